@@ -1,0 +1,61 @@
+"""What a document is: an id, some text, and any other fields."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from spsearch.errors import InputError
+
+Document = dict[str, Any]
+TermVector = Mapping[str, int]
+"""How often each term occurs in one document. Every count is at least 1."""
+
+MAX_ID_BYTES = 512  # The servers' limit, held on both engines so that they take the same documents.
+MAX_COUNT = 2**31 - 1  # Counts are 32-bit integers in Painless and in the embedded arrays.
+MAX_TERMS = 500_000  # Distinct terms in one document. War and Peace has about 20,000.
+MAX_DEPTH = 64  # Levels of objects and arrays in one document.
+MAX_DOCUMENT_BYTES = 32 * 2**20  # One document as JSON. War and Peace is about 3 MiB.
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    """A document as an engine stores it. `document` holds only JSON values."""
+
+    id: str
+    document: Document
+    vector: TermVector
+
+
+def as_id(value: object) -> str:
+    """Return the id that a value stands for: text as typed, and the number 7 as "7"."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not (isinstance(value, str | float) or hasattr(value, "__index__")):
+        raise InputError(f"{value!r:.60} cannot be an id. Give a string or a number.")
+    text = str(value)
+    if not 0 < len(text.encode(errors="replace")) <= MAX_ID_BYTES:
+        raise InputError(f"{text!r:.60} cannot be an id. Give one of 1 to {MAX_ID_BYTES} bytes.")
+    return text
+
+
+def values_at(value: Any, path: str) -> Iterator[Any]:
+    """Yield the values under a dotted path, as a server finds them: through arrays, and without nulls."""
+    if isinstance(value, list | tuple):
+        for element in value:
+            yield from values_at(element, path)
+    elif not path:
+        if value is not None:
+            yield value
+    elif isinstance(value, Mapping):
+        if path in value:
+            yield from values_at(value[path], "")
+        dot = path.find(".")
+        while dot > 0:
+            if path[:dot] in value:
+                yield from values_at(value[path[:dot]], path[dot + 1 :])
+            dot = path.find(".", dot + 1)
+
+
+def texts_of(document: Mapping[str, Any], text_fields: Sequence[str]) -> list[Any]:
+    """Return what makes up a document's bag of words: strings, or ready-made term counts."""
+    return [value for field in text_fields for value in values_at(document, field)]
