@@ -1,0 +1,67 @@
+"""The flags of every command that reads documents."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from spsearch.readers import FORMATS, Reader
+
+
+def _option(flag: str, metavar: str | None, help: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=help, show_default=False, rich_help_panel="Reading files")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    text_field: Annotated[
+        list[str] | None,
+        _option(
+            "--text-field", "FIELD", "A field of text; repeat for several. Default: text, or the obvious one."
+        ),
+    ] = None
+    id_field: Annotated[
+        str | None, _option("--id-field", "FIELD", "The field of ids. Default: id, or ids made for you.")
+    ] = None
+    format: Annotated[
+        str | None, _option("--format", "FORMAT", f"One of {', '.join(FORMATS)}. Default: detected.")
+    ] = None
+    encoding: Annotated[
+        str | None, _option("--encoding", "NAME", "The text encoding, such as cp1250. Default: detected.")
+    ] = None
+    delimiter: Annotated[
+        str | None,
+        _option("--delimiter", "CHAR", "What separates columns, such as ; or tab. Default: detected."),
+    ] = None
+    header_row: Annotated[
+        int | None,
+        _option("--header-row", "N", "The line or row of column names; 0 for none. Default: detected."),
+    ] = None
+    sheet: Annotated[str | None, _option("--sheet", "NAME", "The sheet to read in a workbook.")] = None
+    skip_bad: Annotated[bool, _option("--skip-bad", None, "Go on past bad records, and count them.")] = False
+
+    def reader(
+        self,
+        paths: str | Path | Iterable[str | Path],
+        *,
+        text_fields: Sequence[str] = (),
+        id_field: str | None = None,
+        label_field: str | None = None,
+        notify: Callable[[str], object] | None = None,
+    ) -> Reader:
+        """Open the paths. `text_fields` and `id_field` apply where their flags are absent."""
+        return Reader(
+            paths,
+            text_fields=self.text_field or text_fields,
+            id_field=self.id_field or id_field,
+            label_field=label_field,
+            format=self.format,
+            encoding=self.encoding,
+            delimiter=self.delimiter,
+            header_row=self.header_row,
+            sheet=self.sheet,
+            skip_bad=self.skip_bad,
+            notify=notify,
+        )

@@ -1,0 +1,163 @@
+"""One input, a file or standard input, as a stream of bytes, text or lines."""
+
+import bz2
+import gzip
+import io
+import itertools
+import lzma
+import sys
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import IO, Any
+
+from spsearch.errors import InputError
+from spsearch.model.documents import MAX_DOCUMENT_BYTES, Document
+from spsearch.readers.decoding import decode
+
+Entry = tuple[int, Document | InputError]
+"""A record's line or row, and its document or what is wrong with it."""
+
+CHUNK_BYTES = 2**16  # Small enough to stay in the processor's cache through decoding and splitting.
+TOO_LARGE = f"The record is larger than {MAX_DOCUMENT_BYTES // 2**20} MiB. Split it into smaller documents."
+COMPRESSION_SUFFIXES = (".gz", ".gzip", ".bz2", ".xz")
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    """How to read. None leaves the choice to the reader."""
+
+    text_fields: tuple[str, ...] = ()
+    id_field: str = "id"
+    label_field: str = "label"
+    format: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    header_row: int | None = None
+    sheet: str | None = None
+    notify: Callable[[str], object] = lambda _message: None
+
+    @property
+    def text_field(self) -> str:
+        """Where a format without field names puts its text."""
+        return self.text_fields[0] if self.text_fields else "text"
+
+
+class Source:
+    """An input that is read once, from start to end. Its head can be looked at first."""
+
+    def __init__(self, path: str | Path, settings: Settings) -> None:
+        self.path = None if str(path) == "-" else Path(path)
+        self.name = str(path) if self.path else "standard input"
+        self.settings = settings
+        self.unit = "line"
+        self.has_field_names = True
+        self.consumed = 0
+        """Bytes of the input that have been read, before decompression."""
+        self._bytes = self._decompressed()
+
+    def at(self, number: int) -> str:
+        """Name a place in this input, for a message."""
+        return f"{self.name}, {self.unit} {number}"
+
+    @property
+    def suffix(self) -> str:
+        """The name's extension in lower case, under that of any compression."""
+        suffixes = [suffix.lower() for suffix in self.path.suffixes] if self.path else []
+        return next((suffix for suffix in reversed(suffixes) if suffix not in COMPRESSION_SUFFIXES), "")
+
+    @cached_property
+    def first_bytes(self) -> bytes:
+        return next(self._bytes, b"")
+
+    @cached_property
+    def head(self) -> str:
+        """The start of the text: at least one chunk's worth, if there is that much."""
+        head = ""
+        while len(head) < CHUNK_BYTES and (chunk := next(self._text, None)) is not None:
+            head += chunk
+        return head
+
+    def chunks(self) -> Iterator[bytes]:
+        return itertools.chain([self.first_bytes], self._bytes)
+
+    def text(self) -> Iterator[str]:
+        """Chunks of text. Lines end in LF, and an undecodable byte is a lone surrogate."""
+        return itertools.chain([self.head], self._text)
+
+    def lines(self) -> Iterator[str | None]:
+        """Lines without their ends, and None in place of one above the size limit."""
+        pieces: list[str] = []
+        size = 0
+        for chunk in self.text():
+            first, *rest = chunk.split("\n")
+            if size <= MAX_DOCUMENT_BYTES:
+                pieces.append(first)
+                size += len(first)
+                if size > MAX_DOCUMENT_BYTES:
+                    # Reported now, not at the line's end, which may be gigabytes away.
+                    pieces.clear()
+                    yield None
+            if rest:
+                if pieces:
+                    yield "".join(pieces)
+                pieces = [rest.pop()]
+                size = len(pieces[0])
+                yield from rest
+        if 0 < size <= MAX_DOCUMENT_BYTES:
+            yield "".join(pieces)
+
+    @cached_property
+    def _text(self) -> Iterator[str]:
+        newlines = io.IncrementalNewlineDecoder(None, translate=True)
+        for chunk in decode(self.chunks(), self.name, self.settings.encoding, self.settings.notify):
+            yield newlines.decode(chunk)
+        yield newlines.decode("", final=True)
+
+    def _open(self) -> AbstractContextManager[IO[Any]]:
+        if self.path:
+            return self.path.open("rb")
+        if sys.stdin is None:
+            raise InputError("Standard input is closed. Pipe documents in, or name a file.")
+        return nullcontext(sys.stdin.buffer)
+
+    def _decompressed(self) -> Iterator[bytes]:
+        try:
+            with self._open() as file:
+                raw = _Counted(file, self)
+                stream = _decompressor(raw)
+                while chunk := stream.read(CHUNK_BYTES):
+                    yield chunk
+        except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
+            if reason := getattr(error, "strerror", None):
+                raise InputError(f"Cannot read {self.name}: {reason}. Check the path.") from error
+            raise InputError(f"{self.name} is damaged or cut short ({error}). Get a whole copy.") from error
+
+
+class _Counted:
+    """A file whose first bytes are known in advance, even on a pipe, and whose reads are counted."""
+
+    def __init__(self, file: IO[bytes], source: Source) -> None:
+        self._file = file
+        self._source = source
+        self.start = file.read(10)  # The longest signature, bzip2's.
+
+    def read(self, size: int) -> bytes:
+        data, self.start = self.start[:size], self.start[size:]
+        data += self._file.read(size - len(data))
+        self._source.consumed += len(data)
+        return data
+
+
+def _decompressor(raw: Any) -> Any:
+    """Go by the first bytes: a pipe has no name, and a browser unpacks a file without renaming it."""
+    if raw.start.startswith(b"\x1f\x8b"):
+        return gzip.GzipFile(fileobj=raw, mode="rb")
+    if raw.start.startswith(b"\xfd7zXZ\0"):
+        return lzma.LZMAFile(raw)
+    if raw.start.startswith(b"BZh") and raw.start[4:] in (b"1AY&SY", b"\x17rE8P\x90"):
+        return bz2.BZ2File(raw)
+    return raw
