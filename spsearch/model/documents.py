@@ -59,3 +59,29 @@ def values_at(value: Any, path: str) -> Iterator[Any]:
 def texts_of(document: Mapping[str, Any], text_fields: Sequence[str]) -> list[Any]:
     """Return what makes up a document's bag of words: strings, or ready-made term counts."""
     return [value for field in text_fields for value in values_at(document, field)]
+
+
+def without(value: Any, paths: Sequence[str]) -> Any:
+    """Return a copy of a document that lacks these dotted paths."""
+    if isinstance(value, list):
+        return [without(element, paths) for element in value]
+    if not paths or not isinstance(value, dict):
+        return value
+    return {name: without(inner, _below(name, paths)) for name, inner in value.items() if name not in paths}
+
+
+def only(value: Any, paths: Sequence[str]) -> Any:
+    """Return a copy of a document that has only these dotted paths."""
+    if isinstance(value, list):
+        return [only(element, paths) for element in value if isinstance(element, dict | list)]
+    kept = {}
+    for name, inner in value.items():
+        if name in paths:
+            kept[name] = inner
+        elif isinstance(inner, dict | list) and (below := _below(name, paths)):
+            kept[name] = only(inner, below)
+    return kept
+
+
+def _below(name: str, paths: Sequence[str]) -> list[str]:
+    return [path[len(name) + 1 :] for path in paths if path.startswith(name + ".")]

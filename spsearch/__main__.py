@@ -1,0 +1,3 @@
+from spsearch.cli.main import main
+
+main()

@@ -1,0 +1,86 @@
+"""Named analyzers, and the one bag of words that a document's texts make."""
+
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import Stemmer
+import xxhash
+
+from spsearch.analysis.words import words
+from spsearch.errors import InputError, UsageError
+from spsearch.model.documents import MAX_COUNT, MAX_TERMS, TermVector
+
+# A server's whitespace tokenizer cuts at 255 UTF-16 units, which 100 code points never reach.
+_LONGEST_TERM = 100
+_CACHED_STEMS = 2**18  # More than the vocabulary of 150,000 abstracts; about 50 MB when full.
+
+
+class Analyzer:
+    def __init__(self, name: str, *, binary: bool = False) -> None:
+        self._split = _splitter(name)
+        self._binary = binary
+
+    def vector(self, texts: Iterable[Any]) -> TermVector:
+        """Count the terms of all texts together. A mapping is taken as ready-made counts."""
+        counts: Counter[str] = Counter()
+        for text in texts:
+            if isinstance(text, str):
+                counts.update(self._split(text))
+            elif isinstance(text, Mapping):
+                for term, count in text.items():
+                    counts[storable(_checked_term(term))] += _checked_count(term, count)
+            elif isinstance(text, int | float):
+                counts.update(self._split(str(text)))
+            else:
+                raise InputError(f"{text!r:.60} is not text. Give a string, or a mapping of term counts.")
+        if counts and max(map(len, counts)) > _LONGEST_TERM:
+            counts = Counter({storable(term): count for term, count in counts.items()})
+        if len(counts) > MAX_TERMS:
+            raise InputError(f"The text has {len(counts):,} distinct terms, over {MAX_TERMS:,}. Split it.")
+        return dict.fromkeys(counts, 1) if self._binary else counts
+
+
+def storable(term: str) -> str:
+    """Return the term, or a stand-in that ends in its hash if it is very long or holds white space."""
+    if len(term) <= _LONGEST_TERM and term.split() == [term]:
+        return term
+    digest = xxhash.xxh3_64_hexdigest(term.encode(errors="surrogatepass"))
+    return f"{'_'.join(term[:60].split())}~{digest}"
+
+
+def _checked_term(term: object) -> str:
+    if not isinstance(term, str):
+        raise InputError(f"The term {term!r:.60} is not text. Give term counts such as {{'fox': 2}}.")
+    return term
+
+
+def _checked_count(term: str, count: Any) -> int:
+    whole = hasattr(count, "__index__") or (isinstance(count, float) and count.is_integer())
+    if not whole or not 1 <= count <= MAX_COUNT:
+        raise InputError(
+            f"The term {term!r:.60} has the count {count!r:.60}. Give text, or counts from 1 to {MAX_COUNT:,}."
+        )
+    return int(count)
+
+
+def _splitter(name: str) -> Callable[[str], Iterable[str]]:
+    if name == "standard":
+        return words
+    if name == "whitespace":
+        return str.split
+    if name not in Stemmer.algorithms():
+        known = ", ".join(["standard", "whitespace", *Stemmer.algorithms()])
+        raise UsageError(f"There is no analyzer {name!r}. Choose one of {known}.")
+    stemmer, lock = Stemmer.Stemmer(name, 0), threading.Lock()
+
+    @lru_cache(_CACHED_STEMS)
+    def stem(word: str) -> str:
+        with lock:  # A Snowball stemmer keeps state while it works.
+            return stemmer.stemWord(word) or word
+
+    if name == "turkish":  # Its capital I is a dotless ı.
+        return lambda text: map(stem, words(text.replace("I\u0307", "i").replace("I", "ı")))
+    return lambda text: map(stem, words(text))

@@ -1,0 +1,43 @@
+"""The standard analyzer's words: runs of letters, digits and their marks, normalised and case-folded."""
+
+import unicodedata
+from functools import cache
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from regex import Pattern
+
+_ASCII = {code: chr(code).lower() if chr(code).isalnum() else " " for code in range(128)}
+
+# Chinese, Japanese, and the scripts that Unicode breaks by dictionary: Thai, Lao, Khmer, Myanmar.
+_UNSPACED = r"[[\p{Han}\p{Hiragana}\p{Katakana}\u30fc\p{Line_Break=SA}]&&[\p{L}\p{Nl}]]"
+_SPACED = rf"[[\p{{L}}\p{{N}}]--{_UNSPACED}]"
+
+
+def words(text: str) -> list[str]:
+    if text.isascii():  # The same words as below, many times faster.
+        return text.translate(_ASCII).split()
+    invisible, run, character = _patterns()
+    folded = unicodedata.normalize("NFKC", invisible.sub("", text)).casefold()
+    # Folding can decompose a letter, and leaves a dot on the i from İ.
+    folded = unicodedata.normalize("NFKC", folded).replace("i\u0307", "i")
+    found = []
+    for word, unspaced in run.findall(folded):
+        if word:
+            found.append(word)
+        else:
+            characters = character.findall(unspaced)
+            found += list(map(str.__add__, characters, characters[1:])) or characters
+    return found
+
+
+@cache
+def _patterns() -> "tuple[Pattern[str], Pattern[str], Pattern[str]]":
+    import regex
+
+    return (
+        # Soft hyphens, joiners and variation selectors sit inside words. A zero-width space parts them.
+        regex.compile(r"(?V1)[\p{Default_Ignorable_Code_Point}--\u200b]"),
+        regex.compile(rf"(?V1)({_SPACED}[{_SPACED}\p{{M}}]*)|((?:{_UNSPACED}\p{{M}}*)+)"),
+        regex.compile(r".\p{M}*"),
+    )

@@ -1,0 +1,65 @@
+"""The `spsearch` command: its subcommands, and how each way of ending is reported."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from spsearch.cli.options import with_option_groups
+from spsearch.cli.output import notify, say
+from spsearch.errors import Error, UsageError
+
+COMMANDS: list[Callable[..., None]] = []
+
+app = typer.Typer(
+    help='Better "more like this" for OpenSearch and Elasticsearch, or with no server.',
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,  # They would print local variables, secrets among them.
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in COMMANDS:
+    app.command()(with_option_groups(command))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        say(f"spsearch {version('spsearch-bridge')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A terminal has its own encoding; a pipe gets UTF-8.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
+    warnings.showwarning = lambda message, *_, **__: notify(f"warning: {message}")
+    try:
+        try:
+            app(prog_name="spsearch")
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes again at exit.
+        sys.exit(1)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except Error as error:
+        notify(f"error: {error}")
+        sys.exit(2 if isinstance(error, UsageError) else 1)
+    except OSError as error:
+        notify(f"error: {error.filename or 'The output'}: {error.strerror}. Check the path and the disk.")
+        sys.exit(1)

@@ -1,0 +1,1 @@
+"""The public `Index`. What both engines do alike is written here, once."""

@@ -1,0 +1,217 @@
+"""The public object."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, Self, Unpack
+
+from spsearch.analysis import Analyzer
+from spsearch.errors import DriftWarning, InputError, NotFoundError, UsageError
+from spsearch.index.query import Examples, Ids, Options, Query, Text, Texts, at_least, listed, listed_ids
+from spsearch.index.records import record
+from spsearch.index.verify import Verification, verify
+from spsearch.model.batches import batched
+from spsearch.model.documents import Document, Record, TermVector
+from spsearch.model.engine import Engine, Progress, ServerEngine
+from spsearch.model.results import Info, Result, Synced
+from spsearch.model.search import Search
+from spsearch.model.settings import Settings
+from spsearch.model.where import conditions
+
+_BATCH = 256  # Queries given to an engine at once: enough to fill every core, few enough to hold.
+_NO_TERMS = Result((), reason="The example has no terms to search for.")
+
+
+class Index:
+    """Documents that can be searched by Sp. Get one from `spsearch.create`, `open` or `attach`.
+
+    Many threads may share one.
+    """
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+        """For the layers above. Not part of the public interface."""
+        self._is_server = isinstance(engine, ServerEngine)
+        self._analyzers: dict[Settings, Analyzer] = {}
+
+    @property
+    def target(self) -> str:
+        return self.engine.target
+
+    @property
+    def settings(self) -> Settings:
+        return self.engine.settings
+
+    def add(
+        self, documents: Iterable[Mapping[str, Any]], *, on_bad: Callable[[InputError], None] | None = None
+    ) -> int:
+        """Add documents, replacing by id, and return how many. They are durable and searchable on return.
+
+        A bad document stops the stream, and those before it are kept. With `on_bad`, it is passed the
+        error instead, and the stream goes on unless it raises.
+        """
+        settings, analyzer = self.settings, self._analyzer()
+        added = 0
+        stopped: list[BaseException] = []
+
+        def records() -> Iterator[Record]:
+            nonlocal added
+            try:
+                for given in [documents] if isinstance(documents, Mapping) else documents:
+                    try:
+                        made = record(given, settings, analyzer)
+                    except InputError as error:
+                        if on_bad is None:
+                            raise
+                        on_bad(error)
+                        continue
+                    added += 1
+                    yield made
+            except (Exception, KeyboardInterrupt) as error:
+                stopped.append(error)  # End the stream in good order, so the engine commits what it has.
+
+        self.engine.write(records())
+        for error in stopped:
+            if isinstance(error, InputError) and added:
+                raise InputError(f"{error} Indexed before it: {added:,}; a rerun is safe.") from error
+            raise error
+        return added
+
+    def delete(self, ids: Ids) -> int:
+        """Delete documents by id, and return how many existed."""
+        return self.engine.delete(set(listed_ids(ids)))
+
+    def __len__(self) -> int:
+        return self.engine.count()
+
+    def get(self, id: str | int) -> Document:
+        return self._records(listed_ids(id))[0].document
+
+    def documents(self, where: Mapping[str, Any] | None = None) -> Iterator[tuple[str, Document]]:
+        """Stream the ids and documents, in the order of the ids."""
+        return ((found.id, found.document) for found in self.engine.scan(conditions(where)))
+
+    def like(self, *, id: Ids = None, text: Texts = None, k: int = 10, **options: Unpack[Options]) -> Result:
+        """Return the `k` documents most like the examples, which may be any mix of ids and texts.
+
+        docs/reference.md describes the options.
+        """
+        query = Query(k, **options)
+        return self._run(query, [self._examples(id, text)], self._dropped(query))[0]
+
+    def like_each(
+        self,
+        texts: Iterable[Text] | None = None,
+        k: int = 10,
+        *,
+        ids: Iterable[str | int] | None = None,
+        **options: Unpack[Options],
+    ) -> list[Result]:
+        """Return one result for each text, or for each id, running the queries in batches."""
+        if (texts is None) == (ids is None):
+            raise UsageError("like_each takes one kind of example. Give either texts or ids.")
+        query = Query(k, **options)
+        dropped = self._dropped(query)
+        results = []
+        for batch in batched(listed(texts), _BATCH):
+            results += self._run(query, [Examples((), [v]) for v in self._vectors(batch)], dropped)
+        for batch in batched(listed_ids(ids), _BATCH):
+            results += self._run(query, [Examples([r.id], [r.vector]) for r in self._records(batch)], dropped)
+        return results
+
+    def clause(self, *, id: Ids = None, text: Texts = None, **options: Unpack[Options]) -> dict[str, Any]:
+        """Return plain query JSON that matches every hit and scores it by Sp, for use in your own search."""
+        server = self._server("A query clause")
+        unusable = options.keys() & {"fast", "measure", "offset", "fields", "explain"}
+        if unusable:
+            raise UsageError(f"A clause only matches and scores by Sp. Leave out {min(unusable)}.")
+        search = self.plan(id=id, text=text, **options)
+        return server.clause(search) if search else {"match_none": {}}
+
+    def plan(
+        self, *, id: Ids = None, text: Texts = None, k: int = 10, **options: Unpack[Options]
+    ) -> Search | None:
+        """Resolve a query into what the engine is asked. For the layers above; not public."""
+        query = Query(k, **options)
+        return query.search(self._examples(id, text), self._dropped(query))
+
+    def info(self) -> Info:
+        return self.engine.info()
+
+    def verify(self, queries: int = 10, *, seed: int = 0, progress: Progress | None = None) -> Verification:
+        """Check the histograms, scores and top hits against pure Python. It reads every document twice."""
+        return verify(self.engine, at_least(1, "queries", queries), seed, progress)
+
+    def sync(self, *, recount: bool = True, progress: Progress | None = None) -> Synced:
+        """Pick up what others added, changed or deleted on the server.
+
+        With `recount=False` the histograms are recounted only if they have drifted, which makes it cheap
+        to call again and again.
+        """
+        return self._server("sync").sync(recount=recount, progress=progress)
+
+    def detach(self, *, progress: Progress | None = None) -> int:
+        """Remove what `attach` added, and return how many documents that changed."""
+        return self._server("detach").detach(progress)
+
+    def close(self) -> None:
+        self.engine.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<spsearch.Index {self.target}>"
+
+    def _run(self, query: Query, batch: Sequence[Examples], dropped: frozenset[str]) -> list[Result]:
+        if query.filter is not None:
+            self._server("A query clause as filter")
+        searches = [query.search(examples, dropped) for examples in batch]
+        rankings = iter(self.engine.search([search for search in searches if search]))
+        results = [query.result(search, next(rankings)) if search else _NO_TERMS for search in searches]
+        for message in {message for result in results for message in result.warnings}:
+            warnings.warn(message, DriftWarning, stacklevel=3)
+        return results
+
+    def _examples(self, id: Ids, text: Texts) -> Examples:
+        ids, texts = listed_ids(id), listed(text)
+        if not ids and not texts:
+            raise UsageError("There is no example. Give at least one id or text.")
+        return Examples(ids, [found.vector for found in self._records(ids)] + self._vectors(texts))
+
+    def _dropped(self, query: Query) -> frozenset[str]:
+        """The terms that `unlike` and stop words take out of the examples."""
+        if not query.unlike_ids and not query.unlike_texts:
+            return frozenset()
+        return frozenset().union(*self._examples(query.unlike_ids, query.unlike_texts).vectors)
+
+    def _records(self, ids: Sequence[str]) -> list[Record]:
+        found = self.engine.get(set(ids)) if ids else {}
+        if missing := [id for id in ids if id not in found]:
+            more = f" (nor {len(missing) - 1} more of those given)" if missing[1:] else ""
+            raise NotFoundError(
+                f"{self.target} has no document {missing[0]!r}{more}. Check the id, or add the document."
+            )
+        return [found[id] for id in ids]
+
+    def _vectors(self, texts: Sequence[Any]) -> list[TermVector]:
+        # Half a surrogate pair, as from a command line in another encoding, can match no stored term.
+        texts = [text.encode(errors="replace").decode() if isinstance(text, str) else text for text in texts]
+        if analyzer := self._analyzer():
+            return [analyzer.vector(listed(text)) for text in texts]
+        if not all(isinstance(text, str) for text in texts):
+            raise UsageError("An attached index analyses examples on the server. Give each one as a string.")
+        return self._server("Analysis").analyze(texts)
+
+    def _analyzer(self) -> Analyzer | None:
+        settings = self.settings  # An alias may have moved to an index with another analyzer.
+        if settings.analyzer is not None and settings not in self._analyzers:
+            self._analyzers[settings] = Analyzer(settings.analyzer, binary=settings.binary)
+        return self._analyzers.get(settings)
+
+    def _server(self, what: str) -> ServerEngine:
+        if not self._is_server:
+            raise UsageError(f"{what} needs a server, and {self.target} is a folder. Give an index's URL.")
+        return self.engine  # type: ignore[return-value]  # Checked once, since isinstance is slow on it.

@@ -1,0 +1,110 @@
+"""Makes and opens indices. A target is a URL for a server, or a folder for the embedded engine.
+
+The engines are imported only when needed, since each brings a slow import that the other does not use.
+"""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from spsearch.analysis import Analyzer
+from spsearch.errors import UsageError
+from spsearch.index.index import Index
+from spsearch.index.query import at_least, listed
+from spsearch.model.connection import Connection
+from spsearch.model.engine import Progress
+from spsearch.model.settings import Settings
+
+Target = str | os.PathLike[str]
+
+
+def create(
+    target: Target,
+    *,
+    analyzer: str = "standard",
+    text_fields: str | Iterable[str] = ("text",),
+    id_field: str = "id",
+    binary: bool = False,
+    keep_text: bool = True,
+    shards: int | None = None,
+    client: Any = None,
+    connection: Connection | None = None,
+) -> Index:
+    """Make a new, empty index. It never replaces anything that exists.
+
+    `client` is your own opensearch-py client; the target may then be just the index's name.
+    """
+    Analyzer(analyzer)  # Refuse an unknown name before anything is made.
+    settings = Settings(analyzer, _names(text_fields), id_field, binary, keep_text)
+    shards = 1 if shards is None else at_least(1, "shards", shards)
+    if is_server(target, client):
+        from spsearch import opensearch
+
+        return Index(opensearch.create(opensearch.locate(str(target), client, connection), settings, shards))
+    from spsearch import embedded
+
+    return Index(embedded.create(Path(target), settings))
+
+
+def open(target: Target, *, client: Any = None, connection: Connection | None = None) -> Index:
+    """Open an index that `create` or `attach` made."""
+    if is_server(target, client):
+        from spsearch import opensearch
+
+        return Index(opensearch.open(opensearch.locate(str(target), client, connection)))
+    from spsearch import embedded
+
+    return Index(embedded.open(Path(target)))
+
+
+def attach(
+    url: str,
+    text_fields: str | Iterable[str],
+    *,
+    binary: bool = False,
+    allow_pipeline: bool = False,
+    progress: Progress | None = None,
+    client: Any = None,
+    connection: Connection | None = None,
+) -> Index:
+    """Make an existing index searchable by Sp, with no downtime. Call it again to resume."""
+    from spsearch import opensearch
+
+    location = opensearch.locate(url, client, connection)
+    settings = Settings(None, _names(text_fields), binary=binary)
+    index = Index(opensearch.attach(location, settings, allow_pipeline=allow_pipeline))
+    index.sync(progress=progress)
+    return index
+
+
+def plan_attach(
+    url: str,
+    text_fields: str | Iterable[str],
+    *,
+    binary: bool = False,
+    allow_pipeline: bool = False,
+    client: Any = None,
+    connection: Connection | None = None,
+) -> dict[str, Any]:
+    """Say what `attach` would change, and refuse what it would refuse. This writes nothing."""
+    from spsearch import opensearch
+
+    location = opensearch.locate(url, client, connection)
+    settings = Settings(None, _names(text_fields), binary=binary)
+    return opensearch.plan_attach(location, settings, allow_pipeline=allow_pipeline)
+
+
+def is_server(target: Target, client: Any = None) -> bool:
+    if not isinstance(target, str | os.PathLike) or not os.fspath(target):
+        raise UsageError(f"The target is {target!r}. Give a URL or a folder.")
+    if client is not None or (isinstance(target, str) and "://" in target):
+        return True
+    host, _, port = os.fspath(target).partition("/")[0].rpartition(":")
+    if isinstance(target, str) and len(host) > 1 and port.isdigit() and not Path(target).exists():
+        raise UsageError("The target looks like a server. Start it with http://, or with ./ for a folder.")
+    return False
+
+
+def _names(fields: str | Iterable[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(listed(fields)))

@@ -1,0 +1,64 @@
+"""The protocol between the index and its two engines. An engine may be used from many threads."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any, Protocol, runtime_checkable
+
+from spsearch.model.documents import Record, TermVector
+from spsearch.model.results import Info, Synced
+from spsearch.model.search import Ranking, Search
+from spsearch.model.settings import Settings
+from spsearch.model.statistics import Statistics
+from spsearch.model.where import Condition
+
+Progress = Callable[[int], None]
+"""Called with the number of documents done since the last call."""
+
+
+class Engine(Protocol):
+    @property
+    def target(self) -> str:
+        """The URL or folder, without any secret."""
+
+    @property
+    def settings(self) -> Settings: ...
+
+    def write(self, records: Iterable[Record]) -> None:
+        """Add or replace by id, the last one winning. They are durable and searchable on return."""
+
+    def delete(self, ids: Collection[str]) -> int:
+        """Delete those that exist, and return how many did."""
+
+    def count(self) -> int: ...
+
+    def get(self, ids: Collection[str]) -> Mapping[str, Record]:
+        """Return those that exist."""
+
+    def scan(self, where: Sequence[Condition] = ()) -> Iterator[Record]:
+        """Stream the records in the order of their ids."""
+
+    def statistics(self, terms: Collection[str]) -> Statistics:
+        """Read the stored histograms afresh, past any cache."""
+
+    def search(self, searches: Sequence[Search]) -> list[Ranking]: ...
+
+    def info(self) -> Info: ...
+
+    def close(self) -> None: ...
+
+
+@runtime_checkable
+class ServerEngine(Engine, Protocol):
+    """What only a server can do."""
+
+    def analyze(self, texts: Sequence[str]) -> list[TermVector]:
+        """Count terms with an attached field's own analyzer."""
+
+    def clause(self, search: Search) -> dict[str, Any]:
+        """Return a query clause that matches every hit and scores it by Sp."""
+
+    def script_scores(self, search: Search, ids: Collection[str]) -> Mapping[str, float]:
+        """Return what that clause scores these documents."""
+
+    def sync(self, *, recount: bool, progress: Progress | None) -> Synced: ...
+
+    def detach(self, progress: Progress | None) -> int: ...

@@ -1,0 +1,110 @@
+"""What the public interface returns."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, overload
+
+from spsearch.model.documents import Document
+from spsearch.model.settings import Settings
+
+
+@dataclass(frozen=True, slots=True)
+class Part:
+    """What one shared term adds to a hit's score. A hit's `share`s add up to its score."""
+
+    term: str
+    example: int
+    """The example's position: ids first, then texts."""
+    example_count: int
+    hit_count: int
+    between: int
+    weight: float
+    share: float
+
+
+@dataclass(frozen=True, slots=True)
+class Hit:
+    id: str
+    score: float
+    similarity: float
+    """Sp over the examples' own Sp: from 0 to 1, and 1 for an exact copy."""
+    document: Document
+    explanation: tuple[Part, ...] | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        hit = {"id": self.id, "score": self.score, "similarity": self.similarity, "document": self.document}
+        if self.explanation is not None:
+            hit["explanation"] = [asdict(part) for part in self.explanation]
+        return hit
+
+
+@dataclass(frozen=True, slots=True)
+class Result(Sequence[Hit]):
+    """The hits of one query, best first."""
+
+    hits: tuple[Hit, ...]
+    exact: bool = True
+    """Whether these are proved to be the top hits. Each score is exact either way."""
+    reason: str | None = None
+    """Why there are no hits, when there are none."""
+    warnings: tuple[str, ...] = ()
+
+    @overload
+    def __getitem__(self, position: int) -> Hit: ...
+    @overload
+    def __getitem__(self, position: slice) -> Sequence[Hit]: ...
+    def __getitem__(self, position: int | slice) -> Hit | Sequence[Hit]:
+        return self.hits[position]
+
+    def __iter__(self) -> Iterator[Hit]:
+        return iter(self.hits)
+
+    def __len__(self) -> int:
+        return len(self.hits)
+
+    def to_json(self) -> dict[str, Any]:
+        hits = [hit.to_json() for hit in self.hits]
+        return {"hits": hits, "exact": self.exact, "reason": self.reason, "warnings": list(self.warnings)}
+
+
+@dataclass(frozen=True, slots=True)
+class Drift:
+    """How a server's documents and their histograms differ. `sync` repairs all of it."""
+
+    missing: int = 0
+    """Documents with no term vector."""
+    stale: int = 0
+    """Documents edited since their term vector was made."""
+    histograms: bool = False
+    """Whether the histograms count other vectors than those that are stored."""
+
+    def __bool__(self) -> bool:
+        return bool(self.missing or self.stale or self.histograms)
+
+    def __str__(self) -> str:
+        found = (
+            self.missing and f"{self.missing:,} documents have no term vector",
+            self.stale and f"{self.stale:,} documents have an outdated term vector",
+            self.histograms and "the histograms need a recount",
+        )
+        return "; ".join(part for part in found if part) or "none"
+
+
+@dataclass(frozen=True, slots=True)
+class Info:
+    target: str
+    engine: str
+    format: int
+    settings: Settings
+    documents: int
+    terms: int
+    bytes: int
+    drift: Drift = Drift()  # noqa: RUF009 - frozen, so safe to share
+
+
+@dataclass(frozen=True, slots=True)
+class Synced:
+    """What one pass of `sync` did."""
+
+    updated: int
+    recounted: bool

@@ -1,0 +1,135 @@
+"""Filters on fields, with one meaning on both engines.
+
+Each value of a document becomes a tag, a string that holds its path and its value and sorts as the
+value does. A condition is then a set of tags or a range of them. Any number of field names and any mix
+of types fit in one keyword field on a server, or one column in SQLite.
+"""
+
+import datetime
+import math
+import re
+import struct
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import xxhash
+
+from spsearch.errors import UsageError
+
+Scalar = str | int | float | bool
+
+_OPERATORS = ("gt", "gte", "lt", "lte")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+# Longer paths and values end in a hash. That keeps a tag far below a server's 32,766 bytes a term.
+_LONGEST = 200
+# What follows the path, and says which kind of value comes next.
+_TEXT, _NUMERIC = "\x1f=", "\x1f#"
+
+
+@dataclass(frozen=True, slots=True)
+class OneOf:
+    """Some value of the field equals one of these."""
+
+    field: str
+    values: tuple[Scalar, ...]
+
+    def tags(self) -> list[str]:
+        return [_text_tag(self.field, value) for value in self.values]
+
+
+@dataclass(frozen=True, slots=True)
+class Range:
+    """Some value of the field is within the limits: by number if they are numbers, else as text."""
+
+    field: str
+    limits: tuple[tuple[str, Scalar], ...]
+
+    def tag_range(self) -> tuple[str, str]:
+        """Return `low` and `high` such that a tag matches when `low <= tag < high`."""
+        numeric = not isinstance(self.limits[0][1], str)
+        low = _shorten(self.field) + (_NUMERIC if numeric else _TEXT)
+        high = low[:-1] + chr(ord(low[-1]) + 1)
+        for operator, value in self.limits:
+            tag = _number_tag(self.field, float(value)) if numeric else _text_tag(self.field, value)
+            edge = tag + "\x01" if operator in ("gt", "lte") else tag  # The next tag there can be.
+            low, high = (max(low, edge), high) if operator.startswith("g") else (low, min(high, edge))
+        return low, high
+
+
+Condition = OneOf | Range
+
+
+def conditions(where: Mapping[str, Any] | None) -> tuple[Condition, ...]:
+    """Parse `{"section": "sport", "lang": ["en", "de"], "year": {"gte": 2020}}`."""
+    if where is None:
+        return ()
+    if not isinstance(where, Mapping) or not all(isinstance(field, str) for field in where):
+        raise UsageError(f"where is {where!r:.60}. Give a mapping such as {{'section': 'sport'}}.")
+    return tuple(_condition(field, wanted) for field, wanted in where.items())
+
+
+def tags_of(document: Mapping[str, Any], text_fields: Sequence[str]) -> list[str]:
+    """Return the distinct tags of a document. A string that spells a number is a number too, as in CSV."""
+    tags = {}
+    for path, value in _leaves(document.items(), "", text_fields):
+        tags[_text_tag(path, value)] = None
+        if _NUMBER.fullmatch(value) if isinstance(value, str) else not isinstance(value, bool):
+            tags[_number_tag(path, float(value))] = None
+    return list(tags)
+
+
+def _leaves(items: Iterable[tuple[str, Any]], prefix: str, skip: Sequence[str]) -> Iterator[tuple[str, Any]]:
+    for name, value in items:
+        path = prefix + name
+        if value is None or path in skip:
+            continue
+        if isinstance(value, dict):
+            yield from _leaves(value.items(), path + ".", skip)
+        elif isinstance(value, list):
+            yield from _leaves(((name, element) for element in value), prefix, skip)
+        else:
+            yield path, value
+
+
+def _condition(field: str, wanted: Any) -> Condition:
+    if isinstance(wanted, list | tuple | set | frozenset):
+        return OneOf(field, tuple(_scalar(field, value) for value in wanted))
+    if not isinstance(wanted, Mapping):
+        return OneOf(field, (_scalar(field, wanted),))
+    if not wanted or not set(wanted) <= set(_OPERATORS):
+        raise UsageError(f"The range on {field!r} is {wanted!r:.60}. Use the keys gt, gte, lt and lte.")
+    limits = tuple((operator, _scalar(field, value)) for operator, value in wanted.items())
+    if len({isinstance(value, str) for _, value in limits}) > 1:
+        raise UsageError(f"The range on {field!r} mixes text and numbers. Give both limits as one kind.")
+    return Range(field, limits)
+
+
+def _scalar(field: str, value: Any) -> Scalar:
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    if getattr(value, "shape", None) == ():  # A NumPy scalar.
+        value = value.item()
+    if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    raise UsageError(f"{field!r} cannot be compared with {value!r:.60}. Give text, a number or a boolean.")
+
+
+def _text_tag(path: str, value: Scalar) -> str:
+    if isinstance(value, bool):
+        value = "true" if value else "false"
+    elif isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return _shorten(path) + _TEXT + _shorten(str(value))
+
+
+def _number_tag(path: str, value: float) -> str:
+    # IEEE 754 bits sort as the numbers do once negatives are inverted and positives get the top bit.
+    (bits,) = struct.unpack(">Q", struct.pack(">d", value + 0.0))
+    return f"{_shorten(path)}{_NUMERIC}{bits ^ (2**64 - 1 if bits >> 63 else 2**63):016x}"
+
+
+def _shorten(text: str) -> str:
+    if len(text) <= _LONGEST:
+        return text
+    return text[:_LONGEST] + xxhash.xxh3_128_hexdigest(text.encode())

@@ -1,0 +1,73 @@
+import os
+import uuid
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import spsearch
+from tests.support.servers import SERVERS
+
+pytest_plugins = ["tests.support.servers"]
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        reason = "the public corpora are not in ../shared/data"
+        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+    return folder
+
+
+@pytest.fixture(scope="session", params=SERVERS)
+def each_server(request, server_named):
+    """The URL of every server in turn."""
+    return server_named(request.param)
+
+
+@pytest.fixture(scope="session", params=["embedded", *SERVERS])
+def each_engine(request, server_named, tmp_path_factory):
+    """What a target starts with, on every engine in turn."""
+    if request.param == "embedded":
+        return str(tmp_path_factory.mktemp("indices"))
+    return server_named(request.param)
+
+
+@pytest.fixture
+def new_target():
+    """Return a function that names an unused index under a URL or folder. Cleans servers afterwards."""
+    from tests.support.rest import Rest
+
+    made = []
+
+    def name(base):
+        made.append((base, f"t{uuid.uuid4().hex[:12]}"))
+        return "/".join(made[-1])
+
+    yield name
+    for base, index in made:
+        if "://" in base:
+            Rest(base).drop(index)
+
+
+@pytest.fixture
+def make_index(each_engine, new_target):
+    """Return a function that builds an index, on every engine, from `{id: text}` or from documents."""
+    opened = []
+
+    def make(documents=(), **options):
+        opened.append(spsearch.create(new_target(each_engine), **options))
+        if isinstance(documents, dict):
+            documents = [{"id": id, "text": text} for id, text in documents.items()]
+        opened[-1].add(documents)
+        return opened[-1]
+
+    yield make
+    for index in opened:
+        index.close()
