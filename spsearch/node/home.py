@@ -1,0 +1,81 @@
+"""A node's private home folder, and the command that runs a server from it."""
+
+import json
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+
+from spsearch.node.account import hand_over, let_enter
+from spsearch.node.recipes import Recipe
+from spsearch.node.tools import Java
+
+_LOG4J = """\
+status = error
+appender.console.type = Console
+appender.console.name = console
+appender.console.layout.type = PatternLayout
+appender.console.layout.pattern = [%d{ISO8601}][%p][%c{1.}] %m%n
+rootLogger.level = info
+rootLogger.appenderRef.console.ref = console
+"""
+
+# The modules' own policies ship only in the distributions, not in their Maven artifacts.
+_POLICY = "grant { permission java.security.AllPermission; };\n"
+
+# The collector and library settings of the distributions' jvm.options and launcher.
+_FLAGS = (
+    "-XX:+UseG1GC",
+    "-XX:G1ReservePercent=25",
+    "-XX:InitiatingHeapOccupancyPercent=30",
+    "-XX:-OmitStackTraceInFastThrow",
+    "-Djava.awt.headless=true",
+    "-Dfile.encoding=UTF-8",
+    "-Dio.netty.noUnsafe=true",
+    "-Dio.netty.noKeySetOptimization=true",
+    "-Dio.netty.recycler.maxCapacityPerThread=0",
+    "-Dlog4j.shutdownHookEnabled=false",
+    "-Dlog4j2.disable.jmx=true",
+)
+
+
+def furnish(home: Path, assembled: Path, recipe: Recipe, settings: Mapping[str, object]) -> None:
+    """Fill an empty private folder. The jars are copied, since `nobody` cannot read root's cache."""
+    for name in ("lib", "modules"):
+        shutil.copytree(assembled / name, home / name)
+    for name in ("bin", "extensions", "plugins"):
+        (home / name).mkdir()
+    config = home / "config"
+    config.mkdir()
+    (config / f"{recipe.slug}.yml").write_text(json.dumps(settings))  # JSON is YAML.
+    (config / "log4j2.properties").write_text(_LOG4J)
+    (config / "java.policy").write_text(_POLICY)
+    for path in home.rglob("*"):
+        path.chmod(0o755 if path.is_dir() else 0o644)  # Whatever the umask.
+    for name in ("data", "logs", "snapshots", "tmp"):
+        (home / name).mkdir()
+        hand_over(home / name)
+    hand_over(config)  # The server creates its keystore there.
+    let_enter(home)
+
+
+def command(home: Path, recipe: Recipe, java: Java, heap: str) -> list[str]:
+    prefix = recipe.property_prefix
+    # From Java 18 a program must be allowed to install a security manager; Java 11 misreads the flag.
+    allow_manager = ["-Djava.security.manager=allow"] if recipe.newest_java and java.major >= 18 else []
+    return [
+        str(java.path),
+        f"-Xms{heap}",
+        f"-Xmx{heap}",
+        *_FLAGS,
+        *recipe.flags,
+        *allow_manager,
+        f"-Djava.io.tmpdir={home / 'tmp'}",
+        f"-Djava.security.policy={home / 'config' / 'java.policy'}",
+        f"-D{prefix}.path.home={home}",
+        f"-D{prefix}.path.conf={home / 'config'}",
+        f"-D{prefix}.distribution.type=zip",
+        f"-D{prefix}.bundled_jdk=false",
+        "-cp",
+        str(home / "lib" / "*"),
+        recipe.main_class,
+    ]

@@ -1,0 +1,47 @@
+"""Ports and readiness of a server on this machine."""
+
+import http.client
+import json
+import os
+import socket
+from contextlib import ExitStack, closing
+from typing import Any
+
+from spsearch.errors import Error
+
+HOST = "127.0.0.1"
+
+
+def free_ports(count: int) -> list[int]:
+    with ExitStack() as stack:
+        return [stack.enter_context(socket.create_server((HOST, 0))).getsockname()[1] for _ in range(count)]
+
+
+def require_free(port: int) -> None:
+    try:
+        socket.create_server((HOST, port)).close()
+    except OSError as error:
+        raise Error(
+            f"Cannot listen on port {port} ({os.strerror(error.errno or 0)}). "
+            "Choose another port, or stop the program that uses this one."
+        ) from error
+
+
+def _get(port: int, path: str) -> Any:
+    with closing(http.client.HTTPConnection(HOST, port, timeout=5)) as connection:
+        connection.request("GET", path)
+        return json.load(connection.getresponse())
+
+
+def is_ready(port: int, name: str) -> bool:
+    """Whether the node of this name has joined its cluster, and every shard that can open has opened."""
+    try:
+        if _get(port, "/")["name"] != name or _get(port, "/_cluster/state/blocks?local")["blocks"].get(
+            "global"
+        ):
+            return False
+        health = _get(port, "/_cluster/health")
+        work = ("initializing_shards", "number_of_in_flight_fetch", "number_of_pending_tasks")
+        return health["status"] != "red" or not any(health[key] for key in work)
+    except (OSError, http.client.HTTPException, ValueError, KeyError):
+        return False
