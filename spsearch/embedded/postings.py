@@ -1,0 +1,114 @@
+"""The arrays that search runs on, and how they are made from term vectors.
+
+Documents and terms are numbered from 0. A cell is one term at one count. Cells are numbered by term and
+then by count, so a term's cells are its histogram, and one weight serves all the documents of a cell.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+BLOCK = 4096
+"""Documents whose bounds are summed together: 16 KiB of them, half of a first-level cache."""
+WORDS = BLOCK // 32
+"""Document `d` of a block is bit `d // WORDS` of word `d % WORDS`, an order that vectorises."""
+
+_COMMON = 16  # On arxiv, a bitmap is faster than a list for a term in more than 1 document of 16.
+_STEP = 2**22  # Entries handled at once, which keeps temporary arrays to tens of megabytes.
+
+
+class Postings(NamedTuple):
+    term_start: Array
+    """Term `t` has the cells from `term_start[t]` up to `term_start[t + 1]`."""
+    cell_count: Array
+    cell_start: Array
+    """Where each cell starts in `cell_documents`."""
+    cell_documents: Array
+    live_start: Array
+    """As `cell_start`, had the deleted documents been taken out: the cumulative histograms."""
+    document_start: Array
+    """Where each document starts in `document_cells`."""
+    document_cells: Array
+    term_bitmap: Array
+    """The row of `bitmaps` for a common term, and -1 for the others."""
+    bitmaps: Array
+    """Which documents have each common term."""
+
+
+def invert(document_start: Array, terms: Array, counts: Array, vocabulary: int) -> Postings:
+    """Make postings from compressed sparse rows, in which no row has a term twice."""
+    document_start = document_start.astype(np.int64)
+    cells = _distinct(np.concatenate([_distinct(_pair(terms[s], counts[s])) for s in _steps(len(terms))]))
+    term_start = np.searchsorted(cells >> 32, np.arange(vocabulary + 1))
+
+    document_cells = np.empty(len(terms), np.uint32)
+    for step in _steps(len(terms)):
+        # Most terms have every count from 1 upwards, so the cell can be guessed without a search.
+        wanted = _pair(terms[step], counts[step])
+        found = np.minimum(term_start[terms[step]] + counts[step] - 1, len(cells) - 1)
+        missed = np.flatnonzero(cells[found] != wanted)
+        found[missed] = np.searchsorted(cells, wanted[missed])
+        document_cells[step] = found
+
+    owners = np.repeat(np.arange(len(document_start) - 1, dtype=np.uint32), np.diff(document_start))
+    entries = _pair(document_cells, owners)
+    entries.sort()
+    owners[:] = entries  # The low halves, in the memory that is no longer needed.
+    cell_start = np.searchsorted(entries, np.arange(len(cells) + 1, dtype=np.int64) << 32)
+    bitmaps = _bitmaps(cell_start[term_start], owners, len(document_start) - 1)
+    arrays = term_start, cells.astype(np.int32), cell_start, owners, cell_start
+    return Postings(*map(frozen, (*arrays, document_start, document_cells, *bitmaps)))
+
+
+def without(postings: Postings, documents: Array) -> Postings:
+    """Take documents out of the histograms. They stay in the lists, so a search must also mask them."""
+    if not len(documents):
+        return postings
+    start = postings.document_start
+    gone = np.concatenate([postings.document_cells[start[d] : start[d + 1]] for d in documents])
+    before = np.bincount(gone + 1, minlength=len(postings.live_start)).cumsum()
+    return postings._replace(live_start=frozen(postings.live_start - before))
+
+
+def frozen(array: Array) -> Array:
+    """Read-only like a mapped file, so that one compiled kernel serves both."""
+    array.flags.writeable = False
+    return array
+
+
+def _bitmaps(starts: Array, documents: Array, size: int) -> tuple[Array, Array]:
+    blocks = -(-size // BLOCK)
+    common = np.flatnonzero(np.diff(starts) * _COMMON > blocks * BLOCK)
+    term_bitmap = np.full(len(starts) - 1, -1, np.int32)
+    term_bitmap[common] = np.arange(len(common))
+    bitmaps = np.empty((len(common), blocks * WORDS), np.uint32)
+    for row, term in enumerate(common):
+        present = np.zeros(blocks * BLOCK, np.bool_)
+        present[documents[starts[term] : starts[term + 1]]] = True
+        bits = present.reshape(blocks, 32, WORDS).transpose(0, 2, 1)
+        bitmaps[row] = np.packbits(bits, axis=None, bitorder="little").view("<u4")
+    return term_bitmap, bitmaps
+
+
+def _pair(high: Array, low: Array) -> Array:
+    pairs = high.astype(np.int64)
+    pairs <<= 32
+    pairs |= low
+    return pairs
+
+
+def _distinct(values: Array) -> Array:
+    """As `np.unique`, which is several times slower where it hashes."""
+    values.sort()
+    return np.concatenate([values[:1], values[1:][values[1:] != values[:-1]]])
+
+
+def _steps(size: int) -> Iterator[slice]:
+    return (slice(start, start + _STEP) for start in range(0, max(size, 1), _STEP))
+
+
+EMPTY = invert(np.zeros(1), np.empty(0, np.int32), np.empty(0, np.int32), 0)

@@ -1,0 +1,32 @@
+"""Spreading compiled work over the cores."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from spsearch.errors import UsageError
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def threads() -> int:
+    """`SPSEARCH_THREADS`, or else the cores that this process may use."""
+    if given := os.environ.get("SPSEARCH_THREADS"):
+        if not given.isdecimal() or not int(given):
+            raise UsageError(f"SPSEARCH_THREADS is {given!r}. Give a whole number of 1 or more.")
+        return int(given)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def spread(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
+    """Yield the results in order, each as soon as it is ready.
+
+    The threads last for one call. Unlike numba's own pool, that is safe across forks and among threads.
+    """
+    if len(items) < 2 or threads() == 1:
+        yield from map(work, items)
+        return
+    with ThreadPoolExecutor(threads(), "spsearch") as pool:
+        yield from pool.map(work, items)

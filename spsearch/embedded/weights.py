@@ -1,0 +1,100 @@
+"""Sp's weights on postings, in the plain Python that numba can compile, so both paths share them.
+
+A collection is two sets of postings. One is being searched; the `other` only adds to the histograms.
+
+What a shared term adds to a document is one complex number, its tally. The real part is `_SHARED` plus the
+weight's leading bits, and sums of those are exact; the imaginary part is the rest of the weight. So one
+addition counts the overlap and sums the weights, as precisely as `math.fsum` and in any order.
+"""
+
+from math import floor, log
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spsearch.embedded.postings import Array, Postings
+
+_SHARED = 2.0**26  # Above any sum of weights: three million terms at ln(2**31) each.
+_LEADING = 16.0  # Sixteenths, which leaves 23 of a float's 53 bits to count the overlap.
+
+
+class Examples(NamedTuple):
+    """Term vectors as compressed sparse rows. A term that the postings lack is numbered -1."""
+
+    start: Array
+    terms: Array
+    other_terms: Array
+    counts: Array
+
+
+class Weighed(NamedTuple):
+    """The cells of one example's terms, term after term, and the tally of each."""
+
+    cells: Array
+    tallies: Array
+
+
+def weigh(postings: Postings, other: Postings, n: int, examples: Examples, row: int) -> Weighed:
+    term_start, cell_count, live_start = postings.term_start, postings.cell_count, postings.live_start
+    size = 0
+    for t in examples.terms[examples.start[row] : examples.start[row + 1]]:
+        size += term_start[t + 1] - term_start[t] if t >= 0 else 0
+    cells, tallies = np.empty(size, np.uint32), np.empty(size, np.complex128)
+    size = 0
+    for i in range(examples.start[row], examples.start[row + 1]):
+        t, other_t, count = examples.terms[i], examples.other_terms[i], examples.counts[i]
+        if t < 0:
+            continue
+        first, end = cells_between(term_start, cell_count, t, count, count)
+        for cell in range(term_start[t], term_start[t + 1]):
+            documents = live_start[max(end, cell + 1)] - live_start[min(first, cell)]
+            if other_t >= 0:
+                documents += between(other, other_t, count, cell_count[cell])
+            cells[size], tallies[size] = cell, tally(n, documents)
+            size += 1
+    return Weighed(cells, tallies)
+
+
+def own_score(postings: Postings, other: Postings, n: int, examples: Examples, row: int) -> float:
+    """Sp of an example with itself."""
+    total, most = 0j, 2**31 - 1
+    for i in range(examples.start[row], examples.start[row + 1]):
+        t, other_t, count = examples.terms[i], examples.other_terms[i], examples.counts[i]
+        documents = between(postings, t, count, count) + between(other, other_t, count, count)
+        if documents or between(postings, t, 1, most) or between(other, other_t, 1, most):
+            total += tally(n, documents)
+    return float(weight_of(total) / max(examples.start[row + 1] - examples.start[row], 1))
+
+
+def between(postings: Postings, t: int, a: int, b: int) -> int:
+    if t < 0:
+        return 0
+    first, end = cells_between(postings.term_start, postings.cell_count, t, min(a, b), max(a, b))
+    return int(postings.live_start[end] - postings.live_start[first])
+
+
+def cells_between(term_start: Array, cell_count: Array, t: int, low: int, high: int) -> tuple[int, int]:
+    start, counts = term_start[t], cell_count[term_start[t] : term_start[t + 1]]
+    return start + np.searchsorted(counts, low), start + np.searchsorted(counts, high, side="right")
+
+
+def tally(n: int, documents: int) -> complex:
+    weight = log(max(n, 1) / max(documents, 1))
+    leading = floor(weight * _LEADING) / _LEADING
+    return complex(_SHARED + leading, weight - leading)
+
+
+# These three take a sum of tallies, or an array of them.
+
+
+def overlap_of(total: Any) -> Any:
+    return np.floor(total.real / _SHARED)
+
+
+def weight_of(total: Any) -> Any:
+    return (total.real - overlap_of(total) * _SHARED) + total.imag
+
+
+def sp_of(total: Any, terms: Any) -> Any:
+    """`terms` is the number in the example plus the number in the document."""
+    return weight_of(total) / np.maximum(terms - overlap_of(total), 1.0)
