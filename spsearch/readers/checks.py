@@ -40,7 +40,8 @@ def check_text(text: str) -> None:
         before = text[max(0, match.start() - 20) : match.start()]
         if match[0] == UNDECODABLE:
             raise InputError(
-                f"The byte after {before!r} is not valid in the file's encoding. Correct it, or pass --encoding."
+                f"The byte after {before!r} is not valid in the file's encoding. "
+                "Correct it, or pass --encoding."
             )
         raise InputError(f"{match[0]!r} after {before!r} is half a character. Complete or remove it.")
 

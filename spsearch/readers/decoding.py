@@ -39,7 +39,7 @@ def decode(
     first = next(chunks, b"")
     chunks = itertools.chain([first], chunks)
     marked = next((marked for mark, marked in _MARKS.items() if first.startswith(mark)), None)
-    encoding = marked or encoding or _wide(first)
+    encoding = marked or (encoding and text_encoding(encoding)) or _wide(first)
     if encoding in ("utf-16", "utf-32"):  # Python's decoders of these names insist on a mark.
         encoding = _wide(first) or f"{encoding}-le"
     if encoding is None:

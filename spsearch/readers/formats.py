@@ -1,19 +1,111 @@
-"""Which format an input is in."""
+"""Which format an input is in. Its content counts for more than its name, which a pipe does not have."""
 
+import re
 from collections.abc import Callable, Iterator
 
+from spsearch.errors import InputError
+from spsearch.readers.arff import arff
+from spsearch.readers.delimited import delimited, sniff_delimiter
 from spsearch.readers.jsons import json_lines, json_values
+from spsearch.readers.parquet import parquet
 from spsearch.readers.source import Entry, Source
+from spsearch.readers.tables import HEAD_ROWS, known_names, looks_like_header
+from spsearch.readers.texts import TEXT_SUFFIXES, folder, labelled_lines, plain_lines, text_file
+from spsearch.readers.workbook import workbook
 
-_PARSERS: dict[str, Callable[[Source], Iterator[Entry]]] = {"jsonl": json_lines, "json": json_values}
+_PARSERS: dict[str, Callable[[Source], Iterator[Entry]]] = {
+    "jsonl": json_lines,
+    "json": json_values,
+    "csv": delimited,
+    "tsv": delimited,
+    "parquet": parquet,
+    "xlsx": workbook,
+    "arff": arff,
+    "labelled": labelled_lines,
+    "lines": plain_lines,
+    "text": text_file,
+}
 FORMATS = tuple(_PARSERS)
 
-
-def open_source(path, settings):
-    return Source(path, settings)
+_UNREADABLE = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Office file. Save it as xlsx or CSV",
+    b"%PDF-": "a PDF. Extract its text first",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd. Pipe it in from zstd -dc",
+    b"7z\xbc\xaf": "an archive. Unpack it first",
+}
+_JSON = re.compile(r'\s*(\[\s*)?\{\s*["}]|\s*\[\s*\]\s*$')
+_ARFF = re.compile(r"(?:\s*+%.*+)*+\s*@relation\b", re.I)
 
 
 def entries(source: Source) -> Iterator[Entry]:
-    return _PARSERS[source.settings.format or ("json" if source.head.lstrip()[:1] == "[" else "jsonl")](
-        source
+    """Parse an input as the format that was asked for, or else the one that it has."""
+    if source.path and source.path.is_dir():
+        return folder(source)
+    return _PARSERS[source.settings.format or _binary_format(source) or _text_format(source)](source)
+
+
+def _binary_format(source: Source) -> str | None:
+    start = source.first_bytes
+    for signature, kind in _UNREADABLE.items():
+        if start.startswith(signature):
+            raise InputError(f"{source.name} is {kind}.")
+    if start[257:263] in (b"ustar\0", b"ustar "):
+        raise InputError(f"{source.name} is a tar archive. Unpack it first.")
+    if start.startswith(b"PAR1") and b"\0" in start:
+        return "parquet"
+    return "xlsx" if start.startswith(b"PK\x03\x04") else None
+
+
+def _text_format(source: Source) -> str:
+    suffix, head, settings = source.suffix, source.head, source.settings
+    lines = [line.rstrip() for line in head.split("\n") if line.strip()][:HEAD_ROWS]
+    if suffix in TEXT_SUFFIXES and suffix != ".txt":
+        return "text"
+    if suffix in (".json", ".jsonl", ".ndjson") or _JSON.match(head):
+        return _json_format(lines, suffix)
+    if suffix == ".arff" or _ARFF.match(head):
+        return "arff"
+    if settings.delimiter or settings.header_row is not None or suffix == ".csv":
+        return "csv"
+    if _is_labelled(source):
+        settings.notify(f"Reading {source.name} as lines of label, tab and text. Pass --format if it is not.")
+        return "labelled"
+    if suffix in (".tsv", ".tab") or sniff_delimiter(source)[1]:
+        return "csv"
+    if suffix == ".txt":
+        settings.notify("Reading a text file as one document. Pass --format lines for one on each line.")
+        return "text"
+    if not lines:
+        return "jsonl"
+    if len(lines[0]) < 100 and known_names(lines[:1], settings):
+        return "csv"
+    if any(map(_is_object, lines)):
+        return "jsonl"
+    raise InputError(
+        f"The format of {source.name} is unclear. Pass --format with one of: {', '.join(FORMATS)}."
     )
+
+
+def _json_format(lines: list[str], suffix: str) -> str:
+    if not lines or _JSON.match("".join(lines[:3])) is None:
+        return "json" if suffix == ".json" and not any(map(_is_object, lines)) else "jsonl"
+    if lines[0].lstrip().startswith("[") or lines[0].endswith(("{", "[")):
+        return "json"
+    by_line = suffix in (".jsonl", ".ndjson") or (len(lines) > 1 and any(map(_is_object, lines)))
+    return "jsonl" if by_line else "json"
+
+
+def _is_object(line: str) -> bool:
+    return line.startswith('{"') and line.endswith("}")
+
+
+def _is_labelled(source: Source) -> bool:
+    """Tell `label TAB text` from a table of two columns, whose first line names them, and from prose."""
+    rows = [line.split("\t") for line in source.head.split("\n") if line.strip()][:HEAD_ROWS]
+    pairs = [row for row in rows if len(row) == 2 and 0 < len(row[0].split()) <= 3]
+    if not pairs or pairs[0] is not rows[0] or 2 * len(pairs) <= len(rows):
+        return False
+    if any(known_names(row, source.settings) > (index > 0) for index, row in enumerate(pairs[:3])):
+        return False
+    recurs = any(label == pairs[0][0] for label, _ in pairs[1:])
+    return recurs or len(pairs[0][1].split()) > 1 or not looks_like_header(pairs[0], source.settings)

@@ -26,6 +26,8 @@ def json_lines(source: Source) -> Iterator[Entry]:
         if line is None:
             yield number, InputError(TOO_LARGE)
             continue
+        if not line:
+            continue
         try:
             value = orjson.loads(line)
         except orjson.JSONDecodeError:
@@ -51,8 +53,7 @@ def json_values(source: Source) -> Iterator[Entry]:
             yield line, document
             continue
         source.settings.notify(f"Reading the documents under {key!r} in {source.name}.")
-        source.unit = f"{key!r} item"
-        yield from enumerate(document[key], 1)
+        yield from ((line, element) for element in document[key])
 
 
 def _wrapped(document: Document, source: Source) -> str | None:
@@ -103,7 +104,11 @@ class _Scanner:
 
     def peek(self) -> str:
         """Go to the next character that is not blank and return it, or "" at the end."""
+        blanks = 0
         while not (match := _NOT_BLANK.search(self._buffer, self._offset)):
+            blanks += len(self._buffer) - self._offset
+            if blanks > MAX_DOCUMENT_BYTES:
+                raise self._stop(self._line, TOO_LARGE)
             self._advance(len(self._buffer))
             if not self._fill():
                 return ""

@@ -6,24 +6,29 @@ import io
 import itertools
 import lzma
 import sys
+import tempfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
 
-from spsearch.errors import InputError
+from spsearch.errors import InputError, UsageError
 from spsearch.model.documents import MAX_DOCUMENT_BYTES, Document
-from spsearch.readers.decoding import decode
+from spsearch.readers.decoding import decode, text_encoding
 
 Entry = tuple[int, Document | InputError]
 """A record's line or row, and its document or what is wrong with it."""
 
 CHUNK_BYTES = 2**16  # Small enough to stay in the processor's cache through decoding and splitting.
 TOO_LARGE = f"The record is larger than {MAX_DOCUMENT_BYTES // 2**20} MiB. Split it into smaller documents."
-COMPRESSION_SUFFIXES = (".gz", ".gzip", ".bz2", ".xz")
+MAX_EMPTY_ROWS = 2**20  # In a row. A spreadsheet has no more rows than this.
+TOO_EMPTY = f"More than {MAX_EMPTY_ROWS:,} lines in a row are empty. Remove them."
+MAX_EXPANSION = 200  # For what cannot be streamed. Prose expands about 4 times, and spreadsheet XML 10 to 30.
+_MAX_SKIPPED = 16 * MAX_DOCUMENT_BYTES  # How far to look for the end of an oversized line: a second or two.
+_COMPRESSION_SUFFIXES = (".gz", ".gzip", ".bz2", ".xz")
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,12 +43,23 @@ class Settings:
     delimiter: str | None = None
     header_row: int | None = None
     sheet: str | None = None
+    several_inputs: bool = False
     notify: Callable[[str], object] = lambda _message: None
 
     @property
     def text_field(self) -> str:
         """Where a format without field names puts its text."""
         return self.text_fields[0] if self.text_fields else "text"
+
+    def __post_init__(self) -> None:
+        if self.encoding is not None and text_encoding(self.encoding) is None:
+            raise UsageError(f"There is no encoding {self.encoding!r}. Give one such as utf-8 or cp1252.")
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
+            raise UsageError(f"{self.delimiter!r} cannot be a delimiter. Give one character, or tab.")
+        if self.header_row is not None and self.header_row < 0:
+            raise UsageError(f"There is no row {self.header_row}. Count from 1, or give 0 for no header.")
+        if self.id_field in self.text_fields:
+            raise UsageError(f"{self.id_field!r} cannot be both the id and the text. Name another field.")
 
 
 class Source:
@@ -57,17 +73,19 @@ class Source:
         self.has_field_names = True
         self.consumed = 0
         """Bytes of the input that have been read, before decompression."""
+        self.member: str | None = None
+        """The file last read, when the input is made of whole files."""
         self._bytes = self._decompressed()
 
     def at(self, number: int) -> str:
         """Name a place in this input, for a message."""
-        return f"{self.name}, {self.unit} {number}"
+        return self.member or f"{self.name}, {self.unit} {number}"
 
     @property
     def suffix(self) -> str:
         """The name's extension in lower case, under that of any compression."""
         suffixes = [suffix.lower() for suffix in self.path.suffixes] if self.path else []
-        return next((suffix for suffix in reversed(suffixes) if suffix not in COMPRESSION_SUFFIXES), "")
+        return next((suffix for suffix in reversed(suffixes) if suffix not in _COMPRESSION_SUFFIXES), "")
 
     @cached_property
     def first_bytes(self) -> bytes:
@@ -91,24 +109,50 @@ class Source:
     def lines(self) -> Iterator[str | None]:
         """Lines without their ends, and None in place of one above the size limit."""
         pieces: list[str] = []
-        size = 0
+        size = empty = 0
         for chunk in self.text():
             first, *rest = chunk.split("\n")
+            empty = empty + len(rest) if chunk.isspace() else 0
+            if empty > MAX_EMPTY_ROWS:
+                raise InputError(f"{self.name}: {TOO_EMPTY}")
+            size += len(first)
             if size <= MAX_DOCUMENT_BYTES:
                 pieces.append(first)
-                size += len(first)
-                if size > MAX_DOCUMENT_BYTES:
-                    # Reported now, not at the line's end, which may be gigabytes away.
-                    pieces.clear()
-                    yield None
+            elif pieces:
+                # Reported now, not at the line's end, which may be gigabytes away.
+                pieces.clear()
+                yield None
+            elif size > _MAX_SKIPPED:
+                raise InputError(f"{self.name} has a line of over {_MAX_SKIPPED >> 20} MiB. Remove it.")
             if rest:
                 if pieces:
                     yield "".join(pieces)
                 pieces = [rest.pop()]
                 size = len(pieces[0])
                 yield from rest
-        if 0 < size <= MAX_DOCUMENT_BYTES:
+        if any(pieces):
             yield "".join(pieces)
+
+    @contextmanager
+    def seekable(self) -> Iterator[IO[bytes]]:
+        """Open the input for a format that is read from its end. A stream is first copied to disk."""
+        if self.path and self.path.is_file():
+            with self.path.open("rb") as file:
+                if self.first_bytes.startswith(file.read(4)):
+                    yield file
+                    return
+        with tempfile.TemporaryFile() as copy:
+            for chunk in self.chunks():
+                copy.write(chunk)
+                self.refuse_expansion(self.consumed, copy.tell())
+            yield copy
+
+    def refuse_expansion(self, packed: int, unpacked: int) -> None:
+        if unpacked > max(MAX_DOCUMENT_BYTES, MAX_EXPANSION * packed):
+            raise InputError(
+                f"{self.name} has a part that expands from {packed:,} to {unpacked:,} bytes, "
+                f"over {MAX_EXPANSION} times. If it is sound, save it as JSON Lines or CSV."
+            )
 
     @cached_property
     def _text(self) -> Iterator[str]:
@@ -132,9 +176,13 @@ class Source:
                 while chunk := stream.read(CHUNK_BYTES):
                     yield chunk
         except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
-            if reason := getattr(error, "strerror", None):
-                raise InputError(f"Cannot read {self.name}: {reason}. Check the path.") from error
+            if isinstance(error, OSError) and error.strerror:
+                raise unreadable(self.name, error) from error
             raise InputError(f"{self.name} is damaged or cut short ({error}). Get a whole copy.") from error
+
+
+def unreadable(name: str, error: OSError) -> InputError:
+    return InputError(f"Cannot read {name}: {error.strerror}. Check the path and its permissions.")
 
 
 class _Counted:

@@ -1,0 +1,123 @@
+"""CSV and TSV, with whichever delimiter the file uses."""
+
+import csv
+import io
+import itertools
+import re
+from collections import deque
+from collections.abc import Iterator
+
+from spsearch.errors import InputError
+from spsearch.model.documents import MAX_DOCUMENT_BYTES
+from spsearch.readers.source import TOO_LARGE, Entry, Source
+from spsearch.readers.tables import HEAD_ROWS, Row, find_header, known_names, looks_like_header, table
+
+_DELIMITERS = ",\t;|"
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?\n', re.I)
+_MAX_CELLS = 2**20  # In one line: far beyond a spreadsheet's 16,384 columns, and 8 MiB of pointers.
+
+# The csv module has one limit for the whole process, 128 KiB a cell. It is only ever raised here.
+csv.field_size_limit(max(csv.field_size_limit(), 2 * MAX_DOCUMENT_BYTES))
+
+
+def delimited(source: Source) -> Iterator[Entry]:
+    hint = _EXCEL_HINT.match(source.head)
+    default = "\t" if source.settings.format == "tsv" or source.suffix in (".tsv", ".tab") else ","
+    delimiter = source.settings.delimiter or (hint[1] if hint else sniff_delimiter(source, default)[0])
+    rows = itertools.islice(_rows(source, delimiter), 1 if hint else 0, None)
+    return table(rows, source, ragged=False)
+
+
+def sniff_delimiter(source: Source, default: str = ",") -> tuple[str, bool]:
+    """Return the delimiter that makes the best table of the head, and whether it is surely a table."""
+    lines = io.StringIO(source.head).readlines()[max(0, (source.settings.header_row or 0) - 1) :]
+
+    def merit(delimiter: str) -> tuple[bool, float, bool]:
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        rows = list(itertools.islice((row for row in reader if "".join(row).strip()), HEAD_ROWS))
+        rows = rows[find_header(rows, source.settings) :] if rows else [[]]
+        if len(rows[0]) < 2:
+            return False, 0, False
+        regular = sum(len(row) == len(rows[0]) for row in rows) / len(rows)
+        return known_names(rows[0], source.settings) > 0, regular, looks_like_header(rows[0], source.settings)
+
+    merits = {delimiter: merit(delimiter) for delimiter in (default, *_DELIMITERS)}
+    best = max(merits, key=merits.__getitem__)
+    known, regular, named = merits[best]
+    return best, (known and regular > 0.5) or (named and regular > 0.9 and len(lines) > 2)
+
+
+def _rows(source: Source, delimiter: str) -> Iterator[Row]:
+    lines = _Lines(source, delimiter)
+    # A file typed by hand has a space after every delimiter. Elsewhere such a space is part of the cell.
+    spaced = source.head.count(f"{delimiter} ") > 0.9 * source.head.count(delimiter)
+    reader = csv.reader(lines, delimiter=delimiter, strict=True, skipinitialspace=spaced)
+    while True:
+        number = lines.start_row()
+        try:
+            yield number, next(reader)
+        except StopIteration:
+            return
+        except InputError as error:
+            if not lines.oversized:
+                raise
+            yield number, error
+        except csv.Error:
+            line = lines.keep_first()
+            if delimiter == "\t":  # Most programs write TSV without quoting, so this quote is plain text.
+                yield number, line.split("\t")
+            else:
+                yield (
+                    number,
+                    InputError('A quote is not closed, or is not doubled ("") inside a cell. Correct it.'),
+                )
+
+
+class _Lines:
+    """Feeds the CSV parser, caps a row's size, and can give back the lines that an open quote swallowed."""
+
+    def __init__(self, source: Source, delimiter: str) -> None:
+        self._source = source
+        self._lines = source.lines()
+        self._delimiter = delimiter
+        self._returned: deque[str | None] = deque()
+        self._row: list[str] = []
+        self._number = self._size = self._returned_until = 0
+        self.oversized = False
+
+    def start_row(self) -> int:
+        self._row.clear()
+        self._size = 0
+        self.oversized = False
+        return self._number + 1
+
+    def keep_first(self) -> str:
+        """Return the row's first line, and offer the others again: only once, to stay linear."""
+        first, *rest = self._row
+        if self._number - len(rest) >= self._returned_until:
+            self._returned_until = self._number
+            self._returned.extend(rest)
+            self._number -= len(rest)
+        elif rest:
+            raise InputError(
+                f"{self._source.at(self._number - len(rest))}: The quotes do not pair up. Correct them."
+            )
+        return first
+
+    def __iter__(self) -> "_Lines":
+        return self
+
+    def __next__(self) -> str:
+        line = self._returned.popleft() if self._returned else next(self._lines)
+        self._number += 1
+        if line is None or (
+            len(line) > _MAX_CELLS and '"' not in line and line.count(self._delimiter) > _MAX_CELLS
+        ):
+            self.oversized = True
+            raise InputError(TOO_LARGE)
+        self._size += len(line) + 1
+        if self._size > MAX_DOCUMENT_BYTES:
+            start = self._source.at(self._number - len(self._row))
+            raise InputError(f"{start}: {TOO_LARGE} If a quote is left open there, close it.")
+        self._row.append(line)
+        return line + "\n"
