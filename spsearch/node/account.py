@@ -34,6 +34,11 @@ def let_enter(folder: Path) -> None:
     if account := server_account():
         os.chown(folder, -1, account["group"])
         folder.chmod(0o750)
+        if not _server_may("-x", folder):
+            raise Error(
+                f"The user nobody, whom root runs the server as, cannot enter {folder.parent}. "
+                "Set TMPDIR to a folder that every user can enter."
+            )
 
 
 def _server_may(test: str, path: Path) -> bool:

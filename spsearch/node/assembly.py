@@ -1,7 +1,6 @@
 """Assemble a server's jars with Maven, once, into the user's cache folder."""
 
 import hashlib
-import logging
 import os
 import re
 import shutil
@@ -17,8 +16,6 @@ from spsearch.errors import Error
 from spsearch.node.recipes import Module, Recipe
 
 _COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
-
-log = logging.getLogger(__name__)
 
 
 def cache_folder(recipe: Recipe) -> Path:
@@ -36,7 +33,6 @@ def assemble(recipe: Recipe, java: Path) -> Path:
         folder.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(f"{folder}.lock"), tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
             if not folder.exists():
-                log.info("Fetching %s with Maven into %s. This happens once.", recipe, folder)
                 _resolve(recipe, Path(scratch), java)
                 _lay_out(recipe, Path(scratch)).rename(folder)
     except OSError as error:

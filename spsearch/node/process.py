@@ -94,10 +94,13 @@ class Node:
         return self
 
     def wait(self) -> None:
-        """Block while the server runs, and raise its log's last error if it ends."""
+        """Block while the server runs, and raise the reason if it ends."""
         if self._process:
-            self._process.wait()
-            raise Error(f"{self._recipe} stopped: {self._cause()}. Start it again.")
+            status = self._process.wait()
+            # The JVM exits with 128 + N after a signal that it handles.
+            signalled = status < 0 or status > 128
+            cause = f"it got signal {abs(status) % 128}" if signalled else self._cause()
+            raise Error(f"{self._recipe} stopped: {cause}. Start it again.")
 
     def kill(self) -> None:
         """End the server with SIGKILL, as a crash would, and keep its data."""

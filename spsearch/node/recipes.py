@@ -61,59 +61,79 @@ class Recipe:
         return "es" if self.product == "Elasticsearch" else self.slug
 
 
-def _modules(package: str, suffix: str, painless: str, analysis: str, netty: str) -> tuple[Module, ...]:
-    return (
-        Module("lang-painless", painless, f"{package}.painless.Painless{suffix}"),
-        Module(
-            "analysis-common", analysis, f"{package}.analysis.common.CommonAnalysis{suffix}", "lang-painless"
-        ),
-        Module("transport-netty4", netty, f"{package}.transport.Netty4{suffix}"),
-    )
+# Each module's class, less the server's package and its suffix for plugins, and the module it extends.
+_MODULES = {
+    "lang-painless": ("painless.Painless", ""),
+    "analysis-common": ("analysis.common.CommonAnalysis", "lang-painless"),
+    "transport-netty4-client": ("transport.Netty4", ""),
+    "reindex-client": ("index.reindex.Reindex", ""),
+    "parent-join-client": ("join.ParentJoin", ""),
+    "ingest-common": ("ingest.common.IngestCommon", "lang-painless"),
+}
 
 
-def _opensearch(
-    version: str, java: tuple[int, int | None], suffix: str, parts: list[str], *flags: str
-) -> Recipe:
-    names = ["opensearch", "opensearch-plugin-classloader", *parts]
-    modules = ["lang-painless", "analysis-common", "transport-netty4-client"]
-    return Recipe(
-        "OpenSearch",
-        version,
-        *java,
-        (*(f"org.opensearch:{name}:{version}" for name in names), *_LIBRARIES),
-        _modules("org.opensearch", suffix, *(f"org.opensearch.plugin:{name}:{version}" for name in modules)),
-        flags,
-    )
+def _modules(class_pattern: str, artifacts: list[str]) -> tuple[Module, ...]:
+    modules = []
+    for artifact in artifacts:
+        name = artifact.split(":")[1]
+        stem, extends = _MODULES[name]
+        modules.append(Module(name.removesuffix("-client"), artifact, class_pattern.format(stem), extends))
+    return tuple(modules)
 
 
 # Servers before OpenSearch 3 install a security manager, which Java 24 removed.
-_OPENSEARCH_2 = _opensearch(DEFAULT_VERSION, (11, 23), "Plugin", [])
-_OPENSEARCH_3 = _opensearch(
+_OPENSEARCH_2 = Recipe(
+    "OpenSearch",
+    DEFAULT_VERSION,
+    oldest_java=11,
+    newest_java=23,
+    libraries=(
+        f"org.opensearch:opensearch:{DEFAULT_VERSION}",
+        f"org.opensearch:opensearch-plugin-classloader:{DEFAULT_VERSION}",
+        *_LIBRARIES,
+    ),
+    modules=_modules(
+        "org.opensearch.{}Plugin", [f"org.opensearch.plugin:{name}:{DEFAULT_VERSION}" for name in _MODULES]
+    ),
+)
+_OPENSEARCH_3 = Recipe(
+    "OpenSearch",
     "3.9.0",
-    (21, None),
-    "ModulePlugin",
-    ["opensearch-agent-policy", "opensearch-agent-bootstrap"],
-    "--add-modules=jdk.incubator.vector",
-    "--enable-native-access=ALL-UNNAMED",
+    oldest_java=21,
+    newest_java=None,
+    libraries=(
+        "org.opensearch:opensearch:3.9.0",
+        "org.opensearch:opensearch-plugin-classloader:3.9.0",
+        "org.opensearch:opensearch-agent-policy:3.9.0",
+        "org.opensearch:opensearch-agent-bootstrap:3.9.0",
+        *_LIBRARIES,
+    ),
+    modules=_modules(
+        "org.opensearch.{}ModulePlugin",
+        # Maven found no ingest-common of this version.
+        [f"org.opensearch.plugin:{name}:3.9.0" for name in _MODULES if name != "ingest-common"],
+    ),
+    flags=("--add-modules=jdk.incubator.vector", "--enable-native-access=ALL-UNNAMED"),
 )
 _ELASTICSEARCH_7 = Recipe(
     "Elasticsearch",
     "7.10.2",
-    11,
-    23,
-    (
+    oldest_java=11,
+    newest_java=23,
+    libraries=(
         "org.elasticsearch:elasticsearch:7.10.2",
         "org.codelibs.elasticsearch.lib:plugin-classloader:7.10.2",
         *_LIBRARIES,
     ),
-    _modules(
-        "org.elasticsearch",
-        "Plugin",
-        "org.codelibs.elasticsearch.module:lang-painless:7.10.2",
-        "org.codelibs.elasticsearch.module:analysis-common:7.10.2",
-        "org.elasticsearch.plugin:transport-netty4-client:7.10.2",
+    modules=_modules(
+        "org.elasticsearch.{}Plugin",
+        [
+            "org.codelibs.elasticsearch.module:lang-painless:7.10.2",
+            "org.codelibs.elasticsearch.module:analysis-common:7.10.2",
+            "org.elasticsearch.plugin:transport-netty4-client:7.10.2",
+        ],
     ),
-    ("-Des.distribution.flavor=oss",),
+    flags=("-Des.distribution.flavor=oss",),
 )
 
 _RECIPES = {
