@@ -59,7 +59,7 @@ def _container():
             "OPENSEARCH_JAVA_OPTS": "-Xms1g -Xmx1g",
         },
     )
-    container.with_bind_ports(9200, ("127.0.0.1", None))  # A free port, on loopback only.
+    container.ports["9200"] = ("127.0.0.1", None)  # with_bind_ports cannot keep it to loopback.
     container.waiting_for(HttpWaitStrategy(9200, "/_cluster/health").with_startup_timeout(300))
     with container:
         yield f"http://127.0.0.1:{container.get_exposed_port(9200)}"
@@ -75,7 +75,8 @@ def start_server(name, stack):
         return stack.enter_context(_container())
     elif missing := missing_tools():
         pytest.fail(
-            f"The tests need a server. Set SPSEARCH_TEST_URL, start Docker, or install {' and '.join(missing)}.",
+            "The tests need a server. "
+            f"Set SPSEARCH_TEST_URL, start Docker, or install {' and '.join(missing)}.",
             pytrace=False,
         )
     return stack.enter_context(Node(_VERSIONS[name])).url

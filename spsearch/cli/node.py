@@ -1,0 +1,35 @@
+"""`spsearch node`: a local OpenSearch in the foreground."""
+
+import signal
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spsearch.cli.output import notify, say
+from spsearch.node import Node
+from spsearch.node.recipes import DEFAULT_VERSION
+
+
+def node(
+    port: Annotated[int, typer.Option(help="The port to listen on, at 127.0.0.1.")] = 9200,
+    server_version: Annotated[
+        str, typer.Option(metavar="V", help="The OpenSearch version: 2.19.6 or 3.9.0.")
+    ] = DEFAULT_VERSION,
+    data: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep indices in this folder. Otherwise they are temporary."),
+    ] = None,
+) -> None:
+    """Run a local OpenSearch until Ctrl-C. Needs Java and Maven."""
+    server = Node(server_version, port=port, data=data)
+    # SIGINT too: a shell starts a background job with it ignored.
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
+    notify("Starting the server. The first start also fetches it with Maven.")
+    with suppress(KeyboardInterrupt), server:
+        say(server.url)
+        fate = f"Its data stays in {data}." if data else "Its data goes with it; pass --data DIR to keep it."
+        notify(f"Ready. Ctrl-C stops the server. {fate}")
+        server.wait()
