@@ -1,5 +1,6 @@
 """Compiled scoring of every document. Importing this loads numba, which takes most of a second."""
 
+import inspect
 from collections.abc import Callable
 from typing import TypeVar, cast
 
@@ -9,16 +10,10 @@ from numba.extending import register_jitable
 
 from spsearch.embedded import weights
 from spsearch.embedded.postings import Array, Postings
-from spsearch.embedded.weights import Examples, sp_of, weigh
+from spsearch.embedded.weights import Examples, own_score, sp_of, weigh
 from spsearch.measure.sp import settle
 
 F = TypeVar("F", bound=Callable[..., object])
-
-for _shared in (
-    *(settle, weigh, sp_of, weights.own_score, weights.between, weights.cells_between),
-    *(weights.tally, weights.overlap_of, weights.weight_of),
-):
-    register_jitable(error_model="numpy")(_shared)
 
 
 def kernel(function: F) -> F:
@@ -27,6 +22,17 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(function, nogil=True, error_model="numpy", cache=True))
     except RuntimeError:  # There is nowhere to write a cache, as in a read-only container.
         return cast(F, numba.njit(function, nogil=True, error_model="numpy"))
+
+
+def part(function: F) -> F:
+    """Let kernels call a plain function."""
+    return cast(F, register_jitable(error_model="numpy")(function))
+
+
+part(settle)
+for _, _function in inspect.getmembers(weights, inspect.isfunction):
+    if _function.__module__ == weights.__name__:
+        part(_function)
 
 
 @kernel
@@ -53,3 +59,8 @@ def score_all(postings: Postings, other: Postings, n: int, examples: Examples, f
     for d in range(size):
         sums[d] = settle((sums[d] + errors[d]) / (end - first)) if hit[d] else -1.0
     return sums
+
+
+@kernel
+def own_scores(postings: Postings, other: Postings, n: int, examples: Examples) -> Array:
+    return np.array([own_score(postings, other, n, examples, row) for row in range(len(examples.start) - 1)])

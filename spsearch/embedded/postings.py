@@ -17,6 +17,9 @@ BLOCK = 4096
 WORDS = BLOCK // 32
 """Document `d` of a block is bit `d // WORDS` of word `d % WORDS`, an order that vectorises."""
 
+MOST_PRUNED_TERMS = 2**12 - 1
+"""The overlap that fits beside a bound. A longer example is scored against every document."""
+
 _COMMON = 16  # On arxiv, a bitmap is faster than a list for a term in more than 1 document of 16.
 _STEP = 2**22  # Entries handled at once, which keeps temporary arrays to tens of megabytes.
 

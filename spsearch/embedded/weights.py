@@ -38,7 +38,7 @@ def weigh(postings: Postings, other: Postings, n: int, examples: Examples, row: 
     term_start, cell_count, live_start = postings.term_start, postings.cell_count, postings.live_start
     size = 0
     for t in examples.terms[examples.start[row] : examples.start[row + 1]]:
-        size += term_start[t + 1] - term_start[t] if t >= 0 else 0
+        size += size_of(term_start, t)
     cells, tallies = np.empty(size, np.uint32), np.empty(size, np.complex128)
     size = 0
     for i in range(examples.start[row], examples.start[row + 1]):
@@ -74,8 +74,21 @@ def between(postings: Postings, t: int, a: int, b: int) -> int:
 
 
 def cells_between(term_start: Array, cell_count: Array, t: int, low: int, high: int) -> tuple[int, int]:
-    start, counts = term_start[t], cell_count[term_start[t] : term_start[t + 1]]
-    return start + np.searchsorted(counts, low), start + np.searchsorted(counts, high, side="right")
+    start, end = term_start[t], term_start[t + 1]
+    return first_above(cell_count, start, end, low - 1), first_above(cell_count, start, end, high)
+
+
+def first_above(values: Array, start: int, end: int, limit: int) -> int:
+    """`bisect.bisect_right`, which numba lacks."""
+    while start < end:
+        middle = (start + end) >> 1
+        start, end = (start, middle) if values[middle] > limit else (middle + 1, end)
+    return start
+
+
+def size_of(term_start: Array, t: int) -> int:
+    """A term's number of cells."""
+    return int(term_start[t + 1] - term_start[t]) if t >= 0 else 0
 
 
 def tally(n: int, documents: int) -> complex:

@@ -1,0 +1,92 @@
+"""The engine protocol, on a folder."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from spsearch.embedded import search, tables
+from spsearch.embedded.database import FORMAT, Database
+from spsearch.embedded.snapshots import Snapshots
+from spsearch.model.batches import batched
+from spsearch.model.documents import Record
+from spsearch.model.results import Info
+from spsearch.model.search import Ranking, Search
+from spsearch.model.settings import Settings
+from spsearch.model.statistics import Statistics
+from spsearch.model.where import Condition
+
+# One transaction. Rows are made before it starts, so a slow source never holds the write lock.
+_BATCH, _BATCH_BYTES = 20_000, 32 * 2**20
+
+
+class EmbeddedEngine:
+    def __init__(self, database: Database) -> None:
+        self.target = database.name
+        try:
+            self.settings = database.settings()
+        except BaseException:
+            database.close()
+            raise
+        self._database, self._snapshots = database, Snapshots(database)
+
+    def write(self, records: Iterable[Record]) -> None:
+        fields = self.settings.text_fields
+        rows = (tables.row(record, fields) for record in records)
+        for batch in batched(rows, _BATCH, size=_bytes, most_size=_BATCH_BYTES):
+            with self._database.writing() as connection:
+                tables.put(connection, batch, fields)
+        self._snapshots.merge_if_due()
+
+    def delete(self, ids: Collection[str]) -> int:
+        with self._database.writing() as connection:
+            deleted = tables.delete(connection, ids, self.settings.text_fields)
+        self._snapshots.merge_if_due()
+        return deleted
+
+    def count(self) -> int:
+        with self._database.reading() as connection:
+            return tables.count(connection)
+
+    def get(self, ids: Collection[str]) -> Mapping[str, Record]:
+        with self._database.reading() as connection:
+            return {record.id: record for record in tables.records(connection, ids)}
+
+    def scan(self, where: Sequence[Condition] = ()) -> Iterator[Record]:
+        with self._database.reading() as connection:
+            yield from tables.scan(connection, where)
+
+    def statistics(self, terms: Collection[str]) -> Statistics:
+        with self._snapshots.reading() as (_, snapshot):
+            return snapshot.statistics(terms)
+
+    def search(self, searches: Sequence[Search]) -> list[Ranking]:
+        with self._snapshots.reading() as (connection, snapshot):
+            return search.run(connection, snapshot, searches)
+
+    def info(self) -> Info:
+        size = 0
+        with self._snapshots.reading() as (_, snapshot):
+            for path in self._database.folder.iterdir():
+                with suppress(FileNotFoundError):  # A merge has just removed it.
+                    size += path.stat().st_size
+        return Info(
+            self.target, "embedded", FORMAT, self.settings, snapshot.documents, snapshot.terms(), size
+        )
+
+    def close(self) -> None:
+        self._database.close()
+        self._snapshots.forget()
+
+
+def create(folder: Path, settings: Settings) -> EmbeddedEngine:
+    database = Database(folder)
+    database.create(settings)
+    return EmbeddedEngine(database)
+
+
+def open(folder: Path) -> EmbeddedEngine:
+    return EmbeddedEngine(Database(folder))
+
+
+def _bytes(row: tables.Row) -> int:
+    return len(row.document) + len(row.vector)

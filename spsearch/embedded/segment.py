@@ -1,0 +1,69 @@
+"""A segment: the postings of some stored documents, with what their numbers stand for."""
+
+from array import array
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import compress, count
+from sqlite3 import Connection
+
+import numpy as np
+
+from spsearch.embedded import postings, tables
+from spsearch.embedded.postings import Array, Postings, frozen
+
+
+@dataclass(frozen=True, slots=True)
+class Segment:
+    postings: Postings
+    vocabulary: dict[str, int]
+    """The number of each term, in that order."""
+    keys: Array
+    """Each document's key in SQLite, ascending."""
+    ranks: Array
+    """Each document's place when they are sorted by id. Ties go by it."""
+    last_key: int
+    """The segment has seen every document up to this key."""
+
+
+def empty(last_key: int = 0) -> Segment:
+    return Segment(postings.EMPTY, {}, np.empty(0, np.int64), frozen(np.empty(0, np.uint32)), last_key)
+
+
+def caught_up(segment: Segment, connection: Connection, after: int) -> Segment:
+    """Return a segment of exactly the present documents whose keys are above `after`.
+
+    Only those that `segment` has not seen are read from SQLite; the rest come from its arrays.
+    """
+    by_id = tables.keys_by_id(connection, after)
+    keys = np.sort(by_id)
+    ranks = np.empty(len(keys), np.uint32)
+    ranks[np.searchsorted(keys, by_id)] = np.arange(len(keys))
+
+    lengths, terms, counts = _rows(segment.postings, np.isin(segment.keys, keys))
+    numbers = defaultdict(count(len(segment.vocabulary)).__next__, segment.vocabulary)
+    for vector in tables.vectors_after(connection, segment.last_key):
+        lengths.append(len(vector))
+        terms.fromlist(list(map(numbers.__getitem__, vector)))
+        counts.fromlist(list(vector.values()))
+
+    numbered = np.asarray(terms)
+    used = np.zeros(len(numbers), np.bool_)
+    used[numbered] = True
+    if not used.all():  # Forget the terms that only deleted documents had.
+        numbered[:] = (used.cumsum(dtype=np.int32) - 1)[numbered]
+    vocabulary = dict(zip(compress(numbers, used.tolist()), count()))
+    start = np.concatenate([[0], np.cumsum(lengths)])
+    made = postings.invert(start, numbered, np.asarray(counts), len(vocabulary))
+    return Segment(made, vocabulary, keys, frozen(ranks), tables.last_key(connection))
+
+
+def _rows(old: Postings, kept: Array) -> "tuple[array[int], array[int], array[int]]":
+    """The kept documents' lengths, terms and counts, in arrays that can grow."""
+    lengths = np.diff(old.document_start)
+    cells = old.document_cells[np.repeat(kept, lengths)]
+    cell_term = np.repeat(np.arange(len(old.term_start) - 1, dtype=np.int32), np.diff(old.term_start))
+    return _growing(lengths[kept]), _growing(cell_term[cells]), _growing(old.cell_count[cells])
+
+
+def _growing(values: Array) -> "array[int]":
+    return array("i", values.astype(np.intc, copy=False).tobytes())

@@ -1,0 +1,71 @@
+"""The searchable state of one moment: the segment on disk, less what is gone, plus a small recent one."""
+
+from collections import Counter
+from collections.abc import Iterable
+from sqlite3 import Connection
+
+import numpy as np
+
+from spsearch.embedded import postings, tables
+from spsearch.embedded.postings import Array, frozen
+from spsearch.embedded.segment import Segment
+from spsearch.embedded.tables import State, TagRanges
+from spsearch.model.statistics import Histogram, Statistics
+
+_FILTERS = 16  # Remembered for each snapshot, at two bytes a document each.
+
+
+class Snapshot:
+    """It never changes, so a search needs no lock."""
+
+    def __init__(self, state: State, base: Segment, removed: Array, recent: Segment) -> None:
+        self.state, self.segments = state, (base, recent)
+        dead = np.flatnonzero(np.isin(base.keys, removed))
+        self.postings = (postings.without(base.postings, dead), recent.postings)
+        self.documents = len(base.keys) - len(dead) + len(recent.keys)
+        self._lengths = [_lengths(base, dead), _lengths(recent, dead[:0])]
+        self._filtered: dict[tuple[TagRanges, ...], list[Array]] = {}
+
+    def lengths(self, connection: Connection, where: tuple[TagRanges, ...]) -> list[Array]:
+        """For each segment, its documents' numbers of terms, with 0 for any that is deleted or filtered out."""
+        if not where:
+            return self._lengths
+        if (lengths := self._filtered.get(where)) is None:
+            lengths = self._lengths
+            for ranges in where:
+                keys = tables.keys_with(connection, ranges)
+                pairs = zip(lengths, self.segments, strict=True)
+                lengths = [frozen(own * np.isin(segment.keys, keys)) for own, segment in pairs]
+            if len(self._filtered) >= _FILTERS:
+                self._filtered.clear()
+            self._filtered[where] = lengths
+        return lengths
+
+    def statistics(self, terms: Iterable[str]) -> Statistics:
+        histograms = {term: Histogram(cells) for term in terms if (cells := self._cells(term))}
+        occurrences = sum(int(np.diff(each.live_start) @ each.cell_count) for each in self.postings)
+        return Statistics(self.documents, occurrences, histograms)
+
+    def terms(self) -> int:
+        """Count the terms that some live document has."""
+        (base, recent), arrays = self.segments, self.postings[0]
+        live = np.diff(arrays.live_start[arrays.term_start]) > 0
+        numbers = map(base.vocabulary.get, recent.vocabulary)
+        return int(live.sum()) + sum(t is None or not live[t] for t in numbers)
+
+    def _cells(self, term: str) -> dict[int, int]:
+        cells: Counter[int] = Counter()
+        for segment, arrays in zip(self.segments, self.postings, strict=True):
+            if (t := segment.vocabulary.get(term)) is not None:
+                first, end = arrays.term_start[t : t + 2].tolist()
+                starts = arrays.live_start[first : end + 1].tolist()
+                for i, count in enumerate(arrays.cell_count[first:end].tolist()):
+                    cells[count] += starts[i + 1] - starts[i]
+        return +cells
+
+
+def _lengths(segment: Segment, dead: Array) -> Array:
+    # Only bounds use these, and understating a length only loosens one.
+    lengths: Array = np.minimum(np.diff(segment.postings.document_start), 2**16 - 1).astype(np.uint16)
+    lengths[dead] = 0
+    return frozen(lengths)

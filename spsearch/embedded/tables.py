@@ -1,0 +1,147 @@
+"""Every statement on the documents. Ids and tags are UTF-8 blobs, which sort as Python's strings do."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from sqlite3 import Connection
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+
+from spsearch.embedded.postings import Array
+from spsearch.model.batches import batched
+from spsearch.model.documents import Record, TermVector
+from spsearch.model.where import Condition, OneOf, tags_of
+
+TagRanges = tuple[tuple[str, str], ...]
+"""One condition: a document passes if it has a tag with `low <= tag < high` for any of these."""
+
+_PARAMETERS = 900  # SQLite before 3.32 takes 999 in a statement.
+
+
+class Row(NamedTuple):
+    id: bytes
+    document: bytes
+    vector: bytes
+    tags: list[str]
+
+
+class State(NamedTuple):
+    generation: int
+    """Raised by every change."""
+    segment: str | None
+    """The checksum that names the current segment file."""
+
+
+def row(record: Record, text_fields: Sequence[str]) -> Row:
+    # Sorted, since terms in their first order would give away a text that is not kept.
+    vector = orjson.dumps(record.vector, option=orjson.OPT_SORT_KEYS)
+    return Row(_blob(record.id), orjson.dumps(record.document), vector, tags_of(record.document, text_fields))
+
+
+def put(connection: Connection, rows: Sequence[Row], text_fields: Sequence[str]) -> None:
+    latest = {row.id: row for row in rows}
+    _remove(connection, latest, text_fields)
+    keyed = list(enumerate(latest.values(), last_key(connection) + 1))
+    connection.executemany(
+        "INSERT INTO documents VALUES (?, ?, ?, ?)", [(key, *row[:3]) for key, row in keyed]
+    )
+    tags = [(tag.encode(), key) for key, row in keyed for tag in row.tags]
+    connection.executemany("INSERT INTO tags VALUES (?, ?)", tags)
+    connection.execute("UPDATE state SET generation = generation + 1")
+
+
+def delete(connection: Connection, ids: Collection[str], text_fields: Sequence[str]) -> int:
+    if found := _remove(connection, map(_blob, ids), text_fields):
+        connection.execute("UPDATE state SET generation = generation + 1")
+    return found
+
+
+def adopt(connection: Connection, segment: str) -> None:
+    """Record that a segment holds exactly the present documents."""
+    connection.execute("DELETE FROM removed")
+    connection.execute("UPDATE state SET generation = generation + 1, segment = ?", (segment,))
+
+
+def state(connection: Connection) -> State:
+    return State(*connection.execute("SELECT generation, segment FROM state").fetchone())
+
+
+def count(connection: Connection) -> int:
+    return int(connection.execute("SELECT count(*) FROM documents").fetchone()[0])
+
+
+def last_key(connection: Connection) -> int:
+    return int(connection.execute("SELECT coalesce(max(seq), 0) FROM sqlite_sequence").fetchone()[0])
+
+
+def records(connection: Connection, ids: Iterable[str]) -> Iterator[Record]:
+    return map(_record, select(connection, "id, document, vector", "id", map(_blob, ids)))
+
+
+def scan(connection: Connection, where: Sequence[Condition]) -> Iterator[Record]:
+    if not where:
+        yield from map(_record, connection.execute("SELECT id, document, vector FROM documents ORDER BY id"))
+        return
+    ordered = keys_by_id(connection, 0)
+    for ranges in tag_ranges(where):
+        ordered = ordered[np.isin(ordered, keys_with(connection, ranges))]
+    for key in ordered.tolist():
+        yield from map(_record, select(connection, "id, document, vector", "key", [key]))
+
+
+def vectors_after(connection: Connection, key: int) -> Iterator[TermVector]:
+    found = connection.execute("SELECT vector FROM documents WHERE key > ? ORDER BY key", (key,))
+    return (orjson.loads(vector) for (vector,) in found)
+
+
+def keys_by_id(connection: Connection, after: int) -> Array:
+    # The plus sign makes SQLite sort a few recent rows, rather than walk the index of all ids.
+    order = "key > ? ORDER BY +id" if after else "+key > ? ORDER BY id"
+    found = connection.execute(f"SELECT key FROM documents WHERE {order}", (after,))
+    return np.fromiter((key for (key,) in found), np.int64)
+
+
+def removed_keys(connection: Connection) -> Array:
+    return _numbers(connection.execute("SELECT group_concat(key) FROM removed"))
+
+
+def tag_ranges(where: Sequence[Condition]) -> tuple[TagRanges, ...]:
+    return tuple(
+        tuple((tag, tag + "\0") for tag in each.tags()) if isinstance(each, OneOf) else (each.tag_range(),)
+        for each in where
+    )
+
+
+def keys_with(connection: Connection, ranges: TagRanges) -> Array:
+    query = "SELECT group_concat(key) FROM tags WHERE tag >= ? AND tag < ?"
+    return _numbers(connection.execute(query, (_blob(low), _blob(high))).fetchone() for low, high in ranges)
+
+
+def select(connection: Connection, columns: str, by: str, values: Iterable[Any]) -> Iterator[Any]:
+    for batch in batched(values, _PARAMETERS):
+        marks = ",".join("?" * len(batch))
+        yield from connection.execute(f"SELECT {columns} FROM documents WHERE {by} IN ({marks})", batch)
+
+
+def _remove(connection: Connection, ids: Iterable[bytes], text_fields: Sequence[str]) -> int:
+    keys = []
+    for key, document in select(connection, "key, document", "id", ids):
+        keys.append((key,))
+        tags = [(tag.encode(), key) for tag in tags_of(orjson.loads(document), text_fields)]
+        connection.executemany("DELETE FROM tags WHERE tag = ? AND key = ?", tags)
+    connection.executemany("DELETE FROM documents WHERE key = ?", keys)
+    connection.executemany("INSERT INTO removed VALUES (?)", keys)
+    return len(keys)
+
+
+def _record(found: tuple[bytes, bytes, bytes]) -> Record:
+    return Record(found[0].decode(), orjson.loads(found[1]), orjson.loads(found[2]))
+
+
+def _numbers(rows: Iterable[tuple[str | None]]) -> Array:
+    """Read what `group_concat` joined, which is several times faster than a row for each number."""
+    return np.fromstring(",".join(text for (text,) in rows if text), np.int64, sep=",")
+
+
+def _blob(text: str) -> bytes:
+    return text.encode(errors="surrogatepass")  # Half a surrogate pair matches nothing that is stored.
