@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import orjson
@@ -65,9 +65,17 @@ def _check_numbers(name: str, value: Any, depth: int) -> None:
     elif kind is dict or kind is list:
         if depth > MAX_DEPTH:
             raise InputError(TOO_DEEP)
-        for element in value.values() if kind is dict else value:
+        elements = value.values() if kind is dict else value
+        if _are_counts(elements):
+            return
+        for element in elements:
             if type(element) is not str:
                 _check_numbers(name, element, depth + 1)
+
+
+def _are_counts(values: Collection[Any]) -> bool:
+    """Pass the common case without a Python loop."""
+    return set(map(type, values)) == {int} and min(values) > 0 and max(values) <= MAX_COUNT
 
 
 def _check_counts(texts: list[Any]) -> None:
@@ -75,7 +83,11 @@ def _check_counts(texts: list[Any]) -> None:
     if sum(map(len, vectors)) > MAX_TERMS and len(set().union(*vectors)) > MAX_TERMS:
         raise InputError(f"The record has more than {MAX_TERMS:,} terms. Split it into smaller documents.")
     for vector in vectors:
+        if _are_counts(vector.values()):
+            continue
         for term, count in vector.items():
+            if type(count) is float and count.is_integer():
+                count = vector[term] = int(count)
             if type(count) is not int or not 0 < count <= MAX_COUNT:
                 raise InputError(
                     f"The term {term!r:.60} has the count {count!r:.60}. "

@@ -20,13 +20,26 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _DECLARED = re.compile(rb"\s*<(?:\?xml[^>]*encoding|.*?<meta[^>]*charset)\s*=\s*[\"']?([\w-]+)", re.I | re.S)
-_CODE_PAGES = [f"cp{page}" for page in (1250, 1251, 1252, 1253, 1254, 1255, 1256, 1257, 874, 932, 949, 950)]
+_LATIN_PAGES = ["cp1252", "cp1250", "cp1254", "cp1257"]
+_CODE_PAGES = [
+    *_LATIN_PAGES,
+    "cp1251",
+    "cp1253",
+    "cp1255",
+    "cp1256",
+    "cp874",
+    "cp932",
+    "cp949",
+    "cp950",
+    "gb18030",
+]
 # What other code pages look like when read as cp1252, and Western text does not.
 _NOT_WESTERN = re.compile(
     r"[À-ÿ]{4}"  # A word of another script.
     r"|[a-z][À-ÖØ-ÞŠŽŒŸ]"  # A capital inside a word.
     r"|[^\W\d][ƒ†‡ˆ‰˜¡¢£¤¥¦§¨©¬¯±³µ¶¸¹¼½¾¿×÷‚„][^\W\d]|[a-z][‚ƒ‡]"  # A symbol inside a word.
-    r"|[¡-¿]{3}|[ýðþÝÐÞ]|øí|ì[a-z]|[a-z]æ\b"  # Turkish, Czech and Polish letters.
+    r"|[¡-¿]{3}"
+    r"|[ýðþÝÐÞ]|øí|ì[a-z]|È[a-z]|[a-z]æ\b|æ[aiou]|jê|ê[cdk]|õ[^e]"  # Turkish and Central European letters.
     f"|{UNDECODABLE}"
 )
 _SAMPLE_CHUNKS = 4  # The text looked at, from the first byte that is not ASCII: 256 KiB.
@@ -47,7 +60,7 @@ def decode(
             if not chunk.isascii():
                 sample = [chunk, *itertools.islice(chunks, _SAMPLE_CHUNKS - 1)]
                 encoding = _detect(b"".join(sample), _declared(first), name, notify)
-                chunks = itertools.chain(sample, chunks)
+                chunks = itertools.chain(sample, chunks if encoding == "utf-8" else _not_utf8(chunks, name))
                 break
             yield chunk.decode("ascii")
         else:
@@ -88,48 +101,74 @@ def _declared(start: bytes) -> str | None:
     return None if encoding is None or encoding.startswith("utf") else encoding
 
 
-def _detect(sample: bytes, declared: str | None, name: str, notify: Callable[[str], object]) -> str:
-    text = codecs.getincrementaldecoder("utf-8")("spsearch.mark").decode(sample)
+def _as_utf8(data: bytes) -> tuple[int, int]:
+    """Count the characters beyond ASCII that are valid UTF-8, and the bytes that are not."""
+    text = data.decode("utf-8", "spsearch.mark")
     bad = text.count(UNDECODABLE)
-    good = len(text) - len(text.encode("ascii", "ignore")) - bad
-    if good >= bad and (good or sample[-1] < 0x80 or len(sample) > 4096):
+    return _beyond_ascii(text) - bad, bad
+
+
+def _beyond_ascii(text: str) -> int:
+    return len(text) - len(text.encode("ascii", "ignore"))
+
+
+def _not_utf8(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
+    """Stop if a file that was taken for a code page goes on in UTF-8, which would be garbled."""
+    for chunk in chunks:
+        good, bad = _as_utf8(chunk)
+        if good > 2 * bad:
+            raise InputError(
+                f"{name} mixes UTF-8 with another encoding. Pass --encoding utf-8 to find the lines at fault."
+            )
+        yield chunk
+
+
+def _detect(sample: bytes, declared: str | None, name: str, notify: Callable[[str], object]) -> str:
+    good, bad = _as_utf8(sample)
+    if good >= bad:
         return "utf-8"
     if declared:
         return declared
     if b"\0" in sample:
         raise InputError(f"{name} is not text. Convert it, or pass --encoding if it is, such as utf-16.")
-    telling = b"\n".join(line for line in sample.splitlines() if not line.isascii())
-    encoding = _code_page(telling)
-    if encoding is None:
-        readings = ", ".join(f"{_word(telling, page)!r} in {page}" for page in _CODE_PAGES[:3])
-        raise InputError(
-            f"{name} is not UTF-8, and its encoding is unclear: one word reads {readings}. "
-            "Pass --encoding with the right one, or save the file as UTF-8."
+    lines = [line for line in sample.splitlines() if not line.isascii()]
+    telling = b"\n".join(lines)
+    encoding, *others = _code_pages(telling)
+    if not others:
+        notify(
+            f"{name} is not UTF-8. Reading it as {encoding}, which gives {_word(telling, encoding)!r}. "
+            "Pass --encoding if that is wrong."
         )
-    notify(
-        f"{name} is not UTF-8. Reading it as {encoding}, which gives {_word(telling, encoding)!r}. "
-        "Pass --encoding if that is wrong."
-    )
-    return encoding
+        return encoding
+    words = [word for word in telling.split()[:200] if not word.isascii()] or [telling]
+    word = max(words, key=lambda word: len({_word(word, page) for page in (encoding, *others)}))
+    readings = ", ".join(f"{_word(word, page)!r} in {page}" for page in (encoding, *others))
+    unclear = f"{name} is not all UTF-8, and its encoding is unclear: one word reads {readings}."
+    if len(lines) > 1:
+        raise InputError(f"{unclear} Pass --encoding with the right one, or save the file as UTF-8.")
+    notify(unclear)
+    return "utf-8"  # One line may just be damaged. It becomes a bad record.
 
 
-def _code_page(sample: bytes) -> str | None:
+def _code_pages(sample: bytes) -> list[str]:
+    """Return the code page that a text is evidently in, or else several that it could be in."""
     # Statistics cannot tell code pages apart by a few accents, so Western text is recognised by rule.
     western = sample.decode("cp1252", "spsearch.mark")
-    accents = len(western) - len(western.encode("ascii", "ignore"))
+    accents = _beyond_ascii(western)
     if len(_NOT_WESTERN.findall(western)) <= accents // 50:  # Room for a foreign name in a long text.
-        return "cp1252"
+        return ["cp1252"]
 
     from charset_normalizer import from_bytes
 
-    matches = from_bytes(sample, cp_isolation=[*_CODE_PAGES, "gb18030"], preemptive_behaviour=False)
-    best = matches.best()
-    if best is None or best.encoding == "cp1252" or best.coherence < 0.3 or accents < 50:
-        return None
-    return best.encoding
+    matches = list(from_bytes(sample, cp_isolation=_CODE_PAGES, preemptive_behaviour=False))
+    # Latin code pages differ in a few letters, which the library often gets wrong. Other scripts it
+    # tells apart well, given a sentence or two.
+    if matches and matches[0].encoding not in _LATIN_PAGES and accents >= 50 and matches[0].coherence >= 0.2:
+        return [matches[0].encoding]
+    return list(dict.fromkeys([*(match.encoding for match in matches[:3]), "cp1252", "cp1250", "gb18030"]))
 
 
 def _word(sample: bytes, encoding: str) -> str:
     """Return a word that shows whether an encoding is the right one."""
-    match = re.search(r"\w{0,12}[^\0-\x7f]\w{0,12}", sample.decode(encoding, "replace"))
+    match = re.search(r"[a-zA-Z]{0,10}[^\0-\x7f][^\0-@]{0,8}", sample.decode(encoding, "replace"))
     return match[0] if match else ""

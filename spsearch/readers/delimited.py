@@ -21,15 +21,16 @@ csv.field_size_limit(max(csv.field_size_limit(), 2 * MAX_DOCUMENT_BYTES))
 
 
 def delimited(source: Source) -> Iterator[Entry]:
-    hint = _EXCEL_HINT.match(source.head)
     default = "\t" if source.settings.format == "tsv" or source.suffix in (".tsv", ".tab") else ","
-    delimiter = source.settings.delimiter or (hint[1] if hint else sniff_delimiter(source, default)[0])
-    rows = itertools.islice(_rows(source, delimiter), 1 if hint else 0, None)
+    delimiter = source.settings.delimiter or sniff_delimiter(source, default)[0]
+    rows = itertools.islice(_rows(source, delimiter), 1 if _EXCEL_HINT.match(source.head) else 0, None)
     return table(rows, source, ragged=False)
 
 
 def sniff_delimiter(source: Source, default: str = ",") -> tuple[str, bool]:
     """Return the delimiter that makes the best table of the head, and whether it is surely a table."""
+    if hint := _EXCEL_HINT.match(source.head):
+        return hint[1], True
     lines = io.StringIO(source.head).readlines()[max(0, (source.settings.header_row or 0) - 1) :]
 
     def merit(delimiter: str) -> tuple[bool, float, bool]:
@@ -44,13 +45,15 @@ def sniff_delimiter(source: Source, default: str = ",") -> tuple[str, bool]:
     merits = {delimiter: merit(delimiter) for delimiter in (default, *_DELIMITERS)}
     best = max(merits, key=merits.__getitem__)
     known, regular, named = merits[best]
-    return best, (known and regular > 0.5) or (named and regular > 0.9 and len(lines) > 2)
+    prose = len(lines) < 3 or f"{best} " in lines[0]
+    return best, (known and regular > 0.5) or (named and regular > 0.9 and not prose)
 
 
 def _rows(source: Source, delimiter: str) -> Iterator[Row]:
     lines = _Lines(source, delimiter)
     # A file typed by hand has a space after every delimiter. Elsewhere such a space is part of the cell.
-    spaced = source.head.count(f"{delimiter} ") > 0.9 * source.head.count(delimiter)
+    firsts = [line.partition(delimiter)[2] for line in source.head.split("\n") if delimiter in line][:2]
+    spaced = all(rest.startswith(" ") for rest in firsts)
     reader = csv.reader(lines, delimiter=delimiter, strict=True, skipinitialspace=spaced)
     while True:
         number = lines.start_row()

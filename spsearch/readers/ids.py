@@ -6,7 +6,7 @@ from collections.abc import Callable
 import xxhash
 
 from spsearch.errors import InputError
-from spsearch.model.documents import Document, as_id, values_at
+from spsearch.model.documents import Document, as_id, values_at, without
 from spsearch.readers.fields import has_field
 from spsearch.readers.inputs import Input
 
@@ -15,6 +15,8 @@ def other_id(document: Document, id_field: str) -> str | None:
     """Return an id that is nested, or take one from `_id`, under which servers and MongoDB export it."""
     values = [value for value in values_at(document, id_field) if value != ""]
     if values:
+        # Moved to the top level under its dotted name, which a server takes for the same field.
+        document.update(without(document, [id_field]))
         return as_id(values[0] if len(values) == 1 else values)
     given = document.pop("_id", None) if id_field == "id" else None
     if isinstance(given, dict):

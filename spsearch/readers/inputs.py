@@ -32,6 +32,8 @@ class Input:
             if not self._held:
                 raise
             self._failure = error  # Raised in its turn, so that the records before it are not lost.
+        if not self._held:
+            settings.notify(f"{self.source.name} has no documents.")
 
     def _peek(self, skip_bad: bool) -> None:
         size = 0
@@ -84,7 +86,8 @@ class Input:
         """Insist that some record has one of the fields: in the sample, or else anywhere in the files."""
         if not self.sample or not self.source.has_field_names:
             return
-        documents = itertools.chain(self.sample, self._reread([self.source.path or "-", *others]))
+        own = [] if self.source.has_columns else [self.source.path or "-"]
+        documents = itertools.chain(self.sample, self._reread([*own, *others]))
         if any(has_field(document, name) for document in documents for name in names):
             return
         id_field = self.source.settings.id_field

@@ -35,6 +35,7 @@ def json_lines(source: Source) -> Iterator[Entry]:
         if type(value) is dict and _EXACT.issuperset(map(type, value.values())):
             yield number, value
         elif line := line.strip(_BLANK):
+            del value
             try:
                 yield number, _document(_DECODER.decode(line), line, source)
             except (ValueError, RecursionError) as error:
@@ -74,11 +75,14 @@ def _wrapped(document: Document, source: Source) -> str | None:
 def _document(value: Any, text: str, source: Source) -> Document | InputError:
     if not isinstance(value, dict):
         return InputError(f'{text!r:.60} is not an object. Write each document as {{"text": "..."}}.')
-    for name in [name for name, field in value.items() if type(field) is float]:
-        if fold(name) == fold(source.settings.id_field):
-            # As floats, the ids 1.1 and 1.10 would be one. But 7.0 is how pandas writes 7.
-            literal = _LITERAL_DECODER.decode(text)[name]
-            value[name] = literal.removesuffix(".0") if isinstance(literal, str) else literal
+    id_field = fold(source.settings.id_field)
+    for name in [
+        name for name, field in value.items() if type(field) in (int, float) and fold(name) == id_field
+    ]:
+        # As floats, the ids 1.1 and 1.10 would be one. But 7.0 is how pandas writes 7.
+        literal = value[name] if type(value[name]) is int else _LITERAL_DECODER.decode(text)[name]
+        if isinstance(literal, int | str):
+            value[name] = str(literal).removesuffix(".0")
     return value
 
 

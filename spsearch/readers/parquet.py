@@ -14,7 +14,7 @@ _VALUE_BYTES = 8  # What the smallest element of a list takes once it is read.
 def parquet(source: Source) -> Iterator[Entry]:
     arrow = import_extra("pyarrow", "parquet")
     library = import_extra("pyarrow.parquet", "parquet")
-    source.unit = "row"
+    source.unit, source.has_columns = "row", True
     with source.seekable() as file:
         size = file.seek(0, 2)
         number = 0

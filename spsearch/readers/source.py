@@ -71,6 +71,7 @@ class Source:
         self.settings = settings
         self.unit = "line"
         self.has_field_names = True
+        self.has_columns = False
         self.consumed = 0
         """Bytes of the input that have been read, before decompression."""
         self.member: str | None = None

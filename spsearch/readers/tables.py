@@ -18,6 +18,7 @@ _NAME_WORDS = 5  # A cell with more words than this is more likely a text than a
 
 def table(rows: Iterator[Row], source: Source, *, ragged: bool) -> Iterator[Entry]:
     """Find the header, then yield each row under its names. `ragged` rows may leave out empty cells."""
+    source.has_columns = True
     rows = filled(rows, source)
     header, rows = _take_header(rows, source)
     if header is None:

@@ -104,7 +104,7 @@ def _whole(source: Source) -> str | InputError:
         if (size := size + len(chunk)) > MAX_DOCUMENT_BYTES:
             return InputError(TOO_LARGE)
     text = "".join(pieces)
-    return html_text(text) if is_html(source.suffix, source.head) else text
+    return html_text(text) if is_html(source.suffix, source.head) else text.strip()
 
 
 def _composed(name: str) -> str:
