@@ -1,5 +1,7 @@
 """Better "more like this" for OpenSearch and Elasticsearch, or with no server, by the Sp measure."""
 
+from typing import Any
+
 from spsearch.errors import (
     DriftWarning,
     Error,
@@ -11,6 +13,7 @@ from spsearch.errors import (
     UsageError,
 )
 from spsearch.index.index import Index
+from spsearch.index.jobs import Classification, Duplicate
 from spsearch.index.targets import attach, create, open, plan_attach
 from spsearch.index.verify import Verification
 from spsearch.model.connection import Connection
@@ -18,9 +21,11 @@ from spsearch.model.results import Drift, Hit, Info, Part, Result, Synced
 from spsearch.model.settings import Settings
 
 __all__ = [
+    "Classification",
     "Connection",
     "Drift",
     "DriftWarning",
+    "Duplicate",
     "Error",
     "Hit",
     "Index",
@@ -40,4 +45,15 @@ __all__ = [
     "create",
     "open",
     "plan_attach",
+    "sp_matrix",
 ]
+
+
+def sp_matrix(queries: Any, collection: Any = None) -> Any:
+    """Return a NumPy array of Sp between the rows of two count matrices, which may be sparse or dense.
+
+    The statistics come from `collection`. Without one, the queries are the collection.
+    """
+    from spsearch.embedded import pairwise  # It loads numba and SciPy.
+
+    return pairwise.sp_matrix(queries, queries if collection is None else collection)

@@ -1,50 +1,101 @@
-"""Sp between the rows of count matrices, by the engine's own postings, weights and kernel."""
+"""Sp between the rows of count matrices, by the engine's own postings, weights and kernels."""
 
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from spsearch.embedded.kernels import score_all
-from spsearch.embedded.postings import EMPTY, Array, invert
+from spsearch.embedded import exhaustive
+from spsearch.embedded.kernels import own_scores, score_all
+from spsearch.embedded.postings import EMPTY, MOST_PRUNED_TERMS, Array, Postings, frozen, invert, lengths_of
+from spsearch.embedded.pruning import top
 from spsearch.embedded.threads import spread
 from spsearch.embedded.weights import Examples
 from spsearch.errors import InputError
-from spsearch.model.documents import MAX_COUNT
+from spsearch.measure.sp import settle, similarity
 
 _ROWS = 32  # Queries that a thread takes at once: enough to outweigh handing them over.
 
 
 class Collection:
-    """Documents as the rows of a count matrix, sparse or dense. All statistics come from these alone."""
+    """Documents as the rows of a count matrix, sparse or dense. All statistics come from these alone.
+
+    Sp depends only on the order of the counts, so they need not be whole. The postings hold the n-th
+    smallest as 2n, which leaves the odd numbers for a query's counts that fall in between.
+    """
 
     def __init__(self, matrix: Any) -> None:
-        rows = _counts(matrix)
+        rows = _rows(matrix)
         self.size, self._terms = rows.shape
-        self._postings = invert(rows.indptr, rows.indices, rows.data, self._terms)
+        self._counts = np.unique(rows.data)
+        made = invert(rows.indptr, rows.indices, self._coded(rows.data) // 2, self._terms)
+        self._arrays = made._replace(cell_count=made.cell_count * 2)
 
     def scores(self, queries: Any) -> Array:
         """Return Sp of each query, by row, with each document, by column."""
-        examples = self._examples(queries)
-        scores = np.empty((len(examples.start) - 1, self.size))
+        rows, postings = self._queries(queries), self._postings()
+        scores = np.empty((rows.shape[0], self.size))
 
         def fill(first: int) -> None:
-            for row in range(first, min(first + _ROWS, len(scores))):
-                found = score_all(self._postings, EMPTY, self.size, examples, row, row + 1)
-                np.maximum(found, 0, out=scores[row])
+            examples = self._examples(rows, first)
+            for row, out in enumerate(scores[first : first + _ROWS]):
+                np.maximum(score_all(postings, EMPTY, self.size, examples, row, row + 1), 0, out=out)
 
         list(spread(fill, range(0, len(scores), _ROWS)))
         return scores
 
-    def _examples(self, queries: Any) -> Examples:
-        rows = _counts(queries)
+    def nearest(self, queries: Any, k: int) -> tuple[Array, Array]:
+        """Return the rows and similarities of each query's `k` best hits, padded with -1 and 0."""
+        rows, postings, k = self._queries(queries), self._postings(), min(k, self.size)
+        lengths, ranks = lengths_of(postings), frozen(np.arange(self.size, dtype=np.uint32))
+        found, similarities = np.full((rows.shape[0], k), -1), np.zeros((rows.shape[0], k))
+
+        def fill(first: int) -> None:
+            given = postings, EMPTY, self.size, (examples := self._examples(rows, first))
+            size = len(examples.start) - 1
+            if pruned := np.diff(examples.start).max() <= MOST_PRUNED_TERMS:
+                start, hits, hit_scores, own = top(*given, lengths, ranks, np.full(size, k), np.zeros(size))
+            else:
+                own = own_scores(*given)
+            for row in range(size):
+                if pruned:
+                    documents, scores = (
+                        hits[start[row] : start[row + 1]],
+                        hit_scores[start[row] : start[row + 1]],
+                    )
+                else:
+                    documents, scores = ranks, score_all(*given, row, row + 1)
+                best = exhaustive.best(scores, documents, k)
+                found[first + row, : len(best)] = documents[best]
+                similarities[first + row, : len(best)] = [
+                    similarity(s, settle(own[row])) for s in scores[best]
+                ]
+
+        list(spread(fill, range(0, len(found), _ROWS)))
+        return found, similarities
+
+    def _postings(self) -> Postings:
+        return Postings(*map(frozen, self._arrays))  # A copied or unpickled array is writable again.
+
+    def _queries(self, queries: Any) -> Any:
+        rows = _rows(queries)
         if rows.shape[1] != self._terms:
             raise InputError(
                 f"The queries have {rows.shape[1]:,} columns and the collection has {self._terms:,}. "
                 "Count both with one vocabulary."
             )
-        absent = np.full(rows.nnz, -1, np.int32)
-        return Examples(rows.indptr.astype(np.int64), rows.indices.astype(np.int32), absent, rows.data)
+        return rows
+
+    def _examples(self, rows: Any, first: int) -> Examples:
+        start = rows.indptr[first : first + _ROWS + 1].astype(np.int64)
+        terms, counts = rows.indices[start[0] : start[-1]], rows.data[start[0] : start[-1]]
+        absent = np.full(len(terms), -1, np.int32)
+        return Examples(start - start[0], terms.astype(np.int32), absent, self._coded(counts))
+
+    def _coded(self, counts: Array) -> Array:
+        below, up_to = (np.searchsorted(self._counts, counts, side) for side in ("left", "right"))
+        coded: Array = below + up_to + 1
+        return coded.astype(np.int32)
 
 
 def sp_matrix(queries: Any, collection: Any) -> Array:
@@ -52,8 +103,8 @@ def sp_matrix(queries: Any, collection: Any) -> Array:
     return Collection(collection).scores(queries)
 
 
-def _counts(matrix: Any) -> Any:
-    """Return a copy as compressed rows of 32-bit counts, with no zeros and no column twice in a row."""
+def _rows(matrix: Any) -> Any:
+    """Return a copy as compressed sparse rows, with no zeros and no column twice in a row."""
     try:
         given = matrix if sparse.issparse(matrix) else np.asarray(matrix, dtype=np.float64)
         rows = sparse.csr_array(given, dtype=np.float64, copy=True)
@@ -63,7 +114,6 @@ def _counts(matrix: Any) -> Any:
         raise InputError(f"The counts have the shape {rows.shape}. Give a matrix, with one row a document.")
     rows.sum_duplicates()
     rows.eliminate_zeros()
-    wrong = rows.data[(rows.data < 0) | (rows.data > MAX_COUNT) | (rows.data != np.floor(rows.data))]
-    if len(wrong):
-        raise InputError(f"The matrix holds {wrong[0]}. Give whole counts from 0 to {MAX_COUNT:,}.")
-    return rows.astype(np.int32)
+    if len(wrong := rows.data[(rows.data < 0) | ~np.isfinite(rows.data)]):
+        raise InputError(f"The matrix holds {wrong[0]}. Give finite counts of 0 or more.")
+    return rows

@@ -77,6 +77,11 @@ def without(postings: Postings, documents: Array) -> Postings:
     return postings._replace(live_start=frozen(postings.live_start - before))
 
 
+def lengths_of(postings: Postings) -> Array:
+    """Each document's number of terms, in 16 bits. Only bounds use these, and too few only loosens one."""
+    return frozen(np.minimum(np.diff(postings.document_start), 2**16 - 1).astype(np.uint16))
+
+
 def frozen(array: Array) -> Array:
     """Read-only like a mapped file, so that one compiled kernel serves both."""
     array.flags.writeable = False

@@ -65,7 +65,6 @@ class Snapshot:
 
 
 def _lengths(segment: Segment, dead: Array) -> Array:
-    # Only bounds use these, and understating a length only loosens one.
-    lengths: Array = np.minimum(np.diff(segment.postings.document_start), 2**16 - 1).astype(np.uint16)
+    lengths = postings.lengths_of(segment.postings).copy()
     lengths[dead] = 0
     return frozen(lengths)

@@ -2,10 +2,13 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import chain
 from typing import Any, Self, Unpack
 
 from spsearch.analysis import Analyzer
 from spsearch.errors import DriftWarning, InputError, NotFoundError, UsageError
+from spsearch.index import jobs
 from spsearch.index.query import Examples, Ids, Options, Query, Text, Texts, at_least, listed, listed_ids
 from spsearch.index.records import record
 from spsearch.index.verify import Verification, verify
@@ -17,7 +20,6 @@ from spsearch.model.search import Search
 from spsearch.model.settings import Settings
 from spsearch.model.where import conditions
 
-_BATCH = 256  # Queries given to an engine at once: enough to fill every core, few enough to hold.
 _NO_TERMS = Result((), reason="The example has no terms to search for.")
 
 
@@ -112,11 +114,51 @@ class Index:
         query = Query(k, **options)
         dropped = self._dropped(query)
         results = []
-        for batch in batched(listed(texts), _BATCH):
+        for batch in batched(listed(texts), jobs.BATCH):
             results += self._run(query, [Examples((), [v]) for v in self._vectors(batch)], dropped)
-        for batch in batched(listed_ids(ids), _BATCH):
+        for batch in batched(listed_ids(ids), jobs.BATCH):
             results += self._run(query, [Examples([r.id], [r.vector]) for r in self._records(batch)], dropped)
         return results
+
+    def neighbors(
+        self, k: int = 10, *, progress: Progress | None = None, **options: Unpack[Options]
+    ) -> Iterator[tuple[str, Result]]:
+        """Stream each document's id and top hits, in the order of the ids. `where` limits both sides."""
+        query = Query(k, **options)
+        return jobs.neighbors(self.engine, partial(self._run, dropped=self._dropped(query)), query, progress)
+
+    def duplicates(
+        self,
+        min_similarity: float = 0.8,
+        *,
+        where: Mapping[str, Any] | None = None,
+        progress: Progress | None = None,
+    ) -> list[tuple[jobs.Duplicate, ...]]:
+        """Return the groups of documents that are linked by a similarity of at least `min_similarity`."""
+        run = partial(self._run, dropped=frozenset())
+        return jobs.duplicates(self.engine, run, min_similarity, where, progress)
+
+    def classify(
+        self,
+        texts: Iterable[Text] | None = None,
+        k: int = 5,
+        *,
+        ids: Ids = None,
+        label_field: str = "label",
+        where: Mapping[str, Any] | None = None,
+        progress: Progress | None = None,
+    ) -> Iterator[jobs.Classification]:
+        """Label each text, or each id, or else every document, by a vote of its `k` best labelled hits."""
+        if texts is not None and ids is not None:
+            raise UsageError("classify takes one kind of example. Give either texts or ids.")
+        examples: Iterable[Record | TermVector] | None = None
+        if texts is not None:
+            stream = texts if isinstance(texts, Iterator) else listed(texts)
+            examples = chain.from_iterable(map(self._vectors, batched(stream, jobs.BATCH)))
+        elif ids is not None:
+            examples = chain.from_iterable(map(self._records, batched(listed_ids(ids), jobs.BATCH)))
+        run = partial(self._run, dropped=frozenset())
+        return jobs.classify(self.engine, run, examples, k, label_field, where, progress)
 
     def clause(self, *, id: Ids = None, text: Texts = None, **options: Unpack[Options]) -> dict[str, Any]:
         """Return plain query JSON that matches every hit and scores it by Sp, for use in your own search."""

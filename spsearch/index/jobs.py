@@ -1,0 +1,161 @@
+"""Jobs over a whole index. Each streams the documents past batched searches, so it runs on any engine."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+import xxhash
+
+from spsearch.errors import NotFoundError, UsageError
+from spsearch.index.query import Examples, Query
+from spsearch.model.batches import batched
+from spsearch.model.documents import Document, Record, TermVector, values_at
+from spsearch.model.engine import Engine, Progress
+from spsearch.model.results import Result
+from spsearch.model.where import Range, Scalar
+
+Run = Callable[[Query, Sequence[Examples]], list[Result]]
+"""Runs one query's options on each of a batch of examples."""
+
+BATCH = 256
+"""Queries given to an engine at once: enough to fill every core, few enough to hold."""
+_FIRST_K, _WIDENING = 8, 8  # Most documents have no duplicate, and a few have thousands.
+
+
+@dataclass(frozen=True, slots=True)
+class Duplicate:
+    """A member of a group, and the member that it has the highest similarity with, in either direction."""
+
+    id: str
+    closest: str
+    similarity: float
+
+
+@dataclass(frozen=True, slots=True)
+class Classification:
+    id: str | None
+    """None when the example is a text."""
+    label: Scalar | None
+    """The commonest among the nearest labelled documents; in a tie, the nearest. None with no hits."""
+    votes: Mapping[Scalar, int]
+    """Winner first."""
+    known: tuple[Scalar, ...] = ()
+    """The labels that the document itself has. They do not vote."""
+
+
+def neighbors(
+    engine: Engine, run: Run, query: Query, progress: Progress | None
+) -> Iterator[tuple[str, Result]]:
+    for batch in _batches(engine.scan(query.where), progress):
+        yield from zip((record.id for record in batch), run(query, _examples(batch)), strict=True)
+
+
+def duplicates(
+    engine: Engine, run: Run, least: float, where: Mapping[str, Any] | None, progress: Progress | None
+) -> list[tuple[Duplicate, ...]]:
+    def query(k: int) -> Query:
+        return Query(k, where=where, min_similarity=least, fields=())
+
+    if not query(_FIRST_K).min_similarity:
+        raise UsageError("min_similarity is 0, which any shared word reaches. Give more, such as 0.8.")
+    groups = _Groups()
+    for batch in _batches(engine.scan(query(_FIRST_K).where), progress):
+        pending, k = batch, _FIRST_K
+        while pending:
+            # Copies have the same hits, so once one is known to have many, it searches for them all.
+            pending = [record for record in pending if not groups.joins_copy(record, crowded=k > _FIRST_K)]
+            results = run(query(k), _examples(pending))
+            for record, result in zip(pending, results, strict=True):
+                for hit in result:
+                    groups.link(record.id, hit.id, hit.similarity)
+            pending = [record for record, result in zip(pending, results, strict=True) if len(result) == k]
+            k *= _WIDENING
+    return groups.listed()
+
+
+def classify(
+    engine: Engine,
+    run: Run,
+    examples: Iterable[Record | TermVector] | None,
+    k: int,
+    label_field: str,
+    where: Mapping[str, Any] | None,
+    progress: Progress | None,
+) -> Iterator[Classification]:
+    """With no examples, every document that passes `where` is one."""
+    if not isinstance(label_field, str) or label_field in engine.settings.text_fields:
+        raise UsageError(f"{label_field!r} cannot hold labels. Name a field that is not a text field.")
+    query = Query(k, where=where)
+    examples = engine.scan(query.where) if examples is None else examples
+    if engine.settings.attached:
+        query.filter = {"exists": {"field": label_field}}
+    else:
+        query.where += (Range(label_field, (("gt", ""),)),)
+    if not any(_labels(record.document, label_field) for record in engine.scan(query.where)):
+        among = " that passes the filters" if where else ""
+        raise NotFoundError(
+            f"No document in {engine.target}{among} has a value for {label_field!r}. Name the field of labels."
+        )
+
+    def vote(example: Record | TermVector, result: Result) -> Classification:
+        votes = dict(
+            Counter(each for hit in result for each in _labels(hit.document, label_field)).most_common()
+        )
+        if isinstance(example, Record):
+            return Classification(
+                example.id, next(iter(votes), None), votes, _labels(example.document, label_field)
+            )
+        return Classification(None, next(iter(votes), None), votes)
+
+    batches = _batches(examples, progress)
+    return (each for batch in batches for each in map(vote, batch, run(query, _examples(batch))))
+
+
+class _Groups:
+    """Connected components of the links between documents. It holds only documents that have a link."""
+
+    def __init__(self) -> None:
+        self._members: dict[str, list[str]] = {}
+        self._closest: dict[str, tuple[float, str]] = {}
+        self._crowded: dict[int, str] = {}
+
+    def link(self, a: str, b: str, similarity: float) -> None:
+        for own, other in ((a, b), (b, a)):
+            self._closest[own] = min(self._closest.get(own, (0.0, "")), (-similarity, other))
+        small, large = sorted((self._members.setdefault(id, [id]) for id in (a, b)), key=len)
+        if small is not large:
+            large += small
+            self._members.update(dict.fromkeys(small, large))
+
+    def joins_copy(self, record: Record, *, crowded: bool) -> bool:
+        """Link the record to an earlier one with the same term vector and many hits, if there is one."""
+        if not crowded and not self._crowded:
+            return False
+        digest = xxhash.xxh3_128_intdigest(orjson.dumps(record.vector, option=orjson.OPT_SORT_KEYS))
+        first = (self._crowded.setdefault if crowded else self._crowded.get)(digest, record.id)
+        if first != record.id:
+            self.link(record.id, first, 1.0)
+        return first != record.id
+
+    def listed(self) -> list[tuple[Duplicate, ...]]:
+        groups = sorted(sorted(members) for id, members in self._members.items() if id == members[0])
+        closest = self._closest
+        return [tuple(Duplicate(id, closest[id][1], -closest[id][0]) for id in group) for group in groups]
+
+
+def _batches(items: Iterable[Any], progress: Progress | None) -> Iterator[list[Any]]:
+    for batch in batched(items, BATCH):
+        yield batch
+        if progress:
+            progress(len(batch))
+
+
+def _examples(batch: Iterable[Record | TermVector]) -> list[Examples]:
+    return [Examples([e.id], [e.vector]) if isinstance(e, Record) else Examples((), [e]) for e in batch]
+
+
+def _labels(document: Document, field: str) -> tuple[Scalar, ...]:
+    found = (value for value in values_at(document, field) if value != "" and not isinstance(value, dict))
+    return tuple(dict.fromkeys(found))
