@@ -13,7 +13,7 @@ from spsearch.analysis.words import words
 from spsearch.errors import InputError, UsageError
 from spsearch.model.documents import MAX_COUNT, MAX_TERMS, TermVector
 
-# A server's whitespace tokenizer cuts at 255 UTF-16 units, which 100 code points never reach.
+# In UTF-8 bytes. A server's tokenizer cuts at 255 characters, and a term may be stored there in hex.
 _LONGEST_TERM = 100
 _CACHED_STEMS = 2**18  # More than the vocabulary of 150,000 abstracts; about 50 MB when full.
 
@@ -36,7 +36,7 @@ class Analyzer:
                 counts.update(self._split(str(text)))
             else:
                 raise InputError(f"{text!r:.60} is not text. Give a string, or a mapping of term counts.")
-        if counts and max(map(len, counts)) > _LONGEST_TERM:
+        if counts and max(map(len, counts)) > _LONGEST_TERM // 4:
             counts = Counter({storable(term): count for term, count in counts.items()})
         if len(counts) > MAX_TERMS:
             raise InputError(f"The text has {len(counts):,} distinct terms, over {MAX_TERMS:,}. Split it.")
@@ -45,10 +45,11 @@ class Analyzer:
 
 def storable(term: str) -> str:
     """Return the term, or a stand-in that ends in its hash if it is very long or holds white space."""
-    if len(term) <= _LONGEST_TERM and term.split() == [term]:
+    encoded = term.encode(errors="replace")
+    if len(encoded) <= _LONGEST_TERM and term.split() == [term]:
         return term
-    digest = xxhash.xxh3_64_hexdigest(term.encode(errors="surrogatepass"))
-    return f"{'_'.join(term[:60].split())}~{digest}"
+    start = encoded[:60].decode(errors="ignore")
+    return f"{'_'.join(start.split())}~{xxhash.xxh3_64_hexdigest(encoded)}"
 
 
 def _checked_term(term: object) -> str:

@@ -10,11 +10,33 @@ from typing import Annotated
 
 import typer
 
+from spsearch.cli.documents import delete, index
+from spsearch.cli.evaluate import evaluate
+from spsearch.cli.inspect import info, verify
+from spsearch.cli.jobs import classify, duplicates, neighbors
+from spsearch.cli.like import clause, like
+from spsearch.cli.live import attach, detach, sync
+from spsearch.cli.node import node
 from spsearch.cli.options import with_option_groups
 from spsearch.cli.output import notify, say
 from spsearch.errors import Error, UsageError
 
-COMMANDS: list[Callable[..., None]] = []
+COMMANDS: list[Callable[..., None]] = [
+    index,
+    delete,
+    like,
+    clause,
+    info,
+    verify,
+    attach,
+    sync,
+    detach,
+    evaluate,
+    node,
+    neighbors,
+    duplicates,
+    classify,
+]
 
 app = typer.Typer(
     help='Better "more like this" for OpenSearch and Elasticsearch, or with no server.',

@@ -7,7 +7,8 @@ import csv
 import io
 import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ _ACTIVE = "\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069"
 _CONTROL = re.compile(f"[\x00-\x1f{_ACTIVE}\ud800-\udfff]")
 _CONTROL_IN_JSON = re.compile(f"[{_ACTIVE}]")
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
+_REDRAW = 0.1  # Seconds between updates of a progress bar.
 _UNWRAPPED = 10_000  # The width of a table that goes to a pipe, where rows should stay on one line.
 
 
@@ -83,8 +85,10 @@ def write_rows(
 
 
 @contextmanager
-def progress_bar(description: str, total: int | None = None) -> Iterator[Progress]:
-    """Show progress on a terminal, and nothing elsewhere."""
+def progress_bar(
+    description: str, total: int | None = None, *, fraction: Callable[[], float | None] | None = None
+) -> Iterator[Progress]:
+    """Show progress on a terminal, and nothing elsewhere. With no total, `fraction` may fill the bar."""
     if not sys.stderr.isatty():
         yield lambda _: None
         return
@@ -94,12 +98,21 @@ def progress_bar(description: str, total: int | None = None) -> Iterator[Progres
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
         progress.TextColumn("{task.completed:,.0f}" + (f" of {total:,}" if total else "")),
-        progress.TimeRemainingColumn() if total else progress.TimeElapsedColumn(),
+        progress.TimeElapsedColumn(),
     )
     console = Console(stderr=True)
     with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(printable(description), total=total)
-        yield lambda done: bar.advance(task, done)
+        done, drawn = 0, 0.0
+
+        def advance(more: int) -> None:
+            nonlocal done, drawn
+            done += more
+            if time.monotonic() - drawn > _REDRAW:
+                share, drawn = fraction and fraction(), time.monotonic()
+                bar.update(task, completed=done, total=done / min(share, 0.99) if share else total)
+
+        yield advance
 
 
 @contextmanager

@@ -99,7 +99,7 @@ class Info:
     documents: int
     terms: int
     bytes: int
-    drift: Drift = Drift()  # noqa: RUF009 - frozen, so safe to share
+    drift: Drift = Drift()
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,83 @@
+"""`spsearch info` and `spsearch verify`."""
+
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+from rich.filesize import decimal
+
+from spsearch.cli.options import AsJson, ConnectionOptions, Target
+from spsearch.cli.output import print_json, print_table, progress_bar, say
+from spsearch.errors import StorageError
+from spsearch.index.verify import Verification
+
+
+def info(target: Target, *, as_json: AsJson = False, server: ConnectionOptions) -> None:
+    """Show an index's size and settings, and whether its histograms have drifted."""
+    with server.open(target) as index:
+        found = index.info()
+    settings = found.settings
+    if as_json:
+        flat = asdict(found)
+        print_json({**flat.pop("settings"), **flat, "attached": settings.attached})
+        return
+    lines = {
+        "index": found.target,
+        "engine": f"{found.engine}, format {found.format}" + (", attached" if settings.attached else ""),
+        "documents": f"{found.documents:,}",
+        "terms": f"{found.terms:,}",
+        "disk": decimal(found.bytes),
+        "analyzer": settings.analyzer or "the fields' own",
+        "text fields": ", ".join(settings.text_fields) + ("" if settings.keep_text else " (not kept)"),
+        "id field": "_id" if settings.attached else settings.id_field,
+        "counts": "binary" if settings.binary else "kept",
+        "drift": f"{found.drift}. Run spsearch sync." if found.drift else "none",
+    }
+    for name, value in lines.items():
+        say(f"{name:<12} {value}")
+
+
+def verify(
+    target: Target,
+    *,
+    queries: Annotated[int, typer.Option(help="How many documents to use as examples.")] = 10,
+    seed: Annotated[int, typer.Option(help="Chooses the examples.")] = 0,
+    as_json: AsJson = False,
+    server: ConnectionOptions,
+) -> None:
+    """Check the histograms, scores and top hits against pure Python. Exits 1 on a difference."""
+    with server.open(target) as index, progress_bar("Reading twice", 2 * len(index)) as advance:
+        found = index.verify(queries, seed=seed, progress=advance)
+        remedy = "Run spsearch sync" if "://" in index.target else "Index the documents again"
+    if as_json:
+        print_json({"ok": found.ok, "largest_difference": found.largest_difference, **asdict(found)})
+    else:
+        _show(found)
+    if not found.ok:
+        raise StorageError(f"Verification failed. {remedy}, then verify again.")
+
+
+def _show(found: Verification) -> None:
+    # Each query's worst hit. Sorted by difference, the later one takes the place.
+    worst = {check.query: check for check in sorted(found.scores, key=lambda check: check.difference)}
+    rows = [
+        [
+            check.query,
+            check.hit,
+            "-" if check.painless is None else f"{check.painless:.9f}",
+            f"{check.reranked:.9f}",
+            f"{check.reference:.9f}",
+            f"{check.difference:.1e}",
+        ]
+        for _, check in sorted(worst.items())
+    ]
+    print_table(["example", "least exact hit", "Painless>", "reranked>", "pure Python>", "difference>"], rows)
+    say()
+    for problem in found.problems:
+        say(problem)
+    if found.ok:
+        say(
+            f"OK: {found.histograms:,} histograms match a recount of {found.documents:,} documents, "
+            f"{len(found.scores)} scores agree within {found.largest_difference:.1e}, "
+            f"and {found.queries} top lists match exhaustive search."
+        )

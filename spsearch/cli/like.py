@@ -1,0 +1,119 @@
+"""`spsearch like` and `spsearch clause`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import orjson
+import typer
+
+from spsearch.cli.options import AsJson, ConnectionOptions, Target, Url, Where, parse_where
+from spsearch.cli.output import notify, print_json, print_table, say, snippet
+from spsearch.errors import UsageError
+from spsearch.index.query import Options
+from spsearch.model.documents import texts_of
+from spsearch.model.results import Hit, Result
+from spsearch.model.settings import Settings
+from spsearch.readers import read_text
+
+
+def _many(flag: str, metavar: str, help: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=f"{help} Repeatable.", show_default=False)
+
+
+@dataclass(frozen=True)
+class QueryOptions:
+    id: Annotated[list[str] | None, _many("--id", "ID", "An example in the index.")] = None
+    text: Annotated[list[str] | None, _many("--text", "TEXT", "An example's text.")] = None
+    file: Annotated[list[Path] | None, _many("--file", "FILE", "A file, or -, as an example.")] = None
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The files' text encoding.")] = None
+    where: Where = None
+    filter: Annotated[str | None, typer.Option(metavar="JSON", help="Any query clause, on a server.")] = None
+    unlike: Annotated[list[str] | None, _many("--unlike", "TEXT", "Ignore this text's terms.")] = None
+    unlike_id: Annotated[list[str] | None, _many("--unlike-id", "ID", "Ignore this document's terms.")] = None
+    stop_word: Annotated[list[str] | None, _many("--stop-word", "WORD", "Ignore this word.")] = None
+    include: Annotated[bool, typer.Option("--include", help="Let examples given by id be hits.")] = False
+    min_similarity: Annotated[float, typer.Option(help="Leave out weaker hits. From 0 to 1.")] = 0.0
+
+    def texts(self) -> list[str]:
+        if not (self.id or self.text or self.file):
+            raise UsageError("There is no example. Give --id, --text or --file.")
+        return [*(self.text or ()), *(read_text(path, self.encoding) for path in self.file or ())]
+
+    def options(self) -> Options:
+        try:
+            clause = None if self.filter is None else orjson.loads(self.filter)
+        except ValueError as error:
+            raise UsageError(f"--filter is not JSON ({error}). Give one query clause.") from None
+        return {
+            "where": parse_where(self.where),
+            "filter": clause,
+            "unlike": self.unlike,
+            "unlike_id": self.unlike_id,
+            "stop_words": self.stop_word,
+            "include": self.include,
+            "min_similarity": self.min_similarity,
+        }
+
+
+def like(
+    target: Target,
+    *,
+    query: QueryOptions,
+    k: Annotated[int, typer.Option("-k", help="How many hits.")] = 10,
+    offset: Annotated[int, typer.Option(help="Skip this many hits, for paging.")] = 0,
+    field: Annotated[list[str] | None, _many("--field", "FIELD", "Return only this field.")] = None,
+    measure: Annotated[Literal["sp", "hybrid"], typer.Option(help="The hybrid mixes in BM25.")] = "sp",
+    fast: Annotated[bool, typer.Option("--fast", help="Quicker on a server; may miss a hit.")] = False,
+    explain: Annotated[bool, typer.Option("--explain", help="Show what each shared term adds.")] = False,
+    as_json: AsJson = False,
+    server: ConnectionOptions,
+) -> None:
+    """Find the documents most like the examples."""
+    texts, options = query.texts(), query.options()
+    options |= {"offset": offset, "fields": field, "measure": measure, "fast": fast, "explain": explain}
+    with server.open(target) as index:
+        result = index.like(id=query.id, text=texts, k=k, **options)
+        if as_json:
+            print_json(result.to_json())
+        else:
+            _show(result, index.settings, offset, field, several=len(texts) + len(query.id or ()) > 1)
+
+
+def clause(url: Url, *, query: QueryOptions, server: ConnectionOptions) -> None:
+    """Print query JSON that scores by Sp, to put inside a search of your own."""
+    texts, options = query.texts(), query.options()
+    with server.open(url) as index:
+        print_json(index.clause(id=query.id, text=texts, **options))
+
+
+def _show(
+    result: Result, settings: Settings, offset: int, fields: list[str] | None, *, several: bool
+) -> None:
+    if not result:
+        notify(f"No hits. {result.reason}")
+        return
+    shown = {name: [name] for name in fields} if fields else {"text": list(settings.text_fields)}
+    rows = [
+        [rank, hit.id, f"{hit.score:.4f}", f"{hit.similarity:.3f}"]
+        + [snippet(" ".join(map(str, texts_of(hit.document, paths)))) for paths in shown.values()]
+        for rank, hit in enumerate(result, offset + 1)
+    ]
+    print_table(["#>", "id", "score>", "similarity>", *(f"{name}~" for name in shown)], rows)
+    for hit in result:
+        if hit.explanation is not None:
+            _explain(hit, several)
+    if not result.exact:
+        notify("Approximate: these scores are exact, and a better hit may have been missed.")
+
+
+def _explain(hit: Hit, several: bool) -> None:
+    columns = ["term", "in example>", "in hit>", "between>", "weight>", "share>", "%>"]
+    rows: list[list[object]] = []
+    for part in hit.explanation or ():
+        percent = f"{100 * part.share / hit.score:.1f}" if hit.score else ""
+        counts = [part.example_count, part.hit_count, f"{part.between:,}"]
+        row = [part.term, *counts, f"{part.weight:.3f}", f"{part.share:.4f}", percent]
+        rows.append([part.example + 1, *row] if several else row)
+    say()
+    print_table(["example>", *columns] if several else columns, rows, f"Why {hit.id} scores {hit.score:.4f}")

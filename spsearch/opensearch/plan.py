@@ -1,0 +1,102 @@
+"""The requests that answer one search.
+
+A window is quick and approximate: the server ranks by the example's rarer terms and scores the best few
+hundred by the script. Fast mode stops there. For an exact answer, the window's k-th score is a floor
+that the true top k must reach, and a sweep then scores every document whose bound reaches that floor.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+from spsearch.measure.sp import own_score
+from spsearch.model.search import Search
+from spsearch.model.statistics import Statistics
+from spsearch.opensearch import script
+from spsearch.opensearch.bound import MOST_TERMS, bound
+from spsearch.opensearch.cache import Term
+from spsearch.opensearch.filters import any_of, filters
+from spsearch.opensearch.link import Json
+from spsearch.opensearch.site import Site
+from spsearch.opensearch.stored import ID, VECTOR
+
+FLOAT32 = 1e-6  # A relative margin for a score that came as float32.
+LARGEST_K = 2000  # For a window, which a server limits to 10,000 documents.
+
+# How many postings a window reads for each document in the index, and how many documents it scores.
+# Fast mode needs its recall from them. An exact search only needs a floor near the true one.
+FAST = 3.0, 300
+FLOOR = 0.5, 150
+_CHEAP_POSTINGS = 100_000  # About a millisecond, so never worth skipping.
+
+
+class Plan:
+    def __init__(self, site: Site, search: Search, terms: Mapping[str, Term]) -> None:
+        self.site, self.search, self._terms = site, search, terms
+        totals = site.state.totals
+        found = {name: term.histogram for name, term in terms.items() if term.histogram}
+        self.statistics = Statistics(totals.documents, totals.occurrences, found)
+        self.own_score = own_score(self.statistics, search.examples)
+        self.least = search.min_similarity * self.own_score
+        """The score below which the caller wants nothing."""
+        self._filters = filters(site, search.where) + ([dict(search.filter)] if search.filter else [])
+
+    @cached_property
+    def _tables(self) -> Json:
+        return script.params(self.statistics.documents, self.search.examples, self._terms)
+
+    def clause(self) -> Json:
+        """Return a query that matches every hit and scores it by Sp."""
+        query = script.score(self._any_term(), self._tables)
+        if self.least:
+            query["script_score"]["min_score"] = self.least * (1 - FLOAT32)
+        return query
+
+    def window(self, postings: float, size: int) -> Json:
+        """Return the body of a search whose first hits are probably the best, with Sp as their scores.
+
+        BM25 on a field without counts is close to the sum of the shared terms' idf over the length,
+        which is close to Sp.
+        """
+        budget = max(postings * self.statistics.documents, _CHEAP_POSTINGS)
+        tokens = []
+        for term in self._by_rarity():
+            budget -= term.documents
+            if tokens and budget < 0:
+                break
+            tokens.append(term.token)
+        rescore = {"rescore_query": script.score({"match_all": {}}, self._tables), "query_weight": 0}
+        return {
+            "query": self._restricted("must", [{"match": {VECTOR: " ".join(tokens)}}]),
+            "rescore": {"window_size": max(size, 4 * self.search.k), "query": rescore},
+            "track_total_hits": True,  # Counting all is quicker here than Lucene's skipping.
+        }
+
+    def sweep(self, floor: float) -> Json:
+        """Return the body of a search sorted by Sp and id, that has every hit which reaches the floor.
+
+        Hits below the floor may follow, and are not all there. Each hit's first sort value is its Sp.
+        """
+        body = {"sort": [script.sort(self._tables), {ID: "asc"}], "track_total_hits": False}
+        found = bound(self.statistics.documents, self.search.examples, self._terms, floor) if floor else None
+        if found is None:
+            return body | {"query": self._any_term()}
+        return body | {"query": self._restricted("should", found.clauses), "min_score": found.min_score}
+
+    def _by_rarity(self) -> list[Term]:
+        """Of very many terms, keep those that can match: a term that only the example has finds nothing."""
+        terms = sorted(self._terms.values(), key=lambda term: term.documents)
+        if len(terms) > MOST_TERMS:
+            least = 1 if self.search.exclude else 0
+            terms = [term for term in terms if term.documents > least] or terms
+        return terms[:MOST_TERMS]
+
+    def _any_term(self) -> Json:
+        return self._restricted("must", [any_of(VECTOR, [term.token for term in self._terms.values()])])
+
+    def _restricted(self, occur: str, clauses: list[Json]) -> Json:
+        query: Json = {"bool": {occur: clauses}}
+        if self._filters:
+            query = {"bool": {"must": query, "filter": self._filters}}
+        if self.search.exclude:
+            query["bool"]["must_not"] = {"ids": {"values": sorted(self.search.exclude)}}
+        return query

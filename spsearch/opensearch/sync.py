@@ -1,0 +1,104 @@
+"""Brings vectors and histograms up to date with what others wrote."""
+
+from collections.abc import Sequence
+
+import orjson
+
+from spsearch.analysis import Analyzer
+from spsearch.errors import InputError
+from spsearch.model.documents import Record, TermVector, texts_of
+from spsearch.model.engine import Progress
+from spsearch.model.results import Drift, Synced
+from spsearch.model.settings import OWN_FIELD
+from spsearch.opensearch.bulk import Change, raise_rejected
+from spsearch.opensearch.changes import position, written_since
+from spsearch.opensearch.link import WRITE_PATIENCE, Location
+from spsearch.opensearch.recount import checksum
+from spsearch.opensearch.safety import check_updatable
+from spsearch.opensearch.site import Site, look
+from spsearch.opensearch.stored import NO_VECTOR, Layout, entry_of, record_of
+from spsearch.opensearch.termvectors import count_terms
+from spsearch.opensearch.transaction import Transaction, transaction
+
+# A document that the application rewrites under us is tried again in the next pass. One that it keeps
+# rewriting is left for the next sync.
+_MOST_PASSES = 3
+
+
+def sync(location: Location, *, recount: bool, progress: Progress | None) -> Synced:
+    site = look(location)
+    if not recount and not site.state.dirty and not position(site).writes_since(site.state.marks):
+        return Synced(0, recounted=False)
+    if site.settings.attached:
+        check_updatable(site, allow_pipeline=site.state.allow_pipeline)
+    updated = 0
+    with transaction(location) as begun:
+        begun.must_recount, begun.check_for_drift = recount, True
+        for _ in range(_MOST_PASSES):
+            conflicts = _one_pass(begun, progress)
+            updated += begun.own_writes
+            if not conflicts:
+                break
+    return Synced(updated, begun.recounted)
+
+
+def drift(site: Site) -> Drift:
+    """Measure, without writing, what `sync` would repair."""
+    layout = Layout(site)
+    pages = written_since(site, site.state.marks, position(site))
+    stale = sum(entry_of(hit) is not None and not layout.is_current(hit) for page in pages for hit in page)
+    totals = site.state.totals
+    uncounted = site.state.abandoned or checksum(site) != (totals.documents, totals.checksum)
+    return Drift(count_missing(site), stale, uncounted)
+
+
+def count_missing(site: Site) -> int:
+    # With size 0 the server caches the answer until the index changes.
+    reply = site.link.search(site.index, {"size": 0, "track_total_hits": True, "query": NO_VECTOR})
+    return int(reply["hits"]["total"]["value"])
+
+
+def _one_pass(begun: Transaction, progress: Progress | None) -> int:
+    """Give a current vector to each document written since the marks. Return how many changed under us."""
+    site, layout = begun.site, Layout(begun.site)
+    now = position(site, WRITE_PATIENCE)
+    site.link.refresh(site.index)
+    written = conflicts = 0
+    for page in written_since(site, begun.marks, now, WRITE_PATIENCE):
+        hits = [hit for hit in page if not layout.is_current(hit)]
+        records = [record_of(hit) for hit in hits]
+        changes = {}
+        for hit, record, vector in zip(hits, records, _vectors(site, records), strict=True):
+            own, entry = layout.own_fields(Record(record.id, record.document, vector))
+            # Conditional on the version that we read, so the application's later write always wins.
+            change = Change(record.id, orjson.dumps({"doc": {OWN_FIELD: own}}), hit, partial=True)
+            changes[id(change)] = change, entry_of(hit), entry
+        outcome = begun.bulk.send(change for change, *_ in changes.values())
+        for change in outcome.applied:
+            begun.note(*changes[id(change)][1:])
+        # A conflict may be our own write, repeated after a lost reply. The checksum will tell.
+        written, conflicts = written + len(outcome.applied), conflicts + len(outcome.conflicts)
+        raise_rejected(site.index, outcome)
+        if progress:
+            progress(len(page))
+    begun.marks, begun.own_writes = now.settled, written
+    return conflicts
+
+
+def _vectors(site: Site, records: Sequence[Record]) -> list[TermVector]:
+    settings = site.settings
+    if settings.analyzer is None:
+        documents = [record.document for record in records]
+        return count_terms(
+            site, settings.text_fields, documents, binary=settings.binary, patience=WRITE_PATIENCE
+        )
+    analyzer = Analyzer(settings.analyzer, binary=settings.binary)
+    vectors = []
+    for record in records:
+        texts = texts_of(record.document, settings.text_fields)
+        try:
+            # Where no text is kept, the vector is all there is.
+            vectors.append(analyzer.vector(texts) if texts or settings.keep_text else record.vector)
+        except InputError as error:
+            raise InputError(f"Document {record.id!r}: {error}") from None
+    return vectors
