@@ -70,7 +70,7 @@ def memory(folder: Path) -> bool:
             passed &= outcome == f"{size} documents"
             peaks.append(peak)
         print(f"| {suffix} | {peaks[0]:.0f} | {peaks[1]:.0f} |")
-        passed &= peaks[1] - peaks[0] < MAX_GROWTH_MIB or suffix == "xlsx"  # Its strings are held whole.
+        passed &= peaks[1] - peaks[0] < MAX_GROWTH_MIB
     return passed
 
 
@@ -138,6 +138,7 @@ def write_bombs(folder: Path) -> None:
         ("line.jsonl.gz", b'{"text": "', block),
         ("blank.jsonl.gz", b"", b"\n" * 2**20),
         ("string.json.gz", b'[{"text": "', block),
+        ("arrays.json.gz", b'[{"text": [', b"[], " * 2**18),
         ("quote.csv.gz", b'id,text\n1,"', b"red fox and den\n" * 2**16),
         ("page.html.gz", b"<p>", block),
     ]:

@@ -82,6 +82,8 @@ def text_encoding(name: str) -> str | None:
 
 def _wide(start: bytes) -> str | None:
     """Recognise UTF-16 and UTF-32 without a mark, by the zero bytes of their ASCII characters."""
+    if start.count(0) < min(4, len(start) // 2):  # A stray zero in a short file means nothing.
+        return None
     zeros = [start[offset:4096:4].count(0) / max(1, len(start[offset:4096:4])) for offset in range(4)]
     if zeros[1] + zeros[2] > 1.5 and min(zeros[0], zeros[3]) < 0.5 and max(zeros[0], zeros[3]) == 1:
         return "utf-32-le" if zeros[3] == 1 else "utf-32-be"

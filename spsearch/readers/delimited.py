@@ -15,6 +15,7 @@ from spsearch.readers.tables import HEAD_ROWS, Row, find_header, known_names, lo
 _DELIMITERS = ",\t;|"
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\n', re.I)
 _MAX_CELLS = 2**20  # In one line: far beyond a spreadsheet's 16,384 columns, and 8 MiB of pointers.
+_MAX_RETURNED = 100_000  # Lines kept in case a quote turns out to be open. Each costs 60 bytes and its text.
 
 # The csv module has one limit for the whole process, 128 KiB a cell. It is only ever raised here.
 csv.field_size_limit(max(csv.field_size_limit(), 2 * MAX_DOCUMENT_BYTES))
@@ -85,26 +86,22 @@ class _Lines:
         self._delimiter = delimiter
         self._returned: deque[str | None] = deque()
         self._row: list[str] = []
-        self._number = self._size = self._returned_until = 0
+        self._start = self._number = self._size = self._returned_until = 0
         self.oversized = False
 
     def start_row(self) -> int:
         self._row.clear()
-        self._size = 0
-        self.oversized = False
-        return self._number + 1
+        self._start, self._size, self.oversized = self._number + 1, 0, False
+        return self._start
 
     def keep_first(self) -> str:
         """Return the row's first line, and offer the others again: only once, to stay linear."""
         first, *rest = self._row
-        if self._number - len(rest) >= self._returned_until:
-            self._returned_until = self._number
+        if rest:
+            if self._start < self._returned_until or self._start + len(rest) < self._number:
+                raise InputError(f"{self._source.at(self._start)}: A quote is left open. Close it.")
             self._returned.extend(rest)
-            self._number -= len(rest)
-        elif rest:
-            raise InputError(
-                f"{self._source.at(self._number - len(rest))}: The quotes do not pair up. Correct them."
-            )
+            self._returned_until, self._number = self._number, self._start
         return first
 
     def __iter__(self) -> "_Lines":
@@ -120,7 +117,8 @@ class _Lines:
             raise InputError(TOO_LARGE)
         self._size += len(line) + 1
         if self._size > MAX_DOCUMENT_BYTES:
-            start = self._source.at(self._number - len(self._row))
+            start = self._source.at(self._start)
             raise InputError(f"{start}: {TOO_LARGE} If a quote is left open there, close it.")
-        self._row.append(line)
+        if len(self._row) < _MAX_RETURNED:
+            self._row.append(line)
         return line + "\n"

@@ -66,8 +66,9 @@ def text_candidates(documents: Sequence[Document], id_field: str) -> tuple[str |
         return None, []
     best = ranked[0]
     rivals = [path for path in ranked[1:] if words[path] * _LEAD > words[best]]
-    if fold(best.rpartition(".")[2]) in TEXT_NAMES:
-        return (None if any(fold(path) in TEXT_NAMES for path in rivals) else best), ranked
+    named = [path for path in (best, *rivals) if fold(path.rpartition(".")[2]) in TEXT_NAMES]
+    if best in named:
+        return (best if named == [best] else None), ranked
     # A field of single words holds labels or codes, even when it is the only one.
     prose = words[best] >= (_LEAD if len(ranked) > 1 else 1.5) * len(documents)
     return (best if prose and not rivals else None), ranked

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from spsearch.errors import InputError
 from spsearch.readers.arff import arff
 from spsearch.readers.delimited import delimited, sniff_delimiter
+from spsearch.readers.fields import fold
 from spsearch.readers.jsons import json_lines, json_values
 from spsearch.readers.parquet import parquet
 from spsearch.readers.source import Entry, Source
@@ -105,7 +106,10 @@ def _is_labelled(source: Source) -> bool:
     pairs = [row for row in rows if len(row) == 2 and 0 < len(row[0].split()) <= 3]
     if not pairs or pairs[0] is not rows[0] or 2 * len(pairs) <= len(rows):
         return False
-    if any(known_names(row, source.settings) > (index > 0) for index, row in enumerate(pairs[:3])):
+    settings, (label, text) = source.settings, pairs[0]
+    if fold(label) in (fold(settings.label_field), fold(settings.id_field)):
         return False
-    recurs = any(label == pairs[0][0] for label, _ in pairs[1:])
-    return recurs or len(pairs[0][1].split()) > 1 or not looks_like_header(pairs[0], source.settings)
+    if any(known_names(row[1:], settings) for row in pairs[:3]):
+        return False
+    recurs = any(other == label for other, _ in pairs[1:])
+    return recurs or len(text.split()) > 1 or not looks_like_header(pairs[0], settings)

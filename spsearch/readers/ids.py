@@ -30,7 +30,7 @@ def id_maker(current: Input) -> Callable[[int, bytes], str]:
     id_field = source.settings.id_field
 
     def refuse(_ordinal: int, _record: bytes) -> str:
-        raise InputError(f"The record has no {id_field!r}, though others do. Give it one.")
+        raise InputError(f"The record has no {id_field!r}. Give it one, or pass another --id-field.")
 
     if any(has_field(document, id_field) or "_id" in document for document in current.sample):
         return refuse

@@ -8,7 +8,7 @@ from typing import Any
 import orjson
 
 from spsearch.errors import InputError
-from spsearch.model.documents import MAX_DOCUMENT_BYTES, Document
+from spsearch.model.documents import MAX_DOCUMENT_BYTES, MAX_TERMS, Document
 from spsearch.readers.checks import TOO_DEEP
 from spsearch.readers.fields import fold, text_candidates
 from spsearch.readers.source import TOO_LARGE, Entry, Source
@@ -17,6 +17,9 @@ from spsearch.readers.source import TOO_LARGE, Entry, Source
 _EXACT = frozenset({str, int, bool, type(None)})
 _BLANK = " \t\n\ufeff\x1a\x1e"  # With the marks of joined files, of DOS's end of file and of RFC 7464.
 _NOT_BLANK = re.compile(f"[^{_BLANK}]")
+_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
+_MAX_VALUES = 4 * MAX_TERMS  # Room for the most term counts, and well beyond any other use.
+_TOO_MANY = f"The record has more than {_MAX_VALUES:,} values. Split it into smaller documents."
 _DECODER = json.JSONDecoder(strict=False)
 _LITERAL_DECODER = json.JSONDecoder(strict=False, parse_float=str)
 
@@ -27,6 +30,9 @@ def json_lines(source: Source) -> Iterator[Entry]:
             yield number, InputError(TOO_LARGE)
             continue
         if not line:
+            continue
+        if len(line) > _MAX_VALUES and _is_crowded(line):
+            yield number, InputError(_TOO_MANY)
             continue
         try:
             value = orjson.loads(line)
@@ -84,6 +90,19 @@ def _document(value: Any, text: str, source: Source) -> Document | InputError:
         if isinstance(literal, int | str):
             value[name] = str(literal).removesuffix(".0")
     return value
+
+
+def _is_crowded(text: str) -> bool:
+    """Count a record's values before it is parsed, since each takes up to 30 times its text in memory."""
+    if sum(map(text.count, ",[{")) <= _MAX_VALUES:
+        return False
+    marks = start = 0
+    for string in _STRING.finditer(text + '"'):
+        marks += sum(text.count(mark, start, string.start()) for mark in ",[{")
+        if marks > _MAX_VALUES:
+            return True
+        start = string.end()
+    return False
 
 
 def _problem(error: ValueError | RecursionError) -> str:
@@ -158,6 +177,8 @@ class _Scanner:
         if unread > MAX_DOCUMENT_BYTES:
             raise self._stop(self._line, TOO_LARGE)
         pieces, size = [self._buffer[self._offset :]], unread
+        if _is_crowded(pieces[0]):
+            raise self._stop(self._line, _TOO_MANY)
         while size <= min(2 * unread, MAX_DOCUMENT_BYTES) and (chunk := next(self._chunks, None)) is not None:
             pieces.append(chunk)
             size += len(chunk)

@@ -8,13 +8,15 @@ from functools import lru_cache
 from pathlib import Path
 
 from spsearch.errors import InputError, UsageError
-from spsearch.model.documents import Document, as_id
+from spsearch.model.documents import MAX_ID_BYTES, Document, as_id
 from spsearch.readers.checks import check
 from spsearch.readers.fields import respell
 from spsearch.readers.formats import FORMATS
 from spsearch.readers.ids import id_maker, other_id
 from spsearch.readers.inputs import Input
 from spsearch.readers.source import Settings, unreadable
+
+_SHORT_ID = MAX_ID_BYTES // 4  # Characters that fit whatever they are, which spares most ids a call.
 
 
 class Reader:
@@ -120,7 +122,8 @@ class Reader:
                 if not document.keys() >= names:
                     document = respell(document, self._names)
                 given = document.get(id_field)
-                if has_id := given is not None and given != "":
+                has_id = given is not None and given != ""
+                if has_id and not (type(given) is str and len(given) <= _SHORT_ID):
                     document[id_field] = as_id(given)
                 encoded = check(document, text_fields)
                 if not has_id:

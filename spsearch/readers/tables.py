@@ -116,6 +116,13 @@ def _take_header(rows: Iterator[Row], source: Source) -> tuple[list[Any] | None,
 
     index = find_header(good, settings)
     number = head[index][0]
+    # One word above names that say nothing may as well head a single column whose texts hold commas.
+    lone = len(good[0]) == 1 and " " not in str(good[0][0])
+    if lone and number == head[0][0] + 1 and not known_names(good[index], settings):
+        raise InputError(
+            f"Either {source.at(number - 1)} or the next is the header. "
+            f"Pass --header-row {number - 1} or --header-row {number}."
+        )
     if not looks_like_header(good[index], settings):
         raise InputError(
             f"{source.at(number)} does not look like a header: {listing([str(c) for c in good[index]])}. "

@@ -97,3 +97,15 @@ def test_the_first_document_comes_before_the_file_is_read(write, start, unit):
     reader = Reader(write("a.gz", expanding(start, unit, 1024)))
     assert next(iter(reader)) == {"id": "1", "text": "red fox"}
     assert reader.fraction < 0.1
+
+
+def test_commas_in_a_text_are_not_values(write):
+    text = 'a,"[' * 1_100_000
+    assert list(Reader(write("a.jsonl", json.dumps({"id": "a", "text": text})))) == [
+        {"id": "a", "text": text}
+    ]
+
+
+def test_millions_of_tiny_values_are_refused_before_they_are_parsed(write):
+    with pytest.raises(InputError, match="more than 2,000,000 values"):
+        Reader(write("a.jsonl.gz", expanding(b'{"text": "a", "n": [', b"[],", 30, b"[]]}")))

@@ -37,6 +37,7 @@ def test_the_obvious_text_field_is_taken_and_announced(write, document, field):
     [
         ({"question": "where is the fox", "answer": "in the den"}, "question, answer"),
         ({"label": "food"}, "label"),
+        ({"a": {"text": "red fox"}, "b": {"text": "blue sea"}}, "'a.text', 'b.text'"),
     ],
 )
 def test_candidates_are_listed_when_none_is_obvious(write, document, listed):

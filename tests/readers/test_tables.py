@@ -177,3 +177,8 @@ def test_parquet_types_become_json_values(write):
 def test_a_damaged_binary_file_is_named(write, content):
     with pytest.raises(InputError, match=r"a\.bin.* cannot be read as"):
         Reader(write("a.bin", content))
+
+
+def test_a_lone_word_above_a_table_is_asked_about(write):
+    with pytest.raises(InputError, match="--header-row 1 or --header-row 2"):
+        Reader(write("a.csv", "tweet\nhello, big world\nbye, small world\n"))

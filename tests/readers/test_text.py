@@ -167,3 +167,14 @@ def test_a_bad_arff_row_is_named(write, row):
     content = f"@relation r\n@attribute fox real\n@attribute class {{a}}\n@data\n1,a\n{row}\n"
     with pytest.raises(InputError, match=r"a\.arff, line 6: "):
         list(Reader(write("a.arff", content)))
+
+
+def test_one_zero_byte_does_not_make_utf16(write):
+    assert list(Reader(write("a.csv", "id,text\n1,a\0b\n"))) == [{"id": "1", "text": "a\0b"}]
+
+
+@pytest.mark.parametrize(
+    ("first", "labels"), [("review\tthe red fox", ["review", "news"]), ("label\ttweet text", ["news"])]
+)
+def test_a_label_may_look_like_the_name_of_a_column(write, first, labels):
+    assert [d["label"] for d in Reader(write("a.tsv", f"{first}\nnews\tthe blue sea\n"))] == labels
