@@ -24,7 +24,7 @@ from spsearch.opensearch.filters import filters
 from spsearch.opensearch.link import Json, Location
 from spsearch.opensearch.plan import Plan
 from spsearch.opensearch.site import Site, look
-from spsearch.opensearch.state import FORMAT
+from spsearch.opensearch.state import FORMAT, read_state
 from spsearch.opensearch.stored import HAS_VECTOR, ID, entry_of, record_of
 from spsearch.opensearch.termvectors import count_terms
 from spsearch.opensearch.transaction import transaction
@@ -68,6 +68,18 @@ class OpenSearchEngine:
     @property
     def settings(self) -> Settings:
         return self.site.settings
+
+    @property
+    def cached_terms(self) -> int:
+        return len(self._last.cache)
+
+    def confirm(self) -> tuple[str, ...]:
+        """Ask the cluster now whether the histograms are readable and unchanged. Return any warnings."""
+        site = self.site
+        found = read_state(site.link, site.index)
+        if not found or found[0].generation != site.state.generation:
+            self._expire()
+        return self._read(lambda view: view.warnings)
 
     def write(self, records: Iterable[Record]) -> None:
         writing.check_writable(self.site)

@@ -1,6 +1,6 @@
 """Runs a plan, and reranks what the server finds in float64 from the cached histograms."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from spsearch.measure.sp import score
 from spsearch.model.search import Match, Ranking
@@ -27,13 +27,17 @@ def run(plan: Plan, warnings: tuple[str, ...]) -> Ranking:
     return Ranking(matches, plan.own_score, not plan.search.fast, plan.statistics, warnings)
 
 
-def find_floor(plan: Plan) -> float:
-    """Return a score that every wanted hit reaches: the k-th of a window, or else the caller's least."""
+def find_floor(plan: Plan, send: Callable[[Json], Json] | None = None) -> float:
+    """Return a score that every wanted hit reaches: the k-th of a window, or else the caller's least.
+
+    `send` runs the search in place of the link. The bridge adds its caller's routing there, and takes
+    the reply's total as a number of documents that surely match.
+    """
     site, k = plan.site, plan.search.k
     hits = []
     if k <= LARGEST_K:
         body = plan.window(*planning.FLOOR) | {"from": k - 1, "size": 1, "stored_fields": "_none_"}
-        hits = site.link.search(site.index, body)["hits"]["hits"]
+        hits = (send(body) if send else site.link.search(site.index, body))["hits"]["hits"]
     return float(max(plan.least, hits[0]["_score"] if hits else 0) * (1 - FLOAT32))
 
 
