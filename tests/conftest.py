@@ -6,7 +6,11 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import spsearch
-from tests.support.servers import SERVERS
+
+pytest.register_assert_rewrite("tests.support")
+
+from tests.support.rest import Rest  # noqa: E402
+from tests.support.servers import SERVERS  # noqa: E402
 
 pytest_plugins = ["tests.support.servers"]
 
@@ -42,8 +46,6 @@ def each_engine(request, server_named, tmp_path_factory):
 @pytest.fixture
 def new_target():
     """Return a function that names an unused index under a URL or folder. Cleans servers afterwards."""
-    from tests.support.rest import Rest
-
     made = []
 
     def name(base):

@@ -150,4 +150,4 @@ def listed(values: Any) -> list[Any]:
 
 
 def listed_ids(values: Ids) -> list[str]:
-    return [as_id(value) for value in listed(values)]
+    return [as_id(value) for value in listed(values.keys() if isinstance(values, Mapping) else values)]

@@ -36,7 +36,7 @@ class Link:
     ) -> None:
         """`address` names the cluster in messages, from which the `secrets` are removed."""
         self.address = address
-        self._client, self._secrets, self._owned = client, secrets, owned
+        self.client, self._secrets, self._owned = client, secrets, owned
 
     def request(
         self,
@@ -54,10 +54,10 @@ class Link:
         waits = pauses(patience)
         while True:
             try:
-                return self._send(method, path, data, dict(params or {}), kind)
+                # As `ignore`, so that the client logs no warning for what we expect.
+                reply = self._send(method, path, data, {**(params or {}), "ignore": tuple(allow)}, kind)
+                return {} if allow and _is_refusal(reply) else reply
             except ServerError as error:
-                if error.status in allow:
-                    return {}
                 passing = error.status is None or error.status in BUSY
                 if not passing or not next(waits, False):
                     raise
@@ -136,13 +136,13 @@ class Link:
 
     def close(self) -> None:
         if self._owned:
-            self._client.close()
+            self.client.close()
 
     def _send(self, method: str, path: str, data: bytes | None, params: Json, kind: str) -> Json:
         # `from None` throughout: the client's own exceptions can carry headers and credentials.
         try:
             headers = {"content-type": kind}
-            reply = self._client.transport.perform_request(
+            reply = self.client.transport.perform_request(
                 method, path, params=params, body=data, headers=headers
             )
         except exceptions.ConnectionTimeout:
@@ -215,3 +215,7 @@ def reason(error: Any) -> str:
             return f"{error.get('type')}: {error.get('reason')}"[:400]
         error = deeper
     return str(error)[:400]
+
+
+def _is_refusal(reply: Json) -> bool:
+    return isinstance(reply.get("status"), int) or reply.get("found") is False
