@@ -10,6 +10,8 @@ from typing import Annotated
 
 import typer
 
+from spsearch.cli.compare import compare
+from spsearch.cli.demo import demo
 from spsearch.cli.documents import delete, index
 from spsearch.cli.evaluate import evaluate
 from spsearch.cli.inspect import info, verify
@@ -19,6 +21,7 @@ from spsearch.cli.live import attach, detach, sync
 from spsearch.cli.node import node
 from spsearch.cli.options import with_option_groups
 from spsearch.cli.output import notify, say
+from spsearch.cli.serve import serve
 from spsearch.errors import Error, UsageError
 
 COMMANDS: list[Callable[..., None]] = [
@@ -33,9 +36,12 @@ COMMANDS: list[Callable[..., None]] = [
     detach,
     evaluate,
     node,
+    serve,
     neighbors,
     duplicates,
     classify,
+    compare,
+    demo,
 ]
 
 app = typer.Typer(

@@ -1,7 +1,11 @@
-"""The hybrid measure: Sp times BM25, both from the index's own histograms."""
+"""The hybrid measure: Sp times the square root of BM25, both from the index's own histograms.
+
+Its form and window were chosen by the measurement in docs/evidence.md.
+"""
 
 from collections.abc import Sequence
 from math import fsum, log
+from typing import Any
 
 from spsearch.measure.sp import settle, sp
 from spsearch.model.documents import TermVector
@@ -13,15 +17,28 @@ WINDOW = 100
 K1, B = 1.2, 0.75  # Lucene's defaults.
 
 
+def idf(n: int, df: int) -> float:
+    return log(1 + (n - df + 0.5) / (df + 0.5))
+
+
+def saturation(count: Any, relative_length: Any) -> Any:
+    """Takes numbers, or arrays of them. The length is relative to the collection's mean."""
+    return count / (count + K1 * (1 - B + B * relative_length))
+
+
 def bm25(statistics: Statistics, x: TermVector, y: TermVector) -> float:
-    n = statistics.documents
-    norm = K1 * (1 - B + B * sum(y.values()) * n / max(statistics.occurrences, 1))
-    total = 0.0
-    for t in sorted(x.keys() & y.keys() & statistics.histograms.keys()):
-        df = min(statistics.histograms[t].documents, n)
-        total += x[t] * log(1 + (n - df + 0.5) / (df + 0.5)) * y[t] / (y[t] + norm)
-    return total
+    n, histograms = statistics.documents, statistics.histograms
+    length = sum(y.values()) * n / max(statistics.occurrences, 1)
+    shared = x.keys() & y.keys() & histograms.keys()
+    return fsum([x[t] * idf(n, min(histograms[t].documents, n)) * saturation(y[t], length) for t in shared])
+
+
+def combine(sp_score: Any, bm25_score: Any) -> Any:
+    """Takes numbers, or arrays of them. The root halves what is lost where Sp alone is better."""
+    return sp_score * bm25_score**0.5
 
 
 def score(statistics: Statistics, examples: Sequence[TermVector], y: TermVector) -> float:
-    return settle(fsum(sp(statistics, x, y) * bm25(statistics, x, y) for x in examples) / len(examples))
+    """Several examples score by the mean."""
+    scores = [combine(sp(statistics, x, y), bm25(statistics, x, y)) for x in examples]
+    return settle(fsum(scores) / len(examples))

@@ -1,0 +1,46 @@
+"""How `evaluate`, `compare` and `demo` show what they find."""
+
+from itertools import zip_longest
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spsearch.cli.output import notify, print_json, print_table, say, snippet
+from spsearch.evaluation import report as html
+from spsearch.evaluation.findings import Findings, ShownHit, SideBySide
+
+Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a report to share.")]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The seed of every random choice.")]
+
+
+def present(findings: Findings, report: Path | None, *, as_json: bool, with_examples: bool = False) -> None:
+    if as_json:
+        print_json({"results": findings.results, "verdict": findings.verdict, "method": findings.method})
+    else:
+        for example in findings.examples if with_examples else ():
+            print_side_by_side(example)
+        for table in findings.tables:
+            print_table([table.columns[0], *(f"{c}>" for c in table.columns[1:])], table.rows, table.title)
+            say(table.note)
+            say()
+        for line in (*findings.method, "", *findings.verdict):
+            say(line)
+    if report:
+        html.write(findings, report)
+        notify(f"Wrote {report}.")
+
+
+def print_side_by_side(example: SideBySide) -> None:
+    def cell(hit: ShownHit | None) -> str:
+        if hit is None:
+            return ""
+        if hit.relevant is None:
+            return snippet(f"{hit.id}: {hit.preview}", 50)
+        return f"{'✓' if hit.relevant else '✗'} {hit.id}"
+
+    say(f"{example.why}: {example.id}")
+    say(f"  {snippet(example.preview, 100)}")
+    ranks = enumerate(zip_longest(*example.hits.values()), 1)
+    print_table(["#>", *(f"{name}~" for name in example.hits)], [[n, *map(cell, hits)] for n, hits in ranks])
+    say()

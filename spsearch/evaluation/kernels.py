@@ -1,0 +1,71 @@
+"""The two loops in which an evaluation spends its time, compiled."""
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csc_array, csr_array
+
+from spsearch.evaluation.metrics import Floats
+
+Places = NDArray[np.intp]
+NO_HIT = -1
+
+
+def shared_sums(queries: csr_array, postings: csc_array, *, minima: bool = False) -> Floats:
+    """For each query and document, add up the products (or the minima) of their shared terms' weights.
+
+    SciPy's product has no minima, and builds a sparse result that here is nearly full.
+    """
+    sums = np.zeros((queries.shape[0], postings.shape[0]))
+    _add(
+        (queries.indptr, queries.indices, queries.data),
+        (postings.indptr, postings.indices, postings.data),
+        minima,
+        sums,
+    )
+    return sums
+
+
+def best(scores: Floats, is_hit: NDArray[np.bool_], k: int) -> Places:
+    """Return the columns of each row's `k` best hits, ties by column, padded with NO_HIT."""
+    places = np.full((len(scores), k), NO_HIT, dtype=np.intp)
+    _select(scores, is_hit, places)
+    return places
+
+
+def marked(places: Places, columns: int) -> NDArray[np.bool_]:
+    """Turn what `best` returned into a mask."""
+    mask = np.zeros((len(places), columns), dtype=np.bool_)
+    mask[np.nonzero(places != NO_HIT)[0], places[places != NO_HIT]] = True
+    return mask
+
+
+_Sparse = tuple[Places, Places, Floats]
+
+
+@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+def _add(queries: _Sparse, postings: _Sparse, minima: bool, sums: Floats) -> None:
+    query_starts, terms, query_weights = queries
+    starts, documents, weights = postings
+    for query in range(len(sums)):
+        row = sums[query]
+        for cell in range(query_starts[query], query_starts[query + 1]):
+            own, term = query_weights[cell], terms[cell]
+            # Unsigned indices spare numba its check for negative ones.
+            for p in range(np.uint64(starts[term]), np.uint64(starts[term + 1])):
+                row[np.uint64(documents[p])] += min(own, weights[p]) if minima else own * weights[p]
+
+
+@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+def _select(scores: Floats, is_hit: NDArray[np.bool_], places: Places) -> None:
+    last = places.shape[1] - 1
+    for query in range(len(scores)):
+        kept = np.full(last + 1, -np.inf)
+        for column in range(scores.shape[1]):
+            score = scores[query, column]
+            if score > kept[last] and is_hit[query, column]:
+                rank = last
+                while rank and kept[rank - 1] < score:
+                    kept[rank], places[query, rank] = kept[rank - 1], places[query, rank - 1]
+                    rank -= 1
+                kept[rank], places[query, rank] = score, column

@@ -1,0 +1,78 @@
+"""TREC's files: qrels in, and runs and qrels out. White space in an id is written as %20 and the like."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
+from urllib.parse import quote, unquote
+
+from spsearch.errors import InputError
+from spsearch.evaluation.relevance import Relevance
+from spsearch.readers.source import Settings, Source
+
+
+class Qrels:
+    """A hit is relevant when its grade is above 0. One that is not judged is not."""
+
+    def __init__(self, path: Path) -> None:
+        self._grades: dict[str, dict[str, int]] = defaultdict(dict)
+        for number, line in enumerate(Source(path, Settings()).lines(), 1):
+            fields = ["…"] if line is None else line.split()
+            if len(fields) == 4 and re.fullmatch(r"-?\d{1,9}", fields[3]):
+                self._grades[fields[0]][fields[2]] = max(int(fields[3]), 0)
+            elif fields:
+                raise InputError(f"{path}, line {number} is {line!r:.60}. Write: query 0 document grade.")
+        self._queries = {query for query, grades in self._grades.items() if any(grades.values())}
+        if not self._queries:
+            raise InputError(f"{path} names no relevant document. Give qrels with grades above 0.")
+
+    def __len__(self) -> int:
+        return len(self._queries)
+
+    def spellings(self) -> set[str]:
+        """The ids that the queries may have."""
+        return self._queries | set(map(unquote, self._queries))
+
+    def among(self, ids: Collection[str]) -> list[str]:
+        return [id for id in ids if _token(id) in self._queries]
+
+    def gain(self, example: str, hit: str) -> int:
+        return self.judged(example).get(_token(hit), 0)
+
+    def judged(self, example: str) -> Mapping[str, int]:
+        return self._grades[_token(example)]
+
+    def leave_out(self, example: str) -> None:
+        """Forget a judgement of the example itself, which no measure is allowed to return."""
+        self._grades[_token(example)].pop(_token(example), None)
+
+    def label(self, example: str) -> str:
+        return ""
+
+
+def export(
+    folder: Path,
+    examples: Sequence[str],
+    runs: Mapping[str, Sequence[Sequence[str]]],
+    relevance: Relevance | None,
+) -> None:
+    for measure, rankings in runs.items():
+        # The score is the rank, negated, since trec_eval would put equal scores in an order of its own.
+        lines = (
+            f"{_token(example)} Q0 {_token(hit)} {rank} {-rank} {measure}"
+            for example, hits in zip(examples, rankings, strict=True)
+            for rank, hit in enumerate(hits, 1)
+        )
+        _write(folder / f"{measure}.run", lines)
+    if relevance is not None:
+        judgements = ((e, hit, grade) for e in examples for hit, grade in relevance.judged(e).items())
+        _write(folder / "reported.qrels", (f"{_token(e)} 0 {_token(h)} {g}" for e, h, g in judgements))
+
+
+def _write(path: Path, lines: Iterable[str]) -> None:
+    with path.open("w", encoding="utf-8") as file:
+        file.writelines(line + "\n" for line in lines)
+
+
+def _token(id: str) -> str:
+    return re.sub(r"\s", lambda found: quote(found[0]), id)
