@@ -57,7 +57,7 @@ def _check_strings(value: Any) -> None:
 def _check_numbers(name: str, value: Any, depth: int) -> None:
     kind = type(value)
     if kind is int:
-        if not -(2**63) <= value < 2**63:
+        if not -(2**63) <= value < 2**64:
             raise InputError(f"The field {name!r:.60} has an integer beyond 64 bits. Write it as a string.")
     elif kind is float:
         if not math.isfinite(value):

@@ -39,6 +39,8 @@ def json_lines(source: Source) -> Iterator[Entry]:
         except orjson.JSONDecodeError:
             value = None
         if type(value) is dict and _EXACT.issuperset(map(type, value.values())):
+            if len(line) < MAX_DOCUMENT_BYTES // 8:  # Small in any script, and orjson refuses surrogates.
+                source.sound = value
             yield number, value
         elif line := line.strip(_BLANK):
             del value

@@ -114,7 +114,7 @@ class Reader:
 
     def _documents_of(self, current: Input) -> Iterator[Document]:
         id_field, text_fields, names = self.id_field, self.text_fields, frozenset(self._names)
-        make_id = id_maker(current)
+        source, make_id = current.source, id_maker(current)
         for ordinal, (self._number, document) in enumerate(current.records()):
             try:
                 if isinstance(document, InputError):
@@ -122,11 +122,13 @@ class Reader:
                 if not document.keys() >= names:
                     document = respell(document, self._names)
                 given = document.get(id_field)
-                has_id = given is not None and given != ""
-                if has_id and not (type(given) is str and len(given) <= _SHORT_ID):
-                    document[id_field] = as_id(given)
-                encoded = check(document, text_fields)
-                if not has_id:
+                if given is not None and given != "":
+                    if type(given) is not str or len(given) > _SHORT_ID:
+                        document[id_field] = as_id(given)
+                    if document is not source.sound:
+                        check(document, text_fields)
+                else:
+                    encoded = check(document, text_fields)
                     document[id_field] = other_id(document, id_field) or make_id(ordinal, encoded)
             except InputError as error:
                 self.reject(error)
