@@ -47,7 +47,8 @@ def compare(
         html.check(report)
     from spsearch.evaluation import comparison, lucene, trec, verdict
 
-    judgements, texts = qrels and trec.Qrels(qrels), topics and _topics(topics)
+    judgements = trec.Qrels(qrels) if qrels else None
+    texts = _topics(topics) if topics else None
     with ExitStack() as cleanup:
         index = cleanup.enter_context(connection.open(url))
         server = lucene.Server(index)

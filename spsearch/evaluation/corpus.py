@@ -53,7 +53,7 @@ class Corpus:
             raise InputError(
                 f"No term of {self.name} is in {min_df:,} or more documents. Check --text-field and --min-df."
             )
-        return replace(self, terms=[self.terms[t] for t in kept], counts=self.counts[:, kept])
+        return replace(self, terms=[self.terms[t] for t in kept.tolist()], counts=self.counts[:, kept])
 
 
 def gather(name: str, documents: Iterable[tuple[Row, TermVector]]) -> Corpus:

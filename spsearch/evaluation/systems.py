@@ -49,6 +49,7 @@ class Like:
         return [hit.id for hit in self._index.like(**example.arguments, k=DEPTH, **self._options)]
 
     def explained(self, example: Example) -> list[Explained]:
+        options: Options = {**self._options, "explain": True}
         # As deep as `hits`, since what the fast mode finds depends on k.
-        hits = self._index.like(**example.arguments, k=DEPTH, **{**self._options, "explain": True})
+        hits = self._index.like(**example.arguments, k=DEPTH, **options)
         return [Explained(h.id, h.document, [p.term for p in h.explanation or ()]) for h in hits[:SHOWN_HITS]]
