@@ -1,5 +1,5 @@
-# One OpenSearch node for development:  docker compose -f docker/compose.yaml up --wait
-# It has no authentication, so it is published on loopback only.
+# One OpenSearch node and the bridge, for development:  docker compose -f docker/compose.yaml up --wait
+# The node has no authentication, so both are published on loopback only.
 name: spsearch
 
 services:
@@ -18,6 +18,18 @@ services:
       test: ["CMD", "curl", "--fail", "--silent", "http://localhost:9200/_cluster/health?wait_for_status=yellow"]
       interval: 5s
       retries: 36
+
+  bridge:
+    build:
+      context: ..
+      dockerfile: docker/Dockerfile
+    command: ["http://opensearch:9200"]
+    ports:
+      - "127.0.0.1:9201:9201"
+    depends_on:
+      opensearch:
+        condition: service_healthy
+    stop_grace_period: 30s
 
 volumes:
   data:

@@ -1,0 +1,131 @@
+"""From a clause to what the engine is asked: its fields checked, and its examples as term vectors."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import chain
+
+from spsearch.analysis import Analyzer
+from spsearch.bridge import limits
+from spsearch.bridge.clauses import NAME
+from spsearch.bridge.messages import bad_request, refusal
+from spsearch.bridge.parameters import HONOURED_IN_ITEM, Clause, Example
+from spsearch.errors import NotFoundError
+from spsearch.index.query import Examples, Query
+from spsearch.model.documents import Document, TermVector, texts_of
+from spsearch.model.search import Search
+from spsearch.opensearch.engine import OpenSearchEngine
+from spsearch.opensearch.link import Json, reason
+from spsearch.opensearch.site import Site
+from spsearch.opensearch.stored import document_of, entry_of, record_of
+from spsearch.opensearch.termvectors import count_terms
+
+_SUPPORTED_TYPES = ("text", "keyword", "match_only_text", "alias")
+_STATUSES = {
+    "security_exception": 403,
+    "index_not_found_exception": 404,
+    "version_conflict_engine_exception": 409,
+}
+
+_analyzer = lru_cache(16)(Analyzer)  # Shared by all callers: it holds only the stems of words.
+
+
+def covers(site: Site, clause: Clause, warnings: list[str]) -> bool:
+    """Whether the clause is about the text that Sp counts. One about other fields is left to the server."""
+    if clause.fields is None:
+        return True
+    ours = set(site.settings.text_fields)
+    mapped = {name: site.mapping.fields.get(name, {}) for name in clause.fields}
+    unsupported = [
+        name for name, field in mapped.items() if field.get("type", "text") not in _SUPPORTED_TYPES
+    ]
+    if unsupported and clause.fail_on_unsupported_field:
+        raise bad_request(f"{NAME} only supports text/keyword fields: [{unsupported[0]}]")
+    asked = {field.get("path", name) for name, field in mapped.items() if name not in unsupported}
+    if asked == ours:
+        return True
+    # A multi-field, or the source of a copy_to, is other terms of the same text.
+    same_text = {*ours, *site.text_paths}
+    texts = {
+        name: field for name in asked if (field := site.mapping.fields.get(name, {})).get("type") != "keyword"
+    }
+    counted = ", ".join(site.settings.text_fields)
+    if any(field.get("source", name) in same_text for name, field in texts.items()):
+        warnings.append(
+            f"[{NAME}] fields differs from what Sp counts in this index, so [{counted}] was used."
+        )
+        return True
+    warnings.append(
+        f"[{NAME}] fields has none of [{counted}], so the built-in ranking was used for the clause."
+    )
+    return False
+
+
+def resolve(engine: OpenSearchEngine, clause: Clause) -> Search | None:
+    """Return None if no example has a term left."""
+    stop_words: list[Example] = [" ".join(clause.stop_words)] if clause.stop_words else []
+    given = [*clause.like, *clause.unlike, *stop_words]
+    stored = _stored(engine, [item for item in given if isinstance(item, dict) and "_id" in item])
+    texts = iter(_analysed(engine, [text for text in given if isinstance(text, str)]))
+    documents = iter(
+        _counted(engine.site, [item["doc"] for item in given if isinstance(item, dict) and "doc" in item])
+    )
+    found = iter(stored)
+    ids, vectors = [], []
+    for position, example in enumerate(given):
+        if isinstance(example, str) or "doc" in example:
+            vectors.append(next(texts if isinstance(example, str) else documents))
+            continue
+        hit, vector = next(found)
+        vectors.append(vector)
+        if position < len(clause.like) and hit["_index"] == engine.site.index:
+            ids.append(hit["_id"])
+    like, unlike = vectors[: len(clause.like)], vectors[len(clause.like) :]
+    terms = set(chain.from_iterable(like))
+    limits.check(len(terms), limits.TERMS, "distinct terms in a clause")
+    shortest, longest = clause.word_lengths
+    dropped = frozenset(term for term in terms if not shortest <= len(term) <= longest).union(*unlike)
+    return Query(1, include=clause.include).search(Examples(ids, like), dropped)
+
+
+def _stored(engine: OpenSearchEngine, items: Sequence[Json]) -> list[tuple[Json, TermVector]]:
+    """Get them as the built-in query does: in real time, from any index, by their routing."""
+    if not items:
+        return []
+    site = engine.site
+    docs = [{key: item[key] for key in item.keys() & HONOURED_IN_ITEM} for item in items]
+    hits = site.link.request("POST", f"/{engine.location.name}/_mget", {"docs": docs})["docs"]
+    for hit in hits:
+        if error := hit.get("error"):
+            kind = error.get("type", "exception")
+            status = _STATUSES.get(kind, 400 if "routing" in kind or "illegal" in kind else 503)
+            raise refusal(status, kind, f"The example {hit['_id']!r} cannot be read ({reason(error)}).")
+        if not hit["found"]:
+            raise NotFoundError(
+                f"{hit['_index']} has no document {hit['_id']!r}. Check the id and its routing."
+            )
+        if "_source" not in hit:
+            raise bad_request(
+                f"{hit['_index']} keeps no _source for {hit['_id']!r}. Give its text as the example."
+            )
+
+    def has_vector(hit: Json) -> bool:
+        return hit["_index"] == site.index and entry_of(hit) is not None
+
+    # The others are in another index, or were written since the last sync.
+    counted = iter(_counted(site, [document_of(hit) for hit in hits if not has_vector(hit)]))
+    return [(hit, record_of(hit).vector if has_vector(hit) else next(counted)) for hit in hits]
+
+
+def _analysed(engine: OpenSearchEngine, texts: Sequence[str]) -> list[TermVector]:
+    settings = engine.settings
+    if settings.analyzer is None:
+        return engine.analyze(texts)
+    return [_analyzer(settings.analyzer, binary=settings.binary).vector([text]) for text in texts]
+
+
+def _counted(site: Site, documents: Sequence[Document]) -> list[TermVector]:
+    settings = site.settings
+    if settings.analyzer is None:
+        return count_terms(site, settings.text_fields, documents, binary=settings.binary)
+    analyzer = _analyzer(settings.analyzer, binary=settings.binary)
+    return [analyzer.vector(texts_of(document, settings.text_fields)) for document in documents]

@@ -1,0 +1,90 @@
+"""Requests and answers as the bridge holds them, and errors in the server's format."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+from urllib.parse import quote, urlencode
+
+from spsearch.errors import InputError, NotFoundError, ServerError, UnreachableError, UsageError
+from spsearch.opensearch.link import Json
+from spsearch.opensearch.stored import dumps
+
+Headers = list[tuple[str, str]]
+"""With names in lower case."""
+
+JSON = "application/json"
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    method: str
+    path: str
+    """Still percent-encoded."""
+    params: Mapping[str, str]
+    headers: Headers = field(repr=False)
+    body: bytes | None
+    """Not compressed."""
+
+    @property
+    def target(self) -> str:
+        return f"{self.path}?{urlencode(self.params, quote_via=quote)}" if self.params else self.path
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    status: int
+    headers: Headers
+    body: bytes
+
+
+class Refusal(ServerError):
+    """An error that goes to the caller as it is, whether the cluster's or the bridge's own."""
+
+    def __init__(self, answer: Answer) -> None:
+        super().__init__(f"The request was refused with {answer.status}.", answer.status)
+        self.answer = answer
+
+    def as_item(self) -> Json:
+        """Return it as one of the responses of an _msearch."""
+        try:
+            return {"error": loads(self.answer.body)["error"], "status": self.answer.status}
+        except (ValueError, LookupError, TypeError):
+            return refusal(self.answer.status, "status_exception", str(self)).as_item()
+
+
+def refusal(status: int, kind: str, reason: str) -> Refusal:
+    cause = {"type": kind, "reason": reason}
+    body = dumps({"error": {"root_cause": [cause], **cause}, "status": status})
+    return Refusal(Answer(status, [("content-type", JSON)], body))
+
+
+def bad_request(reason: str) -> Refusal:
+    return refusal(400, "illegal_argument_exception", reason)
+
+
+def refusal_for(error: Exception) -> Refusal:
+    if isinstance(error, Refusal):
+        return error
+    if isinstance(error, UnreachableError):
+        return refusal(504 if error.timed_out else 502, "cluster_unreachable_exception", str(error))
+    if isinstance(error, NotFoundError):
+        return refusal(404, "resource_not_found_exception", str(error))
+    if isinstance(error, UsageError | InputError):
+        return bad_request(str(error))
+    return refusal(502 if isinstance(error, ServerError) else 503, "illegal_state_exception", str(error))
+
+
+def loads(data: bytes | str) -> Any:
+    """Unlike orjson, this keeps integers beyond 64 bits, and halves of surrogate pairs."""
+    try:
+        return _DECODER.decode(data if isinstance(data, str) else data.decode())
+    except RecursionError:
+        raise ValueError("it is nested too deeply") from None
+
+
+def _not_json(word: str) -> NoReturn:
+    raise ValueError(f"{word} is not JSON")
+
+
+_DECODER = json.JSONDecoder(parse_constant=_not_json)
