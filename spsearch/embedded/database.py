@@ -26,7 +26,11 @@ PRAGMA user_version = {FORMAT};
 CREATE TABLE state (settings BLOB NOT NULL, generation INTEGER NOT NULL, segment TEXT);
 -- A key is never used twice, so the documents that a segment lacks are those past its last key.
 CREATE TABLE documents (
-    key INTEGER PRIMARY KEY AUTOINCREMENT, id BLOB NOT NULL UNIQUE, document BLOB NOT NULL, vector BLOB NOT NULL
+    key INTEGER PRIMARY KEY AUTOINCREMENT,
+    id BLOB NOT NULL UNIQUE,
+    document BLOB NOT NULL,  -- JSON.
+    terms TEXT NOT NULL,  -- With a space between them.
+    counts BLOB NOT NULL  -- A JSON array, in the same order.
 );
 CREATE TABLE tags (tag BLOB, key INTEGER, PRIMARY KEY (tag, key)) WITHOUT ROWID;
 CREATE TABLE removed (key INTEGER PRIMARY KEY);  -- Since the segment was written.
@@ -147,6 +151,7 @@ class Database:
         try:
             connection.execute("PRAGMA synchronous = FULL")
             connection.execute("PRAGMA cache_size = -32768")  # KiB, enough for the pages of one batch.
+            connection.execute("PRAGMA mmap_size = 2147418112")  # Its most. Hits come twice as fast.
             connection.execute("PRAGMA journal_size_limit = 67108864")  # Bytes of log kept for reuse.
         except sqlite3.Error:
             connection.close()

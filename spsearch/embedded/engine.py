@@ -30,11 +30,10 @@ class EmbeddedEngine:
         self._database, self._snapshots = database, Snapshots(database)
 
     def write(self, records: Iterable[Record]) -> None:
-        fields = self.settings.text_fields
-        rows = (tables.row(record, fields) for record in records)
+        rows = (tables.row(record, self.settings) for record in records)
         for batch in batched(rows, _BATCH, size=_bytes, most_size=_BATCH_BYTES):
             with self._database.writing() as connection:
-                tables.put(connection, batch, fields)
+                tables.put(connection, batch, self.settings.text_fields)
         self._snapshots.merge_if_due()
 
     def delete(self, ids: Collection[str]) -> int:
@@ -89,4 +88,4 @@ def open(folder: Path) -> EmbeddedEngine:
 
 
 def _bytes(row: tables.Row) -> int:
-    return len(row.document) + len(row.vector)
+    return len(row.document) + len(row.terms) + len(row.counts)

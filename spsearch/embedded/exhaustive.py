@@ -11,7 +11,8 @@ def score_one(postings: Postings, other: Postings, n: int, examples: Examples) -
     """As `kernels.score_all` for a single example. It is slower, but has nothing to load or compile."""
     lengths, start = np.diff(postings.document_start), postings.cell_start
     totals = np.zeros(len(lengths), np.complex128)
-    for cell, tally in zip(*weigh(postings, other, n, examples, 0), strict=True):
+    cells, tallies = weigh(postings, other, n, examples, 0)
+    for cell, tally in zip(cells[1:].tolist(), tallies[1:], strict=True):
         totals[postings.cell_documents[start[cell] : start[cell + 1]]] += tally
     return np.where(totals.real > 0, settle(sp_of(totals, lengths + len(examples.terms))), -1.0)
 

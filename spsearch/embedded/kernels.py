@@ -44,7 +44,7 @@ def score_all(postings: Postings, other: Postings, n: int, examples: Examples, f
     hit = np.zeros(size, np.bool_)
     for row in range(first, end):
         cells, tallies = weigh(postings, other, n, examples, row)
-        for i in range(len(cells)):
+        for i in range(1, len(cells)):
             tally = tallies[i]
             for d in documents[cell_start[cells[i]] : cell_start[cells[i] + 1]]:
                 totals[d] += tally

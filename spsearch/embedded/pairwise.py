@@ -1,5 +1,6 @@
 """Sp between the rows of count matrices, by the engine's own postings, weights and kernels."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -52,24 +53,17 @@ class Collection:
 
         def fill(first: int) -> None:
             given = postings, EMPTY, self.size, (examples := self._examples(rows, first))
-            size = len(examples.start) - 1
-            if pruned := np.diff(examples.start).max() <= MOST_PRUNED_TERMS:
-                start, hits, hit_scores, own = top(*given, lengths, ranks, np.full(size, k), np.zeros(size))
+            candidates: Iterable[tuple[Array, Array, float]]
+            if np.diff(examples.start).max() <= MOST_PRUNED_TERMS:
+                candidates = zip(*top(*given, lengths, ranks, k, 0.0), strict=True)
             else:
-                own = own_scores(*given)
-            for row in range(size):
-                if pruned:
-                    documents, scores = (
-                        hits[start[row] : start[row + 1]],
-                        hit_scores[start[row] : start[row + 1]],
-                    )
-                else:
-                    documents, scores = ranks, score_all(*given, row, row + 1)
+                candidates = (
+                    (ranks, score_all(*given, i, i + 1), own) for i, own in enumerate(own_scores(*given))
+                )
+            for row, (documents, scores, own) in enumerate(candidates, first):
                 best = exhaustive.best(scores, documents, k)
-                found[first + row, : len(best)] = documents[best]
-                similarities[first + row, : len(best)] = [
-                    similarity(s, settle(own[row])) for s in scores[best]
-                ]
+                found[row, : len(best)] = documents[best]
+                similarities[row, : len(best)] = [similarity(score, settle(own)) for score in scores[best]]
 
         list(spread(fill, range(0, len(found), _ROWS)))
         return found, similarities

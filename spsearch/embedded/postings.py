@@ -4,6 +4,7 @@ Documents and terms are numbered from 0. A cell is one term at one count. Cells 
 then by count, so a term's cells are its histogram, and one weight serves all the documents of a cell.
 """
 
+import sys
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -12,15 +13,12 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-BLOCK = 4096
-"""Documents whose bounds are summed together: 16 KiB of them, half of a first-level cache."""
-WORDS = BLOCK // 32
-"""Document `d` of a block is bit `d // WORDS` of word `d % WORDS`, an order that vectorises."""
-
+BLOCK = 256
+"""Documents whose bounds are summed together: as many as 16 of the widest registers hold."""
 MOST_PRUNED_TERMS = 2**12 - 1
 """The overlap that fits beside a bound. A longer example is scored against every document."""
 
-_COMMON = 16  # On arxiv, a bitmap is faster than a list for a term in more than 1 document of 16.
+_COMMON = 32  # On arxiv, a bitmap is faster than a list for a term in more than 1 document of 32.
 _STEP = 2**22  # Entries handled at once, which keeps temporary arrays to tens of megabytes.
 
 
@@ -37,9 +35,9 @@ class Postings(NamedTuple):
     """Where each document starts in `document_cells`."""
     document_cells: Array
     term_bitmap: Array
-    """The row of `bitmaps` for a common term, and -1 for the others."""
+    """Where a common term starts in `bitmaps`, and -1 for the others."""
     bitmaps: Array
-    """Which documents have each common term."""
+    """A bit for each common term and document, in 16-bit words, padded to whole blocks."""
 
 
 def invert(document_start: Array, terms: Array, counts: Array, vocabulary: int) -> Postings:
@@ -89,17 +87,16 @@ def frozen(array: Array) -> Array:
 
 
 def _bitmaps(starts: Array, documents: Array, size: int) -> tuple[Array, Array]:
-    blocks = -(-size // BLOCK)
-    common = np.flatnonzero(np.diff(starts) * _COMMON > blocks * BLOCK)
-    term_bitmap = np.full(len(starts) - 1, -1, np.int32)
-    term_bitmap[common] = np.arange(len(common))
-    bitmaps = np.empty((len(common), blocks * WORDS), np.uint32)
+    padded = size + -size % BLOCK
+    common = np.flatnonzero(np.diff(starts) * _COMMON > padded)
+    term_bitmap = np.full(len(starts) - 1, -1, np.int64)
+    term_bitmap[common] = np.arange(len(common)) * (padded // 16)
+    bitmaps = np.empty((len(common), padded // 16), np.uint16)
     for row, term in enumerate(common):
-        present = np.zeros(blocks * BLOCK, np.bool_)
+        present = np.zeros(padded, np.bool_)
         present[documents[starts[term] : starts[term + 1]]] = True
-        bits = present.reshape(blocks, 32, WORDS).transpose(0, 2, 1)
-        bitmaps[row] = np.packbits(bits, axis=None, bitorder="little").view("<u4")
-    return term_bitmap, bitmaps
+        bitmaps[row] = np.packbits(present, bitorder=sys.byteorder).view(np.uint16)
+    return term_bitmap, bitmaps.ravel()
 
 
 def _pair(high: Array, low: Array) -> Array:

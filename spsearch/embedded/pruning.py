@@ -1,29 +1,27 @@
 """The exact top k for one example, scoring only the documents whose bound reaches the k-th score.
 
 1. Sum an upper bound of each document's weights, and its overlap, in one 32-bit integer. A rare term adds
-   its true weights from the lists. A common term adds its best weight, from a bitmap, many documents at once.
+   its true weights from the lists. A common term adds its best weight, by its bitmap.
 2. Divide by the union, which is then known exactly, to get a bound of Sp.
 3. Score documents from their own cells, highest bound first, until a bound falls below the k-th score.
-"""
 
-import heapq
+Loops stand where NumPy would have one call, because numba compiles them many times faster.
+"""
 
 import numpy as np
 
+from spsearch.embedded.bitmaps import add_marked
 from spsearch.embedded.kernels import kernel, part
-from spsearch.embedded.postings import BLOCK, MOST_PRUNED_TERMS, WORDS, Array, Postings
-from spsearch.embedded.weights import Examples, Weighed, own_score, size_of, sp_of, weigh, weight_of
+from spsearch.embedded.postings import BLOCK, MOST_PRUNED_TERMS, Array, Postings
+from spsearch.embedded.weights import Examples, own_score, size_of, sp_of, weigh, weight_of
 from spsearch.measure.sp import settle
 
-_OVERLAP_BITS = MOST_PRUNED_TERMS.bit_length()
-_UNITS = (
-    2 ** (31 - _OVERLAP_BITS) - 2 * MOST_PRUNED_TERMS
-)  # What the weights may add up to, before rounding up.
+_UNIT = MOST_PRUNED_TERMS + 1  # A sum counts the overlap below this, and weight in multiples of it.
+_ROOM = 2**31 - 2 * _UNIT * _UNIT  # What weights may add up to. The rest is for rounding each one up.
 _MARGIN = 1 + 2.0**-20  # Covers a bound's rounding to 24 bits, and a score's to 41.
-_GROUP = 128  # Documents that stand in the queue as one, under their highest bound.
+_FAN = 32  # Blocks under one summit. A block's peak is its highest bound, and a summit the highest peak.
 
 
-@kernel
 def top(
     postings: Postings,
     other: Postings,
@@ -31,51 +29,91 @@ def top(
     examples: Examples,
     lengths: Array,
     ranks: Array,
-    ks: Array,
-    least: Array,
-) -> tuple[Array, Array, Array, Array]:
-    """Search for each example. Return where its hits start, their documents and scores, and its own score.
+    k: int,
+    least: float,
+) -> tuple[Array, Array, Array]:
+    """Return each example's `k` best documents and their scores, in no order, and its own score.
 
-    Hits are in no order. A document of length 0 is never one, nor is one far below the `least` similarity.
+    Scores of -1 fill up. A document of length 0 is no hit, and one below the `least` similarity need not be.
     """
-    sums = np.empty(-(-len(lengths) // BLOCK) * BLOCK, np.int32)
+    rows, summits = len(examples.start) - 1, -(-len(lengths) // (BLOCK * _FAN))
+    found = np.zeros((rows, k), np.int64), np.full((rows, k), -1.0), np.empty(rows)
+    levels = tuple(np.zeros(summits * size, np.int32) for size in (_FAN * BLOCK, _FAN, 1))
     slots = np.zeros(len(postings.cell_count), np.uint32)
-    start, own = np.zeros(len(ks) + 1, np.int64), np.empty(len(ks))
-    documents, scores = np.empty(ks.sum(), np.int64), np.empty(ks.sum())
-    for row in range(len(ks)):
+    search_each(postings, other, n, examples, lengths, ranks, least, levels, slots, found)
+    return found
+
+
+@kernel
+def search_each(
+    postings: Postings,
+    other: Postings,
+    n: int,
+    examples: Examples,
+    lengths: Array,
+    ranks: Array,
+    least: float,
+    levels: tuple[Array, ...],
+    slots: Array,
+    found: tuple[Array, Array, Array],
+) -> None:
+    (bounds, peaks, summits), (documents, scores, own) = levels, found
+    start, document_cells = postings.document_start, postings.document_cells
+    for row in range(len(own)):
         terms = examples.terms[examples.start[row] : examples.start[row + 1]]
-        weighed = weigh(postings, other, n, examples, row)
+        cells, tallies = weigh(postings, other, n, examples, row)
         own[row] = own_score(postings, other, n, examples, row)
-        scale, rows, amounts = _sum_rare(postings, terms, weighed, sums)
-        queue = _bound(postings.bitmaps, rows, amounts, len(terms), lengths, sums)
-        floor = own[row] * least[row]
-        best = _finish(postings, len(terms), weighed, slots, sums, queue, scale, ranks, ks[row], floor)
-        for i, (score, _, d) in enumerate(best):
-            documents[start[row] + i], scores[start[row] + i] = d, score
-        start[row + 1] = start[row] + len(best)
-    return start, documents[: start[-1]], scores[: start[-1]], own
+        scale = _bound(postings, terms, cells, tallies, lengths, bounds, peaks)
+        for summit in range(len(summits)):
+            summits[summit] = _highest(peaks[summit * _FAN : (summit + 1) * _FAN])
+        for i in range(1, len(cells)):
+            slots[cells[i]] = i  # A document's cell leads to its tally, or else to the first, which is 0.
+
+        while True:
+            bound = _highest(summits)
+            if bound == 0 or bound * _MARGIN < max(scores[row, 0], own[row] * least) * scale:
+                break
+            summit = _find(summits, bound)
+            own_peaks = peaks[summit * _FAN : (summit + 1) * _FAN]
+            block = summit * _FAN + _find(own_peaks, bound)
+            own_bounds = bounds[block * BLOCK : (block + 1) * BLOCK]
+            d = block * BLOCK + _find(own_bounds, bound)
+            total = 0j
+            for cell in document_cells[start[d] : start[d + 1]]:
+                total += tallies[slots[cell]]
+            score = settle(sp_of(total, len(terms) + start[d + 1] - start[d]))
+            _offer(documents[row], scores[row], ranks, d, score)
+            bounds[d] = 0
+            peaks[block] = _highest(own_bounds)
+            summits[summit] = _highest(own_peaks)
+
+        for i in range(1, len(cells)):
+            slots[cells[i]] = 0
 
 
 @part
-def _sum_rare(postings: Postings, terms: Array, weighed: Weighed, sums: Array) -> tuple[float, Array, Array]:
-    """Return the units in a weight of 1, and for each common term its bitmap and what it is to add."""
-    cells, tallies = weighed
-    term_start, cell_start = postings.term_start, postings.cell_start
-    best, most, at = np.zeros(len(terms)), 1.0, 0
-    for i, t in enumerate(terms):
-        for _ in range(size_of(term_start, t)):
+def _bound(
+    postings: Postings, terms: Array, cells: Array, tallies: Array, lengths: Array, sums: Array, peaks: Array
+) -> float:
+    """Leave in `sums` each hit's bound, and 0 for other documents. Return what a score of 1 would be."""
+    term_start, cell_start, term_bitmap = postings.term_start, postings.cell_start, postings.term_bitmap
+    best, most, at = np.empty(len(terms)), 1.0, 1
+    for i in range(len(terms)):
+        best[i] = 0
+        for _ in range(size_of(term_start, terms[i])):
             best[i] = max(best[i], weight_of(tallies[at]))
             at += 1
         most += best[i]
-    scale = _UNITS / most
+    scale = _ROOM / most
 
-    sums[:] = 0
-    rows, amounts = np.zeros(len(terms) + 3, np.int32), np.zeros(len(terms) + 3, np.int32)
-    common = at = 0
-    for i, t in enumerate(terms):
-        end = at + size_of(term_start, t)
-        if t >= 0 and postings.term_bitmap[t] >= 0:
-            rows[common], amounts[common] = postings.term_bitmap[t], _amount(best[i] * scale)
+    for d in range(len(lengths)):
+        sums[d] = 0
+    starts, amounts = np.empty(len(terms), np.int64), np.empty(len(terms), np.int32)
+    common, at = 0, 1
+    for i in range(len(terms)):
+        end = at + size_of(term_start, terms[i])
+        if end > at and term_bitmap[terms[i]] >= 0:
+            starts[common], amounts[common] = term_bitmap[terms[i]], _amount(best[i] * scale)
             common += 1
         else:
             for j in range(at, end):
@@ -83,100 +121,58 @@ def _sum_rare(postings: Postings, terms: Array, weighed: Weighed, sums: Array) -
                 for d in postings.cell_documents[cell_start[cells[j]] : cell_start[cells[j] + 1]]:
                     sums[d] += amount
         at = end
-    padded = -(-common // 4) * 4
-    return scale, rows[:padded], amounts[:padded]
+
+    for first in range(0, len(lengths), BLOCK):
+        add_marked(sums, postings.bitmaps, starts[:common], amounts[:common], first)
+        block, own, peak = sums[first : first + BLOCK], lengths[first : first + BLOCK], np.int32(0)
+        for i in range(len(own)):
+            union = np.int32(len(terms) + own[i] - (block[i] & MOST_PRUNED_TERMS))
+            bound = np.int32(np.float32(block[i]) / np.float32(union) + np.float32(1))
+            block[i] = bound if (own[i] != 0) & (block[i] != 0) else 0
+            peak = max(peak, block[i])
+        peaks[first // BLOCK] = peak
+    return scale
 
 
 @part
-def _amount(units: float) -> int:
-    return ((int(units) + 1) << _OVERLAP_BITS) + 1
+def _amount(weight: float) -> int:
+    """What one shared term adds to a sum."""
+    return (int(weight / _UNIT) + 1) * _UNIT + 1
 
 
 @part
-def _bound(bitmaps: Array, rows: Array, amounts: Array, terms: int, lengths: Array, sums: Array) -> list[int]:
-    """Turn the sums into bounds, which are 0 for all but hits, and return the queue of groups."""
-    queue = [0 for _ in range(0)]  # Empty, of a type that numba can tell.
-    for first in range(0, len(sums), BLOCK):
-        block, word = sums[first : first + BLOCK], first // 32
-        for i in range(0, len(rows), 4):
-            _add_four(block, bitmaps, word, rows[i : i + 4], amounts[i : i + 4])
-        own = lengths[first : first + BLOCK]
-        for d in range(len(own)):
-            union = np.int32(terms + own[d] - (block[d] & MOST_PRUNED_TERMS))
-            bound = np.int32(np.float32(np.int32(block[d] | MOST_PRUNED_TERMS)) / np.float32(union))
-            block[d] = bound + 1 if (own[d] != 0) & (block[d] != 0) else 0
-        for group in range(first // _GROUP, (first + BLOCK) // _GROUP):
-            _enqueue(queue, sums, group)
-    return queue
+def _highest(values: Array) -> int:
+    highest = np.int32(0)
+    for i in range(len(values)):
+        highest = max(highest, values[i])
+    return int(highest)
 
 
 @part
-def _add_four(block: Array, bitmaps: Array, word: int, rows: Array, amounts: Array) -> None:
-    """Four terms at a time, since loading and storing the sums costs more than adding to them."""
-    a, b = bitmaps[rows[0], word : word + WORDS], bitmaps[rows[1], word : word + WORDS]
-    c, d = bitmaps[rows[2], word : word + WORDS], bitmaps[rows[3], word : word + WORDS]
-    for_a, for_b, for_c, for_d = amounts[0], amounts[1], amounts[2], amounts[3]
-    zero = np.int32(0)
-    for bit in range(32):
-        mask, part = np.uint32(1 << bit), block[bit * WORDS : (bit + 1) * WORDS]
-        for i in range(WORDS):
-            part[i] += (
-                (for_a if np.uint32(a[i] & mask) else zero)
-                + (for_b if np.uint32(b[i] & mask) else zero)
-                + (for_c if np.uint32(c[i] & mask) else zero)
-                + (for_d if np.uint32(d[i] & mask) else zero)
-            )
+def _find(values: Array, wanted: int) -> int:
+    place = np.int32(0)
+    for i in range(len(values)):  # With no early exit, this vectorises.
+        place = max(place, np.int32(i if values[i] == np.int32(wanted) else 0))
+    return int(place)
 
 
 @part
-def _enqueue(queue: list[int], bounds: Array, group: int) -> None:
-    """Queue a group that has a hit, negated so that the highest bound comes first."""
-    own, highest = bounds[group * _GROUP : (group + 1) * _GROUP], np.int32(0)
-    for d in range(_GROUP):
-        highest = max(highest, own[d])
-    if highest > 0:
-        heapq.heappush(queue, -((int(highest) << 32) + group))
-
-
-@part
-def _finish(
-    postings: Postings,
-    terms: int,
-    weighed: Weighed,
-    slots: Array,
-    bounds: Array,
-    queue: list[int],
-    scale: float,
-    ranks: Array,
-    k: int,
-    floor: float,
-) -> list[tuple[float, int, int]]:
-    """`slots` is all 0 before and after. In between it leads from a cell to its tally."""
-    tallies = np.zeros(len(weighed.cells) + 1, np.complex128)
-    for i, cell in enumerate(weighed.cells):
-        slots[cell], tallies[i + 1] = i + 1, weighed.tallies[i]
-    start, cells = postings.document_start, postings.document_cells
-    best = [(0.0, 0, 0) for _ in range(0)]
-    while len(queue):
-        entry = -heapq.heappop(queue)
-        highest, group = entry >> 32, entry & 0xFFFFFFFF
-        if highest * _MARGIN < floor * scale * 2**_OVERLAP_BITS:
+def _offer(documents: Array, scores: Array, ranks: Array, d: int, score: float) -> None:
+    """Put a hit in the place of the worst in a heap, whose root that is, unless it is worse still."""
+    place = 0
+    if _worse(score, ranks[d], scores[place], ranks[documents[place]]):
+        return
+    while 2 * place + 1 < len(scores):
+        child = 2 * place + 1
+        last = min(child + 1, len(scores) - 1)
+        if _worse(scores[last], ranks[documents[last]], scores[child], ranks[documents[child]]):
+            child = last
+        if _worse(score, ranks[d], scores[child], ranks[documents[child]]):
             break
-        d = group * _GROUP
-        while bounds[d] != highest:
-            d += 1
-        total = 0j
-        for cell in cells[start[d] : start[d + 1]]:
-            total += tallies[slots[cell]]
-        hit = (settle(sp_of(total, terms + start[d + 1] - start[d])), -np.int64(ranks[d]), d)
-        if len(best) < k:
-            heapq.heappush(best, hit)
-        else:
-            heapq.heappushpop(best, hit)
-        if len(best) == k:
-            floor = max(floor, best[0][0])
-        bounds[d] = 0
-        _enqueue(queue, bounds, group)
-    for cell in weighed.cells:
-        slots[cell] = 0
-    return best
+        documents[place], scores[place], place = documents[child], scores[child], child
+    documents[place], scores[place] = d, score
+
+
+@part
+def _worse(score: float, rank: int, other_score: float, other_rank: int) -> bool:
+    return score < other_score or (score == other_score and rank > other_rank)

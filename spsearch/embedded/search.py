@@ -10,7 +10,8 @@ import numpy as np
 import orjson
 
 from spsearch.embedded import exhaustive, tables
-from spsearch.embedded.postings import MOST_PRUNED_TERMS, Array
+from spsearch.embedded.postings import MOST_PRUNED_TERMS, Array, Postings
+from spsearch.embedded.segment import Segment
 from spsearch.embedded.snapshot import Snapshot
 from spsearch.embedded.threads import spread
 from spsearch.embedded.weights import Examples, own_score
@@ -23,6 +24,7 @@ UNCOMPILED = 10
 
 _CHUNK = 16  # Searches in one call of a kernel: 1/16 of the index's batch, so no core waits long at its end.
 _asked = count()
+_Given = tuple[Postings, Postings, int, Examples]
 
 
 class _Chunk(NamedTuple):
@@ -70,20 +72,16 @@ def _prunable(search: Search) -> bool:
 def _pruned(snapshot: Snapshot, chunk: _Chunk) -> _Found:
     from spsearch.embedded.pruning import top
 
-    least = np.array([search.min_similarity for search in chunk.searches], np.float64)
-    found = _Found([0.0] * len(least), [[] for _ in least])
-    for side, examples in _sides(snapshot, chunk.searches):
-        segment, own, other = snapshot.segments[side], snapshot.postings[side], snapshot.postings[1 - side]
-        ks = np.array([min(_wanted(search), len(segment.keys)) for search in chunk.searches], np.int64)
-        start, documents, scores, own_scores = top(
-            own, other, snapshot.documents, examples, chunk.lengths[side], segment.ranks, ks, least
+    k, least = max(map(_wanted, chunk.searches)), min(search.min_similarity for search in chunk.searches)
+    found = _Found([0.0] * len(chunk.searches), [[] for _ in chunk.searches])
+    for segment, lengths, given in _sides(snapshot, chunk):
+        documents, scores, own_scores = top(
+            *given, lengths, segment.ranks, min(k, len(lengths)), float(least)
         )
-        pairs, edges = (
-            list(zip(scores.tolist(), segment.keys[documents].tolist(), strict=True)),
-            start.tolist(),
-        )
-        for row, hits in enumerate(found.hits):
-            hits += pairs[edges[row] : edges[row + 1]]
+        for hits, row, keys in zip(
+            found.hits, scores.tolist(), segment.keys[documents].tolist(), strict=True
+        ):
+            hits += [hit for hit in zip(row, keys, strict=True) if hit[0] >= 0]
         found.own_scores[:] = own_scores.tolist()
     return found
 
@@ -91,16 +89,14 @@ def _pruned(snapshot: Snapshot, chunk: _Chunk) -> _Found:
 def _unpruned(snapshot: Snapshot, chunk: _Chunk, compiled: bool) -> _Found:
     (search,), found = chunk.searches, _Found([0.0], [[]])
     size = len(search.examples)
-    for side, examples in _sides(snapshot, chunk.searches):
-        segment = snapshot.segments[side]
-        given = snapshot.postings[side], snapshot.postings[1 - side], snapshot.documents, examples
+    for segment, lengths, given in _sides(snapshot, chunk):
         if compiled:
             from spsearch.embedded import kernels
 
             scores, own_scores = kernels.score_all(*given, 0, size), kernels.own_scores(*given).tolist()
         else:
             scores, own_scores = exhaustive.score_one(*given), [own_score(*given, 0)]
-        scores[chunk.lengths[side] == 0] = -1
+        scores[lengths == 0] = -1
         best = exhaustive.best(scores, segment.ranks, _wanted(search))
         found.hits[0] += zip(scores[best].tolist(), segment.keys[best].tolist(), strict=True)
         found.own_scores[0] = fsum(own_scores) / size
@@ -111,9 +107,9 @@ def _wanted(search: Search) -> int:
     return search.k + len(search.exclude)  # Exclusions go by id, once the hits are fetched.
 
 
-def _sides(snapshot: Snapshot, searches: Sequence[Search]) -> Iterator[tuple[int, Examples]]:
-    """Yield the place of each segment that has documents, and the examples as it numbers their terms."""
-    vectors = [vector for search in searches for vector in search.examples]
+def _sides(snapshot: Snapshot, chunk: _Chunk) -> Iterator[tuple[Segment, Array, _Given]]:
+    """Yield each segment that has terms, its lengths, and what every way of scoring it is given."""
+    vectors = [vector for search in chunk.searches for vector in search.examples]
     start = np.array([0, *accumulate(map(len, vectors))], np.int64)
     counts = np.fromiter(chain.from_iterable([vector.values() for vector in vectors]), np.int32, start[-1])
     numbers = [
@@ -126,27 +122,24 @@ def _sides(snapshot: Snapshot, searches: Sequence[Search]) -> Iterator[tuple[int
     ]
     for side, segment in enumerate(snapshot.segments):
         if segment.vocabulary:
-            yield side, Examples(start, numbers[side], numbers[1 - side], counts)
+            examples = Examples(start, numbers[side], numbers[1 - side], counts)
+            given = snapshot.postings[side], snapshot.postings[1 - side], snapshot.documents, examples
+            yield segment, chunk.lengths[side], given
 
 
 def _rankings(
     connection: Connection, snapshot: Snapshot, searches: Sequence[Search], found: _Found
 ) -> Iterator[Ranking]:
-    columns = "key, id, document, " + ("vector" if any(search.detailed for search in searches) else "NULL")
+    columns = "key, id, document" + (", terms, counts" if any(search.detailed for search in searches) else "")
     keys = {key for hits in found.hits for _, key in hits}
     rows = {row[0]: row for row in tables.select(connection, columns, "key", keys)}
     for search, own, hits in zip(searches, *found, strict=True):
-        ordered = sorted([(-score, rows[key][1].decode(), key) for score, key in hits])
+        ordered = sorted([(-score, rows[key][1].decode(), rows[key]) for score, key in hits])
         if search.exclude:
             ordered = [hit for hit in ordered if hit[1] not in search.exclude]
         matches = [
-            Match(
-                id,
-                -score,
-                orjson.loads(rows[key][2]),
-                orjson.loads(rows[key][3]) if search.detailed else None,
-            )
-            for score, id, key in ordered[: search.k]
+            Match(id, -score, orjson.loads(row[2]), tables.vector(*row[3:]) if search.detailed else None)
+            for score, id, row in ordered[: search.k]
         ]
         statistics = snapshot.statistics(set().union(*search.examples)) if search.detailed else None
         yield Ranking(matches, settle(own), statistics=statistics)

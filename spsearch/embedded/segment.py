@@ -4,7 +4,7 @@ from array import array
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import compress, count
-from sqlite3 import Connection
+from sqlite3 import Connection, DatabaseError
 
 import numpy as np
 
@@ -41,10 +41,12 @@ def caught_up(segment: Segment, connection: Connection, after: int) -> Segment:
 
     lengths, terms, counts = _rows(segment.postings, np.isin(segment.keys, keys))
     numbers = defaultdict(count(len(segment.vocabulary)).__next__, segment.vocabulary)
-    for vector in tables.vectors_after(connection, segment.last_key):
-        lengths.append(len(vector))
-        terms.fromlist(list(map(numbers.__getitem__, vector)))
-        counts.fromlist(list(vector.values()))
+    for own_terms, own_counts in tables.vectors_after(connection, segment.last_key):
+        if len(own_terms) != len(own_counts):
+            raise DatabaseError("a term vector is malformed")
+        lengths.append(len(own_terms))
+        terms.fromlist(list(map(numbers.__getitem__, own_terms)))
+        counts.fromlist(own_counts)
 
     numbered = np.asarray(terms)
     used = np.zeros(len(numbers), np.bool_)

@@ -10,18 +10,21 @@ import orjson
 from spsearch.embedded.postings import Array
 from spsearch.model.batches import batched
 from spsearch.model.documents import Record, TermVector
+from spsearch.model.settings import Settings
 from spsearch.model.where import Condition, OneOf, tags_of
 
 TagRanges = tuple[tuple[str, str], ...]
 """One condition: a document passes if it has a tag with `low <= tag < high` for any of these."""
 
+_RECORD = "id, document, terms, counts"
 _PARAMETERS = 900  # SQLite before 3.32 takes 999 in a statement.
 
 
 class Row(NamedTuple):
     id: bytes
     document: bytes
-    vector: bytes
+    terms: str
+    counts: bytes
     tags: list[str]
 
 
@@ -32,10 +35,17 @@ class State(NamedTuple):
     """The checksum that names the current segment file."""
 
 
-def row(record: Record, text_fields: Sequence[str]) -> Row:
-    # Sorted, since terms in their first order would give away a text that is not kept.
-    vector = orjson.dumps(record.vector, option=orjson.OPT_SORT_KEYS)
-    return Row(_blob(record.id), orjson.dumps(record.document), vector, tags_of(record.document, text_fields))
+def row(record: Record, settings: Settings) -> Row:
+    # Terms in the order of their first use would give away a text that is not kept.
+    vector = record.vector if settings.keep_text else dict(sorted(record.vector.items()))
+    document, counts = orjson.dumps(record.document), orjson.dumps(list(vector.values()))
+    return Row(
+        _blob(record.id), document, " ".join(vector), counts, tags_of(record.document, settings.text_fields)
+    )
+
+
+def vector(terms: str, counts: bytes) -> TermVector:
+    return dict(zip(terms.split(), orjson.loads(counts), strict=True))
 
 
 def put(connection: Connection, rows: Sequence[Row], text_fields: Sequence[str]) -> None:
@@ -43,7 +53,7 @@ def put(connection: Connection, rows: Sequence[Row], text_fields: Sequence[str])
     _remove(connection, latest, text_fields)
     keyed = list(enumerate(latest.values(), last_key(connection) + 1))
     connection.executemany(
-        "INSERT INTO documents VALUES (?, ?, ?, ?)", [(key, *row[:3]) for key, row in keyed]
+        "INSERT INTO documents VALUES (?, ?, ?, ?, ?)", [(key, *row[:4]) for key, row in keyed]
     )
     tags = [(tag.encode(), key) for key, row in keyed for tag in row.tags]
     connection.executemany("INSERT INTO tags VALUES (?, ?)", tags)
@@ -75,23 +85,23 @@ def last_key(connection: Connection) -> int:
 
 
 def records(connection: Connection, ids: Iterable[str]) -> Iterator[Record]:
-    return map(_record, select(connection, "id, document, vector", "id", map(_blob, ids)))
+    return map(_record, select(connection, _RECORD, "id", map(_blob, ids)))
 
 
 def scan(connection: Connection, where: Sequence[Condition]) -> Iterator[Record]:
     if not where:
-        yield from map(_record, connection.execute("SELECT id, document, vector FROM documents ORDER BY id"))
+        yield from map(_record, connection.execute(f"SELECT {_RECORD} FROM documents ORDER BY id"))
         return
     ordered = keys_by_id(connection, 0)
     for ranges in tag_ranges(where):
         ordered = ordered[np.isin(ordered, keys_with(connection, ranges))]
     for key in ordered.tolist():
-        yield from map(_record, select(connection, "id, document, vector", "key", [key]))
+        yield from map(_record, select(connection, _RECORD, "key", [key]))
 
 
-def vectors_after(connection: Connection, key: int) -> Iterator[TermVector]:
-    found = connection.execute("SELECT vector FROM documents WHERE key > ? ORDER BY key", (key,))
-    return (orjson.loads(vector) for (vector,) in found)
+def vectors_after(connection: Connection, key: int) -> Iterator[tuple[list[str], list[int]]]:
+    found = connection.execute("SELECT terms, counts FROM documents WHERE key > ? ORDER BY key", (key,))
+    return ((terms.split(), orjson.loads(counts)) for terms, counts in found)
 
 
 def keys_by_id(connection: Connection, after: int) -> Array:
@@ -134,8 +144,8 @@ def _remove(connection: Connection, ids: Iterable[bytes], text_fields: Sequence[
     return len(keys)
 
 
-def _record(found: tuple[bytes, bytes, bytes]) -> Record:
-    return Record(found[0].decode(), orjson.loads(found[1]), orjson.loads(found[2]))
+def _record(found: tuple[bytes, bytes, str, bytes]) -> Record:
+    return Record(found[0].decode(), orjson.loads(found[1]), vector(*found[2:]))
 
 
 def _numbers(rows: Iterable[tuple[str | None]]) -> Array:

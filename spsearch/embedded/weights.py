@@ -27,20 +27,17 @@ class Examples(NamedTuple):
     counts: Array
 
 
-class Weighed(NamedTuple):
-    """The cells of one example's terms, term after term, and the tally of each."""
+def weigh(postings: Postings, other: Postings, n: int, examples: Examples, row: int) -> tuple[Array, Array]:
+    """Return the cells of one example's terms, term after term, and their tallies.
 
-    cells: Array
-    tallies: Array
-
-
-def weigh(postings: Postings, other: Postings, n: int, examples: Examples, row: int) -> Weighed:
+    They start at place 1. Place 0 stands for every other cell, and has the tally 0.
+    """
     term_start, cell_count, live_start = postings.term_start, postings.cell_count, postings.live_start
-    size = 0
+    size = 1
     for t in examples.terms[examples.start[row] : examples.start[row + 1]]:
         size += size_of(term_start, t)
     cells, tallies = np.empty(size, np.uint32), np.empty(size, np.complex128)
-    size = 0
+    cells[0], tallies[0], size = 0, 0, 1
     for i in range(examples.start[row], examples.start[row + 1]):
         t, other_t, count = examples.terms[i], examples.other_terms[i], examples.counts[i]
         if t < 0:
@@ -52,7 +49,7 @@ def weigh(postings: Postings, other: Postings, n: int, examples: Examples, row: 
                 documents += between(other, other_t, count, cell_count[cell])
             cells[size], tallies[size] = cell, tally(n, documents)
             size += 1
-    return Weighed(cells, tallies)
+    return cells, tallies
 
 
 def own_score(postings: Postings, other: Postings, n: int, examples: Examples, row: int) -> float:
