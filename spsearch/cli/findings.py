@@ -8,7 +8,7 @@ import typer
 
 from spsearch.cli.output import notify, print_json, print_table, say, snippet
 from spsearch.evaluation import report as html
-from spsearch.evaluation.findings import Findings, ShownHit, SideBySide
+from spsearch.evaluation.findings import Findings, ShownHit, SideBySide, Table
 
 Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a report to share.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The seed of every random choice.")]
@@ -21,9 +21,7 @@ def present(findings: Findings, report: Path | None, *, as_json: bool, with_exam
         for example in findings.examples if with_examples else ():
             print_side_by_side(example)
         for table in findings.tables:
-            print_table([table.columns[0], *(f"{c}>" for c in table.columns[1:])], table.rows, table.title)
-            say(table.note)
-            say()
+            _print_figures(table)
         for line in (*findings.method, "", *findings.verdict):
             say(line)
     if report:
@@ -43,4 +41,14 @@ def print_side_by_side(example: SideBySide) -> None:
     say(f"  {snippet(example.preview, 100)}")
     ranks = enumerate(zip_longest(*example.hits.values()), 1)
     print_table(["#>", *(f"{name}~" for name in example.hits)], [[n, *map(cell, hits)] for n, hits in ranks])
+    say()
+
+
+def _print_figures(table: Table) -> None:
+    # Aligned here, since rich would drop the blanks that stand in for a significance mark.
+    lines = [table.columns, *table.rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    header, *rows = ([line[0], *map(str.rjust, line[1:], widths[1:])] for line in lines)
+    print_table(header, rows, table.title)
+    say(table.note)
     say()

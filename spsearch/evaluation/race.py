@@ -10,8 +10,8 @@ from spsearch.evaluation.relevance import Relevance
 from spsearch.evaluation.systems import Example, System
 from spsearch.model.engine import Progress
 
-MOST_PRACTICE = 100
-"""Examples kept for tuning and warming up. Tuning asks each of them some 25 times."""
+# Examples for tuning and warming up. Fewer would tune on noise, and tuning asks each some 25 times.
+_LEAST_PRACTICE, _MOST_PRACTICE = 30, 100
 
 
 @dataclass(slots=True)
@@ -23,9 +23,9 @@ class Run:
 
 
 def split(examples: Iterable[Example], queries: int, seed: int) -> tuple[list[Example], list[Example]]:
-    """Draw the examples to report, and others to practise on. At least two thirds are there to report."""
+    """Draw the examples to report, and others to practise on. Those are never over a third of all."""
     pool = sorted(examples, key=lambda example: example.id)
-    spare = min(MOST_PRACTICE, queries, len(pool) // 3)
+    spare = min(max(queries // 3, _LEAST_PRACTICE), _MOST_PRACTICE, len(pool) // 3)
     drawn = random.Random(seed).sample(pool, min(len(pool), spare + queries))
     return drawn[spare:], drawn[:spare]
 

@@ -11,12 +11,14 @@ from spsearch.evaluation.protocol import FOLDS, Trial, measures_of
 from spsearch.evaluation.rivals import LUCENE
 
 _METRICS = {"map@25": "MAP@25", "5nn": "5NN accuracy"}
+_NOTES = {
+    "map@25": metrics.MAP_NOTE,
+    "5nn": "5NN is the accuracy of a majority vote among the five nearest, in percent.",
+}
 _COUNTS = {"tf": "counts", "binary": "binary"}
 _METHOD = (
     f"Each of {FOLDS} stratified folds is in turn the queries, and the rest the collection. "
     "A hit is relevant when it has the query's label.",
-    metrics.MAP_NOTE,
-    "5NN is the accuracy of a majority vote among the five nearest, in percent.",
     "Figures are the mean ± one standard error over the folds. Two measures differ when their intervals of "
     "two standard errors do not overlap: ▲ marks better than Sp, and ▼ worse.",
     f"bm25 is the paper's, whose idf can be negative; bm25-idf has the plain idf; {LUCENE} is a server's.",
@@ -49,14 +51,14 @@ def summarise(trials: Sequence[Trial], *, illustrated: bool = False) -> Findings
             for measure, figure in by_measure.items()
         ]
         title = f"{_METRICS[metric]}, {_COUNTS[counts]}"
-        tables += [_figure_table(title, figures), _tally_table(title, figures)]
+        tables += [_figure_table(title, _NOTES[metric], figures), _tally_table(title, figures)]
         if metric == "map@25":
             verdict += [f"{corpus}, {_COUNTS[counts]}: {_verdict(figures[corpus])}" for corpus in figures]
     firsts = list({trial.corpus.name: trial for trial in reversed(trials)}.values())[::-1]
     return Findings(
         title=f"Sp and its rivals on {listing([trial.corpus.name for trial in firsts])}",
         verdict=verdict,
-        method=[*map(_size, firsts), *_METHOD],
+        method=[*map(_size, firsts), *_METHOD, metrics.MAP_NOTE],
         results=results,
         tables=tables,
         curves={f"{trial.corpus.name}, {_COUNTS[trial.counts]}": dict(_curves(trial)) for trial in trials},
@@ -97,13 +99,13 @@ def _verdict(figures: Mapping[str, Figure]) -> str:
     return f"Sp (MAP@25 {sp.mean:.1f}) {outcome}. The hybrid scores {figures['hybrid'].mean:.1f}."
 
 
-def _figure_table(title: str, figures: Figures) -> Table:
+def _figure_table(title: str, note: str, figures: Figures) -> Table:
     def cell(of: Mapping[str, Figure], measure: str) -> str:
         return f"{of[measure].mean:.2f} ±{of[measure].se:.2f}{MARKS[of[measure].against(of['sp'])]}"
 
     measures = next(iter(figures.values()))
     rows = [[measure, *(cell(each, measure) for each in figures.values())] for measure in measures]
-    return Table(title, ["measure", *figures], rows, "▲ better than Sp, ▼ worse.")
+    return Table(title, ["measure", *figures], rows, f"▲ better than Sp, ▼ worse. {note}")
 
 
 def _tally_table(title: str, figures: Figures) -> Table:

@@ -101,7 +101,7 @@ def _judged_verdict(figures: _Figures) -> Iterator[str]:
     else:
         level = [_RIVALS[measure] for measure in _RIVALS if not found[measure].sign]
         worse = [_RIVALS[measure] for measure in _RIVALS if found[measure].sign]
-        headline = f"The difference between Sp and {listing(level)} is within noise here."
+        headline = f"Sp is level with {listing(level)} here: the difference may be noise."
         headline += f" Sp is better than {listing(worse)}." if worse else ""
     yield headline
     yield (
@@ -128,7 +128,7 @@ def _latency(figures: _Figures, rival: str) -> str:
     ms = figures.plain["median-ms"]
     return (
         f"The median query takes {ms['sp']:.0f} ms with Sp, {ms['sp-fast']:.0f} ms in its fast mode, "
-        f"and {ms[rival]:.0f} ms with {_RIVALS[rival]}."
+        f"{ms['hybrid']:.0f} ms with the hybrid, and {ms[rival]:.0f} ms with {_RIVALS[rival]}."
     )
 
 
@@ -169,6 +169,8 @@ def _method(comparison: Comparison) -> Iterator[str]:
         yield "A hit is relevant when it shares a label with the example, which is left out of its own hits."
     elif relevance is not None:
         yield "A hit is relevant when the qrels grade it above 0; one that they do not name is not."
+    if relevance is not None:
+        yield metrics.MAP_NOTE
     if comparison.tuned:
         yield f"mlt-tuned was tuned on {comparison.practice} other queries: {json.dumps(comparison.tuned)}."
     else:

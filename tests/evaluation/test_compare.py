@@ -13,6 +13,11 @@ from tests.support.rest import Rest
 MEASURES = ["sp", "sp-fast", "hybrid", "mlt-default", "mlt-tuned", "bm25"]
 
 
+@pytest.fixture(autouse=True)
+def brief_tuning(monkeypatch):
+    monkeypatch.setattr("spsearch.evaluation.race._LEAST_PRACTICE", 3)
+
+
 @pytest.fixture(scope="module")
 def url(server_url, topical):
     name = f"t{uuid.uuid4().hex[:12]}"
@@ -47,7 +52,7 @@ def test_labels_give_every_figure_and_ir_measures_agrees(cli, url, tmp_path):
     assert all(row.keys() >= {"corpus", "counts", "mean", "se"} for row in rows.values())
     assert sum(rows["map@25", "bm25"][outcome] for outcome in ("wins", "ties", "losses")) == 8
     assert 40 < rows["map@25", "sp"]["mean"] < 100
-    assert "tuned on 8 other queries" in " ".join(found["method"])
+    assert "tuned on 3 other queries" in " ".join(found["method"])
     assert "Quality against latency" in (tmp_path / "r.html").read_text()
     assert_matches_ir_measures(rows, tmp_path)
     lines = [line.split() for measure in MEASURES for line in (tmp_path / f"{measure}.run").open()]
