@@ -26,16 +26,20 @@ class Analyzer:
     def vector(self, texts: Iterable[Any]) -> TermVector:
         """Count the terms of all texts together. A mapping is taken as ready-made counts."""
         counts: Counter[str] = Counter()
+        ready_made = False
         for text in texts:
             if isinstance(text, str):
                 counts.update(self._split(text))
             elif isinstance(text, Mapping):
+                ready_made = True
                 for term, count in text.items():
                     counts[storable(_checked_term(term))] += _checked_count(term, count)
             elif isinstance(text, int | float):
                 counts.update(self._split(str(text)))
             else:
                 raise InputError(f"{text!r:.60} is not text. Give a string, or a mapping of term counts.")
+        if ready_made and counts:  # Counts that each fit can add up to one that does not.
+            _checked_count(*counts.most_common(1)[0])
         if counts and max(map(len, counts)) > _LONGEST_TERM // 4:
             counts = Counter({storable(term): count for term, count in counts.items()})
         if len(counts) > MAX_TERMS:
@@ -62,7 +66,7 @@ def _checked_count(term: str, count: Any) -> int:
     whole = hasattr(count, "__index__") or (isinstance(count, float) and count.is_integer())
     if not whole or not 1 <= count <= MAX_COUNT:
         raise InputError(
-            f"The term {term!r:.60} has the count {count!r:.60}. Give text, or counts from 1 to {MAX_COUNT:,}."
+            f"The term {term!r:.60} has the count {count!r:.60}. Give text, or counts of 1 to {MAX_COUNT:,}."
         )
     return int(count)
 

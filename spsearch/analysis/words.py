@@ -2,6 +2,7 @@
 
 import unicodedata
 from functools import cache
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -15,8 +16,16 @@ _SPACED = rf"[[\p{{L}}\p{{N}}]--{_UNSPACED}]"
 
 
 def words(text: str) -> list[str]:
-    if text.isascii():  # The same words as below, many times faster.
+    if text.isascii():  # The same words as `_any_words`, many times faster.
         return text.translate(_ASCII).split()
+    # Nothing reaches across a space, so one £ need not slow down a whole article.
+    found = []
+    for plain, pieces in groupby(text.split(" "), str.isascii):
+        found += (words if plain else _any_words)(" ".join(pieces))
+    return found
+
+
+def _any_words(text: str) -> list[str]:
     invisible, run, character = _patterns()
     folded = unicodedata.normalize("NFKC", invisible.sub("", text)).casefold()
     # Folding can decompose a letter, and leaves a dot on the i from İ.

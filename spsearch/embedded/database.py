@@ -14,7 +14,7 @@ from spsearch.model.settings import Settings
 FORMAT = 1
 FILE = "index.sqlite"
 WRITER_WAIT = 120.0
-"""Seconds that a writer waits for another. A merge of 1.5 million abstracts holds the lock for under 90."""
+"""Seconds that a writer waits for another. Only the merge after a load of millions takes longer."""
 
 _APPLICATION = int.from_bytes(b"SpSe")
 _SCHEMA = f"""
@@ -91,7 +91,7 @@ class Database:
                 raise foreign
             if (found := connection.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
                 raise StorageError(
-                    f"{self.name} has format {found}, and this spsearch reads up to {FORMAT}. Upgrade spsearch."
+                    f"{self.name} has format {found}, and this spsearch reads up to {FORMAT}. Upgrade it."
                 )
             return Settings.from_json(
                 orjson.loads(connection.execute("SELECT settings FROM state").fetchone()[0])
@@ -151,7 +151,7 @@ class Database:
         try:
             connection.execute("PRAGMA synchronous = FULL")
             connection.execute("PRAGMA cache_size = -32768")  # KiB, enough for the pages of one batch.
-            connection.execute("PRAGMA mmap_size = 2147418112")  # Its most. Hits come twice as fast.
+            connection.execute("PRAGMA mmap_size = 1073741824")  # Bytes. It spares a read for each hit.
             connection.execute("PRAGMA journal_size_limit = 67108864")  # Bytes of log kept for reuse.
         except sqlite3.Error:
             connection.close()

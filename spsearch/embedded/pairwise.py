@@ -29,7 +29,7 @@ class Collection:
         rows = _rows(matrix)
         self.size, self._terms = rows.shape
         self._counts = np.unique(rows.data)
-        made = invert(rows.indptr, rows.indices, self._coded(rows.data) // 2, self._terms)
+        made = invert(rows.indptr, rows.indices.astype(np.int32), self._coded(rows.data) // 2, self._terms)
         self._arrays = made._replace(cell_count=made.cell_count * 2)
 
     def scores(self, queries: Any) -> Array:

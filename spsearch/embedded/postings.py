@@ -18,7 +18,7 @@ BLOCK = 256
 MOST_PRUNED_TERMS = 2**12 - 1
 """The overlap that fits beside a bound. A longer example is scored against every document."""
 
-_COMMON = 32  # On arxiv, a bitmap is faster than a list for a term in more than 1 document of 32.
+_COMMON = 32  # A term in over 1/32 of the documents gets a bitmap. On arxiv, 20 to 32 were fastest.
 _STEP = 2**22  # Entries handled at once, which keeps temporary arrays to tens of megabytes.
 
 
@@ -41,12 +41,15 @@ class Postings(NamedTuple):
 
 
 def invert(document_start: Array, terms: Array, counts: Array, vocabulary: int) -> Postings:
-    """Make postings from compressed sparse rows, in which no row has a term twice."""
+    """Make postings from compressed sparse rows, in which no row has a term twice.
+
+    `terms` and `counts` are int32, and are overwritten: the result lives in their memory.
+    """
     document_start = document_start.astype(np.int64)
     cells = _distinct(np.concatenate([_distinct(_pair(terms[s], counts[s])) for s in _steps(len(terms))]))
     term_start = np.searchsorted(cells >> 32, np.arange(vocabulary + 1))
 
-    document_cells = np.empty(len(terms), np.uint32)
+    document_cells, owners = terms.view(np.uint32), counts.view(np.uint32)
     for step in _steps(len(terms)):
         # Most terms have every count from 1 upwards, so the cell can be guessed without a search.
         wanted = _pair(terms[step], counts[step])
@@ -55,10 +58,10 @@ def invert(document_start: Array, terms: Array, counts: Array, vocabulary: int) 
         found[missed] = np.searchsorted(cells, wanted[missed])
         document_cells[step] = found
 
-    owners = np.repeat(np.arange(len(document_start) - 1, dtype=np.uint32), np.diff(document_start))
+    owners[:] = np.repeat(np.arange(len(document_start) - 1, dtype=np.uint32), np.diff(document_start))
     entries = _pair(document_cells, owners)
     entries.sort()
-    owners[:] = entries  # The low halves, in the memory that is no longer needed.
+    owners[:] = entries  # The low halves.
     cell_start = np.searchsorted(entries, np.arange(len(cells) + 1, dtype=np.int64) << 32)
     bitmaps = _bitmaps(cell_start[term_start], owners, len(document_start) - 1)
     arrays = term_start, cells.astype(np.int32), cell_start, owners, cell_start

@@ -20,7 +20,7 @@ from spsearch.model.batches import batched
 from spsearch.model.search import Match, Ranking, Search
 
 UNCOMPILED = 10
-"""Examples that a process scores with NumPy. On arxiv, loading the kernels costs as much as about 20."""
+"""Examples that a process scores with NumPy. Loading the kernels costs more than that many."""
 
 _CHUNK = 16  # Searches in one call of a kernel: 1/16 of the index's batch, so no core waits long at its end.
 _asked = count()

@@ -13,7 +13,7 @@ import xxhash
 from spsearch.embedded.postings import Postings
 from spsearch.embedded.segment import Segment
 
-_LAYOUT = 2  # Raise it when the arrays change meaning. A file in another layout is rebuilt, not refused.
+_LAYOUT = 1  # Raise it when the arrays change meaning. A file in another layout is rebuilt, not refused.
 _ALIGN = 64  # A cache line.
 
 
@@ -60,7 +60,7 @@ def load(folder: Path, checksum: str) -> Segment | None:
     return Segment(Postings(*postings), vocabulary, keys, ranks, header["last_key"])
 
 
-def remove_all_but(folder: Path, checksum: str) -> None:
+def remove_all_but(folder: Path, checksum: str | None) -> None:
     for path in folder.glob("*.segment"):
         if path.stem != checksum:
             with suppress(OSError):  # Windows keeps a file that a reader has mapped. A later merge gets it.

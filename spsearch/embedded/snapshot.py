@@ -27,7 +27,7 @@ class Snapshot:
         self._filtered: dict[tuple[TagRanges, ...], list[Array]] = {}
 
     def lengths(self, connection: Connection, where: tuple[TagRanges, ...]) -> list[Array]:
-        """For each segment, its documents' numbers of terms, with 0 for any that is deleted or filtered out."""
+        """For each segment, its documents' numbers of terms, or 0 where one is deleted or filtered out."""
         if not where:
             return self._lengths
         if (lengths := self._filtered.get(where)) is None:

@@ -12,10 +12,10 @@ from spsearch.embedded.segment import Segment, caught_up
 from spsearch.embedded.snapshot import Snapshot
 from spsearch.errors import StorageError
 
-# Merge once the changes pass both limits. On arxiv a merge costs about as much as 100 refreshes of a
-# full recent segment, and a new process reads a full one in a twentieth of a second.
+# Merge once the changes pass both limits. A refresh rebuilds the recent segment and a merge rebuilds
+# everything, so this share caps a refresh at 1/32 of a merge, and merging at 32 passes for each document.
 _FEW_CHANGES = 256
-_SHARE = 128
+_SHARE = 32
 
 _log = logging.getLogger("spsearch")
 
@@ -50,9 +50,8 @@ class Snapshots:
                     caught_up(base or segment.empty(), connection, 0), self._database.folder
                 )
                 tables.adopt(connection, checksum)
-                # Before the commit, while no other writer can be making a file. If the commit then
-                # fails, the old file is missed and rebuilt.
-                segment_file.remove_all_but(self._database.folder, checksum)
+            with self._database.writing(wait=wait) as connection:  # So that nobody is making a file.
+                segment_file.remove_all_but(self._database.folder, tables.state(connection).segment)
         except (OSError, StorageError) as error:
             level = logging.WARNING if wait else logging.INFO
             _log.log(level, "The search arrays of %s could not be saved: %s", self._database.name, error)

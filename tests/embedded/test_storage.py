@@ -164,3 +164,10 @@ def test_a_closed_index_says_so(build):
     index.close()
     with pytest.raises(spsearch.UsageError, match="closed"):
         index.like(text="fox")
+
+
+def test_counts_that_add_up_past_the_limit_are_refused_and_harm_nothing(build):
+    index = build([{"id": "a", "text": "fox"}])
+    with pytest.raises(spsearch.InputError, match="2147483648"):
+        index.add({"id": "b", "text": [{"fox": 2**31 - 1}, "fox"]})
+    assert [hit.id for hit in index.like(text="fox")] == ["a"]
