@@ -93,6 +93,14 @@ def _stored(engine: OpenSearchEngine, items: Sequence[Json]) -> list[tuple[Json,
         return []
     site = engine.site
     docs = [{key: item[key] for key in item.keys() & HONOURED_IN_ITEM} for item in items]
+    for doc in docs:
+        # Elasticsearch 7.10 would answer with a null pointer.
+        if (
+            site.mapping.requires_routing
+            and "routing" not in doc
+            and doc.get("_index", site.index) == site.index
+        ):
+            raise bad_request(f"{site.index} requires routing. Give the example {doc['_id']!r} its routing.")
     hits = site.link.request("POST", f"/{engine.location.name}/_mget", {"docs": docs})["docs"]
     for hit in hits:
         if error := hit.get("error"):

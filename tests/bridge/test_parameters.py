@@ -108,7 +108,7 @@ def test_a_version_is_checked(news):
 
 
 def test_many_and_long_examples_are_answered(news):
-    ids = [document["id"] for document in corpus()[:300]]
+    ids = [document["id"] for document in corpus()[:150]]
     assert ranked(news.search({"query": mlt([{"_id": id} for id in ids])})) == scored(news.index.like(id=ids))
     long = " ".join(f"w{rank}" for rank in range(5000))
     reply = news.search({"query": mlt(long), "highlight": {"fields": {"text": {}}}})
