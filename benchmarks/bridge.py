@@ -31,6 +31,7 @@ from spsearch.node import Node
 MOST_RATIO = 1.25
 MOST_GROWTH = 1.05  # Of the peak memory in the last third of the load over that in the middle third.
 SAMPLES = 12
+SLOW_QUERIES = 10  # Shapes that visit every match get only these.
 
 
 @contextmanager
@@ -76,7 +77,9 @@ def latency(
         ("with an aggregation", {"aggs": aggs}),
         ("exhaustive plan", {"sort": ["_score", "_doc"]}),
     ):
-        times[f"bridge, {shape}"] = [timed(lambda t=t, m=more: ask(bridge, name, t, **m)) for t in texts[:20]]
+        times[f"bridge, {shape}"] = [
+            timed(lambda t=t, m=more: ask(bridge, name, t, **m)) for t in texts[:SLOW_QUERIES]
+        ]
     print(f"{'request':<30}{'median ms':>10}{'p95 ms':>10}")
     for system, seconds in times.items():
         p95 = statistics.quantiles(seconds, n=20, method="inclusive")[-1]

@@ -269,6 +269,7 @@ def test_the_log_has_each_request_and_no_secret(news, bridge):
         assert secret not in bridge.log
 
 
+@pytest.mark.filterwarnings("ignore::urllib3.exceptions.InsecureRequestWarning")
 def test_a_shutdown_finishes_the_requests_in_progress_over_tls(news, server_url, tmp_path):
     authority, tls = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1").configure_cert(tls)
