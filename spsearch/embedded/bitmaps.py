@@ -17,8 +17,7 @@ _LANES = 16  # 32-bit sums in the widest registers. A bitmap has one 16-bit word
 _AHEAD = 64  # Words: two cache lines. A processor cannot foresee sixty bitmaps being read at once.
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def add_marked(_: Any, sums: Any, bitmaps: Any, starts: Any, amounts: Any, first: Any) -> Any:
+def _add_marked(_: Any, sums: Any, bitmaps: Any, starts: Any, amounts: Any, first: Any) -> Any:
     """For each `i`, add `amounts[i]` to those of the `BLOCK` sums from `first` that bitmap `i` marks.
 
     That bitmap begins at word `starts[i]`. `sums` and `amounts` are int32; `bitmaps` is uint16.
@@ -47,6 +46,9 @@ def add_marked(_: Any, sums: Any, bitmaps: Any, starts: Any, amounts: Any, first
             code.store(code.load(register), pointer, align=4)
 
     return types.void(sums, bitmaps, starts, amounts, types.int64), generate
+
+
+add_marked: Any = intrinsic(_add_marked)
 
 
 def _prefetch(code: Any, pointer: Any) -> None:

@@ -26,13 +26,18 @@ def kernel(function: F) -> F:
 
 def part(function: F) -> F:
     """Let kernels call a plain function."""
-    return cast(F, register_jitable(error_model="numpy")(function))
+    return register_jitable(error_model="numpy")(function)
 
 
-part(settle)
+def leaf(function: F) -> F:
+    """As `part`, for a function that makes no array, and so need not count references to any."""
+    return register_jitable(error_model="numpy", _nrt=False)(function)
+
+
+leaf(settle)
 for _, _function in inspect.getmembers(weights, inspect.isfunction):
     if _function.__module__ == weights.__name__:
-        part(_function)
+        (part if _function is weigh else leaf)(_function)
 
 
 @kernel

@@ -64,8 +64,9 @@ def invert(document_start: Array, terms: Array, counts: Array, vocabulary: int) 
     owners[:] = entries  # The low halves.
     cell_start = np.searchsorted(entries, np.arange(len(cells) + 1, dtype=np.int64) << 32)
     bitmaps = _bitmaps(cell_start[term_start], owners, len(document_start) - 1)
-    arrays = term_start, cells.astype(np.int32), cell_start, owners, cell_start
-    return Postings(*map(frozen, (*arrays, document_start, document_cells, *bitmaps)))
+    arrays: list[Array] = [term_start, cells.astype(np.int32), cell_start, owners, cell_start]
+    arrays += [document_start, document_cells, *bitmaps]
+    return Postings(*map(frozen, arrays))
 
 
 def without(postings: Postings, documents: Array) -> Postings:

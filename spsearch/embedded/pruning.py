@@ -11,7 +11,7 @@ Loops stand where NumPy would have one call, because numba compiles them many ti
 import numpy as np
 
 from spsearch.embedded.bitmaps import add_marked
-from spsearch.embedded.kernels import kernel, part
+from spsearch.embedded.kernels import kernel, leaf, part
 from spsearch.embedded.postings import BLOCK, MOST_PRUNED_TERMS, Array, Postings
 from spsearch.embedded.weights import Examples, own_score, size_of, sp_of, weigh, weight_of
 from spsearch.measure.sp import settle
@@ -134,13 +134,13 @@ def _bound(
     return scale
 
 
-@part
+@leaf
 def _amount(weight: float) -> int:
     """What one shared term adds to a sum."""
     return (int(weight / _UNIT) + 1) * _UNIT + 1
 
 
-@part
+@leaf
 def _highest(values: Array) -> int:
     highest = np.int32(0)
     for i in range(len(values)):
@@ -148,7 +148,7 @@ def _highest(values: Array) -> int:
     return int(highest)
 
 
-@part
+@leaf
 def _find(values: Array, wanted: int) -> int:
     place = np.int32(0)
     for i in range(len(values)):  # With no early exit, this vectorises.
@@ -156,7 +156,7 @@ def _find(values: Array, wanted: int) -> int:
     return int(place)
 
 
-@part
+@leaf
 def _offer(documents: Array, scores: Array, ranks: Array, d: int, score: float) -> None:
     """Put a hit in the place of the worst in a heap, whose root that is, unless it is worse still."""
     place = 0
@@ -173,6 +173,6 @@ def _offer(documents: Array, scores: Array, ranks: Array, d: int, score: float) 
     documents[place], scores[place] = d, score
 
 
-@part
+@leaf
 def _worse(score: float, rank: int, other_score: float, other_rank: int) -> bool:
     return score < other_score or (score == other_score and rank > other_rank)
