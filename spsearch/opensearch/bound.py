@@ -17,20 +17,22 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from math import ceil
 
 from spsearch.measure.sp import weight
-from spsearch.model.documents import TermVector
+from spsearch.model.documents import MAX_TERMS, TermVector
 from spsearch.opensearch.cache import Term
 from spsearch.opensearch.link import Json
 from spsearch.opensearch.stored import SIZE, VECTOR
 
 MOST_TERMS = 700  # Of the default limit of 1,024 clauses. The rest is for sizes and the user's filter.
-# Terms in a larger share of the documents are taken as shared. On arXiv abstracts that skips two thirds
-# of the postings and lets a few hundred more documents through.
-COMMON = 0.4
-_SIZE_STEP = 1.08  # Ranges of size, in the ratio by which |q| + |d| grows across each.
-_MOST_RANGES = 24
+# How much may be taken as shared, as a share of f * |q|. On arXiv abstracts this skips 60% of the
+# postings and lets about 700 more documents through, where the two costs balance.
+SLACK = 0.65
+_COMMON = 0.15  # A term in fewer of the documents costs too little to be worth any slack.
+# The most that a range of sizes spans, as a share of |q| + |d|. Documents over twice the example's size
+# are seldom near the floor, so wider ranges do for them.
+_SIZE_STEP, _LATE_SIZE_STEP = 0.1, 0.4
+_MOST_RANGES = 60
 _MARGIN = 1e-4  # Covers float32 sums of as many clauses as are allowed, each off by 6e-8.
 
 
@@ -50,9 +52,7 @@ def bound(n: int, examples: Sequence[TermVector], terms: Mapping[str, Term], flo
             best = weight(n, histogram, count, count) if histogram else 0.0
             worth[name] += best * size / len(example) / len(examples)
 
-    # Where there are too many terms, look up those that say the most for their cost.
-    rare = [name for name in worth if terms[name].documents <= COMMON * n]
-    looked_up = sorted(rare, key=worth.__getitem__, reverse=True)[:MOST_TERMS]
+    looked_up = _worth_looking_up(n, terms, worth, SLACK * floor * size)
     total = sum(worth.values())
     assumed = total - sum(worth[name] for name in looked_up)
 
@@ -67,12 +67,29 @@ def bound(n: int, examples: Sequence[TermVector], terms: Mapping[str, Term], flo
     return Bound(clauses, needed * (1 - _MARGIN))
 
 
+def _worth_looking_up(n: int, terms: Mapping[str, Term], worth: Mapping[str, float], slack: float) -> list[str]:
+    """Leave out the terms with the most postings for their worth, and of too many, those worth least."""
+    kept = []
+    for name in sorted(worth, key=lambda name: terms[name].documents / worth[name], reverse=True):
+        if terms[name].documents > _COMMON * n and worth[name] <= slack:
+            slack -= worth[name]
+        else:
+            kept.append(name)
+    return sorted(kept, key=worth.__getitem__, reverse=True)[:MOST_TERMS]
+
+
 def _size_edges(size: int, largest: float) -> list[int]:
-    """Cut the sizes from 0 to the largest that can reach the floor into ranges."""
-    span = max(largest, 1.0) / size + 1
-    step = max(_SIZE_STEP, span ** (1 / _MOST_RANGES))
-    edges = {min(ceil(size * (min(step**i, span) - 1)), 2**31 - 1) for i in range(_MOST_RANGES + 1)}
-    return sorted(edges)
+    """Cut the sizes, from 0 towards the largest that can reach the floor, into ranges.
+
+    Each is a power of two wide and starts at a multiple of that. So different queries use the same few
+    ranges, and the server answers them from its filter cache.
+    """
+    edges = [0]
+    while (low := edges[-1]) < min(largest, MAX_TERMS) and len(edges) <= _MOST_RANGES:
+        share = _SIZE_STEP if low < 2 * size else _LATE_SIZE_STEP
+        width = 1 << max(0, int(share * (size + low)).bit_length() - 1)
+        edges.append(low + min(width, low & -low or width))
+    return edges
 
 
 def _constant(query: Json, score: float) -> Json:

@@ -59,7 +59,8 @@ class Link:
                 return {} if allow and _is_refusal(reply) else reply
             except ServerError as error:
                 passing = error.status is None or error.status in BUSY
-                if not passing or not next(waits, False):
+                waited = isinstance(error, UnreachableError) and error.timed_out and patience <= READ_PATIENCE
+                if waited or not passing or not next(waits, False):
                     raise
 
     def search(
@@ -154,7 +155,7 @@ class Link:
                 "Pass its CA with --ca-file, and --client-cert if it asks for one."
             ) from None
         except exceptions.ConnectionError as error:
-            cause = self._clean(error.error).rpartition(": ")[2].strip("')\"")
+            cause = self._clean(error.error).rpartition(": ")[2].rpartition("('")[2].strip("')\"")
             raise UnreachableError(
                 f"Cannot reach {self.address} ({cause}). Check the URL, or start a server with spsearch node."
             ) from None
@@ -194,17 +195,12 @@ class Location:
 
 
 def pauses(patience: float) -> Iterator[bool]:
-    """Sleep longer at each step, with jitter, and end once `patience` seconds have passed since this call."""
-    deadline = time.monotonic() + patience
-
-    def steps() -> Iterator[bool]:
-        pause = 0.05
-        while (left := deadline - time.monotonic()) > 0:
-            time.sleep(min(left, pause * random.uniform(0.5, 1.5)))
-            yield True
-            pause = min(2 * pause, _LONGEST_PAUSE)
-
-    return steps()
+    """Sleep longer at each step, with jitter, and end `patience` seconds after the first began."""
+    deadline, pause = time.monotonic() + patience, 0.05
+    while (left := deadline - time.monotonic()) > 0:
+        time.sleep(min(left, pause * random.uniform(0.5, 1.5)))
+        yield True
+        pause = min(2 * pause, _LONGEST_PAUSE)
 
 
 def reason(error: Any) -> str:

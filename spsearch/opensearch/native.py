@@ -37,6 +37,7 @@ class NativeFields:
         new = {}
         for name in [name for name in document if name not in self._properties]:
             mapping = _MAPPINGS.get(type(next(values_at(document[name], ""), None)))
+            mapping = {"type": "keyword"} if name == self._site.settings.id_field else mapping
             plain = name.strip() and name.isprintable() and "." not in name and len(name) <= 100
             if mapping and plain and not _reserved(name) and len(self._properties) + len(new) < _MOST_FIELDS:
                 new[name] = mapping

@@ -10,8 +10,8 @@ from spsearch.errors import UsageError
 from spsearch.model.batches import batched
 from spsearch.model.documents import Record
 from spsearch.model.settings import OWN_FIELD
-from spsearch.opensearch.bulk import MOST_BYTES, MOST_ITEMS, Change, raise_rejected
-from spsearch.opensearch.link import WRITE_PATIENCE
+from spsearch.opensearch.bulk import MOST_BYTES, MOST_ITEMS, Change, Outcome, raise_rejected
+from spsearch.opensearch.link import WRITE_PATIENCE, Json
 from spsearch.opensearch.native import NativeFields
 from spsearch.opensearch.site import Site
 from spsearch.opensearch.stored import DIGEST, VECTOR, Entry, Layout, entry_of
@@ -66,17 +66,35 @@ def delete(begun: Transaction, ids: Collection[str]) -> int:
 def _send(begun: Transaction, batch: list[_Prepared]) -> None:
     site = begun.site
     latest = {each.change.id: each for each in batch}
+    if not site.state.totals.documents and not (latest := _create(begun, latest)):
+        return
     found = site.link.get_many(site.index, list(latest), _COUNTED, patience=WRITE_PATIENCE)
     changes = [
         replace(each.change, found=found[id]) if id in found else each.change for id, each in latest.items()
     ]
     outcome = begun.bulk.overwrite(changes)
+    _note(begun, outcome, latest, found)
+
+
+def _create(begun: Transaction, batch: dict[str, _Prepared]) -> dict[str, _Prepared]:
+    """Write as if new, and return those that were not.
+
+    A first build saves the look-up, which would also keep the server refreshing every second.
+    """
+    outcome = begun.bulk.send(each.change for each in batch.values())
+    # A conflict is a repeated id, or our own write after a lost reply. The checksum will tell.
+    begun.check_for_drift |= bool(outcome.conflicts)
+    _note(begun, outcome, batch, {})
+    return {change.id: batch[change.id] for change in outcome.conflicts}
+
+
+def _note(begun: Transaction, outcome: Outcome, batch: dict[str, _Prepared], found: dict[str, Json]) -> None:
     # The histograms count the vector as first read, whatever was written over on the way.
     for change in outcome.applied:
-        begun.note(entry_of(found[change.id]) if change.id in found else None, latest[change.id].entry)
-    if not site.settings.attached:  # There, a pipeline may change the text after we counted it.
+        begun.note(entry_of(found[change.id]) if change.id in found else None, batch[change.id].entry)
+    if not begun.site.settings.attached:  # There, a pipeline may change the text after we counted it.
         begun.own_writes += len(outcome.applied)
-    raise_rejected(site.index, outcome)
+    raise_rejected(begun.site.index, outcome)
 
 
 def _for_own(site: Site, records: Iterable[Record]) -> Iterator[_Prepared]:

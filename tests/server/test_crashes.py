@@ -78,6 +78,7 @@ def test_no_count_is_applied_twice_when_every_reply_is_lost_once(served):
     with Proxy(served.url, intercept=lose_first_reply) as proxy:
         index = spsearch.create(served.through(proxy))
         index.add(as_documents(BEFORE))
+        proxy.requests.clear()
         index.add(as_documents(CHANGE))
         assert index.delete(["d20", "d21"]) == 2
     assert not [request for request in proxy.requests if b"scripted_metric" in request.body]
