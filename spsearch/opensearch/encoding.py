@@ -11,7 +11,7 @@ painless/vector.painless reads it.
 """
 
 import re
-import string
+from binascii import a2b_base64
 from collections.abc import Iterable
 from functools import lru_cache
 from operator import add
@@ -21,9 +21,9 @@ from spsearch.model.documents import TermVector
 _ESCAPE = "0x"
 _PLAIN = re.compile("[a-z0-9]+")
 _CELL = re.compile("[a-z0-9]+[+/]+")
-_TOKEN_AND_COUNT = re.compile("([a-z0-9]+)([+/]+)")
+_ONLY_TOKENS = str.maketrans("+/", "  ")
+_ONLY_SIGNS = {code: code if chr(code) in "+/" else " " for code in range(128)}
 _TO_SIGNS, _TO_BITS = str.maketrans("01", "+/"), str.maketrans("+/", "01")
-_SYMBOLS = {c: i for i, c in enumerate(string.ascii_uppercase + string.ascii_lowercase + string.digits)}
 
 
 def token(term: str) -> str:
@@ -53,17 +53,18 @@ def parse_cell(cell: str) -> tuple[str, int]:
 
 
 def decode(spelled: str) -> TermVector:
-    found = _TOKEN_AND_COUNT.findall(spelled)
-    if _ESCAPE in spelled:
-        return {_term(name): _count(signs) for name, signs in found}
-    return {name: _count(signs) for name, signs in found}
+    spelled = spelled.lstrip("+")
+    names, signs = spelled.translate(_ONLY_TOKENS).split(), spelled.translate(_ONLY_SIGNS).split()
+    return dict(zip(map(_term, names) if _ESCAPE in spelled else names, map(_count, signs), strict=False))
 
 
 def key(name: str) -> int:
-    """The 64-bit FNV-1a hash by which the script looks a token up. Nothing is stored under it."""
-    hashed = 0xCBF29CE484222325
-    for character in name:
-        hashed = (hashed ^ _SYMBOLS[character]) * 0x100000001B3 & 0xFFFFFFFFFFFFFFFF
+    """The 64-bit hash by which the script looks a token up: `readCell`'s. Nothing is stored under it."""
+    hashed = 0
+    for start in range(0, len(name) + 1, 9):
+        symbols = int.from_bytes(a2b_base64(name[start : start + 9].rjust(12, "A")))  # A is zero.
+        hashed = (hashed ^ symbols) * 0x9E3779B97F4A7C15 % 2**64
+        hashed ^= hashed >> 32
     return hashed
 
 
