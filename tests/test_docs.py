@@ -1,5 +1,6 @@
 """The README's examples run, and the docs name what exists."""
 
+import json
 import os
 import re
 import subprocess
@@ -22,6 +23,11 @@ def test_the_readmes_examples_run_and_print_what_it_shows(server_url, tmp_path):
     readme = (ROOT / "README.md").read_text().replace("http://localhost:9200", server_url)
     blocks, printed = re.findall(r"```(\w+)\n(.*?)```", readme, re.DOTALL), ""
     assert {"sh", "python", "text"} == {language for language, _ in blocks}
+    rest = Rest(server_url)
+    examples = map(json.loads, (ROOT / "docs" / "example.jsonl").read_text().splitlines() * 4)
+    rest.load(
+        "articles", {i: {"body": d["text"], "section": d["section"]} for i, d in enumerate(examples, 1)}
+    )
     try:
         for language, code in blocks:
             if language == "text":
@@ -33,7 +39,8 @@ def test_the_readmes_examples_run_and_print_what_it_shows(server_url, tmp_path):
             assert done.returncode == 0, done.stderr.decode()
             printed = done.stdout.decode()
     finally:
-        Rest(server_url).drop("recipes")
+        rest.drop("recipes")
+        rest.drop("articles")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

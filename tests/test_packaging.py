@@ -27,11 +27,16 @@ def test_an_installed_copy_indexes_and_searches(source, tmp_path, server_url, ne
     else:
         pytest.skip("this copy is not a git checkout")
     site = tmp_path / "site"
-    run(sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--target", site, package)
+    run(
+        sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--target", site, package
+    )
 
     outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     assert str(site) in run(sys.executable, "-c", "import spsearch; print(spsearch.__file__)", **outside)
     assert list(site.glob("spsearch/evaluation/templates/*"))
     command, target = site / "bin" / "spsearch", new_target(server_url)
     run(command, "index", target, ROOT / "docs" / "example.jsonl", **outside)
-    assert json.loads(run(command, "like", target, "--id", "rye", "--json", **outside))["hits"][0]["id"] == "spelt"
+    assert (
+        json.loads(run(command, "like", target, "--id", "rye", "--json", **outside))["hits"][0]["id"]
+        == "spelt"
+    )

@@ -45,9 +45,8 @@ def attach(
         if as_json:
             print_json({"documents": len(index)})
         else:
-            say(
-                f"Attached to {index.target}: {len(index):,} documents. Follow changes with spsearch sync --watch."
-            )
+            say(f"Attached to {index.target}: {len(index):,} documents.")
+            say("Follow changes with spsearch sync --watch.")
 
 
 def sync(
@@ -112,14 +111,13 @@ def _show_plan(plan: dict[str, Any]) -> None:
     say(f"Nothing was changed. Attaching to {plan['index']} would do this:")
     say(f"mapping    Add the object spsearch, with {fields}.")
     say("           It stays after detach, and queries that search every field (*) will search it too.")
-    say(
-        f"_source    Update {plan['documents']:,} documents, adding about {plan['source_bytes_each']:,} bytes to each."
+    each, added, now = map(
+        decimal, (plan["source_bytes_each"], plan["disk_bytes_added"], plan["disk_bytes_now"])
     )
+    say(f"_source    Update {plan['documents']:,} documents, adding about {each} to each.")
     if plan["source_example"]:
         say(f"           For example: {snippet(orjson.dumps(plan['source_example']).decode(), 80)}")
     say("           Each one's _version goes up by 1, which matters if you set versions yourself.")
-    say(
-        f"disk       Add about {decimal(plan['disk_bytes_added'])} to {decimal(plan['disk_bytes_now'])}, before replicas."
-    )
+    say(f"disk       Add about {added} to {now}, before replicas.")
     say("           The old copies take room as well, until merges remove them.")
     say(f"new index  Create {plan['companion']}, hidden, for the histograms.")

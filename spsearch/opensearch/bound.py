@@ -31,7 +31,7 @@ SLACK = 0.65
 _COMMON = 0.15  # A term in fewer of the documents costs too little to be worth any slack.
 # The most that a range of sizes spans, as a share of |q| + |d|. Documents over twice the example's size
 # are seldom near the floor, so wider ranges do for them.
-_SIZE_STEP, _LATE_SIZE_STEP = 0.1, 0.4
+_SIZE_STEP, _LATE_SIZE_STEP = 0.06, 0.4
 _MOST_RANGES = 60
 _MARGIN = 1e-4  # Covers float32 sums of as many clauses as are allowed, each off by 6e-8.
 
@@ -67,7 +67,9 @@ def bound(n: int, examples: Sequence[TermVector], terms: Mapping[str, Term], flo
     return Bound(clauses, needed * (1 - _MARGIN))
 
 
-def _worth_looking_up(n: int, terms: Mapping[str, Term], worth: Mapping[str, float], slack: float) -> list[str]:
+def _worth_looking_up(
+    n: int, terms: Mapping[str, Term], worth: Mapping[str, float], slack: float
+) -> list[str]:
     """Leave out the terms with the most postings for their worth, and of too many, those worth least."""
     kept = []
     for name in sorted(worth, key=lambda name: terms[name].documents / worth[name], reverse=True):

@@ -102,10 +102,10 @@ class Bulk:
         return deferred
 
 
-def raise_rejected(index: str, outcome: Outcome) -> None:
-    if outcome.rejected:
-        change, cause = outcome.rejected[0]
-        more = f" and {len(outcome.rejected) - 1} more" if outcome.rejected[1:] else ""
+def raise_rejected(index: str, rejected: Sequence[tuple[Change, str]]) -> None:
+    if rejected:
+        change, cause = rejected[0]
+        more = f" and {len(rejected) - 1} more" if rejected[1:] else ""
         raise RejectedError(
             f"{index} rejected document {change.id!r}{more} ({cause}). Correct that and write again; "
             "the documents that it accepted are kept, and a rerun is safe."

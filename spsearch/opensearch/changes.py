@@ -11,7 +11,7 @@ from spsearch.opensearch.site import Description, Site
 
 @dataclass(frozen=True, slots=True)
 class Position:
-    """Sequence numbers by shard. A shard's name has the index's UUID in it, so a restored copy starts anew."""
+    """Sequence numbers by shard. A shard's name has the index's UUID, so a restored copy starts anew."""
 
     latest: dict[str, int]
     settled: dict[str, int]

@@ -42,7 +42,7 @@ def detach(location: Location, progress: Progress | None) -> int:
             if not (hits := link.search(index, body, patience=WRITE_PATIENCE)["hits"]["hits"]):
                 break
             outcome = bulk.send(Change(hit["_id"], _REMOVE, hit, partial=True) for hit in hits)
-            raise_rejected(index, outcome)
+            raise_rejected(index, outcome.rejected)
             removed += len(outcome.applied)
             fruitless += not outcome.applied
             if fruitless > _MOST_CONFLICTED_PAGES:

@@ -77,7 +77,7 @@ def _write(site: Site, changes: Iterator[Change], hold: Callable[[], None]) -> N
     for batch in batched(changes, MOST_ITEMS):
         if rejected := bulk.overwrite(batch).rejected:
             raise ServerError(
-                f"{site.companion} rejected a histogram ({rejected[0][1]}). Correct that and run spsearch sync."
+                f"{site.companion} rejected a histogram ({rejected[0][1]}). Correct that, then sync."
             )
 
 

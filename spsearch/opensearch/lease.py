@@ -74,7 +74,7 @@ class Lease:
                     return
             elif now - began > LONGEST_WAIT:
                 raise StorageError(
-                    f"Another writer has held {self._index} for {LONGEST_WAIT:.0f} s. Try again when it is done."
+                    f"Another writer has held {self._index} for {LONGEST_WAIT:.0f} s. Try again later."
                 )
             elif now - began > 2 and not told:
                 _log.warning("Waiting for another writer of %s to finish or to expire.", self._index)

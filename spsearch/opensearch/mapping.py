@@ -54,7 +54,8 @@ class Mapping:
     def _field(self, name: str) -> Json:
         if name not in self.fields:
             raise NotFoundError(
-                f"{self.index} has no field {name!r} (its text fields are {self._text_fields()}). Check the name."
+                f"{self.index} has no field {name!r} (its text fields are {self._text_fields()}). "
+                "Check the name."
             )
         found = self.fields[name]
         if found.get("nested"):

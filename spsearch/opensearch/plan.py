@@ -24,8 +24,8 @@ LARGEST_K = 2000  # For a window, which a server limits to 10,000 documents.
 
 # How many postings a window reads for each document in the index, and how many documents it scores.
 # Fast mode needs its recall from them. An exact search only needs a floor near the true one.
-FAST = 2.0, 450
-FLOOR = 0.25, 150
+FAST = 1.8, 500
+FLOOR = 0.6, 200
 _CHEAP_POSTINGS = 30_000  # They cost less than the request itself, so are never worth skipping.
 
 

@@ -65,8 +65,8 @@ def describe(location: Location) -> Description:
     index, entry = next(iter(found.items()))
     if len(found) > 1 or entry.get("data_stream"):
         raise UsageError(
-            f"{location.name!r} stands for several indices or a data stream ({', '.join(sorted(found)):.200}), "
-            "and Sp counts terms in one. Name one index, or an alias of one."
+            f"{location.name!r} stands for several indices or a data stream "
+            f"({', '.join(sorted(found)):.200}), and Sp counts terms in one. Name one index, or an alias of one."
         )
     alias_filter = entry["aliases"].get(location.name, {}).get("filter")
     mapping = Mapping(index, entry["mappings"])

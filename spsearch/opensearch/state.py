@@ -87,7 +87,7 @@ def has_companion(link: Link, index: str) -> bool:
         != template("histograms")["mappings"]["_meta"]
     ):
         raise StorageError(
-            f"The histograms of {index} belong in {name}, and spsearch did not create the index of that name. "
+            f"The histograms of {index} belong in {name}, an index that spsearch did not create. "
             "Rename it, or choose another name."
         )
     return bool(found)

@@ -39,12 +39,12 @@ class Layout:
         if not self._settings.keep_text:
             cells.sort()  # The order of first occurrence would give away much of the text.
         vector = encoding.join(cells)
-        tags = self._tags(record.document)
-        own = {"vector": vector, "size": len(cells), "id": record.id, "digest": _digest(vector)}
+        tags, digest = self._tags(record.document), _digest(vector)
+        own = {"vector": vector, "size": len(cells), "id": record.id, "digest": digest}
         own["stamp"] = self._stamp(record.id, record.document, tags)
         if not self._settings.attached:
             own["tags"] = tags
-        return own, Entry(cells, _digest(vector))
+        return own, Entry(cells, digest)
 
     def is_current(self, hit: Json) -> bool:
         """Whether our fields are whole, and were made from what the document now says."""

@@ -78,7 +78,7 @@ def _one_pass(begun: Transaction, progress: Progress | None) -> int:
             begun.note(*changes[id(change)][1:])
         # A conflict may be our own write, repeated after a lost reply. The checksum will tell.
         written, conflicts = written + len(outcome.applied), conflicts + len(outcome.conflicts)
-        raise_rejected(site.index, outcome)
+        raise_rejected(site.index, outcome.rejected)
         if progress:
             progress(len(page))
     begun.marks, begun.own_writes = now.settled, written

@@ -1,5 +1,6 @@
 """Adds, replaces and deletes documents."""
 
+from collections import deque
 from collections.abc import Collection, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -28,20 +29,35 @@ class _Prepared:
     entry: Entry
 
 
+@dataclass(frozen=True, slots=True)
+class _Sent:
+    outcome: Outcome
+    batch: dict[str, _Prepared]
+    found: dict[str, Json]
+    """The documents that were there before."""
+
+
 def write(begun: Transaction, records: Iterable[Record]) -> None:
-    """Prepare one batch while the server takes the one before. Batches go in order, so the last wins."""
+    """Keep one batch waiting behind the one that the server has. They go in order, so the last id wins."""
     site = begun.site
     prepared = _for_attached(site, records) if site.settings.attached else _for_own(site, records)
-    sending: Future[None] | None = None
-    with ThreadPoolExecutor(1, "spsearch-bulk") as sender:
+    sending: deque[Future[_Sent]] = deque()
+    rejected: list[tuple[Change, str]] = []
+    sender = ThreadPoolExecutor(1, "spsearch-bulk")
+    try:
         for batch in batched(
             prepared, MOST_ITEMS, size=lambda each: each.change.size(), most_size=MOST_BYTES
         ):
-            if sending:
-                sending.result()
-            sending = sender.submit(_send, begun, batch)
-        if sending:
-            sending.result()
+            sending.append(sender.submit(_send, begun, {each.change.id: each for each in batch}))
+            if len(sending) > 1:
+                rejected += _note(begun, sending.popleft().result())
+            if rejected:
+                break
+        for last in sending:
+            rejected += _note(begun, last.result())
+    finally:
+        sender.shutdown(cancel_futures=True)
+    raise_rejected(site.index, rejected)
 
 
 def delete(begun: Transaction, ids: Collection[str]) -> int:
@@ -59,42 +75,37 @@ def delete(begun: Transaction, ids: Collection[str]) -> int:
             begun.note(entry_of(found[change.id]), None)
         begun.own_writes += sum(change.found is not None for change in outcome.applied)
         deleted += len(outcome.applied)
-        raise_rejected(site.index, outcome)
+        raise_rejected(site.index, outcome.rejected)
     return deleted
 
 
-def _send(begun: Transaction, batch: list[_Prepared]) -> None:
-    site = begun.site
-    latest = {each.change.id: each for each in batch}
-    if not site.state.totals.documents and not (latest := _create(begun, latest)):
-        return
-    found = site.link.get_many(site.index, list(latest), _COUNTED, patience=WRITE_PATIENCE)
-    changes = [
-        replace(each.change, found=found[id]) if id in found else each.change for id, each in latest.items()
-    ]
-    outcome = begun.bulk.overwrite(changes)
-    _note(begun, outcome, latest, found)
+def _send(begun: Transaction, batch: dict[str, _Prepared]) -> _Sent:
+    site, created = begun.site, Outcome()
+    changes = [each.change for each in batch.values()]
+    if not site.state.totals.documents:
+        # A first build writes as if all were new. That saves the look-up, which would also keep the
+        # server refreshing every second. A conflict is then a repeated id, or our own write after a
+        # lost reply, and the checksum will tell which.
+        created = begun.bulk.send(changes)
+        changes = created.conflicts
+        begun.check_for_drift |= bool(changes)
+    found = site.link.get_many(
+        site.index, [change.id for change in changes], _COUNTED, patience=WRITE_PATIENCE
+    )
+    outcome = begun.bulk.overwrite([replace(change, found=found.get(change.id)) for change in changes])
+    return _Sent(
+        Outcome(created.applied + outcome.applied, [], created.rejected + outcome.rejected), batch, found
+    )
 
 
-def _create(begun: Transaction, batch: dict[str, _Prepared]) -> dict[str, _Prepared]:
-    """Write as if new, and return those that were not.
-
-    A first build saves the look-up, which would also keep the server refreshing every second.
-    """
-    outcome = begun.bulk.send(each.change for each in batch.values())
-    # A conflict is a repeated id, or our own write after a lost reply. The checksum will tell.
-    begun.check_for_drift |= bool(outcome.conflicts)
-    _note(begun, outcome, batch, {})
-    return {change.id: batch[change.id] for change in outcome.conflicts}
-
-
-def _note(begun: Transaction, outcome: Outcome, batch: dict[str, _Prepared], found: dict[str, Json]) -> None:
+def _note(begun: Transaction, sent: _Sent) -> list[tuple[Change, str]]:
+    """Count what was applied, and return what was rejected."""
     # The histograms count the vector as first read, whatever was written over on the way.
-    for change in outcome.applied:
-        begun.note(entry_of(found[change.id]) if change.id in found else None, batch[change.id].entry)
+    for id in (change.id for change in sent.outcome.applied):
+        begun.note(entry_of(sent.found[id]) if id in sent.found else None, sent.batch[id].entry)
     if not begun.site.settings.attached:  # There, a pipeline may change the text after we counted it.
-        begun.own_writes += len(outcome.applied)
-    raise_rejected(begun.site.index, outcome)
+        begun.own_writes += len(sent.outcome.applied)
+    return sent.outcome.rejected
 
 
 def _for_own(site: Site, records: Iterable[Record]) -> Iterator[_Prepared]:

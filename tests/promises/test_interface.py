@@ -21,7 +21,10 @@ INTERNAL = {"Index.plan", "Index.__init__"}
 def arguments(name, function):
     yield name
     for position, parameter in enumerate(inspect.signature(function).parameters.values()):
-        if parameter.name != "self" and parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL):
+        if parameter.name != "self" and parameter.kind not in (
+            parameter.VAR_KEYWORD,
+            parameter.VAR_POSITIONAL,
+        ):
             place = "keyword" if parameter.kind == parameter.KEYWORD_ONLY else position
             default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
             yield f"{name}({place}: {parameter.name}{default})"
@@ -54,7 +57,10 @@ def interface():
 
 
 def test_the_public_interface_is_the_promised_one():
-    promised, present = set(Path(__file__).with_name("interface.txt").read_text().splitlines()), set(interface())
+    promised, present = (
+        set(Path(__file__).with_name("interface.txt").read_text().splitlines()),
+        set(interface()),
+    )
     assert promised - present == set(), "programs written against a release would break"
     assert present - promised == set(), "new public names are promises: add them to interface.txt"
 
