@@ -136,9 +136,7 @@ def measure(url: str, arguments: argparse.Namespace) -> None:
     drop(url, "warm-up")
     for scale in arguments.scale:
         for shards in arguments.shards:
-            print(
-                f"\n{arguments.corpus} x {scale:g}, {round(len(indexed) * scale):,} documents, {shards} shards"
-            )
+            print(f"\n{round(len(indexed) * scale):,} documents from {arguments.corpus}, {shards} shards")
             seconds = build(url, "benchmark", corpora.scaled(indexed, scale), shards)
             queries(url, "benchmark", texts, warm_up)
             changes(url, "benchmark", held_out, seconds)

@@ -56,7 +56,7 @@ class ConnectionOptions:
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer each field of a dataclass parameter as a flag, and hand the command the dataclass."""
     hints = get_type_hints(command, include_extras=True)
-    groups = {name: hint for name, hint in hints.items() if dataclasses.is_dataclass(hint)}
+    groups: dict[str, Any] = {name: hint for name, hint in hints.items() if dataclasses.is_dataclass(hint)}
     parameters = []
     for name, parameter in inspect.signature(command).parameters.items():
         members = inspect.signature(groups[name]).parameters.values() if name in groups else [parameter]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, Literal, TypedDict
 
 from spsearch.errors import UsageError
@@ -66,7 +66,7 @@ class Query:
             raise UsageError(f"There is no option {next(iter(unknown))!r}. The options are {known}.")
         if measure not in ("sp", "hybrid"):
             raise UsageError(f"There is no measure {measure!r}. Choose sp or hybrid.")
-        if not isinstance(min_similarity, Real) or not 0 <= float(min_similarity) <= 1:
+        if not (hasattr(min_similarity, "__float__") and 0 <= min_similarity <= 1):
             raise UsageError(f"min_similarity is {min_similarity!r}. Give a number from 0 to 1.")
         if filter is not None and not (isinstance(filter, Mapping) and len(filter) == 1):
             raise UsageError(f"filter is {filter!r:.60}. Give one query clause, such as {{'term': {{…}}}}.")

@@ -34,7 +34,7 @@ class NativeFields:
         return kept, aside
 
     def _map(self, document: Document) -> None:
-        new = {}
+        new: Json = {}
         for name in [name for name in document if name not in self._properties]:
             mapping = _MAPPINGS.get(type(next(values_at(document[name], ""), None)))
             mapping = {"type": "keyword"} if name == self._site.settings.id_field else mapping

@@ -58,7 +58,7 @@ class Plan:
         which is close to Sp.
         """
         budget = max(postings * self.statistics.documents, _CHEAP_POSTINGS)
-        tokens = []
+        tokens: list[str] = []
         for term in self._by_rarity():
             budget -= term.documents
             if tokens and budget < 0:

@@ -66,7 +66,7 @@ def describe(location: Location) -> Description:
     if len(found) > 1 or entry.get("data_stream"):
         raise UsageError(
             f"{location.name!r} stands for several indices or a data stream "
-            f"({', '.join(sorted(found)):.200}), and Sp counts terms in one. Name one index, or an alias of one."
+            f"({', '.join(sorted(found)):.200}), and Sp counts terms in one. Name one index, or its alias."
         )
     alias_filter = entry["aliases"].get(location.name, {}).get("filter")
     mapping = Mapping(index, entry["mappings"])

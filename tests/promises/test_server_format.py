@@ -1,4 +1,4 @@
-"""Indices as format 1 stored them, made from docs/example.jsonl, open on every server. Never regenerate them."""
+"""Indices as format 1 stored them open on every server. Never regenerate the fixture."""
 
 import json
 from pathlib import Path
