@@ -71,7 +71,7 @@ def conditions(where: Mapping[str, Any] | None) -> tuple[Condition, ...]:
 
 def tags_of(document: Mapping[str, Any], text_fields: Sequence[str]) -> list[str]:
     """Return the distinct tags of a document. A string that spells a number is a number too, as in CSV."""
-    tags = {}
+    tags: dict[str, None] = {}
     for path, value in _leaves(document.items(), "", text_fields):
         tags[_text_tag(path, value)] = None
         if _NUMBER.fullmatch(value) if isinstance(value, str) else not isinstance(value, bool):
