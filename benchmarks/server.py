@@ -25,7 +25,8 @@ from spsearch.node import Node
 
 K = 10
 HELD_OUT = 300
-SLOW_QUERIES = 30  # The script on every document gets only these.
+WARM_UP = 60
+SLOW_QUERIES = 10  # The script on every document gets only these.
 TOKENIZED = ("wap", "fbis", "la1s", "ohscal", "r8", "webkb", "ng20")
 NO_CACHE = {"request_cache": "false"}
 
@@ -131,7 +132,7 @@ def measure(url: str, arguments: argparse.Namespace) -> None:
     documents = corpora.load(arguments.corpus, arguments.data)
     indexed, held_out = documents[:-HELD_OUT], documents[-HELD_OUT:]
     texts = [document["text"] for document in held_out[: arguments.queries]]
-    warm_up = [document["text"] for document in indexed[-arguments.queries :]]
+    warm_up = [document["text"] for document in indexed[-WARM_UP:]]
     build(url, "warm-up", indexed[:15_000], 1)  # The first load would pay for the server's compiler.
     drop(url, "warm-up")
     for scale in arguments.scale:

@@ -14,6 +14,9 @@ from tests.support.servers import SERVERS  # noqa: E402
 
 pytest_plugins = ["tests.support.servers"]
 
+# A test's server lives too briefly to repay Java's optimising compiler, which would take a whole core.
+os.environ.setdefault("SPSEARCH_JAVA_OPTS", "-XX:TieredStopAtLevel=1")
+
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )

@@ -1,6 +1,7 @@
 """A node's private home folder, and the command that runs a server from it."""
 
 import json
+import os
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
@@ -69,6 +70,7 @@ def command(home: Path, recipe: Recipe, java: Java, heap: str) -> list[str]:
         *_FLAGS,
         *recipe.flags,
         *allow_manager,
+        *os.environ.get("SPSEARCH_JAVA_OPTS", "").split(),
         f"-Djava.io.tmpdir={home / 'tmp'}",
         f"-Djava.security.policy={home / 'config' / 'java.policy'}",
         f"-D{prefix}.path.home={home}",

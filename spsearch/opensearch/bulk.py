@@ -33,6 +33,10 @@ class Change:
         action = b"update" if self.partial else b"index" if self.found else b"create"
         return b'{"%b":%b}\n%b\n' % (action, orjson.dumps(target), self.body)
 
+    def is_in_place(self) -> bool:
+        """Whether the document, as it was read whole, is already what this would make it."""
+        return bool((self.found and self.found.get("_source")) == (self.body and orjson.loads(self.body)))
+
     def size(self) -> int:
         return len(self.body or b"") + 4 * len(self.id) + 100  # 100 covers the action's line.
 
@@ -67,19 +71,17 @@ class Bulk:
         return outcome
 
     def overwrite(self, changes: Sequence[Change]) -> Outcome:
-        """Send, and where a version has moved on, as after a lost reply, write over the new one."""
+        """Send, and where a version has moved on, write over it, unless it is ours and a reply was lost."""
         outcome = self.send(changes)
         waits = pauses(WRITE_PATIENCE)
         while outcome.conflicts:
             if not next(waits, False):
                 raise ServerError(f"Others keep rewriting {outcome.conflicts[0].id!r}. Write it again later.")
             ids = [change.id for change in outcome.conflicts]
-            found = self._link.get_many(self._index, ids, "false", patience=WRITE_PATIENCE)
+            found = self._link.get_many(self._index, ids, "true", patience=WRITE_PATIENCE)
             again = [replace(change, found=found.get(change.id)) for change in outcome.conflicts]
-            later = self.send(change for change in again if change.body or change.found)
-            outcome.applied += later.applied + [
-                change for change in again if not (change.body or change.found)
-            ]
+            later = self.send(change for change in again if not change.is_in_place())
+            outcome.applied += later.applied + [change for change in again if change.is_in_place()]
             outcome.rejected += later.rejected
             outcome.conflicts = later.conflicts
         return outcome

@@ -64,6 +64,7 @@ def _one_pass(begun: Transaction, progress: Progress | None) -> int:
     now = position(site, WRITE_PATIENCE)
     site.link.refresh(site.index)
     written = conflicts = 0
+    rejected: list[tuple[Change, str]] = []
     for page in written_since(site, begun.marks, now, WRITE_PATIENCE):
         hits = [hit for hit in page if not layout.is_current(hit)]
         records = [record_of(hit) for hit in hits]
@@ -78,9 +79,10 @@ def _one_pass(begun: Transaction, progress: Progress | None) -> int:
             begun.note(*changes[id(change)][1:])
         # A conflict may be our own write, repeated after a lost reply. The checksum will tell.
         written, conflicts = written + len(outcome.applied), conflicts + len(outcome.conflicts)
-        raise_rejected(site.index, outcome.rejected)
+        rejected += [(Change(change.id, None), cause) for change, cause in outcome.rejected]
         if progress:
             progress(len(page))
+    raise_rejected(site.index, rejected)  # Only now, so that one bad document holds up no other.
     begun.marks, begun.own_writes = now.settled, written
     return conflicts
 
