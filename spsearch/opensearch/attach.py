@@ -16,8 +16,8 @@ from spsearch.opensearch.termvectors import count_terms
 from spsearch.opensearch.transaction import transaction
 
 _SAMPLE = 200  # Documents from which a dry run estimates the disk.
-# Disk for each character of a vector, measured on arXiv abstracts: _source, postings and doc values.
-_BYTES_A_CHARACTER = 1.6
+# Disk for each character added to _source, with postings and doc values, from arXiv abstracts.
+_BYTES_A_CHARACTER = 1.4
 
 
 def attach(location: Location, settings: Settings, *, allow_pipeline: bool) -> OpenSearchEngine:
