@@ -1,5 +1,5 @@
 """Text to term counts."""
 
-from spsearch.analysis.analyzer import Analyzer, storable
+from spsearch.analysis.analyzer import Analyzer, shared_analyzer, storable
 
-__all__ = ["Analyzer", "storable"]
+__all__ = ["Analyzer", "shared_analyzer", "storable"]

@@ -11,7 +11,7 @@ import xxhash
 
 from spsearch.analysis.words import words
 from spsearch.errors import InputError, UsageError
-from spsearch.model.documents import MAX_COUNT, MAX_TERMS, TermVector
+from spsearch.model.documents import MAX_TERMS, TermVector, as_count
 
 # In UTF-8 bytes. A server's tokenizer cuts at 255 characters, and a term may be stored there in hex.
 _LONGEST_TERM = 100
@@ -33,18 +33,24 @@ class Analyzer:
             elif isinstance(text, Mapping):
                 ready_made = True
                 for term, count in text.items():
-                    counts[storable(_checked_term(term))] += _checked_count(term, count)
+                    counts[storable(_checked_term(term))] += as_count(term, count)
             elif isinstance(text, int | float):
                 counts.update(self._split(str(text)))
             else:
                 raise InputError(f"{text!r:.60} is not text. Give a string, or a mapping of term counts.")
         if ready_made and counts:  # Counts that each fit can add up to one that does not.
-            _checked_count(*counts.most_common(1)[0])
+            as_count(*counts.most_common(1)[0])
         if counts and max(map(len, counts)) > _LONGEST_TERM // 4:
             counts = Counter({storable(term): count for term, count in counts.items()})
         if len(counts) > MAX_TERMS:
             raise InputError(f"The text has {len(counts):,} distinct terms, over {MAX_TERMS:,}. Split it.")
         return dict.fromkeys(counts, 1) if self._binary else counts
+
+
+@lru_cache(16)
+def shared_analyzer(name: str, binary: bool) -> Analyzer:
+    """One for all indices and threads, so that they share its cache of stems."""
+    return Analyzer(name, binary=binary)
 
 
 def storable(term: str) -> str:
@@ -60,15 +66,6 @@ def _checked_term(term: object) -> str:
     if not isinstance(term, str):
         raise InputError(f"The term {term!r:.60} is not text. Give term counts such as {{'fox': 2}}.")
     return term
-
-
-def _checked_count(term: str, count: Any) -> int:
-    whole = hasattr(count, "__index__") or (isinstance(count, float) and count.is_integer())
-    if not whole or not 1 <= count <= MAX_COUNT:
-        raise InputError(
-            f"The term {term!r:.60} has the count {count!r:.60}. Give text, or counts of 1 to {MAX_COUNT:,}."
-        )
-    return int(count)
 
 
 def _splitter(name: str) -> Callable[[str], Iterable[str]]:

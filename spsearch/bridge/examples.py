@@ -1,17 +1,15 @@
 """From a clause to what the engine is asked: its fields checked, and its examples as term vectors."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 from itertools import chain
 
-from spsearch.analysis import Analyzer
 from spsearch.bridge import limits
 from spsearch.bridge.clauses import NAME
 from spsearch.bridge.messages import bad_request, refusal
 from spsearch.bridge.parameters import HONOURED_IN_ITEM, Clause, Example
 from spsearch.errors import NotFoundError
 from spsearch.index.query import Examples, Query
-from spsearch.model.documents import Document, TermVector, texts_of
+from spsearch.model.documents import TermVector
 from spsearch.model.search import Search
 from spsearch.opensearch.engine import OpenSearchEngine
 from spsearch.opensearch.link import Json, reason
@@ -25,8 +23,6 @@ _STATUSES = {
     "index_not_found_exception": 404,
     "version_conflict_engine_exception": 409,
 }
-
-_analyzer = lru_cache(16)(Analyzer)  # Shared by all callers: it holds only the stems of words.
 
 
 def covers(site: Site, clause: Clause, warnings: list[str]) -> bool:
@@ -65,9 +61,9 @@ def resolve(engine: OpenSearchEngine, clause: Clause) -> Search | None:
     stop_words: list[Example] = [" ".join(clause.stop_words)] if clause.stop_words else []
     given = [*clause.like, *clause.unlike, *stop_words]
     stored = _stored(engine, [item for item in given if isinstance(item, dict) and "_id" in item])
-    texts = iter(_analysed(engine, [text for text in given if isinstance(text, str)]))
+    texts = iter(engine.analyze([text for text in given if isinstance(text, str)]))
     documents = iter(
-        _counted(engine.site, [item["doc"] for item in given if isinstance(item, dict) and "doc" in item])
+        count_terms(engine.site, [item["doc"] for item in given if isinstance(item, dict) and "doc" in item])
     )
     found = iter(stored)
     ids, vectors = [], []
@@ -120,20 +116,5 @@ def _stored(engine: OpenSearchEngine, items: Sequence[Json]) -> list[tuple[Json,
         return hit["_index"] == site.index and entry_of(hit) is not None
 
     # The others are in another index, or were written since the last sync.
-    counted = iter(_counted(site, [document_of(hit) for hit in hits if not has_vector(hit)]))
+    counted = iter(count_terms(site, [document_of(hit) for hit in hits if not has_vector(hit)]))
     return [(hit, record_of(hit).vector if has_vector(hit) else next(counted)) for hit in hits]
-
-
-def _analysed(engine: OpenSearchEngine, texts: Sequence[str]) -> list[TermVector]:
-    settings = engine.settings
-    if settings.analyzer is None:
-        return engine.analyze(texts)
-    return [_analyzer(settings.analyzer, binary=settings.binary).vector([text]) for text in texts]
-
-
-def _counted(site: Site, documents: Sequence[Document]) -> list[TermVector]:
-    settings = site.settings
-    if settings.analyzer is None:
-        return count_terms(site, settings.text_fields, documents, binary=settings.binary)
-    analyzer = _analyzer(settings.analyzer, binary=settings.binary)
-    return [analyzer.vector(texts_of(document, settings.text_fields)) for document in documents]

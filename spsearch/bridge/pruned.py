@@ -12,7 +12,7 @@ import numpy as np
 from spsearch.bridge.shapes import Usual
 from spsearch.opensearch.link import Json
 from spsearch.opensearch.plan import FLOAT32, Plan
-from spsearch.opensearch.searching import find_floor
+from spsearch.opensearch.searching import fell_short, find_floor
 
 Send = Callable[[Json], Json]
 
@@ -37,13 +37,9 @@ def run(
     least = least_score(shape)
     floor = max(find_floor(plan, send_window), least)
     reply = send(_sweep(plan, floor, body, name))
-    hits = reply["hits"]["hits"]
-    if (
-        floor > least
-        and not reply["timed_out"]
-        and (len(hits) < plan.search.k or hits[-1]["sort"][0] < floor)
-    ):
-        reply = send(_sweep(plan, least, body, name))  # Hits that set the floor were just deleted.
+    scores = [hit["sort"][0] for hit in reply["hits"]["hits"]]
+    if floor > least and not reply["timed_out"] and fell_short(plan, floor, scores):
+        reply = send(_sweep(plan, least, body, name))
     _score(reply["hits"], shape)
 
     if "aggs" in body or "aggregations" in body or (shape.total and (shape.min_score or seen <= shape.total)):
@@ -57,14 +53,6 @@ def run(
 def least_score(shape: Usual) -> float:
     """The Sp below which `min_score` surely drops a hit."""
     return shape.min_score / shape.boost * (1 - FLOAT32)
-
-
-def reaching(plan: Plan, floor: float) -> Json | None:
-    """Return a filter without a script that passes every hit which reaches the floor, and few others."""
-    sweep = plan.sweep(floor)
-    if "min_score" not in sweep:
-        return None
-    return {"function_score": {"query": sweep["query"], "min_score": sweep["min_score"]}}
 
 
 def _sweep(plan: Plan, floor: float, body: Json, name: str | None) -> Json:

@@ -76,8 +76,10 @@ def _run(
             def whole() -> Json:
                 unfiltered = engine.plan(search)  # Aggregations come before `post_filter`.
                 _put(node, clause, unfiltered)
-                bound = pruned.reaching(unfiltered, pruned.least_score(shape)) if shape.min_score else None
-                return {"bool": {"must": body["query"], "filter": [bound] if bound else []}}
+                bound = unfiltered.reaching(pruned.least_score(shape))
+                return {
+                    "bool": {"must": body["query"], "filter": [{"function_score": bound}] if bound else []}
+                }
 
             return pruned.run(plan, shape, body, clause.name, send, whole), "pruned"
     plans = [engine.plan(search) if search else None for _, _, search in resolved]

@@ -1,4 +1,4 @@
-"""`spsearch evaluate`, and how it and `compare` present what they find."""
+"""`spsearch evaluate`."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,10 +1,10 @@
 """The two loops in which an evaluation spends its time, compiled."""
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_array, csr_array
 
+from spsearch.embedded.kernels import kernel
 from spsearch.evaluation.metrics import Floats
 
 Places = NDArray[np.intp]
@@ -43,7 +43,7 @@ def marked(places: Places, columns: int) -> NDArray[np.bool_]:
 _Sparse = tuple[Places, Places, Floats]
 
 
-@numba.njit(cache=True)
+@kernel
 def _add(queries: _Sparse, postings: _Sparse, minima: bool, sums: Floats) -> None:
     query_starts, terms, query_weights = queries
     starts, documents, weights = postings
@@ -56,7 +56,7 @@ def _add(queries: _Sparse, postings: _Sparse, minima: bool, sums: Floats) -> Non
                 row[np.uint64(documents[p])] += min(own, weights[p]) if minima else own * weights[p]
 
 
-@numba.njit(cache=True)
+@kernel
 def _select(scores: Floats, is_hit: NDArray[np.bool_], places: Places) -> None:
     last = places.shape[1] - 1
     for query in range(len(scores)):

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import chain
 from typing import Any, Self, Unpack
 
-from spsearch.analysis import Analyzer
+from spsearch.analysis import Analyzer, shared_analyzer
 from spsearch.errors import DriftWarning, InputError, NotFoundError, UsageError
 from spsearch.index import jobs
 from spsearch.index.query import Examples, Ids, Options, Query, Text, Texts, at_least, listed, listed_ids
@@ -33,7 +33,6 @@ class Index:
         self.engine = engine
         """For the layers above. Not part of the public interface."""
         self._is_server = isinstance(engine, ServerEngine)
-        self._analyzers: dict[Settings, Analyzer] = {}
 
     @property
     def target(self) -> str:
@@ -249,9 +248,7 @@ class Index:
 
     def _analyzer(self) -> Analyzer | None:
         settings = self.settings  # An alias may have moved to an index with another analyzer.
-        if settings.analyzer is not None and settings not in self._analyzers:
-            self._analyzers[settings] = Analyzer(settings.analyzer, binary=settings.binary)
-        return self._analyzers.get(settings)
+        return None if settings.analyzer is None else shared_analyzer(settings.analyzer, settings.binary)
 
     def _server(self, what: str) -> ServerEngine:
         if not self._is_server:

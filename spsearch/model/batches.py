@@ -1,9 +1,12 @@
-"""Cutting a stream into batches."""
+"""Cutting a stream into batches, and working on one while the next is made."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 T = TypeVar("T")
+R = TypeVar("R")
 
 
 def batched(
@@ -27,3 +30,18 @@ def batched(
             batch, total = [], 0
     if batch:
         yield batch
+
+
+def overlapped(work: Callable[[T], R], items: Iterable[T]) -> Generator[R, None, None]:
+    """As `map`, but another thread does the work, in order, with one item waiting behind the one it has."""
+    pending: deque[Future[R]] = deque()
+    worker = ThreadPoolExecutor(1, "spsearch-batch")
+    try:
+        for item in items:
+            pending.append(worker.submit(work, item))
+            if len(pending) > 1:
+                yield pending.popleft().result()
+        for last in pending:
+            yield last.result()
+    finally:
+        worker.shutdown(cancel_futures=True)

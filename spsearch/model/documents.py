@@ -38,6 +38,16 @@ def as_id(value: object) -> str:
     return text
 
 
+def as_count(term: str, count: Any) -> int:
+    """Return a term's ready-made count as an integer."""
+    whole = hasattr(count, "__index__") or (isinstance(count, float) and count.is_integer())
+    if isinstance(count, bool) or not whole or not 1 <= count <= MAX_COUNT:
+        raise InputError(
+            f"The term {term!r:.60} has the count {count!r:.60}. Give a whole number from 1 to {MAX_COUNT:,}."
+        )
+    return int(count)
+
+
 def values_at(value: Any, path: str) -> Iterator[Any]:
     """Yield the values under a dotted path, as a server finds them: through arrays, and without nulls."""
     if isinstance(value, list | tuple):

@@ -51,7 +51,7 @@ class ServerEngine(Engine, Protocol):
     """What only a server can do."""
 
     def analyze(self, texts: Sequence[str]) -> list[TermVector]:
-        """Count terms with an attached field's own analyzer."""
+        """Count terms as the first text field does, which for an attached one takes the server."""
 
     def clause(self, search: Search) -> dict[str, Any]:
         """Return a query clause that matches every hit and scores it by Sp."""

@@ -38,8 +38,8 @@ def plan_attach(location: Location, settings: Settings, *, allow_pipeline: bool)
     query = {"function_score": {"query": NO_VECTOR, "random_score": {"seed": 0, "field": "_seq_no"}}}
     found = link.search(index, {"query": query, "size": _SAMPLE, "track_total_hits": True})["hits"]
     documents = [document_of(hit) for hit in found["hits"]]
-    vectors = count_terms(described, settings.text_fields, documents, binary=settings.binary)
-    layout = Layout(Site.of(described, State(settings), has_state=False))
+    site = Site.of(described, State(settings), has_state=False)
+    layout, vectors = Layout(site), count_terms(site, documents)
     added = [
         layout.own_fields(Record(hit["_id"], document, vector))[0]
         for hit, document, vector in zip(found["hits"], documents, vectors, strict=True)

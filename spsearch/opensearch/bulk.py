@@ -1,7 +1,8 @@
 """Conditional bulk writes. Each names the version that it replaces, so a repeat changes nothing."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import orjson
 
@@ -9,6 +10,8 @@ from spsearch.errors import ServerError
 from spsearch.model.batches import batched
 from spsearch.opensearch.link import BUSY, WRITE_PATIENCE, Json, Link, pauses, reason
 from spsearch.opensearch.state import version_of
+
+T = TypeVar("T")
 
 MOST_ITEMS = 2000
 MOST_BYTES = 5 * 2**20  # Half of what the smallest managed instances accept.
@@ -57,9 +60,9 @@ class Bulk:
         self._link, self._index, self._before_each = link, index, before_each
 
     def send(self, changes: Iterable[Change]) -> Outcome:
-        """Send in requests capped by count and bytes, backing off for the items that a busy server defers."""
+        """Send them all, backing off for the items that a busy server defers."""
         outcome = Outcome()
-        for pending in batched(changes, MOST_ITEMS, size=Change.size, most_size=MOST_BYTES):
+        for pending in in_requests(changes, Change.size):
             waits = pauses(WRITE_PATIENCE)
             while deferred := self._attempt(pending, outcome):
                 if not next(waits, False):
@@ -79,9 +82,12 @@ class Bulk:
                 raise ServerError(f"Others keep rewriting {outcome.conflicts[0].id!r}. Write it again later.")
             ids = [change.id for change in outcome.conflicts]
             found = self._link.get_many(self._index, ids, "true", patience=WRITE_PATIENCE)
-            again = [replace(change, found=found.get(change.id)) for change in outcome.conflicts]
-            later = self.send(change for change in again if not change.is_in_place())
-            outcome.applied += later.applied + [change for change in again if change.is_in_place()]
+            again: list[Change] = []
+            for change in outcome.conflicts:
+                current = replace(change, found=found.get(change.id))
+                (outcome.applied if current.is_in_place() else again).append(current)
+            later = self.send(again)
+            outcome.applied += later.applied
             outcome.rejected += later.rejected
             outcome.conflicts = later.conflicts
         return outcome
@@ -102,6 +108,11 @@ class Bulk:
             else:
                 outcome.rejected.append((change, reason(result["error"])))
         return deferred
+
+
+def in_requests(items: Iterable[T], size: Callable[[T], int] | None = None) -> Iterator[list[T]]:
+    """Cut into what one request may hold, by count and by bytes."""
+    return batched(items, MOST_ITEMS, size=size, most_size=MOST_BYTES)
 
 
 def raise_rejected(index: str, rejected: Sequence[tuple[Change, str]]) -> None:

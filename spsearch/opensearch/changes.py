@@ -39,7 +39,7 @@ def position(site: Description, patience: float = READ_PATIENCE) -> Position:
             for copy in copies
             if copy["routing"]["primary"] and "seq_no" in copy
         }
-        if len(primaries) == int(site.options["number_of_shards"]):
+        if len(primaries) == site.shards:
             return Position(
                 {shard: numbers["max_seq_no"] for shard, numbers in primaries.items()},
                 {shard: numbers["global_checkpoint"] for shard, numbers in primaries.items()},

@@ -82,7 +82,8 @@ def _definition(settings: Settings, shards: int, origin: str) -> Json:
         if name.startswith("_") or is_own(name):
             raise UsageError(f"On a server, the name {name!r} is reserved. Rename the text field.")
         body["mappings"]["properties"][name] = text
-    body["mappings"]["properties"][OWN_FIELD] = template("fields")
+    own = body["mappings"]["properties"][OWN_FIELD] = template("fields")
+    own["properties"]["vector"]["analyzer"] = "spsearch_vector"
     body["mappings"]["_meta"] = {
         OWN_FIELD: {"format": FORMAT, "origin": origin, "settings": settings.to_json()}
     }

@@ -7,7 +7,7 @@ from spsearch.model.engine import Progress
 from spsearch.model.settings import OWN_FIELD
 from spsearch.opensearch.bulk import Bulk, Change, raise_rejected
 from spsearch.opensearch.lease import Lease
-from spsearch.opensearch.link import WRITE_PATIENCE, Location
+from spsearch.opensearch.link import PAGE, WRITE_PATIENCE, Location
 from spsearch.opensearch.safety import check_updatable
 from spsearch.opensearch.site import look
 from spsearch.opensearch.stored import HAS_VECTOR
@@ -15,7 +15,6 @@ from spsearch.opensearch.stored import HAS_VECTOR
 _REMOVE = orjson.dumps(
     {"script": {"source": "ctx._source.remove(params.name)", "params": {"name": OWN_FIELD}}}
 )
-_PAGE = 2000
 _MOST_CONFLICTED_PAGES = 20
 
 
@@ -30,7 +29,7 @@ def detach(location: Location, progress: Progress | None) -> int:
     bulk = Bulk(link, index, lease.hold)
     body = {
         "query": HAS_VECTOR,
-        "size": _PAGE,
+        "size": PAGE,
         "_source": False,
         "seq_no_primary_term": True,
         "sort": ["_doc"],

@@ -15,15 +15,27 @@ from binascii import a2b_base64
 from collections.abc import Iterable
 from functools import lru_cache
 from operator import add
+from string import ascii_lowercase, digits
 
 from spsearch.model.documents import TermVector
 
 _ESCAPE = "0x"
 _PLAIN = re.compile("[a-z0-9]+")
+_PLAIN_BYTES = (ascii_lowercase + digits).encode()
 _CELL = re.compile("[a-z0-9]+[+/]+")
 _ONLY_TOKENS = str.maketrans("+/", "  ")
 _ONLY_SIGNS = {code: code if chr(code) in "+/" else " " for code in range(128)}
 _TO_SIGNS, _TO_BITS = str.maketrans("01", "+/"), str.maketrans("+/", "01")
+
+
+class _Signs(dict[int, str]):
+    """Each count's spelling. A plain dict is twice as quick as `lru_cache`, and this runs for every cell."""
+
+    def __missing__(self, count: int) -> str:
+        return f"{count:b}".translate(_TO_SIGNS)
+
+
+_SIGNS = _Signs({count: _Signs()[count] for count in range(1024)})
 
 
 def token(term: str) -> str:
@@ -32,9 +44,10 @@ def token(term: str) -> str:
 
 
 def cells(vector: TermVector) -> list[str]:
-    together = "".join(vector)
-    plain = _PLAIN.fullmatch(together) and _ESCAPE not in together  # One check serves most documents.
-    return list(map(add, vector if plain else map(token, vector), map(_signs, vector.values())))
+    together = "".join(vector)  # One check serves most documents.
+    plain = together.isascii() and not together.encode().translate(None, _PLAIN_BYTES)
+    tokens = vector if plain and _ESCAPE not in together else map(token, vector)
+    return list(map(add, tokens, map(_SIGNS.__getitem__, vector.values())))
 
 
 def join(spelled_cells: Iterable[str]) -> str:
@@ -70,11 +83,6 @@ def key(name: str) -> int:
 
 def _term(name: str) -> str:
     return bytes.fromhex(name[len(_ESCAPE) :]).decode() if name.startswith(_ESCAPE) else name
-
-
-@lru_cache(1024)
-def _signs(count: int) -> str:
-    return f"{count:b}".translate(_TO_SIGNS)
 
 
 @lru_cache(1024)

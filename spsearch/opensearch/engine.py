@@ -21,7 +21,7 @@ from spsearch.opensearch import histograms, searching, sync, writing
 from spsearch.opensearch.cache import HistogramCache
 from spsearch.opensearch.detach import detach
 from spsearch.opensearch.filters import filters
-from spsearch.opensearch.link import Json, Location
+from spsearch.opensearch.link import PAGE, Json, Location
 from spsearch.opensearch.plan import Plan
 from spsearch.opensearch.site import Site, look
 from spsearch.opensearch.state import FORMAT, read_state
@@ -33,7 +33,6 @@ T = TypeVar("T")
 
 FRESHNESS = 1.0  # Seconds for which a view is trusted. Others' changes and alias swaps show within it.
 _PARALLEL_QUERIES = 4  # Enough to keep a small cluster busy without filling its search queue.
-_IDS_AT_ONCE = 1000
 
 
 @dataclass(frozen=True)
@@ -132,9 +131,9 @@ class OpenSearchEngine:
 
     def analyze(self, texts: Sequence[str]) -> list[TermVector]:
         def ask(view: _View) -> list[TermVector]:
-            site, field = view.site, view.site.settings.text_fields[0]
-            documents = [{site.mapping.sources(field)[0]: text} for text in texts]
-            return count_terms(site, [field], documents, binary=site.settings.binary)
+            site = view.site
+            documents = [{site.text_paths[0]: text} for text in texts]
+            return count_terms(site, documents, fields=site.settings.text_fields[:1])
 
         return self._read(ask)
 
@@ -222,7 +221,7 @@ def _count(site: Site, index: str, query: Json) -> int:
 def _get(site: Site, ids: Collection[str]) -> dict[str, Record]:
     """A search, unlike a get, finds a document whatever its routing."""
     records = {}
-    for batch in batched(ids, _IDS_AT_ONCE):
+    for batch in batched(ids, PAGE):
         body = {"query": _passing(site, {"ids": {"values": batch}}), "size": len(batch)}
         for hit in site.link.search(site.index, body)["hits"]["hits"]:
             if entry_of(hit) is None:

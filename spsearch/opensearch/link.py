@@ -18,9 +18,9 @@ Json = dict[str, Any]
 READ_PATIENCE = 1.0
 WRITE_PATIENCE = 60.0
 
+PAGE = 1000  # Hits in one reply.
 BUSY = (429, 502, 503, 504)
 _LONGEST_PAUSE = 4.0
-_PAGE = 1000
 _REMEDIES = {
     401: "Check the user and password, the API key or the certificate.",
     403: "Grant the privileges listed in docs/connections.md, or lift the index's block.",
@@ -102,7 +102,7 @@ class Link:
         """Yield the hits of a sorted search. `search_after` keeps no state, so it survives a lost node."""
         page = {"track_total_hits": False, **body}
         while most is None or most > 0:
-            page["size"] = _PAGE if most is None else min(most, _PAGE)
+            page["size"] = PAGE if most is None else min(most, PAGE)
             hits = self.search(index, page, params, patience=patience)["hits"]["hits"]
             if hits:
                 yield hits

@@ -24,9 +24,11 @@ LARGEST_K = 2000  # For a window, which a server limits to 10,000 documents.
 
 # How many postings a window reads for each document in the index, and how many documents it scores.
 # Fast mode needs its recall from them. An exact search only needs a floor near the true one.
-FAST = 1.8, 500
+FAST = 1.8, 650
 FLOOR = 0.6, 200
 _CHEAP_POSTINGS = 30_000  # They cost less than the request itself, so are never worth skipping.
+_LEAST_WINDOW = 100  # In one shard, which covers the luck of how the best documents fall among shards.
+_COUNTED = 10_001  # One more than a server's default total, so that the bridge can tell that it is passed.
 
 
 class Plan:
@@ -65,10 +67,14 @@ class Plan:
                 break
             tokens.append(term.token)
         rescore = {"rescore_query": script.score({"match_all": {}}, self._tables), "query_weight": 0}
+        if not self.site.settings.attached:  # An application may route all the hits to one shard.
+            size = max(size // self.site.shards, _LEAST_WINDOW)
         return {
             "query": self._restricted("must", [{"match": {VECTOR: " ".join(tokens)}}]),
             "rescore": {"window_size": max(size, 4 * self.search.k), "query": rescore},
-            "track_total_hits": True,  # Counting all is quicker here than Lucene's skipping.
+            # Once it may stop counting, Lucene skips documents. That saves a sixth of the time on
+            # OpenSearch 3, and adds a tenth on 2.19.
+            "track_total_hits": _COUNTED if self.site.is_opensearch_3 else True,
         }
 
     def sweep(self, floor: float) -> Json:
@@ -77,10 +83,17 @@ class Plan:
         Hits below the floor may follow, and are not all there. Each hit's first sort value is its Sp.
         """
         body = {"sort": [script.sort(self._tables), {ID: "asc"}], "track_total_hits": False}
+        return body | (self.reaching(floor) or {"query": self._any_term()})
+
+    def reaching(self, floor: float) -> Json | None:
+        """Return a `query` and `min_score`, with no script, that pass every hit which reaches the floor.
+
+        They suit a search's body or a `function_score`. There are none if the floor rules nothing out.
+        """
         found = bound(self.statistics.documents, self.search.examples, self._terms, floor) if floor else None
         if found is None:
-            return body | {"query": self._any_term()}
-        return body | {"query": self._restricted("should", found.clauses), "min_score": found.min_score}
+            return None
+        return {"query": self._restricted("should", found.clauses), "min_score": found.min_score}
 
     def _by_rarity(self) -> list[Term]:
         """Of very many terms, keep those that can match: a term that only the example has finds nothing."""

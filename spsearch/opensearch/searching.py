@@ -1,6 +1,6 @@
 """Runs a plan, and reranks what the server finds in float64 from the cached histograms."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from spsearch.measure.sp import score
 from spsearch.model.search import Match, Ranking
@@ -22,8 +22,8 @@ def run(plan: Plan, warnings: tuple[str, ...]) -> Ranking:
     else:
         floor = find_floor(plan)
     matches = _sweep(plan, floor)
-    if floor > plan.least and (len(matches) < k or matches[-1].score < floor):
-        matches = _sweep(plan, plan.least * (1 - FLOAT32))  # Hits that set the floor were just deleted.
+    if floor > plan.least and fell_short(plan, floor, [match.score for match in matches]):
+        matches = _sweep(plan, plan.least * (1 - FLOAT32))
     return Ranking(matches, plan.own_score, not plan.search.fast, plan.statistics, warnings)
 
 
@@ -39,6 +39,11 @@ def find_floor(plan: Plan, send: Callable[[Json], Json] | None = None) -> float:
         body = plan.window(*planning.FLOOR) | {"from": k - 1, "size": 1, "stored_fields": "_none_"}
         hits = (send(body) if send else site.link.search(site.index, body))["hits"]["hits"]
     return float(max(plan.least, hits[0]["_score"] if hits else 0) * (1 - FLOAT32))
+
+
+def fell_short(plan: Plan, floor: float, scores: Sequence[float]) -> bool:
+    """Whether a sweep proves nothing, because hits that set its floor were deleted just before it."""
+    return len(scores) < plan.search.k or scores[-1] < floor
 
 
 def _sweep(plan: Plan, floor: float) -> list[Match]:

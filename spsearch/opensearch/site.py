@@ -22,6 +22,15 @@ class Description:
     """The server's settings under `index`."""
     alias_filter: Json | None
 
+    @property
+    def shards(self) -> int:
+        return int(self.options["number_of_shards"])
+
+    @property
+    def is_opensearch_3(self) -> bool:
+        """Whether OpenSearch 3 or later made it. Its versions are numbered from 2**27, a million a major."""
+        return int(self.options.get("version", {}).get("created", 0)) >= 2**27 + 3_000_000
+
 
 @dataclass(frozen=True, slots=True)
 class Site(Description):

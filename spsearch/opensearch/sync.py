@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import orjson
 
-from spsearch.analysis import Analyzer
 from spsearch.errors import InputError
 from spsearch.model.documents import Record, TermVector, texts_of
 from spsearch.model.engine import Progress
@@ -88,19 +87,15 @@ def _one_pass(begun: Transaction, progress: Progress | None) -> int:
 
 
 def _vectors(site: Site, records: Sequence[Record]) -> list[TermVector]:
-    settings = site.settings
-    if settings.analyzer is None:
-        documents = [record.document for record in records]
-        return count_terms(
-            site, settings.text_fields, documents, binary=settings.binary, patience=WRITE_PATIENCE
-        )
-    analyzer = Analyzer(settings.analyzer, binary=settings.binary)
-    vectors = []
-    for record in records:
-        texts = texts_of(record.document, settings.text_fields)
-        try:
-            # Where no text is kept, the vector is all there is.
-            vectors.append(analyzer.vector(texts) if texts or settings.keep_text else record.vector)
-        except InputError as error:
-            raise InputError(f"Document {record.id!r}: {error}") from None
-    return vectors
+    if site.settings.attached:
+        return count_terms(site, [record.document for record in records], patience=WRITE_PATIENCE)
+    return [_own_vector(site, record) for record in records]
+
+
+def _own_vector(site: Site, record: Record) -> TermVector:
+    if not site.settings.keep_text and not texts_of(record.document, site.text_paths):
+        return record.vector  # It is all there is.
+    try:
+        return count_terms(site, [record.document])[0]
+    except InputError as error:
+        raise InputError(f"Document {record.id!r}: {error}") from None

@@ -5,11 +5,11 @@ adds the difference to the histograms. If it cannot know the difference, as afte
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from spsearch.opensearch import encoding, histograms
+from spsearch.opensearch import histograms, refreshes
 from spsearch.opensearch.bulk import Bulk, RejectedError
 from spsearch.opensearch.changes import position
 from spsearch.opensearch.lease import Lease
@@ -30,6 +30,10 @@ class Transaction:
         self.must_recount = self.check_for_drift = self.recounted = False
         self._cells: Counter[str] = Counter()
         self._documents = self._digests = 0
+        self._paused = refreshes.is_paused(site)  # By a writer that crashed.
+
+    def pause_refreshes(self) -> None:
+        self._paused = refreshes.pause(self.site)
 
     def note(self, old: Entry | None, new: Entry | None) -> None:
         if old:
@@ -42,22 +46,24 @@ class Transaction:
     def commit(self) -> None:
         site, lease = self.site, self._lease
         site.link.refresh(site.index)
-        before = site.state.totals
+        if self._paused:
+            refreshes.resume(site)
+        before, deltas = site.state.totals, histograms.by_token(self._cells)
         totals = Totals(
             before.documents + self._documents,
-            before.occurrences + _occurrences(self._cells),
+            before.occurrences + histograms.occurrences(deltas),
             before.checksum + self._digests,
         )
         drifted = self.check_for_drift and checksum(site) != (totals.documents, totals.checksum)
         lease.disturbed |= self.must_recount or drifted or totals.documents < 0
         if not lease.disturbed:
-            histograms.add(site, self._cells, lease.hold)
+            histograms.add(site, deltas, lease.hold)
         now = position(site, WRITE_PATIENCE)
         # If every write since the marks was ours, `sync` need not read those documents again.
         marks = now.latest if now.writes_since(self.marks) == self.own_writes else self.marks
 
         def finish(state: State) -> State:
-            changed = self.recounted or totals != before or any(self._cells.values())
+            changed = self.recounted or totals != before or bool(deltas)
             generation = lease.token if changed else state.generation
             return replace(
                 state, totals=totals, marks=marks, generation=generation, allow_pipeline=self.allow_pipeline
@@ -74,8 +80,9 @@ class Transaction:
     def _recount(self) -> Totals:
         self.site.link.refresh(self.site.index)
         cells, documents, digests = recount(self.site)
-        histograms.replace(self.site, cells, self._lease.hold)
-        return Totals(documents, _occurrences(cells), digests)
+        counted = histograms.by_token(cells)
+        histograms.replace(self.site, counted, self._lease.hold)
+        return Totals(documents, histograms.occurrences(counted), digests)
 
 
 @contextmanager
@@ -95,7 +102,3 @@ def transaction(location: Location) -> Iterator[Transaction]:
         begun.commit()
     finally:
         lease.abandon()
-
-
-def _occurrences(cells: Mapping[str, int]) -> int:
-    return sum(encoding.parse_cell(cell)[1] * documents for cell, documents in cells.items())

@@ -1,26 +1,25 @@
 """Adds, replaces and deletes documents."""
 
-from collections import deque
 from collections.abc import Collection, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 
 import orjson
 
 from spsearch.errors import UsageError
-from spsearch.model.batches import batched
+from spsearch.model.batches import batched, overlapped
 from spsearch.model.documents import Record
 from spsearch.model.settings import OWN_FIELD
-from spsearch.opensearch.bulk import MOST_BYTES, MOST_ITEMS, Change, Outcome, raise_rejected
+from spsearch.opensearch.bulk import Change, Outcome, in_requests, raise_rejected
 from spsearch.opensearch.link import WRITE_PATIENCE, Json
 from spsearch.opensearch.native import NativeFields
 from spsearch.opensearch.site import Site
 from spsearch.opensearch.stored import DIGEST, VECTOR, Entry, Layout, entry_of
-from spsearch.opensearch.termvectors import count_terms
+from spsearch.opensearch.termvectors import MOST_DOCUMENTS, count_terms
 from spsearch.opensearch.transaction import Transaction
 
 _COUNTED = f"{VECTOR},{DIGEST}"
-_ANALYSED_AT_ONCE = 250
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,31 +37,28 @@ class _Sent:
 
 
 def write(begun: Transaction, records: Iterable[Record]) -> None:
-    """Keep one batch waiting behind the one that the server has. They go in order, so the last id wins."""
+    """Batches go in order, so of records with one id the last wins."""
     site = begun.site
     prepared = _for_attached(site, records) if site.settings.attached else _for_own(site, records)
-    sending: deque[Future[_Sent]] = deque()
     rejected: list[tuple[Change, str]] = []
-    sender = ThreadPoolExecutor(1, "spsearch-bulk")
-    try:
-        for batch in batched(
-            prepared, MOST_ITEMS, size=lambda each: each.change.size(), most_size=MOST_BYTES
-        ):
-            sending.append(sender.submit(_send, begun, {each.change.id: each for each in batch}))
-            if len(sending) > 1:
-                rejected += _note(begun, sending.popleft().result())
+
+    def batches() -> Iterator[dict[str, _Prepared]]:
+        for number, batch in enumerate(in_requests(prepared, lambda each: each.change.size())):
+            if number == 1:  # One request is over too soon to gain by it.
+                begun.pause_refreshes()
+            yield {each.change.id: each for each in batch}
             if rejected:
-                break
-        for last in sending:
-            rejected += _note(begun, last.result())
-    finally:
-        sender.shutdown(cancel_futures=True)
+                return
+
+    with closing(overlapped(partial(_send, begun), batches())) as outcomes:
+        for sent in outcomes:
+            rejected += _note(begun, sent)
     raise_rejected(site.index, rejected)
 
 
 def delete(begun: Transaction, ids: Collection[str]) -> int:
     site, deleted = begun.site, 0
-    for batch in batched(ids, MOST_ITEMS):
+    for batch in in_requests(ids):
         if site.settings.attached:  # The application may route its documents, and only a search finds those.
             site.link.refresh(site.index)
             body = {"query": {"ids": {"values": batch}}, "_source": [VECTOR, DIGEST], "size": len(batch)}
@@ -123,11 +119,9 @@ def _for_attached(site: Site, records: Iterable[Record]) -> Iterator[_Prepared]:
     settings, layout = site.settings, Layout(site)
     # The id goes in _id. As a field too, it would change a mapping that lacks it, or break a strict one.
     dropped = () if settings.id_field in site.mapping.fields else (settings.id_field,)
-    for batch in batched(records, _ANALYSED_AT_ONCE):
+    for batch in batched(records, MOST_DOCUMENTS):
         documents = [{k: v for k, v in record.document.items() if k not in dropped} for record in batch]
-        vectors = count_terms(
-            site, settings.text_fields, documents, binary=settings.binary, patience=WRITE_PATIENCE
-        )
+        vectors = count_terms(site, documents, patience=WRITE_PATIENCE)
         for record, document, vector in zip(batch, documents, vectors, strict=True):
             own, entry = layout.own_fields(Record(record.id, document, vector))
             yield _Prepared(Change(record.id, orjson.dumps(document | {OWN_FIELD: own})), entry)

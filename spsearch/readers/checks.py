@@ -8,7 +8,15 @@ from typing import Any
 import orjson
 
 from spsearch.errors import InputError
-from spsearch.model.documents import MAX_COUNT, MAX_DEPTH, MAX_DOCUMENT_BYTES, MAX_TERMS, Document, texts_of
+from spsearch.model.documents import (
+    MAX_COUNT,
+    MAX_DEPTH,
+    MAX_DOCUMENT_BYTES,
+    MAX_TERMS,
+    Document,
+    as_count,
+    texts_of,
+)
 from spsearch.readers.decoding import UNDECODABLE
 from spsearch.readers.source import TOO_LARGE
 
@@ -83,13 +91,5 @@ def _check_counts(texts: list[Any]) -> None:
     if sum(map(len, vectors)) > MAX_TERMS and len(set().union(*vectors)) > MAX_TERMS:
         raise InputError(f"The record has more than {MAX_TERMS:,} terms. Split it into smaller documents.")
     for vector in vectors:
-        if _are_counts(vector.values()):
-            continue
-        for term, count in vector.items():
-            if type(count) is float and count.is_integer():
-                count = vector[term] = int(count)
-            if type(count) is not int or not 0 < count <= MAX_COUNT:
-                raise InputError(
-                    f"The term {term!r:.60} has the count {count!r:.60}. "
-                    f"Give a whole number from 1 to {MAX_COUNT:,}."
-                )
+        if not _are_counts(vector.values()):
+            vector.update({term: as_count(term, count) for term, count in vector.items()})

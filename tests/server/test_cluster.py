@@ -6,7 +6,7 @@ import pytest
 
 import spsearch
 from spsearch.node import Cluster
-from spsearch.opensearch import writing
+from spsearch.opensearch import bulk
 from tests.support.oracle import Oracle, as_documents, assert_as_fresh_build, assert_hits, random_texts
 from tests.support.rest import Rest
 from tests.support.servers import require_tools
@@ -52,7 +52,7 @@ def test_a_snapshot_restores_with_its_histograms_under_another_name(cluster):
 
 
 def test_the_master_is_killed_during_indexing(cluster, monkeypatch):
-    monkeypatch.setattr(writing, "MOST_ITEMS", 100)
+    monkeypatch.setattr(bulk, "MOST_ITEMS", 100)
     index = spsearch.create(every_node(cluster, "indexing"), shards=6)
     wait_for_green(cluster)
     master = Rest(cluster.nodes[0].url)("GET", "_cat/master?format=json")[0]["node"]

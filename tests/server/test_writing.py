@@ -3,7 +3,7 @@
 import pytest
 
 import spsearch
-from spsearch.opensearch import bulk, writing
+from spsearch.opensearch import bulk
 from tests.support.oracle import as_documents, assert_as_fresh_build, random_texts
 from tests.support.proxy import Proxy, Reply
 
@@ -55,9 +55,8 @@ def test_a_binary_index_without_text_stores_no_count_and_no_word_order(default):
 
 
 def test_requests_are_capped_by_count_and_by_bytes(default, monkeypatch):
-    for module in (bulk, writing):
-        monkeypatch.setattr(module, "MOST_ITEMS", 50)
-        monkeypatch.setattr(module, "MOST_BYTES", 20_000)
+    monkeypatch.setattr(bulk, "MOST_ITEMS", 50)
+    monkeypatch.setattr(bulk, "MOST_BYTES", 20_000)
     with Proxy(default.url) as proxy:
         spsearch.create(default.through(proxy)).add(as_documents(random_texts(200)))
     bodies = [request.body for request in proxy.requests if "_bulk" in request.path]
