@@ -25,7 +25,9 @@ from opensearchpy import OpenSearch, OpenSearchException
 
 import spsearch
 from benchmarks import corpora
-from benchmarks.server import HELD_OUT, K, timed
+from benchmarks.querying import K
+from benchmarks.server import HELD_OUT
+from benchmarks.timing import seconds
 from spsearch.node import Node
 
 MOST_RATIO = 1.25
@@ -71,19 +73,19 @@ def latency(
     order = random.Random(0)  # Whichever goes second finds the server's caches warmer.
     for text in texts:
         for system in order.sample(list(systems), len(systems)):
-            times[system].append(timed(lambda system=system, text=text: systems[system](text)))
+            times[system].append(seconds(systems[system], text))
     aggs = {"labels": {"terms": {"field": "label"}}}
     for shape, more in (
         ("with an aggregation", {"aggs": aggs}),
         ("exhaustive plan", {"sort": ["_score", "_doc"]}),
     ):
         times[f"bridge, {shape}"] = [
-            timed(lambda t=t, m=more: ask(bridge, name, t, **m)) for t in texts[:SLOW_QUERIES]
+            seconds(ask, bridge, name, text, **more) for text in texts[:SLOW_QUERIES]
         ]
     print(f"{'request':<30}{'median ms':>10}{'p95 ms':>10}")
-    for system, seconds in times.items():
-        p95 = statistics.quantiles(seconds, n=20, method="inclusive")[-1]
-        print(f"{system:<30}{statistics.median(seconds) * 1e3:>10.1f}{p95 * 1e3:>10.1f}")
+    for system, taken in times.items():
+        p95 = statistics.quantiles(taken, n=20, method="inclusive")[-1]
+        print(f"{system:<30}{statistics.median(taken) * 1e3:>10.1f}{p95 * 1e3:>10.1f}")
     ratio = statistics.median(times["bridge"]) / statistics.median(times["library"])
     print(f"bridge / library = {ratio:.2f}", flush=True)
     return ratio <= MOST_RATIO
@@ -95,9 +97,9 @@ def load(
     name: str,
     wanted: dict[str, spsearch.Result],
     clients: int,
-    seconds: float,
+    duration: float,
 ) -> bool:
-    end, texts = time.monotonic() + seconds, list(wanted)
+    end, texts = time.monotonic() + duration, list(wanted)
 
     def keep_asking(seed: int) -> Counter[str]:
         client, rng, outcomes = OpenSearch(url, timeout=60, max_retries=0), random.Random(seed), Counter()
@@ -113,11 +115,11 @@ def load(
     with ThreadPoolExecutor(clients) as pool:
         running = pool.map(keep_asking, range(clients))
         for _ in range(SAMPLES):
-            time.sleep(seconds / SAMPLES)
+            time.sleep(duration / SAMPLES)
             megabytes.append(process.memory_info().rss / 1e6)
         outcomes = sum(running, Counter())
     right, wrong, errors = outcomes["right"], outcomes["wrong"], outcomes["errors"]
-    print(f"{clients} clients for {seconds:g} s: {right:,} right, {wrong} wrong, {errors} errors")
+    print(f"{clients} clients for {duration:g} s: {right:,} right, {wrong} wrong, {errors} errors")
     print("the bridge's memory, MB:", *(f"{each:.0f}" for each in megabytes))
     third = SAMPLES // 3
     return (

@@ -1,13 +1,16 @@
 """The corpora that benchmarks read, and larger or smaller ones generated from them."""
 
-import json
 import lzma
 import random
+import tempfile
 import zlib
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+import orjson
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -19,7 +22,17 @@ _DROPPED = 10  # A later round drops one word in ten from each text.
 def load(name: str, data: Path | str | None = None) -> list[dict[str, Any]]:
     """Read `NAME.jsonl.xz`, which has one `{"id", "label", "text"}` a line."""
     with lzma.open(Path(data or DATA) / f"{name}.jsonl.xz", "rt", encoding="utf-8") as lines:
-        return [json.loads(line) for line in lines]
+        return [orjson.loads(line) for line in lines]
+
+
+@contextmanager
+def as_file(documents: Iterable[dict[str, Any]]) -> Iterator[Path]:
+    """Write a temporary JSON Lines file, so that making the documents is not timed with loading them."""
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "corpus.jsonl"
+        with file.open("wb") as lines:
+            lines.writelines(orjson.dumps(document) + b"\n" for document in documents)
+        yield file
 
 
 def scaled(documents: Sequence[dict[str, Any]], factor: float, seed: int = 0) -> Iterator[dict[str, Any]]:

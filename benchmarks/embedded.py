@@ -13,7 +13,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -21,17 +20,12 @@ from pathlib import Path
 
 import spsearch
 from benchmarks.corpora import load, scaled
+from benchmarks.timing import seconds
 
 K = 10
 ROUNDS = 5  # The rivals take turns, and each one's median round counts.
 PROSE = ("arxiv", "bbc")  # The other corpora are already tokens.
 FIRST_QUERY = "import spsearch, sys; assert spsearch.open(sys.argv[1]).like(text=sys.argv[2])"
-
-
-def seconds(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
 
 
 def report(name: str, value: float, unit: str, comparison: str = "") -> None:

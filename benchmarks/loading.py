@@ -2,7 +2,9 @@
 
 import multiprocessing
 import time
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,8 +12,8 @@ import orjson
 from opensearchpy import OpenSearch
 
 import spsearch
-from spsearch.model.batches import batched
-from spsearch.opensearch.bulk import MOST_BYTES, MOST_ITEMS
+from spsearch.opensearch.bulk import in_requests
+from spsearch.opensearch.refreshes import PAUSE
 
 
 @dataclass(frozen=True)
@@ -21,11 +23,34 @@ class Load:
     disk_megabytes: float
 
 
+@contextmanager
+def both(url: str, name: str, file: Path, shards: int) -> Iterator[tuple[Load, Load]]:
+    """Make NAME-plain and NAME, and drop them afterwards."""
+    try:
+        yield load(url, f"{name}-plain", file, shards, plain=True), load(url, name, file, shards, plain=False)
+    finally:
+        drop(url, name)
+
+
+def report(plain: Load, sp: Load) -> None:
+    print(f"indexing   {sp.seconds:.1f} s / {plain.seconds:.1f} s = {sp.seconds / plain.seconds:.2f}")
+    ours, theirs = sp.disk_megabytes, plain.disk_megabytes
+    print(f"disk       {ours:.0f} MB / {theirs:.0f} MB = {ours / theirs:.2f}")
+    print(f"client     {sp.peak_megabytes:.0f} MB at its peak", flush=True)
+
+
 def load(url: str, name: str, file: Path, shards: int, *, plain: bool) -> Load:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         seconds, peak = pool.submit(_timed, url, name, file, shards, plain).result()
-    indices = name if plain else f"{name},spsearch.{name}"
-    return Load(seconds, peak, settled_megabytes(OpenSearch(url, timeout=600), indices))
+    return Load(seconds, peak, settled_megabytes(connect(url), name if plain else f"{name},spsearch.{name}"))
+
+
+def connect(url: str) -> OpenSearch:
+    return OpenSearch(url, timeout=600)
+
+
+def drop(url: str, name: str) -> None:
+    connect(url).indices.delete(index=f"{name},{name}-plain,spsearch.{name}", ignore_unavailable=True)
 
 
 def settled_megabytes(client: OpenSearch, indices: str) -> float:
@@ -46,7 +71,7 @@ def _timed(url: str, name: str, file: Path, shards: int, plain: bool) -> tuple[f
     with file.open("rb") as lines:
         documents = map(orjson.loads, lines)
         if plain:
-            _plain(OpenSearch(url, timeout=600), name, documents, shards)
+            _plain(connect(url), name, documents, shards)
         else:
             spsearch.create(f"{url}/{name}", shards=shards).add(documents)
     seconds = time.perf_counter() - began
@@ -56,12 +81,13 @@ def _timed(url: str, name: str, file: Path, shards: int, plain: bool) -> tuple[f
 
 
 def _plain(client: OpenSearch, name: str, documents, shards: int) -> None:
-    """The leanest load of the same text: the standard analyzer, and requests as large as spsearch's."""
+    """The leanest load of the same text: the standard analyzer, and spsearch's requests and refreshes."""
     fields = {"id": {"type": "keyword"}, "label": {"type": "keyword"}, "text": {"type": "text"}}
-    settings = {"number_of_shards": shards, "number_of_replicas": 0}
+    settings = {"number_of_shards": shards, "number_of_replicas": 0, "refresh_interval": PAUSE}
     client.indices.create(index=name, body={"settings": settings, "mappings": {"properties": fields}})
     items = (b"%b\n%b\n" % (orjson.dumps({"index": {"_id": d["id"]}}), orjson.dumps(d)) for d in documents)
-    for batch in batched(items, MOST_ITEMS, size=len, most_size=MOST_BYTES):
+    for batch in in_requests(items, len):
         if client.bulk(index=name, body=b"".join(batch), filter_path="errors")["errors"]:
             raise SystemExit("The plain load failed.")
     client.indices.refresh(index=name)
+    client.indices.put_settings(index=name, body={"refresh_interval": None})
