@@ -1,0 +1,17 @@
+"""A pytest plugin that shares the tests among pytest-xdist's workers, so that each server starts once."""
+
+import pytest
+
+from tests.support.servers import DEFAULT, SERVERS
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(_server_of(item) or item.path.stem))
+
+
+def _server_of(item):
+    chosen = item.callspec.params.values() if hasattr(item, "callspec") else ()
+    named = next((value for value in chosen if isinstance(value, str) and value in SERVERS), None)
+    return named or (DEFAULT if "server_url" in item.fixturenames else None)
