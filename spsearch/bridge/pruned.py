@@ -29,7 +29,9 @@ def run(
 
     def send_window(window: Json) -> Json:
         nonlocal seen
-        reply = send(window | shared)
+        reply = send(
+            window | shared | {"track_total_hits": True}
+        )  # These surely match, so may spare a count.
         total = reply["hits"].get("total", 0)
         seen = total["value"] if isinstance(total, dict) else total
         return reply

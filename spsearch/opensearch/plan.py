@@ -28,7 +28,6 @@ FAST = 1.8, 650
 FLOOR = 0.6, 200
 _CHEAP_POSTINGS = 30_000  # They cost less than the request itself, so are never worth skipping.
 _LEAST_WINDOW = 100  # In one shard, which covers the luck of how the best documents fall among shards.
-_COUNTED = 10_001  # One more than a server's default total, so that the bridge can tell that it is passed.
 
 
 class Plan:
@@ -74,7 +73,7 @@ class Plan:
             "rescore": {"window_size": max(size, 4 * self.search.k), "query": rescore},
             # Once it may stop counting, Lucene skips documents. That saves a sixth of the time on
             # OpenSearch 3, and adds a tenth on 2.19.
-            "track_total_hits": _COUNTED if self.site.is_opensearch_3 else True,
+            "track_total_hits": not self.site.is_opensearch_3,
         }
 
     def sweep(self, floor: float) -> Json:

@@ -30,8 +30,7 @@ def run(plan: Plan, warnings: tuple[str, ...]) -> Ranking:
 def find_floor(plan: Plan, send: Callable[[Json], Json] | None = None) -> float:
     """Return a score that every wanted hit reaches: the k-th of a window, or else the caller's least.
 
-    `send` runs the search in place of the link. The bridge adds its caller's routing there, and takes
-    the reply's total as a number of documents that surely match.
+    `send` runs the search in place of the link. The bridge adds its caller's routing there.
     """
     site, k = plan.site, plan.search.k
     hits = []
