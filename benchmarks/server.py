@@ -88,7 +88,7 @@ def main() -> None:
     for server in arguments.server:
         with ExitStack() as stack:
             url = server if "://" in server else stack.enter_context(Node(server, heap="2g")).url
-            if OpenSearch(url).indices.exists(index=f"{NAME}*"):
+            if OpenSearch(url).indices.get(index=f"{NAME}*"):
                 raise SystemExit(f"{url} has an index named {NAME}*. Delete it, or name another server.")
             print(f"\n== server {OpenSearch(url).info()['version']['number']}")
             recall_everywhere(url, arguments.data) if arguments.recall else measure(url, arguments)
