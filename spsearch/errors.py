@@ -52,5 +52,5 @@ def import_extra(module: str, extra: str) -> ModuleType:
     except ImportError as error:
         raise Error(
             f"This needs {module.partition('.')[0]}, which is not installed. "
-            f"Install spsearch with its {extra} extra: pip install '.[{extra}]' in the checkout."
+            f"Add the {extra} extra: pip install 'spsearch-bridge[{extra}]'"
         ) from error

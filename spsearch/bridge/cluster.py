@@ -93,6 +93,17 @@ class Cluster:
             "The cluster does not answer as a search server. Check the bridge's URL for it.", 200
         )
 
+    def refuse_an_index(self) -> None:
+        """Catch an index's URL, as the other commands take. A cluster that will not say passes."""
+        if not self._prefix:
+            return
+        try:
+            root, _ = self.fetch(Call("GET", "/", {}, [], None))
+        except ServerError:
+            return
+        if any(isinstance(entry, dict) and "mappings" in entry for entry in root.values()):
+            raise UsageError(f"The URL names an index. Give the cluster's, without {self._prefix}.")
+
     def close(self) -> None:
         self._pool.close()
 

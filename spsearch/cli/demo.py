@@ -20,7 +20,7 @@ _EXAMPLE = "optimize.curve_fit"  # Chosen for being well known, before its hits 
 def demo(
     target: Annotated[
         str | None,
-        typer.Argument(metavar="[TARGET]", help="A new index's URL, or a folder. Default: a temporary node."),
+        typer.Argument(metavar="TARGET", help="A new index's URL, or a folder. Default: a temporary node."),
     ] = None,
     *,
     connection: ConnectionOptions,
@@ -58,6 +58,7 @@ def demo(
             f"Verified {checked.histograms:,} histograms and {len(checked.scores)} scores against "
             f"pure Python; the largest difference is {checked.largest_difference:.1e}."
         )
+        say("The winner depends on the corpus. Try yours with spsearch compare, or spsearch evaluate.")
 
 
 def _temporary_target(cleanup: ExitStack) -> str:

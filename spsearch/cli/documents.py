@@ -14,6 +14,7 @@ from spsearch.errors import NotFoundError, UsageError
 from spsearch.index import targets
 from spsearch.index.index import Index
 from spsearch.model.documents import Document
+from spsearch.model.wording import counted
 from spsearch.readers import Reader
 
 _NEW = "For a new index"
@@ -22,7 +23,7 @@ _NEW = "For a new index"
 def index(
     target: Target,
     files: Annotated[
-        list[Path], typer.Argument(help="Files or folders; - is standard input.", metavar="FILE...")
+        list[Path], typer.Argument(help="Files or folders; - is standard input.", metavar="FILE")
     ],
     *,
     analyzer: Annotated[
@@ -64,13 +65,13 @@ def index(
         if as_json:
             print_json({"indexed": added, "skipped": reader.skipped, "documents": len(found)})
         else:
-            skipped = f", skipped {reader.skipped:,} bad records" if reader.skipped else ""
-            say(f"Indexed {added:,} documents{skipped}. {found.target} has {len(found):,}.")
+            skipped = f", skipped {counted(reader.skipped, 'bad record')}" if reader.skipped else ""
+            say(f"Indexed {counted(added, 'document')}{skipped}. {found.target} has {len(found):,}.")
 
 
 def delete(
     target: Target,
-    ids: Annotated[list[str], typer.Argument(help="The documents to delete.", metavar="ID...")],
+    ids: Annotated[list[str], typer.Argument(help="The documents to delete.", metavar="ID")],
     *,
     as_json: AsJson = False,
     server: ConnectionOptions,
@@ -79,11 +80,11 @@ def delete(
     with server.open(target) as found:
         deleted = found.delete(ids)
         if absent := len(set(ids)) - deleted:
-            notify(f"warning: {absent:,} of the ids were not in the index.")
+            notify(f"warning: The index lacked {absent:,} of the ids.")
         if as_json:
             print_json({"deleted": deleted, "documents": len(found)})
         else:
-            say(f"Deleted {deleted:,} documents. {found.target} has {len(found):,}.")
+            say(f"Deleted {counted(deleted, 'document')}. {found.target} has {len(found):,}.")
 
 
 def _add(found: Index, reader: Reader) -> int:
@@ -105,14 +106,16 @@ def _check_same(
 ) -> None:
     """An index keeps the options that it was made with, so a flag that differs would be ignored."""
     settings = found.settings
+    if read.text_field and set(read.text_field) != set(settings.text_fields):
+        raise UsageError(
+            f"{found.target} was made with the text fields {', '.join(settings.text_fields)}. "
+            "Give the files' text those names, or name a new index."
+        )
     differing = (
         analyzer not in (None, settings.analyzer)
         and f"the analyzer {settings.analyzer or 'of its own fields'}",
         binary and not settings.binary and "counts",
         no_text and settings.keep_text and "its text kept",
-        bool(read.text_field)
-        and set(read.text_field or ()) != set(settings.text_fields)
-        and f"the text fields {', '.join(settings.text_fields)}",
     )
     if made := next(filter(None, differing), None):
         raise UsageError(f"{found.target} was made with {made}. Leave that flag out, or name a new index.")

@@ -15,7 +15,7 @@ from spsearch.evaluation import report as html
 
 
 def evaluate(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Labelled corpora, one a file.")],
+    files: Annotated[list[str], typer.Argument(metavar="FILE", help="Labelled corpora, one a file.")],
     *,
     label_field: Annotated[str, typer.Option(metavar="FIELD", help="The field of labels.")] = "label",
     analyzer: Annotated[

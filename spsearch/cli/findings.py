@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
-from spsearch.cli.output import notify, print_json, print_table, say, snippet
+from spsearch.cli.output import notify, print_json, print_table, say
 from spsearch.evaluation import report as html
 from spsearch.evaluation.findings import Findings, ShownHit, SideBySide, Table
+from spsearch.model.wording import snippet
 
 Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a report to share.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The seed of every random choice.")]
@@ -22,7 +23,8 @@ def present(findings: Findings, report: Path | None, *, as_json: bool, with_exam
             print_side_by_side(example)
         for table in findings.tables:
             _print_figures(table)
-        for line in (*findings.method, "", *findings.verdict):
+        notes = " ".join(table.note for table in findings.tables)
+        for line in (*(line for line in findings.method if line not in notes), "", *findings.verdict):
             say(line)
     if report:
         html.write(findings, report)

@@ -60,18 +60,15 @@ def verify(
 def _show(found: Verification) -> None:
     # Each query's worst hit. Sorted by difference, the later one takes the place.
     worst = {check.query: check for check in sorted(found.scores, key=lambda check: check.difference)}
+    on_server = any(check.painless is not None for check in found.scores)
+    columns = ["Painless>", "reranked>"] if on_server else ["score>"]
     rows = [
-        [
-            check.query,
-            check.hit,
-            "-" if check.painless is None else f"{check.painless:.9f}",
-            f"{check.reranked:.9f}",
-            f"{check.reference:.9f}",
-            f"{check.difference:.1e}",
-        ]
+        [check.query, check.hit]
+        + [f"{score:.9f}" for score in (check.painless, check.reranked, check.reference) if score is not None]
+        + [f"{check.difference:.1e}"]
         for _, check in sorted(worst.items())
     ]
-    print_table(["example", "least exact hit", "Painless>", "reranked>", "pure Python>", "difference>"], rows)
+    print_table(["example", "hit that differs most", *columns, "pure Python>", "difference>"], rows)
     say()
     for problem in found.problems:
         say(problem)

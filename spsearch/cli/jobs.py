@@ -84,9 +84,7 @@ def duplicates(
 
 def classify(
     target: Target,
-    files: Annotated[
-        list[str] | None, typer.Argument(metavar="[FILE]...", help="Documents to label.")
-    ] = None,
+    files: Annotated[list[str] | None, typer.Argument(metavar="FILE", help="Documents to label.")] = None,
     *,
     text: Annotated[list[str] | None, typer.Option(metavar="TEXT", help="A text to label.")] = None,
     id: Annotated[list[str] | None, typer.Option("--id", metavar="ID", help="A document to label.")] = None,

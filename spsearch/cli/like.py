@@ -8,12 +8,13 @@ import orjson
 import typer
 
 from spsearch.cli.options import AsJson, ConnectionOptions, Target, Url, Where, parse_where
-from spsearch.cli.output import notify, print_json, print_table, say, snippet
+from spsearch.cli.output import notify, print_json, print_table, say
 from spsearch.errors import UsageError
 from spsearch.index.query import Options
 from spsearch.model.documents import texts_of
 from spsearch.model.results import Hit, Result
 from spsearch.model.settings import Settings
+from spsearch.model.wording import snippet
 from spsearch.readers import read_text
 
 
@@ -93,7 +94,11 @@ def _show(
     if not result:
         notify(f"No hits. {result.reason}")
         return
-    shown = {name: [name] for name in fields} if fields else {"text": list(settings.text_fields)}
+    text = {"text": list(settings.text_fields)} if settings.keep_text else {}
+    shown = {name: [name] for name in fields} if fields else text
+    for name in fields or ():
+        if not any(texts_of(hit.document, [name]) for hit in result):
+            notify(f"warning: No hit has a value for {name!r}.")
     rows = [
         [rank, hit.id, f"{hit.score:.4f}", f"{hit.similarity:.3f}"]
         + [snippet(" ".join(map(str, texts_of(hit.document, paths)))) for paths in shown.values()]

@@ -10,11 +10,12 @@ import typer
 from rich.filesize import decimal
 
 from spsearch.cli.options import AsJson, ConnectionOptions, Url
-from spsearch.cli.output import notify, print_json, progress_bar, say, snippet
+from spsearch.cli.output import notify, print_json, progress_bar, say
 from spsearch.errors import ServerError
 from spsearch.index import targets
 from spsearch.index.index import Index
 from spsearch.model.results import Synced
+from spsearch.model.wording import counted, snippet
 
 
 def attach(
@@ -45,7 +46,7 @@ def attach(
         if as_json:
             print_json({"documents": len(index)})
         else:
-            say(f"Attached to {index.target}: {len(index):,} documents.")
+            say(f"Attached to {index.target}: {counted(len(index), 'document')}.")
             say("Follow changes with spsearch sync --watch.")
 
 
@@ -73,12 +74,13 @@ def detach(url: Url, *, as_json: AsJson = False, server: ConnectionOptions) -> N
     if as_json:
         print_json({"documents": removed})
     else:
-        say(f"Removed the histograms and {removed:,} term vectors.")
+        say(f"Removed the histograms and {counted(removed, 'term vector')}.")
         say("The unused field spsearch stays in the mapping, since only a reindex can drop a field.")
 
 
 def _watch(index: Index, interval: float, as_json: bool) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that a write gives up its lease.
+    notify(f"Watching {index.target} every {interval:g} s. Ctrl-C stops.")
     complaint = None
     try:
         while True:
@@ -101,7 +103,7 @@ def _report(synced: Synced, as_json: bool) -> None:
     if as_json:
         print_json(asdict(synced))
     else:
-        say(f"Updated {synced.updated:,} term vectors" + (" and recounted." if synced.recounted else "."))
+        say(f"Updated {counted(synced.updated, 'term vector')}{' and recounted' * synced.recounted}.")
 
 
 def _show_plan(plan: dict[str, Any]) -> None:

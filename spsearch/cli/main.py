@@ -24,25 +24,13 @@ from spsearch.cli.output import notify, say
 from spsearch.cli.serve import serve
 from spsearch.errors import Error, UsageError
 
-COMMANDS: list[Callable[..., None]] = [
-    index,
-    delete,
-    like,
-    clause,
-    info,
-    verify,
-    attach,
-    sync,
-    detach,
-    evaluate,
-    node,
-    serve,
-    neighbors,
-    duplicates,
-    classify,
-    compare,
-    demo,
-]
+COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Start": [demo, node],
+    "Index and search": [index, like, delete, info, verify],
+    "Use with your application's index": [attach, sync, detach, serve, clause],
+    "Whole-index jobs": [neighbors, duplicates, classify],
+    "Measure quality": [compare, evaluate],
+}
 
 app = typer.Typer(
     help='Better "more like this" for OpenSearch and Elasticsearch, or with no server.',
@@ -51,8 +39,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # They would print local variables, secrets among them.
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in COMMANDS:
-    app.command()(with_option_groups(command))
+for heading, commands in COMMANDS.items():
+    for command in commands:
+        app.command(rich_help_panel=heading)(with_option_groups(command))
 
 
 def _print_version(wanted: bool) -> None:

@@ -9,6 +9,7 @@ from typing import Annotated, Any, get_type_hints
 
 import typer
 
+from spsearch.cli.output import notify
 from spsearch.errors import UsageError
 from spsearch.index import targets
 from spsearch.index.index import Index
@@ -79,6 +80,12 @@ def parse_where(given: Sequence[str] | None) -> dict[str, Any]:
         if not (found := _CONDITION.fullmatch(condition)):
             raise UsageError(f"--where {condition!r} has no comparison. Write section=sport or 'year>=2020'.")
         field, operator, value = found[1].strip(), found[2], found[3]
+        if field.endswith("!") and operator == "=":
+            raise UsageError(
+                f"--where has no !=, as in {condition!r}. Repeat = for each value that you want."
+            )
+        if operator == "=" and value.startswith("="):
+            notify(f"warning: --where looks for the value {value!r}. Equality is one =.")
         wanted = where.setdefault(field, [] if operator == "=" else {})
         if isinstance(wanted, list) != (operator == "="):
             raise UsageError(f"--where gives {field!r} both a value and a range. Give only one of them.")

@@ -35,11 +35,6 @@ def printable(value: object) -> str:
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), str(value))
 
 
-def snippet(value: object, length: int = 70) -> str:
-    text = " ".join(str(value)[: length * 8].split())
-    return text if len(text) <= length else text[: length - 1] + "…"
-
-
 def say(line: str = "") -> None:
     print(printable(line), flush=True)
 
@@ -127,6 +122,10 @@ def _opened(output: Path | None) -> Iterator[io.TextIOBase]:
             yield stream
         if not special:
             partial.replace(output)
+    except OSError as error:
+        if error.filename == str(partial):
+            error.filename = str(output)
+        raise
     finally:
         if not special:
             partial.unlink(missing_ok=True)

@@ -32,6 +32,7 @@ def serve(
     from spsearch.bridge.cluster import Cluster
 
     cluster = Cluster(cluster_url, Connection(ca_file=ca_file, insecure=insecure, timeout=timeout))
+    cluster.refuse_an_index()
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%S%z")
     logging.getLogger("spsearch.bridge").setLevel(logging.INFO)
     logging.getLogger("urllib3").setLevel(logging.ERROR)  # Its warnings quote whole URLs.

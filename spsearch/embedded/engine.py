@@ -46,6 +46,10 @@ class EmbeddedEngine:
         with self._database.reading() as connection:
             return tables.count(connection)
 
+    def any_passes(self, condition: Condition) -> bool:
+        with self._database.reading() as connection:
+            return tables.any_with(connection, *tables.tag_ranges([condition]))
+
     def get(self, ids: Collection[str]) -> Mapping[str, Record]:
         with self._database.reading() as connection:
             return {record.id: record for record in tables.records(connection, ids)}

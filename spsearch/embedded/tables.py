@@ -127,6 +127,11 @@ def keys_with(connection: Connection, ranges: TagRanges) -> Array:
     return _numbers(connection.execute(query, (_blob(low), _blob(high))).fetchone() for low, high in ranges)
 
 
+def any_with(connection: Connection, ranges: TagRanges) -> bool:
+    query = "SELECT 1 FROM tags WHERE tag >= ? AND tag < ? LIMIT 1"
+    return any(connection.execute(query, (_blob(low), _blob(high))).fetchone() for low, high in ranges)
+
+
 def select(connection: Connection, columns: str, by: str, values: Iterable[Any]) -> Iterator[Any]:
     for batch in batched(values, _PARAMETERS):
         marks = ",".join("?" * len(batch))

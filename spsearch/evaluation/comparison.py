@@ -16,6 +16,7 @@ from spsearch.index.index import Index
 from spsearch.model.batches import batched
 from spsearch.model.documents import texts_of
 from spsearch.model.engine import Progress
+from spsearch.model.wording import counted
 
 Stage = Callable[[str, int | None], AbstractContextManager[Progress]]
 """Shows the progress of one stage, given its name and its number of steps."""
@@ -67,10 +68,12 @@ def by_labels(server: Server, field: str, *, required: bool, stage: Stage) -> Qu
     labels = Labels(labelled)
     if labels.distinct > 1 and (examples := labels.examples()):
         return Questions([Example(id) for id in examples], labels)
+    if required and not labels.distinct:
+        raise NotFoundError(f"No document in {index.target} has a value for {field!r}. Check --label-field.")
     if required:
         raise InputError(
-            f"{field!r} has {labels.distinct:,} distinct values in the {len(labelled):,} documents of "
-            f"{index.target}. Pass a --label-field that puts them in two or more groups."
+            f"{field!r} has {counted(labels.distinct, 'distinct value')} in the {len(labelled):,} "
+            f"documents of {index.target}. Pass a --label-field that puts them in two or more groups."
         )
     return Questions([Example(id) for id, _ in labelled], None)
 

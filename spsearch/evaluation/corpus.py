@@ -15,6 +15,7 @@ from spsearch.errors import InputError
 from spsearch.evaluation.findings import preview
 from spsearch.evaluation.relevance import labels_of
 from spsearch.model.documents import TermVector, texts_of
+from spsearch.model.wording import counted
 from spsearch.readers import Reader
 
 
@@ -100,5 +101,5 @@ def read(
     if not corpus.rows:
         raise InputError(f"No document of {name} has a label in {label_field!r}. Pass --label-field.")
     if unlabelled:
-        notify(f"Left out {unlabelled:,} documents of {name} that have no {label_field!r}.")
+        notify(f"Left out {counted(unlabelled, 'document')} of {name} with no {label_field!r}.")
     return corpus

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from spsearch.model.wording import snippet
+
 _PREVIEW = 240  # Characters: about two lines of a report.
 SHOWN_HITS = 5
 SHOWN_TERMS = 5
@@ -65,8 +67,7 @@ class Findings:
 def preview(texts: Sequence[Any]) -> str:
     """The start of a document's text, or of its ready-made terms."""
     parts = (" ".join(text) if isinstance(text, Mapping) else str(text) for text in texts)
-    joined = " ".join(" ".join(part[: _PREVIEW * 8] for part in parts).split())
-    return joined if len(joined) <= _PREVIEW else joined[: _PREVIEW - 1] + "…"
+    return snippet(" ".join(parts), _PREVIEW)
 
 
 def telling_queries(differences: Sequence[float], rival: str) -> dict[int, str]:

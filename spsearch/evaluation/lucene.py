@@ -9,7 +9,7 @@ from itertools import chain
 from typing import cast
 
 from spsearch.analysis import Analyzer
-from spsearch.errors import NotFoundError, UsageError
+from spsearch.errors import NotFoundError, ServerError, UsageError
 from spsearch.evaluation.findings import SHOWN_HITS
 from spsearch.evaluation.metrics import DEPTH
 from spsearch.evaluation.relevance import labels_of
@@ -79,12 +79,14 @@ class _Query(ABC):
     def clause(self, example: Example) -> Json: ...
 
     def hits(self, example: Example, *, with_documents: bool = True) -> list[str]:
-        body = {"query": self.clause(example), "size": DEPTH, "_source": with_documents}
-        return [hit["_id"] for hit in self._server.search(body)]
+        return [hit["_id"] for hit in self._search(example, {"size": DEPTH, "_source": with_documents})]
 
     def explained(self, example: Example) -> list[Explained]:
-        hits = self._server.search({"query": self.clause(example), "size": SHOWN_HITS, "explain": True})
+        hits = self._search(example, {"size": SHOWN_HITS, "explain": True})
         return [Explained(hit["_id"], document_of(hit), _terms(hit["_explanation"])) for hit in hits]
+
+    def _search(self, example: Example, body: Json) -> list[Json]:
+        return self._server.search({"query": self.clause(example), **body})
 
 
 class MoreLikeThis(_Query):
@@ -99,6 +101,16 @@ class MoreLikeThis(_Query):
             document["routing"] = self._server.routings[example.id]
         like = document if example.text is None else example.text
         return {"more_like_this": {"fields": self._server.fields, "like": [like], **self._parameters}}
+
+    def _search(self, example: Example, body: Json) -> list[Json]:
+        try:
+            return super()._search(example, body)
+        except ServerError as error:
+            # Deleted documents still count in a term's frequency. With many, its idf falls below 0, and
+            # the server refuses that as a boost.
+            if not self._parameters.get("boost_terms") or "boost" not in str(error):
+                raise
+        return MoreLikeThis(self._server, {**self._parameters, "boost_terms": 0})._search(example, body)
 
 
 class WholeText(_Query):

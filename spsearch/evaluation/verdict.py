@@ -101,7 +101,7 @@ def _judged_verdict(figures: _Figures) -> Iterator[str]:
     else:
         level = [_RIVALS[measure] for measure in _RIVALS if not found[measure].sign]
         worse = [_RIVALS[measure] for measure in _RIVALS if found[measure].sign]
-        headline = f"Sp is level with {listing(level)} here: the difference may be noise."
+        headline = f"Sp cannot be told apart from {listing(level)} here: the difference may be noise."
         headline += f" Sp is better than {listing(worse)}." if worse else ""
     yield headline
     yield (

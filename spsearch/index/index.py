@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import Any, Self, Unpack
@@ -10,7 +11,7 @@ from spsearch.analysis import Analyzer, shared_analyzer
 from spsearch.errors import DriftWarning, InputError, NotFoundError, UsageError
 from spsearch.index import jobs
 from spsearch.index.query import Examples, Ids, Options, Query, Text, Texts, at_least, listed, listed_ids
-from spsearch.index.records import record
+from spsearch.index.records import Records
 from spsearch.index.verify import Verification, verify
 from spsearch.model.batches import batched
 from spsearch.model.documents import Document, Record, TermVector
@@ -18,7 +19,7 @@ from spsearch.model.engine import Engine, Progress, ServerEngine
 from spsearch.model.results import Info, Result, Synced
 from spsearch.model.search import Search
 from spsearch.model.settings import Settings
-from spsearch.model.where import conditions
+from spsearch.model.where import any_value, conditions
 
 _NO_TERMS = Result((), reason="The example has no terms to search for.")
 
@@ -50,32 +51,9 @@ class Index:
         A bad document stops the stream, and those before it are kept. With `on_bad`, it is passed the
         error instead, and the stream goes on unless it raises.
         """
-        settings, analyzer = self.settings, self._analyzer()
-        added = 0
-        stopped: list[BaseException] = []
-
-        def records() -> Iterator[Record]:
-            nonlocal added
-            try:
-                for given in [documents] if isinstance(documents, Mapping) else documents:
-                    try:
-                        made = record(given, settings, analyzer)
-                    except InputError as error:
-                        if on_bad is None:
-                            raise
-                        on_bad(error)
-                        continue
-                    added += 1
-                    yield made
-            except (Exception, KeyboardInterrupt) as error:
-                stopped.append(error)  # End the stream in good order, so the engine commits what it has.
-
-        self.engine.write(records())
-        for error in stopped:
-            if isinstance(error, InputError) and added:
-                raise InputError(f"{error} Indexed before it: {added:,}; a rerun is safe.") from error
-            raise error
-        return added
+        stream = Records(documents, self.settings, self._analyzer(), on_bad)
+        self.engine.write(stream)
+        return stream.finish()
 
     def delete(self, ids: Ids) -> int:
         """Delete documents by id, and return how many existed."""
@@ -212,9 +190,17 @@ class Index:
         searches = [query.search(examples, dropped) for examples in batch]
         rankings = iter(self.engine.search([search for search in searches if search]))
         results = [query.result(search, next(rankings)) if search else _NO_TERMS for search in searches]
+        if not all(results) and (field := self._unknown_field(query)) is not None:
+            reason = f"No document has a field {field!r} to filter on. Check its name."
+            results = [replace(result, reason=reason) for result in results]
         for message in {message for result in results for message in result.warnings}:
             warnings.warn(message, DriftWarning, stacklevel=3)
         return results
+
+    def _unknown_field(self, query: Query) -> str | None:
+        """An attached index has refused such a field already, by its mapping."""
+        fields = () if self.settings.attached else (condition.field for condition in query.where)
+        return next((field for field in fields if not self.engine.any_passes(any_value(field))), None)
 
     def _examples(self, id: Ids, text: Texts) -> Examples:
         ids, texts = listed_ids(id), listed(text)

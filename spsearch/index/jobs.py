@@ -96,7 +96,8 @@ def classify(
     if not any(_labels(record.document, label_field) for record in engine.scan(query.where)):
         among = " that passes the filters" if where else ""
         raise NotFoundError(
-            f"No document in {engine.target}{among} has a value for {label_field!r}. Name the labels' field."
+            f"No document in {engine.target}{among} has a value for {label_field!r}. "
+            "Name the labels' field with --label-field, or label_field= in Python."
         )
 
     def vote(example: Record | TermVector, result: Result) -> Classification:

@@ -1,12 +1,13 @@
 """Checks the documents that a user gives, and makes records of them."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import orjson
 
 from spsearch.analysis import Analyzer
-from spsearch.errors import InputError
+from spsearch.errors import InputError, UsageError
 from spsearch.model.documents import (
     MAX_DEPTH,
     MAX_DOCUMENT_BYTES,
@@ -18,6 +19,61 @@ from spsearch.model.documents import (
     without,
 )
 from spsearch.model.settings import Settings
+
+
+class Records:
+    """One `add` call's stream. Whatever stops it ends it in good order, so the engine commits what it has."""
+
+    def __init__(
+        self,
+        documents: Iterable[Mapping[str, Any]],
+        settings: Settings,
+        analyzer: Analyzer | None,
+        on_bad: Callable[[InputError], None] | None,
+    ) -> None:
+        read = getattr(documents, "text_fields", settings.text_fields)  # As a `Reader` has them.
+        if not settings.attached and set(read).isdisjoint(settings.text_fields):
+            raise UsageError(
+                f"The reader's text is in {', '.join(read)}, and the index's in "
+                f"{', '.join(settings.text_fields)}. Create the index with text_fields=reader.text_fields."
+            )
+        self._documents = [documents] if isinstance(documents, Mapping) else documents
+        self._settings, self._analyzer, self._on_bad = settings, analyzer, on_bad
+        self._added = 0
+        self._has_text = settings.attached  # There only the server knows which fields feed the text.
+        self._stopped: BaseException | None = None
+
+    def __iter__(self) -> Iterator[Record]:
+        try:
+            for given in self._documents:
+                try:
+                    made = record(given, self._settings, self._analyzer)
+                except InputError as error:
+                    if self._on_bad is None:
+                        raise
+                    self._on_bad(error)
+                    continue
+                self._added += 1
+                self._has_text = self._has_text or bool(texts_of(given, self._settings.text_fields))
+                yield made
+        except (Exception, KeyboardInterrupt) as error:
+            self._stopped = error
+
+    def finish(self) -> int:
+        """Raise what stopped the stream, or else return how many records it gave."""
+        added, error = self._added, self._stopped
+        if isinstance(error, InputError) and added:
+            raise InputError(f"{error} Indexed before it: {added:,}; a rerun is safe.") from error
+        if error is not None:
+            raise error
+        if added and not self._has_text:
+            fields = " or ".join(map(repr, self._settings.text_fields))
+            warnings.warn(
+                f"No added document has a value for {fields}, so no query will find them. "
+                "If their text is in another field, rename that and add them again.",
+                stacklevel=3,
+            )
+        return added
 
 
 def record(given: Any, settings: Settings, analyzer: Analyzer | None) -> Record:

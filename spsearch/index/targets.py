@@ -4,6 +4,7 @@ The engines are imported only when needed, since each brings a slow import that 
 """
 
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,9 @@ from spsearch.model.engine import Progress
 from spsearch.model.settings import Settings
 
 Target = str | os.PathLike[str]
+
+# A host and port, localhost, or a scheme that has lost a slash. One letter and a colon is a drive.
+_LIKE_A_URL = re.compile(r"[^/]{2,}:\d+(/|$)|(localhost|127\.0\.0\.1)/|https?:")
 
 
 def create(
@@ -100,8 +104,7 @@ def is_server(target: Target, client: Any = None) -> bool:
         raise UsageError(f"The target is {target!r}. Give a URL or a folder.")
     if client is not None or (isinstance(target, str) and "://" in target):
         return True
-    host, _, port = os.fspath(target).partition("/")[0].rpartition(":")
-    if isinstance(target, str) and len(host) > 1 and port.isdigit() and not Path(target).exists():
+    if isinstance(target, str) and _LIKE_A_URL.match(target) and not Path(target).exists():
         raise UsageError("The target looks like a server. Start it with http://, or with ./ for a folder.")
     return False
 

@@ -30,6 +30,8 @@ class Engine(Protocol):
 
     def count(self) -> int: ...
 
+    def any_passes(self, condition: Condition) -> bool: ...
+
     def get(self, ids: Collection[str]) -> Mapping[str, Record]:
         """Return those that exist."""
 

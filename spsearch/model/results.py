@@ -6,6 +6,7 @@ from typing import Any, overload
 
 from spsearch.model.documents import Document
 from spsearch.model.settings import Settings
+from spsearch.model.wording import counted
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,8 +84,8 @@ class Drift:
 
     def __str__(self) -> str:
         found = (
-            self.missing and f"{self.missing:,} documents have no term vector",
-            self.stale and f"{self.stale:,} documents have an outdated term vector",
+            self.missing and f"{counted(self.missing, 'document')} with no term vector",
+            self.stale and f"{counted(self.stale, 'document')} with an outdated term vector",
             self.histograms and "the histograms need a recount",
         )
         return "; ".join(part for part in found if part) or "none"

@@ -69,6 +69,11 @@ def conditions(where: Mapping[str, Any] | None) -> tuple[Condition, ...]:
     return tuple(_condition(field, wanted) for field, wanted in where.items())
 
 
+def any_value(field: str) -> Range:
+    """Every value has a tag as text, so this passes the documents that have the field at all."""
+    return Range(field, (("gte", ""),))
+
+
 def tags_of(document: Mapping[str, Any], text_fields: Sequence[str]) -> list[str]:
     """Return the distinct tags of a document. A string that spells a number is a number too, as in CSV."""
     tags: dict[str, None] = {}

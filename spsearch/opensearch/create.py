@@ -43,6 +43,8 @@ _SNOWBALL = frozenset(
 
 def create(location: Location, settings: Settings, shards: int) -> OpenSearchEngine:
     link, name = location.link, location.name
+    if name != name.lower():
+        raise UsageError(f"A server takes no capitals in an index's name. Name it {name.lower()}.")
     has_companion(link, name)  # Refuses somebody else's before anything is made.
     origin = secrets.token_hex(8)
     try:

@@ -17,6 +17,7 @@ from spsearch.model.search import Ranking, Search
 from spsearch.model.settings import Settings
 from spsearch.model.statistics import Statistics
 from spsearch.model.where import Condition
+from spsearch.model.wording import counted
 from spsearch.opensearch import histograms, searching, sync, writing
 from spsearch.opensearch.cache import HistogramCache
 from spsearch.opensearch.detach import detach
@@ -45,7 +46,9 @@ class _View:
     def warnings(self) -> tuple[str, ...]:
         index, state = self.site.index, self.site.state
         if missing := sync.count_missing(self.site):
-            return (f"{missing:,} documents in {index} have no term vector yet. Run spsearch sync.",)
+            return (
+                f"{index} has {counted(missing, 'document')} with no term vector yet. Run spsearch sync.",
+            )
         if state.abandoned:
             return (f"A write to {index} was interrupted, so scores may be off. Run spsearch sync.",)
         return ()
@@ -111,6 +114,10 @@ class OpenSearchEngine:
 
     def count(self) -> int:
         return self._read(lambda view: _count(view.site, view.site.index, _passing(view.site)))
+
+    def any_passes(self, condition: Condition) -> bool:
+        site = self.site
+        return _count(site, site.index, _passing(site, where=[condition])) > 0
 
     def get(self, ids: Collection[str]) -> Mapping[str, Record]:
         return self._read(lambda view: _get(view.site, ids))

@@ -27,6 +27,8 @@ _REMEDIES = {
     413: "Raise the server's http.max_content_length, or split the document.",
     429: "Try again when the cluster is less busy, and check its free disk space.",
 }
+_PLAIN_HTTP = "It seems to speak plain HTTP, so start the URL with http://."
+_CERTIFICATES = "Pass its CA with --ca-file, and --client-cert if it asks for one."
 _CHECK_HEALTH = "Check the cluster's health and its log, then try again."
 
 
@@ -150,10 +152,9 @@ class Link:
             message = f"{self.address} did not answer in time. Check the server, or raise --timeout."
             raise UnreachableError(message, timed_out=True) from None
         except exceptions.SSLError as error:
-            raise UnreachableError(
-                f"TLS with {self.address} failed ({self._clean(error.error)}). "
-                "Pass its CA with --ca-file, and --client-cert if it asks for one."
-            ) from None
+            cause = self._clean(error.error)
+            remedy = _PLAIN_HTTP if "WRONG_VERSION" in cause or "RECORD_LAYER" in cause else _CERTIFICATES
+            raise UnreachableError(f"TLS with {self.address} failed ({cause}). {remedy}") from None
         except exceptions.ConnectionError as error:
             cause = self._clean(error.error).rpartition(": ")[2].rpartition("('")[2].strip("')\"")
             raise UnreachableError(
@@ -170,7 +171,9 @@ class Link:
     def _refusal(self, request: str, status: int, reply: Any) -> ServerError:
         # Only a server's own error is quoted. A proxy's or a cloud's can echo the request's headers.
         cause = self._clean(reason(reply["error"])) if isinstance(reply, dict) and "error" in reply else ""
-        remedy = _REMEDIES.get(status, "Correct what it names." if status < 500 and cause else _CHECK_HEALTH)
+        remedy = _REMEDIES.get(
+            status, "Correct that and try again." if status < 500 and cause else _CHECK_HEALTH
+        )
         if "allow_expensive_queries" in cause:
             remedy = "Sp is a script, so set search.allow_expensive_queries to true."
         message = f"{self.address} refused {request} with {status}{f' ({cause})' if cause else ''}. {remedy}"

@@ -301,3 +301,8 @@ def test_a_password_in_the_url_and_a_busy_port_are_refused(server_url):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         done = run_cli("serve", server_url, "--port", taken.getsockname()[1])
     assert done.returncode == 1 and "--port" in done.stderr
+
+
+def test_an_indexs_url_is_refused(news, server_url):
+    done = run_cli("serve", f"{server_url}/{news.name}", "--port", 0)
+    assert done.returncode == 2 and "names an index" in done.stderr

@@ -5,6 +5,7 @@ import datetime
 import pytest
 
 import spsearch
+from spsearch.readers import Reader
 from tests.support.oracle import (
     Oracle,
     as_documents,
@@ -54,7 +55,7 @@ def test_any_term_and_any_id_survive(make_index):
 def test_fields_of_any_name_and_type_are_kept_and_filterable(make_index):
     values = [1, "one", {"deep": [1, {"er": 2}]}, [1, "two", None], True, 2.5, None, "x" * 50_000]
     documents = [{"id": f"v{i}", "text": "fox", "value": value} for i, value in enumerate(values)]
-    documents += [{"id": f"n{i}", "text": "fox", f"name{i}": i} for i in range(1100)]
+    documents += [{"id": f"n{n}", "text": "fox"} | {f"name{n}-{i}": i for i in range(55)} for n in range(20)]
     odd = {
         "_id": 1,
         "_source": 2,
@@ -73,7 +74,7 @@ def test_fields_of_any_name_and_type_are_kept_and_filterable(make_index):
         ({"value": 1}, ["v0", "v3"]),
         ({"value.deep.er": 2}, ["v2"]),
         ({"value": "x" * 50_000}, ["v7"]),
-        ({"name1099": {"gte": 0}}, ["n1099"]),
+        ({"name19-54": {"gte": 0}}, ["n19"]),
         ({"spsearch": 7, "_id": 1}, ["odd"]),
     ]:
         assert ids_of(index.like(text="fox", where=where)) == expected
@@ -115,3 +116,13 @@ def test_deleting_everything_leaves_no_histogram(make_index):
     index = make_index(texts)
     index.delete(texts)
     assert (len(index), index.info().terms, len(index.like(text="w0"))) == (0, 0, 0)
+
+
+def test_text_in_another_field_is_not_passed_over_in_silence(make_index, tmp_path):
+    index = make_index({"a": "red fox"})
+    (tmp_path / "news.csv").write_text("id,body\na,blue sea\n")
+    with pytest.raises(spsearch.UsageError, match="text is in body"):
+        index.add(Reader(tmp_path / "news.csv", text_fields=["body"]))
+    assert index.get("a")["text"] == "red fox"
+    with pytest.warns(UserWarning, match="No added document has a value for 'text'"):
+        assert index.add([{"id": "b", "body": "blue sea"}]) == 1

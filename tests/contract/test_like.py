@@ -151,3 +151,8 @@ def test_query_syntax_in_an_example_is_only_text(index):
     assert ids_of(index.like(text='"}]} w5 OR * params.n; {{w6}} \\')) == ids_of(
         index.like(text="w5 w6 a b c")
     )
+
+
+def test_a_filter_with_no_hits_says_whether_its_field_exists(index):
+    assert "'yaer'" in index.like(id="d3", where={"open": True, "yaer": 2003}).reason
+    assert "passes the filters" in index.like(id="d3", where={"year": 1900}).reason

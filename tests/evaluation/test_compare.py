@@ -104,6 +104,19 @@ def test_bm25_beyond_the_clause_limit_still_ranks_by_the_whole_text(each_server,
         assert "long" in MoreLikeThis(server, all_terms(server.most_terms)).hits(Example("short"))
 
 
+def test_boosted_more_like_this_survives_many_deleted_documents(server_url, new_target):
+    name, rest = new_target(server_url).rpartition("/")[2], Rest(server_url)
+    with spsearch.create(f"{server_url}/{name}") as index:
+        rest("PUT", f"{name}/_settings", {"merge.policy.deletes_pct_allowed": 50})
+        index.add({"id": n, "text": "fox " + "den" * (n < 2)} for n in range(60))
+        index.delete(range(3, 60))
+        server, boosted = Server(index), {**all_terms(10), "boost_terms": 1}
+        rival = MoreLikeThis(server, boosted)
+        with pytest.raises(spsearch.ServerError, match="boost"):
+            server.search({"query": rival.clause(Example("0"))})
+        assert rival.hits(Example("0")) == ["1", "2"]
+
+
 def test_an_attached_index_is_compared_on_its_own_fields_and_routing(server_url, new_target):
     name, rest = new_target(server_url).rpartition("/")[2], Rest(server_url)
     body = {"type": "keyword", "fields": {"stems": {"type": "text", "analyzer": "english"}}}
@@ -123,7 +136,7 @@ def test_an_attached_index_is_compared_on_its_own_fields_and_routing(server_url,
     [
         ({"keep_text": False}, "fox", [], "keeps no text"),
         ({}, {"fox": 2}, [], "ready-made counts"),
-        ({}, "fox", ["--label-field", "topic"], "'topic' has 0 distinct values"),
+        ({}, "fox", ["--label-field", "topic"], "has a value for 'topic'"),
     ],
 )
 def test_an_index_that_cannot_be_compared_is_refused(

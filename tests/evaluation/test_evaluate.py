@@ -28,7 +28,7 @@ def test_the_tables_say_what_map_is_and_count_the_unlabelled(cli, write_jsonl, t
     )
     assert code == 0
     assert "not TREC's" in out and "wins-losses-draws" in out and "a: 90 documents" in out
-    assert "Left out 1 documents" in err
+    assert "Left out 1 document " in err
 
 
 @pytest.mark.parametrize(

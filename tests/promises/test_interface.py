@@ -11,6 +11,7 @@ import typer
 
 import spsearch
 import spsearch.node
+import spsearch.readers
 import spsearch.sklearn
 from spsearch.cli.main import app
 from spsearch.index.query import Query
@@ -50,6 +51,7 @@ def interface():
     for module in (spsearch, spsearch.node, spsearch.sklearn):
         for name in module.__all__:
             yield from members(f"{module.__name__}.{name}".removeprefix("spsearch."), getattr(module, name))
+    yield from members("readers.Reader", spsearch.readers.Reader)
     yield from arguments("options of like", Query)
     for name, command in typer.main.get_command(app).commands.items():
         for parameter in command.params:

@@ -38,7 +38,7 @@ def test_sync_picks_up_every_kind_of_change(served, field, monkeypatch):
     rest("POST", f"{name}/_refresh")
 
     assert index.info().drift == spsearch.Drift(missing=2, stale=3, histograms=True)
-    with pytest.warns(spsearch.DriftWarning, match="2 documents .* have no term vector"):
+    with pytest.warns(spsearch.DriftWarning, match="2 documents with no term vector"):
         assert index.like(id="d9").warnings
     with pytest.raises(spsearch.NotFoundError, match="spsearch sync"):
         index.like(id="added")

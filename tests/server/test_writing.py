@@ -100,3 +100,10 @@ def test_a_rejected_document_is_an_error_and_the_others_are_counted(served):
         index.add([{"id": "a", "body": "w1 w2"}, {"id": "bad", "year": "soon"}, {"id": "b", "body": "w1"}])
     assert_as_fresh_build(index, {"a": "w1 w2", "b": "w1"})
     assert served.source("a").keys() == {"body", "spsearch"}
+
+
+def test_capitals_in_a_name_and_https_to_a_plain_server_get_their_remedies(default):
+    with pytest.raises(spsearch.UsageError, match="Name it news"):
+        spsearch.create(f"{default.url}/News")
+    with pytest.raises(spsearch.UnreachableError, match="with http://"):
+        spsearch.open(default.target.replace("http:", "https:"))

@@ -14,4 +14,5 @@ def pytest_collection_modifyitems(items):
 def _server_of(item):
     chosen = item.callspec.params.values() if hasattr(item, "callspec") else ()
     named = next((value for value in chosen if isinstance(value, str) and value in SERVERS), None)
-    return named or (DEFAULT if "server_url" in item.fixturenames else None)
+    asks_late = any(isinstance(value, str) and value == "server" for value in chosen)
+    return named or (DEFAULT if asks_late or "server_url" in item.fixturenames else None)
