@@ -25,9 +25,10 @@ from spsearch.opensearch.link import Json
 from spsearch.opensearch.stored import SIZE, VECTOR
 
 MOST_TERMS = 700  # Of the default limit of 1,024 clauses. The rest is for sizes and the user's filter.
-# How much may be taken as shared, as a share of f * |q|. On arXiv abstracts this skips 60% of the
-# postings and lets about 700 more documents through, where the two costs balance.
-SLACK = 0.65
+# How far taking terms as shared may raise an average document's bound, as a share of f * |q|. On arXiv
+# abstracts this skips 60% of the postings and lets some hundreds more documents through, where the two
+# costs balance.
+SLACK = 0.14
 _COMMON = 0.15  # A term in fewer of the documents costs too little to be worth any slack.
 # The most that a range of sizes spans, as a share of |q| + |d|. Documents over twice the example's size
 # are seldom near the floor, so wider ranges do for them.
@@ -70,11 +71,15 @@ def bound(n: int, examples: Sequence[TermVector], terms: Mapping[str, Term], flo
 def _worth_looking_up(
     n: int, terms: Mapping[str, Term], worth: Mapping[str, float], slack: float
 ) -> list[str]:
-    """Leave out the terms with the most postings for their worth, and of too many, those worth least."""
+    """Leave out the terms with the most postings for the slack they take, and of too many, those worth least.
+
+    Taking a term as shared raises the bound only of the documents that lack it.
+    """
+    takes = {name: worth[name] * (n + 1 - min(terms[name].documents, n)) / (n + 1) for name in worth}
     kept = []
-    for name in sorted(worth, key=lambda name: terms[name].documents / worth[name], reverse=True):
-        if terms[name].documents > _COMMON * n and worth[name] <= slack:
-            slack -= worth[name]
+    for name in sorted(worth, key=lambda name: terms[name].documents / takes[name], reverse=True):
+        if terms[name].documents > _COMMON * n and takes[name] <= slack:
+            slack -= takes[name]
         else:
             kept.append(name)
     return sorted(kept, key=worth.__getitem__, reverse=True)[:MOST_TERMS]

@@ -24,8 +24,8 @@ LARGEST_K = 2000  # For a window, which a server limits to 10,000 documents.
 
 # How many postings a window reads for each document in the index, and how many documents it scores.
 # Fast mode needs its recall from them. An exact search only needs a floor near the true one.
-FAST = 1.8, 650
-FLOOR = 0.6, 200
+FAST = 2.2, 400
+FLOOR = 0.8, 150
 _CHEAP_POSTINGS = 30_000  # They cost less than the request itself, so are never worth skipping.
 _LEAST_WINDOW = 100  # In one shard, which covers the luck of how the best documents fall among shards.
 

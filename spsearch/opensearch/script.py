@@ -10,10 +10,11 @@ from spsearch.opensearch.link import Json
 from spsearch.opensearch.sources import painless
 
 _CACHED_COUNTS = 32  # A term keeps the tables of counts up to this, so that the cache stays bounded.
+_LONGEST_SIEVE = 2**16  # A longer one would not stay in the processor's cache.
 
 
 def params(n: int, examples: Sequence[TermVector], terms: Mapping[str, Term]) -> Json:
-    """They are all numbers: a user's text never reaches the script. painless/sp.painless describes them."""
+    """They are all digits: a user's text never reaches the script. painless/sp.painless describes them."""
     owners: dict[tuple[int, str, int], list[int]] = defaultdict(list)
     for position, example in enumerate(examples):
         for name, count in example.items():
@@ -28,6 +29,7 @@ def params(n: int, examples: Sequence[TermVector], terms: Mapping[str, Term]) ->
         "tables": [_table(max(n, 1), terms[name], count) for _, name, count in rows],
         "buckets": [bisect_left(keys, start) for start in range(0, 2**64 + 1, 1 << shift)],
         "shift": shift,
+        "sieve": _sieve(keys),
     }
     return made | {"owners": [owners[row] for row in rows]} if len(examples) > 1 else made
 
@@ -41,6 +43,13 @@ def score(query: Json, tables: Json) -> Json:
 def sort(tables: Json) -> Json:
     script = {"source": painless("vector", "sp", "sort"), "params": tables}
     return {"_script": {"type": "number", "order": "desc", "script": script}}
+
+
+def _sieve(keys: Sequence[int]) -> str:
+    marks = bytearray(b"0" * min(16 << len(keys).bit_length(), _LONGEST_SIEVE))  # Few are set.
+    for key in keys:
+        marks[key % len(marks)] = ord("1")
+    return marks.decode()
 
 
 def _table(n: int, term: Term, count: int) -> list[int]:
