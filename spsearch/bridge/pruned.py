@@ -29,9 +29,8 @@ def run(
 
     def send_window(window: Json) -> Json:
         nonlocal seen
-        reply = send(
-            window | shared | {"track_total_hits": True}
-        )  # These surely match, so may spare a count.
+        # What the window matches is surely a hit, so its total may spare a count.
+        reply = send(window | shared | {"track_total_hits": True})
         total = reply["hits"].get("total", 0)
         seen = total["value"] if isinstance(total, dict) else total
         return reply

@@ -77,9 +77,8 @@ def _run(
                 unfiltered = engine.plan(search)  # Aggregations come before `post_filter`.
                 _put(node, clause, unfiltered)
                 bound = unfiltered.reaching(pruned.least_score(shape))
-                return {
-                    "bool": {"must": body["query"], "filter": [{"function_score": bound}] if bound else []}
-                }
+                passing = [{"function_score": bound}] if bound else []
+                return {"bool": {"must": body["query"], "filter": passing}}
 
             return pruned.run(plan, shape, body, clause.name, send, whole), "pruned"
     plans = [engine.plan(search) if search else None for _, _, search in resolved]

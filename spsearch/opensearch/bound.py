@@ -26,8 +26,8 @@ from spsearch.opensearch.stored import SIZE, VECTOR
 
 MOST_TERMS = 700  # Of the default limit of 1,024 clauses. The rest is for sizes and the user's filter.
 # How far taking terms as shared may raise an average document's bound, as a share of f * |q|. On arXiv
-# abstracts this skips 60% of the postings and lets some hundreds more documents through, where the two
-# costs balance.
+# abstracts this skips over half of the postings and lets some hundreds more documents through, where
+# the two costs balance.
 SLACK = 0.14
 _COMMON = 0.15  # A term in fewer of the documents costs too little to be worth any slack.
 # The most that a range of sizes spans, as a share of |q| + |d|. Documents over twice the example's size

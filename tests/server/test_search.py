@@ -31,6 +31,15 @@ def test_a_weight_table_is_right_for_every_count(cells, a, b):
     assert weight(1000, Histogram({1: between}), 1, 1) == weight(1000, term.histogram, a, b)
 
 
+def test_the_script_reads_terms_and_counts_of_every_length(served):
+    """It reads nine symbols at a time, so a term or a count may end anywhere in such a run."""
+    vectors = [{"x" * n: 2 ** ((n * step) % 31) + step % 2 for n in range(1, 30)} for step in range(9)]
+    index = spsearch.create(served.target)
+    index.add({"id": step, "text": vector} for step, vector in enumerate(vectors))
+    found = index.verify(queries=9)
+    assert (found.problems, len(found.scores)) == ((), 9 * 8)
+
+
 def test_the_sweep_finds_a_true_hit_that_the_first_window_misses(served):
     # The decoys share the rarest word. The true hit shares only a rare count of a word that all have.
     texts = {f"decoy{i}": f"the rare x{i}" for i in range(700)} | {f"plain{i}": "the" for i in range(900)}
