@@ -20,12 +20,15 @@ from spsearch.opensearch.site import Site
 from spsearch.opensearch.stored import ID, VECTOR
 
 FLOAT32 = 1e-6  # A relative margin for a score that came as float32.
-LARGEST_K = 2000  # For a window, which a server limits to 10,000 documents.
+_LARGEST_WINDOW = 10_000  # A server's default limit, for each shard.
+LARGEST_K = 2000  # A window holds four times k.
 
 # How many postings a window reads for each document in the index, and how many documents it scores.
 # Fast mode needs its recall from them. An exact search only needs a floor near the true one.
 FAST = 2.2, 400
 FLOOR = 0.8, 150
+# Beyond this many documents, more of them crowd near the top, so fast mode's window grows by this power.
+_CROWDED, _GROWTH = 160_000, 0.75
 _CHEAP_POSTINGS = 30_000  # They cost less than the request itself, so are never worth skipping.
 _LEAST_WINDOW = 100  # In one shard, which covers the luck of how the best documents fall among shards.
 
@@ -52,6 +55,10 @@ class Plan:
             query["script_score"]["min_score"] = self.least * (1 - FLOAT32)
         return query
 
+    def fast_window(self) -> Json:
+        postings, size = FAST
+        return self.window(postings, round(size * max(1, self.statistics.documents / _CROWDED) ** _GROWTH))
+
     def window(self, postings: float, size: int) -> Json:
         """Return the body of a search whose first hits are probably the best, with Sp as their scores.
 
@@ -70,7 +77,7 @@ class Plan:
             size = max(size // self.site.shards, _LEAST_WINDOW)
         return {
             "query": self._restricted("must", [{"match": {VECTOR: " ".join(tokens)}}]),
-            "rescore": {"window_size": max(size, 4 * self.search.k), "query": rescore},
+            "rescore": {"window_size": min(max(size, 4 * self.search.k), _LARGEST_WINDOW), "query": rescore},
             # Once it may stop counting, Lucene skips documents. That saves a sixth of the time on
             # OpenSearch 3, and adds a tenth on 2.19.
             "track_total_hits": not self.site.is_opensearch_3,

@@ -13,7 +13,7 @@ from spsearch.opensearch.stored import record_of
 def run(plan: Plan, warnings: tuple[str, ...]) -> Ranking:
     site, k = plan.site, plan.search.k
     if plan.search.fast and k <= LARGEST_K:
-        body = plan.window(*planning.FAST) | {"size": k + 1}
+        body = plan.fast_window() | {"size": k + 1}
         matches = _rerank(plan, site.link.search(site.index, body)["hits"]["hits"])
         # With too few hits, as under a filter, or a tie at the last place, only a sweep can tell.
         if len(matches) > k and matches[k].score < matches[k - 1].score:

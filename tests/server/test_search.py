@@ -52,6 +52,16 @@ def test_the_sweep_finds_a_true_hit_that_the_first_window_misses(served):
     assert ids_of(index.like(text=example, k=1)) == ["true"]
 
 
+def test_fast_modes_window_grows_with_the_index_up_to_the_servers_limit(default, monkeypatch):
+    texts = random_texts(64)
+    index, sizes = default.create(texts), []
+    for crowded in (1000, 16, 0.001):
+        monkeypatch.setattr(plan, "_CROWDED", crowded)
+        sizes.append(index.engine.plan(index.plan(id="d3")).fast_window()["rescore"]["window_size"])
+        assert_hits(index.like(id="d3", fast=True), Oracle(texts).like(["d3"]))
+    assert sizes[0] == plan.FAST[1] < sizes[1] < sizes[2] == 10_000
+
+
 def test_the_bound_passes_every_document_at_the_floor_and_few_others(served):
     texts = random_texts(800)
     index, oracle = served.create(texts), Oracle(texts)
