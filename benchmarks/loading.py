@@ -1,8 +1,9 @@
 """Loads a JSON Lines file into a server, plainly or with spsearch, each in a process of its own."""
 
 import multiprocessing
+import statistics
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -24,19 +25,26 @@ class Load:
 
 
 @contextmanager
-def both(url: str, name: str, file: Path, shards: int) -> Iterator[tuple[Load, Load]]:
-    """Make NAME-plain and NAME, and drop them afterwards."""
+def both(url: str, name: str, file: Path, shards: int, turns: int = 1) -> Iterator[list[tuple[Load, Load]]]:
+    """Make NAME-plain and NAME in turns. The last two stay until the block ends."""
+    pairs = []
     try:
-        yield load(url, f"{name}-plain", file, shards, plain=True), load(url, name, file, shards, plain=False)
+        for _ in range(turns):
+            drop(url, name)
+            plain = load(url, f"{name}-plain", file, shards, plain=True)
+            pairs.append((plain, load(url, name, file, shards, plain=False)))
+        yield pairs
     finally:
         drop(url, name)
 
 
-def report(plain: Load, sp: Load) -> None:
-    print(f"indexing   {sp.seconds:.1f} s / {plain.seconds:.1f} s = {sp.seconds / plain.seconds:.2f}")
-    ours, theirs = sp.disk_megabytes, plain.disk_megabytes
+def report(pairs: Sequence[tuple[Load, Load]]) -> None:
+    ratios = [sp.seconds / plain.seconds for plain, sp in pairs]
+    turns = ", ".join(f"{sp.seconds:.1f} s / {plain.seconds:.1f} s" for plain, sp in pairs)
+    print(f"indexing   {turns}: median {statistics.median(ratios):.2f}")
+    theirs, ours = (each.disk_megabytes for each in pairs[-1])
     print(f"disk       {ours:.0f} MB / {theirs:.0f} MB = {ours / theirs:.2f}")
-    print(f"client     {sp.peak_megabytes:.0f} MB at its peak", flush=True)
+    print(f"client     {max(sp.peak_megabytes for _, sp in pairs):.0f} MB at its peak", flush=True)
 
 
 def load(url: str, name: str, file: Path, shards: int, *, plain: bool) -> Load:

@@ -1,7 +1,7 @@
 """Sp on a server beside what it replaces: indexing, disk, changes and queries, in one run.
 
     python -m benchmarks.server                                  # arxiv on OpenSearch 2.19 and 3.9
-    python -m benchmarks.server --server 2.19 --scale 0.1 1 10 --shards 1 4
+    python -m benchmarks.server --server 3.9 --scale 0.1 1 10 --shards 1 4 --loads 1
     python -m benchmarks.server --server 2.19 --recall           # fast mode on every corpus
 
 The last 300 documents of the corpus are the query texts, and are not indexed.
@@ -42,12 +42,12 @@ def measure(url: str, arguments: argparse.Namespace) -> None:
                 print(
                     f"\n{round(len(indexed) * scale):,} documents from {arguments.corpus}, shards: {shards}"
                 )
-                with loading.both(url, NAME, file, shards) as (plain, sp):
-                    loading.report(plain, sp)
+                with loading.both(url, NAME, file, shards, arguments.loads) as pairs:
+                    loading.report(pairs)
                     race = querying.Race(url, NAME)
                     race.times(practice[:PRACTICE])
                     race.report(texts)
-                    changes(url, held_out, sp.seconds)
+                    changes(url, held_out, pairs[-1][1].seconds)
 
 
 def changes(url: str, new: list[dict], build_seconds: float) -> None:
@@ -83,6 +83,7 @@ def main() -> None:
     parser.add_argument("--scale", nargs="+", type=float, default=[1.0])
     parser.add_argument("--shards", nargs="+", type=int, default=[1])
     parser.add_argument("--queries", type=int, default=HELD_OUT)
+    parser.add_argument("--loads", type=int, default=3, help="how often each index is built")
     parser.add_argument("--recall", action="store_true", help="measure only fast mode's recall")
     arguments = parser.parse_args()
     for server in arguments.server:
