@@ -13,8 +13,8 @@ import orjson
 from opensearchpy import OpenSearch
 
 import spsearch
-from spsearch.opensearch.bulk import in_requests
-from spsearch.opensearch.refreshes import PAUSE
+from spsearch.cluster.bulk import in_requests
+from spsearch.opensearch.writing.refreshes import PAUSE
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ def test_an_installed_copy_indexes_and_searches(source, tmp_path, server_url, ne
 
     outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     assert str(site) in run(sys.executable, "-c", "import spsearch; print(spsearch.__file__)", **outside)
-    assert list(site.glob("spsearch/evaluation/templates/*"))
+    assert list(site.glob("spsearch/evaluation/report/templates/*"))
     command, target = site / "bin" / "spsearch", new_target(server_url)
     run(command, "index", target, ROOT / "docs" / "example.jsonl", **outside)
     assert (

@@ -1,14 +1,11 @@
 """Requests and answers as the bridge holds them, and errors in the server's format."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NoReturn
 from urllib.parse import quote, urlencode
 
+from spsearch.cluster.wire import Json, dumps, loads
 from spsearch.errors import InputError, NotFoundError, ServerError, UnreachableError, UsageError
-from spsearch.opensearch.link import Json
-from spsearch.opensearch.stored import dumps
 
 Headers = list[tuple[str, str]]
 """With names in lower case."""
@@ -73,18 +70,3 @@ def refusal_for(error: Exception) -> Refusal:
     if isinstance(error, UsageError | InputError):
         return bad_request(str(error))
     return refusal(502 if isinstance(error, ServerError) else 503, "illegal_state_exception", str(error))
-
-
-def loads(data: bytes | str) -> Any:
-    """Unlike orjson, this keeps integers beyond 64 bits, and halves of surrogate pairs."""
-    try:
-        return _DECODER.decode(data if isinstance(data, str) else data.decode())
-    except RecursionError:
-        raise ValueError("it is nested too deeply") from None
-
-
-def _not_json(word: str) -> NoReturn:
-    raise ValueError(f"{word} is not JSON")
-
-
-_DECODER = json.JSONDecoder(parse_constant=_not_json)

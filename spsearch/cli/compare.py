@@ -10,7 +10,7 @@ from spsearch.cli.findings import Report, Seed, present
 from spsearch.cli.options import AsJson, ConnectionOptions, Url
 from spsearch.cli.output import notify, progress_bar
 from spsearch.errors import InputError, UsageError
-from spsearch.evaluation import report as html
+from spsearch.evaluation.report import html
 from spsearch.index.targets import is_server
 from spsearch.model.documents import texts_of
 
@@ -45,26 +45,26 @@ def compare(
         raise UsageError("--topics gives the texts of the qrels' queries. Pass --qrels too.")
     if report:
         html.check(report)
-    from spsearch.evaluation import comparison, lucene, trec, verdict
+    from spsearch.evaluation.comparison import builtin_queries, experiment, trec, verdict
 
     judgements = trec.Qrels(qrels) if qrels else None
     texts = _topics(topics) if topics else None
     with ExitStack() as cleanup:
         index = cleanup.enter_context(connection.open(url))
-        server = lucene.Server(index)
+        server = builtin_queries.Server(index)
         if not server.analyzes_alike:
             notify(f"warning: The server has no {index.settings.analyzer} stemmer; only Sp has one.")
         if export:
             export.mkdir(parents=True, exist_ok=True)
         if judgements:
-            questions = comparison.by_qrels(index, judgements, texts, notify)
+            questions = experiment.by_qrels(index, judgements, texts, notify)
         else:
             required = label_field is not None
-            questions = comparison.by_labels(
+            questions = experiment.by_labels(
                 server, label_field or "label", required=required, stage=progress_bar
             )
         # Each of Sp's modes opens the index for itself, or one would fill the others' cache of histograms.
-        done = comparison.run(
+        done = experiment.run(
             server,
             lambda: cleanup.enter_context(connection.open(url)),
             questions,

@@ -26,9 +26,10 @@ def demo(
     connection: ConnectionOptions,
 ) -> None:
     """Index SciPy's docstrings, set Sp beside more_like_this and BM25, and verify the scores."""
-    from spsearch.evaluation import demonstration, docstrings, metrics
-    from spsearch.evaluation.race import gains
-    from spsearch.evaluation.systems import Example
+    from spsearch.evaluation import metrics
+    from spsearch.evaluation.comparison.runs import gains
+    from spsearch.evaluation.comparison.systems import Example
+    from spsearch.evaluation.demo import demonstration, docstrings
 
     with ExitStack() as cleanup:
         target = _temporary_target(cleanup) if target is None else target

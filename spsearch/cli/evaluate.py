@@ -11,7 +11,7 @@ from spsearch.cli.options import AsJson
 from spsearch.cli.output import notify, progress_bar
 from spsearch.cli.reading import ReadOptions
 from spsearch.errors import UsageError
-from spsearch.evaluation import report as html
+from spsearch.evaluation.report import html
 
 
 def evaluate(
@@ -44,7 +44,7 @@ def evaluate(
     if report:
         html.check(report)
     analysis = Analyzer(analyzer)
-    from spsearch.evaluation import corpus, protocol, summary
+    from spsearch.evaluation.paper import corpus, protocol, summary
 
     corpora = []  # All are read first, so that a bad file does not end a long run.
     for position, (file, name) in enumerate(zip(files, _names(files), strict=True)):

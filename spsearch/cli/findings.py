@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from spsearch.cli.output import notify, print_json, print_table, say
-from spsearch.evaluation import report as html
-from spsearch.evaluation.findings import Findings, ShownHit, SideBySide, Table
+from spsearch.evaluation.report import html
+from spsearch.evaluation.report.findings import Findings, ShownHit, SideBySide, Table
 from spsearch.model.wording import snippet
 
 Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a report to share.")]

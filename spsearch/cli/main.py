@@ -10,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from spsearch.cli.attach import attach, detach
 from spsearch.cli.compare import compare
 from spsearch.cli.demo import demo
 from spsearch.cli.documents import delete, index
@@ -17,11 +18,11 @@ from spsearch.cli.evaluate import evaluate
 from spsearch.cli.inspect import info, verify
 from spsearch.cli.jobs import classify, duplicates, neighbors
 from spsearch.cli.like import clause, like
-from spsearch.cli.live import attach, detach, sync
 from spsearch.cli.node import node
 from spsearch.cli.options import with_option_groups
 from spsearch.cli.output import notify, say
 from spsearch.cli.serve import serve
+from spsearch.cli.sync import sync
 from spsearch.errors import Error, UsageError
 
 COMMANDS: dict[str, list[Callable[..., None]]] = {

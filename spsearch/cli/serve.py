@@ -28,15 +28,15 @@ def serve(
     ] = None,
 ) -> None:
     """Answer more_like_this by Sp in front of a cluster, and pass all else through, until Ctrl-C."""
-    from spsearch.bridge import server
-    from spsearch.bridge.cluster import Cluster
+    from spsearch.bridge.http import server
+    from spsearch.bridge.upstream import Upstream
 
-    cluster = Cluster(cluster_url, Connection(ca_file=ca_file, insecure=insecure, timeout=timeout))
-    cluster.refuse_an_index()
+    upstream = Upstream(cluster_url, Connection(ca_file=ca_file, insecure=insecure, timeout=timeout))
+    upstream.refuse_an_index()
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%S%z")
     logging.getLogger("spsearch.bridge").setLevel(logging.INFO)
     logging.getLogger("urllib3").setLevel(logging.ERROR)  # Its warnings quote whole URLs.
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
-        server.run(cluster, host, port, max_body * 2**20, say)
+        server.run(upstream, host, port, max_body * 2**20, say)

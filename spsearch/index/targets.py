@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from spsearch.analysis import Analyzer
 from spsearch.errors import UsageError
@@ -16,6 +16,9 @@ from spsearch.index.query import at_least, listed
 from spsearch.model.connection import Connection
 from spsearch.model.engine import Progress
 from spsearch.model.settings import Settings
+
+if TYPE_CHECKING:
+    from spsearch.cluster.names import Location
 
 Target = str | os.PathLike[str]
 
@@ -45,7 +48,8 @@ def create(
     if is_server(target, client):
         from spsearch import opensearch
 
-        return Index(opensearch.create(opensearch.locate(str(target), client, connection), settings, shards))
+        opensearch.create(location := _locate(target, client, connection), settings, shards)
+        return Index(opensearch.OpenSearchEngine(location))
     from spsearch import embedded
 
     return Index(embedded.create(Path(target), settings))
@@ -56,7 +60,7 @@ def open(target: Target, *, client: Any = None, connection: Connection | None = 
     if is_server(target, client):
         from spsearch import opensearch
 
-        return Index(opensearch.open(opensearch.locate(str(target), client, connection)))
+        return Index(opensearch.OpenSearchEngine(_locate(target, client, connection)))
     from spsearch import embedded
 
     return Index(embedded.open(Path(target)))
@@ -75,9 +79,10 @@ def attach(
     """Make an existing index searchable by Sp, with no downtime. Call it again to resume."""
     from spsearch import opensearch
 
-    location = opensearch.locate(url, client, connection)
+    location = _locate(url, client, connection)
     settings = Settings(None, _names(text_fields), binary=binary)
-    index = Index(opensearch.attach(location, settings, allow_pipeline=allow_pipeline))
+    opensearch.attach(location, settings, allow_pipeline=allow_pipeline)
+    index = Index(opensearch.OpenSearchEngine(location))
     index.sync(progress=progress)
     return index
 
@@ -94,7 +99,7 @@ def plan_attach(
     """Say what `attach` would change, and refuse what it would refuse. This writes nothing."""
     from spsearch import opensearch
 
-    location = opensearch.locate(url, client, connection)
+    location = _locate(url, client, connection)
     settings = Settings(None, _names(text_fields), binary=binary)
     return opensearch.plan_attach(location, settings, allow_pipeline=allow_pipeline)
 
@@ -107,6 +112,12 @@ def is_server(target: Target, client: Any = None) -> bool:
     if isinstance(target, str) and _LIKE_A_URL.match(target) and not Path(target).exists():
         raise UsageError("The target looks like a server. Start it with http://, or with ./ for a folder.")
     return False
+
+
+def _locate(target: Target, client: Any, connection: Connection | None) -> "Location":
+    from spsearch.cluster.connect import locate
+
+    return locate(str(target), client, connection)
 
 
 def _names(fields: str | Iterable[str]) -> tuple[str, ...]:

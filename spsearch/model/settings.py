@@ -38,3 +38,7 @@ class Settings:
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
         return cls(**{**stored, "text_fields": tuple(stored["text_fields"])})
+
+
+def is_own(path: str) -> bool:
+    return path.partition(".")[0] == OWN_FIELD

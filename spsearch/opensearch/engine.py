@@ -8,9 +8,12 @@ from functools import cached_property
 from itertools import chain
 from typing import TypeVar
 
+from spsearch.cluster.names import Location
+from spsearch.cluster.requests import PAGE
+from spsearch.cluster.wire import Json
 from spsearch.errors import NotFoundError, ServerError, UsageError
 from spsearch.model.batches import batched
-from spsearch.model.documents import Record, TermVector
+from spsearch.model.documents import Document, Record, TermVector
 from spsearch.model.engine import Progress
 from spsearch.model.results import Info, Synced
 from spsearch.model.search import Ranking, Search
@@ -18,17 +21,19 @@ from spsearch.model.settings import Settings
 from spsearch.model.statistics import Statistics
 from spsearch.model.where import Condition
 from spsearch.model.wording import counted
-from spsearch.opensearch import histograms, searching, sync, writing
-from spsearch.opensearch.cache import HistogramCache
-from spsearch.opensearch.detach import detach
-from spsearch.opensearch.filters import filters
-from spsearch.opensearch.link import PAGE, Json, Location
-from spsearch.opensearch.plan import Plan
-from spsearch.opensearch.site import Site, look
-from spsearch.opensearch.state import FORMAT, read_state
-from spsearch.opensearch.stored import HAS_VECTOR, ID, entry_of, record_of
-from spsearch.opensearch.termvectors import count_terms
-from spsearch.opensearch.transaction import transaction
+from spsearch.opensearch.attached import sync
+from spsearch.opensearch.attached.detach import detach
+from spsearch.opensearch.query import searching
+from spsearch.opensearch.query.cache import HistogramCache
+from spsearch.opensearch.query.filters import filters
+from spsearch.opensearch.query.plan import Plan
+from spsearch.opensearch.storage import histograms
+from spsearch.opensearch.storage.own_fields import HAS_VECTOR, ID, document_of, entry_of, record_of
+from spsearch.opensearch.storage.state import FORMAT, read_state
+from spsearch.opensearch.storage.terms import count_terms
+from spsearch.opensearch.storage.view import View, look
+from spsearch.opensearch.writing import documents
+from spsearch.opensearch.writing.transaction import transaction
 
 T = TypeVar("T")
 
@@ -37,15 +42,15 @@ _PARALLEL_QUERIES = 4  # Enough to keep a small cluster busy without filling its
 
 
 @dataclass(frozen=True)
-class _View:
-    site: Site
+class _Recent:
+    view: View
     cache: HistogramCache
     taken: float
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        index, state = self.site.index, self.site.state
-        if missing := sync.count_missing(self.site):
+        index, state = self.view.index, self.view.state
+        if missing := sync.count_missing(self.view):
             return (
                 f"{index} has {counted(missing, 'document')} with no term vector yet. Run spsearch sync.",
             )
@@ -57,19 +62,19 @@ class _View:
 class OpenSearchEngine:
     def __init__(self, location: Location) -> None:
         self.location = location
-        self._last = _View(look(location), HistogramCache(), time.monotonic())
+        self._last = _Recent(look(location), HistogramCache(), time.monotonic())
 
     @property
     def target(self) -> str:
         return str(self.location)
 
     @property
-    def site(self) -> Site:
-        return self._view().site
+    def view(self) -> View:
+        return self._recent().view
 
     @property
     def settings(self) -> Settings:
-        return self.site.settings
+        return self.view.settings
 
     @property
     def cached_terms(self) -> int:
@@ -77,26 +82,26 @@ class OpenSearchEngine:
 
     def confirm(self) -> tuple[str, ...]:
         """Ask the cluster now whether the histograms are readable and unchanged. Return any warnings."""
-        site = self.site
-        found = read_state(site.link, site.index)
-        if not found or found[0].generation != site.state.generation:
+        view = self.view
+        found = read_state(view.cluster, view.index)
+        if not found or found[0].generation != view.state.generation:
             self._expire()
-        return self._read(lambda view: view.warnings)
+        return self._read(lambda recent: recent.warnings)
 
     def write(self, records: Iterable[Record]) -> None:
-        writing.check_writable(self.site)
+        documents.check_writable(self.view)
         # The records were analysed for this index, so they must not follow an alias that moves now.
-        location = Location(self.location.link, self.site.index)
+        location = Location(self.location.cluster, self.view.index)
         try:
             with transaction(location) as begun:
-                writing.write(begun, records)
+                documents.write(begun, records)
         finally:
             self._expire()
 
     def delete(self, ids: Collection[str]) -> int:
         try:
             with transaction(self.location) as begun:
-                return writing.delete(begun, ids)
+                return documents.delete(begun, ids)
         finally:
             self._expire()
 
@@ -113,40 +118,54 @@ class OpenSearchEngine:
             self._expire()
 
     def count(self) -> int:
-        return self._read(lambda view: _count(view.site, view.site.index, _passing(view.site)))
+        return self._read(lambda recent: _count(recent.view, recent.view.index, _passing(recent.view)))
 
     def any_passes(self, condition: Condition) -> bool:
-        site = self.site
-        return _count(site, site.index, _passing(site, where=[condition])) > 0
+        view = self.view
+        return _count(view, view.index, _passing(view, where=[condition])) > 0
 
     def get(self, ids: Collection[str]) -> Mapping[str, Record]:
-        return self._read(lambda view: _get(view.site, ids))
+        return self._read(lambda recent: _get(recent.view, ids))
 
     def scan(self, where: Sequence[Condition] = ()) -> Iterator[Record]:
-        site = self.site
-        body = {"query": _passing(site, HAS_VECTOR, where=where), "sort": [ID]}
-        return map(record_of, chain.from_iterable(site.link.pages(site.index, body)))
+        view = self.view
+        body = {"query": _passing(view, HAS_VECTOR, where=where), "sort": [ID]}
+        return map(record_of, chain.from_iterable(view.cluster.pages(view.index, body)))
 
     def statistics(self, terms: Collection[str]) -> Statistics:
         self._expire(cache=True)
-        site = self.site
-        if site.alias_filter:
-            raise UsageError(f"{self.target} shows only some of the documents. Name {site.index} itself.")
+        view = self.view
+        if view.alias_filter:
+            raise UsageError(f"{self.target} shows only some of the documents. Name {view.index} itself.")
         return Statistics(
-            site.state.totals.documents, site.state.totals.occurrences, histograms.read(site, terms)
+            view.state.totals.documents, view.state.totals.occurrences, histograms.read(view, terms)
         )
 
     def analyze(self, texts: Sequence[str]) -> list[TermVector]:
-        def ask(view: _View) -> list[TermVector]:
-            site = view.site
-            documents = [{site.text_paths[0]: text} for text in texts]
-            return count_terms(site, documents, fields=site.settings.text_fields[:1])
+        def ask(recent: _Recent) -> list[TermVector]:
+            view = recent.view
+            documents = [{view.text_paths[0]: text} for text in texts]
+            return count_terms(view, documents, fields=view.settings.text_fields[:1])
 
         return self._read(ask)
 
+    def count_terms(self, given: Sequence[Document]) -> list[TermVector]:
+        """Count the terms of documents that need not be stored, as the index would."""
+        return count_terms(self.view, given)
+
+    def vectors_of(self, hits: Sequence[Json]) -> list[TermVector]:
+        """Return each hit's stored vector, or count it if the hit is foreign or newer than the last sync."""
+        view = self.view
+
+        def has_vector(hit: Json) -> bool:
+            return hit["_index"] == view.index and entry_of(hit) is not None
+
+        counted = iter(count_terms(view, [document_of(hit) for hit in hits if not has_vector(hit)]))
+        return [record_of(hit).vector if has_vector(hit) else next(counted) for hit in hits]
+
     def search(self, searches: Sequence[Search]) -> list[Ranking]:
         def run(search: Search) -> Ranking:
-            return self._read(lambda view: searching.run(_plan(view, search), view.warnings))
+            return self._read(lambda recent: searching.run(_plan(recent, search), recent.warnings))
 
         if len(searches) < 2:
             return list(map(run, searches))
@@ -154,7 +173,7 @@ class OpenSearchEngine:
             return list(pool.map(run, searches))
 
     def plan(self, search: Search) -> Plan:
-        return self._read(lambda view: _plan(view, search))
+        return self._read(lambda recent: _plan(recent, search))
 
     def clause(self, search: Search) -> Json:
         return self.plan(search).clause()
@@ -163,74 +182,71 @@ class OpenSearchEngine:
         plan = self.plan(replace(search, filter={"ids": {"values": list(ids)}}))
         body = {"query": plan.clause(), "size": len(ids), "_source": False}
         return {
-            hit["_id"]: hit["_score"] for hit in plan.site.link.search(plan.site.index, body)["hits"]["hits"]
+            hit["_id"]: hit["_score"]
+            for hit in plan.view.cluster.search(plan.view.index, body)["hits"]["hits"]
         }
 
     def info(self) -> Info:
         self._expire()
-        site = self.site
-        indices = f"{site.index},{site.companion}" if site.has_state else site.index
-        store = site.link.request("GET", f"/{indices}/_stats/store")["_all"]["primaries"].get("store", {})
+        view = self.view
+        indices = f"{view.index},{view.companion}" if view.has_state else view.index
+        store = view.cluster.request("GET", f"/{indices}/_stats/store")["_all"]["primaries"].get("store", {})
         return Info(
             target=self.target,
             engine="server",
             format=FORMAT,
-            settings=site.settings,
+            settings=view.settings,
             documents=self.count(),
-            terms=_count(site, site.companion, histograms.IS_HISTOGRAM) if site.has_state else 0,
+            terms=_count(view, view.companion, histograms.IS_HISTOGRAM) if view.has_state else 0,
             bytes=store.get("size_in_bytes", 0),
-            drift=sync.drift(site),
+            drift=sync.drift(view),
         )
 
     def close(self) -> None:
-        self.location.link.close()
+        self.location.cluster.close()
 
-    def _view(self) -> _View:
+    def _recent(self) -> _Recent:
         last, now = self._last, time.monotonic()
         if now - last.taken <= FRESHNESS:
             return last
-        site = look(self.location)
-        same = (site.index, site.state.generation) == (last.site.index, last.site.state.generation)
-        self._last = view = _View(site, last.cache if same else HistogramCache(), now)
-        return view
+        view = look(self.location)
+        same = (view.index, view.state.generation) == (last.view.index, last.view.state.generation)
+        self._last = recent = _Recent(view, last.cache if same else HistogramCache(), now)
+        return recent
 
     def _expire(self, *, cache: bool = False) -> None:
-        self._last = _View(self._last.site, HistogramCache() if cache else self._last.cache, float("-inf"))
+        self._last = _Recent(self._last.view, HistogramCache() if cache else self._last.cache, float("-inf"))
 
-    def _read(self, read: Callable[[_View], T]) -> T:
+    def _read(self, read: Callable[[_Recent], T]) -> T:
         try:
-            return read(self._view())
+            return read(self._recent())
         except ServerError as error:
             if error.status != 404:
                 raise
         self._expire()  # The alias has moved and the old index is gone, or else this says what is missing.
-        return read(self._view())
+        return read(self._recent())
 
 
-def open(location: Location) -> OpenSearchEngine:
-    return OpenSearchEngine(location)
-
-
-def _plan(view: _View, search: Search) -> Plan:
+def _plan(recent: _Recent, search: Search) -> Plan:
     names = dict.fromkeys(chain.from_iterable(search.examples))
-    return Plan(view.site, search, view.cache.terms(view.site, names))
+    return Plan(recent.view, search, recent.cache.terms(recent.view, names))
 
 
-def _passing(site: Site, *clauses: Json, where: Sequence[Condition] = ()) -> Json:
-    return {"bool": {"filter": [*clauses, *filters(site, where)]}}
+def _passing(view: View, *clauses: Json, where: Sequence[Condition] = ()) -> Json:
+    return {"bool": {"filter": [*clauses, *filters(view, where)]}}
 
 
-def _count(site: Site, index: str, query: Json) -> int:
+def _count(view: View, index: str, query: Json) -> int:
     body = {"size": 0, "track_total_hits": True, "query": query}
-    return int(site.link.search(index, body)["hits"]["total"]["value"])
+    return int(view.cluster.search(index, body)["hits"]["total"]["value"])
 
 
-def _get(site: Site, ids: Collection[str]) -> dict[str, Record]:
+def _get(view: View, ids: Collection[str]) -> dict[str, Record]:
     """A search, unlike a get, finds a document whatever its routing."""
     records = {}
     for batch in batched(ids, PAGE):
-        body = {"query": _passing(site, {"ids": {"values": batch}}), "size": len(batch)}
-        for hit in site.link.search(site.index, body)["hits"]["hits"]:
+        body = {"query": _passing(view, {"ids": {"values": batch}}), "size": len(batch)}
+        for hit in view.cluster.search(view.index, body)["hits"]["hits"]:
             if entry_of(hit) is None:
                 raise NotFoundError(f"Document {hit['_id']!r} has no term vector yet. Run spsearch sync.")
             records[hit["_id"]] = record_of(hit)

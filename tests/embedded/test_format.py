@@ -1,4 +1,4 @@
-"""A folder written in format 1 stays readable. Never regenerate the fixture: add one for a new format."""
+"""A folder written in format 1 stays readable. Only tests/promises/released.py may write the fixture."""
 
 import tarfile
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import spsearch
-from tests.embedded.corpus import ranking
+from tests.support.corpus import ranking
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "embedded-format-1.tar.xz"
 

@@ -12,7 +12,7 @@ import spsearch
 from spsearch.embedded import snapshots
 from spsearch.embedded.postings import MOST_PRUNED_TERMS
 from spsearch.model.documents import MAX_COUNT
-from tests.embedded.corpus import Exhaustive, generated, ranking
+from tests.support.corpus import Exhaustive, generated, ranking
 
 COUNTS = st.sampled_from([1, 1, 1, 2, 3, 7, 65_536, MAX_COUNT - 1, MAX_COUNT])
 VECTORS = st.dictionaries(st.sampled_from("abcdefgh"), COUNTS, max_size=6)

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import spsearch
-from tests.embedded.corpus import Exhaustive, generated, ranking
+from tests.support.corpus import Exhaustive, generated, ranking
 
 DOCUMENTS = generated(400)
 EXAMPLE = {"t1": 2, "t5": 1, "t40": 1}

@@ -16,7 +16,7 @@ import pytest
 import spsearch
 from spsearch.embedded import database
 from spsearch.measure.sp import score
-from tests.embedded.corpus import Exhaustive, generated, ranking
+from tests.support.corpus import Exhaustive, generated, ranking
 
 BATCH = 150  # Every second batch causes a merge.
 WRITER = f"""

@@ -1,4 +1,4 @@
-"""Indices as format 1 stored them open on every server. Never regenerate the fixture."""
+"""Indices as format 1 stored them open on every server. Only `released.py` may write the fixture."""
 
 import json
 from pathlib import Path

@@ -1,0 +1,1 @@
+"""How a request is carried: the routes, their URLs and their answers."""

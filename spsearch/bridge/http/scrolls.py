@@ -1,0 +1,35 @@
+"""Marks the id of a scroll that the bridge started, so that its later pages are cleaned too.
+
+The mark holds the search's `_source` filter. The bridge so keeps no state, and any copy of it can go on.
+"""
+
+import base64
+import re
+from dataclasses import replace
+
+from spsearch.bridge.messages import Call, bad_request
+from spsearch.bridge.ranking.replies import SourceFilter, source_filter
+from spsearch.cluster.wire import Json, dumps, loads
+
+_MARK = re.compile(r"spsearch\.([\w-]+)\.", re.ASCII)  # A server's own ids are base64, and have no dot.
+
+
+def mark(reply: Json, source: SourceFilter) -> None:
+    if "_scroll_id" in reply:
+        held = base64.urlsafe_b64encode(dumps({"includes": source[0], "excludes": source[1]}))
+        reply["_scroll_id"] = f"spsearch.{held.decode().rstrip('=')}.{reply['_scroll_id']}"
+
+
+def unmark(call: Call) -> tuple[Call, SourceFilter] | None:
+    """Return None for a call with no marked id, whether in its path, its parameters or its body."""
+    body = (call.body or b"").decode("latin-1")
+    found = _MARK.search(f"{call.path} {call.params.get('scroll_id')} {body}")
+    if not found:
+        return None
+    try:
+        source = source_filter({"_source": loads(base64.urlsafe_b64decode(found[1] + "=="))})
+    except ValueError:
+        raise bad_request("The scroll id cannot be read. Send it as the last reply gave it.") from None
+    params = {name: _MARK.sub("", value) for name, value in call.params.items()}
+    plain = _MARK.sub("", body).encode("latin-1") or None
+    return replace(call, path=_MARK.sub("", call.path), params=params, body=plain), source

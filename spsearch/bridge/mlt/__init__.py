@@ -1,0 +1,1 @@
+"""How a search's more_like_this clauses are found and read."""

@@ -1,0 +1,116 @@
+"""Takes our own fields out of a reply, and applies the filters that the server could not."""
+
+from collections.abc import Iterable, Sequence
+from fnmatch import fnmatchcase
+from typing import Any
+
+from spsearch.bridge.mlt.clauses import containers
+from spsearch.cluster.wire import Json
+from spsearch.index.query import listed
+from spsearch.model.settings import OWN_FIELD, is_own
+from spsearch.opensearch import aside_of
+
+SourceFilter = tuple[Sequence[str], Sequence[str]]
+"""The patterns to include, or none for all, and those to exclude."""
+EVERYTHING: SourceFilter = ((), ())
+
+_Patterns = frozenset[tuple[str, ...]]
+_DROPPED = object()
+
+
+def source_filter(body: Json) -> SourceFilter:
+    source = body.get("_source", True)
+    if not isinstance(source, dict):
+        source = {} if isinstance(source, bool) else {"includes": source}
+    includes, excludes = (listed(source.get(f"{key}s", source.get(key))) for key in ("include", "exclude"))
+    valid = all(isinstance(pattern, str) for pattern in includes + excludes)
+    return (includes, excludes) if valid else EVERYTHING
+
+
+def ask_for_aside(body: Json) -> SourceFilter:
+    """Fields that do not fit the mapping are kept among ours, where the caller's filter misses them."""
+    includes, excludes = found = source_filter(body)
+    if includes:
+        body["_source"] = {"includes": [*includes, f"{OWN_FIELD}.aside"], "excludes": excludes}
+    return found
+
+
+def clean(reply: Json, source: SourceFilter) -> None:
+    for hit in reply.get("hits", {}).get("hits", []):
+        _clean_hit(hit, source)
+    for entries in reply.get("suggest", {}).values():
+        for option in (option for entry in entries for option in entry.get("options", [])):
+            _clean_hit(option, source)
+    for node, _ in containers(reply.get("aggregations", {})):
+        if isinstance(node, dict) and "max_score" in node and isinstance(node.get("hits"), list):
+            for hit in node["hits"]:
+                _clean_hit(hit, EVERYTHING)
+
+
+def filter_path(reply: Json, given: str) -> Json:
+    patterns = [pattern.strip() for pattern in given.split(",") if pattern.strip()]
+    excludes = [pattern[1:] for pattern in patterns if pattern.startswith("-")]
+    return select(reply, [pattern for pattern in patterns if not pattern.startswith("-")], excludes)
+
+
+def select(value: Json, includes: Sequence[str], excludes: Sequence[str]) -> Json:
+    """Keep dotted paths, in which `*` stands for part of a name and `**` for any number of names."""
+    selected = _select(value, _parse(includes) if includes else None, _parse(excludes))
+    return selected if isinstance(selected, dict) else {}
+
+
+def _clean_hit(hit: Json, source: SourceFilter) -> None:
+    if OWN_FIELD in hit.get("_source", ()):
+        aside = select(aside_of(hit), *source)
+        del hit["_source"][OWN_FIELD]
+        hit["_source"] |= {name: value for name, value in aside.items() if name not in hit["_source"]}
+    for part in hit.keys() & {"fields", "highlight"}:
+        hit[part] = {name: value for name, value in hit[part].items() if not is_own(name)}
+        if not hit[part]:
+            del hit[part]
+    for inner in hit.get("inner_hits", {}).values():
+        clean(inner, EVERYTHING)
+
+
+def _select(value: Any, includes: _Patterns | None, excludes: _Patterns) -> Any:
+    """The patterns are what is left of them at this value. No `includes` means all of it."""
+    if includes is not None and () in includes:
+        includes = None
+    if () in excludes or includes == frozenset():
+        return _DROPPED
+    if includes is None and not excludes:
+        return value
+    kept: Any
+    if isinstance(value, dict):
+        kept = {
+            key: _select(inner, includes and _step(includes, key), _step(excludes, key))
+            for key, inner in value.items()
+        }
+        kept = {key: inner for key, inner in kept.items() if inner is not _DROPPED}
+    elif isinstance(value, list):
+        kept = [inner for each in value if (inner := _select(each, includes, excludes)) is not _DROPPED]
+    else:
+        return value if includes is None else _DROPPED
+    return kept or _DROPPED
+
+
+def _parse(patterns: Iterable[str]) -> _Patterns:
+    # Only the star is special to the server.
+    plain = (pattern.replace("[", "[[]").replace("?", "[?]") for pattern in patterns)
+    return frozenset(tuple(pattern.split(".")) for pattern in plain)
+
+
+def _step(patterns: _Patterns, key: str) -> _Patterns:
+    """Return what is left of the patterns below a key. A key with dots is as many names."""
+    for name in key.split("."):
+        if () in patterns:
+            break
+        left = set()
+        for pattern in patterns:
+            while pattern[0] == "**" and len(pattern) > 1:
+                left.add(pattern)
+                pattern = pattern[1:]
+            if fnmatchcase(name, pattern[0]):
+                left.add(pattern[1:])
+        patterns = frozenset(left)
+    return patterns

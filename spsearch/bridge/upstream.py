@@ -1,0 +1,138 @@
+"""The one way out of the bridge: a pool of connections to one host, which adds no credentials."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from urllib.parse import unquote, urlsplit
+
+import urllib3
+from urllib3 import BaseHTTPResponse, exceptions
+
+from spsearch.bridge.messages import JSON, Answer, Call, Headers, Refusal, bad_request
+from spsearch.cluster.connect import timeout_of, tls_context
+from spsearch.cluster.wire import Json, loads
+from spsearch.errors import ServerError, UnreachableError, UsageError
+from spsearch.model.connection import Connection
+
+PARALLEL = 128  # Requests in progress, each with a thread and a connection. Others wait their turn.
+
+# RFC 9110, 7.6.1, and two more that concern only the connection to the bridge.
+_HOP_BY_HOP = frozenset(
+    {"connection", "keep-alive", "proxy-connection", "te", "trailer", "transfer-encoding", "upgrade"}
+    | {"expect", "host"}
+)
+_ABOUT_THE_BODY = frozenset({"accept-encoding", "content-encoding", "content-length"})
+_CONNECT_TIMEOUT = 5.0  # Seconds. It allows two lost SYN packets.
+
+
+class Upstream:
+    def __init__(self, url: str, connection: Connection) -> None:
+        """Of the `connection`, only the CA file, `insecure` and the timeout are used."""
+        try:
+            parts = urlsplit(url)
+            host = parts.hostname if parts.port != 0 else None  # Reading the port checks it.
+        except ValueError:
+            host = None
+        if "@" in url:
+            raise UsageError(
+                "The cluster's URL has a user or password, and the bridge holds no credentials. "
+                "Leave them out: each caller sends its own."
+            )
+        if not host or parts.scheme not in ("http", "https") or "," in host or parts.query or parts.fragment:
+            raise UsageError("The cluster's URL cannot be read. Give one, such as http://localhost:9200.")
+        given = connection.with_environment()
+        self.timeout = timeout_of(given)
+        self._prefix = parts.path.rstrip("/")
+        timeout = urllib3.Timeout(connect=min(_CONNECT_TIMEOUT, self.timeout), read=self.timeout)
+        options: Json = {"maxsize": PARALLEL, "timeout": timeout, "retries": False}
+        if parts.scheme == "https":
+            context = tls_context(Connection(ca_file=given.ca_file, insecure=given.insecure))
+            options |= {"ssl_context": context, "cert_reqs": context.verify_mode}
+        self._pool = urllib3.connection_from_url(f"{parts.scheme}://{parts.netloc}", **options)
+
+    def open(
+        self, method: str, target: str, headers: Headers, body: bytes | Iterable[bytes] | None
+    ) -> BaseHTTPResponse:
+        """Send a request as it is, and return once the answer's headers are in. Redirects are relayed."""
+        path = unquote(target.partition("?")[0])
+        if not target.startswith("/") or (self._prefix and ".." in path.split("/")):
+            raise bad_request(
+                "The request's target is outside the cluster. Give a path such as /news/_search."
+            )
+        with _reaching():
+            return self._pool.urlopen(
+                method,
+                self._prefix + target,
+                body,
+                urllib3.HTTPHeaderDict(end_to_end(headers)),
+                redirect=False,
+                preload_content=False,
+                decode_content=False,
+            )
+
+    def fetch(self, call: Call, kind: str = JSON) -> tuple[Json, Headers]:
+        """Return the JSON of a successful answer and its headers, and raise any other as a `Refusal`."""
+        headers = [(name, value) for name, value in call.headers if name not in _ABOUT_THE_BODY]
+        if not any(name == "content-type" and "json" in value and "vnd." in value for name, value in headers):
+            # Elasticsearch's own clients name a version in both headers, which must then agree.
+            headers = [header for header in headers if header[0] not in ("accept", "content-type")]
+            headers += [("accept", JSON), ("content-type", kind)]
+        response = self.open(call.method, call.target, headers, call.body)
+        with _reaching():
+            data = response.read(decode_content=True)
+        kept = [header for header in end_to_end(response.headers.items()) if header[0] not in _ABOUT_THE_BODY]
+        if response.status >= 300:
+            raise Refusal(Answer(response.status, kept, data))
+        try:
+            if isinstance(reply := loads(data), dict):
+                return reply, kept
+        except ValueError:
+            pass
+        raise ServerError(
+            "The cluster does not answer as a search server. Check the bridge's URL for it.", 200
+        )
+
+    def refuse_an_index(self) -> None:
+        """Catch an index's URL, as the other commands take. A cluster that will not say passes."""
+        if not self._prefix:
+            return
+        try:
+            root, _ = self.fetch(Call("GET", "/", {}, [], None))
+        except ServerError:
+            return
+        if any(isinstance(entry, dict) and "mappings" in entry for entry in root.values()):
+            raise UsageError(f"The URL names an index. Give the cluster's, without {self._prefix}.")
+
+    def close(self) -> None:
+        self._pool.close()
+
+
+def read_some(response: BaseHTTPResponse) -> bytes:
+    """Return what has arrived, still encoded, or nothing at the end."""
+    with _reaching():
+        return response.read1(2**18, decode_content=False)
+
+
+def end_to_end(headers: Iterable[tuple[str, str]]) -> Headers:
+    lowered = [(name.lower(), value) for name, value in headers]
+    named = {
+        word.strip().lower() for name, value in lowered if name == "connection" for word in value.split(",")
+    }
+    return [(name, value) for name, value in lowered if name not in _HOP_BY_HOP and name not in named]
+
+
+@contextmanager
+def _reaching() -> Iterator[None]:
+    # The cluster's address stays out of these messages, since anyone may have sent the request.
+    try:
+        yield
+    except exceptions.SSLError:
+        raise UnreachableError(
+            "TLS with the cluster failed. Give the bridge its CA with --ca-file."
+        ) from None
+    except exceptions.HTTPError as error:
+        if isinstance(error, exceptions.TimeoutError) and not isinstance(
+            error, exceptions.NewConnectionError
+        ):
+            message = "The cluster did not answer in time. Check it, or raise the bridge's --timeout."
+            raise UnreachableError(message, timed_out=True) from None
+        raise UnreachableError("The bridge cannot reach the cluster. Check it, then try again.") from None

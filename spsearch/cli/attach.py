@@ -1,0 +1,74 @@
+"""`spsearch attach` and `detach`: an index that somebody else writes to."""
+
+from typing import Annotated, Any
+
+import orjson
+import typer
+from rich.filesize import decimal
+
+from spsearch.cli.options import AsJson, ConnectionOptions, Url
+from spsearch.cli.output import print_json, progress_bar, say
+from spsearch.index import targets
+from spsearch.model.wording import counted, snippet
+
+
+def attach(
+    url: Url,
+    *,
+    text_field: Annotated[list[str], typer.Option(metavar="FIELD", help="A text field. Repeatable.")],
+    binary: Annotated[bool, typer.Option("--binary", help="Keep no counts.")] = False,
+    allow_pipeline: Annotated[
+        bool, typer.Option("--allow-pipeline", help="Accept that updates may run an ingest pipeline.")
+    ] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what would change, and stop.")] = False,
+    as_json: AsJson = False,
+    server: ConnectionOptions,
+) -> None:
+    """Make an existing index searchable by Sp, with no downtime. Run it again to resume."""
+    options: dict[str, Any] = {
+        "binary": binary,
+        "allow_pipeline": allow_pipeline,
+        "connection": server.connection,
+    }
+    if dry_run:
+        plan = targets.plan_attach(url, text_field, **options)
+        print_json(plan) if as_json else _show_plan(plan)
+        return
+    with progress_bar("Attaching") as advance:
+        index = targets.attach(url, text_field, progress=advance, **options)
+    with index:
+        if as_json:
+            print_json({"documents": len(index)})
+        else:
+            say(f"Attached to {index.target}: {counted(len(index), 'document')}.")
+            say("Follow changes with spsearch sync --watch.")
+
+
+def detach(url: Url, *, as_json: AsJson = False, server: ConnectionOptions) -> None:
+    """Remove what attach added, as far as the server allows."""
+    with server.open(url) as index, progress_bar("Detaching", len(index)) as advance:
+        removed = index.detach(progress=advance)
+    if as_json:
+        print_json({"documents": removed})
+    else:
+        say(f"Removed the histograms and {counted(removed, 'term vector')}.")
+        say("The unused field spsearch stays in the mapping, since only a reindex can drop a field.")
+
+
+def _show_plan(plan: dict[str, Any]) -> None:
+    fields = ", ".join(
+        f"{name} ({of['type']})" for name, of in plan["mapping"]["spsearch"]["properties"].items()
+    )
+    say(f"Nothing was changed. Attaching to {plan['index']} would do this:")
+    say(f"mapping    Add the object spsearch, with {fields}.")
+    say("           It stays after detach, and queries that search every field (*) will search it too.")
+    each, added, now = map(
+        decimal, (plan["source_bytes_each"], plan["disk_bytes_added"], plan["disk_bytes_now"])
+    )
+    say(f"_source    Update {plan['documents']:,} documents, adding about {each} to each.")
+    if plan["source_example"]:
+        say(f"           For example: {snippet(orjson.dumps(plan['source_example']).decode(), 80)}")
+    say("           Each one's _version goes up by 1, which matters if you set versions yourself.")
+    say(f"disk       Add about {added} to {now}, before replicas.")
+    say("           The old copies take room as well, until merges remove them.")
+    say(f"new index  Create {plan['companion']}, hidden, for the histograms.")

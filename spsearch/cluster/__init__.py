@@ -1,0 +1,1 @@
+"""How to talk to any OpenSearch or Elasticsearch. Nothing here knows of Sp."""

@@ -1,0 +1,207 @@
+"""Requests to one cluster, with retries, and errors that say what to do."""
+
+import random
+import time
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
+
+import orjson
+from opensearchpy import exceptions
+
+from spsearch.cluster.wire import Json
+from spsearch.errors import ServerError, UnreachableError
+
+# Seconds for which a failing request is tried again. Someone waits for a read, while a write should
+# outlast a master election or a node's restart. Every write is conditional, so a repeat is harmless.
+READ_PATIENCE = 1.0
+WRITE_PATIENCE = 60.0
+
+PAGE = 1000  # Hits in one reply.
+BUSY = (429, 502, 503, 504)
+_LONGEST_PAUSE = 4.0
+_REMEDIES = {
+    401: "Check the user and password, the API key or the certificate.",
+    403: "Grant the privileges listed in docs/connections.md, or lift the index's block.",
+    413: "Raise the server's http.max_content_length, or split the document.",
+    429: "Try again when the cluster is less busy, and check its free disk space.",
+}
+_PLAIN_HTTP = "It seems to speak plain HTTP, so start the URL with http://."
+_CERTIFICATES = "Pass its CA with --ca-file, and --client-cert if it asks for one."
+_CHECK_HEALTH = "Check the cluster's health and its log, then try again."
+
+
+class Cluster:
+    def __init__(
+        self, client: Any, address: str, secrets: Sequence[str] = (), *, owned: bool = False
+    ) -> None:
+        """`address` names the cluster in messages, from which the `secrets` are removed."""
+        self.address = address
+        self.client, self._secrets, self._owned = client, secrets, owned
+
+    def request(
+        self,
+        method: str,
+        path: str,
+        body: Mapping[str, Any] | bytes | None = None,
+        params: Mapping[str, Any] | None = None,
+        *,
+        allow: Collection[int] = (),
+        patience: float = READ_PATIENCE,
+    ) -> Json:
+        """Send a mapping as JSON, or bytes as NDJSON. A status in `allow` gives an empty reply."""
+        kind = "application/x-ndjson" if isinstance(body, bytes) else "application/json"
+        data = body if body is None or isinstance(body, bytes) else orjson.dumps(body)
+        waits = pauses(patience)
+        while True:
+            try:
+                # As `ignore`, so that the client logs no warning for what we expect.
+                reply = self._send(method, path, data, {**(params or {}), "ignore": tuple(allow)}, kind)
+                return {} if allow and _is_refusal(reply) else reply
+            except ServerError as error:
+                passing = error.status is None or error.status in BUSY
+                waited = isinstance(error, UnreachableError) and error.timed_out and patience <= READ_PATIENCE
+                if waited or not passing or not next(waits, False):
+                    raise
+
+    def search(
+        self,
+        index: str,
+        body: Mapping[str, Any],
+        params: Mapping[str, Any] | None = None,
+        *,
+        patience: float = READ_PATIENCE,
+    ) -> Json:
+        """Search, and refuse an answer that only some of the shards gave."""
+        waits = pauses(patience)
+        while True:
+            reply = self.request("POST", f"/{index}/_search", body, params, patience=patience)
+            shards = reply["_shards"]
+            if reply["timed_out"]:
+                raise ServerError(
+                    f"A search of {index} timed out on the server, so its answer is incomplete. "
+                    "Raise search.default_search_timeout, or try again when the cluster is less busy."
+                )
+            if not shards["failed"] and shards["successful"] >= shards["total"]:
+                return reply
+            if not next(waits, False):
+                causes = [reason(failure.get("reason")) for failure in shards.get("failures", [])]
+                raise ServerError(
+                    f"Only {shards['successful']} of the {shards['total']} shards of {index} answered "
+                    f"({causes[0] if causes else 'the others are unassigned'}). {_CHECK_HEALTH}"
+                )
+
+    def pages(
+        self,
+        index: str,
+        body: Mapping[str, Any],
+        params: Mapping[str, Any] | None = None,
+        *,
+        most: int | None = None,
+        patience: float = READ_PATIENCE,
+    ) -> Iterator[list[Json]]:
+        """Yield the hits of a sorted search. `search_after` keeps no state, so it survives a lost node."""
+        page = {"track_total_hits": False, **body}
+        while most is None or most > 0:
+            page["size"] = PAGE if most is None else min(most, PAGE)
+            hits = self.search(index, page, params, patience=patience)["hits"]["hits"]
+            if hits:
+                yield hits
+            if len(hits) < page["size"]:
+                return
+            page["search_after"] = hits[-1]["sort"]
+            most = None if most is None else most - len(hits)
+
+    def get_many(
+        self, index: str, ids: Sequence[str], source: str, *, patience: float = READ_PATIENCE
+    ) -> dict[str, Json]:
+        """Return the latest versions of the documents that exist, whether or not they are searchable yet."""
+        found: dict[str, Json] = {}
+        waits = pauses(patience)
+        params = {"_source": source}
+        while ids:
+            docs = self.request("POST", f"/{index}/_mget", {"ids": ids}, params, patience=patience)["docs"]
+            found |= {doc["_id"]: doc for doc in docs if doc.get("found")}
+            failed = [doc for doc in docs if "error" in doc]
+            if failed and failed[0]["error"].get("type") == "index_not_found_exception":
+                raise ServerError(f"{index} was deleted while in use. Open the index again.", 404)
+            if failed and not next(waits, False):
+                raise ServerError(f"{index} cannot be read ({reason(failed[0]['error'])}). {_CHECK_HEALTH}")
+            ids = [doc["_id"] for doc in failed]
+        return found
+
+    def refresh(self, index: str) -> None:
+        waits = pauses(WRITE_PATIENCE)
+        while self.request("POST", f"/{index}/_refresh", patience=WRITE_PATIENCE)["_shards"]["failed"]:
+            if not next(waits, False):
+                raise ServerError(f"Some shards of {index} cannot be refreshed. {_CHECK_HEALTH}")
+
+    def close(self) -> None:
+        if self._owned:
+            self.client.close()
+
+    def _send(self, method: str, path: str, data: bytes | None, params: Json, kind: str) -> Json:
+        # `from None` throughout: the client's own exceptions can carry headers and credentials.
+        try:
+            headers = {"content-type": kind}
+            reply = self.client.transport.perform_request(
+                method, path, params=params, body=data, headers=headers
+            )
+        except exceptions.ConnectionTimeout:
+            message = f"{self.address} did not answer in time. Check the server, or raise --timeout."
+            raise UnreachableError(message, timed_out=True) from None
+        except exceptions.SSLError as error:
+            cause = self._clean(error.error)
+            remedy = _PLAIN_HTTP if "WRONG_VERSION" in cause or "RECORD_LAYER" in cause else _CERTIFICATES
+            raise UnreachableError(f"TLS with {self.address} failed ({cause}). {remedy}") from None
+        except exceptions.ConnectionError as error:
+            cause = self._clean(error.error).rpartition(": ")[2].rpartition("('")[2].strip("')\"")
+            raise UnreachableError(
+                f"Cannot reach {self.address} ({cause}). Check the URL, or start a server with spsearch node."
+            ) from None
+        except exceptions.TransportError as error:
+            raise self._refusal(f"{method} {path}", int(error.status_code), error.info) from None
+        except exceptions.SerializationError:
+            reply = None
+        if not isinstance(reply, dict):
+            raise ServerError(f"{self.address} does not answer as a search server. Check the URL.", 200)
+        return reply
+
+    def _refusal(self, request: str, status: int, reply: Any) -> ServerError:
+        # Only a server's own error is quoted. A proxy's or a cloud's can echo the request's headers.
+        cause = self._clean(reason(reply["error"])) if isinstance(reply, dict) and "error" in reply else ""
+        remedy = _REMEDIES.get(
+            status, "Correct that and try again." if status < 500 and cause else _CHECK_HEALTH
+        )
+        if "allow_expensive_queries" in cause:
+            remedy = "Sp is a script, so set search.allow_expensive_queries to true."
+        message = f"{self.address} refused {request} with {status}{f' ({cause})' if cause else ''}. {remedy}"
+        return ServerError(message, status, reply)
+
+    def _clean(self, text: object) -> str:
+        text = str(text)
+        for secret in self._secrets:
+            text = text.replace(secret, "***")
+        return text
+
+
+def pauses(patience: float) -> Iterator[bool]:
+    """Sleep longer at each step, with jitter, and end `patience` seconds after the first began."""
+    deadline, pause = time.monotonic() + patience, 0.05
+    while (left := deadline - time.monotonic()) > 0:
+        time.sleep(min(left, pause * random.uniform(0.5, 1.5)))
+        yield True
+        pause = min(2 * pause, _LONGEST_PAUSE)
+
+
+def reason(error: Any) -> str:
+    """Return the deepest cause in a server's error."""
+    while isinstance(error, dict):
+        deeper = error.get("caused_by") or next((s["reason"] for s in error.get("failed_shards", [])), None)
+        if not deeper:
+            return f"{error.get('type')}: {error.get('reason')}"[:400]
+        error = deeper
+    return str(error)[:400]
+
+
+def _is_refusal(reply: Json) -> bool:
+    return isinstance(reply.get("status"), int) or reply.get("found") is False

@@ -1,0 +1,1 @@
+"""Which ranking wins on this data? An experiment on a live index."""

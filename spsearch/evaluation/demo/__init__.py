@@ -1,0 +1,1 @@
+"""The demo's corpus, and the small comparison that runs on it."""

@@ -1,0 +1,1 @@
+"""Does the paper reproduce? Its protocol, on labelled files."""

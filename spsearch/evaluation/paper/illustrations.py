@@ -1,0 +1,46 @@
+"""Queries of the paper's protocol to show side by side, with the terms that decided their hits."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from spsearch.evaluation.paper.kernels import NO_HIT
+from spsearch.evaluation.paper.protocol import Trial
+from spsearch.evaluation.paper.rivals import rivals
+from spsearch.evaluation.report.findings import SHOWN_HITS, SHOWN_TERMS, ShownHit, SideBySide, telling_queries
+from spsearch.measure import sp
+from spsearch.model.statistics import Histogram, Statistics
+
+
+def illustrate(trial: Trial, rival: str) -> Iterator[SideBySide]:
+    lead = trial.by_query("map@25", "sp") - trial.by_query("map@25", rival)
+    for query, why in telling_queries(lead.tolist(), rival).items():
+        yield _side_by_side(trial, rival, query, f"{trial.corpus.name}: {why}")
+
+
+def _side_by_side(trial: Trial, rival: str, query: int, why: str) -> SideBySide:
+    corpus, row = trial.corpus, int(trial.queries[query])
+    (kept,) = np.nonzero(trial.folds != trial.folds[row])
+    collection, example = corpus.counts[kept], corpus.counts[[row]]
+    other, postings = rivals(collection, corpus.classes[kept])[rival], collection.tocsc()
+    cells = {corpus.terms[t]: Counter(postings[:, [t]].data.tolist()) for t in example.indices}
+    statistics = Statistics(len(kept), collection.sum(), {t: Histogram(c) for t, c in cells.items() if c})
+
+    def terms(measure: str, hit: int) -> Sequence[str]:
+        if measure == "sp":
+            return [part.term for part in sp.explain(statistics, [corpus.vector(row)], corpus.vector(hit))]
+        return [corpus.terms[t] for t in other.deciding_terms(example, corpus.counts[[hit]])]
+
+    def shown(measure: str, hit: int) -> ShownHit:
+        found = corpus.rows[hit]
+        return ShownHit(
+            found.id, found.preview, found.label == asked.label, terms(measure, hit)[:SHOWN_TERMS]
+        )
+
+    asked = corpus.rows[row]
+    hits = {
+        measure: [shown(measure, hit) for hit in trial.hits[measure][query, :SHOWN_HITS] if hit != NO_HIT]
+        for measure in ("sp", rival)
+    }
+    return SideBySide(why, asked.id, asked.label, asked.preview, hits)

@@ -1,0 +1,120 @@
+"""The measures that Sp is held against: the paper's seven, and two more kinds of BM25."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from spsearch.evaluation.metrics import Floats
+from spsearch.evaluation.paper.kernels import Places, shared_sums
+from spsearch.measure import hybrid
+
+Weigh = Callable[[csr_array], csr_array]
+"""Turns rows of counts into rows of weights."""
+
+LUCENE = "bm25-lucene"
+_A, _B = 1.2, 0.95  # The paper's BM25 parameters.
+
+
+class Rival:
+    """A sum over shared terms: of the weights' products or, for weighted Jaccard, of their minima."""
+
+    def __init__(
+        self, counts: csr_array, weigh: Weigh, weigh_query: Weigh | None = None, *, jaccard: bool = False
+    ) -> None:
+        self._weigh, self._weigh_query, self._jaccard = weigh, weigh_query or weigh, jaccard
+        weights = weigh(counts)
+        self._postings, self._totals = weights.tocsc(), weights.sum(axis=1)
+
+    def scores(self, queries: csr_array) -> Floats:
+        weights = self._weigh_query(queries)
+        sums = shared_sums(weights, self._postings, minima=self._jaccard)
+        if self._jaccard:
+            maxima = np.add.outer(weights.sum(axis=1), self._totals)
+            maxima -= sums
+            np.divide(sums, maxima, out=sums, where=maxima > 0)
+        return sums
+
+    def deciding_terms(self, query: csr_array, document: csr_array) -> list[int]:
+        """The columns of the terms that add to a pair's score, largest part first."""
+        x, y = self._weigh_query(query).toarray()[0], self._weigh(document).toarray()[0]
+        parts = np.minimum(x, y) if self._jaccard else x * y
+        return sorted(np.flatnonzero(parts > 0).tolist(), key=lambda t: -parts[t])
+
+
+def rivals(counts: csr_array, classes: Places) -> dict[str, Rival]:
+    """Set up every rival on a collection. A term outside it has idf and icf 0."""
+    n, df = counts.shape[0], _frequencies(counts)
+    members = csr_array((np.ones(n), (classes, np.arange(n))))
+    cf = _frequencies(members @ counts)
+    idf = np.log(n / np.maximum(df, 1)) * (df > 0)
+    icf = np.log(1 + len(np.unique(classes)) / np.maximum(cf, 1)) * (cf > 0)
+    factors = {"": np.ones_like(idf), "-idf": idf, "-icf": icf}
+    return {
+        "bm25": _paper_bm25(counts, np.log((n - df + 0.5) / (df + 0.5))),
+        "bm25-idf": _paper_bm25(counts, idf),
+        LUCENE: lucene_bm25(counts),
+        **{f"cos{name}": Rival(counts, _unit(_tf(factor))) for name, factor in factors.items()},
+        **{f"wjac{name}": Rival(counts, _tf(factor), jaccard=True) for name, factor in factors.items()},
+    }
+
+
+def lucene_bm25(counts: csr_array) -> Rival:
+    """What a server scores a `match` of the whole text, but for its rounding of lengths."""
+    n, mean_length = counts.shape[0], _mean_length(counts)
+    frequencies, of_term = np.unique(_frequencies(counts), return_inverse=True)
+    idf = np.array([hybrid.idf(n, df) for df in frequencies.tolist()])[of_term]
+    return Rival(
+        counts,
+        lambda rows: _like(rows, hybrid.saturation(rows.data, _each(rows, rows.sum(axis=1)) / mean_length)),
+        lambda rows: _like(rows, rows.data * idf[rows.indices]),
+    )
+
+
+def overlaps(counts: csr_array) -> Rival:
+    """The number of shared terms, which tells a hit from a document that is none."""
+    return Rival(counts, lambda rows: _like(rows, np.ones(rows.nnz)))
+
+
+def _paper_bm25(counts: csr_array, idf: Floats) -> Rival:
+    mean_length = _mean_length(counts)
+
+    def saturated(rows: csr_array) -> Floats:
+        lengths = _each(rows, rows.sum(axis=1))
+        return np.asarray(rows.data * (_A + 1) / (rows.data + _A * (1 - _B + _B * lengths / mean_length)))
+
+    return Rival(
+        counts,
+        lambda rows: _like(rows, saturated(rows)),
+        lambda rows: _like(rows, saturated(rows) * idf[rows.indices]),
+    )
+
+
+def _tf(factor: Floats) -> Weigh:
+    return lambda rows: _like(rows, (1 + np.log(rows.data)) * factor[rows.indices])
+
+
+def _unit(weigh: Weigh) -> Weigh:
+    def normalised(rows: csr_array) -> csr_array:
+        weights = weigh(rows)
+        norms = np.sqrt(weights.power(2).sum(axis=1))
+        return _like(rows, weights.data / _each(rows, np.where(norms > 0, norms, 1)))
+
+    return normalised
+
+
+def _frequencies(rows: csr_array) -> Places:
+    return np.bincount(rows.indices, minlength=rows.shape[1])
+
+
+def _mean_length(counts: csr_array) -> float:
+    return float(max(counts.sum(), 1) / counts.shape[0])
+
+
+def _each(rows: csr_array, by_row: Floats) -> Floats:
+    """Repeat a row's value for each of its cells."""
+    return np.repeat(by_row, np.diff(rows.indptr))
+
+
+def _like(rows: csr_array, data: Floats) -> csr_array:
+    return csr_array((data, rows.indices, rows.indptr), shape=rows.shape)

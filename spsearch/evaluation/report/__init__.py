@@ -1,0 +1,1 @@
+"""What either experiment found, for a terminal, JSON or a page."""

@@ -1,0 +1,1 @@
+"""How somebody else's index is attached, followed and detached."""

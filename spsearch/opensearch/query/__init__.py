@@ -1,0 +1,1 @@
+"""How a query runs on a server."""

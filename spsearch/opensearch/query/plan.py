@@ -1,0 +1,137 @@
+"""The requests that answer one search.
+
+A window is quick and approximate: the server ranks by the example's rarer terms and scores the best few
+hundred by the script. Fast mode stops there. For an exact answer, the window's k-th score is a floor
+that the true top k must reach, and a sweep then scores every document whose bound reaches that floor.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+
+from spsearch.cluster.clauses import any_of
+from spsearch.cluster.wire import FLOAT32, Json
+from spsearch.measure.sp import own_score
+from spsearch.model.search import Search
+from spsearch.model.statistics import Statistics
+from spsearch.opensearch.query import script
+from spsearch.opensearch.query.bound import MOST_TERMS, bound
+from spsearch.opensearch.query.cache import Term
+from spsearch.opensearch.query.filters import filters
+from spsearch.opensearch.storage.own_fields import ID, VECTOR
+from spsearch.opensearch.storage.view import View
+
+_LARGEST_WINDOW = 10_000  # A server's default limit, for each shard.
+LARGEST_K = 2000  # A window holds four times k.
+
+# How many postings a window reads for each document in the index, and how many documents it scores.
+# Fast mode needs its recall from them. An exact search only needs a floor near the true one.
+FAST = 2.2, 400
+FLOOR = 0.8, 150
+# Beyond this many documents, more of them crowd near the top, so fast mode's window grows by this power.
+_CROWDED, _GROWTH = 160_000, 0.75
+_CHEAP_POSTINGS = 30_000  # They cost less than the request itself, so are never worth skipping.
+_LEAST_WINDOW = 100  # In one shard, which covers the luck of how the best documents fall among shards.
+
+
+class Plan:
+    def __init__(self, view: View, search: Search, terms: Mapping[str, Term]) -> None:
+        self.view, self.search, self._terms = view, search, terms
+        totals = view.state.totals
+        found = {name: term.histogram for name, term in terms.items() if term.histogram}
+        self.statistics = Statistics(totals.documents, totals.occurrences, found)
+        self.own_score = own_score(self.statistics, search.examples)
+        self.least = search.min_similarity * self.own_score
+        """The score below which the caller wants nothing."""
+        self._filters = filters(view, search.where) + ([dict(search.filter)] if search.filter else [])
+
+    @cached_property
+    def _tables(self) -> Json:
+        return script.params(self.statistics.documents, self.search.examples, self._terms)
+
+    def clause(self) -> Json:
+        """Return a query that matches every hit and scores it by Sp."""
+        query = script.score(self._any_term(), self._tables)
+        if self.least:
+            query["script_score"]["min_score"] = self.least * (1 - FLOAT32)
+        return query
+
+    def fast_window(self) -> Json:
+        postings, size = FAST
+        return self.window(postings, round(size * max(1, self.statistics.documents / _CROWDED) ** _GROWTH))
+
+    def window(self, postings: float, size: int) -> Json:
+        """Return the body of a search whose first hits are probably the best, with Sp as their scores.
+
+        BM25 on a field without counts is close to the sum of the shared terms' idf over the length,
+        which is close to Sp.
+        """
+        budget = max(postings * self.statistics.documents, _CHEAP_POSTINGS)
+        tokens: list[str] = []
+        for term in self._by_rarity():
+            budget -= term.documents
+            if tokens and budget < 0:
+                break
+            tokens.append(term.token)
+        rescore = {"rescore_query": script.score({"match_all": {}}, self._tables), "query_weight": 0}
+        if not self.view.settings.attached:  # An application may route all the hits to one shard.
+            size = max(size // self.view.shards, _LEAST_WINDOW)
+        return {
+            "query": self._restricted("must", [{"match": {VECTOR: " ".join(tokens)}}]),
+            "rescore": {"window_size": min(max(size, 4 * self.search.k), _LARGEST_WINDOW), "query": rescore},
+            # Once it may stop counting, Lucene skips documents. That saves a sixth of the time on
+            # OpenSearch 3, and adds a tenth on 2.19.
+            "track_total_hits": not self.view.is_opensearch_3,
+        }
+
+    def find_floor(self, send: Callable[[Json], Json] | None = None) -> float:
+        """Return a score that every wanted hit reaches: the k-th of a window, or else the caller's least.
+
+        `send` runs the search in the engine's place. The bridge adds its caller's routing there.
+        """
+        view, k = self.view, self.search.k
+        hits = []
+        if k <= LARGEST_K:
+            body = self.window(*FLOOR) | {"from": k - 1, "size": 1, "stored_fields": "_none_"}
+            hits = (send(body) if send else view.cluster.search(view.index, body))["hits"]["hits"]
+        return float(max(self.least, hits[0]["_score"] if hits else 0) * (1 - FLOAT32))
+
+    def fell_short(self, floor: float, scores: Sequence[float]) -> bool:
+        """Whether a sweep proves nothing, because hits that set its floor were deleted just before it."""
+        return len(scores) < self.search.k or scores[-1] < floor
+
+    def sweep(self, floor: float) -> Json:
+        """Return the body of a search sorted by Sp and id, that has every hit which reaches the floor.
+
+        Hits below the floor may follow, and are not all there. Each hit's first sort value is its Sp.
+        """
+        body = {"sort": [script.sort(self._tables), {ID: "asc"}], "track_total_hits": False}
+        return body | (self.reaching(floor) or {"query": self._any_term()})
+
+    def reaching(self, floor: float) -> Json | None:
+        """Return a `query` and `min_score`, with no script, that pass every hit which reaches the floor.
+
+        They suit a search's body or a `function_score`. There are none if the floor rules nothing out.
+        """
+        found = bound(self.statistics.documents, self.search.examples, self._terms, floor) if floor else None
+        if found is None:
+            return None
+        return {"query": self._restricted("should", found.clauses), "min_score": found.min_score}
+
+    def _by_rarity(self) -> list[Term]:
+        """Of very many terms, keep those that can match: a term that only the example has finds nothing."""
+        terms = sorted(self._terms.values(), key=lambda term: term.documents)
+        if len(terms) > MOST_TERMS:
+            least = 1 if self.search.exclude else 0
+            terms = [term for term in terms if term.documents > least] or terms
+        return terms[:MOST_TERMS]
+
+    def _any_term(self) -> Json:
+        return self._restricted("must", [any_of(VECTOR, [term.token for term in self._terms.values()])])
+
+    def _restricted(self, occur: str, clauses: list[Json]) -> Json:
+        query: Json = {"bool": {occur: clauses}}
+        if self._filters:
+            query = {"bool": {"must": query, "filter": self._filters}}
+        if self.search.exclude:
+            query["bool"]["must_not"] = {"ids": {"values": sorted(self.search.exclude)}}
+        return query

@@ -1,0 +1,66 @@
+"""Builds the script: the constant sources in painless/, and a query's weight tables as its params."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from spsearch.cluster.wire import Json
+from spsearch.model.documents import TermVector
+from spsearch.opensearch.query.cache import Term
+from spsearch.opensearch.storage.resources import painless
+
+_CACHED_COUNTS = 32  # A term keeps the tables of counts up to this, so that the cache stays bounded.
+_LONGEST_SIEVE = 2**16  # A longer one would not stay in the processor's cache.
+
+
+def params(n: int, examples: Sequence[TermVector], terms: Mapping[str, Term]) -> Json:
+    """They are all digits: a user's text never reaches the script. painless/sp.painless describes them."""
+    owners: dict[tuple[int, str, int], list[int]] = defaultdict(list)
+    for position, example in enumerate(examples):
+        for name, count in example.items():
+            owners[terms[name].key, name, count].append(position)
+    rows = sorted(owners)
+    keys = [key for key, _, _ in rows]
+    shift = 64 - max(1, len(rows).bit_length())
+    made = {
+        "n": max(n, 1),
+        "sizes": [len(example) for example in examples],
+        "keys": [key - (key >> 63 << 64) for key in keys],  # Java's longs are signed.
+        "tables": [_table(max(n, 1), terms[name], count) for _, name, count in rows],
+        "buckets": [bisect_left(keys, start) for start in range(0, 2**64 + 1, 1 << shift)],
+        "shift": shift,
+        "sieve": _sieve(keys),
+    }
+    return made | {"owners": [owners[row] for row in rows]} if len(examples) > 1 else made
+
+
+def score(query: Json, tables: Json) -> Json:
+    """Return a query that matches what `query` does, and scores by Sp."""
+    script = {"source": painless("vector", "sp", "score"), "params": tables}
+    return {"script_score": {"query": query, "script": script}}
+
+
+def sort(tables: Json) -> Json:
+    script = {"source": painless("vector", "sp", "sort"), "params": tables}
+    return {"_script": {"type": "number", "order": "desc", "script": script}}
+
+
+def _sieve(keys: Sequence[int]) -> str:
+    marks = bytearray(b"0" * min(16 << len(keys).bit_length(), _LONGEST_SIEVE))  # Few are set.
+    for key in keys:
+        marks[key % len(marks)] = ord("1")
+    return marks.decode()
+
+
+def _table(n: int, term: Term, count: int) -> list[int]:
+    """Return `between` as a step function of the document's count, right for unseen counts too."""
+    if table := term.tables.get(count):
+        return table
+    table = [1, n]  # A term with no histogram weighs ln(n / n), and still counts as shared.
+    if histogram := term.histogram:
+        # Going up, a cell leaves the range once it is passed, and joins it once it is reached.
+        steps = [1, *(seen + 1 if seen < count else seen for seen in histogram.counts if seen != count)]
+        table = [x for step in steps for x in (step, min(max(histogram.between(count, step), 1), n))]
+    if count <= _CACHED_COUNTS:
+        term.tables[count] = table
+    return table

@@ -1,0 +1,109 @@
+"""The side documents: one histogram for each term, under the term's token."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import closing
+
+import orjson
+
+from spsearch.cluster.bulk import Bulk, Change, in_requests
+from spsearch.cluster.requests import WRITE_PATIENCE
+from spsearch.cluster.wire import Json
+from spsearch.errors import ServerError, StorageError
+from spsearch.model.batches import overlapped
+from spsearch.model.statistics import Histogram
+from spsearch.opensearch.storage import encoding
+from spsearch.opensearch.storage.view import View
+
+Cells = dict[int, int]
+"""For each count, how many documents have it."""
+
+IS_HISTOGRAM = {"exists": {"field": "term"}}
+
+
+def read(view: View, terms: Collection[str]) -> dict[str, Histogram]:
+    if not view.has_state:
+        raise StorageError(
+            f"The histograms in {view.companion} are missing. Run spsearch sync to recount them."
+        )
+    term_of = {encoding.token(term): term for term in terms}
+    return {
+        term_of[token]: Histogram(_cells(found))
+        for tokens in in_requests(term_of)
+        for token, found in view.cluster.get_many(view.companion, tokens, "true").items()
+    }
+
+
+def by_token(cells: Mapping[str, int]) -> dict[str, Cells]:
+    """Group numbers of documents, given for spelled cells, into one histogram for each token."""
+    grouped: dict[str, Cells] = defaultdict(dict)
+    for cell, documents in cells.items():
+        if documents:
+            token, count = encoding.parse_cell(cell)
+            grouped[token][count] = documents
+    return grouped
+
+
+def occurrences(grouped: Mapping[str, Cells]) -> int:
+    return sum(count * documents for cells in grouped.values() for count, documents in cells.items())
+
+
+def add(view: View, deltas: Mapping[str, Cells], hold: Callable[[], None]) -> None:
+    """Add to the histograms of the tokens that changed."""
+
+    def changes() -> Iterator[Change]:
+        for tokens in in_requests(deltas):
+            # A first build has nothing to look up.
+            wanted = tokens if view.state.totals.documents else []
+            stored = view.cluster.get_many(view.companion, wanted, "true", patience=WRITE_PATIENCE)
+            for token in tokens:
+                found = stored.get(token)
+                cells = _cells(found) if found else {}
+                for count, documents in deltas[token].items():
+                    cells[count] = cells.get(count, 0) + documents
+                # Below zero only for a vector that others copied in, which the checksum gives away.
+                cells = {count: documents for count, documents in cells.items() if documents > 0}
+                if cells or found:
+                    yield _change(token, cells, found)
+
+    _write(view, changes(), hold)
+
+
+def replace(view: View, counted: Mapping[str, Cells], hold: Callable[[], None]) -> None:
+    """Make the histograms equal to a recount, writing only those that differ."""
+    unseen = dict(counted)
+
+    def changes() -> Iterator[Change]:
+        body = {"query": IS_HISTOGRAM, "sort": ["term"], "seq_no_primary_term": True}
+        for page in view.cluster.pages(view.companion, body, patience=WRITE_PATIENCE):
+            for found in page:
+                cells = unseen.pop(found["_id"], {})
+                if cells != _cells(found):
+                    yield _change(found["_id"], cells, found)
+        # Only now, so that the pages above do not meet them.
+        yield from (_change(token, cells, None) for token, cells in unseen.items())
+
+    view.cluster.refresh(view.companion)
+    _write(view, changes(), hold)
+
+
+def _write(view: View, changes: Iterator[Change], hold: Callable[[], None]) -> None:
+    bulk = Bulk(view.cluster, view.companion, hold)
+    with closing(overlapped(bulk.overwrite, in_requests(changes))) as outcomes:
+        for outcome in outcomes:
+            if outcome.rejected:
+                cause = outcome.rejected[0][1]
+                raise ServerError(
+                    f"{view.companion} rejected a histogram ({cause}). Correct that, then sync."
+                )
+
+
+def _cells(found: Json) -> Cells:
+    source = found["_source"]
+    return dict(zip(source.get("counts", ()), source.get("documents", ()), strict=False))
+
+
+def _change(token: str, cells: Cells, found: Json | None) -> Change:
+    counts = sorted(cells)
+    body = {"term": token, "counts": counts, "documents": [cells[count] for count in counts]}
+    return Change(token, orjson.dumps(body) if cells else None, found)

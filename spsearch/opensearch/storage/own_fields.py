@@ -1,0 +1,92 @@
+"""A record as it stands in a document's `_source`. index_templates/fields.jsonc describes the fields."""
+
+from dataclasses import dataclass
+
+import orjson
+import xxhash
+
+from spsearch.cluster.wire import Json, dumps
+from spsearch.model.documents import Document, Record, texts_of
+from spsearch.model.settings import OWN_FIELD
+from spsearch.model.where import tags_of
+from spsearch.opensearch.storage import encoding
+from spsearch.opensearch.storage.view import View
+
+VECTOR, SIZE, ID, DIGEST, TAGS = (
+    f"{OWN_FIELD}.{name}" for name in ("vector", "size", "id", "digest", "tags")
+)
+HAS_VECTOR = {"exists": {"field": DIGEST}}
+NO_VECTOR = {"bool": {"must_not": HAS_VECTOR}}
+# A server sums in float64, which holds a billion digests of this size exactly.
+DIGESTS = 2**23
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """What one document adds to the histograms."""
+
+    cells: list[str]
+    digest: int
+
+
+class Layout:
+    def __init__(self, view: View) -> None:
+        self._settings, self._text_paths = view.settings, view.text_paths
+
+    def own_fields(self, record: Record) -> tuple[Json, Entry]:
+        cells = encoding.cells(record.vector)
+        if not self._settings.keep_text:
+            cells.sort()  # The order of first occurrence would give away much of the text.
+        vector = encoding.join(cells)
+        tags, digest = self._tags(record.document), _digest(vector)
+        own = {"vector": vector, "size": len(cells), "id": record.id, "digest": digest}
+        own["stamp"] = self._stamp(record.id, record.document, tags)
+        if not self._settings.attached:
+            own["tags"] = tags
+        return own, Entry(cells, digest)
+
+    def is_current(self, hit: Json) -> bool:
+        """Whether our fields are whole, and were made from what the document now says."""
+        own, document = own_of(hit), document_of(hit)
+        if own.get("digest") != _digest(own.get("vector") or "") or own.get("id") != hit["_id"]:
+            return False
+        return own.get("stamp") == self._stamp(hit["_id"], document, self._tags(document))
+
+    def _tags(self, document: Document) -> list[str]:
+        return [] if self._settings.attached else tags_of(document, self._text_paths)
+
+    def _stamp(self, id: str, document: Document, tags: list[str]) -> str:
+        made_from = [id, self._settings.text_fields, self._settings.binary, sorted(tags)]
+        made_from.append(texts_of(document, self._text_paths))
+        return xxhash.xxh3_64_hexdigest(dumps(made_from))
+
+
+def own_of(hit: Json) -> Json:
+    own = hit.get("_source", {}).get(OWN_FIELD)
+    return own if isinstance(own, dict) else {}
+
+
+def entry_of(hit: Json) -> Entry | None:
+    own = own_of(hit)
+    return (
+        None if own.get("digest") is None else Entry(encoding.split(own.get("vector") or ""), own["digest"])
+    )
+
+
+def document_of(hit: Json) -> Document:
+    """Return the user's document: without our fields, and with what was set aside back in place."""
+    document = {name: value for name, value in hit.get("_source", {}).items() if name != OWN_FIELD}
+    return document | {name: value for name, value in aside_of(hit).items() if name not in document}
+
+
+def aside_of(hit: Json) -> Json:
+    aside: Json = orjson.loads(own_of(hit).get("aside") or "{}")
+    return aside
+
+
+def record_of(hit: Json) -> Record:
+    return Record(hit["_id"], document_of(hit), encoding.decode(own_of(hit).get("vector") or ""))
+
+
+def _digest(vector: str) -> int:
+    return xxhash.xxh3_64_intdigest(vector.encode()) % DIGESTS

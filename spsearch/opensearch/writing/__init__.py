@@ -1,0 +1,1 @@
+"""How a write runs on a server, and keeps the histograms true."""

@@ -1,0 +1,89 @@
+"""Makes a new index and its companion from index_templates/."""
+
+import secrets
+
+from spsearch.cluster.names import Location, describe
+from spsearch.cluster.wire import Json
+from spsearch.errors import NotFoundError, ServerError, StorageError, UsageError
+from spsearch.model.settings import OWN_FIELD, Settings, is_own
+from spsearch.opensearch.storage.resources import template
+from spsearch.opensearch.storage.state import FORMAT, State, has_companion, make_companion
+
+# The Snowball stemmers that every tested server has, by the client's name for them.
+_SNOWBALL = frozenset(
+    [
+        "arabic",
+        "armenian",
+        "basque",
+        "catalan",
+        "danish",
+        "dutch",
+        "english",
+        "estonian",
+        "finnish",
+        "french",
+        "german",
+        "hungarian",
+        "irish",
+        "italian",
+        "lithuanian",
+        "norwegian",
+        "porter",
+        "portuguese",
+        "romanian",
+        "russian",
+        "spanish",
+        "swedish",
+        "turkish",
+    ]
+)
+
+
+def create(location: Location, settings: Settings, shards: int) -> None:
+    cluster, name = location.cluster, location.name
+    if name != name.lower():
+        raise UsageError(f"A server takes no capitals in an index's name. Name it {name.lower()}.")
+    has_companion(cluster, name)  # Refuses somebody else's before anything is made.
+    origin = secrets.token_hex(8)
+    try:
+        cluster.request("PUT", f"/{name}", _definition(settings, shards, origin))
+    except ServerError as refusal:
+        if refusal.status != 400:
+            raise
+        try:
+            meta = describe(location).mapping.raw.get("_meta", {})
+        except NotFoundError:
+            raise refusal from None
+        if meta.get(OWN_FIELD, {}).get("origin") != origin:  # Else it is ours, and only the reply was lost.
+            raise StorageError(
+                f"{location} already exists. Choose another name, or use spsearch.open or spsearch attach."
+            ) from None
+    make_companion(cluster, name, State(settings, origin))
+
+
+def server_analyzes_alike(settings: Settings) -> bool:
+    """Whether the text fields' analyzer on the server is equivalent to the one that Sp uses."""
+    return settings.analyzer in (None, "standard", "whitespace", *_SNOWBALL)
+
+
+def _definition(settings: Settings, shards: int, origin: str) -> Json:
+    body = template("documents")
+    body["settings"]["number_of_shards"] = shards
+    if settings.analyzer in _SNOWBALL:
+        analysis = body["settings"]["analysis"]
+        analysis["filter"]["spsearch_stems"] = {"type": "snowball", "language": settings.analyzer.title()}
+        analysis["analyzer"]["spsearch_text"]["filter"].append("spsearch_stems")
+    text = {
+        "type": "text",
+        "analyzer": "whitespace" if settings.analyzer == "whitespace" else "spsearch_text",
+    }
+    for name in settings.text_fields:
+        if name.startswith("_") or is_own(name):
+            raise UsageError(f"On a server, the name {name!r} is reserved. Rename the text field.")
+        body["mappings"]["properties"][name] = text
+    own = body["mappings"]["properties"][OWN_FIELD] = template("fields")
+    own["properties"]["vector"]["analyzer"] = "spsearch_vector"
+    body["mappings"]["_meta"] = {
+        OWN_FIELD: {"format": FORMAT, "origin": origin, "settings": settings.to_json()}
+    }
+    return body

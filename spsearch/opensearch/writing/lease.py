@@ -1,0 +1,119 @@
+"""The right to change an index's histograms, held by one writer at a time.
+
+The holder rewrites the state document every few seconds. A waiter that sees no rewrite for a while, by
+its own clock, takes over, and finds the state still marked dirty. Every rewrite is conditional on the
+version before it, so a holder that was only stalled learns that it was replaced.
+"""
+
+import logging
+import random
+import secrets
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+from spsearch.cluster.bulk import version_of
+from spsearch.cluster.requests import READ_PATIENCE, WRITE_PATIENCE, Cluster
+from spsearch.cluster.wire import Json
+from spsearch.errors import Error, StorageError
+from spsearch.opensearch.storage.state import STATE_ID, State, companion_of, read_state
+
+EXPIRY = 10.0  # Seconds of silence before a takeover: five missed heartbeats.
+LONGEST_WAIT = 900.0  # Seconds to wait for a living writer.
+
+_log = logging.getLogger("spsearch")
+
+
+class Lease:
+    def __init__(self, cluster: Cluster, index: str) -> None:
+        self._cluster, self._index = cluster, index
+        self.token = secrets.token_hex(8)
+        self.disturbed = False
+        """Whether the histograms may be other than the last finished write left them."""
+        self._lock = threading.RLock()
+        self._done = threading.Event()
+        self._acquire()
+        threading.Thread(target=self._beat, name="spsearch-lease", daemon=True).start()
+
+    def hold(self) -> None:
+        """Make sure of the lease, taking it again if it was lost. Call this before each write."""
+        with self._lock:
+            if time.monotonic() - self._renewed > EXPIRY / 2 and not self._renew(WRITE_PATIENCE):
+                self._retake()
+
+    def release(self, finish: Callable[[State], State]) -> bool:
+        """Store the finished state. If the lease was lost meanwhile, take it again and return False."""
+        with self._lock:
+            state = replace(finish(self.state), dirty=False, writer=None, heartbeat=time.time())
+            if self._write(state, WRITE_PATIENCE):
+                self._done.set()
+                return True
+            self._retake()
+            return False
+
+    def abandon(self) -> None:
+        """Unless released, leave the state dirty, and spare the next writer the wait if we can."""
+        if self._done.is_set():
+            return
+        self._done.set()
+        with self._lock, suppress(Error):
+            self._write(replace(self.state, writer=None), READ_PATIENCE)
+
+    def _acquire(self) -> None:
+        began = changed = time.monotonic()
+        seen, told = None, False
+        while True:
+            self.state, self._version = self._read(WRITE_PATIENCE)
+            now = time.monotonic()
+            if self._version != seen:
+                seen, changed = self._version, now
+            if self.state.writer is None or now - changed > EXPIRY:
+                dirty = self.state.dirty
+                if self._renew(WRITE_PATIENCE):
+                    self.disturbed |= dirty
+                    return
+            elif now - began > LONGEST_WAIT:
+                raise StorageError(
+                    f"Another writer has held {self._index} for {LONGEST_WAIT:.0f} s. Try again later."
+                )
+            elif now - began > 2 and not told:
+                _log.warning("Waiting for another writer of %s to finish or to expire.", self._index)
+                told = True
+            time.sleep(random.uniform(0.02, 0.2))
+
+    def _retake(self) -> None:
+        self.disturbed = True
+        self._acquire()
+
+    def _beat(self) -> None:
+        while not self._done.wait(EXPIRY / 5):
+            with self._lock, suppress(Error):  # `hold` reports what lasts.
+                if not self._done.is_set() and not self._renew(READ_PATIENCE):
+                    self._renewed = float("-inf")
+
+    def _renew(self, patience: float) -> bool:
+        return self._write(
+            replace(self.state, dirty=True, writer=self.token, heartbeat=time.time()), patience
+        )
+
+    def _write(self, state: State, patience: float) -> bool:
+        sent = time.monotonic()
+        path = f"/{companion_of(self._index)}/_doc/{STATE_ID}"
+        while True:
+            reply = self._cluster.request(
+                "PUT", path, state.to_json(), self._version, allow=[409], patience=patience
+            )
+            found, version = (state, version_of(reply)) if reply else self._read(patience)
+            if found == state:  # Also when the reply was lost, and the repeat met our own write.
+                self.state, self._version, self._renewed = state, version, sent
+                return True
+            if found.writer != self.token:
+                return False
+            self._version = version  # An earlier heartbeat of ours landed unseen.
+
+    def _read(self, patience: float) -> tuple[State, Json]:
+        if found := read_state(self._cluster, self._index, patience):
+            return found
+        raise StorageError(f"{companion_of(self._index)} was deleted during a write. Run spsearch sync.")

@@ -1,0 +1,31 @@
+"""Pauses an index's periodic refresh during its first load.
+
+Nothing can be scored until that load ends. Each refresh meanwhile would write a small segment, which
+costs a merge at once, and a look-up for every term of every later query.
+"""
+
+from spsearch.cluster.requests import WRITE_PATIENCE
+from spsearch.opensearch.storage.view import View
+
+# Not "-1": an odd value tells the writer after a crash that the pause is ours to end.
+PAUSE = "601s"
+
+
+def pause(view: View) -> bool:
+    """Return whether it is paused. An interval that the user chose stays."""
+    first = not view.settings.attached and not view.state.totals.documents
+    return is_paused(view) or (first and "refresh_interval" not in view.options and _set(view, PAUSE))
+
+
+def is_paused(view: View) -> bool:
+    return view.options.get("refresh_interval") == PAUSE
+
+
+def resume(view: View) -> None:
+    _set(view, None)
+
+
+def _set(view: View, interval: str | None) -> bool:
+    """A writer who may not change settings goes without."""
+    path, body = f"/{view.index}/_settings", {"refresh_interval": interval}
+    return bool(view.cluster.request("PUT", path, body, allow=[403], patience=WRITE_PATIENCE))

@@ -1,0 +1,106 @@
+"""Keeps the histograms equal to the stored vectors across one write.
+
+Under the lease, the writer changes documents and notes each one's old and new vector. At the end it
+adds the difference to the histograms. If it cannot know the difference, as after a crash, it recounts.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from spsearch.cluster.bulk import Bulk, RejectedError
+from spsearch.cluster.changes import position
+from spsearch.cluster.names import Location, describe
+from spsearch.cluster.requests import WRITE_PATIENCE
+from spsearch.opensearch.storage import histograms
+from spsearch.opensearch.storage.own_fields import Entry
+from spsearch.opensearch.storage.state import State, Totals, make_companion
+from spsearch.opensearch.storage.view import View, look
+from spsearch.opensearch.writing import refreshes
+from spsearch.opensearch.writing.lease import Lease
+from spsearch.opensearch.writing.recount import checksum, recount
+
+
+class Transaction:
+    def __init__(self, view: View, lease: Lease) -> None:
+        self.view, self._lease = view, lease
+        self.bulk = Bulk(view.cluster, view.index, lease.hold)
+        self.marks, self.allow_pipeline = view.state.marks, view.state.allow_pipeline
+        self.own_writes = 0
+        """Writes since the marks that are known to have left a current vector."""
+        self.must_recount = self.check_for_drift = self.recounted = False
+        self._cells: Counter[str] = Counter()
+        self._documents = self._digests = 0
+        self._paused = refreshes.is_paused(view)  # By a writer that crashed.
+
+    def pause_refreshes(self) -> None:
+        self._paused = refreshes.pause(self.view)
+
+    def note(self, old: Entry | None, new: Entry | None) -> None:
+        if old:
+            self._cells.subtract(old.cells)
+        if new:
+            self._cells.update(new.cells)
+        self._documents += (new is not None) - (old is not None)
+        self._digests += (new.digest if new else 0) - (old.digest if old else 0)
+
+    def commit(self) -> None:
+        view, lease = self.view, self._lease
+        view.cluster.refresh(view.index)
+        if self._paused:
+            refreshes.resume(view)
+        before, deltas = view.state.totals, histograms.by_token(self._cells)
+        totals = Totals(
+            before.documents + self._documents,
+            before.occurrences + histograms.occurrences(deltas),
+            before.checksum + self._digests,
+        )
+        drifted = self.check_for_drift and checksum(view) != (totals.documents, totals.checksum)
+        lease.disturbed |= self.must_recount or drifted or totals.documents < 0
+        if not lease.disturbed:
+            histograms.add(view, deltas, lease.hold)
+        now = position(view, WRITE_PATIENCE)
+        # If every write since the marks was ours, `sync` need not read those documents again.
+        marks = now.latest if now.writes_since(self.marks) == self.own_writes else self.marks
+
+        def finish(state: State) -> State:
+            changed = self.recounted or totals != before or bool(deltas)
+            generation = lease.token if changed else state.generation
+            return replace(
+                state, totals=totals, marks=marks, generation=generation, allow_pipeline=self.allow_pipeline
+            )
+
+        while True:
+            if lease.disturbed:
+                lease.disturbed, self.recounted = False, True
+                totals = self._recount()
+            view.cluster.refresh(view.companion)
+            if not lease.disturbed and lease.release(finish):
+                return
+
+    def _recount(self) -> Totals:
+        self.view.cluster.refresh(self.view.index)
+        cells, documents, digests = recount(self.view)
+        counted = histograms.by_token(cells)
+        histograms.replace(self.view, counted, self._lease.hold)
+        return Totals(documents, histograms.occurrences(counted), digests)
+
+
+@contextmanager
+def transaction(location: Location) -> Iterator[Transaction]:
+    view = look(location)
+    if not view.has_state:
+        make_companion(view.cluster, view.index, view.state)
+    lease = Lease(view.cluster, view.index)
+    try:
+        # Look again, since the writer before us may have mapped new fields while we waited.
+        begun = Transaction(View.of(describe(Location(view.cluster, view.index)), lease.state), lease)
+        try:
+            yield begun
+        except RejectedError:
+            begun.commit()
+            raise
+        begun.commit()
+    finally:
+        lease.abandon()

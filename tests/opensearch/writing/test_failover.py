@@ -1,0 +1,84 @@
+"""Three real nodes, with shards and replicas, one of which dies."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import spsearch
+from spsearch.cluster import bulk
+from spsearch.node import Cluster
+from tests.support.oracle import Oracle, as_documents, assert_as_fresh_build, assert_hits, random_texts
+from tests.support.rest import Rest
+from tests.support.servers import require_tools
+
+TEXTS = random_texts(1500)
+
+
+@pytest.fixture(scope="module")
+def running():
+    require_tools()
+    with Cluster() as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def cluster(running):
+    wait_for_green(running)
+    return running
+
+
+def wait_for_green(cluster):
+    Rest(cluster.nodes[0].url)("GET", "_cluster/health?wait_for_status=green&wait_for_nodes=3&timeout=110s")
+
+
+def every_node(cluster, name):
+    return "http://" + ",".join(node.url.removeprefix("http://") for node in cluster.nodes) + f"/{name}"
+
+
+def test_a_snapshot_restores_with_its_histograms_under_another_name(cluster):
+    rest, texts = Rest(cluster.nodes[0].url), random_texts(50)
+    spsearch.create(every_node(cluster, "news"), shards=2).add(as_documents(texts))
+    rest("PUT", "_snapshot/backups", {"type": "fs", "settings": {"location": "backups"}})
+    rest("PUT", "_snapshot/backups/one?wait_for_completion=true", {"indices": "news,spsearch.news"})
+    rest.drop("news")
+    restore = {"indices": "news,spsearch.news", "rename_pattern": "news$", "rename_replacement": "restored"}
+    rest("POST", "_snapshot/backups/one/_restore?wait_for_completion=true", restore)
+    wait_for_green(cluster)
+    index = spsearch.open(every_node(cluster, "restored"))
+    assert_as_fresh_build(index, texts)
+    index.add([{"id": "new", "text": "w1 w2"}])
+    assert index.sync(recount=False) == spsearch.Synced(updated=0, recounted=False)
+    assert_as_fresh_build(index, texts | {"new": "w1 w2"})
+
+
+def test_the_master_is_killed_during_indexing(cluster, monkeypatch):
+    monkeypatch.setattr(bulk, "MOST_ITEMS", 100)
+    index = spsearch.create(every_node(cluster, "indexing"), shards=6)
+    wait_for_green(cluster)
+    master = Rest(cluster.nodes[0].url)("GET", "_cat/master?format=json")[0]["node"]
+    victim = cluster.nodes[int(master[-1])]
+
+    def documents():
+        for position, document in enumerate(as_documents(TEXTS)):
+            if position == 701:  # A batch has just set off.
+                victim.kill()
+            yield document
+
+    try:
+        assert index.add(documents()) == len(TEXTS)
+        assert_as_fresh_build(index, TEXTS)
+    finally:
+        victim.start()
+
+
+def test_a_node_is_killed_during_queries(cluster):
+    index, oracle = spsearch.create(every_node(cluster, "queries"), shards=6), Oracle(TEXTS)
+    index.add(as_documents(TEXTS))
+    wait_for_green(cluster)
+    master = Rest(cluster.nodes[0].url)("GET", "_cat/master?format=json")[0]["node"]
+    victim, ids = cluster.nodes[int(master[-1]) - 1], list(TEXTS)[:40]
+    with ThreadPoolExecutor(3) as pool:
+        for id, result in zip(ids, pool.map(lambda id: index.like(id=id), ids), strict=True):
+            assert_hits(result, oracle.like([id]))
+            if id == ids[10]:
+                victim.kill()
