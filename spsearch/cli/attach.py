@@ -6,7 +6,7 @@ import orjson
 import typer
 from rich.filesize import decimal
 
-from spsearch.cli.options import AsJson, ConnectionOptions, Url
+from spsearch.cli.options import AsJson, ConnectionOptions, OwnMeasure, Url
 from spsearch.cli.output import print_json, progress_bar, say
 from spsearch.index import targets
 from spsearch.model.wording import counted, snippet
@@ -15,8 +15,11 @@ from spsearch.model.wording import counted, snippet
 def attach(
     url: Url,
     *,
-    text_field: Annotated[list[str], typer.Option(metavar="FIELD", help="A text field. Repeatable.")],
+    text_field: Annotated[
+        list[str], typer.Option(metavar="FIELD", help="A text field, such as body or title^3. Repeatable.")
+    ],
     binary: Annotated[bool, typer.Option("--binary", help="Keep no counts.")] = False,
+    measure: OwnMeasure = None,
     allow_pipeline: Annotated[
         bool, typer.Option("--allow-pipeline", help="Accept that updates may run an ingest pipeline.")
     ] = False,
@@ -27,6 +30,7 @@ def attach(
     """Make an existing index searchable by Sp, with no downtime. Run it again to resume."""
     options: dict[str, Any] = {
         "binary": binary,
+        "measure": measure,
         "allow_pipeline": allow_pipeline,
         "connection": server.connection,
     }

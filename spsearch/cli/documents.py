@@ -7,13 +7,14 @@ from typing import Annotated
 
 import typer
 
-from spsearch.cli.options import AsJson, ConnectionOptions, Target
+from spsearch.cli.options import AsJson, ConnectionOptions, OwnMeasure, Target
 from spsearch.cli.output import notify, print_json, progress_bar, say
 from spsearch.cli.reading import ReadOptions
 from spsearch.errors import NotFoundError, UsageError
 from spsearch.index import targets
 from spsearch.index.index import Index
 from spsearch.model.documents import Document
+from spsearch.model.settings import weighted_fields
 from spsearch.model.wording import counted
 from spsearch.readers import Reader
 
@@ -35,6 +36,7 @@ def index(
     binary: Annotated[bool, typer.Option("--binary", help="Keep no counts.", rich_help_panel=_NEW)] = False,
     no_text: Annotated[bool, typer.Option("--no-text", help="Keep no text.", rich_help_panel=_NEW)] = False,
     shards: Annotated[int | None, typer.Option(help="Shards on a server.", rich_help_panel=_NEW)] = None,
+    measure: OwnMeasure = None,
     as_json: AsJson = False,
     read: ReadOptions,
     server: ConnectionOptions,
@@ -48,7 +50,8 @@ def index(
         found = targets.create(
             target,
             analyzer=analyzer or "standard",
-            text_fields=reader.text_fields,
+            text_fields=read.text_field or reader.text_fields,
+            measure=measure or "sp",
             id_field=reader.id_field,
             binary=binary,
             keep_text=not no_text,
@@ -61,6 +64,8 @@ def index(
         named_id = None if settings.id_field == "id" else settings.id_field  # "id" may be made for the user.
         reader = read.reader(files, text_fields=settings.text_fields, id_field=named_id, notify=notify)
     with found:
+        if measure:
+            found.set_measure(measure)
         added = _add(found, reader)
         if as_json:
             print_json({"indexed": added, "skipped": reader.skipped, "documents": len(found)})
@@ -106,12 +111,16 @@ def _check_same(
 ) -> None:
     """An index keeps the options that it was made with, so a flag that differs would be ignored."""
     settings = found.settings
-    if read.text_field and set(read.text_field) != set(settings.text_fields):
+    fields, weights = weighted_fields(read.text_field or ())
+    if fields and set(fields) != set(settings.text_fields):
         raise UsageError(
             f"{found.target} was made with the text fields {', '.join(settings.text_fields)}. "
             "Give the files' text those names, or name a new index."
         )
     differing = (
+        weights
+        and dict(zip(fields, weights, strict=True)) != settings.field_weights
+        and f"the weights {', '.join(settings.spelled_fields)}",
         analyzer not in (None, settings.analyzer)
         and f"the analyzer {settings.analyzer or 'of its own fields'}",
         binary and not settings.binary and "counts",

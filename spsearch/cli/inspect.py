@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from rich.filesize import decimal
 
-from spsearch.cli.options import AsJson, ConnectionOptions, Target
+from spsearch.cli.options import AsJson, ConnectionOptions, Measure, Target
 from spsearch.cli.output import print_json, print_table, progress_bar, say
 from spsearch.errors import StorageError
 from spsearch.index.verify import Verification
@@ -28,9 +28,10 @@ def info(target: Target, *, as_json: AsJson = False, server: ConnectionOptions) 
         "terms": f"{found.terms:,}",
         "disk": decimal(found.bytes),
         "analyzer": settings.analyzer or "the fields' own",
-        "text fields": ", ".join(settings.text_fields) + ("" if settings.keep_text else " (not kept)"),
+        "text fields": ", ".join(settings.spelled_fields) + ("" if settings.keep_text else " (not kept)"),
         "id field": "_id" if settings.attached else settings.id_field,
         "counts": "binary" if settings.binary else "kept",
+        "measure": settings.measure,
         "drift": f"{found.drift}. Run spsearch sync." if found.drift else "none",
     }
     for name, value in lines.items():
@@ -42,12 +43,13 @@ def verify(
     *,
     queries: Annotated[int, typer.Option(help="How many documents to use as examples.")] = 10,
     seed: Annotated[int, typer.Option(help="Chooses the examples.")] = 0,
+    measure: Measure = None,
     as_json: AsJson = False,
     server: ConnectionOptions,
 ) -> None:
     """Check the histograms, scores and top hits against pure Python. Exits 1 on a difference."""
     with server.open(target) as index, progress_bar("Reading twice", 2 * len(index)) as advance:
-        found = index.verify(queries, seed=seed, progress=advance)
+        found = index.verify(queries, seed=seed, measure=measure, progress=advance)
         remedy = "Run spsearch sync" if "://" in index.target else "Index the documents again"
     if as_json:
         print_json({"ok": found.ok, "largest_difference": found.largest_difference, **asdict(found)})
@@ -73,8 +75,9 @@ def _show(found: Verification) -> None:
     for problem in found.problems:
         say(problem)
     if found.ok:
+        of = "" if found.matching == found.queries else f" of {found.queries} approximate"
         say(
             f"OK: {found.histograms:,} histograms match a recount of {found.documents:,} documents, "
             f"{len(found.scores)} scores agree within {found.largest_difference:.1e}, "
-            f"and {found.queries} top lists match exhaustive search."
+            f"and {found.matching}{of} top lists match exhaustive search."
         )

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from spsearch.cli.options import ConnectionOptions, Target, Where, parse_where
+from spsearch.cli.options import ConnectionOptions, Measure, Target, Where, parse_where
 from spsearch.cli.output import notify, progress_bar, write_rows
 from spsearch.cli.reading import ReadOptions
 from spsearch.errors import UsageError
@@ -43,13 +43,19 @@ def neighbors(
     fast: Annotated[
         bool, typer.Option("--fast", help="On a server, trade a little recall for speed.")
     ] = False,
+    measure: Measure = None,
     rows: RowOptions,
     connection: ConnectionOptions,
 ) -> None:
     """List the top hits of every document, as for a table of related articles."""
     with connection.open(target) as index, progress_bar("Searching", _total(index, where)) as progress:
         found = index.neighbors(
-            k, where=parse_where(where), min_similarity=min_similarity, fast=fast, progress=progress
+            k,
+            where=parse_where(where),
+            min_similarity=min_similarity,
+            fast=fast,
+            measure=measure,
+            progress=progress,
         )
         columns = ("id", "rank", "neighbor", "score", "similarity")
         values = (
@@ -67,6 +73,7 @@ def duplicates(
         float, typer.Option(min=0, max=1, metavar="X", help="Group at or above this. 1 means exact copies.")
     ] = 0.8,
     where: Where = None,
+    measure: Measure = None,
     rows: RowOptions,
     connection: ConnectionOptions,
 ) -> None:
@@ -74,7 +81,9 @@ def duplicates(
 
     def members() -> Iterator[dict[str, Any]]:  # Lazy, so that a bad --output fails before the search.
         with connection.open(target) as index, progress_bar("Searching", _total(index, where)) as progress:
-            groups = index.duplicates(min_similarity, where=parse_where(where), progress=progress)
+            groups = index.duplicates(
+                min_similarity, where=parse_where(where), measure=measure, progress=progress
+            )
         notify(f"Groups: {len(groups):,}. Documents in them: {sum(map(len, groups)):,}.")
         for number, group in enumerate(groups, 1):
             yield from ({"group": number, **asdict(member)} for member in group)
@@ -91,6 +100,7 @@ def classify(
     label_field: Annotated[str, typer.Option(metavar="FIELD", help="The index's field of labels.")] = "label",
     k: Annotated[int, typer.Option("-k", min=1, metavar="N", help="Labelled hits that vote.")] = 5,
     where: Where = None,
+    measure: Measure = None,
     rows: RowOptions,
     reading: ReadOptions,
     connection: ConnectionOptions,
@@ -105,11 +115,15 @@ def classify(
             names.append(str(number))
             yield given
         if files:
-            own = index.settings.text_fields
+            own, weights = index.settings.text_fields, index.settings.field_weights
             reader = reading.reader(files, text_fields=() if own == ("text",) else own, notify=notify)
             for document in reader:
                 names.append(document[reader.id_field])
-                parts = texts_of(document, reader.text_fields)
+                parts = [
+                    part
+                    for name in reader.text_fields
+                    for part in texts_of(document, [name]) * weights.get(name, 1)
+                ]
                 yield "\n".join(map(str, parts)) if index.settings.attached else parts
 
     with connection.open(target) as index:
@@ -120,6 +134,7 @@ def classify(
                 ids=id or None,
                 label_field=label_field,
                 where=parse_where(where),
+                measure=measure,
                 progress=progress,
             )
             agreed = [0, 0]

@@ -1,13 +1,14 @@
 """`spsearch like` and `spsearch clause`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import orjson
 import typer
 
-from spsearch.cli.options import AsJson, ConnectionOptions, Target, Url, Where, parse_where
+from spsearch.cli.options import AsJson, ConnectionOptions, Measure, Target, Url, Where, parse_where
 from spsearch.cli.output import notify, print_json, print_table, say
 from spsearch.errors import UsageError
 from spsearch.index.query import Options
@@ -16,6 +17,8 @@ from spsearch.model.results import Hit, Result
 from spsearch.model.settings import Settings
 from spsearch.model.wording import snippet
 from spsearch.readers import read_text
+
+_LISTED = 30  # Unmatched terms on a line. --json has them all.
 
 
 def _many(flag: str, metavar: str, help: str) -> Any:
@@ -64,7 +67,7 @@ def like(
     k: Annotated[int, typer.Option("-k", help="How many hits.")] = 10,
     offset: Annotated[int, typer.Option(help="Skip this many hits, for paging.")] = 0,
     field: Annotated[list[str] | None, _many("--field", "FIELD", "Return only this field.")] = None,
-    measure: Annotated[Literal["sp", "hybrid"], typer.Option(help="The hybrid mixes in BM25.")] = "sp",
+    measure: Measure = None,
     fast: Annotated[bool, typer.Option("--fast", help="Quicker on a server; may miss a hit.")] = False,
     explain: Annotated[bool, typer.Option("--explain", help="Show what each shared term adds.")] = False,
     as_json: AsJson = False,
@@ -78,7 +81,8 @@ def like(
         if as_json:
             print_json(result.to_json())
         else:
-            _show(result, index.settings, offset, field, several=len(texts) + len(query.id or ()) > 1)
+            _show(result, index.settings, offset, field)
+            _explain(result, measure or index.settings.measure, len(texts) + len(query.id or ()) > 1)
 
 
 def clause(url: Url, *, query: QueryOptions, server: ConnectionOptions) -> None:
@@ -88,9 +92,7 @@ def clause(url: Url, *, query: QueryOptions, server: ConnectionOptions) -> None:
         print_json(index.clause(id=query.id, text=texts, **options))
 
 
-def _show(
-    result: Result, settings: Settings, offset: int, fields: list[str] | None, *, several: bool
-) -> None:
+def _show(result: Result, settings: Settings, offset: int, fields: list[str] | None) -> None:
     if not result:
         notify(f"No hits. {result.reason}")
         return
@@ -105,15 +107,22 @@ def _show(
         for rank, hit in enumerate(result, offset + 1)
     ]
     print_table(["#>", "id", "score>", "similarity>", *(f"{name}~" for name in shown)], rows)
-    for hit in result:
-        if hit.explanation is not None:
-            _explain(hit, several)
     if not result.exact:
         notify("Approximate: these scores are exact, and a better hit may have been missed.")
 
 
-def _explain(hit: Hit, several: bool) -> None:
-    columns = ["term", "in example>", "in hit>", "between>", "weight>", "share>", "%>"]
+def _explain(result: Result, measure: str, several: bool) -> None:
+    for hit in result:
+        if hit.explanation is not None:
+            _explain_hit(hit, measure, several)
+    if result.unknown_terms:
+        say()
+        say(f"No document has: {_some(result.unknown_terms)}")
+
+
+def _explain_hit(hit: Hit, measure: str, several: bool) -> None:
+    counted = "documents>" if measure == "related" else "between>"
+    columns = ["term", "in example>", "in hit>", counted, "weight>", "share>", "%>"]
     rows: list[list[object]] = []
     for part in hit.explanation or ():
         percent = f"{100 * part.share / hit.score:.1f}" if hit.score else ""
@@ -122,3 +131,10 @@ def _explain(hit: Hit, several: bool) -> None:
         rows.append([part.example + 1, *row] if several else row)
     say()
     print_table(["example>", *columns] if several else columns, rows, f"Why {hit.id} scores {hit.score:.4f}")
+    if hit.unmatched:
+        say(f"Not in {hit.id}: {_some(hit.unmatched)}")
+
+
+def _some(terms: Sequence[str]) -> str:
+    more = f" and {len(terms) - _LISTED:,} more" if len(terms) > _LISTED else ""
+    return ", ".join(terms[:_LISTED]) + more

@@ -14,12 +14,24 @@ from spsearch.errors import UsageError
 from spsearch.index import targets
 from spsearch.index.index import Index
 from spsearch.model.connection import Connection
+from spsearch.model.settings import MeasureName
 
 Target = Annotated[str, typer.Argument(help="An index's URL, or a folder.", metavar="TARGET")]
 Url = Annotated[
     str, typer.Argument(help="An index's URL, such as http://localhost:9200/news.", metavar="URL")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Measure = Annotated[
+    MeasureName | None,
+    typer.Option(
+        help="sp finds the same kind of document, related the same subject. Default: the index's.",
+        show_default=False,
+    ),
+]
+OwnMeasure = Annotated[
+    MeasureName | None,
+    typer.Option(help="Make this the index's measure, for queries that name none.", show_default=False),
+]
 Where = Annotated[
     list[str] | None,
     typer.Option(metavar="FIELD=VALUE", help="Filter with =, <, <=, > or >=. Repeat a field's = for any of."),

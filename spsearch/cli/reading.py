@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from spsearch.model.settings import weighted_fields
 from spsearch.readers import FORMATS, Reader
 
 
@@ -19,7 +20,9 @@ class ReadOptions:
     text_field: Annotated[
         list[str] | None,
         _option(
-            "--text-field", "FIELD", "A field of text; repeat for several. Default: text, or the obvious one."
+            "--text-field",
+            "FIELD",
+            "A field of text, such as body or title^3. Repeatable. Default: the obvious.",
         ),
     ] = None
     id_field: Annotated[
@@ -54,7 +57,7 @@ class ReadOptions:
         """Open the paths. `text_fields` and `id_field` apply where their flags are absent."""
         return Reader(
             paths,
-            text_fields=self.text_field or text_fields,
+            text_fields=weighted_fields(self.text_field)[0] if self.text_field else text_fields,
             id_field=self.id_field or id_field,
             label_field=label_field,
             format=self.format,

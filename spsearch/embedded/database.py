@@ -11,7 +11,7 @@ import orjson
 from spsearch.errors import NotFoundError, StorageError, UsageError
 from spsearch.model.settings import Settings
 
-FORMAT = 1
+FORMAT = 2
 FILE = "index.sqlite"
 WRITER_WAIT = 120.0
 """Seconds that a writer waits for another. Only the merge after a load of millions takes longer."""
@@ -52,6 +52,8 @@ class Database:
         self.folder = folder.resolve()
         self._idle: dict[int, list[sqlite3.Connection]] = {}  # By process: one must not cross a fork.
         self._closed = False
+        self.format = FORMAT
+        """A folder stays in the format that it was made in, until its settings need a later one."""
 
     def create(self, settings: Settings) -> None:
         try:
@@ -89,13 +91,21 @@ class Database:
         with self.reading() as connection:
             if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
                 raise foreign
-            if (found := connection.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
+            self.format = found = connection.execute("PRAGMA user_version").fetchone()[0]
+            if found > FORMAT:
                 raise StorageError(
                     f"{self.name} has format {found}, and this spsearch reads up to {FORMAT}. Upgrade it."
                 )
             return Settings.from_json(
                 orjson.loads(connection.execute("SELECT settings FROM state").fetchone()[0])
             )
+
+    def store(self, settings: Settings) -> None:
+        with self.writing() as connection:
+            needed = max(connection.execute("PRAGMA user_version").fetchone()[0], settings.format)
+            connection.execute(f"PRAGMA user_version = {needed}")
+            connection.execute("UPDATE state SET settings = ?", (orjson.dumps(settings.to_json()),))
+        self.format = needed
 
     @contextmanager
     def reading(self) -> Iterator[sqlite3.Connection]:

@@ -1,11 +1,13 @@
 """The engine protocol, on a folder."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
+from sqlite3 import Connection
 
 from spsearch.embedded import search, tables
-from spsearch.embedded.database import FORMAT, Database
+from spsearch.embedded.database import Database
 from spsearch.embedded.snapshots import Snapshots
 from spsearch.model.batches import batched
 from spsearch.model.documents import Record
@@ -27,35 +29,56 @@ class EmbeddedEngine:
         except BaseException:
             database.close()
             raise
-        self._database, self._snapshots = database, Snapshots(database)
+        self.database, self._snapshots = database, Snapshots(database)
 
     def write(self, records: Iterable[Record]) -> None:
         rows = (tables.row(record, self.settings) for record in records)
         for batch in batched(rows, _BATCH, size=_bytes, most_size=_BATCH_BYTES):
-            with self._database.writing() as connection:
+            with self.database.writing() as connection:
                 tables.put(connection, batch, self.settings.text_fields)
-        self._snapshots.merge_if_due()
+        self.merge_if_due()
 
     def delete(self, ids: Collection[str]) -> int:
-        with self._database.writing() as connection:
+        with self.database.writing() as connection:
             deleted = tables.delete(connection, ids, self.settings.text_fields)
-        self._snapshots.merge_if_due()
+        self.merge_if_due()
         return deleted
 
+    def change(
+        self, records: Iterable[Record], deleted: Collection[str], also: Callable[[Connection], None]
+    ) -> None:
+        """Delete and then write in one transaction, where `also` may write tables of its own.
+
+        Call `merge_if_due` after the last of a series.
+        """
+        rows = [tables.row(record, self.settings) for record in records]
+        with self.database.writing() as connection:
+            tables.delete(connection, deleted, self.settings.text_fields)
+            if rows:
+                tables.put(connection, rows, self.settings.text_fields)
+            also(connection)
+
+    def merge_if_due(self) -> None:
+        self._snapshots.merge_if_due()
+
+    def set_measure(self, measure: str) -> None:
+        self.database.store(settings := replace(self.settings, measure=measure))
+        self.settings = settings
+
     def count(self) -> int:
-        with self._database.reading() as connection:
+        with self.database.reading() as connection:
             return tables.count(connection)
 
     def any_passes(self, condition: Condition) -> bool:
-        with self._database.reading() as connection:
+        with self.database.reading() as connection:
             return tables.any_with(connection, *tables.tag_ranges([condition]))
 
     def get(self, ids: Collection[str]) -> Mapping[str, Record]:
-        with self._database.reading() as connection:
+        with self.database.reading() as connection:
             return {record.id: record for record in tables.records(connection, ids)}
 
     def scan(self, where: Sequence[Condition] = ()) -> Iterator[Record]:
-        with self._database.reading() as connection:
+        with self.database.reading() as connection:
             yield from tables.scan(connection, where)
 
     def statistics(self, terms: Collection[str]) -> Statistics:
@@ -69,15 +92,21 @@ class EmbeddedEngine:
     def info(self) -> Info:
         size = 0
         with self._snapshots.reading() as (_, snapshot):
-            for path in self._database.folder.iterdir():
+            for path in self.database.folder.iterdir():
                 with suppress(FileNotFoundError):  # A merge has just removed it.
                     size += path.stat().st_size
         return Info(
-            self.target, "embedded", FORMAT, self.settings, snapshot.documents, snapshot.terms(), size
+            self.target,
+            "embedded",
+            self.database.format,
+            self.settings,
+            snapshot.documents,
+            snapshot.terms(),
+            size,
         )
 
     def close(self) -> None:
-        self._database.close()
+        self.database.close()
         self._snapshots.forget()
 
 

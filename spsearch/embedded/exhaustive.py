@@ -4,7 +4,7 @@ import numpy as np
 
 from spsearch.embedded.postings import Array, Postings
 from spsearch.embedded.weights import Examples, sp_of, weigh
-from spsearch.measure.sp import settle
+from spsearch.measure.rounding import settle
 
 
 def score_one(postings: Postings, other: Postings, n: int, examples: Examples) -> Array:

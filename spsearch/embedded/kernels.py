@@ -11,7 +11,7 @@ from numba.extending import register_jitable
 from spsearch.embedded import weights
 from spsearch.embedded.postings import Array, Postings
 from spsearch.embedded.weights import Examples, own_score, sp_of, weigh
-from spsearch.measure.sp import settle
+from spsearch.measure.rounding import settle
 
 F = TypeVar("F", bound=Callable[..., object])
 

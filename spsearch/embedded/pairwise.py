@@ -13,7 +13,8 @@ from spsearch.embedded.pruning import top
 from spsearch.embedded.threads import spread
 from spsearch.embedded.weights import Examples
 from spsearch.errors import InputError
-from spsearch.measure.sp import settle, similarity
+from spsearch.measure.rounding import settle
+from spsearch.measure.similarity import closeness, similarity
 
 _ROWS = 32  # Queries that a thread takes at once: enough to outweigh handing them over.
 
@@ -63,10 +64,24 @@ class Collection:
             for row, (documents, scores, own) in enumerate(candidates, first):
                 best = exhaustive.best(scores, documents, k)
                 found[row, : len(best)] = documents[best]
-                similarities[row, : len(best)] = [similarity(score, settle(own)) for score in scores[best]]
+                similarities[row, : len(best)] = [
+                    self._similarity(closeness(score, settle(own)), examples, row - first, document)
+                    for score, document in zip(scores[best], documents[best], strict=True)
+                ]
 
         list(spread(fill, range(0, len(found), _ROWS)))
         return found, similarities
+
+    def _similarity(self, close: float, examples: Examples, row: int, document: int) -> float:
+        if close < 1:
+            return close
+        own, arrays = slice(*examples.start[row : row + 2]), self._arrays
+        cells = arrays.document_cells[slice(*arrays.document_start[document : document + 2])]
+        terms = np.searchsorted(arrays.term_start, cells, "right") - 1
+        x = dict(zip(examples.terms[own].tolist(), examples.counts[own].tolist(), strict=True))
+        return similarity(
+            close, [x], dict(zip(terms.tolist(), arrays.cell_count[cells].tolist(), strict=True))
+        )
 
     def _postings(self) -> Postings:
         return Postings(*map(frozen, self._arrays))  # A copied or unpickled array is writable again.

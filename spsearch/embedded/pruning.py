@@ -14,7 +14,7 @@ from spsearch.embedded.bitmaps import add_marked
 from spsearch.embedded.kernels import kernel, leaf, part
 from spsearch.embedded.postings import BLOCK, MOST_PRUNED_TERMS, Array, Postings
 from spsearch.embedded.weights import Examples, own_score, size_of, sp_of, weigh, weight_of
-from spsearch.measure.sp import settle
+from spsearch.measure.rounding import settle
 
 _UNIT = MOST_PRUNED_TERMS + 1  # A sum counts the overlap below this, and weight in multiples of it.
 _ROOM = 2**31 - 2 * _UNIT * _UNIT  # What weights may add up to. The rest is for rounding each one up.

@@ -15,7 +15,8 @@ from spsearch.embedded.segment import Segment
 from spsearch.embedded.snapshot import Snapshot
 from spsearch.embedded.threads import spread
 from spsearch.embedded.weights import Examples, own_score
-from spsearch.measure.sp import settle
+from spsearch.measure.rounding import settle
+from spsearch.measure.similarity import closeness
 from spsearch.model.batches import batched
 from spsearch.model.search import Match, Ranking, Search
 
@@ -45,8 +46,10 @@ class _Found(NamedTuple):
 def run(connection: Connection, snapshot: Snapshot, searches: Sequence[Search]) -> list[Ranking]:
     compiled = _worth_compiling(searches)
     chunks = []
-    for (where, pruned), alike in groupby(searches, lambda s: (tables.tag_ranges(s.where), _prunable(s))):
-        lengths, pruned = snapshot.lengths(connection, where), pruned and compiled
+    for (where, only, pruned), alike in groupby(
+        searches, lambda s: (tables.tag_ranges(s.where), s.only, _prunable(s))
+    ):
+        lengths, pruned = snapshot.lengths(connection, where, only), pruned and compiled
         chunks += [_Chunk(batch, lengths, pruned) for batch in batched(alike, _CHUNK if pruned else 1)]
 
     def score(chunk: _Chunk) -> _Found:
@@ -130,16 +133,17 @@ def _sides(snapshot: Snapshot, chunk: _Chunk) -> Iterator[tuple[Segment, Array, 
 def _rankings(
     connection: Connection, snapshot: Snapshot, searches: Sequence[Search], found: _Found
 ) -> Iterator[Ranking]:
-    columns = "key, id, document" + (", terms, counts" if any(search.detailed for search in searches) else "")
+    columns = "key, id, " + ("document" if any(search.documents for search in searches) else "'{}'")
     keys = {key for hits in found.hits for _, key in hits}
-    rows = {row[0]: row for row in tables.select(connection, columns, "key", keys)}
+    rows = {row[0]: row for row in tables.select(connection, columns + ", terms, counts", "key", keys)}
     for search, own, hits in zip(searches, *found, strict=True):
         ordered = sorted([(-score, rows[key][1].decode(), rows[key]) for score, key in hits])
         if search.exclude:
             ordered = [hit for hit in ordered if hit[1] not in search.exclude]
-        matches = [
-            Match(id, -score, orjson.loads(row[2]), tables.vector(*row[3:]) if search.detailed else None)
-            for score, id, row in ordered[: search.k]
-        ]
+        matches = []
+        for score, id, row in ordered[: search.k]:
+            close = closeness(-score, settle(own))
+            vector = tables.vector(*row[3:]) if search.detailed or close == 1 else None
+            matches.append(Match(id, -score, close, orjson.loads(row[2]), vector))
         statistics = snapshot.statistics(set().union(*search.examples)) if search.detailed else None
-        yield Ranking(matches, settle(own), statistics=statistics)
+        yield Ranking(matches, statistics=statistics)

@@ -1,7 +1,7 @@
 """The searchable state of one moment: the segment on disk, less what is gone, plus a small recent one."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from sqlite3 import Connection
 
 import numpy as np
@@ -26,16 +26,24 @@ class Snapshot:
         self._lengths = [_lengths(base, dead), _lengths(recent, dead[:0])]
         self._filtered: dict[tuple[TagRanges, ...], list[Array]] = {}
 
-    def lengths(self, connection: Connection, where: tuple[TagRanges, ...]) -> list[Array]:
+    def lengths(
+        self, connection: Connection, where: tuple[TagRanges, ...], only: Collection[str] | None
+    ) -> list[Array]:
         """For each segment, its documents' numbers of terms, or 0 where one is deleted or filtered out."""
+        lengths = self._passing(connection, where)
+        return lengths if only is None else self._among(lengths, tables.keys_of(connection, only))
+
+    def _among(self, lengths: list[Array], keys: Array) -> list[Array]:
+        pairs = zip(lengths, self.segments, strict=True)
+        return [frozen(own * np.isin(segment.keys, keys)) for own, segment in pairs]
+
+    def _passing(self, connection: Connection, where: tuple[TagRanges, ...]) -> list[Array]:
         if not where:
             return self._lengths
         if (lengths := self._filtered.get(where)) is None:
             lengths = self._lengths
             for ranges in where:
-                keys = tables.keys_with(connection, ranges)
-                pairs = zip(lengths, self.segments, strict=True)
-                lengths = [frozen(own * np.isin(segment.keys, keys)) for own, segment in pairs]
+                lengths = self._among(lengths, tables.keys_with(connection, ranges))
             if len(self._filtered) >= _FILTERS:
                 self._filtered.clear()
             self._filtered[where] = lengths

@@ -111,6 +111,10 @@ def keys_by_id(connection: Connection, after: int) -> Array:
     return np.fromiter((key for (key,) in found), np.int64)
 
 
+def keys_of(connection: Connection, ids: Iterable[str]) -> Array:
+    return _numbers(select(connection, "group_concat(key)", "id", map(_blob, ids)))
+
+
 def removed_keys(connection: Connection) -> Array:
     return _numbers(connection.execute("SELECT group_concat(key) FROM removed"))
 

@@ -53,13 +53,11 @@ def weigh(postings: Postings, other: Postings, n: int, examples: Examples, row: 
 
 
 def own_score(postings: Postings, other: Postings, n: int, examples: Examples, row: int) -> float:
-    """Sp of an example with itself."""
-    total, most = 0j, 2**31 - 1
+    """Sp of an example with itself, where a term in no document counts as rare."""
+    total = 0j
     for i in range(examples.start[row], examples.start[row + 1]):
         t, other_t, count = examples.terms[i], examples.other_terms[i], examples.counts[i]
-        documents = between(postings, t, count, count) + between(other, other_t, count, count)
-        if documents or between(postings, t, 1, most) or between(other, other_t, 1, most):
-            total += tally(n, documents)
+        total += tally(n, between(postings, t, count, count) + between(other, other_t, count, count))
     return float(weight_of(total) / max(examples.start[row + 1] - examples.start[row], 1))
 
 

@@ -7,7 +7,7 @@ from functools import partial
 from itertools import chain
 from typing import Any, Self, Unpack
 
-from spsearch.analysis import Analyzer, shared_analyzer
+from spsearch.analysis import analyzer_of
 from spsearch.errors import DriftWarning, InputError, NotFoundError, UsageError
 from spsearch.index import jobs
 from spsearch.index.query import Examples, Ids, Options, Query, Text, Texts, at_least, listed, listed_ids
@@ -15,17 +15,17 @@ from spsearch.index.records import Records
 from spsearch.index.verify import Verification, verify
 from spsearch.model.batches import batched
 from spsearch.model.documents import Document, Record, TermVector
-from spsearch.model.engine import Engine, Progress, ServerEngine
+from spsearch.model.engine import Engine, FollowingEngine, Progress, ServerEngine
 from spsearch.model.results import Info, Result, Synced
 from spsearch.model.search import Search
-from spsearch.model.settings import Settings
+from spsearch.model.settings import Settings, check_measure
 from spsearch.model.where import any_value, conditions
 
 _NO_TERMS = Result((), reason="The example has no terms to search for.")
 
 
 class Index:
-    """Documents that can be searched by Sp. Get one from `spsearch.create`, `open` or `attach`.
+    """Documents that can be searched for similar ones. Get one from `spsearch.create`, `open` or `attach`.
 
     Many threads may share one.
     """
@@ -34,6 +34,7 @@ class Index:
         self.engine = engine
         """For the layers above. Not part of the public interface."""
         self._is_server = isinstance(engine, ServerEngine)
+        self._follows = isinstance(engine, FollowingEngine)
 
     @property
     def target(self) -> str:
@@ -51,13 +52,19 @@ class Index:
         A bad document stops the stream, and those before it are kept. With `on_bad`, it is passed the
         error instead, and the stream goes on unless it raises.
         """
-        stream = Records(documents, self.settings, self._analyzer(), on_bad)
+        stream = Records(documents, self.settings, on_bad)
         self.engine.write(stream)
         return stream.finish()
 
     def delete(self, ids: Ids) -> int:
         """Delete documents by id, and return how many existed."""
         return self.engine.delete(set(listed_ids(ids)))
+
+    def set_measure(self, measure: str) -> None:
+        """Store the measure that queries get when they name none."""
+        check_measure(measure)
+        if measure != self.settings.measure:
+            self.engine.set_measure(measure)
 
     def __len__(self) -> int:
         return self.engine.count()
@@ -74,7 +81,7 @@ class Index:
 
         docs/reference.md describes the options.
         """
-        query = Query(k, **options)
+        query = self._query(k, options)
         return self._run(query, [self._examples(id, text)], self._dropped(query))[0]
 
     def like_each(
@@ -88,7 +95,7 @@ class Index:
         """Return one result for each text, or for each id, running the queries in batches."""
         if (texts is None) == (ids is None):
             raise UsageError("like_each takes one kind of example. Give either texts or ids.")
-        query = Query(k, **options)
+        query = self._query(k, options)
         dropped = self._dropped(query)
         results = []
         for batch in batched(listed(texts), jobs.BATCH):
@@ -101,7 +108,7 @@ class Index:
         self, k: int = 10, *, progress: Progress | None = None, **options: Unpack[Options]
     ) -> Iterator[tuple[str, Result]]:
         """Stream each document's id and top hits, in the order of the ids. `where` limits both sides."""
-        query = Query(k, **options)
+        query = self._query(k, options)
         return jobs.neighbors(self.engine, partial(self._run, dropped=self._dropped(query)), query, progress)
 
     def duplicates(
@@ -110,10 +117,11 @@ class Index:
         *,
         where: Mapping[str, Any] | None = None,
         progress: Progress | None = None,
+        measure: str | None = None,
     ) -> list[tuple[jobs.Duplicate, ...]]:
         """Return the groups of documents that are linked by a similarity of at least `min_similarity`."""
         run = partial(self._run, dropped=frozenset())
-        return jobs.duplicates(self.engine, run, min_similarity, where, progress)
+        return jobs.duplicates(self.engine, run, min_similarity, self._measure(measure), where, progress)
 
     def classify(
         self,
@@ -124,6 +132,7 @@ class Index:
         label_field: str = "label",
         where: Mapping[str, Any] | None = None,
         progress: Progress | None = None,
+        measure: str | None = None,
     ) -> Iterator[jobs.Classification]:
         """Label each text, or each id, or else every document, by a vote of its `k` best labelled hits."""
         if texts is not None and ids is not None:
@@ -134,8 +143,11 @@ class Index:
             examples = chain.from_iterable(map(self._vectors, batched(stream, jobs.BATCH)))
         elif ids is not None:
             examples = chain.from_iterable(map(self._records, batched(listed_ids(ids), jobs.BATCH)))
-        run = partial(self._run, dropped=frozenset())
-        return jobs.classify(self.engine, run, examples, k, label_field, where, progress)
+        run, query = (
+            partial(self._run, dropped=frozenset()),
+            self._query(k, {"where": where, "measure": measure}),
+        )
+        return jobs.classify(self.engine, run, examples, query, label_field, progress)
 
     def clause(self, *, id: Ids = None, text: Texts = None, **options: Unpack[Options]) -> dict[str, Any]:
         """Return plain query JSON that matches every hit and scores it by Sp, for use in your own search."""
@@ -143,22 +155,30 @@ class Index:
         unusable = options.keys() & {"fast", "measure", "offset", "fields", "explain"}
         if unusable:
             raise UsageError(f"A clause only matches and scores by Sp. Leave out {min(unusable)}.")
-        search = self.plan(id=id, text=text, **options)
+        search = self.plan(id=id, text=text, **options | {"measure": "sp"})
         return server.clause(search) if search else {"match_none": {}}
 
     def plan(
         self, *, id: Ids = None, text: Texts = None, k: int = 10, **options: Unpack[Options]
     ) -> Search | None:
         """Resolve a query into what the engine is asked. For the layers above; not public."""
-        query = Query(k, **options)
+        query = self._query(k, options)
         return query.search(self._examples(id, text), self._dropped(query))
 
     def info(self) -> Info:
         return self.engine.info()
 
-    def verify(self, queries: int = 10, *, seed: int = 0, progress: Progress | None = None) -> Verification:
+    def verify(
+        self,
+        queries: int = 10,
+        *,
+        seed: int = 0,
+        progress: Progress | None = None,
+        measure: str | None = None,
+    ) -> Verification:
         """Check the histograms, scores and top hits against pure Python. It reads every document twice."""
-        return verify(self.engine, at_least(1, "queries", queries), seed, progress)
+        order = self._query(1, {"measure": measure}).measure.ORDER
+        return verify(self.engine, order, at_least(1, "queries", queries), seed, progress)
 
     def sync(self, *, recount: bool = True, progress: Progress | None = None) -> Synced:
         """Pick up what others added, changed or deleted on the server.
@@ -166,7 +186,7 @@ class Index:
         With `recount=False` the histograms are recounted only if they have drifted, which makes it cheap
         to call again and again.
         """
-        return self._server("sync").sync(recount=recount, progress=progress)
+        return self._following("sync").sync(recount=recount, progress=progress)
 
     def detach(self, *, progress: Progress | None = None) -> int:
         """Remove what `attach` added, and return how many documents that changed."""
@@ -184,12 +204,18 @@ class Index:
     def __repr__(self) -> str:
         return f"<spsearch.Index {self.target}>"
 
+    def _measure(self, chosen: str | None) -> str:
+        return self.settings.measure if chosen is None else chosen
+
+    def _query(self, k: int, options: Mapping[str, Any]) -> Query:
+        return Query(k, **{**options, "measure": self._measure(options.get("measure"))})
+
     def _run(self, query: Query, batch: Sequence[Examples], dropped: frozenset[str]) -> list[Result]:
         if query.filter is not None:
             self._server("A query clause as filter")
         searches = [query.search(examples, dropped) for examples in batch]
-        rankings = iter(self.engine.search([search for search in searches if search]))
-        results = [query.result(search, next(rankings)) if search else _NO_TERMS for search in searches]
+        found = iter(query.results(self.engine, [search for search in searches if search]))
+        results = [next(found) if search else _NO_TERMS for search in searches]
         if not all(results) and (field := self._unknown_field(query)) is not None:
             reason = f"No document has a field {field!r} to filter on. Check its name."
             results = [replace(result, reason=reason) for result in results]
@@ -199,7 +225,11 @@ class Index:
 
     def _unknown_field(self, query: Query) -> str | None:
         """An attached index has refused such a field already, by its mapping."""
-        fields = () if self.settings.attached else (condition.field for condition in query.where)
+        fields = (
+            ()
+            if self._is_server and self.settings.attached
+            else (condition.field for condition in query.where)
+        )
         return next((field for field in fields if not self.engine.any_passes(any_value(field))), None)
 
     def _examples(self, id: Ids, text: Texts) -> Examples:
@@ -226,15 +256,14 @@ class Index:
     def _vectors(self, texts: Sequence[Any]) -> list[TermVector]:
         # Half a surrogate pair, as from a command line in another encoding, can match no stored term.
         texts = [text.encode(errors="replace").decode() if isinstance(text, str) else text for text in texts]
-        if analyzer := self._analyzer():
+        if analyzer := analyzer_of(self.settings):  # An alias may have moved to another analyzer.
             return [analyzer.vector(listed(text)) for text in texts]
         if not all(isinstance(text, str) for text in texts):
             raise UsageError("An attached index analyses examples on the server. Give each one as a string.")
-        return self._server("Analysis").analyze(texts)
+        return self._following("Analysis").analyze(texts)
 
-    def _analyzer(self) -> Analyzer | None:
-        settings = self.settings  # An alias may have moved to an index with another analyzer.
-        return None if settings.analyzer is None else shared_analyzer(settings.analyzer, settings.binary)
+    def _following(self, what: str) -> FollowingEngine:
+        return self.engine if self._follows else self._server(what)  # type: ignore[return-value]
 
     def _server(self, what: str) -> ServerEngine:
         if not self._is_server:

@@ -12,7 +12,7 @@ from spsearch.errors import NotFoundError, UsageError
 from spsearch.index.query import Examples, Query
 from spsearch.model.batches import batched
 from spsearch.model.documents import Document, Record, TermVector, values_at
-from spsearch.model.engine import Engine, Progress
+from spsearch.model.engine import Engine, Progress, ServerEngine
 from spsearch.model.results import Result
 from spsearch.model.where import Range, Scalar
 
@@ -53,10 +53,15 @@ def neighbors(
 
 
 def duplicates(
-    engine: Engine, run: Run, least: float, where: Mapping[str, Any] | None, progress: Progress | None
+    engine: Engine,
+    run: Run,
+    least: float,
+    measure: str,
+    where: Mapping[str, Any] | None,
+    progress: Progress | None,
 ) -> list[tuple[Duplicate, ...]]:
     def query(k: int) -> Query:
-        return Query(k, where=where, min_similarity=least, fields=())
+        return Query(k, where=where, measure=measure, min_similarity=least, fields=())
 
     if not query(_FIRST_K).min_similarity:
         raise UsageError("min_similarity is 0, which any shared word reaches. Give more, such as 0.8.")
@@ -79,22 +84,20 @@ def classify(
     engine: Engine,
     run: Run,
     examples: Iterable[Record | TermVector] | None,
-    k: int,
+    query: Query,
     label_field: str,
-    where: Mapping[str, Any] | None,
     progress: Progress | None,
 ) -> Iterator[Classification]:
-    """With no examples, every document that passes `where` is one."""
+    """With no examples, every document that passes the query's `where` is one."""
     if not isinstance(label_field, str) or label_field in engine.settings.text_fields:
         raise UsageError(f"{label_field!r} cannot hold labels. Name a field that is not a text field.")
-    query = Query(k, where=where)
+    among = " that passes the filters" if query.where else ""
     examples = engine.scan(query.where) if examples is None else examples
-    if engine.settings.attached:
+    if engine.settings.attached and isinstance(engine, ServerEngine):
         query.filter = {"exists": {"field": label_field}}
     else:
         query.where += (Range(label_field, (("gt", ""),)),)
     if not any(_labels(record.document, label_field) for record in engine.scan(query.where)):
-        among = " that passes the filters" if where else ""
         raise NotFoundError(
             f"No document in {engine.target}{among} has a value for {label_field!r}. "
             "Name the labels' field with --label-field, or label_field= in Python."

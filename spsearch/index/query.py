@@ -2,20 +2,28 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from math import fsum
 from numbers import Integral
-from typing import Any, Literal, TypedDict
+from typing import Any, TypedDict
 
 from spsearch.errors import UsageError
-from spsearch.measure import hybrid, sp
+from spsearch.measure import MEASURES
+from spsearch.measure.similarity import similarity
 from spsearch.model.documents import TermVector, as_id, only
+from spsearch.model.engine import Engine
 from spsearch.model.results import Hit, Result
 from spsearch.model.search import Match, Ranking, Search
+from spsearch.model.settings import check_measure
+from spsearch.model.statistics import Statistics
 from spsearch.model.where import conditions
 
 Text = str | Mapping[str, int]
 """An example's text, or its ready-made term counts."""
 Texts = Text | Iterable[Text] | None
 Ids = str | int | Iterable[str | int] | None
+
+_DEEPER = 8
 
 
 class Options(TypedDict, total=False):
@@ -24,7 +32,7 @@ class Options(TypedDict, total=False):
     where: Mapping[str, Any] | None
     filter: Mapping[str, Any] | None
     fast: bool
-    measure: Literal["sp", "hybrid"]
+    measure: str | None
     unlike: Texts
     unlike_id: Ids
     stop_words: str | Iterable[str] | None
@@ -64,15 +72,14 @@ class Query:
         if unknown:
             known = ", ".join(Options.__annotations__)
             raise UsageError(f"There is no option {next(iter(unknown))!r}. The options are {known}.")
-        if measure not in ("sp", "hybrid"):
-            raise UsageError(f"There is no measure {measure!r}. Choose sp or hybrid.")
+        check_measure(measure)
         if not (hasattr(min_similarity, "__float__") and 0 <= min_similarity <= 1):
             raise UsageError(f"min_similarity is {min_similarity!r}. Give a number from 0 to 1.")
         if filter is not None and not (isinstance(filter, Mapping) and len(filter) == 1):
             raise UsageError(f"filter is {filter!r:.60}. Give one query clause, such as {{'term': {{…}}}}.")
         self.k, self.offset = at_least(1, "k", k), at_least(0, "offset", offset)
         self.where, self.filter = conditions(where), filter
-        self.fast, self.hybrid, self.include, self.explain = fast, measure == "hybrid", include, explain
+        self.fast, self.measure, self.include, self.explain = fast, MEASURES[measure], include, explain
         self.min_similarity = float(min_similarity)
         self.fields = None if fields is None else listed(fields)
         self.unlike_ids = listed_ids(unlike_id)
@@ -87,43 +94,61 @@ class Query:
             return None
         return Search(
             examples=vectors,
-            k=max(self.offset + self.k, hybrid.WINDOW if self.hybrid else 0),
+            k=max(self.offset + self.k, self.measure.WINDOW),
             where=self.where,
             filter=self.filter,
             exclude=frozenset(() if self.include else examples.ids),
             min_similarity=self.min_similarity,
             fast=self.fast,
-            detailed=self.explain or self.hybrid,
+            detailed=self.explain or self.measure.WINDOW > 0,
+            order=self.measure.ORDER,
+            documents=self.fields != [],
         )
 
-    def result(self, search: Search, ranking: Ranking) -> Result:
-        scored = [
-            (self._score(search, ranking, match), similarity, match)
+    def results(self, engine: Engine, searches: Sequence[Search]) -> list[Result]:
+        rankings = engine.search(searches)
+        return [self._result(engine, *each) for each in zip(searches, rankings, strict=True)]
+
+    def _result(self, engine: Engine, search: Search, ranking: Ranking) -> Result:
+        wanted, statistics = search.k, ranking.statistics
+        kept = self._similar(search, ranking)
+        # A match that only looked like a copy may have taken the place of a true one.
+        while len(kept) < wanted and _may_have_more(search, ranking):
+            search = replace(search, k=search.k * _DEEPER)
+            (ranking,) = engine.search([search])
+            kept = self._similar(search, ranking)[:wanted]
+        exact = ranking.exact
+        if self.measure.WINDOW and statistics:
+            rescore = partial(self.measure.rescore, statistics, search.examples)
+            kept = [(match._replace(score=rescore(match)), value) for match, value in kept]
+            kept.sort(key=lambda entry: (-entry[0].score, entry[0].id))
+            exact &= len(kept) < wanted  # It is proved only when the window held every hit.
+        hits = [self._hit(*entry) for entry in kept[self.offset : self.offset + self.k]]
+        unknown = None
+        if self.explain and statistics:
+            pairs = zip(hits, kept[self.offset :], strict=False)
+            hits = [self._explained(hit, statistics, search, match.vector or {}) for hit, (match, _) in pairs]
+            unknown = _terms_outside(search, statistics.histograms)
+        reason = None if hits else self._reason(len(kept))
+        return Result(tuple(hits), exact, reason, tuple(ranking.warnings), unknown)
+
+    def _similar(self, search: Search, ranking: Ranking) -> list[tuple[Match, float]]:
+        return [
+            (match, value)
             for match in ranking.matches
-            if (similarity := sp.similarity(match.score, ranking.own_score)) >= self.min_similarity
+            if (value := similarity(match.closeness, search.examples, match.vector)) >= self.min_similarity
         ]
-        if self.hybrid:
-            scored.sort(key=lambda entry: (-entry[0], entry[2].id))
-        hits = tuple(
-            self._hit(search, ranking, *entry) for entry in scored[self.offset : self.offset + self.k]
-        )
-        # The hybrid is proved only when its window was not full, and so held every hit.
-        exact = ranking.exact and not (self.hybrid and len(scored) == search.k)
-        return Result(hits, exact, None if hits else self._reason(len(scored)), tuple(ranking.warnings))
 
-    def _score(self, search: Search, ranking: Ranking, match: Match) -> float:
-        if self.hybrid and ranking.statistics and match.vector:
-            return hybrid.score(ranking.statistics, search.examples, match.vector)
-        return match.score
-
-    def _hit(self, search: Search, ranking: Ranking, score: float, similarity: float, match: Match) -> Hit:
+    def _hit(self, match: Match, value: float) -> Hit:
         document = match.document if self.fields is None else only(match.document, self.fields)
-        if not (self.explain and ranking.statistics and match.vector):
-            return Hit(match.id, score, similarity, document)
-        parts = sp.explain(ranking.statistics, search.examples, match.vector)
-        if self.hybrid and match.score:
-            parts = [replace(part, share=part.share * score / match.score) for part in parts]
-        return Hit(match.id, score, similarity, document, tuple(parts))
+        return Hit(match.id, match.score, value, document)
+
+    def _explained(self, hit: Hit, statistics: Statistics, search: Search, vector: TermVector) -> Hit:
+        parts = self.measure.explain(statistics, search.examples, vector)
+        if total := fsum(part.share for part in parts):
+            parts = [replace(part, share=part.share * hit.score / total) for part in parts]
+        parts.sort(key=lambda part: (-part.share, part.term, part.example))
+        return replace(hit, explanation=tuple(parts), unmatched=_terms_outside(search, vector))
 
     def _reason(self, found: int) -> str:
         if found:
@@ -132,6 +157,14 @@ class Query:
         if self.min_similarity:
             return f"{which} has a similarity of {self.min_similarity:g} or more."
         return f"{which} shares a term with the example."
+
+
+def _may_have_more(search: Search, ranking: Ranking) -> bool:
+    return len(ranking.matches) == search.k and ranking.matches[-1].closeness >= search.min_similarity
+
+
+def _terms_outside(search: Search, known: Mapping[str, object]) -> tuple[str, ...]:
+    return tuple(sorted({term for example in search.examples for term in example if term not in known}))
 
 
 def at_least(least: int, name: str, value: object) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 
 import orjson
 
-from spsearch.analysis import Analyzer
+from spsearch.analysis import document_vector
 from spsearch.errors import InputError, UsageError
 from spsearch.model.documents import (
     MAX_DEPTH,
@@ -28,7 +28,6 @@ class Records:
         self,
         documents: Iterable[Mapping[str, Any]],
         settings: Settings,
-        analyzer: Analyzer | None,
         on_bad: Callable[[InputError], None] | None,
     ) -> None:
         read = getattr(documents, "text_fields", settings.text_fields)  # As a `Reader` has them.
@@ -38,7 +37,7 @@ class Records:
                 f"{', '.join(settings.text_fields)}. Create the index with text_fields=reader.text_fields."
             )
         self._documents = [documents] if isinstance(documents, Mapping) else documents
-        self._settings, self._analyzer, self._on_bad = settings, analyzer, on_bad
+        self._settings, self._on_bad = settings, on_bad
         self._added = 0
         self._has_text = settings.attached  # There only the server knows which fields feed the text.
         self._stopped: BaseException | None = None
@@ -47,7 +46,7 @@ class Records:
         try:
             for given in self._documents:
                 try:
-                    made = record(given, self._settings, self._analyzer)
+                    made = record(given, self._settings)
                 except InputError as error:
                     if self._on_bad is None:
                         raise
@@ -76,7 +75,7 @@ class Records:
         return added
 
 
-def record(given: Any, settings: Settings, analyzer: Analyzer | None) -> Record:
+def record(given: Any, settings: Settings) -> Record:
     """With no analyzer, as on an attached index, the engine fills in the vector."""
     if not isinstance(given, Mapping):
         raise InputError(f"{given!r:.60} is not a document. Give a mapping such as {{'id': 1, 'text': '…'}}.")
@@ -89,7 +88,7 @@ def record(given: Any, settings: Settings, analyzer: Analyzer | None) -> Record:
     id = as_id(ids[0])
     try:
         document = _as_json({**given, settings.id_field: id} if settings.id_field in given else dict(given))
-        vector = analyzer.vector(texts_of(document, settings.text_fields)) if analyzer else {}
+        vector = document_vector(document, settings)
     except InputError as error:
         raise InputError(f"Document {id!r}: {error}") from None
     return Record(id, document if settings.keep_text else without(document, settings.text_fields), vector)

@@ -15,7 +15,7 @@ from spsearch.index.index import Index
 from spsearch.index.query import at_least, listed
 from spsearch.model.connection import Connection
 from spsearch.model.engine import Progress
-from spsearch.model.settings import Settings
+from spsearch.model.settings import Settings, weighted_fields
 
 if TYPE_CHECKING:
     from spsearch.cluster.names import Location
@@ -35,15 +35,18 @@ def create(
     binary: bool = False,
     keep_text: bool = True,
     shards: int | None = None,
+    measure: str = "sp",
     client: Any = None,
     connection: Connection | None = None,
 ) -> Index:
     """Make a new, empty index. It never replaces anything that exists.
 
+    A text field may have a weight, as in `title^3`. `measure` is for queries that name none.
     `client` is your own opensearch-py client; the target may then be just the index's name.
     """
     Analyzer(analyzer)  # Refuse an unknown name before anything is made.
-    settings = Settings(analyzer, _names(text_fields), id_field, binary, keep_text)
+    fields, weights = weighted_fields(listed(text_fields))
+    settings = Settings(analyzer, fields, id_field, binary, keep_text, weights, measure, strip_markup=True)
     shards = 1 if shards is None else at_least(1, "shards", shards)
     if is_server(target, client):
         from spsearch import opensearch
@@ -71,6 +74,7 @@ def attach(
     text_fields: str | Iterable[str],
     *,
     binary: bool = False,
+    measure: str | None = None,
     allow_pipeline: bool = False,
     progress: Progress | None = None,
     client: Any = None,
@@ -80,9 +84,11 @@ def attach(
     from spsearch import opensearch
 
     location = _locate(url, client, connection)
-    settings = Settings(None, _names(text_fields), binary=binary)
+    settings = _attached_settings(text_fields, binary, measure)
     opensearch.attach(location, settings, allow_pipeline=allow_pipeline)
     index = Index(opensearch.OpenSearchEngine(location))
+    if measure is not None:
+        index.set_measure(measure)
     index.sync(progress=progress)
     return index
 
@@ -92,6 +98,7 @@ def plan_attach(
     text_fields: str | Iterable[str],
     *,
     binary: bool = False,
+    measure: str | None = None,
     allow_pipeline: bool = False,
     client: Any = None,
     connection: Connection | None = None,
@@ -100,7 +107,7 @@ def plan_attach(
     from spsearch import opensearch
 
     location = _locate(url, client, connection)
-    settings = Settings(None, _names(text_fields), binary=binary)
+    settings = _attached_settings(text_fields, binary, measure)
     return opensearch.plan_attach(location, settings, allow_pipeline=allow_pipeline)
 
 
@@ -120,5 +127,8 @@ def _locate(target: Target, client: Any, connection: Connection | None) -> "Loca
     return locate(str(target), client, connection)
 
 
-def _names(fields: str | Iterable[str]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(listed(fields)))
+def _attached_settings(text_fields: str | Iterable[str], binary: bool, measure: str | None) -> Settings:
+    fields, weights = weighted_fields(listed(text_fields))
+    return Settings(
+        None, fields, binary=binary, weights=weights, measure="sp" if measure is None else measure
+    )

@@ -2,23 +2,28 @@
 
 import heapq
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import count
 
-from spsearch.measure.reference import Reference
+from spsearch.measure.landmarks import LANDMARKS, lot
+from spsearch.measure.reference import Reference, Related
 from spsearch.model.batches import batched
-from spsearch.model.documents import Record
+from spsearch.model.documents import Record, TermVector
 from spsearch.model.engine import Engine, Progress, ServerEngine
-from spsearch.model.search import Match, Search
+from spsearch.model.search import Match, Order, Search
 
 TOLERANCE = 1e-6  # Relative. A server's scores are float32, good to 6e-8.
 _K = 10
 _NAMED = 5  # Wrong histograms that a report names.
 
+_Scorer = Callable[[str, TermVector], Callable[[Record, float], float]]
+"""Given a document, what scores it against an example. A score under the floor need not be exact."""
+
 
 @dataclass(frozen=True, slots=True)
 class ScoreCheck:
-    """One hit's score, computed each way. `painless` is None where there is no server."""
+    """One hit's score, computed each way. `painless` is None where no script scores it."""
 
     query: str
     hit: str
@@ -39,6 +44,8 @@ class Verification:
     queries: int
     scores: tuple[ScoreCheck, ...]
     problems: tuple[str, ...]
+    matching: int = 0
+    """The queries whose top hits are those of exhaustive search. An approximate one need not be."""
 
     @property
     def ok(self) -> bool:
@@ -49,55 +56,85 @@ class Verification:
         return max((check.difference for check in self.scores), default=0.0)
 
 
-def verify(engine: Engine, queries: int, seed: int, progress: Progress | None) -> Verification:
+def verify(engine: Engine, order: Order, queries: int, seed: int, progress: Progress | None) -> Verification:
     def records() -> Iterator[Record]:
         for record in engine.scan():
             yield record
             if progress:
                 progress(1)
 
-    sample = _Sample(queries, seed)
-    reference = Reference(sample.offer(record).vector for record in records())
+    dice = random.Random(seed)
+    sample = _Lowest(queries, lambda record: -dice.random() if record.vector else None)
+    landmarks = _Lowest(LANDMARKS, lambda record: lot(record.id) if order == "related" else None)
+    reference = Reference(landmarks.offer(sample.offer(record)).vector for record in records())
     problems = list(_histogram_problems(engine, reference))
     examples = sample.records()
+    scorer = _SCORERS[order](reference, examples, landmarks.records())
 
     # Exhaustive search: every document against every example, keeping the best scores of each.
     best: list[list[float]] = [[] for _ in examples]
     for record in records():
+        score = scorer(record.id, record.vector)
         for example, scores in zip(examples, best, strict=True):
-            if record.id != example.id and not example.vector.keys().isdisjoint(record.vector):
-                keep = heapq.heappush if len(scores) < _K else heapq.heappushpop
-                keep(scores, reference.sp(example.vector, record.vector))
+            if record.id == example.id or example.vector.keys().isdisjoint(record.vector):
+                continue
+            if len(scores) < _K:
+                heapq.heappush(scores, score(example, 0.0))
+            else:
+                heapq.heappushpop(scores, score(example, scores[0]))
 
-    checks = []
+    checks, matching = [], 0
     for example, scores in zip(examples, best, strict=True):
-        search = Search([example.vector], _K, exclude=frozenset([example.id]), detailed=True)
-        found = list(_checks(engine, reference, example, search, engine.search([search])[0].matches))
+        search = Search([example.vector], _K, exclude=frozenset([example.id]), detailed=True, order=order)
+        (ranking,) = engine.search([search])
+        found = list(_checks(engine, scorer, example, search, ranking.matches))
         checks += found
         # Compared by score, since the reference's ties may fall either way in the last bit.
         pairs = zip((check.reference for check in found), sorted(scores, reverse=True), strict=False)
-        if len(found) != len(scores) or any(_difference(*pair) > TOLERANCE for pair in pairs):
+        if len(found) == len(scores) and all(_difference(*pair) <= TOLERANCE for pair in pairs):
+            matching += 1
+        elif ranking.exact:
             problems.append(f"The top {_K} for {example.id!r} differ from exhaustive search.")
     if wrong := sum(check.difference > TOLERANCE for check in checks):
         problems.append(f"{wrong} of {len(checks)} scores differ from the reference by over {TOLERANCE:g}.")
-    return Verification(reference.size, len(reference.tally), len(examples), tuple(checks), tuple(problems))
+    return Verification(
+        reference.size, len(reference.tally), len(examples), tuple(checks), tuple(problems), matching
+    )
 
 
-class _Sample:
-    """An even, seeded sample of a stream's non-empty records."""
+class _Lowest:
+    """The records of a stream that draw the lowest numbers. The stream is in the order of the ids."""
 
-    def __init__(self, size: int, seed: int) -> None:
-        self._size, self._random = size, random.Random(seed)
-        self._heap: list[tuple[float, str, Record]] = []
+    def __init__(self, size: int, draw: Callable[[Record], float | None]) -> None:
+        self._size, self._draw, self._places = size, draw, count()
+        self._heap: list[tuple[float, int, Record]] = []
 
     def offer(self, record: Record) -> Record:
-        if record.vector:
+        if (number := self._draw(record)) is not None:
             keep = heapq.heappush if len(self._heap) < self._size else heapq.heappushpop
-            keep(self._heap, (self._random.random(), record.id, record))
+            keep(self._heap, (-number, -next(self._places), record))
         return record
 
     def records(self) -> list[Record]:
         return sorted((record for *_, record in self._heap), key=lambda record: record.id)
+
+
+def _by_sp(reference: Reference, examples: Sequence[Record], landmarks: Sequence[Record]) -> _Scorer:
+    return lambda _, vector: lambda example, _: reference.sp(example.vector, vector)
+
+
+def _by_related(reference: Reference, examples: Sequence[Record], landmarks: Sequence[Record]) -> _Scorer:
+    related = Related(reference, {record.id: record.vector for record in landmarks})
+    units = {example.id: reference.unit(example.vector) for example in examples}
+
+    def scorer(id: str, vector: TermVector) -> Callable[[Record, float], float]:
+        unit = reference.unit(vector)
+        return lambda example, floor: related.score(units[example.id], id, unit, floor)
+
+    return scorer
+
+
+_SCORERS = {"sp": _by_sp, "related": _by_related}
 
 
 def _histogram_problems(engine: Engine, reference: Reference) -> Iterator[str]:
@@ -118,13 +155,17 @@ def _histogram_problems(engine: Engine, reference: Reference) -> Iterator[str]:
 
 
 def _checks(
-    engine: Engine, reference: Reference, example: Record, search: Search, matches: Sequence[Match]
+    engine: Engine, scorer: _Scorer, example: Record, search: Search, matches: Sequence[Match]
 ) -> Iterator[ScoreCheck]:
     ids = [match.id for match in matches]
-    painless = engine.script_scores(search, ids) if isinstance(engine, ServerEngine) else None
+    painless = (
+        engine.script_scores(search, ids)
+        if search.order == "sp" and isinstance(engine, ServerEngine)
+        else None
+    )
     for match in matches:
         script = None if painless is None else painless.get(match.id, 0.0)
-        expected = reference.sp(example.vector, match.vector or {})
+        expected = scorer(match.id, match.vector or {})(example, 0.0)
         yield ScoreCheck(example.id, match.id, script, match.score, expected)
 
 

@@ -7,10 +7,13 @@ from collections.abc import Sequence
 from math import fsum, log
 from typing import Any
 
-from spsearch.measure.sp import settle, sp
+from spsearch.measure import sp
+from spsearch.measure.rounding import settle
 from spsearch.model.documents import TermVector
+from spsearch.model.search import Match, Order
 from spsearch.model.statistics import Statistics
 
+ORDER: Order = "sp"
 WINDOW = 100
 """The hybrid reorders at least this many of Sp's best hits."""
 
@@ -38,7 +41,11 @@ def combine(sp_score: Any, bm25_score: Any) -> Any:
     return sp_score * bm25_score**0.5
 
 
-def score(statistics: Statistics, examples: Sequence[TermVector], y: TermVector) -> float:
+def rescore(statistics: Statistics, examples: Sequence[TermVector], match: Match) -> float:
     """Several examples score by the mean."""
-    scores = [combine(sp(statistics, x, y), bm25(statistics, x, y)) for x in examples]
+    y = match.vector or {}
+    scores = [combine(sp.sp(statistics, x, y), bm25(statistics, x, y)) for x in examples]
     return settle(fsum(scores) / len(examples))
+
+
+explain = sp.explain

@@ -1,5 +1,6 @@
-"""Sp the slow and obvious way. It imports nothing from spsearch, so it can check every fast path."""
+"""The measures the slow and obvious way. This shares no code with the fast paths, so it can check them."""
 
+import heapq
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
@@ -30,3 +31,35 @@ class Reference:
         if not shared:
             return 0.0
         return math.fsum(self.weight(term, x[term], y[term]) for term in shared) / len(x.keys() | y.keys())
+
+    def unit(self, x: Mapping[str, int]) -> dict[str, float]:
+        """`related`'s vector of a document or an example."""
+        weights = {}
+        for term, count in x.items():
+            df = sum(self.tally[term].values()) if term in self.tally else 1
+            weights[term] = math.log(1 + count) * math.log(max(self.size, 1) / df) ** 0.6
+        length = math.hypot(*weights.values()) or 1.0
+        return {term: weight / length for term, weight in weights.items()}
+
+
+class Related:
+    """`related`, given the landmarks' term vectors by their ids."""
+
+    def __init__(self, reference: Reference, landmarks: Mapping[str, Mapping[str, int]]) -> None:
+        self._landmarks = {id: reference.unit(vector) for id, vector in landmarks.items()}
+
+    def score(self, q: Mapping[str, float], id: str, y: Mapping[str, float], floor: float = 0.0) -> float:
+        """Takes unit vectors. Once the score is known to be under the floor, any such number will do."""
+        others = (landmark for other, landmark in self._landmarks.items() if other != id)
+        shared, nearest = cosine(q, y), [0.0] * (min(len(self._landmarks) - (id in self._landmarks), 5) or 1)
+        score = shared / math.sqrt(0.001)
+        for landmark in others:
+            if score < floor:  # More landmarks can only lower it.
+                break
+            heapq.heappushpop(nearest, cosine(landmark, y))
+            score = shared / math.sqrt(math.fsum(nearest) / len(nearest) + 0.001)
+        return score
+
+
+def cosine(x: Mapping[str, float], y: Mapping[str, float]) -> float:
+    return math.fsum(x[term] * y[term] for term in x.keys() & y.keys())

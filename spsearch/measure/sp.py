@@ -8,12 +8,14 @@ Sp(x, y)         = sum of weight(t, x[t], y[t]) over t in both, divided by |T(x)
 from collections.abc import Sequence
 from math import fsum, log
 
+from spsearch.measure.rounding import settle
 from spsearch.model.documents import TermVector
 from spsearch.model.results import Part
+from spsearch.model.search import Match, Order
 from spsearch.model.statistics import Histogram, Statistics
 
-ROUNDING = 2.0**-36
-"""A relative margin that covers `settle` and any order of summation. Bounds are widened by it."""
+ORDER: Order = "sp"
+WINDOW = 0
 
 
 def weight(n: int, histogram: Histogram, a: int, b: int) -> float:
@@ -35,26 +37,17 @@ def score(statistics: Statistics, examples: Sequence[TermVector], y: TermVector)
 
 
 def own_score(statistics: Statistics, examples: Sequence[TermVector]) -> float:
-    """The mean of `Sp(x, x)`, which no document's score exceeds."""
-    return settle(fsum([sp(statistics, x, x) for x in examples]) / len(examples))
+    """The mean of `Sp(x, x)`, which no document's score exceeds. A term in no document counts as rare."""
+    rarest = log(max(statistics.documents, 1))
+    unknown = [rarest * len(x.keys() - statistics.histograms.keys()) / len(x) for x in examples if x]
+    return settle(fsum([sp(statistics, x, x) for x in examples] + unknown) / len(examples))
 
 
-def similarity(hit_score: float, own: float) -> float:
-    return 1.0 if hit_score >= own * (1 - ROUNDING) else hit_score / own
-
-
-def settle(value: float) -> float:
-    """Round to 41 bits (Veltkamp's split), about 12 digits.
-
-    Scores that are equal on paper, such as ln 2 + ln 3 and ln 6, can differ in their last bits, and
-    differently on each engine. Rounded, they tie, and ties go by id.
-    """
-    scaled = value * 4097.0
-    return scaled - (scaled - value)
+def rescore(statistics: Statistics, examples: Sequence[TermVector], match: Match) -> float:
+    return match.score
 
 
 def explain(statistics: Statistics, examples: Sequence[TermVector], y: TermVector) -> list[Part]:
-    """Split `score` into one part for each example and shared term, largest first."""
     parts = []
     for position, x in enumerate(examples):
         shared = x.keys() & y.keys()
@@ -63,4 +56,4 @@ def explain(statistics: Statistics, examples: Sequence[TermVector], y: TermVecto
             histogram = statistics.histograms[t]
             w = weight(statistics.documents, histogram, x[t], y[t])
             parts.append(Part(t, position, x[t], y[t], histogram.between(x[t], y[t]) or 1, w, w / divisor))
-    return sorted(parts, key=lambda part: (-part.share, part.term, part.example))
+    return parts

@@ -28,6 +28,8 @@ class Engine(Protocol):
     def delete(self, ids: Collection[str]) -> int:
         """Delete those that exist, and return how many did."""
 
+    def set_measure(self, measure: str) -> None: ...
+
     def count(self) -> int: ...
 
     def any_passes(self, condition: Condition) -> bool: ...
@@ -49,18 +51,23 @@ class Engine(Protocol):
 
 
 @runtime_checkable
-class ServerEngine(Engine, Protocol):
-    """What only a server can do."""
+class FollowingEngine(Engine, Protocol):
+    """What an engine can do whose documents are on a cluster, where others may write them."""
 
     def analyze(self, texts: Sequence[str]) -> list[TermVector]:
         """Count terms as the first text field does, which for an attached one takes the server."""
+
+    def sync(self, *, recount: bool, progress: Progress | None) -> Synced: ...
+
+
+@runtime_checkable
+class ServerEngine(FollowingEngine, Protocol):
+    """What only a server can do."""
 
     def clause(self, search: Search) -> dict[str, Any]:
         """Return a query clause that matches every hit and scores it by Sp."""
 
     def script_scores(self, search: Search, ids: Collection[str]) -> Mapping[str, float]:
         """Return what that clause scores these documents."""
-
-    def sync(self, *, recount: bool, progress: Progress | None) -> Synced: ...
 
     def detach(self, progress: Progress | None) -> int: ...

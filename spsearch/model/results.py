@@ -19,6 +19,7 @@ class Part:
     example_count: int
     hit_count: int
     between: int
+    """How many documents lie between the two counts. For `related`, how many have the term."""
     weight: float
     share: float
 
@@ -28,14 +29,17 @@ class Hit:
     id: str
     score: float
     similarity: float
-    """Sp over the examples' own Sp: from 0 to 1, and 1 for an exact copy."""
+    """From 0 to 1, and 1 only for the same terms and counts."""
     document: Document
     explanation: tuple[Part, ...] | None = None
+    unmatched: tuple[str, ...] | None = None
+    """With an explanation: the examples' terms that this hit lacks."""
 
     def to_json(self) -> dict[str, Any]:
         hit = {"id": self.id, "score": self.score, "similarity": self.similarity, "document": self.document}
         if self.explanation is not None:
             hit["explanation"] = [asdict(part) for part in self.explanation]
+            hit["unmatched"] = list(self.unmatched or ())
         return hit
 
 
@@ -49,6 +53,8 @@ class Result(Sequence[Hit]):
     reason: str | None = None
     """Why there are no hits, when there are none."""
     warnings: tuple[str, ...] = ()
+    unknown_terms: tuple[str, ...] | None = None
+    """With `explain`: the examples' terms that no document has."""
 
     @overload
     def __getitem__(self, position: int) -> Hit: ...
@@ -65,7 +71,8 @@ class Result(Sequence[Hit]):
 
     def to_json(self) -> dict[str, Any]:
         hits = [hit.to_json() for hit in self.hits]
-        return {"hits": hits, "exact": self.exact, "reason": self.reason, "warnings": list(self.warnings)}
+        result = {"hits": hits, "exact": self.exact, "reason": self.reason, "warnings": list(self.warnings)}
+        return result if self.unknown_terms is None else result | {"unknown_terms": list(self.unknown_terms)}
 
 
 @dataclass(frozen=True, slots=True)

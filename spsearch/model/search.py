@@ -1,12 +1,15 @@
 """What the index asks of an engine, and what it gets back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 from spsearch.model.documents import Document, TermVector
 from spsearch.model.statistics import Statistics
 from spsearch.model.where import Condition
+
+Order = Literal["sp", "related"]
+"""The measures that an engine can search by. Any other reorders the best hits of one of these."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,26 +22,31 @@ class Search:
     """A query clause. Only a server is given one."""
     exclude: frozenset[str] = frozenset()
     min_similarity: float = 0.0
-    """An engine may leave out what falls below this, and need not."""
+    """An engine may leave out matches that are less close. None of those takes a closer one's place."""
     fast: bool = False
     detailed: bool = False
     """Whether the caller needs the matches' vectors and the statistics behind their scores."""
+    order: Order = "sp"
+    only: Collection[str] | None = None
+    """The ids to rank among. Only a folder is given them."""
+    documents: bool = True
+    """Whether the caller needs the matches' documents."""
 
 
-@dataclass(frozen=True, slots=True)
-class Match:
+class Match(NamedTuple):
     id: str
     score: float
+    closeness: float
+    """The measure's own estimate of similarity, from which measure/similarity.py starts."""
     document: Document
     vector: TermVector | None = None
+    """Present if the search is detailed, or the closeness is that of a copy."""
 
 
-@dataclass(frozen=True, slots=True)
-class Ranking:
+class Ranking(NamedTuple):
     matches: Sequence[Match]
     """At most k, by falling score and then by id. Each shares a term with an example."""
-    own_score: float
-    """The mean of `Sp(q, q)` over the examples."""
     exact: bool = True
     statistics: Statistics | None = None
+    """Of the examples' terms."""
     warnings: Sequence[str] = ()

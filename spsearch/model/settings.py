@@ -1,23 +1,38 @@
-"""How an index turns documents into term vectors. Fixed when the index is made."""
+"""How an index turns documents into term vectors, which is fixed when it is made, and its own measure."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import Any, Self
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Literal, Self, get_args
 
 from spsearch.errors import UsageError
 
 OWN_FIELD = "spsearch"
 """The one name under which a server's documents hold everything of ours."""
 
+MeasureName = Literal["sp", "hybrid", "related"]
+
+MAX_WEIGHT = 1000  # Counts are 32-bit, and this leaves room for two million repeats of a word.
+
+_WEIGHTED = re.compile(r"(.*)\^\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)?\s*", re.DOTALL)
+_SINCE_FORMAT_2 = ("weights", "measure", "strip_markup")
+
 
 @dataclass(frozen=True, slots=True)
 class Settings:
     analyzer: str | None = "standard"
-    """None for an attached index, where the server analyses with the field's own analyzer."""
+    """None where the server analyses with the field's own analyzer, as for an attached index."""
     text_fields: tuple[str, ...] = ("text",)
     id_field: str = "id"
     binary: bool = False
     keep_text: bool = True
+    weights: tuple[int, ...] = ()
+    """What each text field's counts are multiplied by. Empty when every weight is 1."""
+    measure: str = "sp"
+    """For queries that name none."""
+    strip_markup: bool = field(default=False, compare=False)
+    """Whether markup is left out of the counts. It depends on the release that made the index."""
 
     def __post_init__(self) -> None:
         if not self.text_fields:
@@ -27,18 +42,82 @@ class Settings:
                 raise UsageError(f"{name!r} cannot name a field. Give a name such as text or page.body.")
         if not self.keep_text and self.id_field in self.text_fields:
             raise UsageError(f"{self.id_field!r} is the id and cannot be dropped. Keep the text.")
+        if self.weights and self.binary:
+            raise UsageError(
+                "A binary index keeps no counts for a weight to multiply. Leave one of them out."
+            )
+        check_measure(self.measure)
 
     @property
     def attached(self) -> bool:
         return self.analyzer is None
 
+    @property
+    def field_weights(self) -> dict[str, int]:
+        return dict(zip(self.text_fields, self.weights or [1] * len(self.text_fields), strict=True))
+
+    @property
+    def spelled_fields(self) -> list[str]:
+        """As a user writes them, such as `title^3` and `body`."""
+        return [name if weight == 1 else f"{name}^{weight}" for name, weight in self.field_weights.items()]
+
+    @property
+    def format(self) -> int:
+        """The earliest format that can hold these settings."""
+        return 2 if self.weights or self.measure != "sp" or self.strip_markup else 1
+
+    def counts_like(self, other: "Settings") -> bool:
+        """Whether they differ at most in the measure."""
+        return replace(other, measure=self.measure) == self and other.strip_markup == self.strip_markup
+
     def to_json(self) -> dict[str, Any]:
-        return asdict(self) | {"text_fields": list(self.text_fields)}
+        stored = asdict(self) | {"text_fields": list(self.text_fields), "weights": list(self.weights)}
+        return {key: value for key, value in stored.items() if self.format > 1 or key not in _SINCE_FORMAT_2}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        return cls(**{**stored, "text_fields": tuple(stored["text_fields"])})
+        tuples = {key: tuple(stored.get(key, ())) for key in ("text_fields", "weights")}
+        return cls(**{**stored, **tuples})
+
+
+def check_measure(name: object) -> None:
+    if name not in get_args(MeasureName):
+        raise UsageError(f"There is no measure {name!r}. Choose sp, hybrid or related.")
+
+
+def weighted_fields(given: Iterable[str]) -> tuple[tuple[str, ...], tuple[int, ...]]:
+    """Read names such as `title^3` into `Settings.text_fields` and `Settings.weights`."""
+    weights: dict[str, float] = {}
+    for spelled in given:
+        name, weight = _weighted(spelled)
+        if weights.setdefault(name, weight) != weight:
+            raise UsageError(f"The text field {name!r} is given two weights. Name it once.")
+    whole = whole_weights(weights.values())
+    return tuple(weights), whole if set(whole) - {1} else ()
+
+
+def whole_weights(weights: Iterable[float]) -> tuple[int, ...]:
+    """Round positive weights, since counts are whole. If one is below 1, all are first scaled up alike."""
+    given = list(weights)
+    least = min([1.0, *given])
+    return tuple(math.floor(min(weight / least, MAX_WEIGHT) + 0.5) for weight in given)
 
 
 def is_own(path: str) -> bool:
     return path.partition(".")[0] == OWN_FIELD
+
+
+def _weighted(spelled: str) -> tuple[str, float]:
+    if not isinstance(spelled, str):
+        raise UsageError(f"{spelled!r} cannot name a field. Give a name such as text or page.body.")
+    if not (found := _WEIGHTED.fullmatch(spelled)):
+        return spelled, 1.0
+    try:
+        weight = float(found[2] or "")
+    except ValueError:
+        weight = 0.0
+    if not 0 < weight <= MAX_WEIGHT:
+        raise UsageError(
+            f"{spelled!r} has no usable weight. Give one above 0, up to {MAX_WEIGHT:,}, as in {found[1]}^3."
+        )
+    return found[1], weight

@@ -29,10 +29,11 @@ from spsearch.opensearch.query.filters import filters
 from spsearch.opensearch.query.plan import Plan
 from spsearch.opensearch.storage import histograms
 from spsearch.opensearch.storage.own_fields import HAS_VECTOR, ID, document_of, entry_of, record_of
-from spsearch.opensearch.storage.state import FORMAT, read_state
-from spsearch.opensearch.storage.terms import count_terms
+from spsearch.opensearch.storage.state import read_state
+from spsearch.opensearch.storage.terms import count_terms, count_texts
 from spsearch.opensearch.storage.view import View, look
 from spsearch.opensearch.writing import documents
+from spsearch.opensearch.writing.create import meta_of
 from spsearch.opensearch.writing.transaction import transaction
 
 T = TypeVar("T")
@@ -105,6 +106,17 @@ class OpenSearchEngine:
         finally:
             self._expire()
 
+    def set_measure(self, measure: str) -> None:
+        try:
+            with transaction(self.location) as begun:
+                view = begun.view
+                begun.settings = replace(view.settings, measure=measure)
+                if view.state.origin:
+                    meta = view.mapping.raw.get("_meta", {}) | meta_of(begun.settings, view.state.origin)
+                    view.cluster.request("PUT", f"/{view.index}/_mapping", {"_meta": meta})
+        finally:
+            self._expire()
+
     def sync(self, *, recount: bool, progress: Progress | None) -> Synced:
         try:
             return sync.sync(self.location, recount=recount, progress=progress)
@@ -142,12 +154,7 @@ class OpenSearchEngine:
         )
 
     def analyze(self, texts: Sequence[str]) -> list[TermVector]:
-        def ask(recent: _Recent) -> list[TermVector]:
-            view = recent.view
-            documents = [{view.text_paths[0]: text} for text in texts]
-            return count_terms(view, documents, fields=view.settings.text_fields[:1])
-
-        return self._read(ask)
+        return self._read(lambda recent: count_texts(recent.view, texts))
 
     def count_terms(self, given: Sequence[Document]) -> list[TermVector]:
         """Count the terms of documents that need not be stored, as the index would."""
@@ -194,7 +201,7 @@ class OpenSearchEngine:
         return Info(
             target=self.target,
             engine="server",
-            format=FORMAT,
+            format=view.settings.format,
             settings=view.settings,
             documents=self.count(),
             terms=_count(view, view.companion, histograms.IS_HISTOGRAM) if view.has_state else 0,

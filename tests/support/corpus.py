@@ -6,7 +6,7 @@ import random
 from collections import Counter
 
 from spsearch.measure.reference import Reference
-from spsearch.measure.sp import settle
+from spsearch.measure.rounding import settle
 
 
 def generated(size, seed=0, *, vocabulary=400, longest=30, prefix="d"):

@@ -64,8 +64,8 @@ def _checked(location: Location, settings: Settings, allow_pipeline: bool) -> De
     view = find_view(described)
     if view and not view.settings.attached:
         raise UsageError(f"spsearch created {index}, so it needs no attaching. Run spsearch sync instead.")
-    if view and view.settings != settings:
-        was = ", ".join(view.settings.text_fields) + (", binary" if view.settings.binary else "")
+    if view and not view.settings.counts_like(settings):
+        was = ", ".join(view.settings.spelled_fields) + (", binary" if view.settings.binary else "")
         raise UsageError(f"{index} is attached with other options ({was}). Repeat those, or detach first.")
     if OWN_FIELD in mapping.fields and not has_own_fields(mapping):
         raise StorageError(

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from spsearch.cluster.wire import FLOAT32, Json
+from spsearch.measure.similarity import closeness
 from spsearch.measure.sp import score
 from spsearch.model.search import Match, Ranking
 from spsearch.opensearch.query.plan import LARGEST_K, Plan
@@ -16,14 +17,14 @@ def run(plan: Plan, warnings: tuple[str, ...]) -> Ranking:
         matches = _rerank(plan, view.cluster.search(view.index, body)["hits"]["hits"])
         # With too few hits, as under a filter, or a tie at the last place, only a sweep can tell.
         if len(matches) > k and matches[k].score < matches[k - 1].score:
-            return Ranking(matches[:k], plan.own_score, False, plan.statistics, warnings)
+            return Ranking(matches[:k], False, plan.statistics, warnings)
         floor = max(plan.least, matches[k - 1].score if len(matches) >= k else 0) * (1 - FLOAT32)
     else:
         floor = plan.find_floor()
     matches = _sweep(plan, floor)
     if floor > plan.least and plan.fell_short(floor, [match.score for match in matches]):
         matches = _sweep(plan, plan.least * (1 - FLOAT32))
-    return Ranking(matches, plan.own_score, not plan.search.fast, plan.statistics, warnings)
+    return Ranking(matches, not plan.search.fast, plan.statistics, warnings)
 
 
 def _sweep(plan: Plan, floor: float) -> list[Match]:
@@ -33,9 +34,11 @@ def _sweep(plan: Plan, floor: float) -> list[Match]:
 
 def _rerank(plan: Plan, hits: Iterable[Json]) -> list[Match]:
     examples = plan.search.examples
-    matches = [
-        Match(record.id, score(plan.statistics, examples, record.vector), record.document, record.vector)
-        for record in map(record_of, hits)
-        if any(not example.keys().isdisjoint(record.vector) for example in examples)
-    ]
+    matches = []
+    for record in map(record_of, hits):
+        if any(not example.keys().isdisjoint(record.vector) for example in examples):
+            sp = score(plan.statistics, examples, record.vector)
+            matches.append(
+                Match(record.id, sp, closeness(sp, plan.own_score), record.document, record.vector)
+            )
     return sorted(matches, key=lambda match: (-match.score, match.id))

@@ -58,6 +58,8 @@ class Layout:
     def _stamp(self, id: str, document: Document, tags: list[str]) -> str:
         made_from = [id, self._settings.text_fields, self._settings.binary, sorted(tags)]
         made_from.append(texts_of(document, self._text_paths))
+        if self._settings.weights:  # Then it also matters which field a text is in.
+            made_from += [self._settings.weights, [texts_of(document, [path]) for path in self._text_paths]]
         return xxhash.xxh3_64_hexdigest(dumps(made_from))
 
 

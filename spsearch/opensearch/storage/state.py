@@ -11,7 +11,8 @@ from spsearch.errors import StorageError
 from spsearch.model.settings import Settings
 from spsearch.opensearch.storage.resources import template
 
-FORMAT = 1
+FORMAT = 2
+"""The newest. An index is stored in the earliest one that holds its settings."""
 STATE_ID = "STATE"  # No token has a capital letter.
 _SILENCE = 60.0  # Seconds without a heartbeat after which a reader warns. It allows for unequal clocks.
 
@@ -46,7 +47,7 @@ class State:
         return self.dirty and (self.writer is None or time.time() - self.heartbeat > _SILENCE)
 
     def to_json(self) -> Json:
-        return {"format": FORMAT, **asdict(self), "settings": self.settings.to_json()}
+        return {"format": self.settings.format, **asdict(self), "settings": self.settings.to_json()}
 
     @classmethod
     def from_json(cls, stored: Json, index: str) -> Self:
@@ -57,9 +58,9 @@ class State:
 
 
 def check_format(stored: Json, index: str) -> None:
-    if stored.get("format") != FORMAT:
+    if stored.get("format") not in range(1, FORMAT + 1):
         raise StorageError(
-            f"{index} is stored in format {stored.get('format')}, and this release reads format {FORMAT}. "
+            f"{index} is stored in format {stored.get('format')}, and this release reads up to {FORMAT}. "
             "Upgrade spsearch."
         )
 
@@ -96,7 +97,7 @@ def make_companion(cluster: Cluster, index: str, state: State) -> None:
     name = companion_of(index)
     exists = has_companion(cluster, index)
     if exists and (found := read_state(cluster, index)):
-        if (found[0].origin, found[0].settings) == (state.origin, state.settings):
+        if found[0].origin == state.origin and found[0].settings.counts_like(state.settings):
             return
         cluster.request("DELETE", f"/{name}", allow=[404])
     if not cluster.request("PUT", f"/{name}", template("histograms"), allow=[400]) and not has_companion(

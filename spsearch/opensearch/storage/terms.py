@@ -1,28 +1,32 @@
 """Counts documents' terms: in the client, or on the server where an attached field's analyzer applies."""
 
-from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
-from spsearch.analysis import shared_analyzer, storable
+from spsearch.analysis import analyzer_of, bag, document_vector
 from spsearch.cluster import termvectors
 from spsearch.cluster.requests import READ_PATIENCE
-from spsearch.model.documents import Document, TermVector, texts_of
+from spsearch.model.documents import Document, TermVector
 from spsearch.opensearch.storage.view import View
 
 
 def count_terms(
-    view: View, documents: Sequence[Document], *, fields: Sequence[str] = (), patience: float = READ_PATIENCE
+    view: View, documents: Sequence[Document], *, patience: float = READ_PATIENCE
 ) -> list[TermVector]:
-    """Count in these fields, or else in all the text fields."""
-    settings, fields = view.settings, fields or view.settings.text_fields
-    if settings.analyzer is not None:
-        analyzer = shared_analyzer(settings.analyzer, settings.binary)
-        return [analyzer.vector(texts_of(document, fields)) for document in documents]
-    vectors: list[TermVector] = []
-    for by_field in termvectors.analyze(view, documents, fields, patience):
-        counts: Counter[str] = Counter()
-        for terms in by_field.values():
-            for term, count in terms.items():
-                counts[storable(term)] += count
-        vectors.append(dict.fromkeys(counts, 1) if settings.binary else counts)
-    return vectors
+    settings = view.settings
+    if not settings.attached:
+        return [document_vector(document, settings) for document in documents]
+    return [
+        bag(each, settings) for each in termvectors.analyze(view, documents, settings.text_fields, patience)
+    ]
+
+
+def count_texts(view: View, texts: Sequence[str]) -> list[TermVector]:
+    """Count by the first text field's analyzer. A text belongs to no field, so it gets no weight."""
+    settings = view.settings
+    if analyzer := analyzer_of(settings):
+        return [analyzer.vector([text]) for text in texts]
+    found = termvectors.analyze(
+        view, [{view.text_paths[0]: text} for text in texts], settings.text_fields[:1]
+    )
+    return [bag(each, replace(settings, weights=())) for each in found]

@@ -7,7 +7,7 @@ from spsearch.cluster.wire import Json
 from spsearch.errors import NotFoundError, ServerError, StorageError, UsageError
 from spsearch.model.settings import OWN_FIELD, Settings, is_own
 from spsearch.opensearch.storage.resources import template
-from spsearch.opensearch.storage.state import FORMAT, State, has_companion, make_companion
+from spsearch.opensearch.storage.state import State, has_companion, make_companion
 
 # The Snowball stemmers that every tested server has, by the client's name for them.
 _SNOWBALL = frozenset(
@@ -83,7 +83,10 @@ def _definition(settings: Settings, shards: int, origin: str) -> Json:
         body["mappings"]["properties"][name] = text
     own = body["mappings"]["properties"][OWN_FIELD] = template("fields")
     own["properties"]["vector"]["analyzer"] = "spsearch_vector"
-    body["mappings"]["_meta"] = {
-        OWN_FIELD: {"format": FORMAT, "origin": origin, "settings": settings.to_json()}
-    }
+    body["mappings"]["_meta"] = meta_of(settings, origin)
     return body
+
+
+def meta_of(settings: Settings, origin: str) -> Json:
+    """What a created index says of itself, from which a lost companion is made again."""
+    return {OWN_FIELD: {"format": settings.format, "origin": origin, "settings": settings.to_json()}}

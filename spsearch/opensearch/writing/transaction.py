@@ -27,6 +27,7 @@ class Transaction:
         self.view, self._lease = view, lease
         self.bulk = Bulk(view.cluster, view.index, lease.hold)
         self.marks, self.allow_pipeline = view.state.marks, view.state.allow_pipeline
+        self.settings = view.settings
         self.own_writes = 0
         """Writes since the marks that are known to have left a current vector."""
         self.must_recount = self.check_for_drift = self.recounted = False
@@ -68,7 +69,12 @@ class Transaction:
             changed = self.recounted or totals != before or bool(deltas)
             generation = lease.token if changed else state.generation
             return replace(
-                state, totals=totals, marks=marks, generation=generation, allow_pipeline=self.allow_pipeline
+                state,
+                settings=self.settings,
+                totals=totals,
+                marks=marks,
+                generation=generation,
+                allow_pipeline=self.allow_pipeline,
             )
 
         while True:

@@ -1,0 +1,103 @@
+"""The sample of documents against which `related` measures how crowded a document's neighbourhood is."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+LANDMARKS = 1024  # A quarter as many cost 0.7 points of nDCG@10.
+NEAREST = 5
+
+_COMMON = 24  # A term in more landmarks than this is quicker in a dense matrix than in lists.
+_MOST_COMMON = 1024  # Rows of that matrix, which is then 8 MB.
+_ROWS = 256  # Documents measured at once, whose cosines stay in the processor's cache.
+
+
+class Rows(NamedTuple):
+    """Documents as compressed sparse rows of numbered terms and their weights."""
+
+    start: Array
+    terms: Array
+    weights: Array
+
+    def owners(self) -> Array:
+        return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
+
+    def inverse_lengths(self) -> Array:
+        """0 for a row with no weight, which so has a cosine of 0 with everything."""
+        lengths = np.sqrt(np.bincount(self.owners(), self.weights**2, len(self.start) - 1))
+        return np.divide(1, lengths, out=np.zeros(len(lengths)), where=lengths > 0)
+
+    def part(self, first: int, end: int) -> "Rows":
+        start = self.start[first : end + 1]
+        return Rows(start - start[0], self.terms[start[0] : start[-1]], self.weights[start[0] : start[-1]])
+
+
+def lot(id: str) -> int:
+    """The landmarks are the documents with the lowest lots, ties going by id.
+
+    This is Java's hash of a string, stirred by MurmurHash3's last step, so that a server can draw the same
+    lots. painless/lot.painless does.
+    """
+    h = 0
+    for unit in memoryview(id.encode("utf-16", "surrogatepass")).cast("H")[1:]:  # Past the byte-order mark.
+        h = (31 * h + unit) & 0xFFFFFFFF
+    h = (h ^ h >> 16) * 0x85EBCA6B & 0xFFFFFFFF
+    h = (h ^ h >> 13) * 0xC2B2AE35 & 0xFFFFFFFF
+    return h ^ h >> 16
+
+
+class Landmarks:
+    """The landmarks' unit vectors, by term."""
+
+    def __init__(self, rows: Rows) -> None:
+        self.size, owners = len(rows.start) - 1, rows.owners()
+        units = rows.weights * rows.inverse_lengths()[owners]
+        # One more place at the end stands for every term that no landmark has.
+        frequency = np.bincount(rows.terms, minlength=rows.terms.max(initial=0) + 2)
+        common = np.flatnonzero(frequency > _COMMON)
+        common = common[np.argsort(-frequency[common], kind="stable")[:_MOST_COMMON]]
+        self._column = np.full(len(frequency), -1, np.int32)
+        self._column[common] = np.arange(len(common))
+        column = self._column[rows.terms]
+        dense = column >= 0
+        self._dense = np.zeros((len(common), self.size))
+        self._dense[column[dense], owners[dense]] = units[dense]
+
+        listed = np.flatnonzero(~dense)
+        listed = listed[np.argsort(rows.terms[listed], kind="stable")]
+        frequency[common] = 0
+        self._start = np.concatenate([[0], frequency.cumsum()])
+        self._owners, self._units = owners[listed], units[listed]
+
+    def crowding(self, rows: Rows, own: Array) -> Array:
+        """`own` is each row's place among the landmarks, or -1. With under 5 others, all of them count."""
+        sums, inverse = np.zeros(len(own)), rows.inverse_lengths()
+        for first in range(0, len(own) if self.size else 0, _ROWS):
+            products, places = self._products(rows.part(first, first + _ROWS)), own[first : first + _ROWS]
+            products[places >= 0, places[places >= 0]] = 0
+            products.partition(max(self.size - NEAREST, 0))
+            sums[first : first + _ROWS] = np.sort(products[:, -NEAREST:]).sum(axis=1)
+        crowding: Array = sums * inverse / np.clip(self.size - (own >= 0), 1, NEAREST)
+        return crowding
+
+    def _products(self, rows: Rows) -> Array:
+        size, owners = len(rows.start) - 1, rows.owners()
+        terms = np.minimum(rows.terms, len(self._column) - 1)
+        dense = np.zeros((size, len(self._dense) + 1))  # The last column takes the listed terms.
+        dense[owners, self._column[terms]] = rows.weights
+        products: Array = dense[:, :-1] @ self._dense
+
+        lengths = self._start[terms + 1] - self._start[terms]
+        entries = ranges(self._start[terms], lengths)
+        cells = np.repeat(owners * self.size, lengths) + self._owners[entries]
+        np.add.at(products.ravel(), cells, np.repeat(rows.weights, lengths) * self._units[entries])
+        return products
+
+
+def ranges(starts: Array, lengths: Array) -> Array:
+    """Return the numbers of all these ranges, one range after another."""
+    numbers: Array = np.repeat(starts - (lengths.cumsum() - lengths), lengths)
+    return numbers + np.arange(len(numbers))

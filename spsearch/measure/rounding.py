@@ -1,0 +1,14 @@
+"""How scores are rounded, so that every engine gives the same ones."""
+
+ROUNDING = 2.0**-36
+"""A relative margin that covers `settle` and any order of summation. Bounds are widened by it."""
+
+
+def settle(value: float) -> float:
+    """Round to 41 bits (Veltkamp's split), about 12 digits.
+
+    Scores that are equal on paper, such as ln 2 + ln 3 and ln 6, can differ in their last bits, and
+    differently on each engine. Rounded, they tie, and ties go by id.
+    """
+    scaled = value * 4097.0
+    return scaled - (scaled - value)
