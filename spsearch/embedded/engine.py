@@ -8,11 +8,14 @@ from sqlite3 import Connection
 
 from spsearch.embedded import search, tables
 from spsearch.embedded.database import Database
+from spsearch.embedded.related.preparing import Preparer
+from spsearch.embedded.scoring import Scorer
 from spsearch.embedded.snapshots import Snapshots
+from spsearch.embedded.sp.scorer import SpScorer
 from spsearch.model.batches import batched
 from spsearch.model.documents import Record
 from spsearch.model.results import Info
-from spsearch.model.search import Ranking, Search
+from spsearch.model.search import Order, Ranking, Search
 from spsearch.model.settings import Settings
 from spsearch.model.statistics import Statistics
 from spsearch.model.where import Condition
@@ -30,6 +33,7 @@ class EmbeddedEngine:
             database.close()
             raise
         self.database, self._snapshots = database, Snapshots(database)
+        self._related = Preparer(database.folder)
 
     def write(self, records: Iterable[Record]) -> None:
         rows = (tables.row(record, self.settings) for record in records)
@@ -59,7 +63,11 @@ class EmbeddedEngine:
             also(connection)
 
     def merge_if_due(self) -> None:
-        self._snapshots.merge_if_due()
+        """Where `related` is in use, prepare it too, which spares a query the wait."""
+        in_use = self.settings.measure == "related" or self._related.was_used()
+        if self._snapshots.merge_if_due() and in_use:
+            with self._snapshots.reading() as (connection, snapshot):
+                self._related.scorer(connection, snapshot, lag=0)
 
     def set_measure(self, measure: str) -> None:
         self.database.store(settings := replace(self.settings, measure=measure))
@@ -87,7 +95,11 @@ class EmbeddedEngine:
 
     def search(self, searches: Sequence[Search]) -> list[Ranking]:
         with self._snapshots.reading() as (connection, snapshot):
-            return search.run(connection, snapshot, searches)
+            scorers: dict[Order, Callable[[], Scorer]] = {
+                "sp": lambda: SpScorer(snapshot),
+                "related": lambda: self._related.scorer(connection, snapshot),
+            }
+            return search.run(connection, snapshot, searches, lambda order: scorers[order]())
 
     def info(self) -> Info:
         size = 0
@@ -108,6 +120,7 @@ class EmbeddedEngine:
     def close(self) -> None:
         self.database.close()
         self._snapshots.forget()
+        self._related = Preparer(self.database.folder)
 
 
 def create(folder: Path, settings: Settings) -> EmbeddedEngine:

@@ -1,16 +1,11 @@
-"""Compiled scoring of every document. Importing this loads numba, which takes most of a second."""
+"""How functions are compiled. Importing this loads numba, which takes most of a second."""
 
-import inspect
 from collections.abc import Callable
 from typing import TypeVar, cast
 
 import numba
-import numpy as np
 from numba.extending import register_jitable
 
-from spsearch.embedded import weights
-from spsearch.embedded.postings import Array, Postings
-from spsearch.embedded.weights import Examples, own_score, sp_of, weigh
 from spsearch.measure.rounding import settle
 
 F = TypeVar("F", bound=Callable[..., object])
@@ -35,37 +30,3 @@ def leaf(function: F) -> F:
 
 
 leaf(settle)
-for _, _function in inspect.getmembers(weights, inspect.isfunction):
-    if _function.__module__ == weights.__name__:
-        (part if _function is weigh else leaf)(_function)
-
-
-@kernel
-def score_all(postings: Postings, other: Postings, n: int, examples: Examples, first: int, end: int) -> Array:
-    """Return each document's mean Sp with the examples from `first` up to `end`, or -1 if it is no hit."""
-    start, cell_start, documents = postings.document_start, postings.cell_start, postings.cell_documents
-    size = len(start) - 1
-    totals, sums, errors = np.zeros(size, np.complex128), np.zeros(size), np.zeros(size)
-    hit = np.zeros(size, np.bool_)
-    for row in range(first, end):
-        cells, tallies = weigh(postings, other, n, examples, row)
-        for i in range(1, len(cells)):
-            tally = tallies[i]
-            for d in documents[cell_start[cells[i]] : cell_start[cells[i] + 1]]:
-                totals[d] += tally
-        length = examples.start[row + 1] - examples.start[row]
-        for d in range(size):
-            sp = sp_of(totals[d], length + start[d + 1] - start[d])
-            # Compensated, so that the order of the examples cannot change a score.
-            errors[d] += min(sums[d], sp) - ((sums[d] + sp) - max(sums[d], sp))
-            sums[d] += sp
-            hit[d] |= totals[d].real > 0
-            totals[d] = 0
-    for d in range(size):
-        sums[d] = settle((sums[d] + errors[d]) / (end - first)) if hit[d] else -1.0
-    return sums
-
-
-@kernel
-def own_scores(postings: Postings, other: Postings, n: int, examples: Examples) -> Array:
-    return np.array([own_score(postings, other, n, examples, row) for row in range(len(examples.start) - 1)])

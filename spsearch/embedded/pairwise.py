@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from spsearch.embedded import exhaustive
-from spsearch.embedded.kernels import own_scores, score_all
 from spsearch.embedded.postings import EMPTY, MOST_PRUNED_TERMS, Array, Postings, frozen, invert, lengths_of
-from spsearch.embedded.pruning import top
+from spsearch.embedded.scoring import Examples, best_of
+from spsearch.embedded.sp.exhaustive import own_scores, score_all
+from spsearch.embedded.sp.pruning import top
 from spsearch.embedded.threads import spread
-from spsearch.embedded.weights import Examples
 from spsearch.errors import InputError
 from spsearch.measure.rounding import settle
 from spsearch.measure.similarity import closeness, similarity
@@ -62,7 +61,7 @@ class Collection:
                     (ranks, score_all(*given, i, i + 1), own) for i, own in enumerate(own_scores(*given))
                 )
             for row, (documents, scores, own) in enumerate(candidates, first):
-                best = exhaustive.best(scores, documents, k)
+                best = best_of(scores, documents, k)
                 found[row, : len(best)] = documents[best]
                 similarities[row, : len(best)] = [
                     self._similarity(closeness(score, settle(own)), examples, row - first, document)

@@ -20,7 +20,7 @@ class Snapshot:
 
     def __init__(self, state: State, base: Segment, removed: Array, recent: Segment) -> None:
         self.state, self.segments = state, (base, recent)
-        dead = np.flatnonzero(np.isin(base.keys, removed))
+        self.dead = dead = np.flatnonzero(np.isin(base.keys, removed))
         self.postings = (postings.without(base.postings, dead), recent.postings)
         self.documents = len(base.keys) - len(dead) + len(recent.keys)
         self._lengths = [_lengths(base, dead), _lengths(recent, dead[:0])]

@@ -35,7 +35,7 @@ class Snapshots:
                 snapshot = self._advance(connection)
             yield connection, snapshot
 
-    def merge_if_due(self, *, wait: bool = True) -> None:
+    def merge_if_due(self, *, wait: bool = True) -> bool:
         """Write a new segment file if this one is damaged or far behind. Failing to costs only speed."""
         try:
             with self._database.writing(wait=wait) as connection:
@@ -45,7 +45,7 @@ class Snapshots:
                         tables.last_key(connection) - base.last_key + len(tables.removed_keys(connection))
                     )
                     if changes <= max(_FEW_CHANGES, len(base.keys) // _SHARE):
-                        return
+                        return False
                 checksum = segment_file.save(
                     caught_up(base or segment.empty(), connection, 0), self._database.folder
                 )
@@ -55,6 +55,8 @@ class Snapshots:
         except (OSError, StorageError) as error:
             level = logging.WARNING if wait else logging.INFO
             _log.log(level, "The search arrays of %s could not be saved: %s", self._database.name, error)
+            return False
+        return True
 
     def forget(self) -> None:
         self._latest, self._loaded = None, (None, segment.empty())

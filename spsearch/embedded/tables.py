@@ -99,6 +99,16 @@ def scan(connection: Connection, where: Sequence[Condition]) -> Iterator[Record]
         yield from map(_record, select(connection, _RECORD, "key", [key]))
 
 
+def vectors(connection: Connection, keys: Iterable[int]) -> dict[int, TermVector]:
+    return {key: vector(*stored) for key, *stored in select(connection, "key, terms, counts", "key", keys)}
+
+
+def ids(connection: Connection, keys: Array) -> Iterator[str]:
+    """Yield the ids of ascending keys."""
+    for batch in batched(keys.tolist(), _PARAMETERS):
+        yield from (id.decode() for _, id in sorted(select(connection, "key, id", "key", batch)))
+
+
 def vectors_after(connection: Connection, key: int) -> Iterator[tuple[list[str], list[int]]]:
     found = connection.execute("SELECT terms, counts FROM documents WHERE key > ? ORDER BY key", (key,))
     return ((terms.split(), orjson.loads(counts)) for terms, counts in found)

@@ -1,14 +1,20 @@
 """Spreading compiled work over the cores."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
+import numpy as np
+
+from spsearch.embedded.postings import Array
 from spsearch.errors import UsageError
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+_own = threading.local()
 
 
 def threads() -> int:
@@ -18,6 +24,17 @@ def threads() -> int:
             raise UsageError(f"SPSEARCH_THREADS is {given!r}. Give a whole number of 1 or more.")
         return int(given)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def scratch(name: str, size: int, kind: Any) -> Array:
+    """Return this thread's array of that name, which is all 0 and must be left so.
+
+    A new one for each query would cost a page fault for every 4 KiB that it touches.
+    """
+    arrays: dict[str, Array] = vars(_own)
+    if name not in arrays or len(arrays[name]) < size:
+        arrays[name] = np.zeros(size, kind)
+    return arrays[name]
 
 
 def spread(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:

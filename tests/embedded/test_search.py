@@ -131,7 +131,7 @@ def test_kernels_are_not_compiled_again_by_the_next_process(changed, compiled):
     changed[0].like(text="t3")
     script = (
         "import spsearch, sys; spsearch.open(sys.argv[1]).like_each(['t3'] * 99); "
-        "from spsearch.embedded.pruning import search_each as f; "
+        "from spsearch.embedded.sp.pruning import search_each as f; "
         "print(len(f.stats.cache_hits), len(f.stats.cache_misses))"
     )
     assert subprocess.check_output([sys.executable, "-c", script, changed[0].target]).split() == [b"1", b"0"]

@@ -75,6 +75,7 @@ def dump(url):
     (found,) = ask("GET", url).values()
     chosen = ("hidden", "number_of_shards", "auto_expand_replicas", "analysis")
     settings = {name: value for name, value in found["settings"]["index"].items() if name in chosen}
+    ask("POST", f"{url}/_refresh")
     hits = ask("GET", f"{url}/_search?size=1000")["hits"]["hits"]
     return {
         "definition": {"mappings": found["mappings"], "settings": settings},

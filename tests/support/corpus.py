@@ -5,7 +5,10 @@ import math
 import random
 from collections import Counter
 
-from spsearch.measure.reference import Reference
+import pytest
+
+from spsearch.measure import landmarks
+from spsearch.measure.reference import Reference, Related
 from spsearch.measure.rounding import settle
 
 
@@ -36,6 +39,29 @@ class Exhaustive:
             if passes(d) and any(x.keys() & d["text"].keys() for x in examples)
         ]
         return sorted(hits, key=lambda hit: (-hit[1], hit[0]))[:k]
+
+
+class ExhaustiveRelated:
+    def __init__(self, documents):
+        vectors = {document["id"]: document["text"] for document in documents}
+        self.documents = {document["id"]: document for document in documents}
+        self.reference = Reference(vectors.values())
+        self._units = {id: self.reference.unit(vector) for id, vector in vectors.items()}
+        chosen = sorted(vectors, key=lambda id: (landmarks.lot(id), id))[: landmarks.LANDMARKS]
+        self._related = Related(self.reference, {id: vectors[id] for id in chosen})
+
+    def score(self, examples, id):
+        scores = [self._related.score(self.reference.unit(x), id, self._units[id]) for x in examples]
+        return math.fsum(scores) / len(examples)
+
+    def top(self, examples, k, passes=lambda _: True):
+        hits = [
+            (id, self.score(examples, id))
+            for id, d in self.documents.items()
+            if passes(d) and any(x.keys() & d["text"].keys() for x in examples)
+        ]
+        best = sorted(hits, key=lambda hit: (-round(hit[1], 10), hit[0]))[:k]
+        return [(id, pytest.approx(score, rel=1e-9)) for id, score in best]
 
 
 def ranking(result):

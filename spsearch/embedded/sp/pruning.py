@@ -11,9 +11,12 @@ Loops stand where NumPy would have one call, because numba compiles them many ti
 import numpy as np
 
 from spsearch.embedded.bitmaps import add_marked
+from spsearch.embedded.heap import offer
 from spsearch.embedded.kernels import kernel, leaf, part
 from spsearch.embedded.postings import BLOCK, MOST_PRUNED_TERMS, Array, Postings
-from spsearch.embedded.weights import Examples, own_score, size_of, sp_of, weigh, weight_of
+from spsearch.embedded.scoring import Examples
+from spsearch.embedded.sp.exhaustive import own_scores
+from spsearch.embedded.sp.weights import size_of, sp_of, weigh, weight_of
 from spsearch.measure.rounding import settle
 
 _UNIT = MOST_PRUNED_TERMS + 1  # A sum counts the overlap below this, and weight in multiples of it.
@@ -37,7 +40,7 @@ def top(
     Scores of -1 fill up. A document of length 0 is no hit, and one below the `least` similarity need not be.
     """
     rows, summits = len(examples.start) - 1, -(-len(lengths) // (BLOCK * _FAN))
-    found = np.zeros((rows, k), np.int64), np.full((rows, k), -1.0), np.empty(rows)
+    found = np.zeros((rows, k), np.int64), np.full((rows, k), -1.0), own_scores(postings, other, n, examples)
     levels = tuple(np.zeros(summits * size, np.int32) for size in (_FAN * BLOCK, _FAN, 1))
     slots = np.zeros(len(postings.cell_count), np.uint32)
     search_each(postings, other, n, examples, lengths, ranks, least, levels, slots, found)
@@ -62,7 +65,6 @@ def search_each(
     for row in range(len(own)):
         terms = examples.terms[examples.start[row] : examples.start[row + 1]]
         cells, tallies = weigh(postings, other, n, examples, row)
-        own[row] = own_score(postings, other, n, examples, row)
         scale = _bound(postings, terms, cells, tallies, lengths, bounds, peaks)
         for summit in range(len(summits)):
             summits[summit] = _highest(peaks[summit * _FAN : (summit + 1) * _FAN])
@@ -82,7 +84,7 @@ def search_each(
             for cell in document_cells[start[d] : start[d + 1]]:
                 total += tallies[slots[cell]]
             score = settle(sp_of(total, len(terms) + start[d + 1] - start[d]))
-            _offer(documents[row], scores[row], ranks, d, score)
+            offer(documents[row], scores[row], ranks, d, score)
             bounds[d] = 0
             peaks[block] = _highest(own_bounds)
             summits[summit] = _highest(own_peaks)
@@ -154,25 +156,3 @@ def _find(values: Array, wanted: int) -> int:
     for i in range(len(values)):  # With no early exit, this vectorises.
         place = max(place, np.int32(i if values[i] == np.int32(wanted) else 0))
     return int(place)
-
-
-@leaf
-def _offer(documents: Array, scores: Array, ranks: Array, d: int, score: float) -> None:
-    """Put a hit in the place of the worst in a heap, whose root that is, unless it is worse still."""
-    place = 0
-    if _worse(score, ranks[d], scores[place], ranks[documents[place]]):
-        return
-    while 2 * place + 1 < len(scores):
-        child = 2 * place + 1
-        last = min(child + 1, len(scores) - 1)
-        if _worse(scores[last], ranks[documents[last]], scores[child], ranks[documents[child]]):
-            child = last
-        if _worse(score, ranks[d], scores[child], ranks[documents[child]]):
-            break
-        documents[place], scores[place], place = documents[child], scores[child], child
-    documents[place], scores[place] = d, score
-
-
-@leaf
-def _worse(score: float, rank: int, other_score: float, other_rank: int) -> bool:
-    return score < other_score or (score == other_score and rank > other_rank)

@@ -8,23 +8,15 @@ addition counts the overlap and sums the weights, as precisely as `math.fsum` an
 """
 
 from math import floor, log
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from spsearch.embedded.postings import Array, Postings
+from spsearch.embedded.scoring import Examples
 
 _SHARED = 2.0**26  # Above any sum of weights: three million terms at ln(2**31) each.
 _LEADING = 16.0  # Sixteenths, which leaves 23 of a float's 53 bits to count the overlap.
-
-
-class Examples(NamedTuple):
-    """Term vectors as compressed sparse rows. A term that the postings lack is numbered -1."""
-
-    start: Array
-    terms: Array
-    other_terms: Array
-    counts: Array
 
 
 def weigh(postings: Postings, other: Postings, n: int, examples: Examples, row: int) -> tuple[Array, Array]:

@@ -1,0 +1,26 @@
+"""The best hits so far, for the kernels."""
+
+from spsearch.embedded.kernels import leaf
+from spsearch.embedded.postings import Array
+
+
+@leaf
+def offer(documents: Array, scores: Array, ranks: Array, d: int, score: float) -> None:
+    """Put a hit in the place of the worst in a heap, whose root that is, unless it is worse still."""
+    place = 0
+    if _worse(score, ranks[d], scores[place], ranks[documents[place]]):
+        return
+    while 2 * place + 1 < len(scores):
+        child = 2 * place + 1
+        last = min(child + 1, len(scores) - 1)
+        if _worse(scores[last], ranks[documents[last]], scores[child], ranks[documents[child]]):
+            child = last
+        if _worse(score, ranks[d], scores[child], ranks[documents[child]]):
+            break
+        documents[place], scores[place], place = documents[child], scores[child], child
+    documents[place], scores[place] = d, score
+
+
+@leaf
+def _worse(score: float, rank: int, other_score: float, other_rank: int) -> bool:
+    return score < other_score or (score == other_score and rank > other_rank)

@@ -1,0 +1,1 @@
+"""`related` on a folder's postings."""

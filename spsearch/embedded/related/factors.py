@@ -1,0 +1,52 @@
+"""Each document's length and crowding, which take a pass over the index, and are therefore kept in a file."""
+
+import logging
+import secrets
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+from zipfile import BadZipFile
+
+import numpy as np
+
+from spsearch.embedded.postings import Array
+
+FILE = "related.npz"
+
+_log = logging.getLogger("spsearch")
+
+
+class Factors(NamedTuple):
+    """Arrays with one entry for each document."""
+
+    keys: Array
+    sizes: Array
+    """With the key, this tells a document from another that took its key after a backup was restored."""
+    lots: Array
+    inverse_lengths: Array
+    dampings: Array
+    whole: Array
+    """The number of documents and the last key when all were last measured together."""
+
+
+def load(folder: Path) -> Factors | None:
+    """Return None if the file is missing or fails its checksums."""
+    try:
+        with (folder / FILE).open("rb") as file, np.load(file) as stored:
+            return Factors(**stored)
+    except (OSError, ValueError, TypeError, EOFError, NotImplementedError, BadZipFile):
+        return None
+
+
+def save(factors: Factors, folder: Path) -> None:
+    """Failing to costs only speed. Readers write it too, so each has a partial file of its own."""
+    partial = folder / f"{FILE}.{secrets.token_hex(4)}"
+    try:
+        with partial.open("wb") as file:
+            np.savez(file, **factors._asdict())
+        partial.replace(folder / FILE)
+    except OSError as error:
+        _log.info("The factors of related could not be saved in %s: %s", folder, error)
+    finally:
+        with suppress(OSError):
+            partial.unlink()

@@ -1,0 +1,94 @@
+"""Keeps `related` in step with a folder, without a pass over the index for each change.
+
+Any change moves every document's length and crowding a little. So the stored factors only pick the
+candidates, which are then measured anew: scores never lag. Once too much has changed, all are measured anew.
+"""
+
+import threading
+from pathlib import Path
+from sqlite3 import Connection
+
+import numpy as np
+
+from spsearch.embedded import tables
+from spsearch.embedded.postings import Array
+from spsearch.embedded.related import factors as factors_file
+from spsearch.embedded.related.factors import Factors
+from spsearch.embedded.related.scorer import RelatedScorer, Ruler
+from spsearch.embedded.related.space import Space
+from spsearch.embedded.snapshot import Snapshot
+from spsearch.measure.landmarks import LANDMARKS, lot
+
+SMALL = 2 * LANDMARKS
+"""So many documents are all measured after every change, which costs little more than the landmarks do."""
+LAG = 1 / 16
+"""The share of the documents that may change between passes. Writers merge, and so prepare, at half of it."""
+
+
+class Preparer:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._lock = folder, threading.Lock()
+        self._latest: RelatedScorer | None = None
+
+    def was_used(self) -> bool:
+        return (self._folder / factors_file.FILE).exists()
+
+    def scorer(self, connection: Connection, snapshot: Snapshot, lag: float = LAG) -> RelatedScorer:
+        with self._lock:
+            latest = self._latest
+            if latest is None or latest.space.snapshot is not snapshot or not (latest.exact or lag):
+                self._latest = latest = self._prepare(connection, Space(snapshot), lag)
+            return latest
+
+    def _prepare(self, connection: Connection, space: Space, lag: float) -> RelatedScorer:
+        live, old = space.live, self._latest.factors if self._latest else None
+        if old is None or _changes(old, space):  # Another process may have made a later pass.
+            stored = factors_file.load(self._folder)
+            old = min(filter(None, (old, stored)), key=lambda each: _changes(each, space), default=None)
+        size, last_key = len(space.keys), space.snapshot.segments[1].last_key
+        lots, inverse_lengths, dampings = np.zeros(size, np.uint32), np.zeros(size), np.zeros(size)
+        new, whole = live, np.array([len(live), last_key])
+        if old is not None:
+            found, there = _matching(old, space)
+            lots[found], inverse_lengths[found] = old.lots[there], old.inverse_lengths[there]
+            dampings[found], new = old.dampings[there], np.setdiff1d(live, found, assume_unique=True)
+        lots[new] = [lot(id) for id in tables.ids(connection, space.keys[new])]
+        ruler = Ruler(space, _landmarks(connection, space, lots))
+
+        changes = 0 if old is None else max(_changes(old, space), len(new))
+        afresh = old is None or changes > (lag * len(live) if len(live) > SMALL else 0)
+        measured = live if afresh else new
+        inverse_lengths[measured], dampings[measured] = ruler.measure(measured)
+        made = Factors(space.keys, space.sizes, lots, inverse_lengths, dampings, whole)
+        if old is not None and not afresh:
+            return RelatedScorer(ruler, made._replace(whole=old.whole), exact=not changes)
+        if len(live) > LANDMARKS:  # Fewer are measured in about the time that reading the file takes.
+            factors_file.save(made, self._folder)
+        return RelatedScorer(ruler, made, exact=True)
+
+
+def _matching(old: Factors, space: Space) -> tuple[Array, Array]:
+    """Return the places of the live documents that have factors, and where those are."""
+    live = space.live if len(old.keys) else space.live[:0]
+    there = np.minimum(np.searchsorted(old.keys, space.keys[live]), len(old.keys) - 1)
+    same = (old.keys[there] == space.keys[live]) & (old.sizes[there] == space.sizes[live])
+    same &= old.dampings[there] > 0  # One that was already deleted has none.
+    return live[same], there[same]
+
+
+def _changes(old: Factors, space: Space) -> int:
+    """Count the documents that were added or removed since the last whole pass."""
+    documents, last_key = old.whole.tolist()
+    kept = int(np.searchsorted(space.keys[space.live], last_key, "right"))
+    return abs(int(documents) - kept) + len(space.live) - kept
+
+
+def _landmarks(connection: Connection, space: Space, lots: Array) -> Array:
+    """Return their places, ascending."""
+    live = space.live
+    if len(live) <= LANDMARKS:
+        return live
+    last = np.partition(lots[live], LANDMARKS - 1)[LANDMARKS - 1]
+    lower, tied = live[lots[live] < last], live[lots[live] == last]
+    by_id = sorted(zip(tables.ids(connection, space.keys[tied]), tied.tolist(), strict=True))
+    return np.sort(np.append(lower, [place for _, place in by_id[: LANDMARKS - len(lower)]]))

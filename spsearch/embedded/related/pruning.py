@@ -1,0 +1,128 @@
+"""The exact top k by `related`, scoring only the documents whose bound reaches the k-th score so far.
+
+A rare term adds its true weights to the bounds. A common one adds, by its bitmap, the weight of a count
+that few documents exceed, and then the rest to those few.
+"""
+
+import numpy as np
+
+from spsearch.embedded.bitmaps import add_marked
+from spsearch.embedded.heap import offer
+from spsearch.embedded.kernels import kernel, leaf, part
+from spsearch.embedded.postings import BLOCK, Array, Postings
+from spsearch.embedded.threads import scratch
+from spsearch.measure.landmarks import Rows
+from spsearch.measure.rounding import settle
+
+_ROOM = 2.0**30  # What the weights may add up to in 32 bits. The rest is for rounding each one up.
+_MARGIN = 1 + 2.0**-20  # Covers a bound's rounding to 24 bits, and a score's to 41.
+_FEW = 128  # At most this fraction of the documents exceed a common term's count.
+
+
+def top(
+    postings: Postings,
+    cell_weights: Array,
+    queries: Rows,
+    floors: Array,
+    factors: tuple[Array, Array, Array],
+    lengths: Array,
+    ranks: Array,
+    k: int,
+) -> tuple[Array, Array]:
+    """Return each query's `k` best documents and their dot products, in no order. Products of -1 fill up.
+
+    A document is no hit if its length is 0, or its cosine is below the query's floor. `factors` are the
+    documents' inverse lengths, their dampings, and the two multiplied in 32 bits.
+    """
+    found = np.zeros((len(floors), k), np.int64), np.full((len(floors), k), -1.0)
+    sums, values = (
+        scratch("sums", len(lengths) + BLOCK, np.int32),
+        scratch("values", len(cell_weights), float),
+    )
+    search_each(postings, cell_weights, queries, floors, factors, lengths, ranks, sums, values, found)
+    return found
+
+
+@kernel
+def search_each(
+    postings: Postings,
+    cell_weights: Array,
+    queries: Rows,
+    floors: Array,
+    factors: tuple[Array, Array, Array],
+    lengths: Array,
+    ranks: Array,
+    sums: Array,
+    values: Array,
+    found: tuple[Array, Array],
+) -> None:
+    """`values` is what each cell adds to a dot product. It and `sums` are all 0 before and after."""
+    (inverse_lengths, dampings, scales), term_start = factors, postings.term_start
+    bounds = np.empty(BLOCK, np.float32)
+    for row in range(len(floors)):
+        documents, scores = found[0][row], found[1][row]
+        terms, most = queries.terms[queries.start[row] : queries.start[row + 1]], 0.0
+        for i, t in enumerate(terms):
+            for cell in range(term_start[t], term_start[t + 1]):
+                values[cell] = queries.weights[queries.start[row] + i] * cell_weights[cell]
+            most += values[term_start[t + 1] - 1]
+        unit = _ROOM / max(most, 1.0)
+        starts, amounts = _add_lists(postings, terms, values, unit, sums, len(lengths) // _FEW)
+        unit /= _MARGIN
+
+        for first in range(0, len(lengths), BLOCK):
+            add_marked(sums, postings.bitmaps, starts, amounts, first)
+            block, own = sums[first : first + BLOCK], scales[first : first + BLOCK]
+            needed, reaching = np.float32(scores[0] * unit), 0
+            for i in range(len(own)):
+                bounds[i] = np.float32(block[i]) * own[i]
+                reaching += bounds[i] >= needed
+            for i in range(len(own) if reaching else 0):
+                d = first + i
+                if bounds[i] < needed or not block[i] or not lengths[d]:
+                    continue
+                if block[i] * inverse_lengths[d] >= floors[row] * unit:
+                    cosine = _product(postings, values, d) * inverse_lengths[d]
+                    if cosine >= floors[row]:
+                        offer(documents, scores, ranks, d, settle(cosine * dampings[d]))
+                        needed = np.float32(scores[0] * unit)
+            for i in range(BLOCK):
+                block[i] = 0
+
+        for place in range(len(scores)):
+            if scores[place] >= 0:
+                scores[place] = _product(postings, values, documents[place])
+        for t in terms:
+            for cell in range(term_start[t], term_start[t + 1]):
+                values[cell] = 0
+
+
+@part
+def _add_lists(
+    postings: Postings, terms: Array, values: Array, unit: float, sums: Array, few: int
+) -> tuple[Array, Array]:
+    """Add what the lists give, and return the bitmaps' starts and amounts. A shared term adds at least 1."""
+    cell_start = postings.cell_start
+    starts, amounts, common = np.empty(len(terms), np.int64), np.empty(len(terms), np.int32), 0
+    for t in terms:
+        first, end, added = postings.term_start[t], postings.term_start[t + 1], 0
+        if postings.term_bitmap[t] >= 0:
+            first += 1
+            while cell_start[end] - cell_start[first] > few:
+                first += 1
+            added = int(values[first - 1] * unit) + 1
+            starts[common], amounts[common] = postings.term_bitmap[t], added
+            common += 1
+        for cell in range(first, end):
+            amount = np.int32(int(values[cell] * unit) + 1 - added)
+            for d in postings.cell_documents[cell_start[cell] : cell_start[cell + 1]]:
+                sums[d] += amount
+    return starts[:common], amounts[:common]
+
+
+@leaf
+def _product(postings: Postings, values: Array, d: int) -> float:
+    total = 0.0
+    for cell in postings.document_cells[postings.document_start[d] : postings.document_start[d + 1]]:
+        total += values[cell]
+    return total

@@ -1,0 +1,72 @@
+"""What the search asks of each measure's scorer, and what the scorers share."""
+
+from collections.abc import Sequence
+from itertools import accumulate, chain, repeat
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from spsearch.embedded.postings import Array
+from spsearch.embedded.segment import Segment
+from spsearch.model.search import Search
+
+Hits = list[tuple[float, int, float]]
+"""The score, the key and the closeness of each segment's best hits, in no order."""
+
+
+class Chunk(NamedTuple):
+    """Searches with one filter, scored one way."""
+
+    searches: list[Search]
+    lengths: list[Array]
+    """For each segment. A document whose length is 0 here is no hit."""
+    compiled: bool
+    """Whether to use the kernels, or else only NumPy."""
+
+    @property
+    def wanted(self) -> int:
+        """Exclusions go by id, once the hits are fetched."""
+        return max(search.k + len(search.exclude) for search in self.searches)
+
+    @property
+    def least(self) -> float:
+        return float(min(search.min_similarity for search in self.searches))
+
+
+class Scorer(Protocol):
+    """One measure on one snapshot. Many threads may use it."""
+
+    @property
+    def exact(self) -> bool: ...
+
+    def best(self, chunk: Chunk) -> list[Hits]: ...
+
+
+class Examples(NamedTuple):
+    """Term vectors as compressed sparse rows. A term that the postings lack is numbered -1."""
+
+    start: Array
+    terms: Array
+    other_terms: Array
+    counts: Array
+
+
+def numbered(segments: Sequence[Segment], searches: Sequence[Search]) -> tuple[Examples, Examples]:
+    """Return all the searches' examples, as each of the two segments numbers their terms."""
+    vectors = [vector for search in searches for vector in search.examples]
+    start = np.array([0, *accumulate(map(len, vectors))], np.int64)
+    counts = np.fromiter(chain.from_iterable([vector.values() for vector in vectors]), np.int32, start[-1])
+    base, recent = (
+        np.fromiter(map(each.vocabulary.get, chain.from_iterable(vectors), repeat(-1)), np.int32, len(counts))
+        if each.vocabulary
+        else np.full(len(counts), -1, np.int32)
+        for each in segments
+    )
+    return Examples(start, base, recent, counts), Examples(start, recent, base, counts)
+
+
+def best_of(scores: Array, ranks: Array, k: int) -> Array:
+    """Return the `k` documents with the highest scores, ties going by rank. A negative score is no hit."""
+    floor = np.partition(scores, -k)[-k] if k < len(scores) else 0
+    found = np.flatnonzero(scores >= max(floor, 0))
+    return found[np.lexsort((ranks[found], -scores[found]))[:k]]

@@ -1,0 +1,1 @@
+"""Sp on a folder's postings."""

@@ -1,0 +1,76 @@
+"""Chooses how to score each search by Sp."""
+
+from collections.abc import Iterator
+from math import fsum
+
+from spsearch.embedded.postings import MOST_PRUNED_TERMS, Array, Postings
+from spsearch.embedded.scoring import Chunk, Examples, Hits, best_of, numbered
+from spsearch.embedded.segment import Segment
+from spsearch.embedded.snapshot import Snapshot
+from spsearch.embedded.sp import plain
+from spsearch.embedded.sp.weights import own_score
+from spsearch.measure.rounding import settle
+from spsearch.measure.similarity import closeness
+from spsearch.model.search import Search
+
+_Given = tuple[Postings, Postings, int, Examples]
+
+
+class SpScorer:
+    exact = True
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._snapshot = snapshot
+
+    def best(self, chunk: Chunk) -> list[Hits]:
+        if chunk.compiled and all(map(_prunable, chunk.searches)):
+            return self._pruned(chunk)
+        if len(chunk.searches) == 1:
+            return [self._unpruned(chunk)]
+        return [hits for search in chunk.searches for hits in self.best(chunk._replace(searches=[search]))]
+
+    def _pruned(self, chunk: Chunk) -> list[Hits]:
+        from spsearch.embedded.sp.pruning import top
+
+        found: list[Hits] = [[] for _ in chunk.searches]
+        for segment, lengths, given in self._sides(chunk):
+            documents, scores, own = top(
+                *given, lengths, segment.ranks, min(chunk.wanted, len(lengths)), chunk.least
+            )
+            rows = zip(found, scores.tolist(), segment.keys[documents].tolist(), own.tolist(), strict=True)
+            for hits, *row in rows:
+                hits += _hits(*row)
+        return found
+
+    def _unpruned(self, chunk: Chunk) -> Hits:
+        size, hits = len(chunk.searches[0].examples), Hits()
+        for segment, lengths, given in self._sides(chunk):
+            if chunk.compiled:
+                from spsearch.embedded.sp import exhaustive
+
+                scores, own = exhaustive.score_all(*given, 0, size), exhaustive.own_scores(*given).tolist()
+            else:
+                scores, own = plain.score_one(*given), [own_score(*given, 0)]
+            scores[lengths == 0] = -1
+            best = best_of(scores, segment.ranks, chunk.wanted)
+            hits += _hits(scores[best].tolist(), segment.keys[best].tolist(), fsum(own) / size)
+        return hits
+
+    def _sides(self, chunk: Chunk) -> Iterator[tuple[Segment, Array, _Given]]:
+        """Yield each segment that has terms, its lengths, and what every way of scoring it is given."""
+        snapshot = self._snapshot
+        for side, examples in enumerate(numbered(snapshot.segments, chunk.searches)):
+            if snapshot.segments[side].vocabulary:
+                given = snapshot.postings[side], snapshot.postings[1 - side], snapshot.documents, examples
+                yield snapshot.segments[side], chunk.lengths[side], given
+
+
+def _prunable(search: Search) -> bool:
+    return len(search.examples) == 1 and len(search.examples[0]) <= MOST_PRUNED_TERMS
+
+
+def _hits(scores: list[float], keys: list[int], own: float) -> Hits:
+    own = settle(own)
+    return [
+        (score, key, closeness(score, own)) for score, key in zip(scores, keys, strict=True) if score >= 0
+    ]
