@@ -10,6 +10,11 @@ Array = NDArray[Any]
 LANDMARKS = 1024  # A quarter as many cost 0.7 points of nDCG@10.
 NEAREST = 5
 
+LAG = 1 / 16
+"""The share of an index that may change before what an engine keeps for `related` is made anew."""
+SMALL = 2 * LANDMARKS
+"""Up to so many documents it is made anew after every change, which costs about what the landmarks do."""
+
 _COMMON = 24  # A term in more landmarks than this is quicker in a dense matrix than in lists.
 _MOST_COMMON = 1024  # Rows of that matrix, which is then 8 MB.
 _ROWS = 256  # Documents measured at once, whose cosines stay in the processor's cache.

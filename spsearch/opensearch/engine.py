@@ -27,6 +27,8 @@ from spsearch.opensearch.query import searching
 from spsearch.opensearch.query.cache import HistogramCache
 from spsearch.opensearch.query.filters import filters
 from spsearch.opensearch.query.plan import Plan
+from spsearch.opensearch.query.related import searching as related
+from spsearch.opensearch.query.related.landmarks import Sampler
 from spsearch.opensearch.storage import histograms
 from spsearch.opensearch.storage.own_fields import HAS_VECTOR, ID, document_of, entry_of, record_of
 from spsearch.opensearch.storage.state import read_state
@@ -63,6 +65,7 @@ class _Recent:
 class OpenSearchEngine:
     def __init__(self, location: Location) -> None:
         self.location = location
+        self._sampler = Sampler()
         self._last = _Recent(look(location), HistogramCache(), time.monotonic())
 
     @property
@@ -146,6 +149,7 @@ class OpenSearchEngine:
 
     def statistics(self, terms: Collection[str]) -> Statistics:
         self._expire(cache=True)
+        self._sampler = Sampler()
         view = self.view
         if view.alias_filter:
             raise UsageError(f"{self.target} shows only some of the documents. Name {view.index} itself.")
@@ -171,8 +175,10 @@ class OpenSearchEngine:
         return [record_of(hit).vector if has_vector(hit) else next(counted) for hit in hits]
 
     def search(self, searches: Sequence[Search]) -> list[Ranking]:
+        ways = {"sp": _by_sp, "related": self._by_related}
+
         def run(search: Search) -> Ranking:
-            return self._read(lambda recent: searching.run(_plan(recent, search), recent.warnings))
+            return self._read(lambda recent: ways[search.order](recent, search))
 
         if len(searches) < 2:
             return list(map(run, searches))
@@ -212,6 +218,10 @@ class OpenSearchEngine:
     def close(self) -> None:
         self.location.cluster.close()
 
+    def _by_related(self, recent: _Recent, search: Search) -> Ranking:
+        sample = self._sampler.sample(recent.view, recent.cache)
+        return related.run(recent.view, recent.cache, sample, search, recent.warnings)
+
     def _recent(self) -> _Recent:
         last, now = self._last, time.monotonic()
         if now - last.taken <= FRESHNESS:
@@ -232,6 +242,10 @@ class OpenSearchEngine:
                 raise
         self._expire()  # The alias has moved and the old index is gone, or else this says what is missing.
         return read(self._recent())
+
+
+def _by_sp(recent: _Recent, search: Search) -> Ranking:
+    return searching.run(_plan(recent, search), recent.warnings)
 
 
 def _plan(recent: _Recent, search: Search) -> Plan:

@@ -17,12 +17,7 @@ from spsearch.embedded.related.factors import Factors
 from spsearch.embedded.related.scorer import RelatedScorer, Ruler
 from spsearch.embedded.related.space import Space
 from spsearch.embedded.snapshot import Snapshot
-from spsearch.measure.landmarks import LANDMARKS, lot
-
-SMALL = 2 * LANDMARKS
-"""So many documents are all measured after every change, which costs little more than the landmarks do."""
-LAG = 1 / 16
-"""The share of the documents that may change between passes. Writers merge, and so prepare, at half of it."""
+from spsearch.measure.landmarks import LAG, LANDMARKS, SMALL, lot
 
 
 class Preparer:

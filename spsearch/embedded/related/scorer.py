@@ -82,7 +82,7 @@ class RelatedScorer:
             distinct, where = np.unique(places[hit], return_inverse=True)
             inverse_lengths[hit], dampings[hit] = self._ruler.measure(distinct)[:, where]
         cosines = products * inverse_lengths
-        columns = hit, settle(cosines * dampings), factors.keys[places], cosines
+        columns = hit, settle(cosines * dampings), factors.keys[places], settle(cosines)
         for hits, total, *row in zip(found, own.tolist(), *(each.tolist() for each in columns), strict=True):
             for is_hit, score, key, cosine in zip(*row, strict=True):
                 if is_hit and (close := closeness(cosine, total)) >= least:

@@ -20,7 +20,7 @@ from spsearch.opensearch.query.filters import filters
 from spsearch.opensearch.storage.own_fields import ID, VECTOR
 from spsearch.opensearch.storage.view import View
 
-_LARGEST_WINDOW = 10_000  # A server's default limit, for each shard.
+LARGEST_WINDOW = 10_000  # A server's default limit, for each shard.
 LARGEST_K = 2000  # A window holds four times k.
 
 # How many postings a window reads for each document in the index, and how many documents it scores.
@@ -29,7 +29,7 @@ FAST = 2.2, 400
 FLOOR = 0.8, 150
 # Beyond this many documents, more of them crowd near the top, so fast mode's window grows by this power.
 _CROWDED, _GROWTH = 160_000, 0.75
-_CHEAP_POSTINGS = 30_000  # They cost less than the request itself, so are never worth skipping.
+CHEAP_POSTINGS = 30_000  # They cost less than the request itself, so are never worth skipping.
 _LEAST_WINDOW = 100  # In one shard, which covers the luck of how the best documents fall among shards.
 
 
@@ -42,7 +42,7 @@ class Plan:
         self.own_score = own_score(self.statistics, search.examples)
         self.least = search.min_similarity * self.own_score
         """The score below which the caller wants nothing."""
-        self._filters = filters(view, search.where) + ([dict(search.filter)] if search.filter else [])
+        self._filters = passing(view, search)
 
     @cached_property
     def _tables(self) -> Json:
@@ -65,7 +65,7 @@ class Plan:
         BM25 on a field without counts is close to the sum of the shared terms' idf over the length,
         which is close to Sp.
         """
-        budget = max(postings * self.statistics.documents, _CHEAP_POSTINGS)
+        budget = max(postings * self.statistics.documents, CHEAP_POSTINGS)
         tokens: list[str] = []
         for term in self._by_rarity():
             budget -= term.documents
@@ -77,7 +77,7 @@ class Plan:
             size = max(size // self.view.shards, _LEAST_WINDOW)
         return {
             "query": self._restricted("must", [{"match": {VECTOR: " ".join(tokens)}}]),
-            "rescore": {"window_size": min(max(size, 4 * self.search.k), _LARGEST_WINDOW), "query": rescore},
+            "rescore": {"window_size": min(max(size, 4 * self.search.k), LARGEST_WINDOW), "query": rescore},
             # Once it may stop counting, Lucene skips documents. That saves a sixth of the time on
             # OpenSearch 3, and adds a tenth on 2.19.
             "track_total_hits": not self.view.is_opensearch_3,
@@ -129,9 +129,18 @@ class Plan:
         return self._restricted("must", [any_of(VECTOR, [term.token for term in self._terms.values()])])
 
     def _restricted(self, occur: str, clauses: list[Json]) -> Json:
-        query: Json = {"bool": {occur: clauses}}
-        if self._filters:
-            query = {"bool": {"must": query, "filter": self._filters}}
-        if self.search.exclude:
-            query["bool"]["must_not"] = {"ids": {"values": sorted(self.search.exclude)}}
-        return query
+        return restricted({"bool": {occur: clauses}}, self._filters, self.search)
+
+
+def passing(view: View, search: Search) -> list[Json]:
+    """The clauses that every hit must pass."""
+    return filters(view, search.where) + ([dict(search.filter)] if search.filter else [])
+
+
+def restricted(query: Json, clauses: list[Json], search: Search) -> Json:
+    """Return a `bool` query less what fails the clauses, and less the examples."""
+    if clauses:
+        query = {"bool": {"must": query, "filter": clauses}}
+    if search.exclude:
+        query["bool"]["must_not"] = {"ids": {"values": sorted(search.exclude)}}
+    return query

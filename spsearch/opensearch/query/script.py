@@ -20,28 +20,34 @@ def params(n: int, examples: Sequence[TermVector], terms: Mapping[str, Term]) ->
         for name, count in example.items():
             owners[terms[name].key, name, count].append(position)
     rows = sorted(owners)
-    keys = [key for key, _, _ in rows]
-    shift = 64 - max(1, len(rows).bit_length())
     made = {
         "n": max(n, 1),
         "sizes": [len(example) for example in examples],
-        "keys": [key - (key >> 63 << 64) for key in keys],  # Java's longs are signed.
         "tables": [_table(max(n, 1), terms[name], count) for _, name, count in rows],
-        "buckets": [bisect_left(keys, start) for start in range(0, 2**64 + 1, 1 << shift)],
-        "shift": shift,
-        "sieve": _sieve(keys),
+        **lookup([key for key, _, _ in rows]),
     }
     return made | {"owners": [owners[row] for row in rows]} if len(examples) > 1 else made
 
 
+def lookup(keys: Sequence[int]) -> Json:
+    """Return what painless/lookup.painless needs to find these ascending hashes."""
+    shift = 64 - max(1, len(keys).bit_length())
+    return {
+        "keys": [key - (key >> 63 << 64) for key in keys],  # Java's longs are signed.
+        "buckets": [bisect_left(keys, start) for start in range(0, 2**64 + 1, 1 << shift)],
+        "shift": shift,
+        "sieve": _sieve(keys),
+    }
+
+
 def score(query: Json, tables: Json) -> Json:
     """Return a query that matches what `query` does, and scores by Sp."""
-    script = {"source": painless("vector", "sp", "score"), "params": tables}
+    script = {"source": painless("vector", "lookup", "sp", "score"), "params": tables}
     return {"script_score": {"query": query, "script": script}}
 
 
 def sort(tables: Json) -> Json:
-    script = {"source": painless("vector", "sp", "sort"), "params": tables}
+    script = {"source": painless("vector", "lookup", "sp", "sort"), "params": tables}
     return {"_script": {"type": "number", "order": "desc", "script": script}}
 
 

@@ -1,12 +1,13 @@
 """A record as it stands in a document's `_source`. index_templates/fields.jsonc describes the fields."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import orjson
 import xxhash
 
 from spsearch.cluster.wire import Json, dumps
-from spsearch.model.documents import Document, Record, texts_of
+from spsearch.model.documents import Document, Record, TermVector, texts_of
 from spsearch.model.settings import OWN_FIELD
 from spsearch.model.where import tags_of
 from spsearch.opensearch.storage import encoding
@@ -17,6 +18,8 @@ VECTOR, SIZE, ID, DIGEST, TAGS = (
 )
 HAS_VECTOR = {"exists": {"field": DIGEST}}
 NO_VECTOR = {"bool": {"must_not": HAS_VECTOR}}
+ONLY_VECTORS = {"stored_fields": "_none_", "docvalue_fields": [ID, f"{VECTOR}.bytes"]}
+"""Asks a search for what `vectors_in` reads. Doc values spare the server unpacking each document."""
 # A server sums in float64, which holds a billion digests of this size exactly.
 DIGESTS = 2**23
 
@@ -84,6 +87,11 @@ def document_of(hit: Json) -> Document:
 def aside_of(hit: Json) -> Json:
     aside: Json = orjson.loads(own_of(hit).get("aside") or "{}")
     return aside
+
+
+def vectors_in(hits: Iterable[Json]) -> dict[str, TermVector]:
+    found = (hit["fields"] for hit in hits)
+    return {fields[ID][0]: encoding.decode(fields.get(f"{VECTOR}.bytes", [""])[0]) for fields in found}
 
 
 def record_of(hit: Json) -> Record:

@@ -1,0 +1,1 @@
+"""`related` on a server, which finds candidates for the client to score."""

@@ -1,0 +1,94 @@
+"""Asks the server for the documents that probably have the highest cosines with a query.
+
+It adds up the weights of the rarer shared terms, over the root of a document's size. A script then
+estimates the cosine of the best few hundred from their counts.
+"""
+
+from collections.abc import Mapping
+from itertools import chain
+from typing import NamedTuple
+
+from spsearch.cluster.clauses import any_of
+from spsearch.cluster.wire import Json
+from spsearch.model.search import Search
+from spsearch.opensearch.query import script
+from spsearch.opensearch.query.bound import MOST_TERMS
+from spsearch.opensearch.query.cache import Term
+from spsearch.opensearch.query.plan import CHEAP_POSTINGS, LARGEST_WINDOW, passing, restricted
+from spsearch.opensearch.storage.own_fields import ID, ONLY_VECTORS, SIZE, VECTOR
+from spsearch.opensearch.storage.resources import painless
+from spsearch.opensearch.storage.view import View
+
+_POSTINGS = 2.2  # Read for each document in the index.
+_WINDOW = 5  # Documents that the script reads for each candidate.
+_BY_SIZE = {"source": f"_score / Math.sqrt(doc['{SIZE}'].value + 1)"}
+
+
+class QueryTerm(NamedTuple):
+    term: Term
+    rarity: float
+    weight: float
+    """In the mean of the examples' unit vectors."""
+
+
+def find(
+    view: View, search: Search, terms: Mapping[str, QueryTerm], usual_rarity: float, size: int
+) -> list[Json]:
+    """Return up to `size` hits, with their vectors. With fewer, they are all that there are."""
+    clauses, known = passing(view, search), [each for each in terms.values() if each.term.documents]
+    any_term = any_of(VECTOR, [each.term.token for each in terms.values()])
+    if size > LARGEST_WINDOW:
+        body = {
+            "query": restricted({"bool": {"must": any_term}}, clauses, search),
+            "sort": [ID],
+            **ONLY_VECTORS,
+        }
+        return list(chain.from_iterable(view.cluster.pages(view.index, body)))
+
+    by_key = sorted(known, key=lambda each: each.term.key)
+    params = script.lookup([each.term.key for each in by_key]) | {
+        "weights": [each.weight * each.rarity for each in by_key],
+        "squares": [each.rarity**2 for each in by_key],
+        "usual": usual_rarity**2,
+    }
+    cosine = {"source": painless("vector", "lookup", "cosine"), "params": params}
+    rescore = {
+        "rescore_query": {"script_score": {"query": {"match_all": {}}, "script": cosine}},
+        "query_weight": 0,
+    }
+    window = {"window_size": min(_WINDOW * size, LARGEST_WINDOW), "query": rescore}
+
+    def ask(parts: Json) -> list[Json]:
+        query = {"script_score": {"query": restricted({"bool": parts}, clauses, search), "script": _BY_SIZE}}
+        body = {"query": query, "rescore": window, "size": size, "track_total_hits": False, **ONLY_VECTORS}
+        hits: list[Json] = view.cluster.search(view.index, body)["hits"]["hits"]
+        return hits
+
+    should = [
+        {
+            "constant_score": {
+                "filter": {"term": {VECTOR: each.term.token}},
+                "boost": each.weight * each.rarity,
+            }
+        }
+        for each in _telling(known, view.state.totals.documents, in_the_index=bool(search.exclude))
+    ]
+    hits = ask({"should": should}) if should else []
+    return (
+        hits
+        if len(hits) == size or len(should) == len(terms)
+        else ask({"should": should, "filter": any_term})
+    )
+
+
+def _telling(terms: list[QueryTerm], n: int, *, in_the_index: bool) -> list[QueryTerm]:
+    """Return the terms that say most for their postings. One that only the example has finds nothing."""
+    if len(terms) > MOST_TERMS:
+        shared = [each for each in terms if each.term.documents > in_the_index]
+        terms = sorted(shared, key=lambda each: -each.weight * each.rarity)[:MOST_TERMS]
+    budget, kept = max(_POSTINGS * n, CHEAP_POSTINGS), list[QueryTerm]()
+    for each in sorted(terms, key=lambda each: -each.weight * each.rarity / each.term.documents):
+        budget -= each.term.documents
+        if budget >= 0 or not kept:
+            kept.append(each)
+    return kept

@@ -1,0 +1,72 @@
+"""A client's copy of an index's landmarks. It outlasts small changes, since a draw reads every id."""
+
+import threading
+from collections.abc import Mapping, Sequence
+from itertools import accumulate, chain, count, repeat
+
+import numpy as np
+
+from spsearch.measure import landmarks, related
+from spsearch.measure.landmarks import LAG, SMALL, Array, Landmarks, Rows
+from spsearch.model.documents import TermVector
+from spsearch.opensearch.query.cache import HistogramCache
+from spsearch.opensearch.storage.own_fields import HAS_VECTOR, ID, ONLY_VECTORS, vectors_in
+from spsearch.opensearch.storage.resources import painless
+from spsearch.opensearch.storage.view import View
+
+
+class Sample:
+    def __init__(self, view: View, cache: HistogramCache) -> None:
+        self.view = view
+        by_lot = {"_script": {"type": "number", "script": {"source": painless("lot")}}}
+        body = {
+            "query": HAS_VECTOR,
+            "size": landmarks.LANDMARKS,
+            "sort": [by_lot, {ID: "asc"}],
+            **ONLY_VECTORS,
+        }
+        vectors = vectors_in(view.cluster.search(view.index, body)["hits"]["hits"])
+        self._places = dict(zip(vectors, count()))
+        self._numbers = dict(zip(dict.fromkeys(chain.from_iterable(vectors.values())), count()))
+        terms, n = cache.terms(view, self._numbers), view.state.totals.documents
+        # The last place is for a term that no landmark has, which is probably rarer than any that one has.
+        df = [*(terms[name].documents for name in self._numbers), n // (4 * landmarks.LANDMARKS)]
+        self._rarity = related.rarity(n, np.array(df))
+        rows = self.rows(list(vectors.values()))
+        self._landmarks = Landmarks(rows)
+        self.usual_rarity = float(np.median(self._rarity[rows.terms])) if len(rows.terms) else 0.0
+
+    def rows(self, vectors: Sequence[TermVector], rarity: Mapping[str, float] | None = None) -> Rows:
+        """Weigh term vectors by the terms' true rarity, or else by what the sample knows or guesses."""
+        start = np.array([0, *accumulate(map(len, vectors))])
+        names, unknown = list(chain.from_iterable(vectors)), repeat(len(self._numbers))
+        terms = np.fromiter(map(self._numbers.get, names, unknown), np.int64, len(names))
+        counts = np.fromiter(chain.from_iterable([each.values() for each in vectors]), float, len(names))
+        rare = self._rarity[terms] if rarity is None else np.fromiter(map(rarity.__getitem__, names), float)
+        return Rows(start, terms, related.weight(counts, rare))
+
+    def dampings(self, ids: Sequence[str], rows: Rows) -> Array:
+        own = np.fromiter(map(self._places.get, ids, repeat(-1)), np.int64)
+        dampings: Array = related.damping(self._landmarks.crowding(rows, own))
+        return dampings
+
+    def serves(self, view: View) -> bool:
+        """Whether little enough has changed. The marks count the writes up to the last sync."""
+        then, now = self.view.state, view.state
+        if self.view.options["uuid"] != view.options["uuid"]:
+            return False
+        writes = abs(sum(now.marks.values()) - sum(then.marks.values()))
+        changes, n = max(writes, abs(now.totals.documents - then.totals.documents)), now.totals.documents
+        return then.generation == now.generation or (n > SMALL and changes <= LAG * n)
+
+
+class Sampler:
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._latest: Sample | None = None
+
+    def sample(self, view: View, cache: HistogramCache) -> Sample:
+        with self._lock:
+            if self._latest is None or not self._latest.serves(view):
+                self._latest = Sample(view, cache)
+            return self._latest

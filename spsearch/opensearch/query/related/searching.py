@@ -1,0 +1,110 @@
+"""Scores the server's candidates in the client, from their stored vectors and the cached histograms.
+
+All are first scored roughly, by what the landmarks know of their terms. Only those near the top are worth
+fetching the rest of their histograms for, which makes their scores exact.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from itertools import chain
+from math import fsum, log1p
+
+import numpy as np
+
+from spsearch.cluster.requests import PAGE
+from spsearch.measure import related
+from spsearch.measure.landmarks import Array
+from spsearch.measure.rounding import settle
+from spsearch.measure.similarity import closeness
+from spsearch.model.batches import batched
+from spsearch.model.documents import Document, TermVector
+from spsearch.model.search import Match, Ranking, Search
+from spsearch.model.statistics import Statistics
+from spsearch.opensearch.query.cache import HistogramCache
+from spsearch.opensearch.query.related import candidates
+from spsearch.opensearch.query.related.candidates import QueryTerm
+from spsearch.opensearch.query.related.landmarks import Sample
+from spsearch.opensearch.storage.own_fields import ID, document_of, vectors_in
+from spsearch.opensearch.storage.view import View
+
+_CANDIDATES, _EACH_HIT = 60, 3  # So many, and that many more for each hit that is wanted.
+_WIDENING = 8
+_ROUGH = 0.95  # A rough score is seldom further than this below the exact one.
+_ROUGH_COSINE = 0.7  # It guesses the rarity of the very terms that make two copies alike.
+
+
+class _Query:
+    def __init__(self, view: View, cache: HistogramCache, sample: Sample, search: Search) -> None:
+        self._view, self._cache, self._sample, self._search = view, cache, sample, search
+        found = cache.terms(view, dict.fromkeys(chain.from_iterable(search.examples)))
+        totals, rarity = view.state.totals, self._rarity(found)
+        histograms = {name: term.histogram for name, term in found.items() if term.histogram}
+        self.statistics = Statistics(totals.documents, totals.occurrences, histograms)
+
+        rows = sample.rows(search.examples, rarity)
+        inverse, mean = rows.inverse_lengths(), defaultdict[str, float](float)
+        units = rows.weights * inverse[rows.owners()] / len(inverse)
+        for name, weight in zip(chain.from_iterable(search.examples), units.tolist(), strict=True):
+            mean[name] += weight
+        self._own = float(np.mean(inverse > 0))
+        self._terms = {name: QueryTerm(found[name], rarity[name], weight) for name, weight in mean.items()}
+        self._factors = {name: weight * rarity[name] for name, weight in mean.items()}
+
+    def matches(self, size: int) -> list[Match]:
+        """Return the best of `size` candidates, or of more if a tie among those may go on beyond them."""
+        search = self._search
+        hits = candidates.find(self._view, search, self._terms, self._sample.usual_rarity, size)
+        vectors = vectors_in(hits)
+        rough, cosines = self._scores(vectors, None)
+        rough[cosines < search.min_similarity * self._own * _ROUGH_COSINE] = -1
+        # Without a floor on similarity, the k-th rough score is one on the score.
+        floor = np.sort(rough)[-search.k] if len(rough) > search.k and not search.min_similarity else 0
+        near = {id: vectors[id] for id, score in zip(vectors, rough, strict=True) if score >= floor * _ROUGH}
+        scores, cosines = self._scores(near, self._rarity(set().union(*near.values())))
+        matches = [
+            Match(id, score, close, {}, near[id])
+            for id, score, cosine in zip(near, scores.tolist(), cosines.tolist(), strict=True)
+            if (close := closeness(cosine, self._own)) >= search.min_similarity
+        ]
+        matches = sorted(matches, key=lambda match: (-match.score, match.id))[: search.k]
+        tied = {hit["fields"][ID][0] for hit in hits if hit["_score"] == hits[-1]["_score"]}
+        if len(hits) == size and len(tied) > 1 and any(match.id in tied for match in matches):
+            return self.matches(size * _WIDENING)
+        return matches
+
+    def _scores(
+        self, vectors: Mapping[str, TermVector], rarity: Mapping[str, float] | None
+    ) -> tuple[Array, Array]:
+        """Return the documents' scores and cosines."""
+        factors, rows = self._factors, self._sample.rows(list(vectors.values()), rarity)
+        products = [
+            fsum([factors[t] * log1p(y[t]) for t in y.keys() & factors.keys()]) for y in vectors.values()
+        ]
+        cosines = np.array(products) * rows.inverse_lengths()
+        return settle(cosines * self._sample.dampings(list(vectors), rows)), settle(cosines)
+
+    def _rarity(self, names: Collection[str]) -> dict[str, float]:
+        terms = self._cache.terms(self._view, names)
+        df = np.array([term.documents for term in terms.values()])
+        return dict(zip(terms, related.rarity(self._view.state.totals.documents, df).tolist(), strict=True))
+
+
+def run(
+    view: View, cache: HistogramCache, sample: Sample, search: Search, warnings: tuple[str, ...]
+) -> Ranking:
+    query = _Query(view, cache, sample, search)
+    matches = query.matches(_CANDIDATES + _EACH_HIT * search.k)
+    if search.documents:  # One that was deleted a moment ago is left out.
+        found = _documents(view, [match.id for match in matches])
+        matches = [match._replace(document=found[match.id]) for match in matches if match.id in found]
+    return Ranking(matches, False, query.statistics, warnings)
+
+
+def _documents(view: View, ids: list[str]) -> dict[str, Document]:
+    found: dict[str, Document] = {}
+    for batch in batched(ids, PAGE):
+        body = {"query": {"ids": {"values": batch}}, "size": len(batch), "track_total_hits": False}
+        found |= {
+            hit["_id"]: document_of(hit) for hit in view.cluster.search(view.index, body)["hits"]["hits"]
+        }
+    return found
