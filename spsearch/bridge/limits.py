@@ -1,6 +1,6 @@
 """What one request may ask of the bridge."""
 
-from spsearch.bridge.messages import bad_request
+from spsearch.bridge.messages import Refusal, bad_request
 
 BODY_MIB = 10  # Of a search, compressed or not. Small managed clusters take no more either.
 DEPTH = 100  # Levels of objects and arrays. A bool takes three, so this allows 30 of them.
@@ -8,8 +8,14 @@ CLAUSES = 32  # In one search. Each is a pass of the script over the documents t
 EXAMPLES = 2000  # In one clause, `like` and `unlike` together.
 TERMS = 50_000  # Distinct ones in one clause. War and Peace has about 20,000.
 SEARCHES = 200  # With a clause, in one _msearch.
+WINDOW = 200  # Of a clause's best documents, where the rest of a search cannot have them all.
+
+
+class Exceeded(Refusal):
+    """The one kind of refusal that the bridge does not leave to the server."""
 
 
 def check(count: int, most: int, what: str) -> None:
     if count > most:
-        raise bad_request(f"There are {count:,} {what}, and the bridge takes {most:,}. Send fewer.")
+        reason = f"There are {count:,} {what}, and the bridge takes {most:,}. Send fewer."
+        raise Exceeded(bad_request(reason).answer)

@@ -7,9 +7,10 @@ from typing import Annotated
 
 import typer
 
-from spsearch.bridge.limits import BODY_MIB
+from spsearch.bridge.limits import BODY_MIB, WINDOW
 from spsearch.cli.output import say
 from spsearch.model.connection import Connection
+from spsearch.model.settings import MeasureName
 
 
 def serve(
@@ -26,9 +27,19 @@ def serve(
     timeout: Annotated[
         float | None, typer.Option(help="Seconds to wait for the cluster; 60 unless set.")
     ] = None,
+    measure: Annotated[
+        MeasureName | None, typer.Option(help="For searches that name none; the index's own unless set.")
+    ] = None,
+    window: Annotated[
+        int, typer.Option(min=1, max=1000, help="How many of the best documents a sort or a boost works on.")
+    ] = WINDOW,
 ) -> None:
     """Answer more_like_this by Sp in front of a cluster, and pass all else through, until Ctrl-C."""
+    from spsearch.bridge.caller import as_caller
     from spsearch.bridge.http import server
+    from spsearch.bridge.ranking.on_server.callers import Callers
+    from spsearch.bridge.ranking.ranker import Finder
+    from spsearch.bridge.ranking.rewrite import Rankings
     from spsearch.bridge.upstream import Upstream
 
     upstream = Upstream(cluster_url, Connection(ca_file=ca_file, insecure=insecure, timeout=timeout))
@@ -38,5 +49,7 @@ def serve(
     logging.getLogger("urllib3").setLevel(logging.ERROR)  # Its warnings quote whole URLs.
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
+    cluster = as_caller(upstream)
+    finders: list[Finder] = [Callers(cluster)]
     with suppress(KeyboardInterrupt):
-        server.run(upstream, host, port, max_body * 2**20, say)
+        server.run(upstream, Rankings(cluster, finders, measure, window), host, port, max_body * 2**20, say)

@@ -14,9 +14,11 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.types import Message, Receive, Scope, Send
 from urllib3 import BaseHTTPResponse
 
+from spsearch.bridge.caller import CALLER
 from spsearch.bridge.http import url
 from spsearch.bridge.http.searches import PLAN_HEADER, Searches, Unchanged
 from spsearch.bridge.messages import JSON, Answer, Call, Headers, bad_request, refusal, refusal_for
+from spsearch.bridge.ranking.rewrite import Rankings
 from spsearch.bridge.upstream import PARALLEL, Upstream, end_to_end, read_some
 from spsearch.cluster.wire import dumps
 from spsearch.errors import Error, UnreachableError
@@ -33,9 +35,9 @@ _ANY_FRAMING = 47  # For zlib: gzip or deflate, whichever the data starts as.
 
 
 class Bridge:
-    def __init__(self, upstream: Upstream, most_bytes: int) -> None:
-        self._upstream, self._most_bytes = upstream, most_bytes
-        searches = Searches(upstream)
+    def __init__(self, upstream: Upstream, rankings: Rankings, most_bytes: int) -> None:
+        self._upstream, self._rankings, self._most_bytes = upstream, rankings, most_bytes
+        searches = Searches(upstream, rankings)
         self._routes = {"_search": searches.search, "_msearch": searches.msearch, "scroll": searches.scroll}
         self._threads = anyio.CapacityLimiter(PARALLEL)
 
@@ -72,7 +74,7 @@ class Bridge:
         if "content-length" in request.headers and "transfer-encoding" in request.headers:
             raise bad_request("The request gives its length in two ways. Send only one of them.")
         if path == HEALTH:
-            return await _reply(await self._in_thread(self._health), send)
+            return await _reply(await self._in_thread(lambda: self._health(headers)), send)
         route = _SCROLL.fullmatch(path) or (_SEARCH.fullmatch(path) if method in ("GET", "POST") else None)
         body: bytes | Iterable[bytes] | None = None
         warnings: Headers = []
@@ -151,7 +153,7 @@ class Bridge:
             reason = f"The search is over {self._most_bytes:,} bytes. Shorten it, or raise --max-body."
             raise refusal(413, "content_too_long_exception", reason)
 
-    def _health(self) -> Answer:
+    def _health(self, headers: Headers) -> Answer:
         """A cluster that refuses a request without credentials is up."""
         try:
             response = self._upstream.open("HEAD", "/", [], None)
@@ -159,7 +161,8 @@ class Bridge:
             up = response.status < 500
         except UnreachableError:
             up = False
-        state = {"bridge": "up", "cluster": "up" if up else "down"}
+        CALLER.set(headers)
+        state = {"bridge": "up", "cluster": "up" if up else "down", **self._rankings.health()}
         return Answer(200 if up else 503, [("content-type", JSON)], dumps(state))
 
     async def _in_thread(self, work: Callable[[], T]) -> T:

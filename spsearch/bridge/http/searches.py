@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from spsearch.bridge import limits
+from spsearch.bridge.caller import CALLER
 from spsearch.bridge.http import scrolls, url
 from spsearch.bridge.messages import Answer, Call, Headers, Refusal, refusal, refusal_for
 from spsearch.bridge.mlt import clauses
 from spsearch.bridge.ranking import replies, rewrite
-from spsearch.bridge.ranking.on_server.callers import CALLER, Callers
 from spsearch.bridge.ranking.ranker import Outcome, Target
-from spsearch.bridge.ranking.rewrite import Pending
+from spsearch.bridge.ranking.rewrite import Pending, Rankings
 from spsearch.bridge.upstream import Upstream
 from spsearch.cluster.wire import Json, dumps, loads
 from spsearch.errors import Error, UnreachableError
@@ -21,7 +21,7 @@ from spsearch.index.query import listed
 
 PLAN_HEADER = "spsearch-plan"
 
-_LookUp = Callable[[str, bytes | None], Target]
+_LookUp = Callable[[str, bytes | None], Target | None]
 
 _NDJSON = "application/x-ndjson"
 _PARALLEL_SEARCHES = 4  # Of one _msearch, as in the library's batches.
@@ -35,12 +35,12 @@ class Unchanged:
 
 
 class Searches:
-    def __init__(self, upstream: Upstream) -> None:
-        self._upstream, self._callers = upstream, Callers(upstream)
+    def __init__(self, upstream: Upstream, rankings: Rankings) -> None:
+        self._upstream, self._rankings = upstream, rankings
 
     def search(self, call: Call, names: str) -> Answer | Unchanged:
         CALLER.set(call.headers)
-        pending = _examine(url.body_of(call), names, None if url.is_builtin(call) else self._callers.target)
+        pending = _examine(url.body_of(call), names, self._rankings.target, self._rankings, url.ranking(call))
         if isinstance(pending, Unchanged):
             return pending
         params, headers = url.forwarded(call), Headers()
@@ -60,7 +60,7 @@ class Searches:
         """Searches by Sp go one by one, each as an _msearch of its own, and the others go together."""
         CALLER.set(call.headers)
         started, pairs = time.monotonic(), _pairs(url.body_of(call))
-        examined = _examine_each(pairs, names, None if url.is_builtin(call) else self._callers.target)
+        examined = _examine_each(pairs, names, self._rankings, url.ranking(call))
         warnings = [text for each in examined if isinstance(each, Unchanged) for text in each.warnings]
         others = [pair for pair, each in zip(pairs, examined, strict=True) if isinstance(each, Unchanged)]
         if len(others) == len(pairs):
@@ -109,37 +109,45 @@ class Searches:
         return url.answer(call, reply, headers)
 
 
-def _examine(data: bytes, names: str, look_up: _LookUp | None) -> Pending | Unchanged:
-    """With no `look_up`, the caller has asked for the built-in ranking."""
+def _examine(
+    data: bytes, names: str, look_up: _LookUp, rankings: Rankings, ranking: str | None
+) -> Pending | Unchanged:
     if not clauses.may_have_clause(data):
         return Unchanged()
     try:
         body = loads(data)
     except ValueError as error:
         # The server may still take it, with comments or as YAML, and would then rank its own way.
-        if look_up and clauses.NAME.encode() in data and look_up(names, None).ranker:
+        if ranking != "builtin" and clauses.NAME.encode() in data and look_up(names, None):
             reason = f"The bridge cannot read the search ({error}). Send plain JSON."
             raise refusal(400, "parsing_exception", reason) from None
         return Unchanged()
     if not isinstance(body, dict) or not (found := clauses.find(body)):
         return Unchanged()
-    target = look_up(names, dumps(body["pit"]) if "pit" in body else None) if look_up else Target(None)
-    return Unchanged(target.warnings) if look_up and not target.ranker else Pending(target, body, found)
+    if ranking == "builtin":
+        return Pending(None, body, found, None, rankings.window)
+    try:
+        target = look_up(names, dumps(body["pit"]) if "pit" in body else None)
+    except Error as error:
+        return Unchanged((rewrite.why_builtin(error),))
+    return (
+        Pending(target, body, found, ranking or rankings.measure, rankings.window) if target else Unchanged()
+    )
 
 
 def _examine_each(
-    pairs: list[tuple[bytes, bytes]], names: str, look_up: _LookUp | None
+    pairs: list[tuple[bytes, bytes]], names: str, rankings: Rankings, ranking: str | None
 ) -> list[Pending | Unchanged | Refusal]:
-    once = cache(look_up) if look_up else None
+    once = cache(rankings.target)
     examined: list[Pending | Unchanged | Refusal] = []
     ours = 0
     for head, search in pairs:
         try:
-            examined.append(_examine(search, _names(head) or names, once))
+            examined.append(_examine(search, _names(head) or names, once, rankings, ranking))
         except Error as error:
             examined.append(_of_one_search(error))
         ours += not isinstance(examined[-1], Unchanged)
-        asked = once.cache_info().misses if once else 0
+        asked = once.cache_info().misses
         limits.check(
             max(ours, asked), limits.SEARCHES, f"or more searches with {clauses.NAME} in the _msearch"
         )

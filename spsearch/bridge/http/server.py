@@ -4,6 +4,7 @@ import socket
 from collections.abc import Callable
 from contextlib import closing
 
+from spsearch.bridge.ranking.rewrite import Rankings
 from spsearch.bridge.upstream import Upstream
 from spsearch.errors import Error, import_extra
 
@@ -11,14 +12,21 @@ _IDLE = 3600  # Seconds for which an idle connection is kept. Clients expect a c
 _GRACE = 25  # Seconds that requests in progress get at a shutdown. Kubernetes kills after 30.
 
 
-def run(upstream: Upstream, host: str, port: int, most_bytes: int, ready: Callable[[str], None]) -> None:
+def run(
+    upstream: Upstream,
+    rankings: Rankings,
+    host: str,
+    port: int,
+    most_bytes: int,
+    ready: Callable[[str], None],
+) -> None:
     """Serve until SIGINT or SIGTERM, which is raised again at the end. `ready` is told the URL."""
     uvicorn = import_extra("uvicorn", "serve")
     import_extra("starlette", "serve")
     from spsearch.bridge.http.app import Bridge
 
     config = uvicorn.Config(
-        Bridge(upstream, most_bytes),
+        Bridge(upstream, rankings, most_bytes),
         interface="asgi3",
         lifespan="off",
         ws="none",

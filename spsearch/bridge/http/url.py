@@ -9,6 +9,7 @@ from spsearch.bridge.messages import Answer, Call, Headers, bad_request
 from spsearch.bridge.mlt.parameters import as_flag
 from spsearch.bridge.ranking import replies
 from spsearch.cluster.wire import Json, dumps
+from spsearch.measure import MEASURES
 
 RANKING = "ranking"
 
@@ -17,10 +18,10 @@ _MOST_WARNINGS = 24  # Clients limit the size of headers. All the parameters tog
 _IN_A_WARNING = string.punctuation.replace('"', "").replace("\\", "") + " "
 
 
-def is_builtin(call: Call) -> bool:
-    if (ranking := call.params.get(RANKING, "sp")) not in ("sp", "builtin"):
-        raise bad_request(f"There is no {RANKING} {ranking!r:.60}. Choose sp or builtin.")
-    return ranking == "builtin"
+def ranking(call: Call) -> str | None:
+    if (named := call.params.get(RANKING)) not in (None, "builtin", *MEASURES):
+        raise bad_request(f"There is no {RANKING} {named!r:.60}. Choose {', '.join(MEASURES)} or builtin.")
+    return named
 
 
 def body_of(call: Call) -> bytes:

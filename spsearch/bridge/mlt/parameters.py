@@ -46,6 +46,8 @@ class Clause:
     boost: float
     name: str | None
     warnings: list[str]
+    selects: bool = False
+    """Whether something other than its score orders the hits, so that it must match only the similar."""
 
 
 def read(given: Json) -> Clause:

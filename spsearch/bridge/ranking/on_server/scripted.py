@@ -1,13 +1,13 @@
 """Puts the script in the place of each more_like_this clause."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from spsearch.bridge.mlt import usual_search
 from spsearch.bridge.mlt.clauses import NAME, containers
 from spsearch.bridge.mlt.parameters import Clause
 from spsearch.bridge.ranking.on_server import examples, pruned
-from spsearch.bridge.ranking.ranker import Outcome, Send
+from spsearch.bridge.ranking.ranker import Asked, Builtin, Outcome, Send
 from spsearch.cluster.wire import Json
 from spsearch.model.search import Search
 from spsearch.opensearch import LARGEST_K, OpenSearchEngine, Plan
@@ -21,9 +21,10 @@ _FEW = 10  # Documents. In a tiny index no term is common.
 class ScriptRanker:
     engine: OpenSearchEngine
 
-    def rank(
-        self, body: Json, params: Mapping[str, str], clauses: Sequence[tuple[Json, Clause]], send: Send
-    ) -> Outcome:
+    def rank(self, asked: Asked) -> Outcome:
+        body, params, clauses, send = asked.body, asked.params, asked.clauses, asked.send
+        if (measure := asked.measure or self.engine.settings.measure) != "sp":
+            raise Builtin(f"The bridge cannot rank this index by {measure}.")
         engine, warnings = self.engine, list[str]()
         ours = [(node, clause) for node, clause in clauses if examples.covers(engine, clause, warnings)]
         warnings += [warning for _, clause in ours for warning in clause.warnings]
