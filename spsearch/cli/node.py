@@ -15,7 +15,11 @@ from spsearch.node.recipes import DEFAULT_VERSION
 def node(
     port: Annotated[int, typer.Option(help="The port to listen on, at 127.0.0.1.")] = 9200,
     server_version: Annotated[
-        str, typer.Option(metavar="V", help="The OpenSearch version: 2.19.6 or 3.9.0.")
+        str,
+        typer.Option(
+            metavar="V",
+            help="The OpenSearch version: 2.19.6, 3.9.0, or secured for 2.19.1 with users and roles.",
+        ),
     ] = DEFAULT_VERSION,
     data: Annotated[
         Path | None,

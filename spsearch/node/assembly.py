@@ -13,13 +13,13 @@ from filelock import FileLock
 from platformdirs import user_cache_path
 
 from spsearch.errors import Error
-from spsearch.node.recipes import Module, Recipe
+from spsearch.node.recipes import SECURITY_PLUGIN, Module, Recipe
 
-_COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
+_DEPENDENCY_PLUGIN = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1"
 
 
 def cache_folder(recipe: Recipe) -> Path:
-    """Where this server's lib/ and modules/ are kept. Other artifacts get another folder."""
+    """Where this server's lib/, modules/ and plugins/ are kept. Other artifacts get another folder."""
     digest = hashlib.sha256(repr((recipe.libraries, recipe.modules)).encode()).hexdigest()[:8]
     return user_cache_path("spsearch") / "servers" / f"{recipe.slug}-{recipe.version}-{digest}"
 
@@ -64,8 +64,15 @@ def _resolve(recipe: Recipe, scratch: Path, java: Path) -> None:
     _write_pom(
         scratch, "server", f"<modules>{''.join(f'<module>{name}</module>' for name in parts)}</modules>"
     )
+    _maven(recipe, scratch, java, "copy-dependencies", "-DincludeScope=runtime")
+    if plugin := recipe.security_plugin:
+        where = f"-DoutputDirectory={scratch / 'home' / SECURITY_PLUGIN}"
+        _maven(recipe, scratch, java, "unpack", "--non-recursive", f"-Dartifact={plugin}:zip", where)
+
+
+def _maven(recipe: Recipe, scratch: Path, java: Path, goal: str, *options: str) -> None:
     maven = subprocess.run(
-        ["mvn", "--batch-mode", "--quiet", _COPY_JARS, "-DincludeScope=runtime"],
+        ["mvn", "--batch-mode", "--quiet", f"{_DEPENDENCY_PLUGIN}:{goal}", *options],
         cwd=scratch,
         # Maven would not find a Java that is neither on PATH nor in JAVA_HOME.
         env={**os.environ, "PATH": f"{os.environ.get('PATH', os.defpath)}{os.pathsep}{java.parent}"},

@@ -40,13 +40,12 @@ _FLAGS = (
 
 
 def furnish(home: Path, assembled: Path, recipe: Recipe, settings: Mapping[str, object]) -> None:
-    """Fill an empty private folder. The jars are copied, since `nobody` cannot read root's cache."""
-    for name in ("lib", "modules"):
-        shutil.copytree(assembled / name, home / name)
-    for name in ("bin", "extensions", "plugins"):
-        (home / name).mkdir()
+    """Fill a private folder. The jars are copied, since `nobody` cannot read root's cache."""
+    for part in assembled.iterdir():
+        shutil.copytree(part, home / part.name)
+    for name in ("bin", "config", "extensions", "plugins"):
+        (home / name).mkdir(exist_ok=True)
     config = home / "config"
-    config.mkdir()
     (config / f"{recipe.slug}.yml").write_text(json.dumps(settings))  # JSON is YAML.
     (config / "log4j2.properties").write_text(_LOG4J)
     (config / "java.policy").write_text(_POLICY)

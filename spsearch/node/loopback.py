@@ -7,6 +7,8 @@ import socket
 from contextlib import ExitStack, closing
 from typing import Any
 
+from urllib3 import make_headers
+
 from spsearch.errors import Error
 
 HOST = "127.0.0.1"
@@ -27,20 +29,18 @@ def require_free(port: int) -> None:
         ) from error
 
 
-def _get(port: int, path: str) -> Any:
-    with closing(http.client.HTTPConnection(HOST, port, timeout=5)) as connection:
-        connection.request("GET", path)
-        return json.load(connection.getresponse())
-
-
-def is_ready(port: int, name: str) -> bool:
+def is_ready(port: int, name: str, login: str | None = None) -> bool:
     """Whether the node of this name has joined its cluster, and every shard that can open has opened."""
+
+    def get(path: str) -> Any:
+        with closing(http.client.HTTPConnection(HOST, port, timeout=5)) as connection:
+            connection.request("GET", path, headers=make_headers(basic_auth=login))
+            return json.load(connection.getresponse())
+
     try:
-        if _get(port, "/")["name"] != name or _get(port, "/_cluster/state/blocks?local")["blocks"].get(
-            "global"
-        ):
+        if get("/")["name"] != name or get("/_cluster/state/blocks?local")["blocks"].get("global"):
             return False
-        health = _get(port, "/_cluster/health")
+        health = get("/_cluster/health")
         work = ("initializing_shards", "number_of_in_flight_fetch", "number_of_pending_tasks")
         return health["status"] != "red" or not any(health[key] for key in work)
     except (OSError, http.client.HTTPException, ValueError, KeyError):

@@ -2,6 +2,7 @@
 
 import os
 import re
+import secrets
 import subprocess
 import time
 from collections.abc import Mapping
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Self
 
 from spsearch.errors import Error, UsageError
-from spsearch.node import home
+from spsearch.node import home, security
 from spsearch.node.account import prepare_data, server_account
 from spsearch.node.assembly import assemble
 from spsearch.node.guard import guarded_folder
@@ -27,7 +28,8 @@ class Node:
     """A real server on loopback, which ends with the process that started it.
 
     Without `port` it takes a free one. Without `data` its data lasts until `stop()`.
-    `settings` are the server's own, with dotted keys.
+    `settings` are the server's own, with dotted keys. The version "secured" has OpenSearch's security
+    plugin, and its `url` holds the administrator's name and random password.
     """
 
     def __init__(
@@ -49,6 +51,12 @@ class Node:
         self._version, self._recipe = version, recipe_for(version)
         self._port = port or free_ports(1)[0]
         self._data = None if data is None else Path(data).resolve()
+        if self._data and self._recipe.security_plugin:
+            raise UsageError(
+                "A secured node gets a new password at each start, so it keeps no data. Name no folder."
+            )
+        self._password = secrets.token_hex(12)
+        self._login = f"{security.ADMIN}:{self._password}" if self._recipe.security_plugin else None
         self._heap = heap
         self._settings = dict(settings or {})
         self._process: subprocess.Popen[bytes] | None = None
@@ -63,7 +71,7 @@ class Node:
 
     @property
     def url(self) -> str:
-        return f"http://{HOST}:{self._port}"
+        return f"http://{f'{self._login}@' if self._login else ''}{HOST}:{self._port}"
 
     @property
     def pid(self) -> int | None:
@@ -144,6 +152,7 @@ class Node:
             "transport.port": 0,
             **({} if "discovery.seed_hosts" in self._settings else {"discovery.type": "single-node"}),
             "node.name": folder.name,
+            **(security.secure(folder, assembled, java.path, self._password) if self._login else {}),
             **self._settings,
             "network.host": HOST,
             "http.port": self._port,
@@ -169,7 +178,7 @@ class Node:
 
     def _await_ready(self) -> None:
         deadline = time.monotonic() + _START_SECONDS
-        while not is_ready(self._port, self._name):
+        while not is_ready(self._port, self._name, self._login):
             if self.pid is None:
                 raise Error(
                     f"{self._recipe} stopped while starting: {self._cause()}. Fix that and try again."

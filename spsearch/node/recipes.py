@@ -1,10 +1,12 @@
 """Which Maven artifacts make up each server, and how it is launched."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from spsearch.errors import UsageError
 
 DEFAULT_VERSION = "2.19.6"
+SECURED = "secured"
+SECURITY_PLUGIN = "plugins/opensearch-security"
 
 # Optional dependencies of every server's POM, which it nevertheless needs at start. This log4j also
 # replaces Elasticsearch 7.10's own 2.11, which is open to Log4Shell.
@@ -37,6 +39,7 @@ class Recipe:
     libraries: tuple[str, ...]
     modules: tuple[Module, ...]
     flags: tuple[str, ...] = ()
+    security_plugin: str | None = None
 
     def __str__(self) -> str:
         return f"{self.product} {self.version}"
@@ -81,20 +84,26 @@ def _modules(class_pattern: str, artifacts: list[str]) -> tuple[Module, ...]:
     return tuple(modules)
 
 
-# Servers before OpenSearch 3 install a security manager, which Java 24 removed.
-_OPENSEARCH_2 = Recipe(
-    "OpenSearch",
-    DEFAULT_VERSION,
-    oldest_java=11,
-    newest_java=23,
-    libraries=(
-        f"org.opensearch:opensearch:{DEFAULT_VERSION}",
-        f"org.opensearch:opensearch-plugin-classloader:{DEFAULT_VERSION}",
-        *_LIBRARIES,
-    ),
-    modules=_modules(
-        "org.opensearch.{}Plugin", [f"org.opensearch.plugin:{name}:{DEFAULT_VERSION}" for name in _MODULES]
-    ),
+def _opensearch_2(version: str) -> Recipe:
+    return Recipe(
+        "OpenSearch",
+        version,
+        oldest_java=11,
+        newest_java=23,  # Servers before OpenSearch 3 install a security manager, which Java 24 removed.
+        libraries=(
+            f"org.opensearch:opensearch:{version}",
+            f"org.opensearch:opensearch-plugin-classloader:{version}",
+            *_LIBRARIES,
+        ),
+        modules=_modules(
+            "org.opensearch.{}Plugin", [f"org.opensearch.plugin:{name}:{version}" for name in _MODULES]
+        ),
+    )
+
+
+# Maven found no later security plugin, and a plugin fits only the server of its own version.
+_SECURED = replace(
+    _opensearch_2("2.19.1"), security_plugin="org.opensearch.plugin:opensearch-security:2.19.1.0"
 )
 _OPENSEARCH_3 = Recipe(
     "OpenSearch",
@@ -137,13 +146,16 @@ _ELASTICSEARCH_7 = Recipe(
 )
 
 _RECIPES = {
-    **dict.fromkeys([DEFAULT_VERSION, "2.19", "2"], _OPENSEARCH_2),
+    **dict.fromkeys([DEFAULT_VERSION, "2.19", "2"], _opensearch_2(DEFAULT_VERSION)),
     **dict.fromkeys(["3.9.0", "3.9", "3"], _OPENSEARCH_3),
     **dict.fromkeys(["elasticsearch-7.10.2", "7.10.2", "7.10"], _ELASTICSEARCH_7),
+    SECURED: _SECURED,
 }
 
 
 def recipe_for(version: str) -> Recipe:
     if version not in _RECIPES:
-        raise UsageError(f"No local server has the version {version!r}. Choose {DEFAULT_VERSION} or 3.9.0.")
+        raise UsageError(
+            f"No local server has the version {version!r}. Choose {DEFAULT_VERSION} or 3.9.0, or {SECURED}."
+        )
     return _RECIPES[version]

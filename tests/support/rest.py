@@ -15,6 +15,7 @@ class Rest:
         lines = isinstance(body, list)
         data = "".join(json.dumps(line) + "\n" for line in body) if lines else body and json.dumps(body)
         headers = {"content-type": "application/x-ndjson" if lines else "application/json"}
+        headers |= urllib3.make_headers(basic_auth=urllib3.util.parse_url(self.url).auth)
         reply = urllib3.request(method, f"{self.url}/{path}", body=data, headers=headers, timeout=120)
         assert reply.status < 300 or reply.status in ok, reply.data
         return reply.json()

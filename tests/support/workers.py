@@ -12,6 +12,8 @@ def pytest_collection_modifyitems(items):
 
 
 def _server_of(item):
+    if "secured_url" in item.fixturenames:
+        return "secured"
     chosen = item.callspec.params.values() if hasattr(item, "callspec") else ()
     named = next((value for value in chosen if isinstance(value, str) and value in SERVERS), None)
     asks_late = any(isinstance(value, str) and value == "server" for value in chosen)
