@@ -12,6 +12,7 @@ from spsearch.cli.output import notify, progress_bar
 from spsearch.cli.reading import ReadOptions
 from spsearch.errors import UsageError
 from spsearch.evaluation.report import html
+from spsearch.model.settings import Settings, weighted_fields
 
 
 def evaluate(
@@ -43,13 +44,18 @@ def evaluate(
         raise UsageError("--both includes --binary. Give only one of them.")
     if report:
         html.check(report)
-    analysis = Analyzer(analyzer)
-    from spsearch.evaluation.paper import corpus, protocol, summary
+    Analyzer(analyzer)  # Refuse an unknown name before anything is read.
+    from spsearch.evaluation.matrix import corpus
+    from spsearch.evaluation.paper import protocol, summary
 
     corpora = []  # All are read first, so that a bad file does not end a long run.
     for position, (file, name) in enumerate(zip(files, _names(files), strict=True)):
         reader = reading.reader(file, label_field=label_field, notify=notify)
-        whole = corpus.read(name, reader, analysis, label_field, notify)
+        fields, weights = (
+            weighted_fields(reading.text_field) if reading.text_field else (reader.text_fields, ())
+        )
+        settings = Settings(analyzer, tuple(fields), binary=binary, weights=weights, strip_markup=True)
+        whole = corpus.read(name, reader, settings, label_field, notify)
         corpora.append(whole.without_rare_terms(thresholds[position % len(thresholds)]))
     runs = [(each, flat) for each in corpora for flat in ([False, True] if both else [binary])]
     total = sum(min(len(each.rows), queries or len(each.rows)) for each, _ in runs)

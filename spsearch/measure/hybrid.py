@@ -1,6 +1,8 @@
 """The hybrid measure: Sp times the square root of BM25, both from the index's own histograms.
 
-Its form and window were chosen by the measurement in docs/evidence.md.
+Sp and BM25 each win on some topic corpora. On wap, fbis, webkb and ng20 this form stays within 1 point of
+MAP@25 of the better one, where the plain product and rank fusion fall 2 points short. A window wider than
+100 gains under 0.1.
 """
 
 from collections.abc import Sequence

@@ -17,10 +17,10 @@ class Qrels:
     def __init__(self, path: Path) -> None:
         self._grades: dict[str, dict[str, int]] = defaultdict(dict)
         for number, line in enumerate(Source(path, Settings()).lines(), 1):
-            fields = ["…"] if line is None else line.split()
-            if len(fields) == 4 and re.fullmatch(r"-?\d{1,9}", fields[3]):
-                self._grades[fields[0]][fields[2]] = max(int(fields[3]), 0)
-            elif fields:
+            if found := judgement(line or ""):
+                query, document, grade = found
+                self._grades[query][document] = max(grade, 0)
+            elif line is None or line.strip():
                 raise InputError(f"{path}, line {number} is {line!r:.60}. Write: query 0 document grade.")
         self._queries = {query for query, grades in self._grades.items() if any(grades.values())}
         if not self._queries:
@@ -34,20 +34,33 @@ class Qrels:
         return self._queries | set(map(unquote, self._queries))
 
     def among(self, ids: Collection[str]) -> list[str]:
-        return [id for id in ids if _token(id) in self._queries]
+        return [id for id in ids if token(id) in self._queries]
 
     def gain(self, example: str, hit: str) -> int:
-        return self.judged(example).get(_token(hit), 0)
+        return self.judged(example).get(token(hit), 0)
 
     def judged(self, example: str) -> Mapping[str, int]:
-        return self._grades[_token(example)]
+        return self._grades[token(example)]
 
     def leave_out(self, example: str) -> None:
         """Forget a judgement of the example itself, which no measure is allowed to return."""
-        self._grades[_token(example)].pop(_token(example), None)
+        self._grades[token(example)].pop(token(example), None)
 
     def label(self, example: str) -> str:
         return ""
+
+
+def judgement(line: str) -> tuple[str, str, int] | None:
+    """Read one line of qrels: the query's and the document's tokens, and the grade."""
+    fields = line.split()
+    if len(fields) == 4 and re.fullmatch(r"-?\d{1,9}", fields[3]):
+        return fields[0], fields[2], int(fields[3])
+    return None
+
+
+def topics_beside(qrels: Path) -> Path:
+    """Where `browse` keeps the queries of these qrels that are pasted texts, and not documents."""
+    return qrels.with_suffix(".topics.jsonl")
 
 
 def export(
@@ -59,14 +72,14 @@ def export(
     for measure, rankings in runs.items():
         # The score is the rank, negated, since trec_eval would put equal scores in an order of its own.
         lines = (
-            f"{_token(example)} Q0 {_token(hit)} {rank} {-rank} {measure}"
+            f"{token(example)} Q0 {token(hit)} {rank} {-rank} {measure}"
             for example, hits in zip(examples, rankings, strict=True)
             for rank, hit in enumerate(hits, 1)
         )
         _write(folder / f"{measure}.run", lines)
     if relevance is not None:
         judgements = ((e, hit, grade) for e in examples for hit, grade in relevance.judged(e).items())
-        _write(folder / "reported.qrels", (f"{_token(e)} 0 {_token(h)} {g}" for e, h, g in judgements))
+        _write(folder / "reported.qrels", (f"{token(e)} 0 {token(h)} {g}" for e, h, g in judgements))
 
 
 def _write(path: Path, lines: Iterable[str]) -> None:
@@ -74,5 +87,5 @@ def _write(path: Path, lines: Iterable[str]) -> None:
         file.writelines(line + "\n" for line in lines)
 
 
-def _token(id: str) -> str:
+def token(id: str) -> str:
     return re.sub(r"\s", lambda found: quote(found[0]), id)

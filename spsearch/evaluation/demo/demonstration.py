@@ -7,8 +7,8 @@ from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis, Server,
 from spsearch.evaluation.comparison.experiment import Comparison
 from spsearch.evaluation.comparison.runs import run_each, split
 from spsearch.evaluation.comparison.systems import Example, Explained, Like, System
+from spsearch.evaluation.matrix.corpus import Row, gather
 from spsearch.evaluation.metrics import DEPTH
-from spsearch.evaluation.paper.corpus import Row, gather
 from spsearch.evaluation.relevance import Labels, labels_of
 from spsearch.evaluation.report.findings import SHOWN_HITS
 from spsearch.index import targets
@@ -54,7 +54,7 @@ class _LocalBm25:
     """Lucene's BM25, for where there is no server to run it."""
 
     def __init__(self, index: Index) -> None:
-        from spsearch.evaluation.paper.rivals import lucene_bm25
+        from spsearch.evaluation.matrix.rivals import lucene_bm25
 
         self._index = index
         self._corpus = gather("demo", ((Row(each.id, "", ""), each.vector) for each in index.engine.scan()))

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from spsearch.evaluation.paper.kernels import NO_HIT
+from spsearch.evaluation.matrix.kernels import NO_HIT
+from spsearch.evaluation.matrix.rivals import rivals
 from spsearch.evaluation.paper.protocol import Trial
-from spsearch.evaluation.paper.rivals import rivals
 from spsearch.evaluation.report.findings import SHOWN_HITS, SHOWN_TERMS, ShownHit, SideBySide, telling_queries
 from spsearch.measure import sp
 from spsearch.model.statistics import Histogram, Statistics
@@ -23,7 +23,7 @@ def _side_by_side(trial: Trial, rival: str, query: int, why: str) -> SideBySide:
     corpus, row = trial.corpus, int(trial.queries[query])
     (kept,) = np.nonzero(trial.folds != trial.folds[row])
     collection, example = corpus.counts[kept], corpus.counts[[row]]
-    other, postings = rivals(collection, corpus.classes[kept])[rival], collection.tocsc()
+    other, postings = rivals(collection, corpus.classes[kept])[rival](), collection.tocsc()
     cells = {corpus.terms[t]: Counter(postings[:, [t]].data.tolist()) for t in example.indices}
     statistics = Statistics(len(kept), collection.sum(), {t: Histogram(c) for t, c in cells.items() if c})
 

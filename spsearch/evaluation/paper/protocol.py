@@ -1,23 +1,26 @@
 """The paper's protocol: ten folds, each in turn the queries and the other nine the collection."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from spsearch.embedded.pairwise import Collection
 from spsearch.errors import InputError
 from spsearch.evaluation import metrics
+from spsearch.evaluation.matrix.corpus import Corpus
+from spsearch.evaluation.matrix.kernels import NO_HIT, Places, best, marked
+from spsearch.evaluation.matrix.rivals import LUCENE, Related, Rival, overlaps, rivals
 from spsearch.evaluation.metrics import DEPTH, Floats
-from spsearch.evaluation.paper.corpus import Corpus
-from spsearch.evaluation.paper.kernels import NO_HIT, Places, best, marked
-from spsearch.evaluation.paper.rivals import LUCENE, overlaps, rivals
 from spsearch.measure import hybrid
 from spsearch.model.engine import Progress
 
 FOLDS = 10
+OWN = ("sp", "hybrid", "related")
 _BLOCK_CELLS = 2**19  # Scores that are held at once for one measure: 4 MB, which stays near the cache.
 
 
@@ -72,11 +75,10 @@ def run(
     for fold in range(FOLDS):
         asked, (kept,) = random.permutation(np.flatnonzero(folds == fold)), np.nonzero(folds != fold)
         queries.append(asked[: most_queries and len(range(fold, most_queries, FOLDS))])
-        for block in _rankings(corpus.counts[kept], classes[kept], corpus.counts[queries[-1]]):
-            for measure, places in block.items():
-                hits[measure].append(np.where(places == NO_HIT, NO_HIT, kept[places]))
-            if progress:
-                progress(len(block["sp"]))
+        for measure, places in _rankings(corpus, kept, corpus.counts[queries[-1]]):
+            hits[measure].append(np.where(places == NO_HIT, NO_HIT, kept[places]))
+        if progress:
+            progress(len(queries[-1]))
     found = {measure: np.vstack(blocks) for measure, blocks in hits.items()}
     return Trial(corpus, "binary" if binary else "tf", classes, folds, np.concatenate(queries), found)
 
@@ -94,17 +96,39 @@ def measures_of(metric: str, measures: Sequence[str]) -> list[str]:
     return [measure for measure in measures if metric == "5nn" or not measure.endswith("-icf")]
 
 
-def _rankings(collection: csr_array, classes: Places, queries: csr_array) -> Iterator[dict[str, Places]]:
-    sp, others, shared = Collection(collection), rivals(collection, classes), overlaps(collection)
-    step = max(1, _BLOCK_CELLS // collection.shape[0])
-    for start in range(0, queries.shape[0], step):
-        block = queries[start : start + step]
-        is_hit, sp_scores = shared.scores(block) > 0, sp.scores(block)
-        window = best(sp_scores, is_hit, hybrid.WINDOW)
-        found = dict.fromkeys(["sp", "hybrid"], window[:, :DEPTH])
-        for name, rival in others.items():
-            scores = rival.scores(block)
-            found[name] = best(scores, is_hit, DEPTH)
-            if name == LUCENE:
-                found["hybrid"] = best(hybrid.combine(sp_scores, scores), marked(window, sp.size), DEPTH)
-        yield found
+def others(corpus: Corpus, kept: Places, collection: csr_array) -> dict[str, Callable[[], Rival]]:
+    """Every measure but Sp and the hybrid, on the `kept` rows, whose counts are the `collection`."""
+    ids = [corpus.rows[row].id for row in kept.tolist()]
+    return {"related": partial(Related, collection, ids), **rivals(collection, corpus.classes[kept])}
+
+
+def _rankings(corpus: Corpus, kept: Places, queries: csr_array) -> Iterator[tuple[str, Places]]:
+    """One measure after another, so that only one weighted copy of the collection is held at a time."""
+    collection, size = corpus.counts[kept], len(kept)
+    step, makers = max(1, _BLOCK_CELLS // size), others(corpus, kept, collection)
+    blocks = [queries[start : start + step] for start in range(0, queries.shape[0], step)]
+    hit_bits = [np.packbits(shared > 0, axis=1) for shared in map(overlaps(collection).scores, blocks)]
+
+    def scored(measure: Rival | Collection) -> Iterator[tuple[Floats, NDArray[np.bool_]]]:
+        for block, bits in zip(blocks, hit_bits, strict=True):
+            yield measure.scores(block), np.unpackbits(bits, axis=1, count=size).view(np.bool_)
+
+    windows = [_window(*each) for each in scored(Collection(collection))]
+    yield "sp", np.vstack([places[:, :DEPTH] for places, _ in windows])
+    pairs = zip(windows, map(makers[LUCENE]().scores, blocks), strict=True)
+    yield "hybrid", np.vstack([_reordered(*window, bm25) for window, bm25 in pairs])
+    del pairs
+    for name, make in makers.items():
+        yield name, np.vstack([best(*each, DEPTH) for each in scored(make())])
+
+
+def _window(scores: Floats, is_hit: NDArray[np.bool_]) -> tuple[Places, Floats]:
+    """The hits that the hybrid reorders, and their scores."""
+    places = best(scores, is_hit, hybrid.WINDOW)
+    return places, np.take_along_axis(scores, places, axis=1)
+
+
+def _reordered(window: Places, sp: Floats, bm25: Floats) -> Places:
+    scores = np.zeros_like(bm25)
+    np.put_along_axis(scores, window, sp, axis=1)
+    return best(hybrid.combine(scores, bm25), marked(window, bm25.shape[1]), DEPTH)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import product
 
 from spsearch.evaluation import metrics
+from spsearch.evaluation.matrix.rivals import LUCENE
 from spsearch.evaluation.paper.illustrations import illustrate
-from spsearch.evaluation.paper.protocol import FOLDS, Trial, measures_of
-from spsearch.evaluation.paper.rivals import LUCENE
+from spsearch.evaluation.paper.protocol import FOLDS, OWN, Trial, measures_of
 from spsearch.evaluation.report.findings import MARKS, Findings, Table, listing
 
 _METRICS = {"map@25": "MAP@25", "5nn": "5NN accuracy"}
@@ -75,7 +75,7 @@ def _figures(trial: Trial, metric: str) -> dict[str, Figure]:
 
 def _rivals(figures: Mapping[str, Figure]) -> list[str]:
     """Best first."""
-    return sorted((m for m in figures if m not in ("sp", "hybrid")), key=lambda m: -figures[m].mean)
+    return sorted((m for m in figures if m not in OWN), key=lambda m: -figures[m].mean)
 
 
 def _best_rival(trial: Trial) -> str:
@@ -83,7 +83,7 @@ def _best_rival(trial: Trial) -> str:
 
 
 def _curves(trial: Trial) -> Iterator[tuple[str, list[float]]]:
-    for measure in dict.fromkeys(["sp", "hybrid", _best_rival(trial), LUCENE, "cos-idf"]):
+    for measure in dict.fromkeys([*OWN, _best_rival(trial), LUCENE, "cos-idf"]):
         yield measure, metrics.precisions(trial.gains(measure)).mean(axis=0).tolist()
 
 
@@ -96,7 +96,8 @@ def _verdict(figures: Mapping[str, Figure]) -> str:
     else:
         level = next(m for m in rivals if not sp.against(figures[m]))
         outcome = f"is within noise of {level} ({figures[level].mean:.1f}), and loses to no rival"
-    return f"Sp (MAP@25 {sp.mean:.1f}) {outcome}. The hybrid scores {figures['hybrid'].mean:.1f}."
+    others = f"The hybrid scores {figures['hybrid'].mean:.1f}, and related {figures['related'].mean:.1f}."
+    return f"Sp (MAP@25 {sp.mean:.1f}) {outcome}. {others}"
 
 
 def _figure_table(title: str, note: str, figures: Figures) -> Table:

@@ -11,8 +11,13 @@ from matplotlib.figure import Figure
 from spsearch.evaluation.report.findings import Tradeoff
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers say the same in grey.
-_OWN = {"sp": ("#0072b2", "o"), "sp-fast": ("#56b4e9", "v"), "hybrid": ("#009e73", "D")}
-_RIVALS = (("#d55e00", "s"), ("#e69f00", "^"), ("#cc79a7", "X"))
+_OWN = {
+    "sp": ("#0072b2", "o"),
+    "sp-fast": ("#56b4e9", "v"),
+    "hybrid": ("#009e73", "D"),
+    "related": ("#000000", "*"),
+}
+_RIVALS = (("#d55e00", "s"), ("#e69f00", "^"), ("#cc79a7", "X"), ("#999999", "P"), ("#f0e442", "<"))
 
 
 def precision_curves(curves: Mapping[str, Sequence[float]]) -> bytes:

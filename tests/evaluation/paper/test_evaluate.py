@@ -22,6 +22,16 @@ def test_the_order_of_a_file_and_its_repeats_change_nothing(cli, write_jsonl, to
     assert results(cli, write_jsonl("a.jsonl", stale + topical[::-1])) == first
 
 
+def test_a_fields_weight_counts_as_repeating_it(cli, write_jsonl, topical):
+    titled = [{**each, "title": each["text"].split()[-1]} for each in topical]
+    repeated = [{**each, "text": " ".join([each["text"], *[each["title"]] * 3])} for each in titled]
+    path = write_jsonl("a.jsonl", titled)
+    weighted = results(cli, path, "--text-field", "title^3", "--text-field", "text")
+    assert weighted != results(cli, path, "--text-field", "title", "--text-field", "text")
+    assert weighted == results(cli, write_jsonl("a.jsonl", repeated), "--text-field", "text")
+    assert "related" in {row["measure"] for row in weighted}
+
+
 def test_the_tables_say_what_map_is_and_count_the_unlabelled(cli, write_jsonl, topical):
     code, out, err = cli(
         "evaluate", write_jsonl("a.jsonl", [*topical, {"id": "x", "text": "fox1", "label": ""}])

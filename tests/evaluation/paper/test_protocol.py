@@ -6,16 +6,18 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from sklearn.feature_extraction.text import TfidfTransformer
 
 import spsearch
 from benchmarks.paper import gaps
 from spsearch.evaluation import metrics
+from spsearch.evaluation.matrix.corpus import Row, gather
+from spsearch.evaluation.matrix.kernels import NO_HIT, best
+from spsearch.evaluation.matrix.rivals import rivals, tf_idf
 from spsearch.evaluation.paper import protocol, summary
-from spsearch.evaluation.paper.corpus import Row, gather
-from spsearch.evaluation.paper.kernels import NO_HIT, best
-from spsearch.evaluation.paper.rivals import rivals
 from spsearch.evaluation.paper.summary import Figure
 from spsearch.measure import hybrid
+from spsearch.measure.landmarks import LANDMARKS
 from tests.support.rest import run_cli
 
 
@@ -69,12 +71,18 @@ def test_every_rival_scores_as_its_formula_says():
         expected = [
             [by_the_paper(measure, x, y, vectors[:24], labels) for y in vectors[:24]] for x in vectors[24:]
         ]
-        assert rival.scores(corpus.counts[24:]) == pytest.approx(np.array(expected), abs=1e-12), measure
+        assert rival().scores(corpus.counts[24:]) == pytest.approx(np.array(expected), abs=1e-12), measure
 
 
-@pytest.mark.parametrize("measure", ["sp", "hybrid"])
+def test_tf_idf_is_scikit_learns():
+    counts = random_corpus(30).counts
+    theirs = TfidfTransformer(sublinear_tf=True).fit_transform(counts)
+    assert tf_idf(counts).scores(counts) == pytest.approx((theirs @ theirs.T).toarray())
+
+
+@pytest.mark.parametrize("measure", protocol.OWN)
 def test_the_protocol_ranks_as_an_index_does(tmp_path, measure):
-    corpus = random_corpus(2 * hybrid.WINDOW)
+    corpus = random_corpus(LANDMARKS + 300 if measure == "related" else 2 * hybrid.WINDOW)
     trial = protocol.run(corpus, most_queries=50)
     with spsearch.create(tmp_path / "index") as index:
         index.add({"id": corpus.rows[n].id, "text": corpus.vector(n)} for n in np.flatnonzero(trial.folds))

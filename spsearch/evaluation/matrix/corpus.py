@@ -1,4 +1,4 @@
-"""Labelled documents as a matrix of counts."""
+"""Documents as a matrix of counts."""
 
 import itertools
 from collections import defaultdict
@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from spsearch.analysis import Analyzer
+from spsearch.analysis import document_vector
 from spsearch.errors import InputError
 from spsearch.evaluation.relevance import labels_of
 from spsearch.evaluation.report.findings import preview
 from spsearch.model.documents import TermVector, texts_of
+from spsearch.model.settings import Settings
 from spsearch.model.wording import counted
 from spsearch.readers import Reader
 
@@ -22,8 +23,8 @@ from spsearch.readers import Reader
 @dataclass(frozen=True, slots=True)
 class Row:
     id: str
-    label: str
-    preview: str
+    label: str = ""
+    preview: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +55,8 @@ class Corpus:
             raise InputError(
                 f"No term of {self.name} is in {min_df:,} or more documents. Check --text-field and --min-df."
             )
+        if kept.size == len(self.terms):
+            return self
         return replace(self, terms=[self.terms[t] for t in kept.tolist()], counts=self.counts[:, kept])
 
 
@@ -64,18 +67,26 @@ def gather(name: str, documents: Iterable[tuple[Row, TermVector]]) -> Corpus:
         row.id: (row, np.array([[columns[t] for t in vector], list(vector.values())], dtype=np.int32))
         for row, vector in documents
     }
-    ordered = [found[id] for id in sorted(found)]
-    indices, data = np.hstack([np.empty((2, 0), np.int32), *(cells for _, cells in ordered)])
-    starts = np.cumsum([0, *(cells.shape[1] for _, cells in ordered)])
-    counts = csr_array((data, indices, starts), shape=(len(ordered), len(columns)))
-    terms = sorted(columns)  # A fixed order of summation, so the same ties in the last bit.
-    counts = counts[:, [columns[t] for t in terms]]
+    ids, terms = (
+        sorted(found),
+        sorted(columns),
+    )  # A fixed order of summation, so the same ties in the last bit.
+    starts = np.cumsum([0, *(found[id][1].shape[1] for id in ids)])
+    # SciPy would widen the columns to the type of the starts, and every measure's copy with them.
+    starts = starts.astype(np.int32 if starts[-1] < 2**31 else np.int64)
+    place = np.argsort([columns[t] for t in terms])
+    rows, indices, data = [], np.empty(starts[-1], np.int32), np.empty(starts[-1], np.int32)
+    for id, start, end in zip(ids, starts, starts[1:], strict=False):
+        row, cells = found.pop(id)
+        indices[start:end], data[start:end] = place[cells[0]], cells[1]
+        rows.append(row)
+    counts = csr_array((data, indices, starts), shape=(len(rows), len(terms)))
     counts.sort_indices()
-    return Corpus(name, [row for row, _ in ordered], terms, counts)
+    return Corpus(name, rows, terms, counts)
 
 
 def read(
-    name: str, reader: Reader, analyzer: Analyzer, label_field: str, notify: Callable[[str], None]
+    name: str, reader: Reader, settings: Settings, label_field: str, notify: Callable[[str], None]
 ) -> Corpus:
     """Read the documents that have a label."""
     unlabelled = 0
@@ -88,7 +99,7 @@ def read(
             try:
                 if len(labels) > 1:
                     raise InputError(f"{label_field!r} has {len(labels)} values. Give each document one.")
-                vector = analyzer.vector(texts)
+                vector = document_vector(document, settings)
             except InputError as error:
                 reader.reject(error)
                 continue

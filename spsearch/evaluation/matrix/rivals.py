@@ -1,13 +1,14 @@
-"""The measures that Sp is held against: the paper's seven, and two more kinds of BM25."""
+"""The measures that Sp is held against: the paper's seven, two more kinds of BM25, TF-IDF and `related`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from spsearch.evaluation.matrix.kernels import Places, shared_sums
 from spsearch.evaluation.metrics import Floats
-from spsearch.evaluation.paper.kernels import Places, shared_sums
-from spsearch.measure import hybrid
+from spsearch.measure import hybrid, landmarks, related
 
 Weigh = Callable[[csr_array], csr_array]
 """Turns rows of counts into rows of weights."""
@@ -42,20 +43,41 @@ class Rival:
         return sorted(np.flatnonzero(parts > 0).tolist(), key=lambda t: -parts[t])
 
 
-def rivals(counts: csr_array, classes: Places) -> dict[str, Rival]:
-    """Set up every rival on a collection. A term outside it has idf and icf 0."""
+class Related(Rival):
+    """The `related` measure, with the landmarks that an index of these ids would have."""
+
+    def __init__(self, counts: csr_array, ids: Sequence[str]) -> None:
+        rarity = related.rarity(len(ids), _frequencies(counts))
+        weigh = _unit(lambda rows: _like(rows, related.weight(rows.data, rarity[rows.indices])))
+        chosen = sorted(range(len(ids)), key=lambda row: (landmarks.lot(ids[row]), ids[row]))
+        del chosen[landmarks.LANDMARKS :]
+        places = np.full(len(ids), -1)
+        places[chosen] = np.arange(len(chosen))
+        crowding = landmarks.Landmarks(_rows(weigh(counts[chosen]))).crowding(_rows(weigh(counts)), places)
+        self._damping: Floats = related.damping(crowding)
+        super().__init__(counts, weigh)
+
+    def scores(self, queries: csr_array) -> Floats:
+        return super().scores(queries) * self._damping
+
+
+def rivals(counts: csr_array, classes: Places) -> dict[str, Callable[[], Rival]]:
+    """Say how to set up each rival on a collection, since each holds a copy of it.
+
+    A term outside the collection has idf and icf 0.
+    """
     n, df = counts.shape[0], _frequencies(counts)
-    members = csr_array((np.ones(n), (classes, np.arange(n))))
+    members = csr_array((np.ones(n), (classes.astype(np.int32), np.arange(n, dtype=np.int32))))
     cf = _frequencies(members @ counts)
     idf = np.log(n / np.maximum(df, 1)) * (df > 0)
     icf = np.log(1 + len(np.unique(classes)) / np.maximum(cf, 1)) * (cf > 0)
     factors = {"": np.ones_like(idf), "-idf": idf, "-icf": icf}
     return {
-        "bm25": _paper_bm25(counts, np.log((n - df + 0.5) / (df + 0.5))),
-        "bm25-idf": _paper_bm25(counts, idf),
-        LUCENE: lucene_bm25(counts),
-        **{f"cos{name}": Rival(counts, _unit(_tf(factor))) for name, factor in factors.items()},
-        **{f"wjac{name}": Rival(counts, _tf(factor), jaccard=True) for name, factor in factors.items()},
+        "bm25": partial(_paper_bm25, counts, np.log((n - df + 0.5) / (df + 0.5))),
+        "bm25-idf": partial(_paper_bm25, counts, idf),
+        LUCENE: partial(lucene_bm25, counts),
+        **{f"cos{name}": partial(Rival, counts, _unit(_tf(by))) for name, by in factors.items()},
+        **{f"wjac{name}": partial(Rival, counts, _tf(by), jaccard=True) for name, by in factors.items()},
     }
 
 
@@ -69,6 +91,11 @@ def lucene_bm25(counts: csr_array) -> Rival:
         lambda rows: _like(rows, hybrid.saturation(rows.data, _each(rows, rows.sum(axis=1)) / mean_length)),
         lambda rows: _like(rows, rows.data * idf[rows.indices]),
     )
+
+
+def tf_idf(counts: csr_array) -> Rival:
+    """The cosine of scikit-learn's TF-IDF with `sublinear_tf`, whose idf is smoothed and at least 1."""
+    return Rival(counts, _unit(_tf(1 + np.log((1 + counts.shape[0]) / (1 + _frequencies(counts))))))
 
 
 def overlaps(counts: csr_array) -> Rival:
@@ -114,6 +141,10 @@ def _mean_length(counts: csr_array) -> float:
 def _each(rows: csr_array, by_row: Floats) -> Floats:
     """Repeat a row's value for each of its cells."""
     return np.repeat(by_row, np.diff(rows.indptr))
+
+
+def _rows(weights: csr_array) -> landmarks.Rows:
+    return landmarks.Rows(weights.indptr, weights.indices, weights.data)
 
 
 def _like(rows: csr_array, data: Floats) -> csr_array:

@@ -1,0 +1,1 @@
+"""A corpus as a matrix of counts, and the measures that rank it in memory."""
