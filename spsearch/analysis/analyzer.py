@@ -9,9 +9,12 @@ from typing import Any
 import Stemmer
 import xxhash
 
+from spsearch.analysis.markup import visible
 from spsearch.analysis.words import words
 from spsearch.errors import InputError, UsageError
 from spsearch.model.documents import MAX_TERMS, TermVector, as_count
+from spsearch.model.front_matter import as_written
+from spsearch.model.rich_text import is_tree, tree_text
 
 # In UTF-8 bytes. A server's tokenizer cuts at 255 characters, and a term may be stored there in hex.
 _LONGEST_TERM = 100
@@ -19,8 +22,10 @@ _CACHED_STEMS = 2**18  # More than the vocabulary of 150,000 abstracts; about 50
 
 
 class Analyzer:
-    def __init__(self, name: str, *, binary: bool = False) -> None:
+    def __init__(self, name: str, *, binary: bool = False, strip_markup: bool = False) -> None:
         self._split = _splitter(name)
+        # The whitespace analyzer is for text that the user has already made into terms.
+        self._prepare = visible if strip_markup and name != "whitespace" else as_written
         self._binary = binary
 
     def vector(self, texts: Iterable[Any]) -> TermVector:
@@ -29,7 +34,9 @@ class Analyzer:
         ready_made = False
         for text in texts:
             if isinstance(text, str):
-                counts.update(self._split(text))
+                counts.update(self._split(self._prepare(text)))
+            elif is_tree(text):
+                counts.update(self._split(self._prepare(tree_text(text))))
             elif isinstance(text, Mapping):
                 ready_made = True
                 for term, count in text.items():
@@ -48,9 +55,9 @@ class Analyzer:
 
 
 @lru_cache(16)
-def shared_analyzer(name: str, binary: bool) -> Analyzer:
+def shared_analyzer(name: str, binary: bool, strip_markup: bool = False) -> Analyzer:
     """One for all indices and threads, so that they share its cache of stems."""
-    return Analyzer(name, binary=binary)
+    return Analyzer(name, binary=binary, strip_markup=strip_markup)
 
 
 def storable(term: str) -> str:

@@ -11,7 +11,9 @@ from spsearch.model.settings import Settings
 
 def analyzer_of(settings: Settings) -> Analyzer | None:
     """None where a server does the analysis."""
-    return None if settings.analyzer is None else shared_analyzer(settings.analyzer, settings.binary)
+    if settings.analyzer is None:
+        return None
+    return shared_analyzer(settings.analyzer, settings.binary, settings.strip_markup)
 
 
 def document_vector(document: Mapping[str, Any], settings: Settings) -> TermVector:

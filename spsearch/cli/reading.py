@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from spsearch.model.settings import weighted_fields
+from spsearch.model.settings import Settings
 from spsearch.readers import FORMATS, Reader
 
 
@@ -26,7 +26,8 @@ class ReadOptions:
         ),
     ] = None
     id_field: Annotated[
-        str | None, _option("--id-field", "FIELD", "The field of ids. Default: id, or ids made for you.")
+        str | None,
+        _option("--id-field", "FIELD", "The field of ids. Default: id, the exporting tool's, or made."),
     ] = None
     format: Annotated[
         str | None, _option("--format", "FORMAT", f"One of {', '.join(FORMATS)}. Default: detected.")
@@ -43,6 +44,13 @@ class ReadOptions:
         _option("--header-row", "N", "The line or row of column names; 0 for none. Default: detected."),
     ] = None
     sheet: Annotated[str | None, _option("--sheet", "NAME", "The sheet to read in a workbook.")] = None
+    records: Annotated[
+        str | None, _option("--records", "KEY", "The list of records inside JSON, such as data.items.")
+    ] = None
+    exclude: Annotated[
+        list[str] | None,
+        _option("--exclude", "GLOB", "Leave these out of folders, as .gitignore would. Repeatable."),
+    ] = None
     skip_bad: Annotated[bool, _option("--skip-bad", None, "Go on past bad records, and count them.")] = False
 
     def reader(
@@ -52,12 +60,13 @@ class ReadOptions:
         text_fields: Sequence[str] = (),
         id_field: str | None = None,
         label_field: str | None = None,
+        into: Settings | None = None,
         notify: Callable[[str], object] | None = None,
     ) -> Reader:
         """Open the paths. `text_fields` and `id_field` apply where their flags are absent."""
         return Reader(
             paths,
-            text_fields=weighted_fields(self.text_field)[0] if self.text_field else text_fields,
+            text_fields=self.text_field or text_fields,
             id_field=self.id_field or id_field,
             label_field=label_field,
             format=self.format,
@@ -65,6 +74,9 @@ class ReadOptions:
             delimiter=self.delimiter,
             header_row=self.header_row,
             sheet=self.sheet,
+            records=self.records,
+            exclude=self.exclude or (),
             skip_bad=self.skip_bad,
+            into=into,
             notify=notify,
         )

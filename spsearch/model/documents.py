@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from spsearch.errors import InputError
+from spsearch.model.origins import Origin
+from spsearch.model.rich_text import is_tree, tree_text
 
 Document = dict[str, Any]
 TermVector = Mapping[str, int]
@@ -16,6 +18,9 @@ MAX_TERMS = 500_000  # Distinct terms in one document. War and Peace has about 2
 MAX_DEPTH = 64  # Levels of objects and arrays in one document.
 MAX_DOCUMENT_BYTES = 32 * 2**20  # One document as JSON. War and Peace is about 3 MiB.
 
+EXPORTED = "_spsearch"
+"""The field in which an export carries what its documents do not tell: `settings` and term `counts`."""
+
 
 @dataclass(frozen=True, slots=True)
 class Record:
@@ -24,6 +29,8 @@ class Record:
     id: str
     document: Document
     vector: TermVector
+    origin: Origin | None = None
+    """Only for writing. `Engine.origins` reads it."""
 
 
 def as_id(value: object) -> str:
@@ -68,7 +75,16 @@ def values_at(value: Any, path: str) -> Iterator[Any]:
 
 def texts_of(document: Mapping[str, Any], text_fields: Sequence[str]) -> list[Any]:
     """Return what makes up a document's bag of words: strings, or ready-made term counts."""
-    return [value for field in text_fields for value in values_at(document, field)]
+    values = (value for field in text_fields for value in values_at(document, field))
+    return [tree_text(value) if type(value) is not str and is_tree(value) else value for value in values]
+
+
+def set_id(document: Document, id_field: str, id: str) -> None:
+    """Give a document the id that a server knows it by. Another one that it has moves to `source_id`."""
+    own = document.get(id_field)
+    if own is not None and str(own) not in (id, ""):
+        document.setdefault("source_id", own)
+    document[id_field] = id
 
 
 def without(value: Any, paths: Sequence[str]) -> Any:

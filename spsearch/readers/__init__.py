@@ -1,7 +1,20 @@
 """Files to documents: one streaming reader for every format."""
 
-from spsearch.readers.formats import FORMATS
-from spsearch.readers.reader import Reader
-from spsearch.readers.texts import read_text
+from collections.abc import Iterator
+from pathlib import Path
 
-__all__ = ["FORMATS", "Reader", "read_text"]
+from spsearch.readers.decoding.settings import Settings
+from spsearch.readers.decoding.source import Source
+from spsearch.readers.files import File
+from spsearch.readers.formats import detection
+from spsearch.readers.formats.texts import read_text
+from spsearch.readers.reader import Reader
+
+__all__ = ["FORMATS", "File", "Reader", "read_lines", "read_text"]
+
+FORMATS = tuple(detection.FORMATS)
+
+
+def read_lines(path: str | Path) -> Iterator[str | None]:
+    """Stream a file's lines, decompressed and decoded, with None in place of one above the size limit."""
+    return Source(path, Settings()).lines()

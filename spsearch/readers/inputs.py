@@ -1,30 +1,36 @@
-"""An input whose first records have been looked at, to settle its fields before any is used."""
+"""A file whose first records have been looked at, to settle its fields before any is used."""
 
 import itertools
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 from spsearch.errors import InputError
-from spsearch.model.documents import Document
-from spsearch.readers.checks import check
-from spsearch.readers.fields import field_names, has_field, listing, text_candidates
-from spsearch.readers.formats import entries
-from spsearch.readers.source import Entry, Settings, Source
+from spsearch.model.documents import Document, as_id
+from spsearch.readers.decoding.settings import Settings
+from spsearch.readers.decoding.source import Entry, Source
+from spsearch.readers.fields.checks import check, check_text
+from spsearch.readers.fields.ids import id_maker, likely_id
+from spsearch.readers.fields.names import has_field, listing
+from spsearch.readers.fields.tools import NO_ABSTRACT, REFERENCES, WEB_OF_SCIENCE, Tool, recognise, renames
+from spsearch.readers.files import File
+from spsearch.readers.formats.detection import entries
+from spsearch.readers.formats.texts import text_file
 
 # Enough to meet every regular field, and little to hold.
-_SAMPLE_RECORDS = 200
-_SAMPLE_BYTES = 2**22
+SAMPLE_RECORDS = 200
+SAMPLE_BYTES = 2**22
 
 
 class Input:
-    def __init__(self, path: str | Path, settings: Settings, *, skip_bad: bool) -> None:
-        self.source = Source(path, settings)
+    def __init__(self, file: File, settings: Settings, *, skip_bad: bool) -> None:
+        self.file = file
+        self.source = Source(file.path, settings, file.folder)
         self.sample: list[Document] = []
-        self._rest = entries(self.source)
-        self._held: deque[tuple[Entry, str | None]] = deque()
+        self.size = 0
+        self._rest = text_file(self.source) if file.kind == "note" else entries(self.source)
+        self._held: deque[Entry] = deque()
         self._failure: InputError | None = None
         try:
             self._peek(skip_bad)
@@ -34,73 +40,113 @@ class Input:
             self._failure = error  # Raised in its turn, so that the records before it are not lost.
         if not self._held:
             settings.notify(f"{self.source.name} has no documents.")
+        self.tool: Tool | None = None
+        if self.source.has_field_names:
+            self.tool = REFERENCES if self.source.is_references else recognise(self.sample)
 
     def _peek(self, skip_bad: bool) -> None:
-        size = 0
-        for number, document in itertools.islice(self._rest, _SAMPLE_RECORDS):
+        for number, document in itertools.islice(self._rest, SAMPLE_RECORDS):
             try:
                 if isinstance(document, InputError):
                     raise document
-                size += len(check(document, ()))
+                self.size += len(check(document, ()))
                 self.sample.append(document)
             except InputError as error:
                 document = InputError(*error.args)  # Without the traceback, which holds the record.
-            self._held.append(((number, document), self.source.member))
-            if size > _SAMPLE_BYTES or (isinstance(document, InputError) and not skip_bad):
+            self._held.append((number, document))
+            if self.size > SAMPLE_BYTES or (isinstance(document, InputError) and not skip_bad):
                 break
 
-    def records(self) -> Iterator[Entry]:
-        self.sample = []
-        return itertools.chain(self._replay(), self._rest)
+    def has(self, name: str) -> bool:
+        return any(has_field(document, name) for document in self.sample)
 
     def errors(self) -> list[tuple[int, InputError]]:
         """Return the bad records among the first."""
-        return [(number, error) for (number, error), _ in self._held if isinstance(error, InputError)]
+        return [(number, error) for number, error in self._held if isinstance(error, InputError)]
+
+    def renames(self) -> dict[str, str]:
+        """Return which of a known tool's fields stand in for text fields that it lacks."""
+        found = renames(self.tool, self.source.settings.text_fields) if self.tool else {}
+        return {own: name for own, name in found.items() if "." not in own + name and not self.has(name)}
+
+    def records(self, *, tool_ids: bool) -> Iterator[Entry]:
+        records = itertools.chain(self._replay(), self._rest)
+        if self.tool:
+            key = self._tool_id(tool_ids)
+            return self._adapted(records, self.tool, key, self.renames())
+        return records
+
+    def id_maker(self, name: str | None, *, tool_ids: bool) -> Callable[[int, bytes], str]:
+        """Return what gives an id to a record that has none. It refuses where other records have ids."""
+        source, settings = self.source, self.source.settings
+
+        def refuse(_ordinal: int, _record: bytes) -> str:
+            raise InputError(
+                f"The record has no {settings.id_field!r}. Give it one, or pass another --id-field."
+            )
+
+        is_one = source.is_whole or (source.folder and source.suffix == ".json" and len(self._held) == 1)
+        if name and is_one:
+            return lambda _ordinal, _record: _as_file_id(name)
+        if self._tool_id(tool_ids) or (source.is_references and self.has("id")):
+            return id_maker(source.path)
+        if self.has(settings.id_field) or self.has("_id"):
+            return refuse
+        if source.has_field_names and self.sample:
+            offer = (self.tool and self.tool.id) or likely_id(self.sample, settings.text_fields)
+            flag = f"--id-field {listing([offer])}" if offer else "--id-field"
+            settings.notify(
+                f"{source.folder or source.name} has no field {settings.id_field!r}, so ids are made from "
+                f"each record's place and content. Pass {flag} to use your own."
+            )
+        return id_maker(source.path)
+
+    def _tool_id(self, wanted: bool) -> str | None:
+        tool, settings = self.tool, self.source.settings
+        if not tool or settings.id_is_named or any(settings.id_field in document for document in self.sample):
+            return None
+        if tool.title == WEB_OF_SCIENCE.title:  # Its column ID holds keywords.
+            return tool.id or "UT"
+        return tool.id if wanted and not self.has(settings.id_field) and not self.has("_id") else None
+
+    def _adapted(
+        self, records: Iterator[Entry], tool: Tool, key: str | None, names: dict[str, str]
+    ) -> Iterator[Entry]:
+        source = self.source
+        if key:
+            source.settings.notify(
+                f"Using {tool.name}'s {listing([key])} as the id. Pass --id-field to change that."
+            )
+        for number, record in records:
+            if isinstance(record, dict):
+                if tool.id and record.get(tool.body) == NO_ABSTRACT:
+                    record[tool.body] = ""
+                if key or names:
+                    own = {source.settings.id_field: record.get(key)} if key else {}
+                    record = own | {names.get(name, name): value for name, value in record.items()}
+            yield number, record
 
     def _replay(self) -> Iterator[Entry]:
+        self.sample = []
         while self._held:
-            entry, self.source.member = self._held.popleft()
-            yield entry
+            yield self._held.popleft()
         if self._failure:
             raise self._failure
 
-    def choose_text(self) -> str:
-        if not self.sample or any(has_field(document, "text") for document in self.sample):
-            return "text"
-        settings = self.source.settings
-        obvious, candidates = text_candidates(self.sample, settings.id_field)
-        if obvious is None:
-            raise InputError(
-                f"{self.source.name} has no field 'text'. Pass --text-field with one or more of: "
-                f"{listing(candidates or field_names(self.sample))}."
-            )
-        settings.notify(f"Using the field {listing([obvious])} as text. Pass --text-field to change that.")
-        return obvious
 
-    def require_ids(self) -> None:
-        id_field = self.source.settings.id_field
-        if id_field != "id":
-            self.require([id_field], "--id-field")
+def _as_file_id(name: str) -> str:
+    check_text(name)
+    return as_id(name)
 
-    def require(self, names: Sequence[str], flag: str, others: Sequence[str | Path] = ()) -> None:
-        """Insist that some record has one of the fields: in the sample, or else anywhere in the files."""
-        if not self.sample or not self.source.has_field_names:
-            return
-        own = [] if self.source.has_columns else [self.source.path or "-"]
-        documents = itertools.chain(self.sample, self._reread([*own, *others]))
-        if any(has_field(document, name) for document in documents for name in names):
-            return
-        id_field = self.source.settings.id_field
-        obvious = None if id_field in names else text_candidates(self.sample, id_field)[0]
-        raise InputError(
-            f"{self.source.name} has no field {' or '.join(map(repr, names))} "
-            f"(it has {listing(field_names(self.sample)) or 'none'}). "
-            f"Pass {flag} {listing([obvious]) if obvious else 'with one of those'}."
-        )
 
-    def _reread(self, paths: Sequence[str | Path]) -> Iterator[Document]:
-        quiet = replace(self.source.settings, notify=lambda _message: None)
-        for path in paths:
-            if path != "-" and Path(path).is_file():  # A pipe can be read only once.
-                with suppress(InputError):
-                    yield from (found for _, found in entries(Source(path, quiet)) if isinstance(found, dict))
+def quietly(settings: Settings) -> Settings:
+    return replace(settings, notify=lambda _message: None)
+
+
+def reread(file: File, settings: Settings) -> Iterator[Document]:
+    """Yield what can be read of a file. A pipe can be read only once, and gives nothing."""
+    if file.absolute:
+        source = Source(file.path, quietly(settings), file.folder)
+        with suppress(InputError):
+            records = text_file(source) if file.kind == "note" else entries(source)
+            yield from (found for _, found in records if isinstance(found, dict))

@@ -1,20 +1,21 @@
 """The reader that every command shares."""
 
-import os
-import stat
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
 from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 
 from spsearch.errors import InputError, UsageError
+from spsearch.model import settings as model
 from spsearch.model.documents import MAX_ID_BYTES, Document, as_id
-from spsearch.readers.checks import check
-from spsearch.readers.fields import respell
-from spsearch.readers.formats import FORMATS
-from spsearch.readers.ids import id_maker, other_id
+from spsearch.readers import choices
+from spsearch.readers.decoding.settings import Settings
+from spsearch.readers.fields.checks import check
+from spsearch.readers.fields.ids import other_id
+from spsearch.readers.fields.names import respell
+from spsearch.readers.files import File, Listing
+from spsearch.readers.formats.detection import FORMATS
 from spsearch.readers.inputs import Input
-from spsearch.readers.source import Settings, unreadable
 
 _SHORT_ID = MAX_ID_BYTES // 4  # Characters that fit whatever they are, which spares most ids a call.
 
@@ -24,6 +25,7 @@ class Reader:
 
     Every document is a dict of JSON values with a string id under `id_field`. A bad record raises
     InputError, or with `skip_bad` is counted in `skipped`. `notify` is told of every guess and skip.
+    `into` takes the settings of an existing index, whose fields then apply.
     """
 
     def __init__(
@@ -38,45 +40,52 @@ class Reader:
         delimiter: str | None = None,
         header_row: int | None = None,
         sheet: str | None = None,
+        records: str | None = None,
+        exclude: str | Sequence[str] = (),
         skip_bad: bool = False,
+        into: model.Settings | None = None,
         notify: Callable[[str], object] | None = None,
     ) -> None:
         if format is not None and format.lower() not in FORMATS:
             raise UsageError(f"There is no format {format!r}. Give one of: {', '.join(FORMATS)}.")
         self._notify = notify or (lambda _message: None)
-        self._paths = [paths] if isinstance(paths, str | Path) else list(paths)
-        self._sizes = _sizes(self._paths)
+        self._skip_bad, self._into = skip_bad, into
+        # An index from before a tool's ids were known would get each of its documents a second time.
+        self._tool_ids = not into or into.strip_markup or into.attached
+        if into:
+            text_fields, id_field = (
+                into.text_fields,
+                id_field or (into.id_field if into.id_field != "id" else None),
+            )
         self._settings = Settings(
-            text_fields=(text_fields,) if isinstance(text_fields, str) else tuple(dict.fromkeys(text_fields)),
+            text_fields=model.weighted_fields(_listed(text_fields))[0],
             id_field=id_field or "id",
+            id_is_named=id_field is not None,
             label_field=label_field or "label",
             format=format and format.lower(),
             encoding=encoding,
             delimiter="\t" if delimiter in ("tab", "\\t") else delimiter,
             header_row=header_row,
             sheet=sheet,
-            several_inputs=len(self._paths) > 1,
+            records=records,
             notify=lru_cache(maxsize=64)(self._notify),  # Says the same of a thousand files only once.
         )
-        self._skip_bad = skip_bad
-        self.skipped = 0
-        self._finished = 0
-        self._number = 0
-
-        first = Input(self._paths[0], self._settings, skip_bad=skip_bad)
-        self._source = first.source
-        self.id_field = self._settings.id_field
-        self.text_fields = self._settings.text_fields or (first.choose_text(),)
-        self._settings = replace(self._settings, text_fields=self.text_fields)
+        paths = [paths] if isinstance(paths, str | Path) else list(paths)
+        self.listing = Listing(paths, self._settings, _listed(exclude), may_be_empty=into is not None)
+        self.skipped = self._number = self._done = 0
+        self._current: Input | None = None
+        self._first, self.exported, self._settings = choices.settle(
+            self.listing, self._settings, into, skip_bad
+        )
+        self.id_field, self.text_fields = self._settings.id_field, self._settings.text_fields
         self._names = (self.id_field, *self.text_fields, *([label_field] if label_field else []))
-        for name in self.text_fields:
-            first.require([name], "--text-field", self._paths[1:])
-        first.require_ids()
-        if not first.sample and not skip_bad:
+        if self._first and not self._first.sample and not skip_bad:
             # Nothing good was found to settle the fields by, so fail before the caller creates anything.
-            for self._number, error in first.errors():
+            self._current = self._first
+            for number, error in self._first.errors():
+                self._number = number
                 self.reject(error)
-        self._documents = self._read(first)
+        self._documents = chain.from_iterable(map(self.read, self.listing.files))
 
     def __iter__(self) -> Iterator[Document]:
         return self._documents
@@ -84,38 +93,65 @@ class Reader:
     @property
     def position(self) -> str:
         """Where the last document came from, such as "news.csv, line 12"."""
-        return self._source.at(self._number) if self._number else self._source.name
+        if self._current is None:
+            return self.listing.files[0].path if self.listing.files else ""
+        return self._current.source.at(self._number) if self._number else self._current.source.name
 
     @property
     def fraction(self) -> float | None:
         """The share of the input that has been read, or None if its size is unknown."""
-        if self._sizes is None:
+        if (total := self.listing.size) is None:
             return None
-        done = sum(self._sizes[: self._finished]) + self._source.consumed
-        return min(1.0, done / sum(self._sizes)) if any(self._sizes) else 1.0
+        current = self._current
+        done = self._done + (min(current.source.consumed, current.file.size) if current else 0)
+        return min(1.0, done / total) if total else 1.0
+
+    @property
+    def recipe(self) -> str:
+        """All that decides, besides a file's content, which documents it gives. For the layers above."""
+        return repr(self._settings)
 
     def reject(self, error: Exception) -> None:
         """Treat the last document as a bad record: raise InputError, or with `skip_bad` count it."""
+        self._reject(f"{self.position}: {error}")
+
+    def read(self, file: File) -> Iterator[Document]:
+        """Stream the documents of one file of the listing. For the layers above."""
+        try:
+            current = self._open(file)
+        except InputError as error:
+            if not file.folder:
+                raise
+            self._reject(str(error))
+            current = None
+        if current:
+            self._current, self._number = current, 0
+            yield from self._documents_of(current, file)
+            current.source.consumed = 0
+        self._done += file.size
+
+    def pass_over(self, file: File) -> None:
+        """Count a file of the listing as read. For the layers above."""
+        self._done += file.size
+
+    def _reject(self, message: str) -> None:
         if not self._skip_bad:
-            raise InputError(f"{self.position}: {error} To go on without it, pass --skip-bad.") from None
+            raise InputError(f"{message} To go on without it, pass --skip-bad.") from None
         self.skipped += 1
-        self._notify(f"Skipped {self.position}: {error}")
+        self._notify(f"Skipped {message}")
 
-    def _read(self, current: Input) -> Iterator[Document]:
-        for path in self._paths:
-            if self._finished:
-                current = Input(path, self._settings, skip_bad=self._skip_bad)
-                current.require(self.text_fields, "--text-field")
-                current.require_ids()
-            self._source = current.source
-            yield from self._documents_of(current)
-            self._finished += 1
-            self._source.consumed = 0
+    def _open(self, file: File) -> Input | None:
+        if self._first and self._first.file.path == file.path:
+            current, self._first = self._first, None
+            return current
+        return choices.open_next(file, self._settings, self._into, self._skip_bad)
 
-    def _documents_of(self, current: Input) -> Iterator[Document]:
+    def _documents_of(self, current: Input, file: File) -> Iterator[Document]:
         id_field, text_fields, names = self.id_field, self.text_fields, frozenset(self._names)
-        source, make_id = current.source, id_maker(current)
-        for ordinal, (self._number, document) in enumerate(current.records()):
+        source, make_id = current.source, current.id_maker(file.name, tool_ids=self._tool_ids)
+        label = file.label if source.is_whole else None
+        for ordinal, (number, document) in enumerate(current.records(tool_ids=self._tool_ids)):
+            self._number = number
             try:
                 if isinstance(document, InputError):
                     raise document
@@ -133,16 +169,10 @@ class Reader:
             except InputError as error:
                 self.reject(error)
             else:
+                if label:
+                    document.setdefault(self._settings.label_field, label)
                 yield document
 
 
-def _sizes(paths: Sequence[str | Path]) -> list[int] | None:
-    """Check every path before anything is read, and return their sizes if all have one."""
-    if not paths:
-        raise UsageError("There is nothing to read. Name a file, a folder, or - for standard input.")
-    try:
-        found = [os.stat(path) for path in paths if str(path) != "-"]  # noqa: PTH116 (Path("") is ".")
-    except OSError as error:
-        raise unreadable(error.filename, error) from error
-    sizes = [status.st_size for status in found if stat.S_ISREG(status.st_mode)]
-    return sizes if len(sizes) == len(paths) else None
+def _listed(names: str | Sequence[str]) -> Sequence[str]:
+    return [names] if isinstance(names, str) else names

@@ -99,7 +99,7 @@ def test_ids_stay_as_typed(write, written, expected):
 )
 def test_an_exported_or_nested_id_reaches_the_index(write, fields, id_field):
     (document,) = Reader(write("a.jsonl", lines({"text": "fox", **fields})), id_field=id_field)
-    assert document[id_field] == record(document, Settings(id_field=id_field), None).id == "7"
+    assert document[id_field] == record(document, Settings(id_field=id_field)).id == "7"
 
 
 def test_made_ids_survive_a_rerun_and_differ_between_files(write, pipe, tmp_path):
@@ -151,7 +151,7 @@ def test_a_bad_record_stops_the_reader_or_is_counted(write, bad, cause):
 def test_what_is_just_within_the_limits_is_taken_by_the_index(write):
     name = write("a.jsonl", f'{{"id": 1, "text": "", "n": {"[" * 63}{2**63 - 1}{"]" * 63}}}')
     (document,) = Reader(name)
-    assert record(document, Settings(), None).document == document
+    assert record(document, Settings()).document == document
 
 
 def test_a_file_that_starts_badly_fails_before_anything_is_created(write):

@@ -16,7 +16,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spsearch.errors import InputError
-from spsearch.readers import Reader, source
+from spsearch.readers import Reader
+from spsearch.readers.decoding import source
 
 few = settings(max_examples=25)
 compressors = st.sampled_from(

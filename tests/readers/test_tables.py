@@ -74,12 +74,12 @@ def test_flags_settle_the_header_and_the_delimiter(write):
 
 def test_no_column_is_lost_for_its_name(write):
     assert list(Reader(write("a.csv", ",id,tag,tag,text\n0,a,x,y,fox\n"))) == [
-        {"column1": "0", "id": "a", "tag": "x", "tag_4": "y", "text": "fox"}
+        {"column1": "0", "id": "a", "tag": ["x", "y"], "text": "fox"}
     ]
 
 
-@pytest.mark.parametrize("header", ["text,text", "Text,TEXT"])
-def test_two_text_columns_are_refused(write, header):
+@pytest.mark.parametrize("header", ["id,id", "Text,TEXT"])
+def test_two_id_columns_or_two_spellings_of_the_text_are_refused(write, header):
     with pytest.raises(InputError, match="Rename"):
         list(Reader(write("a.csv", f"{header}\na,b\n")))
 

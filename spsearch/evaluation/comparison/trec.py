@@ -8,7 +8,7 @@ from urllib.parse import quote, unquote
 
 from spsearch.errors import InputError
 from spsearch.evaluation.relevance import Relevance
-from spsearch.readers.source import Settings, Source
+from spsearch.readers import read_lines
 
 
 class Qrels:
@@ -16,7 +16,7 @@ class Qrels:
 
     def __init__(self, path: Path) -> None:
         self._grades: dict[str, dict[str, int]] = defaultdict(dict)
-        for number, line in enumerate(Source(path, Settings()).lines(), 1):
+        for number, line in enumerate(read_lines(path), 1):
             if found := judgement(line or ""):
                 query, document, grade = found
                 self._grades[query][document] = max(grade, 0)

@@ -7,8 +7,8 @@ from typing import Any
 
 from spsearch.errors import InputError
 from spsearch.model.documents import MAX_DOCUMENT_BYTES, Document
-from spsearch.readers.fields import fold
-from spsearch.readers.source import TOO_LARGE, Entry, Source
+from spsearch.readers.decoding.source import TOO_LARGE, Entry, Source
+from spsearch.readers.fields.names import fold
 
 _QUOTED = r"""'(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.)*+\""""
 _TOKEN = re.compile(rf"{_QUOTED}|[^\s,{{}}]+")

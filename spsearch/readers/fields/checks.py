@@ -17,8 +17,8 @@ from spsearch.model.documents import (
     as_count,
     texts_of,
 )
-from spsearch.readers.decoding import UNDECODABLE
-from spsearch.readers.source import TOO_LARGE
+from spsearch.readers.decoding.encodings import UNDECODABLE
+from spsearch.readers.decoding.source import TOO_LARGE
 
 TOO_DEEP = f"The record is nested more than {MAX_DEPTH} levels deep. Flatten it."
 _SURROGATE = re.compile("[\ud800-\udfff]")

@@ -9,10 +9,11 @@ from typing import IO, Any
 
 from spsearch.errors import Error, InputError, import_extra
 from spsearch.model.documents import MAX_DOCUMENT_BYTES
-from spsearch.readers.cells import json_value
-from spsearch.readers.fields import listing
-from spsearch.readers.source import CHUNK_BYTES, TOO_LARGE, Entry, Source
-from spsearch.readers.tables import HEAD_ROWS, Row, filled, known_names, table
+from spsearch.readers.decoding.source import CHUNK_BYTES, TOO_LARGE, Entry, Source
+from spsearch.readers.fields.names import listing
+from spsearch.readers.formats.cells import json_value
+from spsearch.readers.formats.headers import HEAD_ROWS, Row, known_names
+from spsearch.readers.formats.tables import filled, table
 
 _MAX_SHARED_BYTES = 256 * 2**20  # A workbook keeps its strings in one table, which has to be held whole.
 _MAX_TAGS = 500_000  # In a row. One with all 16,384 cells filled has about 100,000.

@@ -1,23 +1,22 @@
 """One input, a file or standard input, as a stream of bytes, text or lines."""
 
-import bz2
-import gzip
 import io
 import itertools
 import lzma
 import sys
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
 
-from spsearch.errors import InputError, UsageError
+from spsearch.errors import InputError
 from spsearch.model.documents import MAX_DOCUMENT_BYTES, Document
-from spsearch.readers.decoding import decode, text_encoding
+from spsearch.readers.decoding.compression import Counted, decompressor, suffix_of
+from spsearch.readers.decoding.encodings import decode
+from spsearch.readers.decoding.settings import Settings
 
 Entry = tuple[int, Document | InputError]
 """A record's line or row, and its document or what is wrong with it."""
@@ -28,67 +27,34 @@ MAX_EMPTY_ROWS = 2**20  # In a row. A spreadsheet has no more rows than this.
 TOO_EMPTY = f"More than {MAX_EMPTY_ROWS:,} lines in a row are empty. Remove them."
 MAX_EXPANSION = 200  # For what cannot be streamed. Prose expands about 4 times, and spreadsheet XML 10 to 30.
 _MAX_SKIPPED = 16 * MAX_DOCUMENT_BYTES  # How far to look for the end of an oversized line: a second or two.
-_COMPRESSION_SUFFIXES = (".gz", ".gzip", ".bz2", ".xz")
-
-
-@dataclass(frozen=True, slots=True)
-class Settings:
-    """How to read. None leaves the choice to the reader."""
-
-    text_fields: tuple[str, ...] = ()
-    id_field: str = "id"
-    label_field: str = "label"
-    format: str | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-    header_row: int | None = None
-    sheet: str | None = None
-    several_inputs: bool = False
-    notify: Callable[[str], object] = lambda _message: None
-
-    @property
-    def text_field(self) -> str:
-        """Where a format without field names puts its text."""
-        return self.text_fields[0] if self.text_fields else "text"
-
-    def __post_init__(self) -> None:
-        if self.encoding is not None and text_encoding(self.encoding) is None:
-            raise UsageError(f"There is no encoding {self.encoding!r}. Give one such as utf-8 or cp1252.")
-        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
-            raise UsageError(f"{self.delimiter!r} cannot be a delimiter. Give one character, or tab.")
-        if self.header_row is not None and self.header_row < 0:
-            raise UsageError(f"There is no row {self.header_row}. Count from 1, or give 0 for no header.")
-        if self.id_field in self.text_fields:
-            raise UsageError(f"{self.id_field!r} cannot be both the id and the text. Name another field.")
 
 
 class Source:
     """An input that is read once, from start to end. Its head can be looked at first."""
 
-    def __init__(self, path: str | Path, settings: Settings) -> None:
+    def __init__(self, path: str | Path, settings: Settings, folder: str | None = None) -> None:
         self.path = None if str(path) == "-" else Path(path)
         self.name = str(path) if self.path else "standard input"
+        self.folder = folder
+        """The folder in which the file was found. A notice names that, and so is given only once."""
+        self.suffix = suffix_of(self.path.name) if self.path else ""
         self.settings = settings
         self.unit = "line"
         self.has_field_names = True
         self.has_columns = False
         self.consumed = 0
         """Bytes of the input that have been read, before decompression."""
-        self.member: str | None = None
-        """The file last read, when the input is made of whole files."""
+        self.is_references = False
+        """Whether the records are references, with a title and an abstract, and perhaps an id."""
+        self.is_whole = False
+        """Whether the input is one document."""
         self.sound: Document | None = None
         """The last document that its parser vouches for, so that it needs no further check."""
         self._bytes = self._decompressed()
 
     def at(self, number: int) -> str:
         """Name a place in this input, for a message."""
-        return self.member or f"{self.name}, {self.unit} {number}"
-
-    @property
-    def suffix(self) -> str:
-        """The name's extension in lower case, under that of any compression."""
-        suffixes = [suffix.lower() for suffix in self.path.suffixes] if self.path else []
-        return next((suffix for suffix in reversed(suffixes) if suffix not in _COMPRESSION_SUFFIXES), "")
+        return self.name if self.is_whole else f"{self.name}, {self.unit} {number}"
 
     @cached_property
     def first_bytes(self) -> bytes:
@@ -174,9 +140,10 @@ class Source:
     def _decompressed(self) -> Iterator[bytes]:
         try:
             with self._open() as file:
-                raw = _Counted(file, self)
-                stream = _decompressor(raw)
+                raw = Counted(file)
+                stream = decompressor(raw)
                 while chunk := stream.read(CHUNK_BYTES):
+                    self.consumed = raw.consumed
                     yield chunk
         except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
             if isinstance(error, OSError) and error.strerror:
@@ -195,29 +162,3 @@ def _split(chunk: str) -> list[str]:
 
 def unreadable(name: str, error: OSError) -> InputError:
     return InputError(f"Cannot read {name}: {error.strerror}. Check the path and its permissions.")
-
-
-class _Counted:
-    """A file whose first bytes are known in advance, even on a pipe, and whose reads are counted."""
-
-    def __init__(self, file: IO[bytes], source: Source) -> None:
-        self._file = file
-        self._source = source
-        self.start = file.read(10)  # The longest signature, bzip2's.
-
-    def read(self, size: int) -> bytes:
-        data, self.start = self.start[:size], self.start[size:]
-        data += self._file.read(size - len(data))
-        self._source.consumed += len(data)
-        return data
-
-
-def _decompressor(raw: Any) -> Any:
-    """Go by the first bytes: a pipe has no name, and a browser unpacks a file without renaming it."""
-    if raw.start.startswith(b"\x1f\x8b"):
-        return gzip.GzipFile(fileobj=raw, mode="rb")
-    if raw.start.startswith(b"\xfd7zXZ\0"):
-        return lzma.LZMAFile(raw)
-    if raw.start.startswith(b"BZh") and raw.start[4:] in (b"1AY&SY", b"\x17rE8P\x90"):
-        return bz2.BZ2File(raw)
-    return raw

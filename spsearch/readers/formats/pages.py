@@ -1,4 +1,4 @@
-"""The words of an HTML page."""
+"""The words of a page in HTML or MDX."""
 
 import re
 from html.parser import HTMLParser
@@ -10,6 +10,14 @@ _INLINE = frozenset(
     | {"mark", "q", "s", "samp", "small", "span", "strong", "sub", "sup", "time", "tt", "u", "var", "wbr"}
 )
 _PAGE = re.compile(r"\s*(<\?xml[^>]*>\s*)?<(!doctype\s+html|html)\b", re.I)
+# Code is matched first, so that it is kept. Then come imports and exports, comments and components' tags.
+_MDX = re.compile(
+    r"(^[ \t]*(`{3,}|~{3,})(?s:.*?)(?:^[ \t]*\2|\Z)|`[^`\n]*+`)"
+    r"|^(?:import\s(?=[^\n]*['\"{])|export\s(?:const|let|default|function|\{))[^\n]*+(?:\n[^\n]++)*+"
+    r"|\{/\*(?s:.{0,2000}?)\*/\}"
+    r"|</?[A-Z][\w.]*+(?:\s(?:[^<>{}]|\{(?:[^{}]|\{[^{}]*+\})*+\})*+|/)?>",
+    re.M,
+)
 HTML_SUFFIXES = (".html", ".htm", ".xhtml")
 
 
@@ -26,6 +34,11 @@ def html_text(page: str) -> str:
     parser.close()
     lines = (" ".join(line.split()) for line in "".join(parser.pieces).split("\n"))
     return "\n".join(filter(None, lines))
+
+
+def mdx_text(page: str) -> str:
+    """Return the Markdown of an MDX page, without its JavaScript."""
+    return _MDX.sub(lambda found: found[1] or " ", page).strip()
 
 
 class _Text(HTMLParser):

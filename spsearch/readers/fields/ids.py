@@ -1,14 +1,16 @@
 """Ids for the records that have none under the id field."""
 
 import os
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import xxhash
 
-from spsearch.errors import InputError
 from spsearch.model.documents import Document, as_id, values_at, without
-from spsearch.readers.fields import has_field
-from spsearch.readers.inputs import Input
+
+_KEY = re.compile(r"(?=.*\d)\S{1,100}")
+_KEY_NAME = re.compile(r"(?i:(^|[\W_])(id|key|uuid|doi|number|slug)$)|[a-z]I[dD]$")
 
 
 def other_id(document: Document, id_field: str) -> str | None:
@@ -24,24 +26,25 @@ def other_id(document: Document, id_field: str) -> str | None:
     return None if given is None else as_id(given)
 
 
-def id_maker(current: Input) -> Callable[[int, bytes], str]:
-    """Return what makes an id from a record's ordinal and JSON. It refuses where other records have ids."""
-    source = current.source
-    id_field = source.settings.id_field
-
-    def refuse(_ordinal: int, _record: bytes) -> str:
-        raise InputError(f"The record has no {id_field!r}. Give it one, or pass another --id-field.")
-
-    if any(has_field(document, id_field) or "_id" in document for document in current.sample):
-        return refuse
-    if source.has_field_names and current.sample:
-        source.settings.notify(
-            f"{source.name} has no field {id_field!r}, so ids are made from each record's place and content. "
-            "Pass --id-field to use your own."
-        )
-    path = source.path if source.path and source.path.is_file() else None
+def id_maker(path: Path | None) -> Callable[[int, bytes], str]:
+    """Return what makes an id from a record's ordinal and JSON."""
+    path = path if path and path.is_file() else None
     stem = path.name.partition(".")[0][:40].encode(errors="replace").decode() if path else "stdin"
     seed = xxhash.xxh3_64_intdigest(os.fsencode(path.resolve()) if path else b"")
     # The content is in the id, so that a new export under an old name replaces nothing. Two records
     # with the same stem and ordinal share ten hex digits once in 10^12.
     return lambda ordinal, record: f"{stem}-{ordinal}-{xxhash.xxh3_64_hexdigest(record, seed)[:10]}"
+
+
+def likely_id(sample: Sequence[Document], text_fields: Sequence[str]) -> str | None:
+    """Return a field whose values differ and look like keys. It is only offered: a sample proves little."""
+    found = []
+    for name in sample[0] if sample[1:] else ():
+        values = [document.get(name) for document in sample]
+        if name in text_fields or not all(type(value) in (str, int) and value != "" for value in values):
+            continue
+        named = _KEY_NAME.search(name) is not None
+        keys = all(_KEY.fullmatch(str(value)) and any(map(str.isalpha, str(value))) for value in values)
+        if (named or keys) and len(set(values)) == len(values):
+            found.append((not named, name))
+    return min(found, key=lambda each: each[0])[1] if found else None

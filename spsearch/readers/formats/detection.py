@@ -1,32 +1,51 @@
-"""Which format an input is in. Its content counts for more than its name, which a pipe does not have."""
+"""The table of formats, and which one an input is in. Its content counts for more than its name."""
 
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 from spsearch.errors import InputError
-from spsearch.readers.arff import arff
-from spsearch.readers.delimited import delimited, sniff_delimiter
-from spsearch.readers.fields import fold
-from spsearch.readers.jsons import json_lines, json_values
-from spsearch.readers.parquet import parquet
-from spsearch.readers.source import Entry, Source
-from spsearch.readers.tables import HEAD_ROWS, known_names, looks_like_header
-from spsearch.readers.texts import TEXT_SUFFIXES, folder, labelled_lines, plain_lines, text_file
-from spsearch.readers.workbook import workbook
+from spsearch.readers.decoding.source import Entry, Source
+from spsearch.readers.fields.names import fold
+from spsearch.readers.formats.arff import arff
+from spsearch.readers.formats.bibtex import bibtex, starts_bibtex
+from spsearch.readers.formats.delimited import delimited, sniff_delimiter
+from spsearch.readers.formats.headers import HEAD_ROWS, known_names, looks_like_header
+from spsearch.readers.formats.jsons import json_lines, json_values
+from spsearch.readers.formats.pages import HTML_SUFFIXES
+from spsearch.readers.formats.parquet import parquet
+from spsearch.readers.formats.tagged import ENDNOTE, PUBMED, RIS, WEB_OF_SCIENCE
+from spsearch.readers.formats.texts import labelled_lines, plain_lines, text_file
+from spsearch.readers.formats.workbook import workbook
 
-_PARSERS: dict[str, Callable[[Source], Iterator[Entry]]] = {
-    "jsonl": json_lines,
-    "json": json_values,
-    "csv": delimited,
-    "tsv": delimited,
-    "parquet": parquet,
-    "xlsx": workbook,
-    "arff": arff,
-    "labelled": labelled_lines,
-    "lines": plain_lines,
-    "text": text_file,
+
+@dataclass(frozen=True, slots=True)
+class Format:
+    parse: Callable[[Source], Iterator[Entry]]
+    suffixes: tuple[str, ...] = ()
+    starts: Callable[[str], object] | None = None
+    """Recognises the start of a file, where the format has a sure sign."""
+
+
+_ARFF = re.compile(r"(?:\s*+%.*+)*+\s*@relation\b", re.I)
+FORMATS = {
+    "jsonl": Format(json_lines, (".jsonl", ".ndjson")),
+    "json": Format(json_values, (".json",)),
+    "csv": Format(delimited, (".csv",)),
+    "tsv": Format(delimited, (".tsv", ".tab")),
+    "parquet": Format(parquet, (".parquet",)),
+    "xlsx": Format(workbook, (".xlsx",)),
+    "arff": Format(arff, (".arff",), _ARFF.match),
+    "ris": Format(RIS, (".ris",), RIS.starts),
+    "pubmed": Format(PUBMED, (".nbib",), PUBMED.starts),
+    "wos": Format(WEB_OF_SCIENCE, (".ciw",), WEB_OF_SCIENCE.starts),
+    "endnote": Format(ENDNOTE, (".enw",), ENDNOTE.starts),
+    "bibtex": Format(bibtex, (".bib", ".bibtex"), starts_bibtex),
+    "labelled": Format(labelled_lines),
+    "lines": Format(plain_lines),
+    "text": Format(text_file, (".txt", ".text", ".md", ".markdown", ".mdx", ".rst", *HTML_SUFFIXES)),
 }
-FORMATS = tuple(_PARSERS)
+SUFFIXES = {suffix: name for name, format in FORMATS.items() for suffix in format.suffixes}
 
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Office file. Save it as xlsx or CSV",
@@ -34,15 +53,19 @@ _UNREADABLE = {
     b"\x28\xb5\x2f\xfd": "compressed with zstd. Pipe it in from zstd -dc",
     b"7z\xbc\xaf": "an archive. Unpack it first",
 }
-_JSON = re.compile(r'\s*(\[\s*)?\{\s*["}]|\s*\[\s*\]\s*$')
-_ARFF = re.compile(r"(?:\s*+%.*+)*+\s*@relation\b", re.I)
+_JSON = re.compile(r'\s*+(\[\s*+(\]\s*+,?\s*+)?)*+\{\s*["}]|\s*\[\s*\]\s*$')
 
 
 def entries(source: Source) -> Iterator[Entry]:
     """Parse an input as the format that was asked for, or else the one that it has."""
-    if source.path and source.path.is_dir():
-        return folder(source)
-    return _PARSERS[source.settings.format or _binary_format(source) or _text_format(source)](source)
+    return FORMATS[source.settings.format or _binary_format(source) or _text_format(source)].parse(source)
+
+
+def evident_format(head: str) -> str | None:
+    """Return the format that a text surely has, whatever its file is called."""
+    if head.startswith("PT\tAU\t"):  # Web of Science saves its tables as .txt.
+        return "tsv"
+    return next((name for name, format in FORMATS.items() if format.starts and format.starts(head)), None)
 
 
 def _binary_format(source: Source) -> str | None:
@@ -60,18 +83,19 @@ def _binary_format(source: Source) -> str | None:
 def _text_format(source: Source) -> str:
     suffix, head, settings = source.suffix, source.head, source.settings
     lines = [line.rstrip() for line in head.split("\n") if line.strip()][:HEAD_ROWS]
-    if suffix in TEXT_SUFFIXES and suffix != ".txt":
+    named = SUFFIXES.get(suffix)
+    if named == "text" and suffix != ".txt":
         return "text"
-    if suffix in (".json", ".jsonl", ".ndjson") or _JSON.match(head):
+    if named in ("json", "jsonl") or _JSON.match(head):
         return _json_format(lines, suffix)
-    if suffix == ".arff" or _ARFF.match(head):
-        return "arff"
-    if settings.delimiter or settings.header_row is not None or suffix == ".csv":
+    if settings.delimiter or settings.header_row is not None or named == "csv":
         return "csv"
+    if evident := evident_format(head) or (named and FORMATS[named].starts and named):
+        return evident
     if _is_labelled(source):
         settings.notify(f"Reading {source.name} as lines of label, tab and text. Pass --format if it is not.")
         return "labelled"
-    if suffix in (".tsv", ".tab") or sniff_delimiter(source)[1]:
+    if named == "tsv" or sniff_delimiter(source)[1]:
         return "csv"
     if suffix == ".txt":
         settings.notify("Reading a text file as one document. Pass --format lines for one on each line.")

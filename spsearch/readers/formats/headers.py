@@ -1,4 +1,4 @@
-"""Rows of cells to documents: what CSV files and workbooks share."""
+"""Which row of a table names its columns."""
 
 import itertools
 from collections import Counter
@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from spsearch.errors import InputError
-from spsearch.readers.fields import TEXT_NAMES, fold, listing
-from spsearch.readers.source import MAX_EMPTY_ROWS, TOO_EMPTY, Entry, Settings, Source
+from spsearch.readers.decoding.settings import Settings
+from spsearch.readers.decoding.source import Source
+from spsearch.readers.fields.names import TEXT_NAMES, fold, listing
 
 Row = tuple[int, list[Any] | InputError]
 
@@ -16,63 +17,20 @@ _HEAD_CHARACTERS = 2**20
 _NAME_WORDS = 5  # A cell with more words than this is more likely a text than a column's name.
 
 
-def table(rows: Iterator[Row], source: Source, *, ragged: bool) -> Iterator[Entry]:
-    """Find the header, then yield each row under its names. `ragged` rows may leave out empty cells."""
-    source.has_columns = True
-    rows = filled(rows, source)
-    header, rows = _take_header(rows, source)
-    if header is None:
-        return
-    names = _names(header, source)
-    unnamed = [name for name, cell in zip(names, header, strict=True) if _is_empty(cell)]
-    needed = _extent(header)
-    for number, cells in rows:
-        if isinstance(cells, InputError):
-            yield number, cells
-        elif cells == header:
-            source.settings.notify(f"Passing over the repeated header at {source.at(number)}.")
-        elif not ragged and len(cells) != len(names) and (len(cells) < needed or _extent(cells) > len(names)):
-            problem = f"The row has {len(cells)} cells, but the table has {len(names)} columns."
-            yield (
-                number,
-                InputError(f"{problem} Quote any text that holds the delimiter, or pass --delimiter."),
-            )
-        else:
-            document = dict(itertools.zip_longest(names, cells[: len(names)]))
-            for name in unnamed:
-                if _is_empty(document[name]):
-                    del document[name]
-            for column in range(len(names), len(cells)):
-                if not _is_empty(cells[column]):
-                    document[_unnamed(column)] = cells[column]
-            yield number, document
-
-
-def filled(rows: Iterator[Row], source: Source) -> Iterator[Row]:
-    """Leave out the empty rows."""
-    empty = 0
-    for number, cells in rows:
-        if isinstance(cells, InputError) or not all(map(_is_empty, cells)):
-            empty = 0
-            yield number, cells
-        elif (empty := empty + 1) > MAX_EMPTY_ROWS:
-            raise InputError(f"{source.at(number)}: {TOO_EMPTY}")
-
-
 def find_header(rows: Sequence[list[Any]], settings: Settings) -> int:
     """Return which of the first rows names the columns. What is above it is a title."""
-    width = Counter(map(_extent, rows[len(rows) // 3 :])).most_common(1)[0][0]
-    sizes = [sum(not _is_empty(cell) for cell in cells) for cells in rows]
+    width = Counter(map(extent, rows[len(rows) // 3 :])).most_common(1)[0][0]
+    sizes = [sum(not is_empty(cell) for cell in cells) for cells in rows]
     known = [known_names(cells, settings) for cells in rows]
     for index, cells in enumerate(rows):
         # A cell of data may say "text" too, so one known name is not enough below a row as full.
-        fullest = sizes[index] > max(sizes[:index], default=0) and _extent(cells) >= width
+        fullest = sizes[index] > max(sizes[:index], default=0) and extent(cells) >= width
         if known[index] > 1 or (known[index] and fullest):
             return index
     # A single column, or a header that is narrower than its rows.
     if any(known[: 3 if width == 1 else 1]):
         return next(index for index, count in enumerate(known) if count)
-    return next(index for index, cells in enumerate(rows) if _extent(cells) >= width)
+    return next(index for index, cells in enumerate(rows) if extent(cells) >= width)
 
 
 def known_names(cells: list[Any], settings: Settings) -> int:
@@ -85,11 +43,11 @@ def looks_like_header(cells: list[Any], settings: Settings) -> bool:
     return known_names(cells, settings) > 0 or all(
         isinstance(cell, str) and len(cell.split()) <= _NAME_WORDS and any(map(str.isalpha, cell))
         for cell in cells
-        if not _is_empty(cell)
+        if not is_empty(cell)
     )
 
 
-def _take_header(rows: Iterator[Row], source: Source) -> tuple[list[Any] | None, Iterator[Row]]:
+def take_header(rows: Iterator[Row], source: Source) -> tuple[list[Any] | None, Iterator[Row]]:
     """Return the header, or None for an empty table, and the rows below it."""
     settings = source.settings
     if settings.header_row:
@@ -133,29 +91,10 @@ def _take_header(rows: Iterator[Row], source: Source) -> tuple[list[Any] | None,
     return good[index], itertools.chain(head[index + 1 :], rows)
 
 
-def _names(header: list[Any], source: Source) -> list[str]:
-    names: dict[str, None] = {}
-    for column, cell in enumerate(header):
-        name = _unnamed(column) if _is_empty(cell) else " ".join(str(cell).replace("\ufeff", "").split())
-        if name in names:
-            if known_names([name], source.settings):
-                raise InputError(f"{source.name} has two columns named {name!r}. Rename one of them.")
-            taken = name
-            while name in names:
-                name = f"{name}_{column + 1}"
-            source.settings.notify(f"{source.name} repeats the column {taken!r}. Calling it {name!r}.")
-        names[name] = None
-    return list(names)
-
-
-def _unnamed(column: int) -> str:
-    return f"column{column + 1}"
-
-
-def _is_empty(cell: Any) -> bool:
+def is_empty(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and (not cell or cell.isspace() or cell == "\x1a"))
 
 
-def _extent(cells: list[Any]) -> int:
+def extent(cells: list[Any]) -> int:
     """Count the cells up to the last that is not empty."""
-    return next((column for column in range(len(cells), 0, -1) if not _is_empty(cells[column - 1])), 0)
+    return next((column for column in range(len(cells), 0, -1) if not is_empty(cells[column - 1])), 0)

@@ -9,13 +9,18 @@ from collections.abc import Iterator
 
 from spsearch.errors import InputError
 from spsearch.model.documents import MAX_DOCUMENT_BYTES
-from spsearch.readers.source import TOO_LARGE, Entry, Source
-from spsearch.readers.tables import HEAD_ROWS, Row, find_header, known_names, looks_like_header, table
+from spsearch.readers.decoding.source import TOO_LARGE, Entry, Source
+from spsearch.readers.formats.headers import HEAD_ROWS, Row, find_header, known_names, looks_like_header
+from spsearch.readers.formats.tables import table
 
 _DELIMITERS = ",\t;|"
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\n', re.I)
 _MAX_CELLS = 2**20  # In one line: far beyond a spreadsheet's 16,384 columns, and 8 MiB of pointers.
 _MAX_RETURNED = 100_000  # Lines kept in case a quote turns out to be open. Each costs 60 bytes and its text.
+_CUT = (
+    "The file ends inside a quote that opens here. Close the quote, or get a whole copy if it is cut short."
+)
+_MISQUOTED = 'A quote is not closed, or is not doubled ("") inside a cell. Correct it.'
 
 # The csv module has one limit for the whole process, 128 KiB a cell. It is only ever raised here.
 csv.field_size_limit(max(csv.field_size_limit(), 2 * MAX_DOCUMENT_BYTES))
@@ -56,25 +61,35 @@ def _rows(source: Source, delimiter: str) -> Iterator[Row]:
     firsts = [line.partition(delimiter)[2] for line in source.head.split("\n") if delimiter in line][:2]
     spaced = all(rest.startswith(" ") for rest in firsts)
     reader = csv.reader(lines, delimiter=delimiter, strict=True, skipinitialspace=spaced)
+    # Most programs write TSV without quoting, so a quote in it may be plain text.
+    unquoted = delimiter == "\t" and "csv" not in (source.settings.format, source.suffix[1:])
     while True:
         number = lines.start_row()
         try:
-            yield number, next(reader)
+            cells = next(reader)
         except StopIteration:
             return
         except InputError as error:
             if not lines.oversized:
                 raise
             yield number, error
-        except csv.Error:
+        except csv.Error as error:
             line = lines.keep_first()
-            if delimiter == "\t":  # Most programs write TSV without quoting, so this quote is plain text.
-                yield number, line.split("\t")
-            else:
-                yield (
-                    number,
-                    InputError('A quote is not closed, or is not doubled ("") inside a cell. Correct it.'),
+            cut = "end of data" in str(error)
+            if delimiter != "\t":
+                yield number, InputError(_CUT if cut else _MISQUOTED)
+                continue
+            if cut and lines.at_end():
+                source.settings.notify(f"{source.at(number)}: {_CUT}")
+            yield number, line.split("\t")
+        else:
+            if len(lines.row) > 1 and unquoted and lines.are_whole_rows(len(cells)):
+                source.settings.notify(
+                    f"Taking the quote at {source.at(number)} as text, since each line after it is a whole "
+                    "row. Pass --format csv if they are one cell."
                 )
+                cells = lines.keep_first().split("\t")
+            yield number, cells
 
 
 class _Lines:
@@ -85,24 +100,32 @@ class _Lines:
         self._lines = source.lines()
         self._delimiter = delimiter
         self._returned: deque[str | None] = deque()
-        self._row: list[str] = []
+        self.row: list[str] = []
         self._start = self._number = self._size = self._returned_until = 0
         self.oversized = False
 
     def start_row(self) -> int:
-        self._row.clear()
+        self.row.clear()
         self._start, self._size, self.oversized = self._number + 1, 0, False
         return self._start
 
     def keep_first(self) -> str:
         """Return the row's first line, and offer the others again: only once, to stay linear."""
-        first, *rest = self._row
+        first, *rest = self.row
         if rest:
             if self._start < self._returned_until or self._start + len(rest) < self._number:
                 raise InputError(f"{self._source.at(self._start)}: A quote is left open. Close it.")
             self._returned.extend(rest)
             self._returned_until, self._number = self._number, self._start
         return first
+
+    def are_whole_rows(self, width: int) -> bool:
+        """Whether each line of a quoted cell has all the columns, as when two stray quotes meet."""
+        counts = {line.count(self._delimiter) for line in self.row if line}
+        return len(counts) == 1 and min(counts) >= max(1, width - 1)
+
+    def at_end(self) -> bool:
+        return not self._returned
 
     def __iter__(self) -> "_Lines":
         return self
@@ -119,6 +142,6 @@ class _Lines:
         if self._size > MAX_DOCUMENT_BYTES:
             start = self._source.at(self._start)
             raise InputError(f"{start}: {TOO_LARGE} If a quote is left open there, close it.")
-        if len(self._row) < _MAX_RETURNED:
-            self._row.append(line)
+        if len(self.row) < _MAX_RETURNED:
+            self.row.append(line)
         return line + "\n"

@@ -1,0 +1,82 @@
+"""HTML inside a text. Code has angle brackets too, so a tag goes only where it is evidently one."""
+
+import re
+from html import unescape
+from html.entities import html5
+
+# These may stand inside a word. Every other element separates words.
+_INLINE = frozenset(
+    {"a", "abbr", "b", "bdi", "bdo", "big", "cite", "code", "del", "dfn", "em", "font", "i", "ins", "kbd"}
+    | {"mark", "q", "s", "samp", "small", "span", "strike", "strong", "sub", "sup", "time", "tt", "u"}
+    | {"var", "wbr", "inf"}
+)
+_BLOCKS = """
+address area article aside audio base blockquote body br button canvas caption center col colgroup dd
+details dialog div dl dt embed fieldset figcaption figure footer form h1 h2 h3 h4 h5 h6 head header hr html
+iframe img input label legend li link main map meta nav noscript object ol optgroup option p param picture
+pre rp rt ruby script section select source style summary svg table tbody td template textarea tfoot th
+thead title tr track ul video
+"""
+_ELEMENTS = _INLINE | frozenset(_BLOCKS.split())
+_NEED_NO_END = frozenset({"br", "hr", "p", "li", "wbr"})
+_UNSEEN = frozenset({"script", "style", "template", "noscript", "svg"})
+_DIALECTS = ("o:", "v:", "w:", "ac:", "ri:", "jats:", "mml:", "en-")  # Word, Confluence, Crossref, Evernote.
+
+_TAG = re.compile(
+    r"""<(/?)([A-Za-z][\w:-]*+)((?:\s++[A-Za-z_:@][\w:.-]*+(?:\s*+=\s*+(?:"[^"<]*+"|'[^'<]*+'|[^\s"'<>]++))?+)*+\s*+/?)>"""
+)
+_DECLARATION = re.compile(r"<!doctype\s[^<>]*+>|<\?xml[\s:][^<>]*+>|<!\[(?:end)?if[^<>]*+>|<!\[CDATA\[", re.I)
+_ENTITY = re.compile(r"&(?:#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|([A-Za-z][A-Za-z0-9]{1,31}));")
+
+
+def without_tags(text: str) -> str:
+    if "<!" in text or "<?" in text:
+        text = _DECLARATION.sub(" ", _without_comments(text))
+    tags = list(_TAG.finditer(text))
+    last_end = {tag[2]: tag.start() for tag in tags if tag[1]}
+    known = sum(map(_is_element, last_end))
+    if len(last_end) > 2 * known:  # XML, such as a build file in a bug report. Its names are words.
+        return text
+    pieces, done = [], 0
+    unseen: str | None = None
+    for tag in tags:
+        name, is_closed = tag[2], last_end.get(tag[2], -1) >= tag.start()
+        if unseen:
+            unseen, done = None if tag[1] and name == unseen else unseen, tag.end()
+        elif _is_markup(tag, is_closed, among_html=known > 0):
+            pieces += [text[done : tag.start()], "" if name.lower() in _INLINE else "\n"]
+            done = tag.end()
+            if name.lower() in _UNSEEN and is_closed and not tag[1] and not tag[3].endswith("/"):
+                unseen = name
+    return "".join([*pieces, text[done:]])
+
+
+def without_entities(text: str) -> str:
+    """Only whole ones, so that `a&copy=1` and `f(&params);` stay as they are."""
+    return _ENTITY.sub(
+        lambda found: html5.get(f"{found[1]};", found[0]) if found[1] else unescape(found[0]), text
+    )
+
+
+def _is_element(name: str) -> bool:
+    """`List<Object>` names a type. An element is written in one case."""
+    return (name if not name.isupper() else name.lower()) in _ELEMENTS or name.startswith(_DIALECTS)
+
+
+def _is_markup(tag: re.Match[str], is_closed: bool, *, among_html: bool) -> bool:
+    name, attributes = tag[2], tag[3]
+    has_values = "=" in attributes or attributes.endswith("/")
+    if not _is_element(name):
+        return among_html and ("-" in name or ":" in name) and (is_closed or has_values)
+    if is_closed or has_values:
+        return True
+    after_a_name = tag.string[tag.start() - 1 : tag.start()].isalnum()
+    return name.lower() in _NEED_NO_END and not attributes.strip() and not (name == "P" and after_a_name)
+
+
+def _without_comments(text: str) -> str:
+    pieces, done = [], 0
+    while (start := text.find("<!--", done)) >= 0 and (end := text.find("-->", start)) >= 0:
+        pieces.append(text[done:start])
+        done = end + 3
+    return " ".join([*pieces, text[done:]])

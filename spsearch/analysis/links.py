@@ -1,0 +1,50 @@
+"""Links, images and macros in Markdown, reStructuredText, wikis and forums. A link keeps its label."""
+
+import re
+from functools import cache
+
+_URL = r"(?:[a-z][a-z0-9+.-]{1,20}://|mailto:)"
+_PATH = rf"(?:{_URL}|\.{{0,2}}/|#)"
+_LABEL = r"(?:[^\[\]]|\[[^\[\]]*+\]){0,1000}+"
+_TITLE = r"""(?:\s++(?:"[^"\n]*+"|'[^'\n]*+'))?"""
+_TARGET = rf"\(\s*+(?:<[^<>\n]*+>|(?:[^\s()]|\([^\s()]*+\))*+){_TITLE}\s*+\)"
+_APART = r"(?<![A-Za-z0-9_\])])"  # `handlers[i](event)` and `cells[row][column]` are code.
+_PICTURE = r"\.(?i:png|jpe?g|gif|svg|webp|bmp)"
+
+# A sign that a text must hold for the rule to apply, its pattern, and what replaces a match.
+_RULES = (
+    # Markdown, with Obsidian's links and Hugo's shortcodes.
+    ("![", rf"!\[\[[^\[\]\n]*+\]\]|!\[{_LABEL}\](?:{_TARGET}|\[[^\[\]\n]*+\])", " "),
+    ("](", rf"{_APART}\[({_LABEL})\]{_TARGET}", r"\1"),
+    ("](", rf"\[({_LABEL})\](?=\({_PATH}){_TARGET}", r" \1 "),
+    ("]:", rf"{_APART}\[([^\[\]]{{1,300}}+)\]\[[\w .-]{{1,50}}\](?![\[(])", r"\1"),
+    ("]:", rf"^ {{0,3}}\[[^\[\]^\n]++\]:[ \t]*+<?(?:{_PATH}|\S{{1,200}}\.md\b)\S*+{_TITLE}[ \t\r]*+$", ""),
+    ("[[", r"\[\[[^\[\]|\n]++\|([^\[\]|\n]++)\]\]", r"\1"),
+    ("{{<", r"\{\{<[^{}]*+\}\}", " "),
+    # Markdown, reStructuredText, mail and Slack put a link's target in angle brackets.
+    ("<", rf"<{_URL}[^\s<>|]*+(?:\|([^<>\n]*+))?>", r" \1 "),
+    (".. ", r"^[ \t]*+\.\. (?:_[^:\n]++:|(?:image|figure)::) .*+$", ""),
+    # Jira's and Confluence's wiki markup.
+    ("[", rf"\[(?:([^\[\]|\n]*+)\|)?{_URL}[^\[\]\s|]*+(?:\|[\w-]++)?\]", r" \1 "),
+    ("[~", r"\[~accountid:[\w:-]++\]", " "),
+    ("!", rf"!(?<!\w!)[^\s!][^!|\n]{{0,300}}?{_PICTURE}(?:\|[^!\n]*+)?!", " "),
+    ("{color}", r"\{color(?::[^{}\n]*+)?\}", ""),
+    ("{panel}", r"\{panel(?::(?:[^{}\n]{0,200}?title=([^{}|\n]*+))?[^{}\n]*+)?\}", r" \1 "),
+    ("{quote}", r"\{quote\}", " "),
+    ("h", r"(?:\A|\n)h[1-6]\. ", "\n"),
+    # BBCode.
+    ("[/img]", r"\[img\b[^\[\]]*+\][^\[\]]*+\[/img\]", " "),
+    ("[/", r"(?i)\[/?(?:url|quote|color|size|b|i|u)(?:=[^\[\]\n]*+)?\]", " "),
+)
+
+
+def without_links(text: str) -> str:
+    for sign, pattern, replacement in _RULES:
+        if sign in text:
+            text = _compiled(pattern).sub(replacement, text)
+    return text
+
+
+@cache
+def _compiled(pattern: str) -> re.Pattern[str]:
+    return re.compile(pattern, re.M)

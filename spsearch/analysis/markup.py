@@ -1,0 +1,66 @@
+"""Leaves of a text only what a reader would see: no HTML, link targets, images or front matter.
+
+Signs such as * and # need no care, since they are never part of a word. An index holds counts that were
+made by these rules, so a change to them needs a new setting.
+"""
+
+import re
+
+import orjson
+
+from spsearch.analysis.html import without_entities, without_tags
+from spsearch.analysis.links import without_links
+from spsearch.model.front_matter import split_front_matter
+from spsearch.model.rich_text import is_tree, tree_text
+
+_STARTS = ("---", "+++", ".. ", "h1. ", "h2. ", "h3. ", "h4. ")
+_LINE_STARTS = re.compile(r"\n(?:h[1-6]\. |\.\. |~~~)")
+_EMBEDDED = re.compile(r"data:[\w.+-]++/[\w.+-]++(?:;[\w=.-]++){0,4}?;base64,[\w+/=%-]*+", re.A)
+_COLOUR = re.compile(r"\x1b\[[0-9;?]*+[A-Za-z]")
+# Blocks and spans of code, in Markdown and in Jira.
+_CODE = re.compile(
+    r"^[ \t>]*+(?P<fence>`{3,}+|~{3,}+)[\w+#.-]*+(?P<block>[^`\n]*+\n(?s:.*?))(?:^[ \t>]*+(?P=fence)|\Z)"
+    r"|\{(?P<macro>code|noformat)(?::[^{}\n]*+)?\}(?P<wiki>(?s:.*?))(?:\{(?P=macro)\}|\Z)"
+    r"|(?P<ticks>`{1,3}+)(?P<span>[^`\n]++)(?P=ticks)",
+    re.M,
+)
+_HELD = re.compile("\0([0-9]+)\0")
+
+
+def visible(text: str) -> str:
+    if not _may_have_markup(text):
+        return text
+    text = _stored_tree(text) or split_front_matter(text)[1]
+    text = _COLOUR.sub("", _EMBEDDED.sub(" ", text.replace("\0", " ")))
+    code: list[str] = []
+
+    def hold(found: re.Match[str]) -> str:
+        """Code keeps every word, so a number stands in for it meanwhile."""
+        code.append(found["block"] or found["wiki"] or found["span"] or "")
+        return f"\0{len(code) - 1}\0"
+
+    if "`" in text or "~~~" in text or "{code" in text or "{noformat" in text:
+        text = _CODE.sub(hold, text)
+    text = without_entities(without_links(without_tags(text) if "<" in text else text))
+    return _HELD.sub(lambda found: f" {code[int(found[1])]} ", text) if code else text
+
+
+def _may_have_markup(text: str) -> bool:
+    """A search for one character takes a few nanoseconds a line, so plain text costs next to nothing."""
+    return (
+        any(map(text.__contains__, "<[&{!`"))
+        or text.startswith(_STARTS)
+        or (";" in text and ";base64," in text)
+        or ("\n" in text and _LINE_STARTS.search(text) is not None)
+    )
+
+
+def _stored_tree(text: str) -> str | None:
+    """A table or a database keeps a tree of rich text as a string of JSON."""
+    if not text.startswith('{"'):
+        return None
+    try:
+        value = orjson.loads(text)
+        return tree_text(value) if is_tree(value) else None
+    except (orjson.JSONDecodeError, RecursionError):
+        return None

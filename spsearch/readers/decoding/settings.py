@@ -1,0 +1,40 @@
+"""The choices that a user can make about reading."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from spsearch.errors import UsageError
+from spsearch.readers.decoding.encodings import text_encoding
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    """How to read. None leaves the choice to the reader."""
+
+    text_fields: tuple[str, ...] = ()
+    id_field: str = "id"
+    id_is_named: bool = False
+    label_field: str = "label"
+    format: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    header_row: int | None = None
+    sheet: str | None = None
+    records: str | None = None
+    notify: Callable[[str], object] = field(default=lambda _message: None, repr=False)
+
+    @property
+    def text_field(self) -> str:
+        """Where a format without field names puts its text: not in a title, if there is another field."""
+        bodies = (name for name in self.text_fields if name.casefold() not in ("title", "subject", "summary"))
+        return next(bodies, self.text_fields[0] if self.text_fields else "text")
+
+    def __post_init__(self) -> None:
+        if self.encoding is not None and text_encoding(self.encoding) is None:
+            raise UsageError(f"There is no encoding {self.encoding!r}. Give one such as utf-8 or cp1252.")
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
+            raise UsageError(f"{self.delimiter!r} cannot be a delimiter. Give one character, or tab.")
+        if self.header_row is not None and self.header_row < 0:
+            raise UsageError(f"There is no row {self.header_row}. Count from 1, or give 0 for no header.")
+        if self.id_field in self.text_fields:
+            raise UsageError(f"{self.id_field!r} cannot be both the id and the text. Name another field.")

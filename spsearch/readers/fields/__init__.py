@@ -1,0 +1,1 @@
+"""Which fields of a record are its text and its id, and whether an index would take it."""

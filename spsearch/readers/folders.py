@@ -1,0 +1,104 @@
+"""The files in a folder, less what is hidden, ignored by git, or excluded."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from spsearch.errors import UsageError
+from spsearch.readers.decoding.source import unreadable
+
+Rules = tuple[tuple[str, int, Any], ...]
+"""For each set of patterns, outermost first: what to put before a path, what to cut from it, and the set."""
+
+_LEFT_OUT = frozenset({"node_modules", "__MACOSX", "__pycache__"})
+# A folder with one of these in it is an index or a Python environment.
+_NOT_DOCUMENTS = frozenset({"index.sqlite", "pyvenv.cfg"})
+
+
+class Walk:
+    """Yields each file's path below the root, and whether it is a regular file, alike on every system."""
+
+    def __init__(self, root: str, exclude: Sequence[str]) -> None:
+        self._root = root
+        self._excluded = _patterns(exclude, strict=True) if exclude else None
+        self.ignored: list[str] = []
+        """The files and folders that a .gitignore names."""
+
+    def __iter__(self) -> Iterator[tuple[str, bool]]:
+        return self._below("", _inherited(Path(self._root).resolve()))
+
+    def _below(self, folder: str, rules: Rules) -> Iterator[tuple[str, bool]]:
+        here = Path(self._root, folder)
+        try:
+            with os.scandir(here) as found:
+                entries = {entry.name: entry for entry in found}
+        except OSError as error:
+            raise unreadable(error.filename, error) from error
+        if folder and not _NOT_DOCUMENTS.isdisjoint(entries):
+            return
+        if ".gitignore" in entries:
+            rules = (*rules, ("", len(folder), _gitignore(here)))
+        inner = []
+        for name in sorted(entries):
+            is_folder = entries[name].is_dir(follow_symlinks=False)
+            path = f"{folder}{name}/" if is_folder else folder + name
+            if name.startswith(".") or name in _LEFT_OUT or self._is_excluded(path):
+                continue
+            if rules and _is_ignored(path, rules):
+                self.ignored.append(path)
+            elif is_folder:
+                inner.append(path)
+            else:  # A broken link counts as a file, so that reading it says what is wrong.
+                yield path, entries[name].is_file() or not (here / name).exists()
+        for path in inner:
+            yield from self._below(path, rules)
+
+    def _is_excluded(self, path: str) -> bool:
+        """A pattern may start from the folder, or with the folder as it was typed."""
+        if self._excluded is None:
+            return False
+        matches = self._excluded.match_file
+        return bool(matches(path) or matches(f"{self._root}/{path}") > matches(f"{self._root}/"))
+
+
+def _is_ignored(path: str, rules: Rules) -> bool:
+    """The nearest .gitignore that has an opinion wins."""
+    for prefix, cut, patterns in reversed(rules):
+        if (verdict := patterns.check_file(prefix + path[cut:]).include) is not None:
+            return bool(verdict)
+    return False
+
+
+def _inherited(root: Path) -> Rules:
+    """Return the rules of the repository around a folder, unless they ignore the folder itself."""
+    rules = []
+    for parent in (root, *root.parents):
+        if parent != root and (parent / ".gitignore").is_file():
+            rules.append((f"{root.relative_to(parent).as_posix()}/", 0, _gitignore(parent)))
+        if (parent / ".git").exists():
+            return () if _is_ignored("", tuple(rules[::-1])) else tuple(rules[::-1])
+    return ()
+
+
+def _gitignore(folder: Path) -> Any:
+    path = folder / ".gitignore"
+    try:
+        return _patterns(path.read_text("utf-8-sig", "replace").splitlines(), strict=False)
+    except OSError as error:
+        raise unreadable(str(path), error) from error
+
+
+def _patterns(lines: Sequence[str], *, strict: bool) -> Any:
+    from pathspec import GitIgnoreSpec
+
+    valid = []
+    for line in lines:
+        with suppress(ValueError):  # git passes over a pattern that makes no sense.
+            GitIgnoreSpec.from_lines([line])
+            valid.append(line.removeprefix(".") if strict and line.startswith("./") else line)
+            continue
+        if strict:
+            raise UsageError(f"--exclude {line!r} is not a pattern. Give one such as drafts/ or '*.txt'.")
+    return GitIgnoreSpec.from_lines(valid)

@@ -1,0 +1,1 @@
+"""Text to records: a parser for each format. `detection` has the table of them."""
