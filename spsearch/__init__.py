@@ -12,6 +12,7 @@ from spsearch.errors import (
     UnreachableError,
     UsageError,
 )
+from spsearch.index.files.loaded import Loaded
 from spsearch.index.index import Index
 from spsearch.index.jobs import Classification, Duplicate
 from spsearch.index.targets import attach, create, open, plan_attach
@@ -31,6 +32,7 @@ __all__ = [
     "Index",
     "Info",
     "InputError",
+    "Loaded",
     "NotFoundError",
     "Part",
     "Result",

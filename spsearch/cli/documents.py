@@ -1,31 +1,32 @@
-"""`spsearch index` and `spsearch delete`."""
+"""`spsearch index`, `get`, `export` and `delete`."""
 
-from collections.abc import Iterator
+import itertools
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from spsearch.cli.options import AsJson, ConnectionOptions, OwnMeasure, Target
-from spsearch.cli.output import notify, print_json, progress_bar, say
+from spsearch.cli.options import AsJson, ConnectionOptions, OwnMeasure, Target, Where, parse_where
+from spsearch.cli.output import notify, print_json, progress_bar, say, write_rows
 from spsearch.cli.reading import ReadOptions
 from spsearch.errors import NotFoundError, UsageError
 from spsearch.index import targets
+from spsearch.index.files.loaded import Loaded
 from spsearch.index.index import Index
-from spsearch.model.documents import Document
-from spsearch.model.settings import weighted_fields
+from spsearch.model.settings import Settings, weighted_fields
 from spsearch.model.wording import counted
 from spsearch.readers import Reader
 
 _NEW = "For a new index"
+_NONE_PASSES = "warning: No document passes the filter. Check the names and the values."
 
 
 def index(
     target: Target,
     files: Annotated[
-        list[Path], typer.Argument(help="Files or folders; - is standard input.", metavar="FILE")
-    ],
+        list[Path] | None, typer.Argument(help="Files or folders; - is standard input.", metavar="FILE")
+    ] = None,
     *,
     analyzer: Annotated[
         str | None,
@@ -37,73 +38,143 @@ def index(
     no_text: Annotated[bool, typer.Option("--no-text", help="Keep no text.", rich_help_panel=_NEW)] = False,
     shards: Annotated[int | None, typer.Option(help="Shards on a server.", rich_help_panel=_NEW)] = None,
     measure: OwnMeasure = None,
+    prune: Annotated[bool, typer.Option("--prune", help="Delete what has gone from these paths.")] = False,
+    keep_both: Annotated[
+        bool, typer.Option("--keep-both", help="Give a record a new id if a different record has its own.")
+    ] = False,
     as_json: AsJson = False,
     read: ReadOptions,
     server: ConnectionOptions,
 ) -> None:
-    """Add or replace documents, making the index if there is none."""
+    """Add or replace documents, making the index if there is none. Unchanged files are passed over."""
+    if not files:
+        _only_set_measure(target, measure, server, as_json)
+        return
+    if prune and all(str(file) == "-" for file in files):
+        raise UsageError("Standard input has no path to prune. Name a file or folder, or leave out --prune.")
     found = None
     with suppress(NotFoundError):
         found = server.open(target)
     if found is None:
         reader = read.reader(files, notify=notify)
-        found = targets.create(
-            target,
-            analyzer=analyzer or "standard",
-            text_fields=read.text_field or reader.text_fields,
-            measure=measure or "sp",
-            id_field=reader.id_field,
-            binary=binary,
-            keep_text=not no_text,
-            shards=shards,
-            connection=server.connection,
-        )
+        settings = _new_settings(reader, read, analyzer, binary, no_text, measure)
+        found = targets.create_with(target, settings, shards=shards, connection=server.connection)
     else:
         _check_same(found, read, analyzer, binary, no_text, shards)
-        settings = found.settings
-        named_id = None if settings.id_field == "id" else settings.id_field  # "id" may be made for the user.
-        reader = read.reader(files, text_fields=settings.text_fields, id_field=named_id, notify=notify)
+        reader = read.reader(files, into=found.settings, notify=notify)
     with found:
         if measure:
             found.set_measure(measure)
-        added = _add(found, reader)
-        if as_json:
-            print_json({"indexed": added, "skipped": reader.skipped, "documents": len(found)})
-        else:
-            skipped = f", skipped {counted(reader.skipped, 'bad record')}" if reader.skipped else ""
-            say(f"Indexed {counted(added, 'document')}{skipped}. {found.target} has {len(found):,}.")
+        with progress_bar("Indexing", fraction=lambda: reader.fraction) as advance:
+            loaded = found.load(reader, prune=prune, keep_both=keep_both, progress=advance)
+        _report(found, loaded, reader.skipped, as_json)
+
+
+def get(
+    target: Target,
+    ids: Annotated[list[str], typer.Argument(help="The documents to print.", metavar="ID")],
+    *,
+    _: Annotated[bool, typer.Option("--json", hidden=True)] = False,
+    server: ConnectionOptions,
+) -> None:
+    """Print stored documents as JSON, one on each line."""
+    with server.open(target) as found:
+        for id in ids:
+            print_json(found.get(id))
+
+
+def export(
+    target: Target,
+    *,
+    where: Where = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Write here, not to standard output."),
+    ] = None,
+    _: Annotated[bool, typer.Option("--json", hidden=True)] = False,
+    server: ConnectionOptions,
+) -> None:
+    """Write the documents as JSON Lines, which `index` reads back to the same scores."""
+    with server.open(target) as found:
+        wanted, written = parse_where(where), itertools.count()
+        documents = (each for each, _ in zip(found.export(wanted), written, strict=False))
+        write_rows(documents, (), output, as_json=True)
+        if not (count := next(written)) and wanted:
+            notify(_NONE_PASSES)
+        if output:
+            notify(f"Exported {counted(count, 'document')} to {output}.")
 
 
 def delete(
     target: Target,
-    ids: Annotated[list[str], typer.Argument(help="The documents to delete.", metavar="ID")],
+    ids: Annotated[list[str] | None, typer.Argument(help="The documents to delete.", metavar="ID")] = None,
     *,
+    where: Where = None,
     as_json: AsJson = False,
     server: ConnectionOptions,
 ) -> None:
-    """Delete documents by id."""
+    """Delete documents by id, or all that pass a filter."""
+    if bool(ids) == bool(where):
+        raise UsageError("delete takes either ids or --where. Give one of the two.")
     with server.open(target) as found:
-        deleted = found.delete(ids)
-        if absent := len(set(ids)) - deleted:
+        deleted = found.delete(ids) if ids else found.delete_where(parse_where(where))
+        if ids and (absent := len(set(ids)) - deleted):
             notify(f"warning: The index lacked {absent:,} of the ids.")
+        elif not deleted:
+            notify(_NONE_PASSES)
         if as_json:
             print_json({"deleted": deleted, "documents": len(found)})
         else:
             say(f"Deleted {counted(deleted, 'document')}. {found.target} has {len(found):,}.")
 
 
-def _add(found: Index, reader: Reader) -> int:
-    id_field = found.settings.id_field
+def _only_set_measure(target: str, measure: str | None, server: ConnectionOptions, as_json: bool) -> None:
+    if measure is None:
+        raise UsageError("There is nothing to read. Name a file, a folder, or - for standard input.")
+    with server.open(target) as found:
+        found.set_measure(measure)
+        if as_json:
+            print_json({"measure": measure})
+        else:
+            say(f"{found.target} now searches by {measure}.")
 
-    def documents() -> Iterator[Document]:
-        for document in reader:
-            if reader.id_field != id_field:
-                document[id_field] = document[reader.id_field]
-            yield document
-            advance(1)
 
-    with progress_bar("Indexing", fraction=lambda: reader.fraction) as advance:
-        return found.add(documents(), on_bad=reader.reject)
+def _new_settings(
+    reader: Reader, read: ReadOptions, analyzer: str | None, binary: bool, no_text: bool, measure: str | None
+) -> Settings:
+    """Flags come first, and then what an export says of its own index."""
+    base = reader.exported or Settings(strip_markup=True)
+    fields, weights = weighted_fields(read.text_field or (base.spelled_fields if reader.exported else ()))
+    return Settings(
+        analyzer or base.analyzer,
+        fields or reader.text_fields,
+        reader.id_field,
+        binary or base.binary,
+        base.keep_text and not no_text,
+        weights,
+        measure or base.measure,
+        strip_markup=base.strip_markup or bool(analyzer or read.text_field),
+    )
+
+
+def _report(found: Index, loaded: Loaded, skipped: int, as_json: bool) -> None:
+    if loaded.gone and not loaded.pruned:
+        notify(
+            f"The index has {counted(loaded.gone, 'document')} that these paths no longer give, "
+            f"such as {loaded.gone_example!r}. Pass --prune to delete what has gone."
+        )
+    if as_json:
+        rarer = {name: getattr(loaded, name) for name in ("gone", "pruned", "lost", "renamed")}
+        counts = {"indexed": loaded.indexed, "skipped": skipped, "documents": len(found)}
+        print_json(counts | {name: count for name, count in rarer.items() if count})
+        return
+    parts = (
+        f"Indexed {counted(loaded.indexed, 'document')}",
+        f" ({loaded.unchanged:,} unchanged)" if loaded.unchanged else "",
+        f", skipped {counted(skipped, 'bad record')}" if skipped else "",
+        f", pruned {loaded.pruned:,}" if loaded.pruned else "",
+    )
+    say(f"{''.join(parts)}. {found.target} has {len(found):,}.")
 
 
 def _check_same(

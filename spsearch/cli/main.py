@@ -13,7 +13,7 @@ import typer
 from spsearch.cli.attach import attach, detach
 from spsearch.cli.compare import compare
 from spsearch.cli.demo import demo
-from spsearch.cli.documents import delete, index
+from spsearch.cli.documents import delete, export, get, index
 from spsearch.cli.evaluate import evaluate
 from spsearch.cli.inspect import info, verify
 from spsearch.cli.jobs import classify, duplicates, neighbors
@@ -27,7 +27,7 @@ from spsearch.errors import Error, UsageError
 
 COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Start": [demo, node],
-    "Index and search": [index, like, delete, info, verify],
+    "Index and search": [index, like, get, export, delete, info, verify],
     "Use with your application's index": [attach, sync, detach, serve, clause],
     "Whole-index jobs": [neighbors, duplicates, classify],
     "Measure quality": [compare, evaluate],

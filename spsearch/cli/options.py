@@ -15,6 +15,7 @@ from spsearch.index import targets
 from spsearch.index.index import Index
 from spsearch.model.connection import Connection
 from spsearch.model.settings import MeasureName
+from spsearch.model.where import THOUSANDS
 
 Target = Annotated[str, typer.Argument(help="An index's URL, or a folder.", metavar="TARGET")]
 Url = Annotated[
@@ -109,6 +110,8 @@ def parse_where(given: Sequence[str] | None) -> dict[str, Any]:
 
 
 def _limit(value: str) -> str | int | float:
+    if THOUSANDS.fullmatch(value):  # The field's values will show how to read it.
+        return value
     for kind in (int, float):
         try:
             return kind(value)

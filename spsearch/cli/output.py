@@ -14,10 +14,6 @@ from pathlib import Path
 from typing import Any
 
 import orjson
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from spsearch.model.engine import Progress
 
@@ -49,6 +45,11 @@ def print_json(value: object) -> None:
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:
     """A column whose name ends in `>` is aligned right, and one that ends in `~` may be cut to fit."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for name in columns:
         heading = Text(printable(name.rstrip(">~")))
@@ -88,6 +89,7 @@ def progress_bar(
         yield lambda _: None
         return
     from rich import progress
+    from rich.console import Console
 
     columns = (
         progress.TextColumn("{task.description}", markup=False),

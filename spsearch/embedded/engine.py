@@ -6,7 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from sqlite3 import Connection
 
-from spsearch.embedded import search, tables
+from spsearch.embedded import origins, search, tables
+from spsearch.embedded.columns import EmbeddedColumns
 from spsearch.embedded.database import Database
 from spsearch.embedded.related.preparing import Preparer
 from spsearch.embedded.scoring import Scorer
@@ -34,12 +35,14 @@ class EmbeddedEngine:
             raise
         self.database, self._snapshots = database, Snapshots(database)
         self._related = Preparer(database.folder)
+        self.origins, self.columns = origins.EmbeddedOrigins(database), EmbeddedColumns(database)
 
     def write(self, records: Iterable[Record]) -> None:
-        rows = (tables.row(record, self.settings) for record in records)
-        for batch in batched(rows, _BATCH, size=_bytes, most_size=_BATCH_BYTES):
+        rows = ((tables.row(record, self.settings), record.id, record.origin) for record in records)
+        for batch in batched(rows, _BATCH, size=lambda each: _bytes(each[0]), most_size=_BATCH_BYTES):
             with self.database.writing() as connection:
-                tables.put(connection, batch, self.settings.text_fields)
+                tables.put(connection, [row for row, _, _ in batch], self.settings.text_fields)
+                origins.put(connection, {id: origin for _, id, origin in batch})
         self.merge_if_due()
 
     def delete(self, ids: Collection[str]) -> int:

@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from spsearch.analysis import analyzer_of
 from spsearch.errors import DriftWarning, InputError, NotFoundError, UsageError
 from spsearch.index import jobs
+from spsearch.index.files.export import exported
+from spsearch.index.files.loaded import Loaded
 from spsearch.index.query import Examples, Ids, Options, Query, Text, Texts, at_least, listed, listed_ids
 from spsearch.index.records import Records
 from spsearch.index.verify import Verification, verify
@@ -20,6 +22,9 @@ from spsearch.model.results import Info, Result, Synced
 from spsearch.model.search import Search
 from spsearch.model.settings import Settings, check_measure
 from spsearch.model.where import any_value, conditions
+
+if TYPE_CHECKING:
+    from spsearch.readers import Reader
 
 _NO_TERMS = Result((), reason="The example has no terms to search for.")
 
@@ -56,9 +61,32 @@ class Index:
         self.engine.write(stream)
         return stream.finish()
 
+    def load(
+        self,
+        reader: "Reader",
+        *,
+        prune: bool = False,
+        keep_both: bool = False,
+        progress: Progress | None = None,
+    ) -> Loaded:
+        """Add a reader's documents, remembering their files, so that the next run passes over the unchanged.
+
+        `prune` deletes what has gone from the reader's paths. Where different records share an id, the later
+        one wins with a warning, or with `keep_both` gets an id of its own.
+        """
+        from spsearch.index.files.load import Load  # It loads the readers, which a query does not need.
+
+        return Load(self.engine, reader, keep_both, progress).run(prune=prune)
+
     def delete(self, ids: Ids) -> int:
         """Delete documents by id, and return how many existed."""
         return self.engine.delete(set(listed_ids(ids)))
+
+    def delete_where(self, where: Mapping[str, Any]) -> int:
+        """Delete the documents that pass a filter, and return how many there were."""
+        if not where:
+            raise UsageError("The filter is empty, and would delete every document. Give a condition.")
+        return self.engine.delete({found.id for found in self._scan(where)})
 
     def set_measure(self, measure: str) -> None:
         """Store the measure that queries get when they name none."""
@@ -74,7 +102,11 @@ class Index:
 
     def documents(self, where: Mapping[str, Any] | None = None) -> Iterator[tuple[str, Document]]:
         """Stream the ids and documents, in the order of the ids."""
-        return ((found.id, found.document) for found in self.engine.scan(conditions(where)))
+        return ((found.id, found.document) for found in self._scan(where))
+
+    def export(self, where: Mapping[str, Any] | None = None) -> Iterator[Document]:
+        """Stream the documents, with what another index needs to give them the same scores."""
+        return exported(self._scan(where), self.settings)
 
     def like(self, *, id: Ids = None, text: Texts = None, k: int = 10, **options: Unpack[Options]) -> Result:
         """Return the `k` documents most like the examples, which may be any mix of ids and texts.
@@ -121,6 +153,7 @@ class Index:
     ) -> list[tuple[jobs.Duplicate, ...]]:
         """Return the groups of documents that are linked by a similarity of at least `min_similarity`."""
         run = partial(self._run, dropped=frozenset())
+        where = self._resolved(where)
         return jobs.duplicates(self.engine, run, min_similarity, self._measure(measure), where, progress)
 
     def classify(
@@ -208,7 +241,19 @@ class Index:
         return self.settings.measure if chosen is None else chosen
 
     def _query(self, k: int, options: Mapping[str, Any]) -> Query:
-        return Query(k, **{**options, "measure": self._measure(options.get("measure"))})
+        measure, where = self._measure(options.get("measure")), self._resolved(options.get("where"))
+        return Query(k, **{**options, "measure": measure, "where": where})
+
+    def _resolved(self, where: Any) -> Any:
+        """Make ranges compare what the values mean."""
+        if not isinstance(where, Mapping) or not any(isinstance(each, Mapping) for each in where.values()):
+            return where
+        from spsearch.index.ranges.resolve import resolved  # Its patterns take a while to compile.
+
+        return resolved(where, self.engine.columns)
+
+    def _scan(self, where: Mapping[str, Any] | None) -> Iterator[Record]:
+        return self.engine.scan(conditions(self._resolved(where)))
 
     def _run(self, query: Query, batch: Sequence[Examples], dropped: frozenset[str]) -> list[Result]:
         if query.filter is not None:

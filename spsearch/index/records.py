@@ -1,14 +1,15 @@
 """Checks the documents that a user gives, and makes records of them."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import orjson
 
-from spsearch.analysis import document_vector
+from spsearch.analysis import analyzer_of, document_vector
 from spsearch.errors import InputError, UsageError
 from spsearch.model.documents import (
+    EXPORTED,
     MAX_DEPTH,
     MAX_DOCUMENT_BYTES,
     Document,
@@ -18,7 +19,10 @@ from spsearch.model.documents import (
     values_at,
     without,
 )
+from spsearch.model.front_matter import as_written
 from spsearch.model.settings import Settings
+
+_COUNTING = ("analyzer", "text_fields", "weights", "binary")
 
 
 class Records:
@@ -30,33 +34,51 @@ class Records:
         settings: Settings,
         on_bad: Callable[[InputError], None] | None,
     ) -> None:
-        read = getattr(documents, "text_fields", settings.text_fields)  # As a `Reader` has them.
-        if not settings.attached and set(read).isdisjoint(settings.text_fields):
-            raise UsageError(
-                f"The reader's text is in {', '.join(read)}, and the index's in "
-                f"{', '.join(settings.text_fields)}. Create the index with text_fields=reader.text_fields."
-            )
+        check_fields(
+            getattr(documents, "text_fields", settings.text_fields), settings
+        )  # A `Reader` has them.
         self._documents = [documents] if isinstance(documents, Mapping) else documents
         self._settings, self._on_bad = settings, on_bad
         self._added = 0
         self._has_text = settings.attached  # There only the server knows which fields feed the text.
         self._stopped: BaseException | None = None
+        self._counted_alike = True
 
     def __iter__(self) -> Iterator[Record]:
         try:
             for given in self._documents:
                 try:
-                    made = record(given, self._settings)
+                    made = record(self._with_usable_counts(given), self._settings)
                 except InputError as error:
                     if self._on_bad is None:
                         raise
                     self._on_bad(error)
                     continue
                 self._added += 1
-                self._has_text = self._has_text or bool(texts_of(given, self._settings.text_fields))
+                self._has_text = self._has_text or bool(
+                    made.vector or texts_of(given, self._settings.text_fields)
+                )
                 yield made
         except (Exception, KeyboardInterrupt) as error:
             self._stopped = error
+
+    def _with_usable_counts(self, given: Any) -> Any:
+        """An export's counts hold only for an index that counts as its own did. Another needs the text."""
+        if type(given) is not dict or not isinstance(exported := given.get(EXPORTED), dict):
+            return given
+        if isinstance(theirs := exported.get("settings"), dict):
+            ours = self._settings.to_json()
+            self._counted_alike = all(
+                (theirs.get(key) or None) == (ours.get(key) or None) for key in _COUNTING
+            )
+        if self._counted_alike:
+            return given
+        if exported.get("counts") and not texts_of(given, self._settings.text_fields):
+            raise UsageError(
+                "The export has term counts in place of text, and this index counts in another way. "
+                "Name a new index, and give no --analyzer, --binary or --text-field."
+            )
+        return given | {EXPORTED: {}}
 
     def finish(self) -> int:
         """Raise what stopped the stream, or else return how many records it gave."""
@@ -75,6 +97,14 @@ class Records:
         return added
 
 
+def check_fields(read: Sequence[str], settings: Settings) -> None:
+    if not settings.attached and set(read).isdisjoint(settings.text_fields):
+        raise UsageError(
+            f"The reader's text is in {', '.join(read)}, and the index's in "
+            f"{', '.join(settings.text_fields)}. Create the index with text_fields=reader.text_fields."
+        )
+
+
 def record(given: Any, settings: Settings) -> Record:
     """With no analyzer, as on an attached index, the engine fills in the vector."""
     if not isinstance(given, Mapping):
@@ -86,12 +116,22 @@ def record(given: Any, settings: Settings) -> Record:
             f"(its fields are {', '.join(map(str, given)):.200}). Give every document one id there."
         )
     id = as_id(ids[0])
+    if not settings.strip_markup:
+        given = {name: as_written(value) for name, value in given.items()}
     try:
         document = _as_json({**given, settings.id_field: id} if settings.id_field in given else dict(given))
-        vector = document_vector(document, settings)
+        counts, analyzer = _take_exported_counts(document), analyzer_of(settings)
+        # An export's counts have their weights in them already.
+        has_counts = isinstance(counts, dict)
+        vector = analyzer.vector([counts]) if analyzer and has_counts else document_vector(document, settings)
     except InputError as error:
         raise InputError(f"Document {id!r}: {error}") from None
     return Record(id, document if settings.keep_text else without(document, settings.text_fields), vector)
+
+
+def _take_exported_counts(document: Document) -> Any:
+    exported = document.pop(EXPORTED) if isinstance(document.get(EXPORTED), dict) else {}
+    return exported.get("counts")
 
 
 def _as_json(given: dict[str, Any]) -> Document:

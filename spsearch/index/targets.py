@@ -44,9 +44,21 @@ def create(
     A text field may have a weight, as in `title^3`. `measure` is for queries that name none.
     `client` is your own opensearch-py client; the target may then be just the index's name.
     """
-    Analyzer(analyzer)  # Refuse an unknown name before anything is made.
     fields, weights = weighted_fields(listed(text_fields))
     settings = Settings(analyzer, fields, id_field, binary, keep_text, weights, measure, strip_markup=True)
+    return create_with(target, settings, shards=shards, client=client, connection=connection)
+
+
+def create_with(
+    target: Target,
+    settings: Settings,
+    *,
+    shards: int | None = None,
+    client: Any = None,
+    connection: Connection | None = None,
+) -> Index:
+    """Make an index with exactly these settings, such as those of an export."""
+    Analyzer(str(settings.analyzer))  # Refuse an unknown name before anything is made.
     shards = 1 if shards is None else at_least(1, "shards", shards)
     if is_server(target, client):
         from spsearch import opensearch

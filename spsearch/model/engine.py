@@ -3,7 +3,9 @@
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Protocol, runtime_checkable
 
+from spsearch.model.columns import Columns
 from spsearch.model.documents import Record, TermVector
+from spsearch.model.origins import Origins
 from spsearch.model.results import Info, Synced
 from spsearch.model.search import Ranking, Search
 from spsearch.model.settings import Settings
@@ -21,6 +23,12 @@ class Engine(Protocol):
 
     @property
     def settings(self) -> Settings: ...
+
+    @property
+    def origins(self) -> Origins: ...
+
+    @property
+    def columns(self) -> Columns: ...
 
     def write(self, records: Iterable[Record]) -> None:
         """Add or replace by id, the last one winning. They are durable and searchable on return."""

@@ -19,8 +19,10 @@ from spsearch.errors import UsageError
 
 Scalar = str | int | float | bool
 
-_OPERATORS = ("gt", "gte", "lt", "lte")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+OPERATORS = ("gt", "gte", "lt", "lte")
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}", re.ASCII)
+"""A number such as 1.300, which is over a thousand where the decimal mark is a comma."""
 # Longer paths and values end in a hash. That keeps a tag far below a server's 32,766 bytes a term.
 _LONGEST = 200
 # What follows the path, and says which kind of value comes next.
@@ -79,7 +81,7 @@ def tags_of(document: Mapping[str, Any], text_fields: Sequence[str]) -> list[str
     tags: dict[str, None] = {}
     for path, value in _leaves(document.items(), "", text_fields):
         tags[_text_tag(path, value)] = None
-        if _NUMBER.fullmatch(value) if isinstance(value, str) else not isinstance(value, bool):
+        if NUMBER.fullmatch(value) if isinstance(value, str) else not isinstance(value, bool):
             tags[_number_tag(path, float(value))] = None
     return list(tags)
 
@@ -99,18 +101,18 @@ def _leaves(items: Iterable[tuple[str, Any]], prefix: str, skip: Sequence[str]) 
 
 def _condition(field: str, wanted: Any) -> Condition:
     if isinstance(wanted, list | tuple | set | frozenset):
-        return OneOf(field, tuple(_scalar(field, value) for value in wanted))
+        return OneOf(field, tuple(as_scalar(field, value) for value in wanted))
     if not isinstance(wanted, Mapping):
-        return OneOf(field, (_scalar(field, wanted),))
-    if not wanted or not set(wanted) <= set(_OPERATORS):
+        return OneOf(field, (as_scalar(field, wanted),))
+    if not wanted or not set(wanted) <= set(OPERATORS):
         raise UsageError(f"The range on {field!r} is {wanted!r:.60}. Use the keys gt, gte, lt and lte.")
-    limits = tuple((operator, _scalar(field, value)) for operator, value in wanted.items())
+    limits = tuple((operator, as_scalar(field, value)) for operator, value in wanted.items())
     if len({isinstance(value, str) for _, value in limits}) > 1:
         raise UsageError(f"The range on {field!r} mixes text and numbers. Give both limits as one kind.")
     return Range(field, limits)
 
 
-def _scalar(field: str, value: Any) -> Scalar:
+def as_scalar(field: str, value: Any) -> Scalar:
     if isinstance(value, datetime.date):
         return value.isoformat()
     if getattr(value, "shape", None) == ():  # A NumPy scalar.
@@ -120,12 +122,14 @@ def _scalar(field: str, value: Any) -> Scalar:
     raise UsageError(f"{field!r} cannot be compared with {value!r:.60}. Give text, a number or a boolean.")
 
 
-def _text_tag(path: str, value: Scalar) -> str:
+def as_text(value: Scalar) -> str:
     if isinstance(value, bool):
-        value = "true" if value else "false"
-    elif isinstance(value, float) and value.is_integer():
-        value = int(value)
-    return _shorten(path) + _TEXT + _shorten(str(value))
+        return "true" if value else "false"
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
+def _text_tag(path: str, value: Scalar) -> str:
+    return _shorten(path) + _TEXT + _shorten(value if type(value) is str else as_text(value))
 
 
 def _number_tag(path: str, value: float) -> str:

@@ -30,6 +30,8 @@ from spsearch.opensearch.query.plan import Plan
 from spsearch.opensearch.query.related import searching as related
 from spsearch.opensearch.query.related.landmarks import Sampler
 from spsearch.opensearch.storage import histograms
+from spsearch.opensearch.storage.columns import ServerColumns
+from spsearch.opensearch.storage.origins import ServerOrigins
 from spsearch.opensearch.storage.own_fields import HAS_VECTOR, ID, document_of, entry_of, record_of
 from spsearch.opensearch.storage.state import read_state
 from spsearch.opensearch.storage.terms import count_terms, count_texts
@@ -79,6 +81,14 @@ class OpenSearchEngine:
     @property
     def settings(self) -> Settings:
         return self.view.settings
+
+    @property
+    def origins(self) -> ServerOrigins:
+        return ServerOrigins(self.view)
+
+    @property
+    def columns(self) -> ServerColumns:
+        return ServerColumns(self.view)
 
     @property
     def cached_terms(self) -> int:

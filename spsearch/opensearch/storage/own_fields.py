@@ -46,6 +46,8 @@ class Layout:
         own["stamp"] = self._stamp(record.id, record.document, tags)
         if not self._settings.attached:
             own["tags"] = tags
+        if record.origin:
+            own["origin"] = record.origin.spelled()
         return own, Entry(cells, digest)
 
     def is_current(self, hit: Json) -> bool:

@@ -125,7 +125,7 @@ def _for_attached(view: View, records: Iterable[Record]) -> Iterator[_Prepared]:
         documents = [{k: v for k, v in record.document.items() if k not in dropped} for record in batch]
         vectors = count_terms(view, documents, patience=WRITE_PATIENCE)
         for record, document, vector in zip(batch, documents, vectors, strict=True):
-            own, entry = layout.own_fields(Record(record.id, document, vector))
+            own, entry = layout.own_fields(replace(record, document=document, vector=vector))
             yield _Prepared(Change(record.id, orjson.dumps(document | {OWN_FIELD: own})), entry)
 
 

@@ -1,0 +1,72 @@
+"""Two tables that say which file each document came from. An index gets them with its first such document."""
+
+from collections.abc import Collection, Iterator, Mapping
+from sqlite3 import Connection
+
+from spsearch.embedded.database import Database
+from spsearch.model.batches import batched
+from spsearch.model.origins import Origin
+
+# The triggers keep them true whoever deletes or replaces a document, even a release that knows neither.
+_SCHEMA = (
+    """CREATE TABLE files (
+        number INTEGER PRIMARY KEY, path TEXT, depth INTEGER, stamp TEXT, UNIQUE (path, depth, stamp)
+    )""",
+    "CREATE TABLE origins (id BLOB PRIMARY KEY, file INTEGER, digest TEXT, total INTEGER) WITHOUT ROWID",
+    "CREATE INDEX origins_by_file ON origins (file)",
+    """CREATE TRIGGER forget_origin AFTER DELETE ON documents BEGIN
+        DELETE FROM origins WHERE id = old.id;
+    END""",
+    """CREATE TRIGGER forget_file AFTER DELETE ON origins BEGIN
+        DELETE FROM files WHERE number = old.file
+            AND NOT EXISTS (SELECT 1 FROM origins WHERE file = old.file);
+    END""",
+)
+_SELECT = (
+    "SELECT CAST(id AS TEXT), path, depth, stamp, digest, total FROM files JOIN origins ON file = number"
+)
+_PARAMETERS = 900  # SQLite before 3.32 takes 999 in a statement.
+
+
+class EmbeddedOrigins:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def prepare(self) -> None:
+        """Nothing to do: `put` makes the tables."""
+
+    def at(self, path: str) -> Iterator[tuple[str, Origin]]:
+        below = path.rstrip("/")
+        with self._database.reading() as connection:
+            if _exist(connection):
+                query = f"{_SELECT} WHERE path = ? OR (path > ? AND path < ?)"  # 0 follows / in ASCII.
+                for row in connection.execute(query, (path, f"{below}/", f"{below}0")):
+                    yield row[0], Origin._make(row[1:])
+
+    def of(self, ids: Collection[str]) -> dict[str, Origin]:
+        found: dict[str, Origin] = {}
+        with self._database.reading() as connection:
+            for batch in batched(map(str.encode, ids), _PARAMETERS) if _exist(connection) else ():
+                rows = connection.execute(f"{_SELECT} WHERE id IN ({','.join('?' * len(batch))})", batch)
+                found |= {row[0]: Origin._make(row[1:]) for row in rows}
+        return found
+
+
+def put(connection: Connection, origins: Mapping[str, Origin | None]) -> None:
+    """Record the origins of documents that this transaction has just written."""
+    known = [(id.encode(), origin) for id, origin in origins.items() if origin]
+    if not known:
+        return
+    for statement in () if _exist(connection) else _SCHEMA:
+        connection.execute(statement)
+    numbers = {}
+    for file in dict.fromkeys(origin[:3] for _, origin in known):
+        connection.execute("INSERT OR IGNORE INTO files VALUES (NULL, ?, ?, ?)", file)
+        query = "SELECT number FROM files WHERE (path, depth, stamp) = (?, ?, ?)"
+        numbers[file] = connection.execute(query, file).fetchone()[0]
+    rows = [(id, numbers[origin[:3]], origin.digest, origin.total) for id, origin in known]
+    connection.executemany("INSERT INTO origins VALUES (?, ?, ?, ?)", rows)
+
+
+def _exist(connection: Connection) -> bool:
+    return connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'origins'").fetchone() is not None

@@ -1,0 +1,92 @@
+"""Which record has which id in one run, and what became of the records that wanted the same."""
+
+import sqlite3
+import warnings
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from spsearch.index.files.paths import PIPE, alias_mark, shown
+from spsearch.model.documents import MAX_ID_BYTES
+from spsearch.model.origins import Origin
+from spsearch.model.wording import counted
+
+_DIGEST = 10  # Characters that tell the records of one file and one id apart.
+
+
+class Claim(NamedTuple):
+    file: str
+    digest: str
+    place: str
+
+
+@dataclass(slots=True)
+class Tally:
+    count: int = 0
+    example: str = ""
+
+    def add(self, example: Callable[[], str]) -> None:
+        self.count, self.example = self.count + 1, self.example or example()
+
+
+class Claims:
+    def __init__(self) -> None:
+        # A nameless database moves to a temporary file as it grows, so memory does not grow with the input.
+        self._table = sqlite3.connect("", check_same_thread=False)
+        self._table.execute("CREATE TABLE claims (id TEXT PRIMARY KEY, file, digest, place) WITHOUT ROWID")
+        self.shared, self.replaced, self.renamed = Tally(), Tally(), Tally()
+
+    def get(self, id: str) -> Claim | None:
+        row = self._table.execute("SELECT file, digest, place FROM claims WHERE id = ?", (id,)).fetchone()
+        return Claim(row[0], row[1], row[2].decode()) if row else None
+
+    def take(self, id: str, claim: Claim) -> Claim | None:
+        """Give the id to a record, and return the one that had it."""
+        row = id, claim.file, claim.digest, claim.place.encode(errors="replace")
+        if self._table.execute("INSERT OR IGNORE INTO claims VALUES (?, ?, ?, ?)", row).rowcount:
+            return None
+        before = self.get(id)
+        self._table.execute("REPLACE INTO claims VALUES (?, ?, ?, ?)", row)
+        if before and before.digest != claim.digest:
+            self.shared.add(lambda: f"{id!r} in {before.place} and in {claim.place}")
+        return before
+
+    def free_id(self, id: str, claim: Claim, holder: Origin | None, aliases: Collection[str]) -> str:
+        """Return an id that costs no other record its own, and the same one in every run.
+
+        `holder` is the origin of the stored document with this id, and `aliases` are the file's earlier ones.
+        """
+        mark = alias_mark(claim.file)
+        room = MAX_ID_BYTES - len(mark.encode()) - _DIGEST - 1
+        alias = id.encode()[:room].decode(errors="ignore") + mark
+        rival = self.get(id) or holder
+        is_own = rival is not None and rival.file == claim.file != PIPE
+        is_free = rival is None or rival.digest == claim.digest or (rival is holder and is_own)
+        if is_free and (is_own or alias not in aliases):
+            return id
+        if claim.file == PIPE or ((rival := self.get(alias)) and rival.digest != claim.digest):
+            alias = f"{alias}-{claim.digest[:_DIGEST]}"
+        self.renamed.add(lambda: f"{alias!r} for {claim.place}")
+        return alias
+
+    def replace(self, id: str, holder: Origin) -> None:
+        self.replaced.add(lambda: f"{id!r} from {shown(holder.file)}")
+
+    def close(self) -> None:
+        """Say what happened, however the run ends."""
+        self._table.close()
+        messages = (
+            (
+                self.shared,
+                "Lost {} to a later one with the same id, such as {}. To keep both, pass --keep-both.",
+            ),
+            (
+                self.replaced,
+                "Replaced {} that another file gave with the same id, such as {}. "
+                "To keep both, index both files again with --keep-both.",
+            ),
+            (self.renamed, "Gave a new id to {} whose own was taken, such as {}."),
+        )
+        for tally, message in messages:
+            if tally.count:
+                warnings.warn(message.format(counted(tally.count, "record"), tally.example), stacklevel=5)

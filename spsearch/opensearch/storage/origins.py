@@ -1,0 +1,52 @@
+"""A document's origin, as one keyword among our own fields, so that it is written and deleted with it."""
+
+from collections.abc import Collection, Iterator
+
+from spsearch.cluster.clauses import any_of
+from spsearch.cluster.requests import PAGE, WRITE_PATIENCE
+from spsearch.cluster.wire import Json
+from spsearch.model.batches import batched
+from spsearch.model.origins import Origin
+from spsearch.model.settings import OWN_FIELD
+from spsearch.opensearch.storage.own_fields import ID
+from spsearch.opensearch.storage.view import View
+
+_FIELD = f"{OWN_FIELD}.origin"
+
+
+class ServerOrigins:
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self._is_mapped = _FIELD in view.mapping.fields
+
+    def prepare(self) -> None:
+        view = self._view
+        if not self._is_mapped:
+            body = {
+                "properties": {OWN_FIELD: {"dynamic": False, "properties": {"origin": {"type": "keyword"}}}}
+            }
+            view.cluster.request("PUT", f"/{view.index}/_mapping", body, patience=WRITE_PATIENCE)
+            self._is_mapped = True
+        view.cluster.refresh(view.index)  # A writer that crashed may have left documents unsearchable.
+
+    def at(self, path: str) -> Iterator[tuple[str, Origin]]:
+        # A space ends the path. Ranges, unlike prefixes, may be of any length.
+        below = path.rstrip("/")
+        limits = [{"gt": f"{path} ", "lt": f"{path}!"}, {"gt": f"{below}/", "lt": f"{below}0"}]
+        return self._find({"bool": {"should": [{"range": {_FIELD: each}} for each in limits]}})
+
+    def of(self, ids: Collection[str]) -> dict[str, Origin]:
+        queries = (
+            {"bool": {"filter": [any_of("_id", some), {"exists": {"field": _FIELD}}]}}
+            for some in batched(ids, PAGE - 1)
+        )
+        return {id: origin for query in queries for id, origin in self._find(query)}
+
+    def _find(self, query: Json) -> Iterator[tuple[str, Origin]]:
+        """The sort values say it all, so no document has to be loaded."""
+        view = self._view
+        body = {"query": query, "sort": [ID, _FIELD], "stored_fields": "_none_"}
+        for page in view.cluster.pages(view.index, body, patience=WRITE_PATIENCE) if self._is_mapped else ():
+            for id, spelled in (hit["sort"] for hit in page):
+                file, depth, stamp, digest, total = spelled.split(" ")
+                yield id, Origin(file, int(depth), stamp, digest, int(total))
