@@ -15,10 +15,10 @@ from spsearch.errors import (
 from spsearch.index.files.loaded import Loaded
 from spsearch.index.index import Index
 from spsearch.index.jobs import Classification, Duplicate
-from spsearch.index.targets import attach, create, open, plan_attach
+from spsearch.index.targets import attach, create, mirror, open, plan_attach
 from spsearch.index.verify import Verification
 from spsearch.model.connection import Connection
-from spsearch.model.results import Drift, Hit, Info, Part, Result, Synced
+from spsearch.model.results import Drift, Hit, Info, MirrorStatus, Part, Result, Synced
 from spsearch.model.settings import Settings
 
 __all__ = [
@@ -33,6 +33,7 @@ __all__ = [
     "Info",
     "InputError",
     "Loaded",
+    "MirrorStatus",
     "NotFoundError",
     "Part",
     "Result",
@@ -45,6 +46,7 @@ __all__ = [
     "Verification",
     "attach",
     "create",
+    "mirror",
     "open",
     "plan_attach",
     "sp_matrix",

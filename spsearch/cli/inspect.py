@@ -9,21 +9,24 @@ from rich.filesize import decimal
 from spsearch.cli.options import AsJson, ConnectionOptions, Measure, Target
 from spsearch.cli.output import print_json, print_table, progress_bar, say
 from spsearch.errors import StorageError
+from spsearch.index.targets import is_mirror
 from spsearch.index.verify import Verification
+from spsearch.model.wording import counted
 
 
 def info(target: Target, *, as_json: AsJson = False, server: ConnectionOptions) -> None:
-    """Show an index's size and settings, and whether its histograms have drifted."""
+    """Show an index's size and settings, and whether it has drifted or lags."""
     with server.open(target) as index:
         found = index.info()
-    settings = found.settings
+    settings, mirror = found.settings, found.mirror
+    attached = settings.attached and not mirror
     if as_json:
         flat = asdict(found)
-        print_json({**flat.pop("settings"), **flat, "attached": settings.attached})
+        print_json({**flat.pop("settings"), **flat, "attached": attached})
         return
     lines = {
         "index": found.target,
-        "engine": f"{found.engine}, format {found.format}" + (", attached" if settings.attached else ""),
+        "engine": f"{found.engine}, format {found.format}" + (", attached" if attached else ""),
         "documents": f"{found.documents:,}",
         "terms": f"{found.terms:,}",
         "disk": decimal(found.bytes),
@@ -32,10 +35,24 @@ def info(target: Target, *, as_json: AsJson = False, server: ConnectionOptions) 
         "id field": "_id" if settings.attached else settings.id_field,
         "counts": "binary" if settings.binary else "kept",
         "measure": settings.measure,
-        "drift": f"{found.drift}. Run spsearch sync." if found.drift else "none",
     }
+    if mirror:
+        lines |= {
+            "mirror of": mirror.source,
+            "indices": ", ".join(mirror.indices) or "none yet",
+            "state": mirror.state + ("" if mirror.state == "ready" else ". spsearch sync finishes it."),
+            "last synced": "never" if mirror.lag is None else f"{_span(mirror.lag)} ago",
+        }
+    else:
+        lines["drift"] = f"{found.drift}. Run spsearch sync." if found.drift else "none"
     for name, value in lines.items():
         say(f"{name:<12} {value}")
+
+
+def _span(seconds: float) -> str:
+    units = (("day", 86400), ("hour", 3600), ("minute", 60))
+    name, size = next((unit for unit in units if seconds >= 2 * unit[1]), ("second", 1))
+    return counted(round(seconds / size), name)
 
 
 def verify(
@@ -51,6 +68,8 @@ def verify(
     with server.open(target) as index, progress_bar("Reading twice", 2 * len(index)) as advance:
         found = index.verify(queries, seed=seed, measure=measure, progress=advance)
         remedy = "Run spsearch sync" if "://" in index.target else "Index the documents again"
+        if is_mirror(target):
+            remedy = "Delete the folder and mirror again"
     if as_json:
         print_json({"ok": found.ok, "largest_difference": found.largest_difference, **asdict(found)})
     else:

@@ -18,6 +18,7 @@ from spsearch.cli.evaluate import evaluate
 from spsearch.cli.inspect import info, verify
 from spsearch.cli.jobs import classify, duplicates, neighbors
 from spsearch.cli.like import clause, like
+from spsearch.cli.mirror import mirror
 from spsearch.cli.node import node
 from spsearch.cli.options import with_option_groups
 from spsearch.cli.output import notify, say
@@ -28,7 +29,7 @@ from spsearch.errors import Error, UsageError
 COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Start": [demo, node],
     "Index and search": [index, like, get, export, delete, info, verify],
-    "Use with your application's index": [attach, sync, detach, serve, clause],
+    "Use with your application's index": [mirror, attach, sync, detach, serve, clause],
     "Whole-index jobs": [neighbors, duplicates, classify],
     "Measure quality": [compare, evaluate],
 }

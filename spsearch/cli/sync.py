@@ -7,54 +7,76 @@ from typing import Annotated
 
 import typer
 
-from spsearch.cli.options import AsJson, ConnectionOptions, Url
+from spsearch.cli.options import AsJson, ConnectionOptions
 from spsearch.cli.output import notify, print_json, progress_bar, say
-from spsearch.errors import ServerError
+from spsearch.errors import Error, ServerError, UsageError
 from spsearch.index.index import Index
+from spsearch.index.targets import is_mirror, is_server
 from spsearch.model.results import Synced
 from spsearch.model.wording import counted
 
+_REFUSED = (401, 403)
+
 
 def sync(
-    url: Url,
+    url: Annotated[str, typer.Argument(help="A mirror's folder, or an index's URL.", metavar="TARGET")],
     *,
     watch: Annotated[bool, typer.Option("--watch", help="Keep doing so until stopped.")] = False,
     interval: Annotated[float, typer.Option(min=0.1, help="Seconds between looks, with --watch.")] = 2.0,
     as_json: AsJson = False,
     server: ConnectionOptions,
 ) -> None:
-    """Pick up what others added, changed or deleted, and recount the histograms."""
+    """Pick up what others added, changed or deleted on the cluster."""
+    mirror = is_mirror(url)
     with server.open(url) as index:
-        with progress_bar("Syncing") as advance:
-            synced = index.sync(progress=advance)
-        _report(synced, as_json)
-        if watch:
-            _watch(index, interval, as_json)
+        if not mirror and not is_server(url):
+            raise UsageError(f"{url} is a folder that follows no index. Give a mirror, or an index's URL.")
+        try:
+            with progress_bar("Syncing") as advance:
+                _report(index.sync(progress=advance), mirror, as_json)
+        except Error as error:
+            # A watcher may well start before its cluster does. But wrong credentials will not mend.
+            if not watch or isinstance(error, UsageError) or getattr(error, "status", None) in _REFUSED:
+                raise
+            _watch(index, interval, mirror, as_json, _complain(error, None))
+        else:
+            if watch:
+                _watch(index, interval, mirror, as_json, None)
 
 
-def _watch(index: Index, interval: float, as_json: bool) -> None:
+def _watch(index: Index, interval: float, mirror: bool, as_json: bool, complaint: str | None) -> None:
+    """It outlasts whatever the cluster's owners do, such as a restart, or an index that is gone a while."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that a write gives up its lease.
-    notify(f"Watching {index.target} every {interval:g} s. Ctrl-C stops.")
-    complaint = None
     try:
+        notify(f"Watching {index.target} every {interval:g} s. Ctrl-C stops.")
         while True:
             time.sleep(interval)
             try:
                 synced = index.sync(recount=False)
-            except ServerError as error:  # A watcher should outlast a cluster's restart.
-                if complaint != str(error):
-                    notify(f"warning: {error} Still watching.")
-                complaint = str(error)
+            except Error as error:
+                if mirror and not isinstance(error, ServerError) and not is_mirror(index.target):
+                    raise  # The folder itself was removed.
+                complaint = _complain(error, complaint)
                 continue
+            if complaint:
+                notify("In step again.")
             complaint = None
-            if synced.updated or synced.recounted:
-                _report(synced, as_json)
+            if synced.updated or synced.deleted or synced.recounted:
+                _report(synced, mirror, as_json)
     except KeyboardInterrupt:
         return
 
 
-def _report(synced: Synced, as_json: bool) -> None:
+def _complain(error: Error, last: str | None) -> str:
+    if str(error) != last:
+        notify(f"warning: {error} Still watching.")
+    return str(error)
+
+
+def _report(synced: Synced, mirror: bool, as_json: bool) -> None:
     if as_json:
-        print_json(asdict(synced))
+        print_json({name: value for name, value in asdict(synced).items() if mirror or name != "deleted"})
+    elif mirror:
+        say(f"Copied {counted(synced.updated, 'document')} and removed {synced.deleted:,}.")
     else:
         say(f"Updated {counted(synced.updated, 'term vector')}{' and recounted' * synced.recounted}.")

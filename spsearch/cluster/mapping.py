@@ -1,12 +1,14 @@
 """Questions about an index's mapping."""
 
 from collections.abc import Iterator
+from fnmatch import fnmatchcase
 
 from spsearch.cluster.wire import Json
 from spsearch.errors import NotFoundError, UsageError
 from spsearch.model.settings import is_own
 
 _TEXT_TYPES = ("text", "match_only_text", "search_as_you_type", "annotated_text")
+_TYPES_WITH_TERMS = (*_TEXT_TYPES, "keyword")  # What more_like_this reads.
 
 
 class Mapping:
@@ -14,10 +16,25 @@ class Mapping:
         self.index, self.raw = index, mappings
         self.fields = dict(_flatten(mappings, "", None))
         """By full path. Each also has `source`, its path in `_source`, and `nested` if it is in one."""
+        self._copied_to: dict[str, list[str]] = {}
+        for found in self.fields.values():
+            targets = found.get("copy_to", [])
+            for target in [targets] if isinstance(targets, str) else targets:
+                self._copied_to.setdefault(target, []).append(found["source"])
 
     @property
     def requires_routing(self) -> bool:
         return bool(self.raw.get("_routing", {}).get("required"))
+
+    @property
+    def has_source(self) -> bool:
+        return bool(self.raw.get("_source", {}).get("enabled", True))
+
+    @property
+    def required(self) -> list[str]:
+        """The field without which a data stream parses no document, if this is one."""
+        rule = self.raw.get("_data_stream_timestamp", {})
+        return [rule.get("timestamp_field", {}).get("name", "@timestamp")] if rule.get("enabled") else []
 
     def sources(self, text_field: str) -> list[str]:
         """Return the paths in `_source` that feed a text field: its own, and those copied to it."""
@@ -25,14 +42,37 @@ class Mapping:
         if found.get("type") not in _TEXT_TYPES:
             raise UsageError(
                 f"{text_field!r} in {self.index} has the type {found.get('type', 'object')}. "
-                f"Name a text field ({self._text_fields()})."
+                f"Name a text field ({self.text_fields()})."
             )
-        paths = [found["source"]]
-        for path, other in self.fields.items():
-            targets = other.get("copy_to", [])
-            if found["source"] in ([targets] if isinstance(targets, str) else targets):
-                paths.append(self._field(path)["source"])
-        return paths
+        return self.feeds(text_field)
+
+    def feeds(self, name: str) -> list[str]:
+        """As `sources`, for a field of any type. One that is not mapped has only its own path."""
+        own = self.fields.get(self.resolved(name), {}).get("source", name)
+        return [own, *self._copied_to.get(own, ())]
+
+    def resolved(self, name: str) -> str:
+        """Return the field that a field alias stands for, or else the same name."""
+        found = self.fields.get(name, {})
+        return str(found["path"]) if found.get("type") == "alias" else name
+
+    def readable(self, name: str) -> bool:
+        """Whether the server has terms for the field, outside any nested document."""
+        found = self.fields.get(self.resolved(name), {})
+        return found.get("type") in _TYPES_WITH_TERMS and not found["nested"] and found.get("index", True)
+
+    def in_source(self, name: str) -> bool:
+        """Whether `_source` keeps everything that feeds the field."""
+        rules = self.raw.get("_source", {})
+        return self.has_source and all(
+            _covers(rules.get("includes") or ["*"], path) and not _covers(rules.get("excludes", []), path)
+            for path in self.feeds(name)
+        )
+
+    def is_stored(self, name: str) -> bool:
+        """Whether the server can give a document's terms for the field without `_source`."""
+        found = self.fields.get(self.resolved(name), {})
+        return bool(found.get("store")) or found.get("term_vector", "no") != "no"
 
     def exact_field(self, name: str) -> str:
         """Return the field that compares whole values: this one, or the keyword under a text field."""
@@ -50,7 +90,7 @@ class Mapping:
     def _field(self, name: str) -> Json:
         if name not in self.fields:
             raise NotFoundError(
-                f"{self.index} has no field {name!r} (its text fields are {self._text_fields()}). "
+                f"{self.index} has no field {name!r} (its text fields are {self.text_fields()}). "
                 "Check the name."
             )
         found = self.fields[name]
@@ -61,9 +101,15 @@ class Mapping:
             )
         return self._field(found["path"]) if found.get("type") == "alias" else found
 
-    def _text_fields(self) -> str:
+    def text_fields(self) -> str:
+        """Some of their names, for a message."""
         names = [n for n, f in self.fields.items() if f.get("type") in _TEXT_TYPES and not is_own(n)]
         return ", ".join(names[:20]) or "none"
+
+
+def _covers(patterns: list[str], path: str) -> bool:
+    """A rule for an object holds for everything in it."""
+    return any(fnmatchcase(path, pattern) or fnmatchcase(path, f"{pattern}.*") for pattern in patterns)
 
 
 def _flatten(node: Json, prefix: str, nested: str | None) -> Iterator[tuple[str, Json]]:

@@ -1,7 +1,8 @@
 """What a name on a cluster leads to: an index, behind any alias, with its mapping and settings."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 
 from spsearch.cluster.mapping import Mapping
 from spsearch.cluster.requests import Cluster
@@ -33,6 +34,12 @@ class Description:
     options: Json
     """The server's settings under `index`."""
     alias_filter: Json | None
+    alias_routing: str | None = field(default=None, kw_only=True)
+    """The routing values to which an alias limits searches."""
+
+    @property
+    def uuid(self) -> str:
+        return str(self.options["uuid"])
 
     @property
     def shards(self) -> int:
@@ -40,8 +47,12 @@ class Description:
 
     @property
     def is_opensearch_3(self) -> bool:
-        """Whether OpenSearch 3 or later made it. Its versions are numbered from 2**27, a million a major."""
-        return int(self.options.get("version", {}).get("created", 0)) >= 2**27 + 3_000_000
+        return self.made_by_opensearch(3)
+
+    def made_by_opensearch(self, major: int, minor: int = 0) -> bool:
+        """Whether that version or a later one made it. They are numbered from 2**27, a million a major."""
+        created = int(self.options.get("version", {}).get("created", 0))
+        return created >= 2**27 + major * 1_000_000 + minor * 10_000
 
 
 def is_one_name(name: str) -> bool:
@@ -55,21 +66,53 @@ def index_name(name: str) -> str:
     return name
 
 
+def index_names(name: str) -> str:
+    """Accept what a search would: also a pattern, or a list with commas."""
+    parts = (part.removeprefix("-").replace("*", "x") for part in name.split(","))
+    if name != "_all" and (name.startswith("-") or not all(map(is_one_name, parts))):
+        raise UsageError(f"{name!r} names no indices. Give an index, an alias or a pattern, such as news-*.")
+    return name
+
+
 def describe(location: Location) -> Description:
-    found = location.cluster.request("GET", f"/{location.name}", allow=[404])
-    if not found:
-        raise NotFoundError(
-            f"There is no index {location.name!r} on {location.cluster.address}. "
-            "Check the name, or make it with spsearch index."
-        )
-    if not all(isinstance(entry, dict) and "mappings" in entry for entry in found.values()):
-        raise UsageError(f"{location} does not answer as an index. Check the URL.")
+    found = _entries(location, "Check the name, or make it with spsearch index.")
     index, entry = next(iter(found.items()))
     if len(found) > 1 or entry.get("data_stream"):
         raise UsageError(
             f"{location.name!r} stands for several indices or a data stream "
-            f"({', '.join(sorted(found)):.200}), and Sp counts terms in one. Name one index, or its alias."
+            f"({', '.join(sorted(found)):.200}), and Sp counts terms in one. "
+            "Name one index or its alias, or use spsearch mirror."
         )
-    alias_filter = entry["aliases"].get(location.name, {}).get("filter")
-    mapping = Mapping(index, entry["mappings"])
-    return Description(location.cluster, index, mapping, entry["settings"]["index"], alias_filter)
+    return _described(location, index, entry)
+
+
+def describe_all(location: Location) -> list[Description]:
+    """Every index that a search of the name would read, in the order of their names."""
+    found = _entries(location, "Check the name.")
+    return [_described(location, index, found[index]) for index in sorted(found)]
+
+
+def _entries(location: Location, remedy: str) -> Json:
+    found = location.cluster.request("GET", f"/{location.name}", allow=[404])
+    if not found:
+        raise NotFoundError(f"There is no index {location.name!r} on {location.cluster.address}. {remedy}")
+    if not all(isinstance(entry, dict) and "mappings" in entry for entry in found.values()):
+        raise UsageError(f"{location} does not answer as an index. Check the URL.")
+    return found
+
+
+def _described(location: Location, index: str, entry: Json) -> Description:
+    """A search sees what any of the names that lead to the index shows."""
+    parts = ["*"] if location.name == "_all" else location.name.replace("[", "[[]").split(",")
+    ways = {index: {}, **entry.get("aliases", {})}
+    taken = [way for name, way in ways.items() if any(fnmatchcase(name, part) for part in parts)] or [{}]
+    filters, routings = [way.get("filter") for way in taken], [way.get("search_routing") for way in taken]
+    either = filters[0] if len(filters) == 1 else {"bool": {"should": filters}}
+    return Description(
+        location.cluster,
+        index,
+        Mapping(index, entry["mappings"]),
+        entry["settings"]["index"],
+        either if all(filters) else None,
+        alias_routing=",".join(routings) if all(routings) else None,
+    )

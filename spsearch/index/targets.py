@@ -6,8 +6,11 @@ The engines are imported only when needed, since each brings a slow import that 
 import os
 import re
 from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from urllib.parse import unquote
 
 from spsearch.analysis import Analyzer
 from spsearch.errors import UsageError
@@ -19,11 +22,13 @@ from spsearch.model.settings import Settings, weighted_fields
 
 if TYPE_CHECKING:
     from spsearch.cluster.names import Location
+    from spsearch.cluster.requests import Cluster
 
 Target = str | os.PathLike[str]
 
 # A host and port, localhost, or a scheme that has lost a slash. One letter and a colon is a drive.
 _LIKE_A_URL = re.compile(r"[^/]{2,}:\d+(/|$)|(localhost|127\.0\.0\.1)/|https?:")
+_NAMED = re.compile(r"(?P<cluster>[^/]*://[^/]+/(.*/)?)?(?P<name>[^/?#@]+)/*")
 
 
 def create(
@@ -71,7 +76,11 @@ def create_with(
 
 
 def open(target: Target, *, client: Any = None, connection: Connection | None = None) -> Index:
-    """Open an index that `create` or `attach` made."""
+    """Open an index that `create`, `attach` or `mirror` made."""
+    if is_mirror(target):
+        from spsearch import mirroring
+
+        return Index(mirroring.open(Path(target), cluster=lambda to: _reach(to.address, client, connection)))
     if is_server(target, client):
         from spsearch import opensearch
 
@@ -79,6 +88,45 @@ def open(target: Target, *, client: Any = None, connection: Connection | None = 
     from spsearch import embedded
 
     return Index(embedded.open(Path(target)))
+
+
+def mirror(
+    url: str,
+    folder: Target,
+    text_fields: str | Iterable[str],
+    *,
+    analyzer: str | None = None,
+    binary: bool = False,
+    keep_text: bool = True,
+    measure: str | None = None,
+    progress: Progress | None = None,
+    client: Any = None,
+    connection: Connection | None = None,
+) -> Index:
+    """Copy an index, an alias or a pattern into a folder, by reading alone. Call it again to catch up.
+
+    Terms are counted by each field's own analyzer, unless one is named. With `keep_text=False` the folder
+    holds only ids and term vectors.
+    """
+    from spsearch import mirroring
+
+    if is_server(folder) or not is_server(url, client):
+        raise UsageError("A mirror is made from an index's URL into a folder. Give the URL, then the folder.")
+    if analyzer is not None:
+        Analyzer(analyzer)
+    fields, weights = weighted_fields(listed(text_fields))
+    own = "sp" if measure is None else measure
+    settings = Settings(analyzer, fields, "_id", binary, keep_text, weights, own, analyzer is not None)
+    location = _locate_several(url, client, connection)
+    with ExitStack() as unless_done:
+        unless_done.callback(location.cluster.close)
+        index = Index(mirroring.create(Path(folder), location, settings, owns_cluster=True))
+        unless_done.callback(index.close)
+        if measure is not None:
+            index.set_measure(measure)
+        index.sync(progress=progress)
+        unless_done.pop_all()
+    return index
 
 
 def attach(
@@ -133,10 +181,34 @@ def is_server(target: Target, client: Any = None) -> bool:
     return False
 
 
+def is_mirror(target: Target) -> bool:
+    # As `mirroring.is_mirror`, without the imports of two engines.
+    return isinstance(target, str | os.PathLike) and os.path.isfile(Path(target, "mirror.json"))  # noqa: PTH113
+
+
+def _reach(address: str, client: Any, connection: Connection | None) -> "Cluster":
+    from spsearch.cluster.connect import connect
+    from spsearch.cluster.requests import Cluster
+
+    if client is None and "://" not in address:
+        raise UsageError("This mirror was made through a client, and has no URL. Open it with client=.")
+    return connect(address, connection) if client is None else Cluster(client, address)
+
+
 def _locate(target: Target, client: Any, connection: Connection | None) -> "Location":
     from spsearch.cluster.connect import locate
 
     return locate(str(target), client, connection)
+
+
+def _locate_several(url: str, client: Any, connection: Connection | None) -> "Location":
+    """As `_locate`, but the name may be a pattern or a list."""
+    from spsearch.cluster.names import index_names
+
+    if not (found := _NAMED.fullmatch(url)):
+        return _locate(url, client, connection)  # It says what is wrong.
+    name = index_names(unquote(found["name"]))
+    return replace(_locate(f"{found['cluster'] or ''}any", client, connection), name=name)
 
 
 def _attached_settings(text_fields: str | Iterable[str], binary: bool, measure: str | None) -> Settings:

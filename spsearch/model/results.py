@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, overload
+from typing import Any, Literal, overload
 
 from spsearch.model.documents import Document
 from spsearch.model.settings import Settings
@@ -99,6 +99,21 @@ class Drift:
 
 
 @dataclass(frozen=True, slots=True)
+class MirrorStatus:
+    """What a mirror knows of itself, without asking the cluster."""
+
+    source: str
+    state: Literal["copying", "ready", "rebuilding"]
+    """While it is rebuilding, the former indices answer."""
+    indices: dict[str, str]
+    """The UUID of each index that it holds whole."""
+    lag: float | None
+    """Seconds since the start of the last look at the cluster that ran to its end."""
+    documents: int
+    bytes: int
+
+
+@dataclass(frozen=True, slots=True)
 class Info:
     target: str
     engine: str
@@ -108,6 +123,7 @@ class Info:
     terms: int
     bytes: int
     drift: Drift = Drift()
+    mirror: MirrorStatus | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,3 +132,5 @@ class Synced:
 
     updated: int
     recounted: bool
+    deleted: int = 0
+    """Documents that left a mirror."""

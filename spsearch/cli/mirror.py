@@ -1,0 +1,53 @@
+"""`spsearch mirror`."""
+
+from typing import Annotated
+
+import typer
+
+from spsearch.cli.options import AsJson, ConnectionOptions, OwnMeasure
+from spsearch.cli.output import print_json, progress_bar, say
+from spsearch.index import targets
+from spsearch.model.wording import counted
+
+
+def mirror(
+    url: Annotated[
+        str,
+        typer.Argument(
+            help="An index, alias or pattern, such as http://localhost:9200/news-*.", metavar="URL"
+        ),
+    ],
+    folder: Annotated[str, typer.Argument(help="Where to keep the mirror.", metavar="FOLDER")],
+    *,
+    text_field: Annotated[
+        list[str], typer.Option(metavar="FIELD", help="A text field, such as body or title^3. Repeatable.")
+    ],
+    analyzer: Annotated[
+        str | None,
+        typer.Option(
+            help="Count terms here, by standard, whitespace or a language. Default: the field's own."
+        ),
+    ] = None,
+    binary: Annotated[bool, typer.Option("--binary", help="Keep no counts.")] = False,
+    measure: OwnMeasure = None,
+    as_json: AsJson = False,
+    server: ConnectionOptions,
+) -> None:
+    """Copy an existing index into a folder, writing nothing to the cluster. Run it again to catch up."""
+    with progress_bar("Mirroring") as advance:
+        index = targets.mirror(
+            url,
+            folder,
+            text_field,
+            analyzer=analyzer,
+            binary=binary,
+            measure=measure,
+            progress=advance,
+            connection=server.connection,
+        )
+    with index:
+        if as_json:
+            print_json({"documents": len(index)})
+        else:
+            say(f"Mirrored {counted(len(index), 'document')} into {index.target}.")
+            say(f"Follow changes with spsearch sync {index.target} --watch.")

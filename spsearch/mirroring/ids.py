@@ -1,0 +1,36 @@
+"""A document's id in a mirror: its `_id`, unless another index or shard has the same one.
+
+The ids depend only on which documents exist now, and not on the order in which they came. Ties and the
+landmarks of `related` go by id, so a mirror would otherwise differ from a fresh build.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+_MARK = "@@"  # Rare in real ids, and a shell leaves it alone.
+
+
+class Place(NamedTuple):
+    """Where a document is on the cluster."""
+
+    index: str  # type: ignore[assignment]  # A tuple's own `index` is of no use here.
+    id: str
+    routing: str | None = None
+
+
+def suffixes(id: str, holders: Sequence[tuple[str, int]]) -> list[str]:
+    """Return what is added to an `_id`, for each index and shard number that has a document with it."""
+    if len(holders) == 1 and _MARK not in id:
+        return [""]
+    shards = Counter(index for index, _ in holders)
+    # No index's name has a % or a #, so neither can be mistaken.
+    return [
+        _MARK + index.replace("@", "%40") + (f"#{number}" if shards[index] > 1 else "")
+        for index, number in holders
+    ]
+
+
+def plain(id: str) -> str:
+    """Return the `_id` in a mirror's id."""
+    return id.rpartition(_MARK)[0] if _MARK in id else id
