@@ -17,5 +17,8 @@ class Exceeded(Refusal):
 
 def check(count: int, most: int, what: str) -> None:
     if count > most:
-        reason = f"There are {count:,} {what}, and the bridge takes {most:,}. Send fewer."
-        raise Exceeded(bad_request(reason).answer)
+        raise exceeded(f"There are {count:,} {what}, and the bridge takes {most:,}. Send fewer.")
+
+
+def exceeded(reason: str) -> Exceeded:
+    return Exceeded(bad_request(reason).answer)

@@ -1,5 +1,6 @@
 """Requests and answers as the bridge holds them, and errors in the server's format."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from urllib.parse import quote, urlencode
@@ -11,6 +12,11 @@ Headers = list[tuple[str, str]]
 """With names in lower case."""
 
 JSON = "application/json"
+
+_KINDS = re.compile(
+    rb'(?<="type":")\w+(?=")|(?<=\[)(?:indices|cluster):[\w/]+|search\.allow_expensive_queries'
+)
+_ENOUGH = 2000  # Bytes of an error. The root cause comes first.
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,8 +44,11 @@ class Answer:
 class Refusal(ServerError):
     """An error that goes to the caller as it is, whether the cluster's or the bridge's own."""
 
-    def __init__(self, answer: Answer) -> None:
-        super().__init__(f"The request was refused with {answer.status}.", answer.status)
+    def __init__(self, answer: Answer, request: str = "a search") -> None:
+        """The message has only the kind of error. Its reason can quote a body, or a hidden document."""
+        kinds = dict.fromkeys(found.decode() for found in _KINDS.findall(answer.body[:_ENOUGH]))
+        said = f" ({', '.join(kinds)})" if kinds else ""
+        super().__init__(f"The cluster refused {request} with {answer.status}{said}.", answer.status)
         self.answer = answer
 
     def as_item(self) -> Json:

@@ -81,7 +81,8 @@ class Upstream:
             data = response.read(decode_content=True)
         kept = [header for header in end_to_end(response.headers.items()) if header[0] not in _ABOUT_THE_BODY]
         if response.status >= 300:
-            raise Refusal(Answer(response.status, kept, data))
+            named = "a scroll" if call.path.startswith("/_search/scroll") else f"{call.path:.120}"
+            raise Refusal(Answer(response.status, kept, data), named)
         try:
             if isinstance(reply := loads(data), dict):
                 return reply, kept
@@ -90,6 +91,15 @@ class Upstream:
         raise ServerError(
             "The cluster does not answer as a search server. Check the bridge's URL for it.", 200
         )
+
+    def is_up(self) -> bool:
+        """A cluster that refuses a request without credentials is up."""
+        try:
+            response = self.open("HEAD", "/", [], None)
+        except UnreachableError:
+            return False
+        response.drain_conn()
+        return response.status < 500
 
     def refuse_an_index(self) -> None:
         """Catch an index's URL, as the other commands take. A cluster that will not say passes."""
@@ -104,6 +114,12 @@ class Upstream:
 
     def close(self) -> None:
         self._pool.close()
+
+
+def read_all(response: BaseHTTPResponse) -> bytes:
+    """Return it still encoded."""
+    with _reaching():
+        return response.read(decode_content=False)
 
 
 def read_some(response: BaseHTTPResponse) -> bytes:

@@ -1,12 +1,12 @@
 """`spsearch serve`: the bridge, in the foreground."""
 
 import logging
-import signal
-from contextlib import suppress
+from contextlib import closing
 from typing import Annotated
 
 import typer
 
+from spsearch import listener
 from spsearch.bridge.limits import BODY_MIB, WINDOW
 from spsearch.cli.output import say
 from spsearch.model.connection import Connection
@@ -35,9 +35,10 @@ def serve(
     ] = WINDOW,
 ) -> None:
     """Answer more_like_this by Sp in front of a cluster, and pass all else through, until Ctrl-C."""
+    listener.require()
     from spsearch.bridge.caller import as_caller
-    from spsearch.bridge.http import server
-    from spsearch.bridge.ranking.on_server.callers import Callers
+    from spsearch.bridge.http.app import Bridge
+    from spsearch.bridge.ranking.on_server.indices import Indices
     from spsearch.bridge.ranking.ranker import Finder
     from spsearch.bridge.ranking.rewrite import Rankings
     from spsearch.bridge.upstream import Upstream
@@ -47,9 +48,13 @@ def serve(
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%S%z")
     logging.getLogger("spsearch.bridge").setLevel(logging.INFO)
     logging.getLogger("urllib3").setLevel(logging.ERROR)  # Its warnings quote whole URLs.
-    for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, signal.default_int_handler)
+    if not upstream.is_up():
+        logging.getLogger("spsearch.bridge").warning(
+            "The cluster is down or cannot be reached. Check its URL and --ca-file. "
+            "Requests get a 502 until it answers."
+        )
     cluster = as_caller(upstream)
-    finders: list[Finder] = [Callers(cluster)]
-    with suppress(KeyboardInterrupt):
-        server.run(upstream, Rankings(cluster, finders, measure, window), host, port, max_body * 2**20, say)
+    finders: list[Finder] = [Indices(cluster)]
+    with closing(upstream):
+        bridge = Bridge(upstream, Rankings(cluster, finders, measure, window), max_body * 2**20)
+        listener.serve(bridge, host, port, say)

@@ -1,179 +1,146 @@
-"""The ASGI application: it reads searches, and streams everything else to the cluster and back."""
+"""The ASGI application: it reads searches, and passes everything else to the cluster and back."""
 
 import logging
 import re
 import time
-import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import TypeVar
 from urllib.parse import parse_qsl, unquote
 
 import anyio
-from anyio import from_thread, to_thread
-from starlette.requests import ClientDisconnect, Request
-from starlette.types import Message, Receive, Scope, Send
-from urllib3 import BaseHTTPResponse
+from anyio import to_thread
+from starlette.requests import ClientDisconnect
+from starlette.types import Receive, Scope, Send
 
 from spsearch.bridge.caller import CALLER
-from spsearch.bridge.http import url
-from spsearch.bridge.http.searches import PLAN_HEADER, Searches, Unchanged
+from spsearch.bridge.http import bodies, msearch, passing, url
+from spsearch.bridge.http.passing import Stream, Unchanged
+from spsearch.bridge.http.searches import Searches
 from spsearch.bridge.messages import JSON, Answer, Call, Headers, bad_request, refusal, refusal_for
+from spsearch.bridge.ranking.ranker import BUILTIN
 from spsearch.bridge.ranking.rewrite import Rankings
-from spsearch.bridge.upstream import PARALLEL, Upstream, end_to_end, read_some
+from spsearch.bridge.upstream import PARALLEL, Upstream, read_some
 from spsearch.cluster.wire import dumps
-from spsearch.errors import Error, UnreachableError
+from spsearch.errors import Error
 
 T = TypeVar("T")
+_Route = Callable[[Searches, Call, str], Answer | Unchanged]
 
 HEALTH = "/_spsearch/health"
 
 log = logging.getLogger("spsearch.bridge")
 
-_SEARCH = re.compile(r"(?:/(?P<names>[^/_][^/]*|_all))?/(?P<route>_search|_msearch)/?")
-_SCROLL = re.compile(r"/_search/(?P<route>scroll)(?P<names>)(?:/[^/]*)?")
-_ANY_FRAMING = 47  # For zlib: gzip or deflate, whichever the data starts as.
+_NAMES = r"(?:/(?P<names>[^/_][^/]*|_all))?"
+_SCROLL = re.compile(r"/_search/scroll(?P<names>)(?:/[^/]*)?")
+_OTHER_QUERIES = (
+    r"(?:/_doc|/[^/_][^/]*)?/(?:_search|_msearch|_count|_async_search|_(?:delete|update)_by_query)(?:/template)?"
+    r"|/_explain/[^/]+|/_plugins/_asynchronous_search"
+)
+_ROUTES: tuple[tuple[re.Pattern[str], _Route], ...] = (
+    (re.compile(rf"{_NAMES}/_search/?"), Searches.search),
+    (re.compile(rf"{_NAMES}/_msearch/?"), msearch.answer),
+    (_SCROLL, Searches.scroll),
+    (re.compile(rf"{_NAMES}(?:{_OTHER_QUERIES})/?"), Searches.other),
+)
 
 
 class Bridge:
     def __init__(self, upstream: Upstream, rankings: Rankings, most_bytes: int) -> None:
         self._upstream, self._rankings, self._most_bytes = upstream, rankings, most_bytes
-        searches = Searches(upstream, rankings)
-        self._routes = {"_search": searches.search, "_msearch": searches.msearch, "scroll": searches.scroll}
+        self._searches = Searches(upstream, rankings)
         self._threads = anyio.CapacityLimiter(PARALLEL)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         started, path = time.monotonic(), scope["raw_path"].decode("latin-1")
-        status, plan = 0, b"-"
-
-        async def watched(message: Message) -> None:
-            nonlocal status, plan
-            if message["type"] == "http.response.start":
-                status, plan = message["status"], dict(message["headers"]).get(PLAN_HEADER.encode(), plan)
-            await send(message)
-
         try:
-            await self._serve(Request(scope, receive), path, watched)
+            answer = await self._answer(scope, path, bodies.Body(receive, self._upstream.timeout))
         except ClientDisconnect:
-            pass
+            return _log(scope["method"], path, "-", [], started)
         except Exception as error:
             if not isinstance(error, Error):
                 log.exception("The bridge failed.")
                 error = refusal(500, "exception", "The bridge failed. Its log says where.")
-            if (
-                not status
-            ):  # Or else the connection is cut, which tells the caller that its answer is not whole.
-                await _reply(refusal_for(error).answer, watched)
-        # No query string, header or body, and no scroll id: any of them can be a secret.
-        shown = "/_search/scroll" if _SCROLL.fullmatch(path) else path.encode("unicode_escape").decode()
-        took = (time.monotonic() - started) * 1000
-        log.info("%s %.200s %s %.0fms %s", scope["method"], shown, status or "-", took, plan.decode())
+            answer = refusal_for(error).answer
+        if isinstance(answer, Stream):
+            await self._relay(answer, send)
+        else:
+            await _start(answer.status, [*answer.headers, ("content-length", str(len(answer.body)))], send)
+            await send({"type": "http.response.body", "body": answer.body})
+        return _log(scope["method"], path, answer.status, answer.headers, started)
 
-    async def _serve(self, request: Request, path: str, send: Send) -> None:
-        method, query = request.method, request.scope["query_string"].decode("latin-1")
-        headers = request.headers.items()
-        if "content-length" in request.headers and "transfer-encoding" in request.headers:
+    async def _answer(self, scope: Scope, path: str, incoming: bodies.Body) -> Answer | Stream:
+        query = scope["query_string"].decode("latin-1")
+        headers = [(name.decode("latin-1"), value.decode("latin-1")) for name, value in scope["headers"]]
+        call = Call(scope["method"], path, dict(parse_qsl(query, keep_blank_values=True)), headers, None)
+        given = dict(headers)
+        if "content-length" in given and "transfer-encoding" in given:
             raise bad_request("The request gives its length in two ways. Send only one of them.")
+        CALLER.set(headers)  # Each request has a context of its own, which its threads get a copy of.
         if path == HEALTH:
-            return await _reply(await self._in_thread(lambda: self._health(headers)), send)
-        route = _SCROLL.fullmatch(path) or (_SEARCH.fullmatch(path) if method in ("GET", "POST") else None)
-        body: bytes | Iterable[bytes] | None = None
-        warnings: Headers = []
-        if route:
-            body = await self._read(request)
-            params = dict(parse_qsl(query, keep_blank_values=True))
+            return await self._in_thread(self._health)
+        if not (found := _route(call)):
+            upload = incoming.stream() if given.keys() & {"content-length", "transfer-encoding"} else None
+            return await self._in_thread(lambda: self._forward(call, query, upload, Unchanged()))
+        bodies.check_size(int(given.get("content-length", 0)), self._most_bytes)
+        body = await incoming.read(self._most_bytes)
 
-            def run(body: bytes = body) -> Answer | Unchanged:
-                call = Call(method, path, params, headers, self._inflated(body, request) or None)
-                return self._routes[route["route"]](call, unquote(route["names"] or ""))
+        def run() -> Answer | Stream:
+            plain = bodies.inflate(body, given.get("content-encoding", ""), self._most_bytes)
+            read, (route, names) = replace(call, body=plain or None), found
+            if isinstance(outcome := route(self._searches, read, names), Answer):
+                return outcome
+            rest = "&".join(part for part in query.split("&") if part.partition("=")[0] != url.RANKING)
+            return self._forward(read, rest, body or None, outcome)
 
-            outcome = await self._in_thread(run)
-            if isinstance(outcome, Answer):
-                return await _reply(outcome, send)
-            warnings = url.warnings(outcome.warnings)
-            query = "&".join(part for part in query.split("&") if part.partition("=")[0] != url.RANKING)
-        elif "content-length" in request.headers or "transfer-encoding" in request.headers:
-            body = self._upload(request)
-        target = f"{path}?{query}" if query else path
-        response = await self._in_thread(lambda: self._upstream.open(method, target, headers, body or None))
-        return await self._relay(response, warnings if response.status < 300 else [], send)
+        return await self._in_thread(run)
 
-    async def _relay(self, response: BaseHTTPResponse, more: Headers, send: Send) -> None:
+    def _forward(
+        self, call: Call, query: str, body: bytes | Iterable[bytes] | None, why: Unchanged
+    ) -> Answer | Stream:
+        target = f"{call.path}?{query}" if query else call.path
+        return passing.forward(self._upstream, self._rankings.cluster, call, target, body, why)
+
+    async def _relay(self, stream: Stream, send: Send) -> None:
+        response = stream.response
         try:
-            await send(_start(response.status, end_to_end(response.headers.items()) + more))
+            await _start(stream.status, stream.headers, send)
             while data := await self._in_thread(lambda: read_some(response)):
                 await send({"type": "http.response.body", "body": data, "more_body": True})
             await send({"type": "http.response.body"})
+        except Error:
+            pass  # The connection is cut, which tells the caller that its answer is not whole.
         finally:
             response.close()  # Only a connection that was left half read. A finished one is back in the pool.
             response.release_conn()
 
-    async def _read(self, request: Request) -> bytes:
-        self._check_size(int(request.headers.get("content-length", 0)))
-        body = bytearray()
-        while (data := await self._receive(request)) is not None:
-            body += data
-            self._check_size(len(body))
-        return bytes(body)
-
-    def _upload(self, request: Request) -> Iterator[bytes]:
-        """Runs in the thread that sends it, so the cluster sets the pace."""
-        while (data := from_thread.run(self._receive, request)) is not None:
-            yield data
-
-    async def _receive(self, request: Request) -> bytes | None:
-        if request.scope.get("all_received"):
-            return None
-        with anyio.move_on_after(self._upstream.timeout):
-            message = await request.receive()
-            if message["type"] == "http.disconnect":
-                raise ClientDisconnect
-            request.scope["all_received"] = not message.get("more_body")
-            return bytes(message.get("body", b""))
-        raise refusal(408, "timeout_exception", "The request's body stopped coming. Send it again.")
-
-    def _inflated(self, body: bytes, request: Request) -> bytes:
-        if not body or request.headers.get("content-encoding", "").lower() not in (
-            "gzip",
-            "x-gzip",
-            "deflate",
-        ):
-            return body
-        inflater = zlib.decompressobj(_ANY_FRAMING)
-        try:
-            data = inflater.decompress(body, self._most_bytes + 1)
-        except zlib.error:
-            data = b""
-        self._check_size(len(data))
-        if not inflater.eof or inflater.unused_data:
-            raise bad_request("The body cannot be decompressed. Send one whole gzip or deflate stream.")
-        return data
-
-    def _check_size(self, size: int) -> None:
-        if size > self._most_bytes:
-            reason = f"The search is over {self._most_bytes:,} bytes. Shorten it, or raise --max-body."
-            raise refusal(413, "content_too_long_exception", reason)
-
-    def _health(self, headers: Headers) -> Answer:
-        """A cluster that refuses a request without credentials is up."""
-        try:
-            response = self._upstream.open("HEAD", "/", [], None)
-            response.drain_conn()
-            up = response.status < 500
-        except UnreachableError:
-            up = False
-        CALLER.set(headers)
-        state = {"bridge": "up", "cluster": "up" if up else "down", **self._rankings.health()}
+    def _health(self) -> Answer:
+        up = self._upstream.is_up()
+        state = {"bridge": "up", "cluster": "up" if up else "down", **self._rankings.health(look=up)}
         return Answer(200 if up else 503, [("content-type", JSON)], dumps(state))
 
     async def _in_thread(self, work: Callable[[], T]) -> T:
         return await to_thread.run_sync(work, limiter=self._threads, abandon_on_cancel=True)
 
 
-def _start(status: int, headers: Headers) -> Message:
+def _route(call: Call) -> tuple[_Route, str] | None:
+    for pattern, route in _ROUTES:
+        if (call.method in ("GET", "POST") or pattern is _SCROLL) and (found := pattern.fullmatch(call.path)):
+            return route, unquote(found["names"] or "")
+    return None
+
+
+async def _start(status: int, headers: Headers, send: Send) -> None:
     encoded = [(name.encode("latin-1"), value.encode("latin-1")) for name, value in headers]
-    return {"type": "http.response.start", "status": status, "headers": encoded}
+    await send({"type": "http.response.start", "status": status, "headers": encoded})
 
 
-async def _reply(answer: Answer, send: Send) -> None:
-    await send(_start(answer.status, [*answer.headers, ("content-length", str(len(answer.body)))]))
-    await send({"type": "http.response.body", "body": answer.body})
+def _log(method: str, path: str, status: int | str, headers: Headers, started: float) -> None:
+    # No query string, header or body, and no scroll id: any of them can be a secret.
+    shown = "/_search/scroll" if _SCROLL.fullmatch(path) else path.encode("unicode_escape").decode()
+    plan = next((value for name, value in headers if name == url.PLAN_HEADER), "-")
+    said = [value.partition(" spsearch ")[2] for name, value in headers if name == "warning"]
+    why = "".join(f" {text}" for text in said if BUILTIN.lower() in text.lower())
+    log.info(
+        "%s %.200s %s %.0fms %s%s", method, shown, status, (time.monotonic() - started) * 1000, plan, why
+    )

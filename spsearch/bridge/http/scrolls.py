@@ -1,4 +1,4 @@
-"""Marks the id of a scroll that the bridge started, so that its later pages are cleaned too.
+"""Marks the id of a scroll that the bridge started, so that set-aside values obey its filter on later pages.
 
 The mark holds the search's `_source` filter. The bridge so keeps no state, and any copy of it can go on.
 """
@@ -8,14 +8,14 @@ import re
 from dataclasses import replace
 
 from spsearch.bridge.messages import Call, bad_request
-from spsearch.bridge.ranking.replies import SourceFilter, source_filter
+from spsearch.bridge.replies.paths import SourceFilter, source_filter
 from spsearch.cluster.wire import Json, dumps, loads
 
 _MARK = re.compile(r"spsearch\.([\w-]+)\.", re.ASCII)  # A server's own ids are base64, and have no dot.
 
 
 def mark(reply: Json, source: SourceFilter) -> None:
-    if "_scroll_id" in reply:
+    if "_scroll_id" in reply and any(source):
         held = base64.urlsafe_b64encode(dumps({"includes": source[0], "excludes": source[1]}))
         reply["_scroll_id"] = f"spsearch.{held.decode().rstrip('=')}.{reply['_scroll_id']}"
 

@@ -1,178 +1,102 @@
-"""The routes that the bridge reads: _search, _msearch and scrolls. All of this runs in a worker thread."""
+"""The routes that carry one search. All of this runs in a worker thread."""
 
 import time
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
 
 from spsearch.bridge import limits
-from spsearch.bridge.caller import CALLER
 from spsearch.bridge.http import scrolls, url
-from spsearch.bridge.messages import Answer, Call, Headers, Refusal, refusal, refusal_for
+from spsearch.bridge.http.passing import Unchanged
+from spsearch.bridge.messages import Answer, Call, Headers
 from spsearch.bridge.mlt import clauses
-from spsearch.bridge.ranking import replies, rewrite
-from spsearch.bridge.ranking.ranker import Outcome, Target
+from spsearch.bridge.ranking.ranker import Builtin, Outcome, Send, Target
 from spsearch.bridge.ranking.rewrite import Pending, Rankings
+from spsearch.bridge.replies import own_field
+from spsearch.bridge.replies.aside import SetAside
+from spsearch.bridge.replies.paths import source_filter
 from spsearch.bridge.upstream import Upstream
 from spsearch.cluster.wire import Json, dumps, loads
-from spsearch.errors import Error, UnreachableError
-from spsearch.index.query import listed
 
-PLAN_HEADER = "spsearch-plan"
-
-_LookUp = Callable[[str, bytes | None], Target | None]
-
-_NDJSON = "application/x-ndjson"
-_PARALLEL_SEARCHES = 4  # Of one _msearch, as in the library's batches.
+LookUp = Callable[[str, bytes | None], tuple[str, Target]]
 
 
 @dataclass(frozen=True, slots=True)
-class Unchanged:
-    """The request goes to the cluster as it came. A successful answer gets these warnings."""
-
-    warnings: tuple[str, ...] = ()
-
-
 class Searches:
-    def __init__(self, upstream: Upstream, rankings: Rankings) -> None:
-        self._upstream, self._rankings = upstream, rankings
+    upstream: Upstream
+    rankings: Rankings
 
     def search(self, call: Call, names: str) -> Answer | Unchanged:
-        CALLER.set(call.headers)
-        pending = _examine(url.body_of(call), names, self._rankings.target, self._rankings, url.ranking(call))
-        if isinstance(pending, Unchanged):
-            return pending
-        params, headers = url.forwarded(call), Headers()
-        url.fold(params, pending.body)
-        source = replies.source_filter(pending.body)
+        headers = Headers()
 
         def send(body: Json) -> Json:
-            reply, headers[:] = self._upstream.fetch(replace(call, params=params, body=dumps(body)))
+            reply, headers[:] = self.upstream.fetch(replace(call, params=params, body=dumps(body)))
             return reply
 
-        outcome = rewrite.answer(pending, params, send)
-        scrolls.mark(outcome.reply, source)
-        headers += [(PLAN_HEADER, outcome.plan), *url.warnings(outcome.warnings)]
+        def ask(body: Json) -> Json:
+            return self.upstream.fetch(replace(call, params=url.of_the_target(params), body=dumps(body)))[0]
+
+        try:
+            pending = examine(call, url.body_of(call), names, self.rankings.target)
+            if isinstance(pending, Unchanged):
+                return pending
+            params = url.forwarded(call)
+            url.fold(params, pending.body)
+            outcome = self.ranked(call, pending, params, send, ask)
+        except Builtin as builtin:
+            return Unchanged((builtin,))
+        headers += [(url.PLAN_HEADER, outcome.plan), *url.warnings(outcome.warnings)]
         return url.answer(call, outcome.reply, headers)
 
-    def msearch(self, call: Call, names: str) -> Answer | Unchanged:
-        """Searches by Sp go one by one, each as an _msearch of its own, and the others go together."""
-        CALLER.set(call.headers)
-        started, pairs = time.monotonic(), _pairs(url.body_of(call))
-        examined = _examine_each(pairs, names, self._rankings, url.ranking(call))
-        warnings = [text for each in examined if isinstance(each, Unchanged) for text in each.warnings]
-        others = [pair for pair, each in zip(pairs, examined, strict=True) if isinstance(each, Unchanged)]
-        if len(others) == len(pairs):
-            return Unchanged(tuple(warnings))
-        params, headers = url.forwarded(call), Headers()
-
-        def send_all(sent: Iterable[tuple[bytes, bytes]]) -> list[Json]:
-            body = b"".join(b"%b\n%b\n" % (head.strip() or b"{}", search) for head, search in sent)
-            reply, headers[:] = self._upstream.fetch(replace(call, params=params, body=body), _NDJSON)
-            return list(reply["responses"])
-
-        def run(head: bytes, pending: Pending | Unchanged | Refusal) -> Outcome | Unchanged | Refusal:
-            def send(body: Json) -> Json:
-                if "error" in (reply := send_all([(head, dumps(body))])[0]):
-                    raise Refusal(Answer(reply.get("status", 500), [], dumps(reply)))
-                return reply
-
-            try:
-                return rewrite.answer(pending, params, send) if isinstance(pending, Pending) else pending
-            except Error as error:
-                return _of_one_search(error)
-
-        with ThreadPoolExecutor(_PARALLEL_SEARCHES, initializer=CALLER.set, initargs=(call.headers,)) as pool:
-            running = pool.map(run, [head for head, _ in pairs], examined)
-            plain = iter(send_all(others) if others else [])
-            outcomes = list(running)
-        responses = [
-            each.reply
-            if isinstance(each, Outcome)
-            else each.as_item()
-            if isinstance(each, Refusal)
-            else next(plain)
-            for each in outcomes
-        ]
-        warnings += [text for each in outcomes if isinstance(each, Outcome) for text in each.warnings]
-        reply = {"took": round((time.monotonic() - started) * 1000), "responses": responses}
-        return url.answer(call, reply, headers + url.warnings(warnings))
+    def ranked(
+        self, call: Call, pending: Pending, params: Mapping[str, str], send: Send, ask: Send
+    ) -> Outcome:
+        started, source, aside = (
+            time.monotonic(),
+            source_filter(pending.body),
+            SetAside(self.rankings.cluster),
+        )
+        own_field.ask_for_aside(pending.body, source)
+        outcome = self.rankings.answer(pending, params, url.ranking(call), send, ask)
+        own_field.clean(outcome.reply, source, aside)
+        scrolls.mark(outcome.reply, source)
+        outcome.warnings.extend(aside.warnings)
+        outcome.reply["took"] = round((time.monotonic() - started) * 1000)
+        return outcome
 
     def scroll(self, call: Call, _: str) -> Answer | Unchanged:
         if not (unmarked := scrolls.unmark(call)):
             return Unchanged()
-        plain, source = unmarked
-        reply, headers = self._upstream.fetch(replace(plain, params=url.forwarded(plain)))
-        replies.clean(reply, source)
+        (plain, source), aside = unmarked, SetAside(self.rankings.cluster)
+        reply, headers = self.upstream.fetch(replace(plain, params=url.forwarded(plain)))
+        own_field.clean(reply, source, aside)
         scrolls.mark(reply, source)
-        return url.answer(call, reply, headers)
+        return url.answer(call, reply, headers + url.warnings(aside.warnings))
+
+    def other(self, call: Call, _: str) -> Unchanged:
+        """A count, a template or the like, in which a clause keeps the server's meaning."""
+        if clauses.NAME.encode() not in url.body_of(call) or url.ranking(call) == "builtin":
+            return Unchanged()
+        return Unchanged((Builtin("Only _search and _msearch are ranked."),))
 
 
-def _examine(
-    data: bytes, names: str, look_up: _LookUp, rankings: Rankings, ranking: str | None
-) -> Pending | Unchanged:
+def examine(call: Call, data: bytes, names: str, look_up: LookUp) -> Pending | Unchanged:
+    """Read one search of a call, and find what ranks it, or raise `Builtin`."""
+    builtin = url.ranking(call) == "builtin"
     if not clauses.may_have_clause(data):
         return Unchanged()
     try:
         body = loads(data)
     except ValueError as error:
-        # The server may still take it, with comments or as YAML, and would then rank its own way.
-        if ranking != "builtin" and clauses.NAME.encode() in data and look_up(names, None):
-            reason = f"The bridge cannot read the search ({error}). Send plain JSON."
-            raise refusal(400, "parsing_exception", reason) from None
-        return Unchanged()
+        if builtin or clauses.NAME.encode() not in data:
+            return Unchanged()
+        if isinstance(error.__context__, RecursionError):
+            raise limits.exceeded("The search is nested too deeply. Flatten it.") from None
+        # The server may still take it, with comments or as YAML.
+        raise Builtin("The bridge reads only plain JSON.") from None
     if not isinstance(body, dict) or not (found := clauses.find(body)):
         return Unchanged()
-    if ranking == "builtin":
-        return Pending(None, body, found, None, rankings.window)
-    try:
-        target = look_up(names, dumps(body["pit"]) if "pit" in body else None)
-    except Error as error:
-        return Unchanged((rewrite.why_builtin(error),))
-    return (
-        Pending(target, body, found, ranking or rankings.measure, rankings.window) if target else Unchanged()
-    )
-
-
-def _examine_each(
-    pairs: list[tuple[bytes, bytes]], names: str, rankings: Rankings, ranking: str | None
-) -> list[Pending | Unchanged | Refusal]:
-    once = cache(rankings.target)
-    examined: list[Pending | Unchanged | Refusal] = []
-    ours = 0
-    for head, search in pairs:
-        try:
-            examined.append(_examine(search, _names(head) or names, once, rankings, ranking))
-        except Error as error:
-            examined.append(_of_one_search(error))
-        ours += not isinstance(examined[-1], Unchanged)
-        asked = once.cache_info().misses
-        limits.check(
-            max(ours, asked), limits.SEARCHES, f"or more searches with {clauses.NAME} in the _msearch"
-        )
-    return examined
-
-
-def _pairs(data: bytes) -> list[tuple[bytes, bytes]]:
-    """Return each search's header and body, or nothing for what the server will refuse."""
-    if not data.endswith(b"\n"):
-        return []
-    lines = data.removeprefix(b"\n").split(b"\n")[:-1]  # The server skips one empty first line.
-    return list(zip(lines[::2], lines[1::2], strict=False))
-
-
-def _names(head: bytes) -> str:
-    try:
-        header = loads(head)
-        return ",".join(listed(header.get("index", header.get("indices"))))
-    except (ValueError, AttributeError, TypeError):
-        return ""  # Empty, or else the server will say what is wrong.
-
-
-def _of_one_search(error: Error) -> Refusal:
-    """Raise what is wrong with the whole request, and return what is wrong with one of its searches."""
-    refused = refusal_for(error)
-    if isinstance(error, UnreachableError) or refused.status == 401:
-        raise error
-    return refused
+    if builtin:
+        return Unchanged(has_clause=True)
+    if not url.wants_json(call):
+        raise Builtin("The bridge answers only in JSON.")
+    return Pending(*look_up(names, dumps(body["pit"]) if "pit" in body else None), body, found)

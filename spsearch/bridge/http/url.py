@@ -2,18 +2,29 @@
 
 import json
 import string
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from urllib.parse import quote
 
 from spsearch.bridge.messages import Answer, Call, Headers, bad_request
 from spsearch.bridge.mlt.parameters import as_flag
-from spsearch.bridge.ranking import replies
+from spsearch.bridge.replies.paths import filter_path
 from spsearch.cluster.wire import Json, dumps
 from spsearch.measure import MEASURES
 
 RANKING = "ranking"
+PLAN_HEADER = "spsearch-plan"
 
 _NOT_FORWARDED = (RANKING, "filter_path", "pretty", "format", "source", "source_content_type")
+_OF_THE_TARGET = frozenset(
+    {
+        "routing",
+        "preference",
+        "allow_no_indices",
+        "expand_wildcards",
+        "ignore_unavailable",
+        "ignore_throttled",
+    }
+)
 _MOST_WARNINGS = 24  # Clients limit the size of headers. All the parameters together make fewer.
 _IN_A_WARNING = string.punctuation.replace('"', "").replace("\\", "") + " "
 
@@ -28,13 +39,21 @@ def body_of(call: Call) -> bytes:
     return call.body or call.params.get("source", "").encode()
 
 
-def forwarded(call: Call) -> dict[str, str]:
-    """Return the parameters that are for the cluster. The bridge needs the whole reply, as JSON."""
+def wants_json(call: Call) -> bool:
+    """With no Accept header, the server answers in the request's own form, which by now is JSON."""
     accept = next((value for name, value in call.headers if name == "accept"), "")
     wanted = call.params.get("format", "json" if "json" in accept else accept)
-    if any(form in wanted for form in ("yaml", "cbor", "smile")):
-        raise bad_request(f"The bridge answers a search by Sp in JSON, not {wanted!r:.60}. Ask for JSON.")
+    return not any(form in wanted for form in ("yaml", "cbor", "smile"))
+
+
+def forwarded(call: Call) -> dict[str, str]:
+    """Return the parameters that are for the cluster. The bridge needs the whole reply, as JSON."""
     return {name: value for name, value in call.params.items() if name not in _NOT_FORWARDED}
+
+
+def of_the_target(params: Mapping[str, str]) -> dict[str, str]:
+    """Return those that say where a search goes, and not what it answers."""
+    return {name: value for name, value in params.items() if name in _OF_THE_TARGET}
 
 
 def fold(params: dict[str, str], body: Json) -> None:
@@ -53,10 +72,12 @@ def fold(params: dict[str, str], body: Json) -> None:
 
 def answer(call: Call, reply: Json, headers: Headers) -> Answer:
     if paths := call.params.get("filter_path"):
-        reply = replies.filter_path(reply, paths)
-    if call.params.get("pretty") in ("", "true"):
-        return Answer(200, headers, json.dumps(reply, indent=2, separators=(",", " : ")).encode() + b"\n")
-    return Answer(200, headers, dumps(reply))
+        reply = filter_path(reply, paths)
+    return Answer(200, headers, written(reply, pretty=call.params.get("pretty") in ("", "true")))
+
+
+def written(reply: Json, *, pretty: bool) -> bytes:
+    return json.dumps(reply, indent=2, separators=(",", " : ")).encode() + b"\n" if pretty else dumps(reply)
 
 
 def warnings(texts: Iterable[str]) -> Headers:

@@ -1,13 +1,13 @@
-"""Reads a more_like_this clause. Each parameter is honoured, warned of or refused: docs/bridge.md."""
+"""Reads a more_like_this clause. Each parameter is honoured or warned of: docs/bridge.md."""
 
 import math
 from dataclasses import dataclass
 from typing import Any
 
 from spsearch.bridge import limits
-from spsearch.bridge.messages import Refusal, refusal
 from spsearch.bridge.mlt.clauses import NAME
 from spsearch.cluster.wire import Json
+from spsearch.errors import UsageError
 
 _SAME_ANALYSIS = "Sp compares counts, so it analyses an example as it did the documents"
 UNNEEDED = {
@@ -51,6 +51,8 @@ class Clause:
 
 
 def read(given: Json) -> Clause:
+    """A clause that cannot be read is the server's to refuse, or to answer."""
+    given = {name: value for name, value in given.items() if value is not None}  # As the server skips them.
     if unknown := given.keys() - HONOURED - UNNEEDED.keys():
         raise _malformed(f"does not support [{min(unknown):.60}]")
     for name in given.keys() & UNNEEDED.keys():
@@ -117,28 +119,28 @@ def _item(item: Json) -> Json:
 
 def _text(name: str, value: Any) -> str:
     if not isinstance(value, str | int | float):
-        raise _malformed(f"requires text for [{name}], not {value!r:.60}")
+        raise _malformed(f"requires text for [{name}]")
     # Half a surrogate pair can match no stored term.
     return str(value).lower() if isinstance(value, bool) else str(value).encode(errors="replace").decode()
 
 
 def _texts(name: str, values: Any) -> list[str]:
     if not isinstance(values, list):
-        raise _malformed(f"requires an array for [{name}], not {values!r:.60}")
+        raise _malformed(f"requires an array for [{name}]")
     return [_text(name, value) for value in values]
 
 
 def _number(name: str, value: Any) -> float:
     if (number := as_number(value)) is None:
-        raise _malformed(f"requires a number for [{name}], not {value!r:.60}")
+        raise _malformed(f"requires a number for [{name}]")
     return number
 
 
 def _flag(name: str, value: Any) -> bool:
     if (flag := as_flag(value)) is None:
-        raise _malformed(f"requires true or false for [{name}], not {value!r:.60}")
+        raise _malformed(f"requires true or false for [{name}]")
     return flag
 
 
-def _malformed(what: str) -> Refusal:
-    return refusal(400, "parsing_exception", f"[{NAME}] query {what}")
+def _malformed(what: str) -> UsageError:
+    return UsageError(f"The bridge's [{NAME}] {what}.")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from spsearch.bridge.mlt.clauses import containers
+from spsearch.bridge.mlt.ordering import is_by_score
 from spsearch.bridge.mlt.parameters import as_flag, as_number
 from spsearch.cluster.wire import Json
 from spsearch.index.query import listed
@@ -33,13 +34,6 @@ _URL_KEYS = frozenset(
 _BOOL_KEYS = frozenset(
     {"must", "should", "filter", "must_not", "boost", "minimum_should_match", "adjust_pure_negative"}
 )
-_BY_SCORE: tuple[list[Any], ...] = (
-    [],
-    ["_score"],
-    [{"_score": "desc"}],
-    [{"_score": {"order": "desc"}}],
-    [{"_score": {}}],
-)
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,9 +50,10 @@ class Usual:
 
 def usual(body: Json, params: Mapping[str, str], node: Json, boost: float) -> Usual | None:
     """`node` is the body's only clause, and `boost` its own. Bad values are left for the server to refuse."""
-    if not (
-        body.keys() <= _BODY_KEYS and params.keys() <= _URL_KEYS and listed(body.get("sort")) in _BY_SCORE
-    ):
+    if not (body.keys() <= _BODY_KEYS and params.keys() <= _URL_KEYS):
+        return None
+    # With a point in time, Elasticsearch adds a tiebreaker to any sort, and its hits then carry a cursor.
+    if (keys := listed(body.get("sort"))) and ("pit" in body or len(keys) > 1 or not is_by_score(keys[0])):
         return None
     filters = listed(body.get("post_filter"))
     boost *= _descend(body.get("query"), node, filters)

@@ -11,32 +11,47 @@ from spsearch.errors import Error
 Send = Callable[[Json], Json]
 """Takes a search's body to where the caller's was going, with its URL parameters and credentials."""
 
-_SELECTED, _FEWEST = 0.05, 10
+BUILTIN = "The built-in ranking was used"
+
+# The share of a small index that a clause selects. Among 600 news articles, the newest of the best 5%
+# are on the example's topic 74% of the time, and of the best third 49%.
+_SELECTED = 0.05
+_PAGE = 10
 
 
 class Builtin(Error):
-    """The caller gets the server's own answer to the search as it came. The message is the `Warning`."""
+    """The caller gets the server's own answer to the search as it came, with a `Warning`."""
+
+    def __init__(self, why: str, then: Callable[[], object] = lambda: None) -> None:
+        """`why` is logged too, so it quotes no body. `then` is called if the server's answer is no error."""
+        super().__init__(why)
+        self.warning, self.then = f"{BUILTIN}. {why}", then
 
 
 @dataclass(frozen=True, slots=True)
 class Asked:
     """One search to rank."""
 
+    names: str
+    """As the finder was given them."""
     body: Json
     params: Mapping[str, str]
     clauses: Sequence[tuple[Json, Clause]]
     """Each comes with its node in the body, which may be changed in place."""
     send: Send
+    ask: Send
+    """For a search of the ranker's own: the same indices and routing, and no other URL parameter."""
     measure: str | None
     """The URL's, or else that of `serve --measure`. None leaves the choice to the index."""
     window: int
     """How many of a clause's best documents the rest of a search works on, where it cannot have all."""
 
     def best(self, clause: Clause, documents: int) -> int:
-        """Return the window of one clause, in an index of so many documents."""
+        """Return the window of one clause, among so many documents."""
         if not clause.selects:
             return self.window
-        return min(self.window, max(round(documents * _SELECTED), _FEWEST))
+        fewest = min(_PAGE, max(documents // 4, 3))  # A page, unless that would be most of them.
+        return min(self.window, max(round(documents * _SELECTED), fewest))
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +64,7 @@ class Outcome:
 
 class Ranker(Protocol):
     def rank(self, asked: Asked) -> Outcome:
-        """Answer a search. Any error but a limit's or an outage gets the caller the server's own answer."""
+        """Answer a search. Any error but a limit's gets the caller the server's own answer."""
 
 
 @dataclass(frozen=True, slots=True)

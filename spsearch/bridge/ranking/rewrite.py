@@ -1,36 +1,117 @@
 """Answers one search that has more_like_this clauses, by whatever ranks its index."""
 
-import time
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 
 from spsearch.bridge import limits
 from spsearch.bridge.messages import Refusal
-from spsearch.bridge.mlt import parameters
+from spsearch.bridge.mlt import ordering, parameters
 from spsearch.bridge.mlt.clauses import NAME, Found
-from spsearch.bridge.ranking import replies
+from spsearch.bridge.ranking.lapses import Lapse, Lapses
 from spsearch.bridge.ranking.ranker import Asked, Builtin, Finder, Outcome, Send, Target
-from spsearch.cluster.requests import Cluster, reason
-from spsearch.cluster.wire import Json, dumps, loads
-from spsearch.errors import Error, UnreachableError
+from spsearch.cluster.requests import Cluster
+from spsearch.cluster.wire import Json, loads
+from spsearch.errors import Error, ServerError, UnreachableError
+
+log = logging.getLogger("spsearch.bridge")
+
+_OUTAGES = ("no_shard_available", "node_", "illegal_index_shard_state")  # The server's own query fails too.
+
+
+@dataclass(frozen=True, slots=True)
+class Pending:
+    names: str
+    target: Target
+    body: Json
+    found: Found
 
 
 @dataclass(frozen=True, slots=True)
 class Rankings:
+    """Whatever goes wrong here is raised as `Builtin`, but for a limit."""
+
     cluster: Cluster
     """It makes its requests as the caller."""
     finders: Sequence[Finder]
     """The first that knows a name ranks it."""
     measure: str | None
     window: int
+    _lapses: Lapses = field(default_factory=Lapses)
 
-    def target(self, names: str, pit: bytes | None) -> Target | None:
+    def target(self, names: str, pit: bytes | None) -> tuple[str, Target]:
         """`names` is as in a path, and `pit` is a search's point in time, as JSON."""
-        names = self._behind(pit) if pit else names or "_all"
-        return next(filter(None, (finder.target(names) for finder in self.finders)), None)
+        with _or_builtin():
+            names = self._behind(pit) if pit else names or "_all"
+        try:
+            with _or_builtin():
+                return names, self._find(names)
+        except Builtin as builtin:
+            if not _is_about_the_caller(builtin):
+                self._lapses.lapsed(names, Lapse(str(builtin)))
+            raise
 
-    def health(self) -> Json:
-        return {key: value for finder in self.finders for key, value in finder.health().items()}
+    def answer(
+        self, pending: Pending, params: Mapping[str, str], measure: str | None, send: Send, ask: Send
+    ) -> Outcome:
+        """The body is changed in place."""
+        names, target, body, found = pending.names, pending.target, pending.body, pending.found
+        found.check()
+        with _or_builtin():
+            if not found.nodes:
+                raise Builtin("Nested documents are not ranked.")
+            ranking = ordering.ranking(body, params)
+            read = [
+                (node, replace(parameters.read(node[NAME]), selects=id(node) not in ranking))
+                for node in found.nodes
+            ]
+            asked = Asked(names, body, params, read, send, ask, measure or self.measure, self.window)
+            try:
+                outcome = target.ranker.rank(asked)
+                _check_shards(outcome.reply)
+            except ServerError as error:
+                if isinstance(error, limits.Exceeded) or error.status in (401, 403):
+                    raise
+                lapse = Lapse(str(error), in_search=True)
+                raise Builtin(lapse.why, lambda: self._lapses.lapsed(names, lapse)) from None
+        if outcome.plan != "builtin":
+            self._lapses.ranked(names)
+        outcome.warnings.extend(target.warnings)
+        if found.nested:
+            outcome.warnings.append(f"[{NAME}] The built-in ranking was used for nested documents.")
+        return outcome
+
+    def health(self, look: bool) -> Json:
+        """Say which names are no longer ranked, and with `look`, first ask the cluster about each.
+
+        A name that the cluster does not let this caller ask about is only counted.
+        """
+        hidden = set()
+        for names, lapse in self._lapses.known.items() if look else ():
+            try:
+                self.target(names, None)
+            except Builtin as builtin:
+                if _is_about_the_caller(builtin):
+                    hidden.add(names)
+            else:
+                if lapse and not lapse.in_search:
+                    self._lapses.ranked(names)
+        lapsed = {names: lapse.why for names, lapse in self._lapses.known.items() if lapse}
+        state: Json = {key: value for finder in self.finders for key, value in finder.health().items()}
+        if lapsed:
+            shown = {names: why for names, why in lapsed.items() if look and names not in hidden}
+            state["no_longer_ranked"] = {"count": len(lapsed), "indices": shown}
+        return state
+
+    def _find(self, names: str) -> Target:
+        for finder in self.finders:
+            if target := finder.target(names):
+                return target
+        raise Builtin(
+            f"{names:.100} is neither attached nor mirrored, or a role hides its spsearch field. "
+            "Run spsearch attach, or serve with --mirror."
+        )
 
     def _behind(self, pit: bytes) -> str:
         """Return the indices of a point in time, from one document of each shard."""
@@ -42,46 +123,26 @@ class Rankings:
         return ",".join(sorted(bucket["key"] for bucket in buckets))
 
 
-@dataclass(frozen=True, slots=True)
-class Pending:
-    target: Target | None
-    """None if the caller has asked for the built-in ranking."""
-    body: Json
-    found: Found
-    measure: str | None
-    window: int
+@contextmanager
+def _or_builtin() -> Iterator[None]:
+    try:
+        yield
+    except (Builtin, limits.Exceeded):
+        raise
+    except Error as error:
+        raise Builtin(str(error)) from error
+    except Exception as error:  # A fault of ours must not take the application's search with it.
+        log.exception("The bridge failed.")
+        raise Builtin("The bridge failed. Its log says where.") from error
 
 
-def answer(pending: Pending, params: Mapping[str, str], send: Send) -> Outcome:
-    """`send` takes a body to where the caller's was going. The body is changed in place."""
-    target, body, found, started = pending.target, pending.body, pending.found, time.monotonic()
-    source = replies.ask_for_aside(body)
-    if not target:
-        outcome = Outcome(send(body), "builtin", [])
-    else:
-        found.check()
-        given = dumps(body)
-        try:
-            read = [(node, parameters.read(node[NAME])) for node in found.nodes]
-            outcome = target.ranker.rank(Asked(body, params, read, send, pending.measure, pending.window))
-            outcome.warnings.extend(target.warnings)
-            if found.nested:
-                outcome.warnings.append(
-                    f"[{NAME}] Sp cannot read nested documents, so the built-in ranking was used there."
-                )
-        except Error as error:
-            why = why_builtin(error)
-            outcome = Outcome(send(loads(given)), "builtin", [why])
-    replies.clean(outcome.reply, source)
-    outcome.reply["took"] = round((time.monotonic() - started) * 1000)
-    return outcome
+def _is_about_the_caller(builtin: Builtin) -> bool:
+    """Or about an outage, which says nothing of an index either."""
+    cause = builtin.__cause__
+    return isinstance(cause, UnreachableError) or (isinstance(cause, Refusal) and cause.status in (401, 403))
 
 
-def why_builtin(error: Error) -> str:
-    """Return the warning for an error that the server's own answer makes good, and raise any other."""
-    if isinstance(error, UnreachableError | limits.Exceeded):
-        raise error
-    why = str(error)
-    if isinstance(error, Refusal):
-        why = f"A request for the ranking got a {error.status} ({reason(error.as_item()['error'])})."
-    return f"The built-in ranking was used. {why}"
+def _check_shards(reply: Json) -> None:
+    for failure in reply.get("_shards", {}).get("failures", []):
+        if not (kind := str(failure.get("reason", {}).get("type"))).startswith(_OUTAGES):
+            raise ServerError(f"A shard could not run the ranking ({kind}).")

@@ -7,7 +7,7 @@ import subprocess
 
 import platformdirs
 import pytest
-from opensearchpy import NotFoundError, OpenSearch, OpenSearchWarning, Search, helpers
+from opensearchpy import OpenSearch, OpenSearchWarning, Search, helpers
 from opensearchpy.helpers.query import MoreLikeThis
 
 from tests.bridge.support import TEXT, mlt, ranked, scored
@@ -58,8 +58,8 @@ def test_opensearch_py(news, client):
     assert {hit["_id"]: hit["_source"] for hit in scanned} == {hit.id: hit.document for hit in wanted}
     assert client.ping() and client.count(index=news.name)["count"] == len(news.index)
     assert client.search(index=news.name, body={"query": mlt(fields=["text"])}, params={"ranking": "builtin"})
-    with pytest.raises(NotFoundError, match="nobody"):
-        client.search(index=news.name, body={"query": mlt({"_id": "nobody"})})
+    with pytest.warns(OpenSearchWarning, match="nobody"):
+        assert not ranked(client.search(index=news.name, body={"query": mlt({"_id": "nobody"})}))
 
 
 def test_the_python_dsl(news, client):

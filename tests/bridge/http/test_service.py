@@ -95,7 +95,7 @@ def test_other_requests_and_their_answers_pass_byte_for_byte(news, bridge, front
     Rest(server_url).load(plain := new_name(), {"1": {"text": TEXT}})
     answers = []
     front.intercept = lambda _, forward: answers.append(forward()) or answers[-1]
-    clause = json.dumps({"query": mlt(fields=["text"], surprise=1)}, indent=3)
+    clause = json.dumps({"query": mlt(fields=["text"], boost=1.10)}, indent=3)
     for method, path, body in [
         ("POST", f"/{plain}/_search?pretty&size=1", clause),
         ("POST", f"/{plain}/_search", "/* more_like_this */ {}"),
@@ -111,7 +111,8 @@ def test_other_requests_and_their_answers_pass_byte_for_byte(news, bridge, front
         sent = front.requests[-1]
         assert (sent.method, sent.path, sent.body.decode()) == (method, path, body)
         assert (response.status, response.data) == (answers[-1].status, answers[-1].data)
-        assert response.headers["x-opaque-id"] == "seven" and not warnings_of(response)
+        assert response.headers["x-opaque-id"] == "seven"
+        assert bool(warnings_of(response)) == ("fields" in body or "/*" in body)
 
 
 def test_uploads_and_answers_are_streamed():
@@ -119,6 +120,9 @@ def test_uploads_and_answers_are_streamed():
     uploaded, downloaded = threading.Event(), threading.Event()
 
     class Halves(BaseHTTPRequestHandler):
+        def do_HEAD(self):
+            self.wfile.write(b"HTTP/1.0 200 OK\r\n\r\n")
+
         def do_POST(self):
             first = self.rfile.read(3)
             uploaded.set()
@@ -127,7 +131,8 @@ def test_uploads_and_answers_are_streamed():
             self.wfile.write(second if downloaded.wait(10) else b"")
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Halves) as upstream:
-        threading.Thread(target=upstream.handle_request, daemon=True).start()
+        for _ in "HEAD", "POST":
+            threading.Thread(target=upstream.handle_request, daemon=True).start()
         with serve(f"http://127.0.0.1:{upstream.server_port}") as bridge, connect(bridge) as connection:
             connection.request("POST", "/_bulk", b"one", {"content-length": "6"})
             assert uploaded.wait(10)
@@ -168,7 +173,14 @@ def test_a_caller_whose_access_was_just_revoked_gets_nothing_from_the_cache(news
 
     front.intercept = refuse_alice
     response = bridge.post(news.name, body, headers=ALICE)
-    assert (response.status, response.json(), warnings_of(response)) == (403, DENIED, "")
+    if closed == "/":
+        assert (response.status, response.json(), warnings_of(response)) == (403, DENIED, "")
+    else:
+        assert (
+            response.json()["hits"]
+            == news.direct.search(news.name, body | {"_source": {"excludes": ["spsearch"]}})["hits"]
+        )
+        assert f"/spsearch.{news.name}/" in warnings_of(response) and "403" in warnings_of(response)
     assert b"weighs" not in bridge.send("POST", f"/{news.name}/_msearch", [{}, body], ALICE).data
     assert ranked(bridge.search(news.name, body, headers=BOB))
 
@@ -185,7 +197,7 @@ def test_a_caller_who_may_only_search_gets_the_built_in_ranking_and_a_warning(ne
     response = bridge.post(
         news.name, {"query": mlt(fields=["text"])}, headers={"authorization": "Bearer narrow"}
     )
-    assert response.status == 200 and "its own ranking" in warnings_of(response)
+    assert response.status == 200 and "built-in ranking" in warnings_of(response)
 
 
 def test_no_target_host_or_redirect_leads_away_from_the_cluster(bridge, front, server_url):
@@ -209,7 +221,6 @@ def test_what_is_over_a_limit_gets_a_4xx_and_is_never_searched(news, bridge, fro
     assert "--max-body" in error_of(
         post(gzip.compress(b" " * 2**26), headers={"content-encoding": "gzip"}), 413
     )
-    assert "decompress" in error_of(post(b"not gzip", headers={"content-encoding": "gzip"}), 400)
     with connect(bridge) as connection:
         connection.request("POST", f"/{news.name}/_search", headers={"content-length": str(2**30)})
         assert connection.getresponse().status == 413
@@ -221,8 +232,6 @@ def test_what_is_over_a_limit_gets_a_4xx_and_is_never_searched(news, bridge, fro
     assert "terms" in error_of(post({"query": mlt(" ".join(map(str, range(limits.TERMS + 1))))}), 400)
     many = [{}, {"query": mlt()}] * (limits.SEARCHES + 1)
     assert "_msearch" in error_of(bridge.send("POST", f"/{news.name}/_msearch", many), 400)
-    assert "plain JSON" in error_of(post("// A comment\n" + json.dumps({"query": mlt()})), 400)
-    assert "yaml" in error_of(bridge.post(news.name, {"query": mlt()}, "?format=yaml"), 400)
     assert not any(b"script" in request.body or b"more_like" in request.body for request in front.requests)
 
 

@@ -1,4 +1,4 @@
-"""Each parameter of more_like_this is honoured, warned of or refused, on each kind of index."""
+"""Each parameter of more_like_this is honoured or warned of, on each kind of index."""
 
 import re
 import time
@@ -9,7 +9,7 @@ import pytest
 import spsearch
 from spsearch.bridge.mlt import parameters
 from spsearch.opensearch.engine import FRESHNESS
-from tests.bridge.support import TEXT, corpus, error_of, mlt, ranked, scored, warnings_of
+from tests.bridge.support import TEXT, corpus, mlt, ranked, scored, warnings_of
 from tests.support.rest import Rest
 
 FOXES = {"a": "red fox", "b": "red fox den", "c": "blue sea"}
@@ -63,24 +63,27 @@ def test_unneeded_parameters_change_nothing_and_each_says_why(news):
 
 
 @pytest.mark.parametrize(
-    ("clause", "named"),
+    "wrong",
     [
-        (mlt(like_text="w1"), "like_text"),
-        (mlt([]), "like"),
-        (mlt([["w1"]]), "like"),
-        (mlt(None), "like"),
-        (mlt({"_id": "d001", "doc": {}}), "_id"),
-        (mlt({"_id": "d001", "colour": 1}), "colour"),
-        (mlt(fields=[]), "fields"),
-        (mlt(fields="text"), "fields"),
-        (mlt(fields=["text", "year"]), "year"),
-        (mlt(boost=-1), "boost"),
-        (mlt(include="yes"), "include"),
-        (mlt(min_term_freq="some"), "min_term_freq"),
+        {"like_text": "w1"},
+        {"like": []},
+        {"like": [["w1"]]},
+        {"like": None},
+        {"like": {"_id": "d001", "doc": {}}},
+        {"like": {"_id": "d001", "colour": 1}},
+        {"fields": []},
+        {"fields": "text"},
+        {"fields": ["text", "year"]},
+        {"boost": -1},
+        {"include": "yes"},
+        {"min_term_freq": "some"},
     ],
 )
-def test_a_bad_parameter_gets_a_400_that_names_it(news, clause, named):
-    assert named in error_of(news.post({"query": clause}), 400)
+def test_a_bad_parameter_gets_the_servers_own_error(news, wrong):
+    body = {"query": mlt(**{"fields": ["text"]} | wrong)}
+    ours, theirs = news.post(body), news.direct.post(news.name, body)
+    assert ours.status == theirs.status == 400
+    assert ours.json()["error"]["root_cause"] == theirs.json()["error"]["root_cause"]
 
 
 def test_other_fields_are_never_answered_in_silence(news):
@@ -93,18 +96,19 @@ def test_other_fields_are_never_answered_in_silence(news):
     assert "built-in" in warnings_of(apart)
 
 
-def test_an_unknown_id_is_named_and_a_blank_example_gives_its_reason(news):
-    assert "nobody" in error_of(news.post({"query": mlt([TEXT, {"_id": "nobody"}])}), 404)
-    assert "no-such-index" in error_of(
-        news.post({"query": mlt({"_id": "1", "_index": "no-such-index"})}), 404
-    )
+def test_an_unknown_example_is_left_out_and_a_blank_one_gives_its_reason(news):
+    for item in {"_id": "nobody"}, {"_id": "nobody", "_index": "no-such-index"}:
+        response = news.post({"query": mlt([item, TEXT])})
+        assert ranked(response.json()) == scored(news.index.like(text=TEXT))
+        assert "'nobody' was left out" in warnings_of(response)
     blank = news.post({"query": mlt("!!! \ud800")})
     assert ranked(blank.json()) == [] and "no terms" in warnings_of(blank)
 
 
 def test_a_version_is_checked(news):
     assert ranked(news.search({"query": mlt({"_id": "d001", "version": 1})}))
-    assert "d001" in error_of(news.post({"query": mlt({"_id": "d001", "version": 9})}), 409)
+    stale = news.post({"query": mlt({"_id": "d001", "version": 9})})
+    assert not ranked(stale.json()) and "version_conflict" in warnings_of(stale)
 
 
 def test_many_and_long_examples_are_answered(news):
@@ -140,18 +144,18 @@ def test_an_attached_index_with_routing_uses_its_own_analyzer(news, new_name, se
         for like in "The foxes", {"doc": {"body": "The foxes"}}:
             assert ranked(post(mlt(like, fields=["body"])).json()) == scored(index.like(text="fox"))
         assert ranked(post(mlt({"_id": "a", "routing": "r"})).json()) == scored(index.like(id="a"))
-        assert "routing" in error_of(post(mlt({"_id": "a"})), 400)
+        assert "routing" in warnings_of(post(mlt({"_id": "a"})))
 
         inner = mlt("sea", fields=["notes.text"], min_term_freq=1, min_doc_freq=1)
         nested = post({"nested": {"path": "notes", "query": inner}})
-        assert [id for id, _ in ranked(nested.json())] == ["c"] and "nested" in warnings_of(nested)
+        assert [id for id, _ in ranked(nested.json())] == ["c"] and "Nested" in warnings_of(nested)
 
         rest("PUT", f"{name}/_doc/new?routing=r&refresh=true", {"body": "seas"})
         time.sleep(FRESHNESS)
         unsynced = post(mlt({"_id": "new", "routing": "r"}))
         assert [id for id, _ in ranked(unsynced.json())] == ["c"] and "spsearch sync" in warnings_of(unsynced)
         index.detach()
-    assert "spsearch-plan" not in post(mlt("fox", fields=["body"])).headers
+    assert "detached" in warnings_of(post(mlt("fox", fields=["body"])))
 
 
 def test_a_write_shows_at_once_and_the_document_comes_back_whole(news, new_name, server_url):
@@ -172,15 +176,12 @@ def test_a_write_shows_at_once_and_the_document_comes_back_whole(news, new_name,
     ]
 
 
-def test_an_alias_or_pattern_of_one_index_works_and_of_several_is_refused(news, new_name, server_url):
-    rest, alias, other = Rest(server_url), f"{new_name()}-alias", new_name()
+def test_an_alias_or_pattern_of_one_index_works(news, new_name, server_url):
+    rest, alias = Rest(server_url), f"{new_name()}-alias"
     rest("PUT", f"{news.name}/_alias/{alias}", {"filter": {"term": {"section": "sport"}}})
     wanted = scored(news.index.like(text=TEXT, where={"section": "sport"}))
     for names in alias, f"{alias[:-1]}*":
         assert ranked(news.bridge.search(names, {"query": mlt()})) == wanted
-    rest.load(other, {"x": {"text": TEXT}})
-    assert news.name in error_of(news.bridge.post(f"{news.name},{other}", {"query": mlt()}), 400)
-    assert news.bridge.search(f"{news.name},{other}", {"query": mlt(fields=["text"])}, "?ranking=builtin")
 
 
 def test_a_point_in_time_is_searched_by_sp(news, server_url):

@@ -292,9 +292,10 @@ def test_msearch_keeps_order_and_each_search_fails_alone(news, every):
     ]
     response = news.bridge.send("POST", f"/{news.name}/_msearch", lines)
     replies = response.json()["responses"]
-    assert [reply["status"] for reply in replies] == [200, 200, 404, 404, 200, 400]
+    assert [reply["status"] for reply in replies] == [200, 200, 200, 404, 200, 400]
     assert ranked(replies[0]) == scored(every[:3])
-    assert replies[1]["hits"] == news.direct.search(news.name, lines[3])["hits"]
-    assert "nobody" in replies[2]["error"]["reason"] and "no-such-index" in replies[3]["error"]["reason"]
+    assert ranked(replies[1]) == ranked(news.direct.search(news.name, lines[3]))
+    assert "spsearch" not in json.dumps(replies)
+    assert not ranked(replies[2]) and "no-such-index" in replies[3]["error"]["reason"]
     assert ranked(replies[4]) == scored(in_sport(every)[:10])
     assert "max_query_terms" in response.headers["warning"]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from spsearch.bridge.mlt import usual_search
 from spsearch.bridge.mlt.clauses import NAME, containers
 from spsearch.bridge.mlt.parameters import Clause
-from spsearch.bridge.ranking.on_server import examples, pruned
+from spsearch.bridge.ranking.on_server import examples, fields, pruned
 from spsearch.bridge.ranking.ranker import Asked, Builtin, Outcome, Send
 from spsearch.cluster.wire import Json
 from spsearch.model.search import Search
@@ -26,11 +26,11 @@ class ScriptRanker:
         if (measure := asked.measure or self.engine.settings.measure) != "sp":
             raise Builtin(f"The bridge cannot rank this index by {measure}.")
         engine, warnings = self.engine, list[str]()
-        ours = [(node, clause) for node, clause in clauses if examples.covers(engine, clause, warnings)]
-        warnings += [warning for _, clause in ours for warning in clause.warnings]
-        resolved = [(node, clause, examples.resolve(engine, clause)) for node, clause in ours]
-        if not all(search for _, _, search in resolved):
-            warnings.append(f"[{NAME}] The examples have no terms to search for.")
+        resolved = []
+        for node, clause in clauses:
+            if named := fields.named(engine, clause, warnings):
+                warnings += clause.warnings
+                resolved.append((node, clause, examples.resolve(engine, clause, named, warnings)))
         return Outcome(*_run(engine, body, params, resolved, send), warnings)
 
 
@@ -45,7 +45,9 @@ def _run(
         node, clause, search = resolved[0]
         shape = usual_search.usual(body, params, node, clause.boost)
         if search and shape and shape.start + shape.size <= LARGEST_K:
-            plan = engine.plan(replace(search, k=shape.start + shape.size, filter=shape.filter))
+            both = [each for each in (search.filter, shape.filter) if each]
+            passing = {"bool": {"filter": both}} if both else None
+            plan = engine.plan(replace(search, k=shape.start + shape.size, filter=passing))
             _highlight(body, [plan])
 
             def whole() -> Json:
@@ -77,7 +79,7 @@ def _highlight(body: Json, plans: list[Plan]) -> None:
     highlight = body.get("highlight")
     if not plans or not isinstance(highlight, dict) or "highlight_query" in highlight:
         return
-    fields = plans[0].view.settings.text_fields
+    names = plans[0].view.settings.text_fields
     most = max(_COMMON * plans[0].statistics.documents, _FEW)
     frequency = {
         term: found.documents for plan in plans for term, found in plan.statistics.histograms.items()
@@ -85,7 +87,7 @@ def _highlight(body: Json, plans: list[Plan]) -> None:
     ranked = sorted(frequency, key=lambda term: (frequency[term] == 1, frequency[term]))
     # If every term is common, the rarest still tell why a document is a hit.
     terms = [term for term in ranked if frequency[term] <= most] or ranked[:_FEW]
-    marks = [{"term": {field: term}} for term in terms for field in fields][:_MOST_HIGHLIGHTED]
+    marks = [{"term": {field: term}} for term in terms for field in names][:_MOST_HIGHLIGHTED]
     highlight["highlight_query"] = {"bool": {"should": [*marks, _without_clauses(body["query"])]}}
 
 

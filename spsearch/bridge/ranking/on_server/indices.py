@@ -1,4 +1,4 @@
-"""What the bridge remembers of each caller's indices."""
+"""Finds the attached and created indices, and remembers each caller's apart."""
 
 import threading
 import time
@@ -24,7 +24,7 @@ class _Entry:
     checked: float
 
 
-class Callers:
+class Indices:
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
         self._entries: OrderedDict[tuple[bytes, str], _Entry] = OrderedDict()
@@ -37,43 +37,36 @@ class Callers:
         if not entry or time.monotonic() - entry.checked > FRESHNESS:
             entry = _Entry(self._engine(names, entry.engine if entry else None), time.monotonic())
         self._keep(key, entry)
+        if not (engine := entry.engine):
+            return None
         try:
-            return Target(ScriptRanker(entry.engine), entry.engine.confirm()) if entry.engine else None
+            warnings = engine.confirm()
+            if engine.view.has_state:
+                return Target(ScriptRanker(engine), warnings)
         except (NotFoundError, StorageError):
-            if entry.engine and self._is_sp(entry.engine.location.name):
+            if is_searchable(engine.location):
                 raise
-            return None  # Just deleted or detached.
+        raise _no_state(engine.location.name)
 
     def health(self) -> Json:
         return {}
 
     def _engine(self, names: str, last: OpenSearchEngine | None) -> OpenSearchEngine | None:
-        name = self._sp_name(names)
-        if last and last.location.name == name:
-            return last
-        return OpenSearchEngine(Location(self._cluster, name)) if name and self._is_sp(name) else None
-
-    def _sp_name(self, names: str) -> str | None:
         """Field capabilities need only the right to read, so a search of another index needs no more."""
         params = {"fields": DIGEST, "include_unmapped": "true", "ignore_unavailable": "true"}
         found = self._cluster.request("GET", f"/{names}/_field_caps", None, params)
-        field = found["fields"].get(DIGEST, {}).get("integer")
-        if not field:
+        if not found["fields"].get(DIGEST, {}).keys() - {"unmapped"}:
             return None
-        marked = field.get("indices", found["indices"])
-        if len(found["indices"]) == 1:
-            return names if is_one_name(names) else str(marked[0])
-        if ours := next(filter(self._is_sp, marked), None):
-            raise Builtin(
-                f"{names!r:.200} stands for {ours} and other indices, and Sp counts terms in one. "
-                "Search one index, or serve a mirror."
-            )
-        return None
-
-    def _is_sp(self, name: str) -> bool:
+        if len(found["indices"]) > 1:
+            raise Builtin("The search covers several indices. Search one, or serve them with --mirror.")
+        name = names if is_one_name(names) else str(found["indices"][0])
         if ":" in name:
-            raise Builtin(f"{name} is on a remote cluster. Search there.")
-        return is_searchable(Location(self._cluster, name))
+            raise Builtin("The index is on a remote cluster. Run a bridge there.")
+        if last and last.location.name == name:
+            return last
+        if not is_searchable(location := Location(self._cluster, name)):
+            raise _no_state(name)
+        return OpenSearchEngine(location)
 
     def _keep(self, key: tuple[bytes, str], entry: _Entry) -> None:
         with self._lock:
@@ -82,6 +75,13 @@ class Callers:
             terms = sum(map(_terms, self._entries.values()))
             while len(self._entries) > _MOST_ENTRIES or (terms > _MOST_TERMS and len(self._entries) > 1):
                 terms -= _terms(self._entries.popitem(last=False)[1])
+
+
+def _no_state(name: str) -> Builtin:
+    return Builtin(
+        f"The histograms of {name} cannot be read. It was detached or copied, so attach or sync it; "
+        "or a role's document rule covers its companion index, so take spsearch.* out of that rule."
+    )
 
 
 def _terms(entry: _Entry) -> int:

@@ -1,14 +1,11 @@
-"""Takes our own fields out of a reply, and applies the filters that the server could not."""
+"""The filters on paths that the server could not apply: `_source` and `filter_path`."""
 
 from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 from typing import Any
 
-from spsearch.bridge.mlt.clauses import containers
 from spsearch.cluster.wire import Json
 from spsearch.index.query import listed
-from spsearch.model.settings import OWN_FIELD, is_own
-from spsearch.opensearch import aside_of
 
 SourceFilter = tuple[Sequence[str], Sequence[str]]
 """The patterns to include, or none for all, and those to exclude."""
@@ -27,26 +24,6 @@ def source_filter(body: Json) -> SourceFilter:
     return (includes, excludes) if valid else EVERYTHING
 
 
-def ask_for_aside(body: Json) -> SourceFilter:
-    """Fields that do not fit the mapping are kept among ours, where the caller's filter misses them."""
-    includes, excludes = found = source_filter(body)
-    if includes:
-        body["_source"] = {"includes": [*includes, f"{OWN_FIELD}.aside"], "excludes": excludes}
-    return found
-
-
-def clean(reply: Json, source: SourceFilter) -> None:
-    for hit in reply.get("hits", {}).get("hits", []):
-        _clean_hit(hit, source)
-    for entries in reply.get("suggest", {}).values():
-        for option in (option for entry in entries for option in entry.get("options", [])):
-            _clean_hit(option, source)
-    for node, _ in containers(reply.get("aggregations", {})):
-        if isinstance(node, dict) and "max_score" in node and isinstance(node.get("hits"), list):
-            for hit in node["hits"]:
-                _clean_hit(hit, EVERYTHING)
-
-
 def filter_path(reply: Json, given: str) -> Json:
     patterns = [pattern.strip() for pattern in given.split(",") if pattern.strip()]
     excludes = [pattern[1:] for pattern in patterns if pattern.startswith("-")]
@@ -57,19 +34,6 @@ def select(value: Json, includes: Sequence[str], excludes: Sequence[str]) -> Jso
     """Keep dotted paths, in which `*` stands for part of a name and `**` for any number of names."""
     selected = _select(value, _parse(includes) if includes else None, _parse(excludes))
     return selected if isinstance(selected, dict) else {}
-
-
-def _clean_hit(hit: Json, source: SourceFilter) -> None:
-    if OWN_FIELD in hit.get("_source", ()):
-        aside = select(aside_of(hit), *source)
-        del hit["_source"][OWN_FIELD]
-        hit["_source"] |= {name: value for name, value in aside.items() if name not in hit["_source"]}
-    for part in hit.keys() & {"fields", "highlight"}:
-        hit[part] = {name: value for name, value in hit[part].items() if not is_own(name)}
-        if not hit[part]:
-            del hit[part]
-    for inner in hit.get("inner_hits", {}).values():
-        clean(inner, EVERYTHING)
 
 
 def _select(value: Any, includes: _Patterns | None, excludes: _Patterns) -> Any:

@@ -1,0 +1,59 @@
+"""Which of an index's text fields a clause is about."""
+
+from fnmatch import fnmatchcase
+
+from spsearch.bridge.mlt.clauses import NAME
+from spsearch.bridge.mlt.parameters import Clause
+from spsearch.bridge.ranking.ranker import Builtin
+from spsearch.model.settings import is_own
+from spsearch.opensearch import OpenSearchEngine
+
+_TEXTS = ("text", "match_only_text", "search_as_you_type", "annotated_text")
+_IGNORED = (None, "object", "nested")  # The server passes over these, as over a name that it does not know.
+
+
+def named(engine: OpenSearchEngine, clause: Clause, warnings: list[str]) -> list[str]:
+    """Return none for a clause about other fields, which is left to the server."""
+    view = engine.view
+    ours, mapped = view.settings.text_fields, view.mapping.fields
+    if clause.fields is None:
+        return list(ours)
+    weights = dict(spelled.partition("^")[::2] for spelled in clause.fields)
+    asked = set()
+    for pattern in weights:
+        matching = [name for name in mapped if fnmatchcase(name, pattern)] if "*" in pattern else [pattern]
+        for name in (mapped.get(name, {}).get("path", name) for name in matching if not is_own(name)):
+            kind = mapped.get(name, {}).get("type")
+            if kind in (*_TEXTS, "keyword"):
+                asked.add(name)
+            elif kind not in _IGNORED and "*" not in pattern and clause.fail_on_unsupported_field:
+                raise Builtin(f"One of the clause's fields has the type {kind}.")
+
+    # A multi-field, or the source of a copy_to, is other terms of the same text.
+    sources = {mapped[name]["source"] for name in asked - set(ours) if mapped[name]["type"] in _TEXTS}
+    found = [
+        name
+        for name in ours
+        if name in asked or (name in mapped and not sources.isdisjoint(paths_of(engine, [name])))
+    ]
+    counted = ", ".join(view.settings.spelled_fields)
+    if not found:
+        said = f"fields has none of [{counted}], so the built-in ranking was used for the clause."
+    elif len(found) < len(ours):
+        said = f"Hits match in [{', '.join(found)}], and are scored on all of [{counted}]."
+    elif asked != set(ours):
+        said = f"fields differs from what is counted in this index, so [{counted}] was used."
+    elif any(weights.values()) and set(clause.fields) != set(view.settings.spelled_fields):
+        said = f"The weights of an index are fixed, so [{counted}] was used."
+    else:
+        return found
+    warnings.append(f"[{NAME}] {said}")
+    return found
+
+
+def paths_of(engine: OpenSearchEngine, names: list[str]) -> list[str]:
+    """Return where in `_source` the text of these fields is."""
+    view = engine.view
+    if not view.settings.attached:
+        return names
+    return [path for name in names if name in view.mapping.fields for path in view.mapping.sources(name)]

@@ -1,0 +1,1 @@
+"""What the bridge changes in a reply: our own field goes, and paths are filtered as on the server."""

@@ -1,0 +1,99 @@
+"""Takes our own field out of any reply.
+
+The server's `_source_excludes` would not do: it rewrites a document's numbers and the order of its keys,
+and is refused where there is no `_source`. So the field is cut out of the bytes, and the rest stays as the
+server wrote it. Only a reply that has a part of the field, or values set aside in it, is parsed.
+"""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+from spsearch.bridge.replies.paths import EVERYTHING, SourceFilter, select
+from spsearch.cluster.wire import Json
+from spsearch.model.settings import OWN_FIELD
+
+Aside = Callable[[Json], Json]
+"""Returns those of a hit's set-aside values that the caller may see."""
+
+_PARTS = frozenset({"vector", "size", "id", "digest", "stamp", "tags", "aside", "origin", "home"})
+_BY_FIELD = ("fields", "highlight", "term_vectors")
+_INNER = ("inner_hits", "aggregations")  # The search's own `_source` filter does not reach below these.
+
+_PART = b"|".join(part.encode() for part in sorted(_PARTS))
+_STRING = rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"'
+_VALUE = rb"(?:%b|\d++|\[(?:%b|[\s,])*+\])" % (_STRING, _STRING)
+_NAME = re.compile(rb'"%b(?:\.(?:%b)[\w.]*)?"\s*:' % (OWN_FIELD.encode(), _PART))
+_OBJECT = re.compile(rb'\s*\{(?:\s*"(?!aside)(?:%b)"\s*:\s*%b\s*,?)++\}(\s*,\s*)?' % (_PART, _VALUE))
+
+
+def cut_out(data: bytes) -> tuple[bytes, bool]:
+    """Return JSON without the whole objects of ours, and whether what is left has to be cleaned.
+
+    A quote within a string is escaped, so the name between plain quotes and before a colon is a key.
+    """
+    kept: list[bytes] = []
+    start, left = 0, False
+    for name in _NAME.finditer(data):
+        found = _OBJECT.match(data, name.end())
+        before = data[start : name.start()] if found else b""
+        if not found or b'"stamp"' not in found[0] or before.endswith(b"\\"):
+            left = True
+        elif found[1]:
+            kept.append(before)
+            start = found.end()
+        else:
+            kept.append(before.rstrip().removesuffix(b","))
+            start = found.end()
+    return b"".join([*kept, data[start:]]) if kept else data, left
+
+
+def clean(reply: Any, source: SourceFilter, aside: Aside) -> bool:
+    """Change a parsed reply in place, and return whether there was anything to change."""
+    changed, waiting = False, [(reply, source)]
+    while waiting:
+        node, source = waiting.pop()
+        if isinstance(node, list):
+            waiting += [(child, source) for child in node if isinstance(child, dict | list)]
+        elif isinstance(node, dict):
+            changed |= _clean_source(node, source, aside) | _clean_fields(node)
+            waiting += [
+                (child, EVERYTHING if key in _INNER else source)
+                for key, child in node.items()
+                if key != "_source" and isinstance(child, dict | list)
+            ]
+    return changed
+
+
+def ask_for_aside(body: Json, source: SourceFilter) -> None:
+    """Fields that do not fit the mapping are kept among ours, where the caller's filter misses them."""
+    includes, excludes = source
+    if includes:
+        body["_source"] = {"includes": [*includes, f"{OWN_FIELD}.aside"], "excludes": excludes}
+
+
+def _clean_source(hit: Json, source: SourceFilter, aside: Aside) -> bool:
+    document = hit.get("_source")
+    own = document.get(OWN_FIELD) if isinstance(document, dict) else None
+    if not isinstance(own, dict) or not own.keys() <= _PARTS:  # An application's field may have our name.
+        return False
+    back = select(aside(hit), *source) if "aside" in own else {}
+    del hit["_source"][OWN_FIELD]
+    hit["_source"] |= {name: value for name, value in back.items() if name not in hit["_source"]}
+    return True
+
+
+def _clean_fields(hit: Json) -> bool:
+    changed = False
+    for key in _BY_FIELD:
+        if isinstance(fields := hit.get(key), dict) and (ours := list(filter(_is_part, fields))):
+            changed = True
+            for name in (*ours, OWN_FIELD):
+                fields.pop(name, None)
+            if not fields and key != "term_vectors" and "indices" not in hit:
+                del hit[key]  # A hit with none has no such key.
+    return changed
+
+
+def _is_part(name: str) -> bool:
+    return name.startswith(f"{OWN_FIELD}.") and name.split(".")[1] in _PARTS
