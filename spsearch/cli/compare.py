@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from spsearch.cli.findings import Report, Seed, present
-from spsearch.cli.options import AsJson, ConnectionOptions, Url
+from spsearch.cli.options import AsJson, ConnectionOptions, Target
 from spsearch.cli.output import notify, progress_bar
 from spsearch.errors import InputError, UsageError
 from spsearch.evaluation.report import html
@@ -16,12 +16,15 @@ from spsearch.model.documents import texts_of
 
 
 def compare(
-    url: Url,
+    url: Target,
     *,
     label_field: Annotated[
         str | None, typer.Option(metavar="FIELD", help="Relevant hits share this field. Default: label.")
     ] = None,
-    qrels: Annotated[Path | None, typer.Option(metavar="FILE", help="Judge by TREC qrels instead.")] = None,
+    links_field: Annotated[
+        str | None, typer.Option(metavar="FIELD", help="Judge by the ids of related documents in this field.")
+    ] = None,
+    qrels: Annotated[Path | None, typer.Option(metavar="FILE", help="Judge by TREC qrels.")] = None,
     topics: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The id and text of each query of the qrels.")
     ] = None,
@@ -34,40 +37,43 @@ def compare(
     as_json: AsJson = False,
     connection: ConnectionOptions,
 ) -> None:
-    """Find out whether Sp beats more_like_this and BM25 on your index. It only reads."""
-    if not is_server(url):
-        raise UsageError(
-            f"{url} is a folder, and compare needs a server. Give a URL, or use evaluate on files."
-        )
-    if qrels and label_field is not None:
-        raise UsageError("--qrels and --label-field both say what is relevant. Give only one of them.")
+    """Find out which measure ranks best on your index, folder or mirror. It changes no document."""
+    judges = {"--qrels": qrels, "--links-field": links_field, "--label-field": label_field}
+    if len(given := [flag for flag, value in judges.items() if value is not None]) > 1:
+        raise UsageError(f"{given[0]} and {given[1]} both say what is relevant. Give only one of them.")
     if topics and not qrels:
         raise UsageError("--topics gives the texts of the qrels' queries. Pass --qrels too.")
     if report:
         html.check(report)
-    from spsearch.evaluation.comparison import builtin_queries, experiment, trec, verdict
+    from spsearch.evaluation.comparison import builtin_queries, experiment, questions, trec, verdict
 
     judgements = trec.Qrels(qrels) if qrels else None
-    texts = _topics(topics) if topics else None
+    beside = trec.topics_beside(qrels) if qrels else None
+    if not topics and beside and beside.is_file() and beside.stat().st_size:
+        topics = beside
+    texts = _topics(topics) if topics else {}
     with ExitStack() as cleanup:
         index = cleanup.enter_context(connection.open(url))
-        server = builtin_queries.Server(index)
-        if not server.analyzes_alike:
+        server = builtin_queries.Server(index) if is_server(url) else None
+        if server and not server.analyzes_alike:
             notify(f"warning: The server has no {index.settings.analyzer} stemmer; only Sp has one.")
         if export:
             export.mkdir(parents=True, exist_ok=True)
         if judgements:
-            questions = experiment.by_qrels(index, judgements, texts, notify)
-        else:
-            required = label_field is not None
-            questions = experiment.by_labels(
-                server, label_field or "label", required=required, stage=progress_bar
+            asked = questions.by_qrels(
+                index, judgements, texts, notify, with_documents=topics in (None, beside)
             )
-        # Each of Sp's modes opens the index for itself, or one would fill the others' cache of histograms.
+        elif links_field is not None:
+            links = experiment.read_field(index, server, links_field, progress_bar)
+            asked = questions.by_links(index, links_field, links, notify)
+        else:
+            labels = experiment.read_field(index, server, label_field or "label", progress_bar)
+            asked = questions.by_labels(index, label_field or "label", labels, required=bool(given))
         done = experiment.run(
+            index,
             server,
             lambda: cleanup.enter_context(connection.open(url)),
-            questions,
+            asked,
             queries=queries,
             seed=seed,
             stage=progress_bar,

@@ -1,8 +1,11 @@
 """`spsearch demo`."""
 
-import tempfile
+import shlex
+import shutil
+import sys
 from contextlib import ExitStack
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +15,7 @@ from spsearch.cli.findings import print_side_by_side
 from spsearch.cli.options import ConnectionOptions
 from spsearch.cli.output import notify, print_table, progress_bar, say
 from spsearch.errors import StorageError
+from spsearch.index.index import Index
 from spsearch.index.targets import is_server
 
 _EXAMPLE = "optimize.curve_fit"  # Chosen for being well known, before its hits were seen.
@@ -25,48 +29,68 @@ def demo(
     *,
     connection: ConnectionOptions,
 ) -> None:
-    """Index SciPy's docstrings, set Sp beside more_like_this and BM25, and verify the scores."""
+    """Index SciPy's docstrings, set Sp and related beside their rivals, and verify the scores."""
     from spsearch.evaluation import metrics
-    from spsearch.evaluation.comparison.runs import gains
     from spsearch.evaluation.comparison.systems import Example
     from spsearch.evaluation.demo import demonstration, docstrings
 
+    lasting = demonstration.own_folder() if target is None else target
     with ExitStack() as cleanup:
-        target = _temporary_target(cleanup) if target is None else target
+        target = (_temporary_index(cleanup) or lasting) if target is None else target
         if not is_server(target):
-            say("Using the embedded engine. Only a server has more_like_this, so BM25 stands beside Sp.")
+            say("Using the embedded engine. Only a server has more_like_this, so it is left out.")
         documents = list(docstrings.documents())
         index = cleanup.enter_context(demonstration.fill(target, documents, connection.connection))
         say(f"Indexed {len(index):,} docstrings of SciPy {version('scipy')} in {index.target}.")
         say()
-        with progress_bar("Querying", demonstration.QUERIES) as progress:
-            done, labels = demonstration.contest(index, documents, progress)
-        print_side_by_side(done.side_by_side(Example(_EXAMPLE), list(done.systems)[:2], "Most like"))
-        rows = [
-            [name, f"{metrics.mean_precision(gains(labels, done.examples, run.hits)).mean():.1f}"]
-            for name, run in done.runs.items()
-        ]
-        title = f"Over {len(done.examples)} examples, with a hit relevant (✓) if in the same subpackage:"
-        print_table(["measure", "MAP@25>"], rows, title)
+        with progress_bar("Querying", 2 * demonstration.QUERIES) as progress:
+            by_label, by_link = demonstration.contests(index, documents, progress)
+        print_side_by_side(by_label.side_by_side(Example(_EXAMPLE), list(by_label.systems)[:3], "Most like"))
+        kind, linked = demonstration.quality(by_label), demonstration.quality(by_link)
+        print_table(
+            ["measure", "same kind>", "linked>"],
+            [[name, f"{kind[name]:.1f}", f"{linked[name]:.1f}"] for name in kind],
+        )
+        say(f"Same kind: MAP@25 of hits in the same subpackage (✓), over {len(by_label.examples)} examples.")
+        say(
+            f"Linked: nDCG@10 of hits that its See Also section names, over {len(by_link.examples)} examples."
+        )
         say(metrics.MAP_NOTE)
         say()
-        checked = index.verify()
-        if not checked.ok:
-            raise StorageError(
-                f"Verification failed: {' '.join(checked.problems)} Run the demo on a new index."
-            )
-        say(
-            f"Verified {checked.histograms:,} histograms and {len(checked.scores)} scores against "
-            f"pure Python; the largest difference is {checked.largest_difference:.1e}."
-        )
-        say("The winner depends on the corpus. Try yours with spsearch compare, or spsearch evaluate.")
+        _verify(index)
+        if target != lasting:  # The node stops with the demo.
+            demonstration.fill(lasting, documents, connection.connection).close()
+        else:
+            lasting = index.target  # It holds no password.
+    say("The winner depends on the corpus. Try yours with spsearch compare, or spsearch evaluate.")
+    extra = "" if find_spec("uvicorn") else "install the serve extra and "
+    say(f"To see the measures side by side in a browser, {extra}run:")
+    say(f"  {shlex.join([*_program(), 'browse', lasting])}")
 
 
-def _temporary_target(cleanup: ExitStack) -> str:
+def _verify(index: Index) -> None:
+    checked = index.verify(measure="sp")
+    if not checked.ok:
+        raise StorageError(f"Verification failed: {' '.join(checked.problems)} Run the demo on a new index.")
+    say(
+        f"Verified {checked.histograms:,} histograms and {len(checked.scores)} scores against "
+        f"pure Python; the largest difference is {checked.largest_difference:.1e}."
+    )
+
+
+def _temporary_index(cleanup: ExitStack) -> str | None:
     from spsearch.node import Node, missing_tools
 
     if missing := missing_tools():
         notify(f"A local OpenSearch needs {' and '.join(missing)}, so the demo runs without one.")
-        return str(Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="spsearch-")), "scipy"))
+        return None
     notify("Starting a temporary OpenSearch. The first time, Maven fetches it.")
     return f"{cleanup.enter_context(Node()).url}/scipy"
+
+
+def _program() -> list[str]:
+    """How to run this installation from the user's shell. `make demo` does not put it on the PATH."""
+    script, found = Path(sys.argv[0]), shutil.which("spsearch")
+    if script.name != "spsearch" or not script.is_file():
+        return [sys.executable, "-m", "spsearch"]
+    return ["spsearch" if found and script.samefile(found) else str(script)]

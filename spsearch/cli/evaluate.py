@@ -51,10 +51,8 @@ def evaluate(
     corpora = []  # All are read first, so that a bad file does not end a long run.
     for position, (file, name) in enumerate(zip(files, _names(files), strict=True)):
         reader = reading.reader(file, label_field=label_field, notify=notify)
-        fields, weights = (
-            weighted_fields(reading.text_field) if reading.text_field else (reader.text_fields, ())
-        )
-        settings = Settings(analyzer, tuple(fields), binary=binary, weights=weights, strip_markup=True)
+        fields, weights = weighted_fields(reading.text_field or reader.text_fields)
+        settings = Settings(analyzer, fields, binary=binary, weights=weights, strip_markup=True)
         whole = corpus.read(name, reader, settings, label_field, notify)
         corpora.append(whole.without_rare_terms(thresholds[position % len(thresholds)]))
     runs = [(each, flat) for each in corpora for flat in ([False, True] if both else [binary])]

@@ -17,7 +17,8 @@ Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The seed of every r
 
 def present(findings: Findings, report: Path | None, *, as_json: bool, with_examples: bool = False) -> None:
     if as_json:
-        print_json({"results": findings.results, "verdict": findings.verdict, "method": findings.method})
+        found = {"results": findings.results, "verdict": findings.verdict, "method": findings.method}
+        print_json(found | ({"winner": findings.winner} if findings.winner else {}))
     else:
         for example in findings.examples if with_examples else ():
             print_side_by_side(example)

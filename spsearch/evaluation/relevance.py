@@ -1,12 +1,16 @@
-"""Which hits are right for an example: those that share its label, or those that TREC qrels name."""
+"""Which hits are right for an example: those that share its label, or those that its links or qrels name."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from heapq import nlargest
 from typing import Any, Protocol
 
 from spsearch.evaluation.metrics import DEPTH
 from spsearch.model.documents import values_at
+
+_BETWEEN_LINKS = re.compile(r"[,;|\n]")
+_AROUND_A_LINK = " \t\r'\"[]#"  # As in a list that was printed into a cell, in [[a note]] and in #123.
 
 
 class Relevance(Protocol):
@@ -48,6 +52,46 @@ class Labels:
 
     def label(self, example: str) -> str:
         return ", ".join(sorted(self._labels[example]))
+
+
+class Links:
+    """A hit is relevant when the example names its id."""
+
+    def __init__(self, values: Mapping[str, frozenset[str]]) -> None:
+        """`values` has every document, with what its field of links holds."""
+        self.broken: list[str] = []
+        self._links: dict[str, dict[str, int]] = {}
+        for id, given in values.items():
+            named = {link for value in given for link in _ids_in(value, values)} - {id}
+            self.broken += [link for link in named if link not in values]
+            if found := sorted(link for link in named if link in values):
+                self._links[id] = dict.fromkeys(found, 1)
+
+    def examples(self) -> list[str]:
+        return list(self._links)
+
+    def gain(self, example: str, hit: str) -> int:
+        return self.judged(example).get(hit, 0)
+
+    def judged(self, example: str) -> Mapping[str, int]:
+        return self._links.get(example, {})
+
+    def label(self, example: str) -> str:
+        return ""
+
+
+def _ids_in(value: str, ids: Container[str]) -> Iterator[str]:
+    """One cell of a table may list several ids. What is an id as it stands is never taken apart."""
+    for part in [value] if value in ids else _BETWEEN_LINKS.split(value):
+        bare = part.strip(_AROUND_A_LINK)
+        if whole := next((each for each in (part, part.strip(), bare) if each in ids), None):
+            yield whole
+        elif bare.endswith(".0") and bare[:-2] in ids:  # A column of numbers with blanks is saved as floats.
+            yield bare[:-2]
+        elif len(words := bare.split()) > 1 and all(w.strip(_AROUND_A_LINK) in ids for w in words):
+            yield from (word.strip(_AROUND_A_LINK) for word in words)
+        elif bare:
+            yield bare
 
 
 def labels_of(document: Mapping[str, Any], field: str) -> frozenset[str]:

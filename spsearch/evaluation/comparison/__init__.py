@@ -1,1 +1,1 @@
-"""Which ranking wins on this data? An experiment on a live index."""
+"""Which ranking wins on this data? An experiment on an index, on a server or in a folder."""

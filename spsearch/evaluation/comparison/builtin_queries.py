@@ -6,24 +6,25 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
-from typing import cast
+from typing import Any, cast
 
 from spsearch.analysis import Analyzer
+from spsearch.analysis.words import words
 from spsearch.cluster.wire import Json
 from spsearch.errors import NotFoundError, ServerError, UsageError
 from spsearch.evaluation.comparison.systems import Example, Explained
-from spsearch.evaluation.comparison.tuning import Parameters
 from spsearch.evaluation.metrics import DEPTH
-from spsearch.evaluation.relevance import labels_of
 from spsearch.evaluation.report.findings import SHOWN_HITS
 from spsearch.index.index import Index
 from spsearch.measure import hybrid
-from spsearch.model.documents import TermVector, texts_of
+from spsearch.model.documents import Document, TermVector, texts_of
 from spsearch.model.settings import OWN_FIELD
 from spsearch.opensearch.engine import OpenSearchEngine
 from spsearch.opensearch.storage import histograms
 from spsearch.opensearch.storage.own_fields import HAS_VECTOR, ID, document_of, record_of
 from spsearch.opensearch.writing.create import server_analyzes_alike
+
+Parameters = Mapping[str, Any]
 
 _CLAUSES = 1000  # A server allows 1,024 by default. The rest are for the example's id and an alias's filter.
 _TERM_SCORE = re.compile(r"weight\([^:]*:(.*) in \d+\)", re.DOTALL)
@@ -54,10 +55,18 @@ class Server:
             return hit
         raise NotFoundError(f"{id!r} left {self.index.target} during the comparison. Run it again.")
 
-    def labels(self, field: str) -> Iterator[tuple[str, frozenset[str]]]:
+    def documents(self, field: str) -> Iterator[tuple[str, Document]]:
+        """Stream every document, with little else than this field."""
         body = {"query": HAS_VECTOR, "sort": [ID], "_source": [field, f"{OWN_FIELD}.aside"]}
         for hit in chain.from_iterable(self.view.cluster.pages(self._name, body)):
-            yield hit["_id"], labels_of(document_of(hit), field)
+            yield hit["_id"], document_of(hit)
+
+    def deleted_share(self) -> float | None:
+        """Return the share of the index's copies that are deleted, or None if the server will not say."""
+        reply = self.view.cluster.request("GET", f"/{self.view.index}/_stats/docs", allow=[400, 403, 404])
+        if not (docs := reply.get("_all", {}).get("total", {}).get("docs")):
+            return None
+        return float(docs["deleted"] / max(docs["count"] + docs["deleted"], 1))
 
     def prepare(self, examples: Sequence[Example]) -> None:
         """Make sure that the server can read the examples, or its queries would lose by finding nothing."""
@@ -71,9 +80,11 @@ class Server:
                 self.routings[hit["_id"]] = hit["_routing"]
 
 
-class _Query(ABC):
-    def __init__(self, server: Server) -> None:
-        self._server = server
+class Builtin(ABC):
+    def __init__(self, server: Server, *, weighted: bool = False) -> None:
+        """`weighted` boosts each text field by its weight in the index."""
+        self._server, self.weighted = server, weighted
+        self._boosts = server.view.settings.field_weights if weighted else dict.fromkeys(server.fields, 1)
 
     @abstractmethod
     def clause(self, example: Example) -> Json: ...
@@ -83,24 +94,31 @@ class _Query(ABC):
 
     def explained(self, example: Example) -> list[Explained]:
         hits = self._search(example, {"size": SHOWN_HITS, "explain": True})
-        return [Explained(hit["_id"], document_of(hit), _terms(hit["_explanation"])) for hit in hits]
+        return [Explained(hit["_id"], document_of(hit), deciding_terms(hit["_explanation"])) for hit in hits]
 
     def _search(self, example: Example, body: Json) -> list[Json]:
         return self._server.search({"query": self.clause(example), **body})
 
 
-class MoreLikeThis(_Query):
-    def __init__(self, server: Server, parameters: Parameters) -> None:
-        super().__init__(server)
-        self._parameters = parameters
+class MoreLikeThis(Builtin):
+    def __init__(self, server: Server, parameters: Parameters, *, weighted: bool = False) -> None:
+        super().__init__(server, weighted=weighted)
+        self.parameters = parameters
 
     def clause(self, example: Example) -> Json:
         """The server itself leaves out an example that is given by id."""
         document = {"_index": self._server.view.index, "_id": example.id}
         if example.id in self._server.routings:
             document["routing"] = self._server.routings[example.id]
-        like = document if example.text is None else example.text
-        return {"more_like_this": {"fields": self._server.fields, "like": [like], **self._parameters}}
+        return self.like(document if example.text is None else example.text)
+
+    def like(self, example: Json | str) -> Json:
+        shared = {"like": [example], **self.parameters}
+        if not self.weighted:
+            return {"more_like_this": {"fields": self._server.fields, **shared}}
+        # Its `fields` take no boosts, so each field gets a query of its own.
+        each = [{"fields": [field], **shared, "boost": boost} for field, boost in self._boosts.items()]
+        return {"bool": {"should": [{"more_like_this": query} for query in each]}}
 
     def _search(self, example: Example, body: Json) -> list[Json]:
         try:
@@ -108,12 +126,13 @@ class MoreLikeThis(_Query):
         except ServerError as error:
             # Deleted documents still count in a term's frequency. With many, its idf falls below 0, and
             # the server refuses that as a boost.
-            if not self._parameters.get("boost_terms") or "boost" not in str(error):
+            if not self.parameters.get("boost_terms") or "boost" not in str(error):
                 raise
-        return MoreLikeThis(self._server, {**self._parameters, "boost_terms": 0})._search(example, body)
+        plain = MoreLikeThis(self._server, {**self.parameters, "boost_terms": 0}, weighted=self.weighted)
+        return plain._search(example, body)
 
 
-class WholeText(_Query):
+class WholeText(Builtin):
     """A `match` of the example's text on every text field. Like Sp, it has to fetch the example first."""
 
     def clause(self, example: Example) -> Json:
@@ -124,18 +143,25 @@ class WholeText(_Query):
         text = "\n".join(map(str, texts_of(found.document, self._server.view.text_paths)))
         return {"bool": {"must_not": {"ids": {"values": [example.id]}}, **self._matching(text, found.vector)}}
 
+    def matches(self, text: str) -> list[Json]:
+        return [{"match": {field: {"query": text, "boost": boost}}} for field, boost in self._boosts.items()]
+
     def _matching(self, text: str, vector: TermVector) -> Json:
         server, view = self._server, self._server.view
-        tokens = sum(vector.values())
+        tokens = max(sum(vector.values()), len(text.split()), len(words(text)))  # A vector has no markup.
         if view.settings.binary:  # Its vectors do not say how long a text is.
             own = Analyzer(view.settings.analyzer or "standard").vector([text])
-            tokens, vector = max(tokens, sum(own.values())), {t: own.get(t, 1) for t in vector}
+            vector = {t: own.get(t, 1) for t in vector}
         if tokens <= server.most_terms:
-            should: list[Json] = [{"match": {field: text}} for field in server.fields]
+            should = self.matches(text)
         else:
             # A `match` makes a clause of every token. One clause a term, boosted by its count, scores alike.
             terms = self._weightiest(vector) if len(vector) > server.most_terms else list(vector)
-            should = [{"term": {f: {"value": t, "boost": vector[t]}}} for f in server.fields for t in terms]
+            should = [
+                {"term": {field: {"value": t, "boost": vector[t] * boost}}}
+                for field, boost in self._boosts.items()
+                for t in terms
+            ]
         return {"should": should, "minimum_should_match": 1}
 
     def _weightiest(self, vector: TermVector) -> list[str]:
@@ -150,7 +176,7 @@ class WholeText(_Query):
         return heapq.nlargest(self._server.most_terms, vector, key=weight)
 
 
-def _terms(explanation: Json) -> list[str]:
+def deciding_terms(explanation: Json) -> list[str]:
     parts: dict[str, float] = defaultdict(float)
     nodes = [explanation]
     for node in nodes:

@@ -1,9 +1,20 @@
-"""Tunes `more_like_this` as its owner would, if they had the patience."""
+"""Sets up the server's queries, and tunes `more_like_this` as its owner would, if they had the patience."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
-Parameters = Mapping[str, Any]
+from spsearch.evaluation.comparison.builtin_queries import (
+    Builtin,
+    MoreLikeThis,
+    Parameters,
+    Server,
+    WholeText,
+)
+
+Quality = Callable[[Builtin], float]
+"""How well a query does on examples that are not reported."""
+_Query = TypeVar("_Query", bound=Builtin)
 
 DEFAULTS: Parameters = {
     "max_query_terms": 25,
@@ -13,16 +24,40 @@ DEFAULTS: Parameters = {
     "minimum_should_match": "30%",
     "boost_terms": 0,
 }
+_LIFTED: Parameters = {"min_term_freq": 1, "min_doc_freq": 1, "minimum_should_match": "0%"}
+LOOSENED: Parameters = {"max_query_terms": 50, **_LIFTED, "boost_terms": 1}
+
+
+def builtin_rivals(server: Server, quality: Quality | None) -> dict[str, Builtin]:
+    """Each has the index's field weights, unless it does better without them."""
+
+    def fairest(make: Callable[..., _Query]) -> _Query:
+        if not server.view.settings.weights:
+            return make(weighted=False)
+        return max(make(weighted=True), make(weighted=False), key=quality or (lambda query: query.weighted))
+
+    loosened = fairest(partial(MoreLikeThis, server, _within(LOOSENED, server.most_terms)))
+    tuned, parameters = (
+        partial(MoreLikeThis, server, weighted=loosened.weighted),
+        all_terms(server.most_terms),
+    )
+    if quality:
+        parameters = tune(lambda tried: quality(tuned(tried)), server.most_terms, len(server.index))
+    return {
+        "mlt-default": fairest(partial(MoreLikeThis, server, {})),
+        "mlt-loosened": loosened,
+        "mlt-tuned": tuned(parameters),
+        "bm25": fairest(partial(WholeText, server)),
+    }
 
 
 def all_terms(most_terms: int) -> Parameters:
     """Lift the cap on terms and every threshold."""
-    lifted = {"min_term_freq": 1, "min_doc_freq": 1, "minimum_should_match": "0%"}
-    return {**DEFAULTS, "max_query_terms": most_terms, **lifted}
+    return {**DEFAULTS, "max_query_terms": most_terms, **_LIFTED}
 
 
 def tune(quality: Callable[[Parameters], float], most_terms: int, documents: int) -> Parameters:
-    """Start from the better of the defaults and all terms, and change one parameter at a time, twice over."""
+    """Start from the best of three settings, and change one parameter at a time, twice over."""
     choices: Mapping[str, Sequence[Any]] = {
         "boost_terms": (0, 1),
         "max_query_terms": [n for n in (12, 25, 50, 100, 250) if n < most_terms] + [most_terms],
@@ -39,7 +74,11 @@ def tune(quality: Callable[[Parameters], float], most_terms: int, documents: int
             tried[key] = quality(parameters)
         return tried[key]
 
-    best = max(all_terms(most_terms), DEFAULTS, key=measured)
+    best = max(all_terms(most_terms), {**DEFAULTS, **_within(LOOSENED, most_terms)}, DEFAULTS, key=measured)
     for name in [*choices] * 2:
         best = max([best, *({**best, name: value} for value in choices[name])], key=measured)
     return best
+
+
+def _within(parameters: Parameters, most_terms: int) -> Parameters:
+    return {**parameters, "max_query_terms": min(parameters["max_query_terms"], most_terms)}

@@ -1,24 +1,32 @@
 """The demo's index, and the small comparison that it runs on it."""
 
 from collections.abc import Sequence
+from typing import cast
+
+from platformdirs import user_cache_path
 
 from spsearch.errors import NotFoundError, StorageError
 from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis, Server, WholeText
 from spsearch.evaluation.comparison.experiment import Comparison
-from spsearch.evaluation.comparison.runs import run_each, split
-from spsearch.evaluation.comparison.systems import Example, Explained, Like, System
-from spsearch.evaluation.matrix.corpus import Row, gather
-from spsearch.evaluation.metrics import DEPTH
-from spsearch.evaluation.relevance import Labels, labels_of
-from spsearch.evaluation.report.findings import SHOWN_HITS
+from spsearch.evaluation.comparison.in_memory import InMemory, Vectors
+from spsearch.evaluation.comparison.runs import deciding_metric, run_each, scored, split
+from spsearch.evaluation.comparison.systems import Example, Like, System
+from spsearch.evaluation.comparison.tuning import LOOSENED
+from spsearch.evaluation.matrix.rivals import lucene_bm25, tf_idf
+from spsearch.evaluation.relevance import Labels, Links, Relevance, labels_of
 from spsearch.index import targets
 from spsearch.index.index import Index
 from spsearch.model.connection import Connection
 from spsearch.model.documents import Document
 from spsearch.model.engine import Progress
 
-QUERIES = 300
+QUERIES = 200
 _MARK = "spsearch_demo"  # A field of every document of the demo's, by which it knows its own index.
+
+
+def own_folder() -> str:
+    """Where the documents stay for browsing, when the user names no target."""
+    return str(user_cache_path("spsearch") / "demo")
 
 
 def fill(target: str, documents: Sequence[Document], connection: Connection) -> Index:
@@ -29,7 +37,7 @@ def fill(target: str, documents: Sequence[Document], connection: Connection) -> 
         index = targets.create(target, connection=connection)  # It refuses whatever exists.
     else:
         own = [] if index.settings.attached else [id for id, _ in index.documents({_MARK: True})]
-        if not own or len(own) != len(index):
+        if len(own) != len(index) or not (own or target == own_folder()):
             index.close()
             raise StorageError(f"{index.target} exists, and is not the demo's. Name a new index or folder.")
         index.delete(set(own) - {document["id"] for document in documents})
@@ -37,36 +45,33 @@ def fill(target: str, documents: Sequence[Document], connection: Connection) -> 
     return index
 
 
-def contest(index: Index, documents: Sequence[Document], progress: Progress) -> tuple[Comparison, Labels]:
-    systems: dict[str, System] = {"Sp": Like(index)}
-    if targets.is_server(index.target):
-        server = Server(index)
-        systems |= {"more_like_this": MoreLikeThis(server, {}), "whole-text BM25": WholeText(server)}
-    else:
-        systems["whole-text BM25"] = _LocalBm25(index)
+def contests(
+    index: Index, documents: Sequence[Document], progress: Progress
+) -> tuple[Comparison, Comparison]:
+    """Judge the same systems by the documents' labels, and by their links."""
+    server = Server(index) if targets.is_server(index.target) else None
+    vectors = Vectors(index, lambda _: None)
+    systems: dict[str, System] = {"Sp": Like(index, measure="sp"), "related": Like(index, measure="related")}
+    if server:
+        systems["more_like_this"] = MoreLikeThis(server, {})
+        systems["loosened more_like_this"] = MoreLikeThis(server, LOOSENED)
+    systems["whole-text BM25"] = WholeText(server) if server else InMemory(vectors, lucene_bm25)
+    systems["TF-IDF cosine"] = InMemory(vectors, tf_idf)
+
+    def contest(relevance: Labels | Links) -> Comparison:
+        examples, _ = split(map(Example, relevance.examples()), QUERIES, seed=0)
+        runs = run_each(systems, examples, [], progress)
+        return Comparison(index, server, systems, examples, relevance, runs)
+
     labels = Labels((document["id"], labels_of(document, "label")) for document in documents)
-    examples, _ = split(map(Example, labels.examples()), QUERIES, seed=0)
-    runs = run_each(systems, examples, [], progress)
-    return Comparison(index, systems, examples, labels, runs, index.settings.text_fields), labels
+    links = Links({document["id"]: labels_of(document, "see_also") for document in documents})
+    return contest(labels), contest(links)
 
 
-class _LocalBm25:
-    """Lucene's BM25, for where there is no server to run it."""
-
-    def __init__(self, index: Index) -> None:
-        from spsearch.evaluation.matrix.rivals import lucene_bm25
-
-        self._index = index
-        self._corpus = gather("demo", ((Row(each.id, "", ""), each.vector) for each in index.engine.scan()))
-        self._rows = {row.id: number for number, row in enumerate(self._corpus.rows)}
-        self._bm25 = lucene_bm25(self._corpus.counts)
-
-    def hits(self, example: Example) -> list[str]:
-        own = self._rows[example.id]
-        scores = self._bm25.scores(self._corpus.counts[[own]])[0]
-        ranked = (-scores).argsort(kind="stable")[: DEPTH + 1]
-        return [self._corpus.rows[row].id for row in ranked if row != own and scores[row] > 0][:DEPTH]
-
-    def explained(self, example: Example) -> list[Explained]:
-        """The demo shows no terms."""
-        return [Explained(id, self._index.get(id), ()) for id in self.hits(example)[:SHOWN_HITS]]
+def quality(comparison: Comparison) -> dict[str, float]:
+    """Each system's figure, by the metric that suits what was judged."""
+    relevance = cast(Relevance, comparison.relevance)
+    return {
+        name: float(scored(deciding_metric(relevance), relevance, comparison.examples, run.hits).mean())
+        for name, run in comparison.runs.items()
+    }

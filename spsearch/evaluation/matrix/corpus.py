@@ -67,10 +67,8 @@ def gather(name: str, documents: Iterable[tuple[Row, TermVector]]) -> Corpus:
         row.id: (row, np.array([[columns[t] for t in vector], list(vector.values())], dtype=np.int32))
         for row, vector in documents
     }
-    ids, terms = (
-        sorted(found),
-        sorted(columns),
-    )  # A fixed order of summation, so the same ties in the last bit.
+    ids = sorted(found)
+    terms = sorted(columns)  # A fixed order of summation, so the same ties in the last bit.
     starts = np.cumsum([0, *(found[id][1].shape[1] for id in ids)])
     # SciPy would widen the columns to the type of the starts, and every measure's copy with them.
     starts = starts.astype(np.int32 if starts[-1] < 2**31 else np.int64)

@@ -15,7 +15,7 @@ from spsearch.model.statistics import Histogram, Statistics
 
 def illustrate(trial: Trial, rival: str) -> Iterator[SideBySide]:
     lead = trial.by_query("map@25", "sp") - trial.by_query("map@25", rival)
-    for query, why in telling_queries(lead.tolist(), rival).items():
+    for query, why in telling_queries(lead.tolist(), "sp", rival).items():
         yield _side_by_side(trial, rival, query, f"{trial.corpus.name}: {why}")
 
 

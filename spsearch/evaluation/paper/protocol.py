@@ -96,16 +96,12 @@ def measures_of(metric: str, measures: Sequence[str]) -> list[str]:
     return [measure for measure in measures if metric == "5nn" or not measure.endswith("-icf")]
 
 
-def others(corpus: Corpus, kept: Places, collection: csr_array) -> dict[str, Callable[[], Rival]]:
-    """Every measure but Sp and the hybrid, on the `kept` rows, whose counts are the `collection`."""
-    ids = [corpus.rows[row].id for row in kept.tolist()]
-    return {"related": partial(Related, collection, ids), **rivals(collection, corpus.classes[kept])}
-
-
 def _rankings(corpus: Corpus, kept: Places, queries: csr_array) -> Iterator[tuple[str, Places]]:
     """One measure after another, so that only one weighted copy of the collection is held at a time."""
     collection, size = corpus.counts[kept], len(kept)
-    step, makers = max(1, _BLOCK_CELLS // size), others(corpus, kept, collection)
+    ids, step = [corpus.rows[row].id for row in kept.tolist()], max(1, _BLOCK_CELLS // size)
+    makers: dict[str, Callable[[], Rival]] = {"related": partial(Related, collection, ids)}
+    makers |= rivals(collection, corpus.classes[kept])
     blocks = [queries[start : start + step] for start in range(0, queries.shape[0], step)]
     hit_bits = [np.packbits(shared > 0, axis=1) for shared in map(overlaps(collection).scores, blocks)]
 
@@ -117,7 +113,7 @@ def _rankings(corpus: Corpus, kept: Places, queries: csr_array) -> Iterator[tupl
     yield "sp", np.vstack([places[:, :DEPTH] for places, _ in windows])
     pairs = zip(windows, map(makers[LUCENE]().scores, blocks), strict=True)
     yield "hybrid", np.vstack([_reordered(*window, bm25) for window, bm25 in pairs])
-    del pairs
+    del pairs  # It holds BM25's copy.
     for name, make in makers.items():
         yield name, np.vstack([best(*each, DEPTH) for each in scored(make())])
 

@@ -62,6 +62,7 @@ class Findings:
     """P@1 to P@25, by chart and measure."""
     tradeoff: Tradeoff | None = None
     examples: Sequence[SideBySide] = ()
+    winner: str | None = None
 
 
 def preview(texts: Sequence[Any]) -> str:
@@ -70,14 +71,14 @@ def preview(texts: Sequence[Any]) -> str:
     return snippet(" ".join(parts), _PREVIEW)
 
 
-def telling_queries(differences: Sequence[float], rival: str) -> dict[int, str]:
-    """Pick queries to show by Sp's lead on each: one from either end, so that neither side is flattered."""
+def telling_queries(differences: Sequence[float], own: str, rival: str) -> dict[int, str]:
+    """Pick queries to show by the lead on each: one from either end, so that neither side is flattered."""
     order = sorted(range(len(differences)), key=differences.__getitem__)
     picked = {order[len(order) // 2]: "A typical query"}
     if differences[order[-1]] > 0:
-        picked.setdefault(order[-1], f"Sp's largest win over {rival}")
+        picked.setdefault(order[-1], f"The largest win of {own} over {rival}")
     if differences[order[0]] < 0:
-        picked.setdefault(order[0], f"Sp's largest loss to {rival}")
+        picked.setdefault(order[0], f"The largest loss of {own} to {rival}")
     return picked
 
 

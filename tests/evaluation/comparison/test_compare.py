@@ -1,16 +1,28 @@
 import json
 import uuid
 
-import ir_measures
 import pytest
 
 import spsearch
+from spsearch.evaluation.comparison.adoption import how_to_adopt
 from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis, Server, WholeText
+from spsearch.evaluation.comparison.experiment import Comparison
 from spsearch.evaluation.comparison.systems import Example
-from spsearch.evaluation.comparison.tuning import all_terms
+from spsearch.evaluation.comparison.tuning import all_terms, builtin_rivals
+from tests.evaluation.comparison.support import assert_matches_ir_measures, compared
 from tests.support.rest import Rest
 
-MEASURES = ["sp", "sp-fast", "hybrid", "mlt-default", "mlt-tuned", "bm25"]
+MEASURES = [
+    "sp",
+    "sp-fast",
+    "hybrid",
+    "related",
+    "mlt-default",
+    "mlt-loosened",
+    "mlt-tuned",
+    "bm25",
+    "tf-idf",
+]
 
 
 @pytest.fixture(autouse=True)
@@ -25,24 +37,6 @@ def url(server_url, topical):
         index.add(topical)
     yield f"{server_url}/{name}"
     Rest(server_url).drop(name)
-
-
-def compared(cli, *arguments):
-    code, out, err = cli("compare", *arguments, "--json")
-    assert code == 0, err
-    found = json.loads(out)
-    return {(row["metric"], row["measure"]): row for row in found["results"]}, found
-
-
-def assert_matches_ir_measures(rows, folder):
-    qrels = list(ir_measures.read_trec_qrels(str(folder / "reported.qrels")))
-    precisions, ndcg = [ir_measures.P @ k for k in range(1, 26)], ir_measures.nDCG @ 10
-    for measure in MEASURES:
-        run = list(ir_measures.read_trec_run(str(folder / f"{measure}.run")))
-        theirs = ir_measures.calc_aggregate([*precisions, ndcg], qrels, run)
-        assert rows["p@10", measure]["mean"] == pytest.approx(100 * theirs[precisions[9]])
-        assert rows["ndcg@10", measure]["mean"] == pytest.approx(100 * theirs[ndcg])
-        assert rows["map@25", measure]["mean"] == pytest.approx(4 * sum(theirs[p] for p in precisions))
 
 
 def test_labels_give_every_figure_and_ir_measures_agrees(cli, url, tmp_path):
@@ -115,6 +109,56 @@ def test_boosted_more_like_this_survives_many_deleted_documents(server_url, new_
         with pytest.raises(spsearch.ServerError, match="boost"):
             server.search({"query": rival.clause(Example("0"))})
         assert rival.hits(Example("0")) == ["1", "2"]
+
+
+def test_the_verdict_warns_of_the_deleted_copies_that_attach_leaves(
+    cli, server_url, new_target, topical, url
+):
+    name, rest = new_target(server_url).rpartition("/")[2], Rest(server_url)
+    rest("PUT", name, {"settings": {"number_of_replicas": 0}})
+    lines = [line for each in topical for line in ({"index": {}}, each)]
+    with spsearch.open(url) as index:
+        index.engine.view.cluster.request(
+            "POST",
+            f"/{name}/_bulk",
+            "".join(json.dumps(x) + "\n" for x in lines).encode(),
+            {"refresh": "true"},
+        )
+    spsearch.attach(f"{server_url}/{name}", "text").close()
+    verdict = compared(cli, f"{server_url}/{name}", "--queries", 2)[1]["verdict"]
+    assert f"POST /{name}/_forcemerge" in verdict[-1] and "overstated" in verdict[-1]
+    assert "Caution" not in " ".join(compared(cli, url, "--queries", 2)[1]["verdict"])
+
+
+def test_the_servers_queries_get_the_field_weights_unless_those_hurt(each_server, new_target):
+    documents = [
+        {"id": "a", "title": "fox", "body": "sea law"},
+        {"id": "title", "title": "fox", "body": "one two"},
+        {"id": "body", "title": "den", "body": "sea law"},
+        {"id": "other", "title": "six", "body": "ten nine"},
+    ]
+    with spsearch.create(new_target(each_server), text_fields=["title^3", "body"]) as index:
+        index.add(documents)
+        for wanted in ("title", "body"):
+            rivals = builtin_rivals(Server(index), lambda q, id=wanted: q.hits(Example("a"))[:1] == [id])
+            for name in ("mlt-loosened", "mlt-tuned", "bm25"):
+                assert (rivals[name].weighted, rivals[name].hits(Example("a"))[0]) == (
+                    wanted == "title",
+                    wanted,
+                )
+
+
+def test_the_query_that_adopts_a_builtin_winner_ranks_as_it_did(url, topical):
+    with spsearch.open(url) as index:
+        server = Server(index)
+        rivals, example = builtin_rivals(server, None), Example("topic", topical[0]["text"])
+        comparison = Comparison(index, server, rivals, [], None, {})
+        for name, rival in rivals.items():
+            query = (
+                how_to_adopt(comparison, name).partition(": ")[2].replace("THE EXAMPLE'S TEXT", example.text)
+            )
+            hits = server.search({"query": json.loads(query), "size": 25})
+            assert [hit["_id"] for hit in hits] == rival.hits(example) != []
 
 
 def test_an_attached_index_is_compared_on_its_own_fields_and_routing(server_url, new_target):

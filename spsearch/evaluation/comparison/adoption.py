@@ -1,0 +1,34 @@
+"""What to run, or to send, to rank by a measure that won."""
+
+import json
+import shlex
+
+from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis, WholeText
+from spsearch.evaluation.comparison.experiment import Comparison
+from spsearch.measure import MEASURES
+
+_TEXT = "THE EXAMPLE'S TEXT"
+
+
+def how_to_adopt(comparison: Comparison, measure: str) -> str:
+    index, system = comparison.index, comparison.systems[measure]
+    if measure in MEASURES:
+        command = shlex.join(["spsearch", "index", index.target, "--measure", measure])
+        if measure == index.settings.measure:
+            return f"{measure} is this index's measure already, so there is nothing to change."
+        return f"To make {measure} this index's measure, run: {command}"
+    if isinstance(system, MoreLikeThis):
+        return f"To adopt {measure}, send this query: {_json(system.like(_TEXT))}"
+    if isinstance(system, WholeText):
+        return f"To adopt {measure}, send this query: {_json({'bool': {'should': system.matches(_TEXT)}})}"
+    fields = ", ".join(index.settings.spelled_fields)
+    if measure == "bm25":
+        return f"To adopt bm25, send a search server a match query of the example's whole text on {fields}."
+    return (
+        "To adopt tf-idf, rank in your own program by the cosine of scikit-learn's "
+        f"TfidfVectorizer(sublinear_tf=True), on the terms of {fields}."
+    )
+
+
+def _json(query: object) -> str:
+    return json.dumps(query, ensure_ascii=False)

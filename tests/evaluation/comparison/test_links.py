@@ -1,0 +1,126 @@
+"""Judging by links and by marks, mostly in a folder."""
+
+import random
+import shlex
+
+import pytest
+from sklearn.feature_extraction.text import TfidfVectorizer
+
+import spsearch
+from spsearch.evaluation.relevance import Links
+from tests.evaluation.comparison.support import assert_matches_ir_measures, compared
+
+
+def tickets():
+    """Pairs that share rare words of their titles, among bodies of very different lengths."""
+    rng = random.Random(0)
+
+    def body(n):
+        return " ".join(f"w{rng.randrange(60)}" for _ in range(rng.randrange(60, 90) if n % 2 else 5))
+
+    return [
+        {
+            "id": n,
+            "title": f"bug{n // 2} part{n // 8}",
+            "body": body(n),
+            "duplicate_of": n - 1 if n % 2 else None,
+        }
+        for n in range(80)
+    ]
+
+
+@pytest.fixture
+def folder(tmp_path):
+    with spsearch.create(tmp_path / "my tickets", text_fields=["title^3", "body"]) as index:
+        index.add(tickets())
+    return tmp_path / "my tickets"
+
+
+def test_links_name_a_winner_by_ndcg_and_the_printed_command_adopts_it(cli, folder, tmp_path):
+    report = tmp_path / "r.html"
+    rows, found = compared(
+        cli, folder, "--links-field", "duplicate_of", "--export", tmp_path, "--report", report
+    )
+    ndcg = {measure: row["mean"] for (metric, measure), row in rows.items() if metric == "ndcg@10"}
+    assert list(ndcg) == ["sp", "hybrid", "related", "bm25", "tf-idf"]
+    assert ndcg[found["winner"]] == max(ndcg.values()) > ndcg["sp"]
+    assert found["verdict"][0].startswith(f"The winner is {found['winner']}, with nDCG@10")
+    assert found["method"][0].startswith("40 queries") and "bug" in report.read_text()
+    assert_matches_ir_measures(rows, tmp_path)
+
+    assert cli(*shlex.split(found["verdict"][-1].partition("run: spsearch")[2]))[0] == 0
+    with spsearch.open(folder) as index:
+        assert index.settings.measure == "related"
+    again, found = compared(cli, folder, "--links-field", "duplicate_of")
+    assert again["ndcg@10", "sp"]["mean"] == ndcg["sp"] and "nothing to change" in found["verdict"][-1]
+
+
+def test_tf_idf_ranks_as_scikit_learn_does_with_the_same_weights(cli, folder, tmp_path):
+    compared(cli, folder, "--links-field", "duplicate_of", "--export", tmp_path)
+    texts = [f"{each['title']} " * 3 + each["body"] for each in tickets()]
+    vectors = TfidfVectorizer(sublinear_tf=True).fit_transform(texts)
+    cosines = (vectors @ vectors.T).toarray()
+    lines = [line.split() for line in (tmp_path / "tf-idf.run").read_text().splitlines()]
+    assert len(lines) == 40 * 25
+    for query, _, hit, rank, *_ in lines:
+        assert cosines[int(query), int(hit)] == pytest.approx(sorted(cosines[int(query)])[-1 - int(rank)])
+
+
+def test_a_server_reads_the_same_links(cli, server_url, new_target, tmp_path, monkeypatch):
+    monkeypatch.setattr("spsearch.evaluation.comparison.runs._LEAST_PRACTICE", 2)
+    monkeypatch.setattr("spsearch.evaluation.comparison.experiment.MOST_DOWNLOADED", 10)
+    with spsearch.create(target := new_target(server_url), text_fields=["title^3", "body"]) as index:
+        index.add(tickets())
+    rows, found = compared(cli, target, "--links-field", "duplicate_of", "--queries", 4, "--export", tmp_path)
+    judged = [line.split() for line in (tmp_path / "reported.qrels").read_text().splitlines()]
+    assert [int(query) - int(hit) for query, _, hit, _ in judged] == [1] * 4
+    assert rows["ndcg@10", "related"]["mean"] > 50 and "title^3, body" in " ".join(found["method"])
+    assert ("ndcg@10", "tf-idf") not in rows and "tf-idf is left out" in " ".join(found["method"])
+
+
+@pytest.mark.parametrize(
+    ("value", "linked", "broken"),
+    [
+        ("A-1; A-2", ["A-1", "A-2"], []),
+        ("A-1 A-2", ["A-1", "A-2"], []),
+        ("['A-1', 'gone']", ["A-1"], ["gone"]),
+        ("Smith, 2020", ["Smith, 2020"], []),
+        ("[[my note]], #7", ["7", "my note"], []),
+        ("7.0", ["7"], []),
+        ("chapter 7", [], ["chapter 7"]),
+        ("self", [], []),
+    ],
+)
+def test_a_cell_may_list_several_ids(value, linked, broken):
+    others = dict.fromkeys(["A-1", "A-2", "Smith, 2020", "my note", "7"], frozenset())
+    links = Links({"self": frozenset([value]), **others})
+    assert (list(links.judged("self")), links.broken) == (linked, broken)
+
+
+def test_marks_may_have_grades_of_0_and_pasted_texts_beside_them(cli, folder, tmp_path, write_jsonl):
+    (tmp_path / "marks.qrels").write_text("1 0 0 1\n1 0 2 0\n3 0 5 0\ntext-1 0 4 1\ntext-2 0 4 1\n")
+    write_jsonl("marks.topics.jsonl", [{"id": "text-1", "text": "bug2"}, {"id": "text-2", "text": "unheard"}])
+    rows, _ = compared(cli, folder, "--qrels", tmp_path / "marks.qrels", "--export", tmp_path)
+    assert {line.split()[0] for line in (tmp_path / "reported.qrels").open()} == {"1", "text-1", "text-2"}
+    assert {row["mean"] for (metric, _), row in rows.items() if metric == "no-hits"} == {1}
+    assert_matches_ir_measures(rows, tmp_path)
+
+
+def test_nobody_wins_where_nothing_relevant_is_found(cli, folder, tmp_path):
+    (tmp_path / "qrels").write_text("1 0 absent 1\n")
+    _, found = compared(cli, folder, "--qrels", tmp_path / "qrels")
+    assert "winner" not in found and "no winner" in found["verdict"][0]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--links-field", "parent"], "has a value for 'parent'"),
+        (["--links-field", "id"], "is the id of another document"),
+        (["--links-field", "title"], "give the answer away"),
+        (["--links-field", "duplicate_of", "--label-field", "title"], "only one of them"),
+    ],
+)
+def test_unusable_links_are_refused(cli, folder, flags, message):
+    code, out, err = cli("compare", folder, *flags)
+    assert code and not out and message in err
