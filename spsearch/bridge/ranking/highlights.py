@@ -1,0 +1,40 @@
+"""Tells the highlighter which words to mark, since what stands in a clause's place names none."""
+
+from collections.abc import Sequence
+
+from spsearch.bridge.mlt.clauses import NAME
+from spsearch.cluster.wire import Json
+from spsearch.model.statistics import Statistics
+
+_MOST_MARKS = 256  # Terms times fields, well within the server's 1,024 clauses.
+_COMMON = 0.1  # Terms in a larger share of the documents would light up most of a text.
+_FEW = 10  # Documents. In a tiny index no term is common.
+
+
+def are_wanted(body: Json) -> bool:
+    highlight = body.get("highlight")
+    return isinstance(highlight, dict) and "highlight_query" not in highlight
+
+
+def mark(body: Json, fields: Sequence[str], statistics: Sequence[Statistics]) -> None:
+    """`statistics` are of each clause's terms. The clauses must still be in the body."""
+    if not statistics or not are_wanted(body):
+        return
+    most = max(_COMMON * statistics[0].documents, _FEW)
+    frequency = {term: found.documents for each in statistics for term, found in each.histograms.items()}
+    ranked = sorted(frequency, key=lambda term: (frequency[term] == 1, frequency[term], term))
+    # If every term is common, the rarest still tell why a document is a hit.
+    terms = [term for term in ranked if frequency[term] <= most] or ranked[:_FEW]
+    marks = [{"term": {field: term}} for term in terms for field in fields][:_MOST_MARKS]
+    body["highlight"]["highlight_query"] = {"bool": {"should": [*marks, _without_clauses(body["query"])]}}
+
+
+def _without_clauses(query: object) -> object:
+    """Return a copy of a query for its other words, in which no more_like_this marks anything."""
+    if isinstance(query, list):
+        return [_without_clauses(each) for each in query]
+    if not isinstance(query, dict):
+        return query
+    if isinstance(query.get(NAME), dict) and "like" in query[NAME]:
+        return {"match_all": {}}
+    return {key: _without_clauses(value) for key, value in query.items() if key != "inner_hits"}
