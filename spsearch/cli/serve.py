@@ -1,7 +1,8 @@
 """`spsearch serve`: the bridge, in the foreground."""
 
 import logging
-from contextlib import closing
+from contextlib import ExitStack, closing
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -9,6 +10,7 @@ import typer
 from spsearch import listener
 from spsearch.bridge.limits import BODY_MIB, WINDOW
 from spsearch.cli.output import say
+from spsearch.errors import UsageError
 from spsearch.model.connection import Connection
 from spsearch.model.settings import MeasureName
 
@@ -33,6 +35,17 @@ def serve(
     window: Annotated[
         int, typer.Option(min=1, max=1000, help="How many of the best documents a sort or a boost works on.")
     ] = WINDOW,
+    mirror: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="INDEX", help="Rank this index, alias or pattern by a read-only copy. Repeatable."
+        ),
+    ] = None,
+    data: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where mirrors are kept; the user's cache unless set.")
+    ] = None,
+    max_mirrors: Annotated[int, typer.Option(min=1, help="There is one for each set of fields.")] = 16,
+    max_disk: Annotated[float, typer.Option(min=0, metavar="GIB", help="For all mirrors together.")] = 20,
 ) -> None:
     """Answer more_like_this by Sp in front of a cluster, and pass all else through, until Ctrl-C."""
     listener.require()
@@ -43,7 +56,10 @@ def serve(
     from spsearch.bridge.ranking.rewrite import Rankings
     from spsearch.bridge.upstream import Upstream
 
-    upstream = Upstream(cluster_url, Connection(ca_file=ca_file, insecure=insecure, timeout=timeout))
+    if data and not mirror:
+        raise UsageError("--data is where mirrors are kept, and there are none. Add --mirror INDEX.")
+    connection = Connection(ca_file=ca_file, insecure=insecure, timeout=timeout)
+    upstream = Upstream(cluster_url, connection)
     upstream.refuse_an_index()
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%S%z")
     logging.getLogger("spsearch.bridge").setLevel(logging.INFO)
@@ -55,6 +71,15 @@ def serve(
         )
     cluster = as_caller(upstream)
     finders: list[Finder] = [Indices(cluster)]
-    with closing(upstream):
+    with closing(upstream), ExitStack() as stack:
+        if mirror:
+            from spsearch.bridge.ranking.mirrored.finder import Mirrors
+            from spsearch.bridge.ranking.mirrored.pool import Limits, Pool
+            from spsearch.cluster.connect import connect
+
+            logging.getLogger("opensearch").setLevel(logging.ERROR)  # A mirror says once what is wrong.
+            own = stack.enter_context(closing(connect(cluster_url, connection)))
+            pool = Pool(own, mirror, data, measure or "sp", Limits(max_mirrors, round(max_disk * 2**30)))
+            finders.insert(0, Mirrors(stack.enter_context(pool), cluster))
         bridge = Bridge(upstream, Rankings(cluster, finders, measure, window), max_body * 2**20)
         listener.serve(bridge, host, port, say)
