@@ -12,6 +12,7 @@ from spsearch.cli.output import notify, print_json, progress_bar, say, write_row
 from spsearch.cli.reading import ReadOptions
 from spsearch.errors import NotFoundError, UsageError
 from spsearch.index import targets
+from spsearch.index.files.load import check_prunable
 from spsearch.index.files.loaded import Loaded
 from spsearch.index.index import Index
 from spsearch.model.settings import Settings, weighted_fields
@@ -50,13 +51,13 @@ def index(
     if not files:
         _only_set_measure(target, measure, server, as_json)
         return
-    if prune and all(str(file) == "-" for file in files):
-        raise UsageError("Standard input has no path to prune. Name a file or folder, or leave out --prune.")
     found = None
     with suppress(NotFoundError):
         found = server.open(target)
     if found is None:
         reader = read.reader(files, notify=notify)
+        if prune:
+            check_prunable(reader)
         settings = _new_settings(reader, read, analyzer, binary, no_text, measure)
         found = targets.create_with(target, settings, shards=shards, connection=server.connection)
     else:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import orjson
 import xxhash
 
+from spsearch.errors import UsageError
 from spsearch.index.files.claims import Claim, Claims
 from spsearch.index.files.known import Known, known_files, under
 from spsearch.index.files.loaded import Loaded
@@ -74,6 +75,8 @@ class Load:
     def run(self, *, prune: bool) -> Loaded:
         turns, claims = self._turns.values(), self._claims
         with closing(claims):
+            if prune:
+                check_prunable(self._reader)
             written = self._write([turn for turn in turns if turn.is_due])
             written += self._write([t for t in turns if not t.is_due and t.path in self._overtaken])
             gone = self._gone() if self._known else []
@@ -133,7 +136,7 @@ class Load:
             turn.has_lost |= before.digest != claim.digest  # Then the next run must read it, to say so again.
         else:
             turn.total += 1
-        if holder and not before and id == record.id and holder.file != turn.path:
+        if holder and not before and id == record.id and (holder.file != turn.path or turn.path == PIPE):
             self._take_over(entry, holder)
         total = turn.total if is_last and turn.is_complete and not turn.has_lost else 0
         origin = Origin(turn.path, turn.file.depth, turn.stamp, claim.digest, total)
@@ -166,6 +169,11 @@ class Load:
                 stacklevel=4,
             )
         return gone
+
+
+def check_prunable(reader: Reader) -> None:
+    if not reader.listing.roots:
+        raise UsageError("A pipe has no path to prune. Name a file or a folder, or leave out --prune.")
 
 
 def _entry(record: Record, turn: _Turn, place: str, settings: Settings) -> _Entry:
