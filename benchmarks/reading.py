@@ -1,61 +1,108 @@
 """The file reader's speed and memory.
 
-    python benchmarks/reading.py speed [FILE.jsonl.xz]    time against decompression and orjson alone
+    python benchmarks/reading.py speed [FILE.jsonl.xz]    JSON Lines, against the first release and orjson
+    python benchmarks/reading.py rerun [URL]              index 10,000 notes, change 10, and index them again
     python benchmarks/reading.py memory                   peak memory on a file and on one 8 times as long
     python benchmarks/reading.py bombs                    peak memory on small files that expand to 1 GiB
 
-Exits 1 if memory grows with a file, or if a file that expands hugely is read or takes too much memory.
+Exits 1 if JSON Lines takes over 1.2 times the first release's time, if a rerun takes over a fifth of the
+first run, if memory grows with a file, or if a file that expands hugely is read or takes too much memory.
 """
 
 import csv
 import gzip
 import io
+import itertools
 import json
 import lzma
 import multiprocessing
 import random
 import resource
+import subprocess
 import sys
+import tarfile
 import tempfile
 import time
+import urllib.request
 import zipfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
-import orjson
-
 from spsearch.errors import InputError
 from spsearch.readers import Reader
 
-ARXIV = Path(__file__).resolve().parents[2] / "shared" / "data" / "arxiv.jsonl.xz"
+ROOT = Path(__file__).resolve().parents[1]
+RELEASE = "f60c7c7"
+ARXIV = ROOT.parent / "shared" / "data" / "arxiv.jsonl.xz"
 SIZES = (10_000, 80_000)  # Documents of about 1 KB.
 MAX_GROWTH_MIB = 16  # A fifth of what holding the longer file would add.
 MAX_BOMB_MIB = 256
 MEBIBYTES = 1024
+NOTES, CHANGED, ROUNDS = 10_000, 10, 3
+MAX_SLOWDOWN, MAX_RERUN = 1.2, 0.2
+TIMED = """
+import sys, time, orjson
+from spsearch.readers import Reader
+start = time.process_time()
+records = map(orjson.loads, open(sys.argv[1], "rb")) if sys.argv[2] == "orjson" else Reader(sys.argv[1])
+count = sum(1 for _ in records)
+print((time.process_time() - start) / count * 1e6)
+"""
 
 
-def speed(path: Path) -> bool:
-    def plain(file: Path) -> int:
-        with (lzma.open if file.suffix == ".xz" else open)(file, "rb") as lines:
-            return sum(1 for _ in map(orjson.loads, lines))
+def speed(folder: Path, packed: str | Path = ARXIV) -> bool:
+    archive = subprocess.check_output(["git", "archive", RELEASE, "spsearch"], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as released:
+        released.extractall(folder, filter="data")
+    file = folder / "unpacked.jsonl"
+    file.write_bytes(lzma.decompress(Path(packed).read_bytes()))
+    homes = {"orjson": ROOT, "the first release": folder, "now": ROOT}  # Python looks there first.
+    best = dict.fromkeys(homes, float("inf"))
+    for name, home in [*homes.items()] * ROUNDS:
+        taken = subprocess.check_output([sys.executable, "-c", TIMED, file, name], cwd=home)
+        best[name] = min(best[name], float(taken))
+    print("| reader | µs of CPU time a record | now, against it |\n|---|---|---|")
+    for name, taken in best.items():
+        print(f"| {name} | {taken:.2f} | {best['now'] / taken:.2f} |")
+    return best["now"] <= MAX_SLOWDOWN * best["the first release"]
 
-    def ours(file: Path) -> int:
-        return sum(1 for _ in Reader(file))
 
-    with tempfile.TemporaryDirectory() as folder:
-        unpacked = Path(folder, "unpacked.jsonl")
-        unpacked.write_bytes(lzma.decompress(path.read_bytes()))
-        print("| file | orjson alone, µs a record | Reader | ratio |\n|---|---|---|---|")
-        for file in path, unpacked:
-            best = {plain: float("inf"), ours: float("inf")}
-            for read in (plain, ours) * 2:
-                start = time.process_time()
-                count = read(file)
-                best[read] = min(best[read], (time.process_time() - start) / count * 1e6)
-            print(f"| {file.name} | {best[plain]:.1f} | {best[ours]:.1f} | {best[ours] / best[plain]:.2f} |")
-    return True
+def rerun(folder: Path, server: str | None = None) -> bool:
+    """Time the whole command, start-up included, on notes that each have front matter and an abstract."""
+    notes = []
+    for number, paper in enumerate(itertools.islice(Reader(ARXIV), NOTES)):
+        notes.append(folder / "notes" / str(number % 100) / f"{number}.md")
+        notes[-1].parent.mkdir(parents=True, exist_ok=True)
+        notes[-1].write_text(f"---\ntitle: Note {number}\ntags: [{paper['label']}]\n---\n{paper['text']}\n")
+
+    def seconds(target: str, unchanged: int) -> float:
+        start = time.perf_counter()
+        command = [sys.executable, "-m", "spsearch", "index", target, folder / "notes", "--prune"]
+        said = subprocess.check_output(command, cwd=ROOT, text=True)
+        if unchanged and f"({unchanged:,} unchanged)" not in said:
+            raise SystemExit(f"The rerun did other work than expected: {said}")
+        return time.perf_counter() - start
+
+    times = []
+    for turn in range(ROUNDS):
+        target = f"{server or folder}/reading-{folder.name.lower()}-{turn}"
+        try:
+            first = seconds(target, 0)
+            for note in notes[:: NOTES // CHANGED]:
+                note.write_text(f"{note.read_text()}An afterthought.\n")
+            times.append((first, seconds(target, NOTES - CHANGED)))
+        finally:
+            if server:
+                from spsearch.opensearch.storage.state import companion_of  # Kept out of `memory`'s peaks.
+
+                both = f"{target},{companion_of(target.rpartition('/')[2])}?ignore_unavailable=true"
+                urllib.request.urlopen(urllib.request.Request(both, method="DELETE")).close()
+    first, again = map(min, zip(*times, strict=True))
+    print("| first run, s | rerun | ratio |\n|---|---|---|")
+    print(f"| {first:.2f} | {again:.2f} | {again / first:.2f} |")
+    return again <= MAX_RERUN * first
 
 
 def memory(folder: Path) -> bool:
@@ -171,13 +218,12 @@ def write_bombs(folder: Path) -> None:
                 part.write(after)
 
 
-def main(what: str = "", file: str | Path = ARXIV) -> int | str | None:
-    if what == "speed":
-        return not speed(Path(file))
-    if what not in ("memory", "bombs"):
+def main(what: str = "", *given: str) -> int | str | None:
+    parts: dict[str, Callable[..., bool]] = {"speed": speed, "rerun": rerun, "memory": memory, "bombs": bombs}
+    if what not in parts:
         return __doc__
     with tempfile.TemporaryDirectory() as folder:
-        return not (memory if what == "memory" else bombs)(Path(folder))
+        return not parts[what](Path(folder), *given)
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ from spsearch.cli.jobs import classify, duplicates, neighbors
 from spsearch.cli.like import clause, like
 from spsearch.cli.mirror import mirror
 from spsearch.cli.node import node
-from spsearch.cli.options import with_option_groups
+from spsearch.cli.options import Command, Group, with_option_groups
 from spsearch.cli.output import notify, say
 from spsearch.cli.serve import serve
 from spsearch.cli.sync import sync
@@ -35,6 +35,7 @@ COMMANDS: dict[str, list[Callable[..., None]]] = {
 }
 
 app = typer.Typer(
+    cls=Group,
     help='Better "more like this" for OpenSearch and Elasticsearch, or with no server.',
     add_completion=False,
     no_args_is_help=True,
@@ -43,7 +44,7 @@ app = typer.Typer(
 )
 for heading, commands in COMMANDS.items():
     for command in commands:
-        app.command(rich_help_panel=heading)(with_option_groups(command))
+        app.command(cls=Command, rich_help_panel=heading)(with_option_groups(command))
 
 
 def _print_version(wanted: bool) -> None:

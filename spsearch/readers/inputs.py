@@ -80,9 +80,10 @@ class Input:
         """Return what gives an id to a record that has none. It refuses where other records have ids."""
         source, settings = self.source, self.source.settings
 
-        def refuse(_ordinal: int, _record: bytes) -> str:
+        def refuse(ordinal: int, _record: bytes) -> str:
+            units = " If it is a row of units, remove it." if source.has_columns and not ordinal else ""
             raise InputError(
-                f"The record has no {settings.id_field!r}. Give it one, or pass another --id-field."
+                f"The record has no {settings.id_field!r}. Give it one, or pass another --id-field.{units}"
             )
 
         is_one = source.is_whole or (source.folder and source.suffix == ".json" and len(self._held) == 1)
@@ -91,6 +92,11 @@ class Input:
         if self._tool_id(tool_ids) or (source.is_references and self.has("id")):
             return id_maker(source.path)
         if self.has(settings.id_field) or self.has("_id"):
+            if tool_ids and self.tool and self.tool.id and not settings.id_is_named:
+                settings.notify(
+                    f"Using {settings.id_field!r} as the id. For the one that {self.tool.name} shows, "
+                    f"pass --id-field {listing([self.tool.id])}."
+                )
             return refuse
         if source.has_field_names and self.sample:
             offer = (self.tool and self.tool.id) or likely_id(self.sample, settings.text_fields)

@@ -19,6 +19,7 @@ COLUMNS = {
     "iso": ["2023-03-27", "2024-10-04T23:40:00Z", "2025-01-19 08:30"],
     "zoned": ["2023-03-27T09:05:00.000+0200", "2024-10-04T23:40:00.000+0200", "2025-01-19T08:30:00.000+0100"],
     "pandas": [1679875200000, 1728000000000, 1737244800000],
+    "serial": ["45012", "45569.75", "45676"],
     "unclear": ["01/02/2023", "04/10/2024", "05/06/2025"],
     "points": ["87.50", "2,450.75", "1,100,000"],
     "commas": ["87,50", "2.450,75", "1.100.000"],
@@ -31,7 +32,7 @@ COLUMNS = {
     "patchy": ["87", "n/a", "2 or 3"],
     "words": ["v1", "v2", "v3"],
 }
-DATES = ["day_first", "month_first", "dotted", "jira", "worded", "iso", "zoned", "pandas"]
+DATES = ["day_first", "month_first", "dotted", "jira", "worded", "iso", "zoned", "pandas", "serial"]
 AMOUNTS = ["points", "commas", "spaces", "money", "plain"]
 
 
@@ -60,7 +61,7 @@ def test_dates(index, field):
     assert [id for id, _ in index.documents({field: {"lt": datetime.date(2024, 10, 4)}})] == ["a"]
 
 
-@pytest.mark.parametrize("field", DATES[:-1])
+@pytest.mark.parametrize("field", DATES[:-2])
 def test_a_year_as_the_limit_of_dates(index, field):
     assert (passing(index, f"{field}>=2024"), passing(index, f"{field}<=2024")) == ("bc", "ab")
 
@@ -124,7 +125,9 @@ def test_a_later_document_changes_how_the_field_is_read(make_index):
 def test_an_applications_keywords_are_read_too_and_its_typed_fields_left_to_it(server_url, new_target):
     target = new_target(server_url)
     names = ("day_first", "commas", "pandas")
-    rows = {id: {"body": "bill"} | {name: COLUMNS[name][row] for name in names} for row, id in enumerate("abc")}
+    rows = {
+        id: {"body": "bill"} | {name: COLUMNS[name][row] for name in names} for row, id in enumerate("abc")
+    }
     Rest(server_url).load(target.rpartition("/")[2], rows)
     with spsearch.attach(target, "body") as index:
         assert passing(index, "day_first>=2024-01-01") == passing(index, "commas>100") == "bc"

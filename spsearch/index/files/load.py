@@ -70,6 +70,7 @@ class Load:
                 self._turns[key] = self._turn(number, file, key if file.absolute else PIPE)
         self._overtaken: set[str] = set()
         """Files that gave an id to an earlier one. They are read too, so that the last one always wins."""
+        self._rewritten = 0
         self._claims = Claims()
 
     def run(self, *, prune: bool) -> Loaded:
@@ -79,8 +80,9 @@ class Load:
                 check_prunable(self._reader)
             written = self._write([turn for turn in turns if turn.is_due])
             written += self._write([t for t in turns if not t.is_due and t.path in self._overtaken])
-            gone = self._gone() if self._known else []
-        unchanged = sum(turn.known.totals[turn.stamp] for turn in turns if not turn.is_due)
+            unchanged = sum(turn.known.totals[turn.stamp] for turn in turns if not turn.is_due)
+            before = sum(sum(known.counts.values()) for known in self._known.values())
+            gone = self._gone() if before > unchanged + self._rewritten else []
         pruned = self._engine.delete(gone) if prune and gone else 0
         lost, example = claims.shared.count + claims.replaced.count, min(gone, default=None)
         return Loaded(written + unchanged, unchanged, len(gone), example, pruned, lost, claims.renamed.count)
@@ -136,8 +138,11 @@ class Load:
             turn.has_lost |= before.digest != claim.digest  # Then the next run must read it, to say so again.
         else:
             turn.total += 1
-        if holder and not before and id == record.id and (holder.file != turn.path or turn.path == PIPE):
-            self._take_over(entry, holder)
+        if holder and not before and id == record.id:
+            if holder.file == turn.path != PIPE:
+                self._rewritten += 1
+            else:
+                self._take_over(entry, holder)
         total = turn.total if is_last and turn.is_complete and not turn.has_lost else 0
         origin = Origin(turn.path, turn.file.depth, turn.stamp, claim.digest, total)
         return Record(id, record.document, record.vector, origin)

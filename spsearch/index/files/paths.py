@@ -1,6 +1,7 @@
 """Files as an index remembers them: by their absolute path, percent-encoded so that any name can be kept."""
 
 import os
+import re
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -12,10 +13,12 @@ from spsearch.model.origins import Origin
 
 PIPE = "-"
 _CHUNK_BYTES = 2**16
+_SAFE = re.compile(r"[\w./~-]*", re.ASCII)
+_READING = os.O_RDONLY | getattr(os, "O_BINARY", 0)
 
 
 def encoded(path: str) -> str:
-    return quote(os.fsencode(path.replace(os.sep, "/")))
+    return path if _SAFE.fullmatch(path) else quote(os.fsencode(path.replace(os.sep, "/")))
 
 
 def decoded(file: str) -> str:
@@ -46,9 +49,12 @@ def content_hash(path: str, seed: int) -> str | None:
     """Times and sizes would be quicker to compare, but a checkout changes them and an edit may not."""
     digest = xxhash.xxh3_64(seed=seed)
     try:
-        with open(path, "rb", buffering=0) as file:  # noqa: PTH123 (a Path takes as long as the read)
-            while chunk := file.read(_CHUNK_BYTES):
+        file = os.open(path, _READING)  # A file object takes longer to make than a note takes to read.
+        try:
+            while chunk := os.read(file, _CHUNK_BYTES):
                 digest.update(chunk)
+        finally:
+            os.close(file)
     except OSError:  # The reader will say what is wrong.
         return None
     return digest.hexdigest()

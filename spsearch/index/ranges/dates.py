@@ -37,6 +37,7 @@ _FORMS = [
         r"(?P<year>[12]\d{3})(?:[-/](?P<month>\d\d))?/{0,3}",
     )
 ]
+_SERIAL = re.compile(r"[2-6]\d{4}(?:\.\d+)?", re.ASCII)  # A spreadsheet's days, from 1954 to 2091.
 _SINCE_1970 = re.compile(r"(\d{10}|\d{12,13})(?:\.\d+)?", re.ASCII)
 
 
@@ -61,6 +62,9 @@ def period(text: str, order: Order) -> Period | None:
     if since := _SINCE_1970.fullmatch(text):  # In seconds, or in milliseconds as from pandas.
         start = datetime(1970, 1, 1) + timedelta(seconds=float(text) / (1 if len(since[1]) == 10 else 1000))
         return Period(start, start + timedelta(milliseconds=1), UTC)
+    if _SERIAL.fullmatch(text):
+        start = datetime(1899, 12, 30) + timedelta(seconds=round(float(text) * 86_400))
+        return Period(start, start + (timedelta(seconds=1) if "." in text else timedelta(days=1)), None)
     for form in _FORMS:
         if found := form.fullmatch(text):
             try:

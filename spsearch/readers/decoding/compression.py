@@ -10,8 +10,10 @@ _SUFFIXES = ("gz", "gzip", "bz2", "xz")
 
 def suffix_of(name: str) -> str:
     """Return a name's extension in lower case, under that of any compression."""
-    parts = name.lower().strip(".").split(".")[1:]
-    return next((f".{part}" for part in reversed(parts) if part not in _SUFFIXES), "")
+    for part in name.lower().strip(".").split(".")[:0:-1]:
+        if part not in _SUFFIXES:
+            return f".{part}"
+    return ""
 
 
 class Counted:

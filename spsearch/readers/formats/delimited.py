@@ -59,7 +59,7 @@ def _rows(source: Source, delimiter: str) -> Iterator[Row]:
     lines = _Lines(source, delimiter)
     # A file typed by hand has a space after every delimiter. Elsewhere such a space is part of the cell.
     firsts = [line.partition(delimiter)[2] for line in source.head.split("\n") if delimiter in line][:2]
-    spaced = all(rest.startswith(" ") for rest in firsts)
+    spaced = all(rest.startswith((" ", '"') if row else " ") for row, rest in enumerate(firsts))
     reader = csv.reader(lines, delimiter=delimiter, strict=True, skipinitialspace=spaced)
     # Most programs write TSV without quoting, so a quote in it may be plain text.
     unquoted = delimiter == "\t" and "csv" not in (source.settings.format, source.suffix[1:])

@@ -34,6 +34,8 @@ def table(rows: Iterator[Row], source: Source, *, ragged: bool) -> Iterator[Entr
             yield number, cells
         elif cells == header:
             source.settings.notify(f"Passing over the repeated header at {source.at(number)}.")
+        elif len(cells) == 1 and cells[0] == "```":
+            source.settings.notify(f"Passing over the Markdown code fence at {source.at(number)}.")
         elif not ragged and len(cells) != len(names) and (len(cells) < needed or extent(cells) > len(names)):
             remedy = "Quote any text that holds the delimiter" if len(cells) > needed else "Complete the row"
             problem = f"The row has {len(cells)} cells, but the table has {len(names)} columns."

@@ -46,7 +46,8 @@ def bulk_documents(entries: Iterator[Entry], source: Source) -> Iterator[Entry]:
 
 
 def is_hit(document: Document) -> bool:
-    return isinstance(document.get("_source"), dict) and all(
+    has_source = isinstance(document.get("_source"), dict)
+    return (has_source or ({"_index", "_id"} <= document.keys() and "fields" not in document)) and all(
         name.startswith("_") or name in ("fields", "sort", "highlight", "inner_hits", "matched_queries")
         for name in document
     )
@@ -54,13 +55,15 @@ def is_hit(document: Document) -> bool:
 
 def hit_documents(entries: Iterator[Entry], source: Source) -> Iterator[Entry]:
     for number, hit in entries:
-        if isinstance(hit, dict) and is_hit(hit):
+        if not isinstance(hit, dict) or not is_hit(hit):
+            yield number, hit
+        elif not isinstance(hit.get("_source"), dict):
+            yield number, InputError("The hit has no _source. Search again, and ask for it.")
+        else:
             own = hit["_source"].get(OWN_FIELD)
             if isinstance(own, dict) and "vector" in own:  # A dump of an index of ours.
                 del hit["_source"][OWN_FIELD]
             yield number, _with_id(hit["_source"], hit, source)
-        else:
-            yield number, hit
 
 
 def _with_id(document: Document, target: Document, source: Source) -> Document | InputError:

@@ -66,7 +66,7 @@ def test_an_export_reads_back_to_the_same_scores(run, make_index, options):
 def test_so_does_that_of_an_index_that_counts_markup(run):
     with create_with("old", spsearch.Settings(text_fields=("title", "body"), id_field="key")) as index:
         index.add(DOCUMENTS)
-        assert index.info().format == 1
+        assert index.settings.format == 1
         assert_reads_back(run, index)
     run("index", "afresh", "all.jsonl", "--analyzer", "standard")
     with spsearch.open("copy") as copy, spsearch.open("afresh") as afresh:
@@ -128,6 +128,6 @@ def test_an_existing_index_is_not_advised_a_flag_that_it_would_refuse(run, write
     assert code == 1 and "Rename body to text" in messages and "--text-field" not in messages
 
 
-@pytest.mark.parametrize("command", ["index", "export", "like"])
+@pytest.mark.parametrize("command", [["index"], ["like"], []])
 def test_help_shows_no_type_for_a_switch(run, command):
-    assert "bool" not in run(command, "--help")[1].lower()
+    assert "bool" not in run(*command, "--help")[1].lower()

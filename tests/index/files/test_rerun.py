@@ -10,7 +10,11 @@ from spsearch.index import records
 from spsearch.readers import Reader
 from tests.support.rest import Rest
 
-NOTES = {"notes/kiln.md": "fire the kiln", "notes/clay/wedge.md": "wedge the clay", "notes/glaze.md": "dip it"}
+NOTES = {
+    "notes/kiln.md": "fire the kiln",
+    "notes/clay/wedge.md": "wedge the clay",
+    "notes/glaze.md": "dip it",
+}
 
 
 def load(index, *paths, prune=False, **options):

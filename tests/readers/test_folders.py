@@ -1,0 +1,97 @@
+"""Which files of a folder are documents, and what a note's front matter gives."""
+
+import json
+
+import pytest
+
+from spsearch.index.records import record
+from spsearch.model.settings import Settings
+from spsearch.readers import Reader
+
+
+def ids(folder, **options):
+    return sorted(document["id"] for document in Reader(folder, **options))
+
+
+@pytest.fixture
+def site(write):
+    for name in [
+        "a.md",
+        "b.mdx",
+        "out/c.md",
+        "sub/d.md",
+        "sub/e.txt",
+        "sub/f.txt",
+        "node_modules/x/README.md",
+    ]:
+        write(f"repo/site/{name}", "some words")
+    write("repo/.git/HEAD", "")
+    return "repo/site"
+
+
+def test_what_git_ignores_is_left_out_with_a_notice(site, write):
+    write("repo/.gitignore", "/site/out/\n*.txt\n")
+    write("repo/site/sub/.gitignore", "!e.txt\n/d.md\n")
+    said = []
+    assert ids(site, notify=said.append) == ["a.md", "b.mdx", "sub/e.txt"]
+    assert ".gitignore" in said[0] and "3 in all" in said[0]
+    assert ids(f"{site}/out") == ["c.md"]  # It was asked for by name.
+
+
+@pytest.mark.parametrize("pattern", ["sub", "sub/", "./sub", "sub/**", "repo/site/sub", "[def].*"])
+def test_exclude(site, pattern):
+    assert ids(site, exclude=[pattern, "*.mdx"]) == ["a.md", "out/c.md"]
+
+
+def test_a_folder_of_json_records(write):
+    write("cards/one.json", json.dumps({"body": "a heron stands still"}))
+    write("cards/two.json", json.dumps({"id": 2, "body": "an egret takes off"}))
+    write("cards/more.jsonl", json.dumps({"id": 3, "body": "a crane calls out"}))
+    write("cards/package.json", json.dumps({"name": "cards"}))
+    assert ids("cards") == ["2", "3", "one.json"]
+
+
+def test_a_sites_settings_are_no_documents(site, write):
+    write("repo/site/sidebars.json", json.dumps({"docs": ["a", "b"]}))
+    assert "sidebars.json" not in ids(site)
+
+
+@pytest.mark.parametrize(
+    "matter",
+    [
+        "---\ntitle: 'Herons: a life'\ntags: [birds, no]\ndate: 2024-05-01\nrank: 2\n---\n",
+        '+++\ntitle = "Herons: a life"\ntags = ["birds", "no"]\ndate = 2024-05-01\nrank = 2\n+++\n',
+    ],
+)
+def test_front_matter_becomes_fields(write, matter):
+    fields = {"title": "Herons: a life", "tags": ["birds", "no"], "date": "2024-05-01", "rank": 2}
+    assert list(Reader(write("a.md", matter + "They wade."))) == [
+        fields | {"id": "a.md", "text": "They wade."}
+    ]
+
+
+def test_front_matter_that_is_not_yaml_still_gives_its_lines(write):
+    (note,) = Reader(write("a.md", "---\ntitle: Herons: a life\nid: intro\n---\nThey wade."))
+    assert (note["title"], note["id"], note["front_matter"]) == ("Herons: a life", "a.md", {"id": "intro"})
+
+
+def test_a_rule_at_the_top_is_not_front_matter(write):
+    text = "---\nThey wade.\n---\nThey fly."
+    assert [note["text"] for note in Reader(write("a.md", text))] == [text]
+
+
+def test_a_title_can_be_weighted_and_an_earlier_index_counts_as_it_did(write):
+    write("notes/a.md", "---\ntitle: Herons\n---\nwade")
+    (note,) = Reader("notes", text_fields=["title^3", "text"])
+    weighted = Settings(text_fields=("title", "text"), weights=(3, 1), strip_markup=True)
+    assert record(note, weighted).vector == {"herons": 3, "wade": 1}
+    (note,) = Reader("notes", into=Settings())
+    assert record(note, Settings()).vector == {"title": 1, "herons": 1, "wade": 1}
+
+
+def test_mdx_loses_its_javascript_but_not_its_code(write):
+    page = (
+        "import Tabs from '@theme/Tabs';\n\n<Tabs groupId={os}>Herons</Tabs>\n\n```js\nimport a from 'b'\n```"
+    )
+    (note,) = Reader(write("a.mdx", page))
+    assert set(record(note, Settings(strip_markup=True)).vector) == {"herons", "import", "a", "from", "b"}
