@@ -12,7 +12,12 @@ pytest.register_assert_rewrite("tests.support")
 from tests.support.rest import Rest  # noqa: E402
 from tests.support.servers import SERVERS  # noqa: E402
 
-pytest_plugins = ["tests.support.servers", "tests.support.served", "tests.support.workers"]
+pytest_plugins = [
+    "tests.support.browser",
+    "tests.support.servers",
+    "tests.support.served",
+    "tests.support.workers",
+]
 
 # A test's server lives too briefly to repay Java's optimising compiler, which would take a whole core.
 os.environ.setdefault("SPSEARCH_JAVA_OPTS", "-XX:TieredStopAtLevel=1")

@@ -34,6 +34,8 @@ def test_an_installed_copy_indexes_and_searches(source, tmp_path, server_url, ne
     outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     assert str(site) in run(sys.executable, "-c", "import spsearch; print(spsearch.__file__)", **outside)
     assert list(site.glob("spsearch/evaluation/report/templates/*"))
+    page = {path.name for path in ROOT.glob("spsearch/browse/page/*")}
+    assert "index.html" in page and page == {path.name for path in site.glob("spsearch/browse/page/*")}
     command, target = site / "bin" / "spsearch", new_target(server_url)
     run(command, "index", target, ROOT / "docs" / "example.jsonl", **outside)
     assert (

@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from spsearch.cli.attach import attach, detach
+from spsearch.cli.browse import browse
 from spsearch.cli.compare import compare
 from spsearch.cli.demo import demo
 from spsearch.cli.documents import delete, export, get, index
@@ -31,7 +32,7 @@ COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Index and search": [index, like, get, export, delete, info, verify],
     "Use with your application's index": [mirror, attach, sync, detach, serve, clause],
     "Whole-index jobs": [neighbors, duplicates, classify],
-    "Measure quality": [compare, evaluate],
+    "Measure quality": [browse, compare, evaluate],
 }
 
 app = typer.Typer(

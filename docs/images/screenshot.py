@@ -1,0 +1,47 @@
+"""Takes the README's picture of `spsearch browse`, on SciPy's docstrings.
+
+    python -m docs.images.screenshot [CLUSTER_URL]
+
+Without a URL it starts a temporary node. With one, it makes the index scipy-docstrings and deletes it again.
+"""
+
+import io
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+from PIL import Image
+
+import spsearch
+from spsearch.evaluation.demo import docstrings
+from spsearch.node import Node
+from tests.support.browser import browsing, chromium
+from tests.support.rest import Rest
+
+NAME = "scipy-docstrings"
+EXAMPLE = "optimize.curve_fit"  # The demo's.
+WARM_UPS = 5  # Or the times would be those of a server that has just started.
+
+
+def main() -> None:
+    with ExitStack() as cleanup:
+        url = sys.argv[1] if sys.argv[1:] else cleanup.enter_context(Node()).url
+        with spsearch.create(f"{url}/{NAME}") as index:
+            cleanup.callback(Rest(url).drop, NAME)
+            index.add(docstrings.documents())
+        site = cleanup.enter_context(browsing(f"{url}/{NAME}"))
+        page = cleanup.enter_context(chromium()).new_page(
+            viewport={"width": 1360, "height": 1000}, device_scale_factor=1.5
+        )
+        page.goto(f"{site.url}/#id={EXAMPLE}")
+        for _ in range(WARM_UPS):
+            page.reload()
+            page.wait_for_selector("main[aria-busy=false]")
+        picture = Image.open(io.BytesIO(page.screenshot()))
+    picture.quantize(256, Image.Quantize.FASTOCTREE).save(
+        Path(__file__).with_name("browse.png"), optimize=True
+    )
+
+
+if __name__ == "__main__":
+    main()

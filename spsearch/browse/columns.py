@@ -1,0 +1,42 @@
+"""What a ranking is asked, and the column of hits that it answers with."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from spsearch.evaluation.comparison.systems import Example
+from spsearch.model.documents import Document
+
+
+@dataclass(frozen=True, slots=True)
+class Scope:
+    """How many hits, and among which documents. The filters are those of `Index.like`."""
+
+    k: int
+    where: Mapping[str, Any] = field(default_factory=dict)
+    filter: Mapping[str, Any] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Found:
+    id: str
+    document: Document
+    score: float
+    similarity: float | None
+    terms: Sequence[str]
+    """By what they add to the score, largest first."""
+
+
+@dataclass(frozen=True, slots=True)
+class Column:
+    hits: Sequence[Found]
+    notes: Sequence[str]
+    """Why there are no hits, or what may be wrong with them."""
+    seconds: float
+
+
+class Ranking(Protocol):
+    label: str
+    about: str
+
+    def column(self, example: Example, scope: Scope) -> Column: ...

@@ -1,0 +1,107 @@
+"""How a document is shown: its title, the rest of its text, and its short fields."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from spsearch.analysis.markup import visible
+from spsearch.model.documents import Document, texts_of, values_at
+from spsearch.model.wording import snippet
+
+# What articles, news, mail, Jira and catalogues call it, with the surest first.
+_TITLE_FIELDS = ("title", "headline", "subject", "name", "summary")
+_TITLE = 160  # Characters. Three lines of a column.
+_FIRST_LINE = re.compile(rf"(?:([^\n]{{0,{_TITLE}}})(?:\n|$)|([^\n]{{20,{_TITLE}}}?[.!?。])(?:\s|(?<=。)))")
+_NO_TITLE = re.compile(r"^[\s=-]*\n(?:#+ )?|^\s*#+ ")  # A rule, and the mark of a Markdown heading.
+_FRONT_MATTER_OR_TREE = ("---", "+++", '{"')
+_HTML = re.compile(r"</(?:p|div|li|td|html)>", re.IGNORECASE)
+_GAP = re.compile(r"\n\s+")
+_WRAP = re.compile(r"\n(?<=[^\n]{50}\n)(?=[a-z])")  # A long line, and the same sentence going on below it.
+_FIELDS, _VALUE = 8, 60  # As many and as long as fit on two lines under the example.
+
+
+@dataclass(frozen=True, slots=True)
+class Display:
+    text_fields: Sequence[str]
+    id_field: str = "id"
+    title_field: str | None = None
+
+    def title(self, document: Document) -> str:
+        """Empty if the document has neither a title nor any text."""
+        return self._own_title(document)[1] or split(self._text(document).lstrip()[: 2 * _TITLE])[0]
+
+    def parts(self, document: Document) -> tuple[str, str]:
+        """The title, and the text that it leaves to be read."""
+        field, title = self._own_title(document)
+        return (title, _unwrapped(self._text(document, but=field))) if title else split(self._text(document))
+
+    def fields(self, document: Document) -> list[tuple[str, str]]:
+        """The first few values that one might filter on."""
+        texts = (_source(document, field) for field in self.text_fields)
+        shown = {*texts, self.id_field, self._own_title(document)[0]}
+        values = (
+            (path, str(value).lower() if isinstance(value, bool) else str(value))
+            for path, value in _leaves(document, "")
+            if path not in shown
+        )
+        return list(islice(((path, text) for path, text in values if 0 < len(text) <= _VALUE), _FIELDS))
+
+    def _own_title(self, document: Document) -> tuple[str | None, str]:
+        if self.title_field is not None:
+            fields = [self.title_field]
+        else:
+            named = {path.rpartition(".")[2].lower(): path for path in (*self.text_fields, *document)}
+            fields = [named[name] for name in _TITLE_FIELDS if name in named]
+        for field in fields:
+            values = [str(v) for v in texts_of(document, [field]) if not isinstance(v, Mapping)]
+            if title := " ".join(values).strip():
+                # One that is cut short is still to be read, so it stays in the text.
+                return field if len(title) <= _TITLE else None, snippet(title, _TITLE)
+        return None, ""
+
+    def _text(self, document: Document, but: str | None = None) -> str:
+        """On a server, a text field may be made from its parent, as `body.english` is, or from others."""
+        paths = dict.fromkeys(_source(document, field) for field in self.text_fields)
+        texts = texts_of(document, [path for path in paths if path != but])
+        if not texts:
+            leaves = (value for path, value in _leaves(document, "") if path not in (but, self.id_field))
+            texts = [value for value in leaves if isinstance(value, str) and len(value) > _VALUE]
+        return "\n\n".join(map(_readable, texts))
+
+
+def split(text: str) -> tuple[str, str]:
+    """Take a text's first line as its title, or its first sentence if the line is long."""
+    text = _unwrapped(_NO_TITLE.sub("", text, 1))
+    if found := _FIRST_LINE.match(text):
+        return " ".join(found[0].split()), text[found.end() :].strip()
+    return snippet(text, _TITLE // 2), text
+
+
+def _source(document: Document, field: str) -> str:
+    parent = field.rpartition(".")[0]
+    return parent if parent and isinstance(next(values_at(document, parent), None), str) else field
+
+
+def _readable(value: object) -> str:
+    """A text that is written in markup is cut down to its words. One that only mentions a tag keeps it."""
+    text = " ".join(value) if isinstance(value, Mapping) else str(value)
+    if text.startswith(_FRONT_MATTER_OR_TREE) or _HTML.search(text):
+        return _GAP.sub("\n\n", visible(text)).strip() or text
+    return text
+
+
+def _unwrapped(text: str) -> str:
+    return _WRAP.sub(" ", text.strip())
+
+
+def _leaves(value: Any, path: str) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, dict):
+        for name, inner in value.items():
+            yield from _leaves(inner, f"{path}.{name}" if path else name)
+    elif isinstance(value, list):
+        for element in value:
+            yield from _leaves(element, path)
+    elif value is not None:
+        yield path, value

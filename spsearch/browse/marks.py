@@ -1,0 +1,113 @@
+"""The marks, in a qrels file, and the pasted texts that have any, in a file of topics beside it."""
+
+import os
+import shutil
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import orjson
+import xxhash
+from filelock import FileLock
+
+from spsearch.errors import InputError, StorageError
+from spsearch.evaluation.comparison import trec
+from spsearch.evaluation.comparison.systems import Example
+
+Grades = dict[str, dict[str, int]]
+"""By example and hit, both spelled as in the file."""
+
+_LOCK_WAIT = 10  # Seconds. Another process holds the lock for one write of the file.
+
+
+def pasted(text: str) -> Example:
+    """The same text gets the same id, so its marks are found again."""
+    return Example(f"text-{xxhash.xxh3_64_hexdigest(' '.join(text.split()).encode())}", text)
+
+
+class Marks:
+    """The files are the only state, so a restart, an editor or a second page loses nothing."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._topics = path, trec.topics_beside(path)
+        self._lock = threading.Lock()
+        self.grades(), self.texts()  # A file that is something else is refused before any mark.
+
+    def grades(self) -> Grades:
+        grades: Grades = {}
+        for _, (example, hit, grade) in self._judgements():
+            grades.setdefault(example, {})[hit] = grade
+        return grades
+
+    def of(self, example: Example) -> Mapping[str, int]:
+        return self.grades().get(trec.token(example.id), {})
+
+    def texts(self) -> dict[str, str]:
+        try:
+            return {str((topic := orjson.loads(line))["id"]): topic["text"] for line in _lines(self._topics)}
+        except (ValueError, LookupError, TypeError):
+            raise InputError(
+                f"{self._topics} has a line that is not JSON with an id and a text. Correct or remove it."
+            ) from None
+
+    def set(self, example: Example, hit: str, related: bool | None) -> None:
+        """None takes the mark away. Every other line stays as it is, and all is on disk on return."""
+        pair = trec.token(example.id), trec.token(hit)
+        with self._writing():
+            lines = [line for line, judgement in self._judgements() if judgement[:2] != pair]
+            if related is not None:
+                lines.append(f"{pair[0]} 0 {pair[1]} {int(related)}")
+                if example.text is not None and example.id not in self.texts():
+                    topic = orjson.dumps({"id": example.id, "text": example.text}).decode()
+                    _replace(self._topics, [*_lines(self._topics), topic])
+            _replace(self.path, lines)
+
+    def _judgements(self) -> Iterator[tuple[str, tuple[str, str, int]]]:
+        for line in _lines(self.path):
+            if (judgement := trec.judgement(line)) is None:
+                raise InputError(
+                    f"{self.path} has the line {line!r:.60}, which is not: query 0 document grade. "
+                    "Correct it, or pass another --qrels."
+                )
+            yield line, judgement
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            with self._lock, FileLock(_hidden(self.path.resolve(), "lock"), timeout=_LOCK_WAIT):
+                yield
+        except OSError as error:
+            raise StorageError(
+                f"The mark is not saved, since {self.path} cannot be written ({error.strerror or error}). "
+                "Check the folder and the disk, or pass another --qrels."
+            ) from None
+
+
+def _lines(path: Path) -> list[str]:
+    try:
+        return [line for line in path.read_text(encoding="utf-8-sig").split("\n") if line.strip()]
+    except FileNotFoundError:
+        return []
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not plain UTF-8 text. Convert it, or pass another --qrels.") from None
+    except OSError as error:
+        raise StorageError(f"{path} cannot be read ({error.strerror}). Pass another --qrels.") from None
+
+
+def _replace(path: Path, lines: Iterable[str]) -> None:
+    """A crash leaves the old file or the new one, never a part of either."""
+    path = path.resolve()
+    partial = _hidden(path, "partial")
+    with partial.open("w", encoding="utf-8") as file:
+        if path.exists():
+            path.open("a").close()  # Renaming would get past a file that was made read-only.
+            shutil.copymode(path, partial)
+        file.writelines(line + "\n" for line in lines)
+        file.flush()
+        os.fsync(file.fileno())
+    partial.replace(path)
+
+
+def _hidden(path: Path, ending: str) -> Path:
+    return path.with_name(f".{path.name}.{ending}")

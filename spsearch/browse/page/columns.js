@@ -1,0 +1,89 @@
+// The rankings, side by side.
+
+import { ask } from "./api.js";
+import { byId, element, fill, note } from "./dom.js";
+import { address } from "./state.js";
+
+const root = byId("columns");
+
+export async function showColumns(rankings, state, signal) {
+  const columns = rankings.map(emptyColumn);
+  fill(root, columns.map(({ section }) => section));
+  root.hidden = false;
+  // One after another, so that each column's time is its own.
+  for (const column of columns) {
+    try {
+      draw(column, await ask("column", { ...state, ranking: column.name }, signal));
+    } catch (error) {
+      signal.throwIfAborted();
+      fill(column.body, element("p.note.failed", { role: "alert" }, error.message));
+    }
+    column.section.ariaBusy = false;
+  }
+  compare(columns.filter(({ hits }) => hits));
+}
+
+/** Move the focus by rows and columns. */
+export function moveInColumns(down, across) {
+  const grid = [...root.children].map((column) => [...column.querySelectorAll("a")]).filter((c) => c.length);
+  const column = grid.findIndex((links) => links.includes(document.activeElement));
+  if (column < 0) return grid[0]?.[0].focus();
+  const within = (list, place) => list[Math.max(0, Math.min(place, list.length - 1))];
+  const link = within(within(grid, column + across), grid[column].indexOf(document.activeElement) + down);
+  link.focus();
+  link.closest("li").scrollIntoView({ block: "nearest" });
+}
+
+function emptyColumn({ name, label, about }) {
+  const summary = element("span.summary");
+  const time = element("span.time", { title: "The query, with the explanation of its hits" });
+  const body = element("div", {}, element("p.note.waiting", {}, "Ranking. The first time takes longest."));
+  const head = element("div.head", {}, element("h2", {}, label), time, element("span", {}, about), summary);
+  const section = element("section.column", { "aria-label": label, "aria-busy": true }, head, body);
+  return { name, label, section, summary, time, body };
+}
+
+function draw(column, { hits, notes, ms }) {
+  column.time.textContent = `${ms < 10 ? ms.toFixed(1) : Math.round(ms).toLocaleString("en")} ms`;
+  column.hits = new Map(hits.map((hit, place) => [hit.id, { rank: place + 1, card: card(hit) }]));
+  fill(column.body, notes.map(note), element("ol", {}, [...column.hits.values()].map((hit) => hit.card)));
+}
+
+function card({ id, title, snippet, terms, score, similarity }) {
+  const marked = (pieces) => pieces.map((piece, place) => (place % 2 ? element("mark", {}, piece) : piece));
+  const [name, value] = similarity === null ? ["score", score.toFixed(1)] : ["similarity", rounded(similarity)];
+  const measured = element("span", {}, `${name} `, element("span.value", {}, value));
+  return element(
+    "li.hit",
+    { "data-id": id },
+    element("h3", { dir: "auto" }, element("a", { href: address({ id }) }, marked(title))),
+    element("p.facts", {}, measured, element("span.id", {}, id), element("span.elsewhere")),
+    element("p.snippet", { dir: "auto" }, marked(snippet)),
+    element("p.terms", {}, terms.map((term) => element("span", {}, term))),
+  );
+}
+
+/** Only a copy shows as 1. */
+const rounded = (similarity) => (similarity < 1 ? Math.min(similarity, 0.999) : 1).toFixed(3);
+
+function compare(columns) {
+  if (columns.length < 2) return;
+  for (const column of columns) {
+    let alone = 0;
+    for (const [id, { card }] of column.hits) {
+      const others = columns.filter((other) => other !== column && other.hits.has(id));
+      const places = others.map((other) => `#${other.hits.get(id).rank} in ${other.label}`);
+      const said = places.length > 1 ? `in ${places.length + 1} rankings` : (places[0] ?? "only here");
+      card.querySelector(".elsewhere").textContent = said;
+      alone += card.classList.toggle("alone", !others.length);
+    }
+    if (alone) column.summary.textContent = `${alone} only here`;
+  }
+}
+
+function lightTwins({ target }) {
+  const id = target.closest(".hit")?.dataset.id;
+  for (const hit of root.querySelectorAll(".hit")) hit.classList.toggle("twin", hit.dataset.id === id);
+}
+
+for (const event of ["mouseover", "mouseleave", "focusin"]) root.addEventListener(event, lightTwins);

@@ -1,0 +1,123 @@
+// Draws the page from its address, and hands each key to the part that it is for.
+
+import { ask } from "./api.js";
+import { moveInColumns, showColumns } from "./columns.js";
+import { byId, counted, element, fill, report } from "./dom.js";
+import { paste, random } from "./picker.js";
+import { mark, moveInPool, showPool } from "./pool.js";
+import { address, current, go } from "./state.js";
+
+let about;
+let drawing = new AbortController();
+
+async function draw() {
+  drawing.abort();
+  const { signal } = (drawing = new AbortController());
+  const state = current();
+  const chosen = state.id !== null || state.text !== null;
+  const main = document.querySelector("main");
+  report(null);
+  drawControls(state);
+  main.ariaBusy = true;
+  main.classList.toggle("judging", state.judge && chosen);
+  byId("welcome").hidden = chosen;
+  hide("pool", ...(state.judge ? ["columns"] : ["score"]));
+  try {
+    about ??= drawAbout(await ask("about", {}, signal));
+    if (!chosen) hide("example", "columns", "score");
+    else {
+      drawExample(await ask("example", state, signal), state);
+      await (state.judge ? showPool(state, signal) : showColumns(about.rankings, state, signal));
+    }
+  } catch (error) {
+    if (signal.aborted) return;
+    hide("example", "columns", "pool", "score");
+    report(error, draw);
+  }
+  main.ariaBusy = false;
+}
+
+function hide(...ids) {
+  for (const id of ids) byId(id).hidden = true;
+}
+
+function drawAbout(about) {
+  byId("target").textContent = `${counted(about.documents, "document")} in ${about.target}`;
+  return about;
+}
+
+function drawControls({ where, k, judge }) {
+  document.title = "spsearch";
+  for (const [id, judging] of [["to-columns", false], ["to-judging", true]]) {
+    byId(id).href = address({ judge: judging });
+    byId(id).ariaCurrent = judging === judge ? "page" : null;
+  }
+  const sizes = [...new Set([3, 5, 10, 20, k || 10])].sort((a, b) => a - b);
+  fill(byId("k"), sizes.map((size) => new Option(`Top ${size}`, size, false, size === k)));
+  const chips = where.map((filter) => {
+    const href = address({ where: where.filter((other) => other !== filter) });
+    return element("li", {}, element("a", { href, "aria-label": `Remove the filter ${filter}` }, `${filter} ×`));
+  });
+  fill(byId("filters"), chips);
+}
+
+function drawExample({ id, title, text, fields }, { where }) {
+  const chips = fields.map(([field, value]) => {
+    const href = address({ where: [...where, `${field}=${value}`] });
+    return element("li", {}, element("a", { href, title: "Show only hits that have this" }, `${field}: ${value}`));
+  });
+  const body = element("p.text", { dir: "auto" }, text);
+  const more = element("button.more", { "aria-expanded": false }, "Show all");
+  more.addEventListener("click", () => {
+    more.ariaExpanded = body.classList.toggle("whole");
+    more.textContent = body.classList.contains("whole") ? "Show less" : "Show all";
+  });
+  const example = fill(
+    byId("example"),
+    element("p.label", {}, "Example"),
+    element("h2", { dir: "auto" }, title || id),
+    element("ul.chips", {}, element("li.id", {}, id ?? "pasted text"), chips),
+    body,
+    more,
+  );
+  example.hidden = false;
+  more.hidden = body.scrollHeight <= body.clientHeight;
+  document.title = `${title || id || "Pasted text"} · spsearch`;
+  // The link that was followed is about to go. Someone who is typing, or choosing a number, is left there.
+  if (!document.activeElement.matches("input, select")) example.focus({ preventScroll: true });
+  scrollTo(0, 0);
+}
+
+function actionOf(key) {
+  const everywhere = { "/": () => byId("find").focus(), f: () => byId("filter").focus(), r: random, p: paste };
+  if (current().judge) {
+    const marks = { y: () => mark(true), n: () => mark(false), u: () => mark(null) };
+    return { ...everywhere, ...marks, j: () => moveInPool(1), k: () => moveInPool(-1) }[key];
+  }
+  const move = { j: [1, 0], k: [-1, 0], h: [0, -1], l: [0, 1] }[key];
+  return move ? () => moveInColumns(...move) : everywhere[key];
+}
+
+addEventListener("keydown", (event) => {
+  if (event.ctrlKey || event.metaKey || event.altKey || byId("pasting").open) return;
+  if (event.target.matches("input")) {
+    if (event.key === "Escape") event.target.blur();
+    return;
+  }
+  const key = event.key.toLowerCase();
+  const action = actionOf(key);
+  if (!action) return;
+  event.preventDefault();
+  if (!event.repeat || "hjkl".includes(key)) action(); // A key that is held down must not mark a whole pool.
+});
+
+byId("filtering").addEventListener("submit", (event) => {
+  event.preventDefault();
+  const filter = byId("filter").value.trim();
+  byId("filter").value = "";
+  byId("filter").blur();
+  if (filter) go({ where: [...current().where, filter] });
+});
+byId("k").addEventListener("change", ({ target }) => go({ k: Number(target.value) }));
+addEventListener("hashchange", draw);
+draw();

@@ -1,0 +1,56 @@
+"""`spsearch browse`: the page, in the foreground."""
+
+import re
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spsearch import listener
+from spsearch.cli.options import ConnectionOptions, Target, parse_where
+from spsearch.cli.output import notify, say
+from spsearch.errors import UsageError
+from spsearch.index.targets import is_server
+
+
+def browse(
+    target: Target,
+    *,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The port to listen on; 0 for a free one.")
+    ] = 9202,
+    qrels: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Keep marks here. Default: the index's name and .qrels."),
+    ] = None,
+    title_field: Annotated[
+        str | None, typer.Option(metavar="FIELD", help="Default: a field such as title, or the first line.")
+    ] = None,
+    server: ConnectionOptions,
+) -> None:
+    """See the rankings side by side in a browser, and judge them blind, until Ctrl-C."""
+    listener.require()
+    from spsearch.browse.answers import Answers
+    from spsearch.browse.app import Page
+    from spsearch.browse.marks import Marks
+
+    if qrels and not qrels.parent.is_dir():
+        raise UsageError(
+            f"There is no folder {qrels.parent} for the marks. Make it, or pass another --qrels."
+        )
+    with server.open(target) as index:
+        marks = Marks(qrels or _default_qrels(index.target))
+        with closing(Answers(index, marks, parse_where, title_field)) as answers:
+
+            def ready(url: str) -> None:
+                answers.start()
+                say(url)
+                notify(f"Open that address in a browser. Marks go to {marks.path}. Ctrl-C stops.")
+
+            listener.serve(Page(answers), "127.0.0.1", port, ready, grace=2)
+
+
+def _default_qrels(target: str) -> Path:
+    name = target.rpartition("/")[2] if is_server(target) else Path(target).resolve().name
+    return Path(re.sub(r"[^\w.-]", "_", name) + ".qrels")
