@@ -9,7 +9,7 @@ import typer
 
 from spsearch.cli.options import AsJson, ConnectionOptions
 from spsearch.cli.output import notify, print_json, progress_bar, say
-from spsearch.errors import Error, ServerError, UsageError
+from spsearch.errors import Error, NotFoundError, ServerError, UsageError
 from spsearch.index.index import Index
 from spsearch.index.targets import is_mirror, is_server
 from spsearch.model.results import Synced
@@ -34,9 +34,9 @@ def sync(
         try:
             with progress_bar("Syncing") as advance:
                 _report(index.sync(progress=advance), mirror, as_json)
-        except Error as error:
+        except (ServerError, NotFoundError) as error:
             # A watcher may well start before its cluster does. But wrong credentials will not mend.
-            if not watch or isinstance(error, UsageError) or getattr(error, "status", None) in _REFUSED:
+            if not watch or getattr(error, "status", None) in _REFUSED:
                 raise
             _watch(index, interval, mirror, as_json, _complain(error, None))
         else:

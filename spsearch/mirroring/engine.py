@@ -12,7 +12,7 @@ from typing import Literal, NoReturn, TypeVar
 from spsearch.cluster.changes import ReplacedError
 from spsearch.cluster.names import Location, describe_all, index_names
 from spsearch.cluster.requests import Cluster
-from spsearch.errors import Error, ServerError, UnreachableError, UsageError
+from spsearch.errors import Error, NotFoundError, ServerError, UnreachableError, UsageError
 from spsearch.mirroring.counting import Counting, check_fields, unusable
 from spsearch.mirroring.folder import Folder, Source, check, is_mirror
 from spsearch.mirroring.follow import Follower, Seen, look
@@ -158,7 +158,14 @@ class MirrorEngine:
         return self._read(lambda ledger: ledger.engine.any_passes(condition))
 
     def get(self, ids: Collection[str]) -> Mapping[str, Record]:
-        return self._read(lambda ledger: ledger.engine.get(ids))
+        """An `_id` that several documents have is refused with their ids, rather than called absent."""
+        found = self._read(lambda ledger: ledger.engine.get(ids))
+        if absent := [id for id in ids if id not in found]:
+            for id, held in self._read(lambda ledger: ledger.holders(absent)).items():
+                if all(entry.suffix for entry in held):
+                    names = " or ".join(sorted(entry.id for entry in held))
+                    raise NotFoundError(f"{self.target} knows the _id {id!r} as {names}. Give that id.")
+        return found
 
     def scan(self, where: Sequence[Condition] = ()) -> Iterator[Record]:
         return self._ledger().engine.scan(where)

@@ -1,5 +1,5 @@
 import uuid
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import pytest
 
@@ -10,13 +10,8 @@ from tests.support.proxy import Proxy
 @contextmanager
 def _site(url, tmp_path):
     with Proxy(url, intercept=only_reads) as proxy:
-        site = Site(f"{url}/m{uuid.uuid4().hex[:12]}", proxy, tmp_path / "mirror")
-        try:
-            yield site
-        finally:
-            for index in site.opened:
-                index.close()
-            site.rest("DELETE", f"{site.name}*?expand_wildcards=all")
+        with closing(Site(f"{url}/m{uuid.uuid4().hex[:12]}", proxy, tmp_path / "mirror")) as made:
+            yield made
 
 
 @pytest.fixture

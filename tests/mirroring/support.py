@@ -55,6 +55,14 @@ class Site(Served):
         lines = [{"delete": {"_id": id}} for id in ids]
         self.rest("POST", f"{self.name}{suffix}/_bulk?refresh=true", lines)
 
+    def delete_by_query(self, query):
+        """The local Elasticsearch has no such route, so there it is done as the server would do it."""
+        if "error" in self.rest("POST", f"{self.name}/_delete_by_query?conflicts=proceed", query, ok=[400]):
+            hits = self.rest("POST", f"{self.name}/_search", query | {"size": 10_000})["hits"]["hits"]
+            for hit in hits:
+                routing = hit.get("_routing", hit["_id"])
+                self.rest("DELETE", f"{hit['_index']}/_doc/{hit['_id']}?routing={routing}", ok=[404])
+
     def point(self, *suffixes, **options):
         """Make the name an alias of just these indices, in one step."""
         held = self.rest("GET", f"_alias/{self.name}", ok=[404])
@@ -79,6 +87,11 @@ class Site(Served):
             hit["_id"] + (f"@@{hit['_index']}" if holders[hit["_id"]] > 1 else ""): hit["_source"]["body"]
             for hit in hits
         }
+
+    def close(self):
+        for index in self.opened:
+            index.close()
+        self.rest("DELETE", f"{self.name}*?expand_wildcards=all")
 
     def searches(self):
         return [request for request in self.proxy.requests if "/_search" in request.path]

@@ -21,7 +21,8 @@ def test_it_follows_adds_updates_and_deletes(each_site):
     assert mirror.sync() == spsearch.Synced(updated=3, recounted=False, deleted=2)
     assert mirror.get("d2") == {"body": TEXTS["d2"], "votes": 3}
     assert_holds(mirror, site.texts())
-    site.delete([id for id, text in TEXTS.items() if "w5" in text.split()])
+    site.delete_by_query({"query": {"term": {"body": "w5"}}})
+    site.rest("POST", f"{site.name}/_refresh")
     assert mirror.sync().deleted > 20
     assert_holds(mirror, site.texts())
     assert mirror.sync() == spsearch.Synced(0, recounted=False)

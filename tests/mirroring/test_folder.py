@@ -1,0 +1,171 @@
+"""A mirror as a folder: its commands, its privacy, and what it refuses."""
+
+import json
+import shutil
+import signal
+import stat
+import subprocess
+import sys
+
+import pytest
+from opensearchpy import OpenSearch
+
+import spsearch
+from tests.mirroring.support import assert_holds, eventually, only_reads
+from tests.support.oracle import random_texts
+from tests.support.proxy import Drop
+from tests.support.rest import run_cli
+
+TEXTS = random_texts(40)
+
+
+def cut(request, forward):
+    raise Drop
+
+
+def test_every_reading_method_gives_what_an_ordinary_folder_does(site, tmp_path):
+    documents = {
+        id: {"body": text, "label": f"l{n % 3}", "n": n} for n, (id, text) in enumerate(TEXTS.items())
+    }
+    site.make(texts=documents | {"twin": documents["d4"]})
+    mirror = site.mirror()
+    with spsearch.create(tmp_path / "plain", analyzer="whitespace", text_fields="body") as plain:
+        plain.add({"id": id, **document} for id, document in mirror.documents())
+
+        def answers(index, measure):
+            options = {"measure": measure, "fields": ["label"]}
+            return (
+                index.like(id="d1", text="w1 w2", where={"n": {"gte": 5}}, explain=True, **options),
+                list(index.neighbors(2, **options)),
+                [[each.id for each in group] for group in index.duplicates(measure=measure)],
+                list(index.classify(["w1 w3"], measure=measure)),
+                index.verify(2, measure=measure),
+            )
+
+        for measure in ("sp", "hybrid", "related"):
+            assert answers(mirror, measure) == answers(plain, measure)
+
+
+def test_it_refuses_writes(site):
+    site.make(texts=TEXTS)
+    mirror = site.mirror()
+    for write in (lambda: mirror.add({"_id": "x", "body": "w1"}), lambda: mirror.delete("d1")):
+        with pytest.raises(spsearch.UsageError, match=f"is a mirror of .*/{site.name}, so it only reads"):
+            write()
+    assert_holds(mirror, TEXTS)
+
+
+def test_the_folder_is_private_and_holds_no_credential(site):
+    site.make(texts=TEXTS)
+    site.folder.mkdir(mode=0o755)
+    url = site.proxy.url.replace("//", "//reader:a-secret-word@")
+    with spsearch.mirror(f"{url}/{site.name}", site.folder, "body") as mirror:
+        assert mirror.info().mirror.source == f"{site.proxy.url}/{site.name}"
+    assert stat.S_IMODE(site.folder.stat().st_mode) == 0o700
+    header = site.proxy.requests[-1].headers["authorization"]
+    stored = b"".join(file.read_bytes() for file in site.folder.rglob("*") if file.is_file())
+    assert not any(secret.encode() in stored for secret in ("reader", "a-secret-word", header.split()[1]))
+    site.open().sync()
+    assert "authorization" not in site.proxy.requests[-1].headers
+    with spsearch.open(
+        site.folder, connection=spsearch.Connection(user="reader", password="a-secret-word")
+    ) as own:
+        own.sync()
+    assert site.proxy.requests[-1].headers["authorization"] == header
+
+
+def test_mirroring_again_catches_up_and_never_replaces_something_else(site, tmp_path):
+    site.make(texts=TEXTS)
+    site.make("-other")
+    site.mirror()
+    site.write({"new": "w1"})
+    with spsearch.mirror(site.target, site.folder, "body", measure="related") as moved:
+        assert (len(moved), moved.info().mirror.source) == (41, site.target)
+    assert site.mirror().settings.measure == "related"
+    for other in ({"fields": "body^2"}, {"analyzer": "english"}, {"name": f"{site.name}-other"}):
+        with pytest.raises(spsearch.UsageError, match=r"mirrors .*\(body\). Repeat those"):
+            site.mirror(**other)
+    spsearch.create(tmp_path / "plain").close()
+    with pytest.raises(spsearch.StorageError, match="is not a mirror"):
+        site.mirror(folder=tmp_path / "plain")
+    with pytest.raises(spsearch.UsageError, match="the URL, then the folder"):
+        spsearch.mirror(str(site.folder), site.target, "body")
+    with pytest.raises(spsearch.UsageError, match="names no indices"):
+        site.mirror(name="a b")
+
+
+def test_it_works_through_the_users_own_client(site):
+    site.make(texts=TEXTS)
+    with OpenSearch(site.proxy.url) as client:
+        spsearch.mirror(f"{site.name}*", site.folder, "body", client=client).close()
+        site.delete(["d1"])
+        with pytest.raises(spsearch.UsageError, match="Open it with client="):
+            site.open().sync()
+        with spsearch.open(site.folder, client=client) as mirror:
+            assert mirror.sync().deleted == 1
+
+
+def test_with_the_cluster_down_ids_work_and_a_text_says_why_not(site):
+    site.make(texts=TEXTS)
+    site.mirror()
+    site.proxy.intercept = cut
+    mirror = site.open()
+    assert_holds(mirror, TEXTS)
+    with pytest.raises(spsearch.UnreachableError, match="Examples by id work without it"):
+        mirror.like(text="w1")
+
+
+def test_an_id_that_two_indices_have_is_answered_with_both_names(site):
+    a, b = site.make("-a", {"1": "w1"}), site.make("-b", {"1": "w1"})
+    with pytest.raises(spsearch.NotFoundError, match=f"1@@{a}.*1@@{b}"):
+        site.mirror(name=f"{a},{b}").like(id="1")
+
+
+def test_a_moved_folder_goes_on_and_a_newer_format_is_refused(site, tmp_path):
+    site.make(texts=TEXTS)
+    site.mirror().close()
+    site.folder = shutil.move(site.folder, tmp_path / "moved")
+    assert site.open().sync().updated == 0
+    file = tmp_path / "moved" / "mirror.json"
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"format": 3}))
+    with pytest.raises(spsearch.StorageError, match="has format 3"):
+        site.open()
+
+
+def test_the_commands_and_a_watcher_that_outlives_everything(site, tmp_path):
+    site.make("-a", TEXTS)
+    site.point("-a")
+    made = run_cli("mirror", f"{site.proxy.url}/{site.name}", site.folder, "--text-field", "body")
+    assert made.stdout.startswith("Mirrored 40 documents"), made.stderr
+    info = run_cli("info", site.folder).stdout
+    assert f"indices      {site.name}-a\nstate        ready\n" in info
+    assert "attached" not in info
+
+    mirror, log = site.open(), tmp_path / "log"
+    site.proxy.intercept = cut
+    command = [
+        sys.executable,
+        "-m",
+        "spsearch",
+        "sync",
+        site.folder,
+        "--watch",
+        "--interval",
+        "0.1",
+        "--json",
+    ]
+    with log.open("w") as errors, subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors) as watcher:
+        try:
+            eventually(lambda: "Cannot reach" in log.read_text())
+            site.proxy.intercept = only_reads
+            site.delete(["d1"], "-a")
+            assert json.loads(watcher.stdout.readline()) == {"updated": 0, "recounted": False, "deleted": 1}
+            site.rest("DELETE", f"{site.name}-a")
+            eventually(lambda: "There is no index" in log.read_text())
+            site.make("-b", {"1": "w1", "2": "w1 w2"})
+            site.point("-b")
+            eventually(lambda: len(mirror) == 2)
+        finally:
+            watcher.send_signal(signal.SIGTERM)
+    assert watcher.returncode == 0
+    assert "In step again." in log.read_text()
