@@ -2,6 +2,7 @@
 
 import base64
 import ssl
+from collections.abc import Callable
 from typing import Any
 from urllib.parse import SplitResult, unquote, urlsplit
 
@@ -19,19 +20,25 @@ _CONNECTIONS = 40  # Kept open to each node, for as many threads.
 _EXAMPLE = "such as http://localhost:9200/news"
 
 
-def locate(target: str, client: Any = None, connection: Connection | None = None) -> Location:
+def locate(
+    target: str,
+    client: Any = None,
+    connection: Connection | None = None,
+    *,
+    check: Callable[[str], str] = index_name,
+) -> Location:
     """The last part of the path is the index. What comes before it is a prefix, as behind a proxy."""
     if client is not None and connection is not None:
         raise UsageError(
             "A client brings its own connection settings. Give client= or connection=, not both."
         )
     if client is not None and "://" not in target:
-        return Location(Cluster(client, "the cluster"), index_name(target))
+        return Location(Cluster(client, "the cluster"), check(target))
     url = _split(target)
     prefix, _, name = url.path.rstrip("/").rpartition("/")
     if not name:
         raise UsageError(f"{_address(url)} names no index. Add the name, {_EXAMPLE}.")
-    name, url = index_name(unquote(name)), url._replace(path=prefix)
+    name, url = check(unquote(name)), url._replace(path=prefix)
     return Location(Cluster(client, _address(url)) if client else connect(url.geturl(), connection), name)
 
 

@@ -7,10 +7,8 @@ import os
 import re
 from collections.abc import Iterable
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from urllib.parse import unquote
 
 from spsearch.analysis import Analyzer
 from spsearch.errors import UsageError
@@ -28,7 +26,6 @@ Target = str | os.PathLike[str]
 
 # A host and port, localhost, or a scheme that has lost a slash. One letter and a colon is a drive.
 _LIKE_A_URL = re.compile(r"[^/]{2,}:\d+(/|$)|(localhost|127\.0\.0\.1)/|https?:")
-_NAMED = re.compile(r"(?P<cluster>[^/]*://[^/]+/(.*/)?)?(?P<name>[^/?#@]+)/*")
 
 
 def create(
@@ -109,6 +106,8 @@ def mirror(
     holds only ids and term vectors.
     """
     from spsearch import mirroring
+    from spsearch.cluster.connect import locate
+    from spsearch.cluster.names import index_names
 
     if is_server(folder) or not is_server(url, client):
         raise UsageError("A mirror is made from an index's URL into a folder. Give the URL, then the folder.")
@@ -117,7 +116,7 @@ def mirror(
     fields, weights = weighted_fields(listed(text_fields))
     own = "sp" if measure is None else measure
     settings = Settings(analyzer, fields, "_id", binary, keep_text, weights, own, analyzer is not None)
-    location = _locate_several(url, client, connection)
+    location = locate(url, client, connection, check=index_names)
     with ExitStack() as unless_done:
         unless_done.callback(location.cluster.close)
         index = Index(mirroring.create(Path(folder), location, settings, owns_cluster=True))
@@ -199,16 +198,6 @@ def _locate(target: Target, client: Any, connection: Connection | None) -> "Loca
     from spsearch.cluster.connect import locate
 
     return locate(str(target), client, connection)
-
-
-def _locate_several(url: str, client: Any, connection: Connection | None) -> "Location":
-    """As `_locate`, but the name may be a pattern or a list."""
-    from spsearch.cluster.names import index_names
-
-    if not (found := _NAMED.fullmatch(url)):
-        return _locate(url, client, connection)  # It says what is wrong.
-    name = index_names(unquote(found["name"]))
-    return replace(_locate(f"{found['cluster'] or ''}any", client, connection), name=name)
 
 
 def _attached_settings(text_fields: str | Iterable[str], binary: bool, measure: str | None) -> Settings:

@@ -9,9 +9,9 @@ from tests.support.proxy import Proxy
 
 @contextmanager
 def _site(url, tmp_path):
-    with Proxy(url, intercept=only_reads) as proxy:
-        with closing(Site(f"{url}/m{uuid.uuid4().hex[:12]}", proxy, tmp_path / "mirror")) as made:
-            yield made
+    target, folder = f"{url}/m{uuid.uuid4().hex[:12]}", tmp_path / "mirror"
+    with Proxy(url, intercept=only_reads) as proxy, closing(Site(target, proxy, folder)) as made:
+        yield made
 
 
 @pytest.fixture
