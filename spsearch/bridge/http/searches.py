@@ -97,6 +97,8 @@ def examine(call: Call, data: bytes, names: str, look_up: LookUp) -> Pending | U
         return Unchanged()
     if builtin:
         return Unchanged(has_clause=True)
+    if "q" in call.params:
+        raise Builtin("The URL's q takes the place of the query.")
     if not url.wants_json(call):
         raise Builtin("The bridge answers only in JSON.")
     return Pending(*look_up(names, dumps(body["pit"]) if "pit" in body else None), body, found)

@@ -315,3 +315,15 @@ def test_a_password_in_the_url_and_a_busy_port_are_refused(server_url):
 def test_an_indexs_url_is_refused(news, server_url):
     done = run_cli("serve", f"{server_url}/{news.name}", "--port", 0)
     assert done.returncode == 2 and "names an index" in done.stderr
+
+
+def test_serve_says_at_start_that_the_cluster_is_down(news, front):
+    def down(*_):
+        raise Drop
+
+    front.intercept = down
+    with serve(front.url) as bridge:
+        assert "The cluster is down" in bridge.log
+        front.intercept = None
+        assert ranked(bridge.search(news.name, {"query": mlt()}))
+    assert "is down" not in news.bridge.log

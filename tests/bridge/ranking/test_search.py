@@ -158,11 +158,11 @@ def test_a_clause_in_a_wrapper_or_spelled_with_escapes_is_rewritten(news, every)
     )
 
 
-def test_sort_and_search_after_page_through_the_matches(news, every):
-    body = {"query": mlt(), "sort": [{"year": "desc"}, "_score", "id"], "size": 30}
+def test_sort_and_search_after_page_through_the_best_matches(news, every):
+    body = {"query": mlt(), "sort": [{"year": "desc"}, "_score", "id"], "size": 8}
     first = news.search(body)["hits"]["hits"]
     second = news.search(body | {"search_after": first[-1]["sort"]})["hits"]["hits"]
-    wanted = sorted(every, key=lambda hit: -hit.document["year"])[:60]
+    wanted = sorted(every[:20], key=lambda hit: -hit.document["year"])[:16]
     assert [(hit["_id"], hit["sort"][1]) for hit in first + second] == scored(wanted)
 
 

@@ -6,7 +6,7 @@ from collections import OrderedDict
 from dataclasses import dataclass
 
 from spsearch.bridge.caller import identity
-from spsearch.bridge.ranking.on_server.scripted import ScriptRanker
+from spsearch.bridge.ranking.on_server.attached import AttachedRanker
 from spsearch.bridge.ranking.ranker import Builtin, Target
 from spsearch.cluster.names import Location, is_one_name
 from spsearch.cluster.requests import Cluster
@@ -42,7 +42,7 @@ class Indices:
         try:
             warnings = engine.confirm()
             if engine.view.has_state:
-                return Target(ScriptRanker(engine), warnings)
+                return Target(AttachedRanker(engine), warnings)
         except (NotFoundError, StorageError):
             if is_searchable(engine.location):
                 raise

@@ -1,0 +1,53 @@
+"""Chooses how the cluster ranks a search of an attached or created index."""
+
+from dataclasses import dataclass
+
+from spsearch.bridge.mlt.clauses import containers
+from spsearch.bridge.ranking.by_ids.on_engine import on_engine
+from spsearch.bridge.ranking.on_server import examples, fields, scripted
+from spsearch.bridge.ranking.ranker import Asked, Builtin, Outcome
+from spsearch.opensearch import OpenSearchEngine
+
+# Documents. Up to here the script scores every match in less time than it takes to find a window.
+_SMALL = 10_000
+_BOOSTS = frozenset({"function_score", "script_score", "boosting"})
+
+
+@dataclass(frozen=True, slots=True)
+class AttachedRanker:
+    engine: OpenSearchEngine
+
+    def rank(self, asked: Asked) -> Outcome:
+        engine, warnings = self.engine, list[str]()
+        resolved = []
+        for node, clause in asked.clauses:
+            if named := fields.named(engine, clause, warnings):
+                warnings += clause.warnings
+                resolved.append((node, clause, examples.resolve(engine, clause, named, warnings)))
+        if not resolved:
+            raise Builtin(f"fields has none of [{', '.join(engine.settings.text_fields)}].")
+        by_ids = (
+            (asked.measure or engine.settings.measure) != "sp"  # The script knows no other.
+            or any(clause.selects for _, clause, _ in resolved)
+            or (engine.view.state.totals.documents > _SMALL and _is_boosted(asked))
+        )
+        outcome = (on_engine if by_ids else scripted.answer)(engine, asked, resolved)
+        return Outcome(outcome.reply, outcome.plan, warnings + outcome.warnings)
+
+
+def _is_boosted(asked: Asked) -> bool:
+    """Whether the search reorders a clause's best documents, and is no export of all its matches."""
+    if "scroll" in asked.params:
+        return False
+    ours = {id(node) for node, _ in asked.clauses}
+    boosts = [
+        node
+        for node, _ in containers([asked.body.get("query")])
+        if isinstance(node, dict) and node.keys() & _BOOSTS
+    ]
+    if any(id(node) in ours for node, _ in containers(boosts)):
+        return True
+    # A clause that only rescores is already held to the rescore's window.
+    return "rescore" in asked.body and any(
+        id(node) in ours for node, _ in containers([asked.body.get("query")])
+    )

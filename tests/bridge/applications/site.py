@@ -1,0 +1,61 @@
+"""An application's own index: posts on five topics, in two languages."""
+
+import random
+import time
+
+TOPICS = ["sport", "arts", "tech", "food", "law"]
+FIELDS = ["title", "body"]
+_TEXT, _KEYWORD = {"type": "text"}, {"type": "keyword"}
+MAPPINGS = {
+    "properties": {
+        "title": _TEXT | {"fields": {"raw": _KEYWORD}},
+        "body": _TEXT,
+        "topic": _KEYWORD,
+        "date": {"type": "date"},
+        "votes": {"type": "integer"},
+        "author": {"properties": {"name": _TEXT}},
+        "notes": {"type": "nested", "properties": {"text": _TEXT}},
+    }
+}
+
+
+def posts(size=300):
+    """A fifth of a post's words are its topic's, and the others are everyone's."""
+    rng = random.Random(3)
+    weights = [1 / rank for rank in range(1, 121)]
+
+    def text(topic, length):
+        ranks = rng.choices(range(120), weights, k=length)
+        return " ".join(f"{topic if rng.random() < 0.2 else 'w'}{rank}" for rank in ranks)
+
+    return {
+        str(number): {
+            "title": text(topic := TOPICS[number % 5], 5),
+            "body": text(topic, rng.randint(60, 120)),
+            "topic": topic,
+            "date": 1_700_000_000_000 + rng.randrange(10**10),
+            "votes": rng.randrange(50),
+            "author": {"name": f"writer {number % 7}"},
+            "notes": [{"text": text(topic, 6)}],
+        }
+        for number in range(size)
+    }
+
+
+def make(rest, name, documents, mappings=MAPPINGS, shards=1):
+    rest(
+        "PUT", name, {"mappings": mappings, "settings": {"number_of_shards": shards, "number_of_replicas": 0}}
+    )
+    rest.load(name, documents)
+
+
+def like(id="7", **parameters):
+    return {"more_like_this": {"fields": FIELDS, "like": {"_id": id}, **parameters}}
+
+
+def until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.1)
+    return found

@@ -1,0 +1,33 @@
+"""Cutting our field out of a reply's bytes."""
+
+import json
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from spsearch.bridge.replies.own_field import cut_out
+
+OURS = {"vector": "++red/+fox/", "size": 2, "id": 'a"},\\', "digest": 7, "stamp": "0f", "tags": ["a]", "b"]}
+TEXTS = st.sampled_from(["a", ",", " ", "\\", '"', json.dumps({"spsearch": OURS}), '"spsearch'])
+VALUES = st.recursive(
+    TEXTS | st.integers(), lambda inner: st.lists(inner) | st.dictionaries(TEXTS, inner), max_leaves=5
+)
+DOCUMENTS = st.dictionaries(TEXTS, VALUES | st.just(OURS), max_size=3)
+
+
+@given(
+    st.lists(st.tuples(DOCUMENTS, st.integers(0, 3), st.permutations(list(OURS.items())))),
+    st.sampled_from([None, 2]),
+)
+def test_only_our_object_goes_wherever_it_stands(hits, indent):
+    def with_ours(document, place, ours):
+        items = list(document.items())
+        return dict([*items[:place], ("spsearch", dict(ours)), *items[place:]])
+
+    data = json.dumps([with_ours(*hit) for hit in hits], indent=indent).encode()
+    assert json.loads(cut_out(data)[0]) == [document for document, _, _ in hits]
+
+
+def test_the_rest_stays_byte_for_byte():
+    data = b'{"price":1.10,"spsearch":%b,"big":1e400}' % json.dumps(OURS).encode()
+    assert cut_out(data) == (b'{"price":1.10,"big":1e400}', False)
