@@ -1,8 +1,8 @@
 """The standard analyzer's words: runs of letters, digits and their marks, normalised and case-folded."""
 
+import re
 import unicodedata
 from functools import cache
-from itertools import groupby
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -10,6 +10,9 @@ if TYPE_CHECKING:
 
 _ASCII = {code: chr(code).lower() if chr(code).isalnum() else " " for code in range(128)}
 
+_BEYOND_ASCII = re.compile(
+    r"[^\x00-\x7f][^ ]*+(?: ++[^ ]{0,2}?[^\x00-\x7f][^ ]*+)*+"
+)  # To a space or the end.
 # Chinese, Japanese, and the scripts that Unicode breaks by dictionary: Thai, Lao, Khmer, Myanmar.
 _UNSPACED = r"[[\p{Han}\p{Hiragana}\p{Katakana}\u30fc\p{Line_Break=SA}]&&[\p{L}\p{Nl}]]"
 _SPACED = rf"[[\p{{L}}\p{{N}}]--{_UNSPACED}]"
@@ -19,10 +22,12 @@ def words(text: str) -> list[str]:
     if text.isascii():  # The same words as `_any_words`, many times faster.
         return text.translate(_ASCII).split()
     # Nothing reaches across a space, so one £ need not slow down a whole article.
-    found = []
-    for plain, pieces in groupby(text.split(" "), str.isascii):
-        found += (words if plain else _any_words)(" ".join(pieces))
-    return found
+    found, done = [], 0
+    for run in _BEYOND_ASCII.finditer(text):
+        start = max(done, text.rfind(" ", done, run.start()))
+        found += text[done:start].translate(_ASCII).split() + _any_words(text[start : run.end()])
+        done = run.end()
+    return found + text[done:].translate(_ASCII).split()
 
 
 def _any_words(text: str) -> list[str]:

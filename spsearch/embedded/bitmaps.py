@@ -6,49 +6,86 @@ processor can run.
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from spsearch.embedded.postings import BLOCK
+from spsearch.embedded.kernels import leaf, part
+from spsearch.embedded.postings import BLOCK, Array
 
-_LANES = 16  # 32-bit sums in the widest registers. A bitmap has one 16-bit word for as many documents.
-_AHEAD = 64  # Words: two cache lines. A processor cannot foresee sixty bitmaps being read at once.
+_LANES = 32  # 16-bit sums in the widest registers. Narrower ones take them in parts.
+_AHEAD = 128  # Bytes: two cache lines. A processor cannot foresee sixty bitmaps being read at once.
 
 
-def _add_marked(_: Any, sums: Any, bitmaps: Any, starts: Any, amounts: Any, first: Any) -> Any:
-    """For each `i`, add `amounts[i]` to those of the `BLOCK` sums from `first` that bitmap `i` marks.
+@part
+def groups(amounts: Array, low: int) -> Array:
+    """Cut 16-bit amounts into runs whose sums fit 16 bits, with no carry out of the `low` ones.
 
-    That bitmap begins at word `starts[i]`. `sums` and `amounts` are int32; `bitmaps` is uint16.
+    Return where the runs start, and where the last one ends. Sums of 16 bits are twice as quick as of 32.
     """
+    edges, size, total, mask = np.zeros(len(amounts) + 1, np.int64), 0, 2**16, (1 << low) - 1
+    for i in range(len(amounts)):
+        if total + amounts[i] >= 2**16 or (total & mask) + (amounts[i] & mask) > mask:
+            edges[size], size, total = i, size + 1, 0
+        total += amounts[i]
+    edges[size] = len(amounts)
+    return edges[: size + 1]
 
+
+@leaf
+def add_marked(
+    sums: Array, bitmaps: Array, marks: tuple[Array, Array, Array], first: int, low: int, shift: int
+) -> None:
+    """Add each bitmap's amount to those of the `BLOCK` sums from `first` that it marks.
+
+    `marks` are the bitmaps' starts, their amounts, and the `groups` of those. An amount's `low` bits are
+    added as they are, and the rest from bit `shift` up.
+    """
+    starts, amounts, edges = marks
+    for i in range(1, len(edges)):
+        run = slice(edges[i - 1], edges[i])
+        _add_group(sums, bitmaps, starts[run], amounts[run], first, low, shift)
+
+
+def _define_add_group(
+    _: Any, sums: Any, bitmaps: Any, starts: Any, amounts: Any, first: Any, low: Any, shift: Any
+) -> Any:
     def generate(context: Any, code: Any, signature: Any, values: Any) -> None:
         arrays = zip(signature.args[:4], values, strict=False)
         sums, bitmaps, starts, amounts = (context.make_array(kind)(context, code, v) for kind, v in arrays)
         first, index = values[4], values[4].type
-        vector, mask = ir.VectorType(ir.IntType(32), _LANES), ir.VectorType(ir.IntType(1), _LANES)
+        mask, narrow, wide = (ir.VectorType(ir.IntType(bits), _LANES) for bits in (1, 16, 32))
 
-        stored = [code.gep(sums.data, [code.add(first, index(d))]) for d in range(0, BLOCK, _LANES)]
-        stored = [code.bitcast(pointer, vector.as_pointer()) for pointer in stored]
-        running = [cgutils.alloca_once_value(code, code.load(pointer, align=4)) for pointer in stored]
+        def spread(value: Any, vector: Any) -> Any:
+            value = code.insert_element(vector(None), code.trunc(value, vector.element), index(0))
+            return code.shuffle_vector(value, value, wide(None))
+
+        running = {d: cgutils.alloca_once_value(code, narrow(None)) for d in range(0, BLOCK, _LANES)}
         with cgutils.for_range(code, amounts.nitems) as loop:
             start, amount = (code.load(code.gep(array.data, [loop.index])) for array in (starts, amounts))
-            amount = code.insert_element(vector(None), amount, index(0))
-            amount = code.shuffle_vector(amount, amount, vector(None))  # Into every lane.
-            words = code.gep(bitmaps.data, [code.add(start, code.udiv(first, index(_LANES)))])
-            _prefetch(code, code.gep(words, [index(_AHEAD)]))
-            for word, register in enumerate(running):
-                marked = code.bitcast(code.load(code.gep(words, [index(word)])), mask)
-                before = code.load(register)
+            amount, bits = (
+                spread(amount, narrow),
+                code.gep(bitmaps.data, [code.add(start, code.udiv(first, index(8)))]),
+            )
+            _prefetch(code, code.gep(bits, [index(_AHEAD)]))
+            for d, register in running.items():
+                word = code.bitcast(code.gep(bits, [index(d // 8)]), ir.IntType(_LANES).as_pointer())
+                marked, before = code.bitcast(code.load(word, align=1), mask), code.load(register)
                 code.store(code.select(marked, code.add(before, amount), before), register)
-        for register, pointer in zip(running, stored, strict=True):
-            code.store(code.load(register), pointer, align=4)
+        low, shift = (spread(value, wide) for value in values[5:])
+        for d, register in running.items():
+            total = code.zext(code.load(register), wide)
+            high = code.lshr(total, low)
+            total = code.add(code.sub(total, code.shl(high, low)), code.shl(high, shift))
+            stored = code.bitcast(code.gep(sums.data, [code.add(first, index(d))]), wide.as_pointer())
+            code.store(code.add(code.load(stored, align=4), total), stored, align=4)
 
-    return types.void(sums, bitmaps, starts, amounts, types.int64), generate
+    return types.void(sums, bitmaps, starts, amounts, *[types.int64] * 3), generate
 
 
-add_marked: Any = intrinsic(_add_marked)
+_add_group: Any = intrinsic(_define_add_group)
 
 
 def _prefetch(code: Any, pointer: Any) -> None:

@@ -30,11 +30,12 @@ CREATE TABLE documents (
     id BLOB NOT NULL UNIQUE,
     document BLOB NOT NULL,  -- JSON.
     terms TEXT NOT NULL,  -- With a space between them.
-    counts BLOB NOT NULL  -- A JSON array, in the same order.
+    counts BLOB NOT NULL  -- A JSON array, in the same order. If it is empty, `document` packs all three.
 );
 CREATE TABLE tags (tag BLOB, key INTEGER, PRIMARY KEY (tag, key)) WITHOUT ROWID;
 CREATE TABLE removed (key INTEGER PRIMARY KEY);  -- Since the segment was written.
 """
+_MAPPED = "PRAGMA mmap_size = 1073741824"  # Bytes. It spares a read for each hit.
 _REMEDIES = {
     sqlite3.SQLITE_BUSY: "is being written by another process or thread. Try again when that has finished",
     sqlite3.SQLITE_READONLY: "is read-only. Make the folder writable, or copy it",
@@ -123,8 +124,14 @@ class Database:
                 connection.execute("BEGIN IMMEDIATE")
             finally:
                 connection.execute(f"PRAGMA busy_timeout = {int(WRITER_WAIT * 1000)}")
-            yield connection
-            connection.commit()
+            # A load or a merge reads each page once, and a map would keep them all in this process.
+            connection.execute("PRAGMA mmap_size = 0")
+            try:
+                yield connection
+                connection.commit()
+            finally:
+                connection.rollback()
+                connection.execute(_MAPPED)
 
     def close(self) -> None:
         self._closed = True
@@ -161,7 +168,7 @@ class Database:
         try:
             connection.execute("PRAGMA synchronous = FULL")
             connection.execute("PRAGMA cache_size = -32768")  # KiB, enough for the pages of one batch.
-            connection.execute("PRAGMA mmap_size = 1073741824")  # Bytes. It spares a read for each hit.
+            connection.execute(_MAPPED)
             connection.execute("PRAGMA journal_size_limit = 67108864")  # Bytes of log kept for reuse.
         except sqlite3.Error:
             connection.close()

@@ -10,6 +10,7 @@ from spsearch.embedded import origins, search, tables
 from spsearch.embedded.columns import EmbeddedColumns
 from spsearch.embedded.database import Database
 from spsearch.embedded.related.preparing import Preparer
+from spsearch.embedded.rows import Row, row
 from spsearch.embedded.scoring import Scorer
 from spsearch.embedded.snapshots import Snapshots
 from spsearch.embedded.sp.scorer import SpScorer
@@ -38,10 +39,10 @@ class EmbeddedEngine:
         self.origins, self.columns = origins.EmbeddedOrigins(database), EmbeddedColumns(database)
 
     def write(self, records: Iterable[Record]) -> None:
-        rows = ((tables.row(record, self.settings), record.id, record.origin) for record in records)
+        rows = ((row(record, self.settings), record.id, record.origin) for record in records)
         for batch in batched(rows, _BATCH, size=lambda each: _bytes(each[0]), most_size=_BATCH_BYTES):
             with self.database.writing() as connection:
-                tables.put(connection, [row for row, _, _ in batch], self.settings.text_fields)
+                tables.put(connection, [made for made, _, _ in batch], self.settings.text_fields)
                 origins.put(connection, {id: origin for _, id, origin in batch})
         self.merge_if_due()
 
@@ -58,7 +59,7 @@ class EmbeddedEngine:
 
         Call `merge_if_due` after the last of a series.
         """
-        rows = [tables.row(record, self.settings) for record in records]
+        rows = [row(record, self.settings) for record in records]
         with self.database.writing() as connection:
             tables.delete(connection, deleted, self.settings.text_fields)
             if rows:
@@ -136,5 +137,5 @@ def open(folder: Path) -> EmbeddedEngine:
     return EmbeddedEngine(Database(folder))
 
 
-def _bytes(row: tables.Row) -> int:
-    return len(row.document) + len(row.terms) + len(row.counts)
+def _bytes(made: Row) -> int:
+    return len(made.document) + len(made.terms) + len(made.counts)

@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 BLOCK = 256
-"""Documents whose bounds are summed together: as many as 16 of the widest registers hold."""
+"""Documents whose bounds are summed together: as many as AVX2's 16 registers hold."""
 MOST_PRUNED_TERMS = 2**12 - 1
 """The overlap that fits beside a bound. A longer example is scored against every document."""
 
-_COMMON = 32  # A term in over 1/32 of the documents gets a bitmap. On arxiv, 20 to 32 were fastest.
-_STEP = 2**22  # Entries handled at once, which keeps temporary arrays to tens of megabytes.
+_COMMON = 32  # A bitmap marks over 1/32 of the documents. With fewer, a list is smaller, and as quick.
+_STEP = 2**20  # Entries handled at once, which keeps temporary arrays to a few megabytes.
 
 
 class Postings(NamedTuple):
@@ -34,10 +34,10 @@ class Postings(NamedTuple):
     document_start: Array
     """Where each document starts in `document_cells`."""
     document_cells: Array
-    term_bitmap: Array
-    """Where a common term starts in `bitmaps`, and -1 for the others."""
+    cell_bitmap: Array
+    """Where `bitmaps` marks the documents of this cell and the term's later ones, or -1 if they are few."""
     bitmaps: Array
-    """A bit for each common term and document, in 16-bit words, padded to whole blocks."""
+    """A bit for each document, padded to whole blocks."""
 
 
 def invert(document_start: Array, terms: Array, counts: Array, vocabulary: int) -> Postings:
@@ -63,7 +63,7 @@ def invert(document_start: Array, terms: Array, counts: Array, vocabulary: int) 
     entries.sort()
     owners[:] = entries  # The low halves.
     cell_start = np.searchsorted(entries, np.arange(len(cells) + 1, dtype=np.int64) << 32)
-    bitmaps = _bitmaps(cell_start[term_start], owners, len(document_start) - 1)
+    bitmaps = _bitmaps(term_start, cell_start, owners, len(document_start) - 1)
     arrays: list[Array] = [term_start, cells.astype(np.int32), cell_start, owners, cell_start]
     arrays += [document_start, document_cells, *bitmaps]
     return Postings(*map(frozen, arrays))
@@ -90,17 +90,18 @@ def frozen(array: Array) -> Array:
     return array
 
 
-def _bitmaps(starts: Array, documents: Array, size: int) -> tuple[Array, Array]:
+def _bitmaps(term_start: Array, cell_start: Array, documents: Array, size: int) -> tuple[Array, Array]:
     padded = size + -size % BLOCK
-    common = np.flatnonzero(np.diff(starts) * _COMMON > padded)
-    term_bitmap = np.full(len(starts) - 1, -1, np.int64)
-    term_bitmap[common] = np.arange(len(common)) * (padded // 16)
-    bitmaps = np.empty((len(common), padded // 16), np.uint16)
-    for row, term in enumerate(common):
+    ends = np.repeat(cell_start[term_start[1:]], np.diff(term_start))
+    common = np.flatnonzero((ends - cell_start[:-1]) * _COMMON > padded)
+    cell_bitmap = np.full(len(ends), -1, np.int64)
+    cell_bitmap[common] = np.arange(len(common)) * (padded // 8)
+    bitmaps = np.empty((len(common), padded // 8), np.uint8)
+    for row, cell in enumerate(common):
         present = np.zeros(padded, np.bool_)
-        present[documents[starts[term] : starts[term + 1]]] = True
-        bitmaps[row] = np.packbits(present, bitorder=sys.byteorder).view(np.uint16)
-    return term_bitmap, bitmaps.ravel()
+        present[documents[cell_start[cell] : ends[cell]]] = True
+        bitmaps[row] = np.packbits(present, bitorder=sys.byteorder)
+    return cell_bitmap, bitmaps.ravel()
 
 
 def _pair(high: Array, low: Array) -> Array:

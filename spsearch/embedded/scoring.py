@@ -51,18 +51,21 @@ class Examples(NamedTuple):
     counts: Array
 
 
-def numbered(segments: Sequence[Segment], searches: Sequence[Search]) -> tuple[Examples, Examples]:
+def numbered(segments: Sequence[Segment], chunk: Chunk) -> tuple[Examples, Examples]:
     """Return all the searches' examples, as each of the two segments numbers their terms."""
-    vectors = [vector for search in searches for vector in search.examples]
-    start = np.array([0, *accumulate(map(len, vectors))], np.int64)
+    vectors = [vector for search in chunk.searches for vector in search.examples]
+    start = [0, *accumulate(map(len, vectors))]
     counts = np.fromiter(chain.from_iterable([vector.values() for vector in vectors]), np.int32, start[-1])
-    base, recent = (
-        np.fromiter(map(each.vocabulary.get, chain.from_iterable(vectors), repeat(-1)), np.int32, len(counts))
-        if each.vocabulary
-        else np.full(len(counts), -1, np.int32)
-        for each in segments
-    )
-    return Examples(start, base, recent, counts), Examples(start, recent, base, counts)
+
+    def numbers(segment: Segment) -> Array:
+        if not segment.vocabulary:
+            return np.full(len(counts), -1, np.int32)
+        if chunk.compiled:
+            return segment.lexicon.numbers(vectors, len(counts))
+        return np.fromiter(map(segment.vocabulary.get, chain.from_iterable(vectors), repeat(-1)), np.int32)
+
+    (base, recent), starts = map(numbers, segments), np.array(start, np.int64)
+    return Examples(starts, base, recent, counts), Examples(starts, recent, base, counts)
 
 
 def best_of(scores: Array, ranks: Array, k: int) -> Array:

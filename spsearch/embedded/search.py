@@ -4,9 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import count, groupby
 from sqlite3 import Connection
 
-import orjson
-
-from spsearch.embedded import tables
+from spsearch.embedded import rows, tables
 from spsearch.embedded.scoring import Chunk, Hits, Scorer
 from spsearch.embedded.snapshot import Snapshot
 from spsearch.embedded.threads import spread
@@ -51,19 +49,19 @@ def _worth_compiling(searches: Sequence[Search]) -> bool:
 def _rankings(
     connection: Connection, snapshot: Snapshot, searches: Sequence[Search], found: list[Hits], exact: bool
 ) -> Iterator[Ranking]:
-    document = "document" if any(search.documents for search in searches) else "'{}'"
-    keys = {hit[1] for hits in found for hit in hits}
-    rows = {row[0]: row for row in tables.select(connection, f"key, id, {document}", "key", keys)}
     pairs = list(zip(searches, found, strict=True))
+    keys, read = {hit[1] for hits in found for hit in hits}, any(search.documents for search in searches)
+    stored = tables.documents(connection, keys, read=read)
     detailed = {key for search, hits in pairs for _, key, close in hits if search.detailed or close == 1}
-    vectors = tables.vectors(connection, detailed)
+    contents = tables.contents(connection, detailed)
     for search, hits in pairs:
-        ordered = sorted([(-score, rows[key][1].decode(), close, key) for score, key, close in hits])
+        ordered = sorted([(-score, stored[key][0].decode(), close, key) for score, key, close in hits])
         if search.exclude:
             ordered = [hit for hit in ordered if hit[1] not in search.exclude]
-        matches = [
-            Match(id, -score, close, orjson.loads(rows[key][2]), vectors.get(key))
-            for score, id, close, key in ordered[: search.k]
-        ]
+        matches = []
+        for score, id, close, key in ordered[: search.k]:
+            likely = search.examples[0] if close == 1 else None
+            vector = rows.vector(contents[key], likely) if key in contents else None
+            matches.append(Match(id, -score, close, rows.document_of(stored[key][1]), vector))
         statistics = snapshot.statistics(set().union(*search.examples)) if search.detailed else None
         yield Ranking(matches, exact, statistics)

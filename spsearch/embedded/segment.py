@@ -3,16 +3,21 @@
 from array import array
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress, count
 from sqlite3 import Connection, DatabaseError
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from spsearch.embedded import postings, tables
 from spsearch.embedded.postings import Array, Postings, frozen
 
+if TYPE_CHECKING:
+    from spsearch.embedded.lexicon import Lexicon
 
-@dataclass(frozen=True, slots=True)
+
+@dataclass(frozen=True)
 class Segment:
     postings: Postings
     vocabulary: dict[str, int]
@@ -23,6 +28,12 @@ class Segment:
     """Each document's place when they are sorted by id. Ties go by it."""
     last_key: int
     """The segment has seen every document up to this key."""
+
+    @cached_property
+    def lexicon(self) -> "Lexicon":
+        from spsearch.embedded.lexicon import Lexicon
+
+        return Lexicon(self.vocabulary)
 
 
 def empty(last_key: int = 0) -> Segment:

@@ -1,6 +1,7 @@
 """Every statement on the documents. Ids and tags are UTF-8 blobs, which sort as Python's strings do."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import islice, starmap
 from sqlite3 import Connection
 from typing import Any, NamedTuple
 
@@ -8,24 +9,17 @@ import numpy as np
 import orjson
 
 from spsearch.embedded.postings import Array
+from spsearch.embedded.rows import PLAIN_KEYS, Content, Row, blob, document_of, packed, record, unpacked
 from spsearch.model.batches import batched
-from spsearch.model.documents import Record, TermVector
-from spsearch.model.settings import Settings
+from spsearch.model.documents import Record
 from spsearch.model.where import Condition, OneOf, tags_of
 
 TagRanges = tuple[tuple[str, str], ...]
 """One condition: a document passes if it has a tag with `low <= tag < high` for any of these."""
 
-_RECORD = "id, document, terms, counts"
+_CONTENT = "document, terms, counts"
+_RECORD = f"id, {_CONTENT}"
 _PARAMETERS = 900  # SQLite before 3.32 takes 999 in a statement.
-
-
-class Row(NamedTuple):
-    id: bytes
-    document: bytes
-    terms: str
-    counts: bytes
-    tags: list[str]
 
 
 class State(NamedTuple):
@@ -35,33 +29,22 @@ class State(NamedTuple):
     """The checksum that names the current segment file."""
 
 
-def row(record: Record, settings: Settings) -> Row:
-    # Terms in the order of their first use would give away a text that is not kept.
-    vector = record.vector if settings.keep_text else dict(sorted(record.vector.items()))
-    document, counts = orjson.dumps(record.document), orjson.dumps(list(vector.values()))
-    return Row(
-        _blob(record.id), document, " ".join(vector), counts, tags_of(record.document, settings.text_fields)
-    )
-
-
-def vector(terms: str, counts: bytes) -> TermVector:
-    return dict(zip(terms.split(), orjson.loads(counts), strict=True))
-
-
 def put(connection: Connection, rows: Sequence[Row], text_fields: Sequence[str]) -> None:
     latest = {row.id: row for row in rows}
     _remove(connection, latest, text_fields)
     keyed = list(enumerate(latest.values(), last_key(connection) + 1))
-    connection.executemany(
-        "INSERT INTO documents VALUES (?, ?, ?, ?, ?)", [(key, *row[:4]) for key, row in keyed]
+    may_pack = connection.execute("PRAGMA user_version").fetchone()[0] > 1
+    stored = (
+        (key, row.id, *(packed(row) if may_pack and key > PLAIN_KEYS else row[1:4])) for key, row in keyed
     )
+    connection.executemany("INSERT INTO documents VALUES (?, ?, ?, ?, ?)", stored)
     tags = [(tag.encode(), key) for key, row in keyed for tag in row.tags]
     connection.executemany("INSERT INTO tags VALUES (?, ?)", tags)
     connection.execute("UPDATE state SET generation = generation + 1")
 
 
 def delete(connection: Connection, ids: Collection[str], text_fields: Sequence[str]) -> int:
-    if found := _remove(connection, map(_blob, ids), text_fields):
+    if found := _remove(connection, map(blob, ids), text_fields):
         connection.execute("UPDATE state SET generation = generation + 1")
     return found
 
@@ -85,22 +68,28 @@ def last_key(connection: Connection) -> int:
 
 
 def records(connection: Connection, ids: Iterable[str]) -> Iterator[Record]:
-    return map(_record, select(connection, _RECORD, "id", map(_blob, ids)))
+    return starmap(record, select(connection, _RECORD, "id", map(blob, ids)))
 
 
 def scan(connection: Connection, where: Sequence[Condition]) -> Iterator[Record]:
     if not where:
-        yield from map(_record, connection.execute(f"SELECT {_RECORD} FROM documents ORDER BY id"))
+        yield from starmap(record, connection.execute(f"SELECT {_RECORD} FROM documents ORDER BY id"))
         return
     ordered = keys_by_id(connection, 0)
     for ranges in tag_ranges(where):
         ordered = ordered[np.isin(ordered, keys_with(connection, ranges))]
     for key in ordered.tolist():
-        yield from map(_record, select(connection, _RECORD, "key", [key]))
+        yield from starmap(record, select(connection, _RECORD, "key", [key]))
 
 
-def vectors(connection: Connection, keys: Iterable[int]) -> dict[int, TermVector]:
-    return {key: vector(*stored) for key, *stored in select(connection, "key, terms, counts", "key", keys)}
+def documents(connection: Connection, keys: Iterable[int], *, read: bool) -> dict[int, tuple[bytes, bytes]]:
+    """Return each key's id, and its document as stored, or else an empty one."""
+    columns = "key, id, document" if read else "key, id, CAST('{}' AS BLOB)"
+    return {found[0]: found[1:] for found in select(connection, columns, "key", keys)}
+
+
+def contents(connection: Connection, keys: Iterable[int]) -> dict[int, Content]:
+    return {key: unpacked(*stored) for key, *stored in select(connection, f"key, {_CONTENT}", "key", keys)}
 
 
 def ids(connection: Connection, keys: Array) -> Iterator[str]:
@@ -110,8 +99,8 @@ def ids(connection: Connection, keys: Array) -> Iterator[str]:
 
 
 def vectors_after(connection: Connection, key: int) -> Iterator[tuple[list[str], list[int]]]:
-    found = connection.execute("SELECT terms, counts FROM documents WHERE key > ? ORDER BY key", (key,))
-    return ((terms.split(), orjson.loads(counts)) for terms, counts in found)
+    found = connection.execute(f"SELECT {_CONTENT} FROM documents WHERE key > ? ORDER BY key", (key,))
+    return ((terms.split(), orjson.loads(counts)) for _, terms, counts in starmap(unpacked, found))
 
 
 def keys_by_id(connection: Connection, after: int) -> Array:
@@ -122,7 +111,7 @@ def keys_by_id(connection: Connection, after: int) -> Array:
 
 
 def keys_of(connection: Connection, ids: Iterable[str]) -> Array:
-    return _numbers(select(connection, "group_concat(key)", "id", map(_blob, ids)))
+    return _numbers(select(connection, "group_concat(key)", "id", map(blob, ids)))
 
 
 def removed_keys(connection: Connection) -> Array:
@@ -138,16 +127,17 @@ def tag_ranges(where: Sequence[Condition]) -> tuple[TagRanges, ...]:
 
 def keys_with(connection: Connection, ranges: TagRanges) -> Array:
     query = "SELECT group_concat(key) FROM tags WHERE tag >= ? AND tag < ?"
-    return _numbers(connection.execute(query, (_blob(low), _blob(high))).fetchone() for low, high in ranges)
+    return _numbers(connection.execute(query, (blob(low), blob(high))).fetchone() for low, high in ranges)
 
 
 def any_with(connection: Connection, ranges: TagRanges) -> bool:
     query = "SELECT 1 FROM tags WHERE tag >= ? AND tag < ? LIMIT 1"
-    return any(connection.execute(query, (_blob(low), _blob(high))).fetchone() for low, high in ranges)
+    return any(connection.execute(query, (blob(low), blob(high))).fetchone() for low, high in ranges)
 
 
 def select(connection: Connection, columns: str, by: str, values: Iterable[Any]) -> Iterator[Any]:
-    for batch in batched(values, _PARAMETERS):
+    stream = iter(values)
+    while batch := list(islice(stream, _PARAMETERS)):
         marks = ",".join("?" * len(batch))
         yield from connection.execute(f"SELECT {columns} FROM documents WHERE {by} IN ({marks})", batch)
 
@@ -156,21 +146,13 @@ def _remove(connection: Connection, ids: Iterable[bytes], text_fields: Sequence[
     keys = []
     for key, document in select(connection, "key, document", "id", ids):
         keys.append((key,))
-        tags = [(tag.encode(), key) for tag in tags_of(orjson.loads(document), text_fields)]
+        tags = [(tag.encode(), key) for tag in tags_of(document_of(document), text_fields)]
         connection.executemany("DELETE FROM tags WHERE tag = ? AND key = ?", tags)
     connection.executemany("DELETE FROM documents WHERE key = ?", keys)
     connection.executemany("INSERT INTO removed VALUES (?)", keys)
     return len(keys)
 
 
-def _record(found: tuple[bytes, bytes, str, bytes]) -> Record:
-    return Record(found[0].decode(), orjson.loads(found[1]), vector(*found[2:]))
-
-
 def _numbers(rows: Iterable[tuple[str | None]]) -> Array:
     """Read what `group_concat` joined, which is several times faster than a row for each number."""
     return np.fromstring(",".join(text for (text,) in rows if text), np.int64, sep=",")
-
-
-def _blob(text: str) -> bytes:
-    return text.encode(errors="surrogatepass")  # Half a surrogate pair matches nothing that is stored.

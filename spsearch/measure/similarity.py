@@ -21,7 +21,7 @@ def similarity(close: float, examples: Sequence[TermVector], y: TermVector | Non
     """`y` is needed only where the closeness is 1."""
     if close < 1:
         return close
-    overlaps = [_overlap(x, y or {}) for x in examples if x]
+    overlaps = [1.0 if x is y else _overlap(x, y or {}) for x in examples if x]
     return sum(overlaps) / len(overlaps)
 
 

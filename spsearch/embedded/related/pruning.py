@@ -6,7 +6,7 @@ that few documents exceed, and then the rest to those few.
 
 import numpy as np
 
-from spsearch.embedded.bitmaps import add_marked
+from spsearch.embedded.bitmaps import add_marked, groups
 from spsearch.embedded.heap import offer
 from spsearch.embedded.kernels import kernel, leaf, part
 from spsearch.embedded.postings import BLOCK, Array, Postings
@@ -15,6 +15,8 @@ from spsearch.measure.landmarks import Rows
 from spsearch.measure.rounding import settle
 
 _ROOM = 2.0**30  # What the weights may add up to in 32 bits. The rest is for rounding each one up.
+_SHIFT = 15  # A bitmap's amount has 16 bits, which stand for those of a sum from here up.
+_MOST_BITMAPS = 2**14  # Rounding up so many amounts takes half of what is left beside the room.
 _MARGIN = 1 + 2.0**-20  # Covers a bound's rounding to 24 bits, and a score's to 41.
 _FEW = 128  # At most this fraction of the documents exceed a common term's count.
 
@@ -67,11 +69,11 @@ def search_each(
                 values[cell] = queries.weights[queries.start[row] + i] * cell_weights[cell]
             most += values[term_start[t + 1] - 1]
         unit = _ROOM / max(most, 1.0)
-        starts, amounts = _add_lists(postings, terms, values, unit, sums, len(lengths) // _FEW)
+        marks = _add_lists(postings, terms, values, unit, sums, len(lengths) // _FEW)
         unit /= _MARGIN
 
         for first in range(0, len(lengths), BLOCK):
-            add_marked(sums, postings.bitmaps, starts, amounts, first)
+            add_marked(sums, postings.bitmaps, marks, first, 0, _SHIFT)
             block, own = sums[first : first + BLOCK], scales[first : first + BLOCK]
             needed, reaching = np.float32(scores[0] * unit), 0
             for i in range(len(own)):
@@ -100,24 +102,23 @@ def search_each(
 @part
 def _add_lists(
     postings: Postings, terms: Array, values: Array, unit: float, sums: Array, few: int
-) -> tuple[Array, Array]:
-    """Add what the lists give, and return the bitmaps' starts and amounts. A shared term adds at least 1."""
+) -> tuple[Array, Array, Array]:
+    """Add what the lists give, and return the marks for the bitmaps. A shared term adds at least 1."""
     cell_start = postings.cell_start
-    starts, amounts, common = np.empty(len(terms), np.int64), np.empty(len(terms), np.int32), 0
+    starts, amounts, common = np.empty(len(terms), np.int64), np.empty(len(terms), np.uint16), 0
     for t in terms:
         first, end, added = postings.term_start[t], postings.term_start[t + 1], 0
-        if postings.term_bitmap[t] >= 0:
-            first += 1
+        if postings.cell_bitmap[first] >= 0 and common < _MOST_BITMAPS:
+            starts[common], first = postings.cell_bitmap[first], first + 1
             while cell_start[end] - cell_start[first] > few:
                 first += 1
-            added = int(values[first - 1] * unit) + 1
-            starts[common], amounts[common] = postings.term_bitmap[t], added
-            common += 1
+            rounded = (int(values[first - 1] * unit) >> _SHIFT) + 1
+            amounts[common], added, common = rounded, rounded << _SHIFT, common + 1
         for cell in range(first, end):
             amount = np.int32(int(values[cell] * unit) + 1 - added)
             for d in postings.cell_documents[cell_start[cell] : cell_start[cell + 1]]:
                 sums[d] += amount
-    return starts[:common], amounts[:common]
+    return starts[:common], amounts[:common], groups(amounts[:common], 0)
 
 
 @leaf

@@ -52,7 +52,7 @@ class RelatedScorer:
             from spsearch.embedded.related import pruning
 
             top = pruning.top
-        queries, own = self.space.queries(chunk.searches)
+        queries, own = self.space.queries(chunk)
         k = chunk.wanted if self.exact else chunk.wanted + _MORE + int(chunk.wanted * _MORE_SHARE)
         floors = own * chunk.least * (LIKE_A_COPY if self.exact else _SLACK)
         found: list[Hits] = [[] for _ in chunk.searches]

@@ -1,16 +1,14 @@
 """One snapshot's documents and examples as `related`'s weighted vectors."""
 
-from collections.abc import Sequence
 from itertools import repeat
 
 import numpy as np
 
 from spsearch.embedded.postings import Array, frozen
-from spsearch.embedded.scoring import numbered
+from spsearch.embedded.scoring import Chunk, numbered
 from spsearch.embedded.snapshot import Snapshot
 from spsearch.measure import related
 from spsearch.measure.landmarks import Rows, ranges
-from spsearch.model.search import Search
 
 
 class Space:
@@ -50,16 +48,16 @@ class Space:
         start = np.concatenate([[0], self.sizes[places].cumsum()])
         return Rows(start, np.concatenate(terms), np.concatenate(weights))
 
-    def queries(self, searches: Sequence[Search]) -> tuple[list[Rows], Array]:
+    def queries(self, chunk: Chunk) -> tuple[list[Rows], Array]:
         """Return each search's mean unit vector, as each segment numbers terms, and its own cosine.
 
         That is the share of its examples that have any weight.
         """
-        sides = numbered(self.snapshot.segments, searches)
+        sides = numbered(self.snapshot.segments, chunk)
         start, in_base, in_recent, counts = sides[0]
         shared = np.where(in_base < 0, np.append(self._numbers[1], -1)[in_recent], in_base)
         examples = Rows(start, shared, related.weight(counts, self._rarity[shared]))
-        sizes = np.array([len(search.examples) for search in searches])
+        sizes = np.array([len(search.examples) for search in chunk.searches])
         search_of, inverse = np.repeat(np.arange(len(sizes)), sizes), examples.inverse_lengths()
         owners = examples.owners()
         weights = examples.weights * (inverse / sizes[search_of])[owners]

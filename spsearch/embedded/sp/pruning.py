@@ -1,7 +1,7 @@
 """The exact top k for one example, scoring only the documents whose bound reaches the k-th score.
 
 1. Sum an upper bound of each document's weights, and its overlap, in one 32-bit integer. A rare term adds
-   its true weights from the lists. A common term adds its best weight, by its bitmap.
+   its true weights from the lists. A common term adds its best weight by a bitmap, in one or two steps.
 2. Divide by the union, which is then known exactly, to get a bound of Sp.
 3. Score documents from their own cells, highest bound first, until a bound falls below the k-th score.
 
@@ -10,17 +10,20 @@ Loops stand where NumPy would have one call, because numba compiles them many ti
 
 import numpy as np
 
-from spsearch.embedded.bitmaps import add_marked
+from spsearch.embedded.bitmaps import add_marked, groups
 from spsearch.embedded.heap import offer
 from spsearch.embedded.kernels import kernel, leaf, part
 from spsearch.embedded.postings import BLOCK, MOST_PRUNED_TERMS, Array, Postings
 from spsearch.embedded.scoring import Examples
-from spsearch.embedded.sp.exhaustive import own_scores
-from spsearch.embedded.sp.weights import size_of, sp_of, weigh, weight_of
+from spsearch.embedded.sp import exhaustive  # noqa: F401 (it lets kernels call the functions of `weights`)
+from spsearch.embedded.sp.weights import own_score, size_of, sp_of, weigh, weight_of
+from spsearch.embedded.threads import scratch
 from spsearch.measure.rounding import settle
 
-_UNIT = MOST_PRUNED_TERMS + 1  # A sum counts the overlap below this, and weight in multiples of it.
-_ROOM = 2**31 - 2 * _UNIT * _UNIT  # What weights may add up to. The rest is for rounding each one up.
+_BITS = MOST_PRUNED_TERMS.bit_length()  # A sum counts the overlap in so many bits, and weight above them.
+_ROOM = 2 ** (31 - _BITS) - 2 * 2**_BITS  # What weights may add up to. The rest is for rounding each one up.
+_LOW = 5  # The same for a bitmap's amount, which has only 16 bits.
+_HEAVIEST = 200  # The most weight in an amount. Any more would make the bitmaps' groups too short.
 _MARGIN = 1 + 2.0**-20  # Covers a bound's rounding to 24 bits, and a score's to 41.
 _FAN = 32  # Blocks under one summit. A block's peak is its highest bound, and a summit the highest peak.
 
@@ -40,9 +43,13 @@ def top(
     Scores of -1 fill up. A document of length 0 is no hit, and one below the `least` similarity need not be.
     """
     rows, summits = len(examples.start) - 1, -(-len(lengths) // (BLOCK * _FAN))
-    found = np.zeros((rows, k), np.int64), np.full((rows, k), -1.0), own_scores(postings, other, n, examples)
-    levels = tuple(np.zeros(summits * size, np.int32) for size in (_FAN * BLOCK, _FAN, 1))
-    slots = np.zeros(len(postings.cell_count), np.uint32)
+    found = np.zeros((rows, k), np.int64), np.full((rows, k), -1.0), np.empty(rows)
+    levels = (
+        scratch("sums", summits * _FAN * BLOCK, np.int32),
+        np.zeros(summits * _FAN, np.int32),
+        np.zeros(summits, np.int32),
+    )
+    slots = scratch("slots", len(postings.cell_count), np.uint32)
     search_each(postings, other, n, examples, lengths, ranks, least, levels, slots, found)
     return found
 
@@ -65,6 +72,7 @@ def search_each(
     for row in range(len(own)):
         terms = examples.terms[examples.start[row] : examples.start[row + 1]]
         cells, tallies = weigh(postings, other, n, examples, row)
+        own[row] = own_score(postings, other, n, examples, row)
         scale = _bound(postings, terms, cells, tallies, lengths, bounds, peaks)
         for summit in range(len(summits)):
             summits[summit] = _highest(peaks[summit * _FAN : (summit + 1) * _FAN])
@@ -91,6 +99,7 @@ def search_each(
 
         for i in range(1, len(cells)):
             slots[cells[i]] = 0
+        bounds[: len(peaks) * BLOCK].fill(0)
 
 
 @part
@@ -98,34 +107,18 @@ def _bound(
     postings: Postings, terms: Array, cells: Array, tallies: Array, lengths: Array, sums: Array, peaks: Array
 ) -> float:
     """Leave in `sums` each hit's bound, and 0 for other documents. Return what a score of 1 would be."""
-    term_start, cell_start, term_bitmap = postings.term_start, postings.cell_start, postings.term_bitmap
-    best, most, at = np.empty(len(terms)), 1.0, 1
+    best, most, heaviest, at = np.zeros(len(terms)), 1.0, 0.001, 1
     for i in range(len(terms)):
-        best[i] = 0
-        for _ in range(size_of(term_start, terms[i])):
-            best[i] = max(best[i], weight_of(tallies[at]))
-            at += 1
-        most += best[i]
-    scale = _ROOM / most
-
-    for d in range(len(lengths)):
-        sums[d] = 0
-    starts, amounts = np.empty(len(terms), np.int64), np.empty(len(terms), np.int32)
-    common, at = 0, 1
-    for i in range(len(terms)):
-        end = at + size_of(term_start, terms[i])
-        if end > at and term_bitmap[terms[i]] >= 0:
-            starts[common], amounts[common] = term_bitmap[terms[i]], _amount(best[i] * scale)
-            common += 1
-        else:
-            for j in range(at, end):
-                amount = _amount(weight_of(tallies[j]) * scale)
-                for d in postings.cell_documents[cell_start[cells[j]] : cell_start[cells[j] + 1]]:
-                    sums[d] += amount
-        at = end
-
+        end = at + size_of(postings.term_start, terms[i])
+        for j in range(at, end):
+            best[i] = max(best[i], weight_of(tallies[j]))
+        if end > at and postings.cell_bitmap[cells[at]] >= 0:
+            heaviest = max(heaviest, best[i])
+        most, at = most + best[i], end
+    scale = min(_ROOM / most, _HEAVIEST / heaviest)
+    marks = _add_lists(postings, terms, cells, tallies, best, scale, sums)
     for first in range(0, len(lengths), BLOCK):
-        add_marked(sums, postings.bitmaps, starts[:common], amounts[:common], first)
+        add_marked(sums, postings.bitmaps, marks, first, _LOW, _BITS)
         block, own, peak = sums[first : first + BLOCK], lengths[first : first + BLOCK], np.int32(0)
         for i in range(len(own)):
             union = np.int32(len(terms) + own[i] - (block[i] & MOST_PRUNED_TERMS))
@@ -133,13 +126,55 @@ def _bound(
             block[i] = bound if (own[i] != 0) & (block[i] != 0) else 0
             peak = max(peak, block[i])
         peaks[first // BLOCK] = peak
-    return scale
+    return float(scale * 2**_BITS)
+
+
+@part
+def _add_lists(
+    postings: Postings, terms: Array, cells: Array, tallies: Array, best: Array, scale: float, sums: Array
+) -> tuple[Array, Array, Array]:
+    """Add what the lists give, and return the marks for the bitmaps."""
+    cell_start, cell_bitmap = postings.cell_start, postings.cell_bitmap
+    starts, amounts = np.empty(2 * len(terms), np.int64), np.empty(2 * len(terms), np.uint16)
+    marks, end = 0, 1
+    for i in range(len(terms)):
+        at, end = end, end + size_of(postings.term_start, terms[i])
+        added, shared, top = 0, 1, _units(best[i], scale)
+        if end > at and cell_bitmap[cells[at]] >= 0:
+            step = _step(cell_start, cells[at:end], tallies[at:end], best[i])
+            added, shared = _units(weight_of(tallies[at + step - 1]), scale) if step else top, 0
+            starts[marks], amounts[marks] = cell_bitmap[cells[at]], added << _LOW | 1
+            marks, at = marks + 1, at + step if step else end
+            if at < end and cell_bitmap[cells[at]] >= 0:
+                starts[marks], amounts[marks] = cell_bitmap[cells[at]], top - added << _LOW
+                marks, at = marks + 1, end
+        for j in range(at, end):
+            amount = np.int32(_units(weight_of(tallies[j]), scale) - added << _BITS | shared)
+            for d in postings.cell_documents[cell_start[cells[j]] : cell_start[cells[j] + 1]]:
+                sums[d] += amount
+    return starts[:marks], amounts[:marks], groups(amounts[:marks], _LOW)
 
 
 @leaf
-def _amount(weight: float) -> int:
-    """What one shared term adds to a sum."""
-    return (int(weight / _UNIT) + 1) * _UNIT + 1
+def _step(cell_start: Array, cells: Array, tallies: Array, best: float) -> int:
+    """Return how many of a term's first cells are worth a bound below its best weight.
+
+    The weights rise up to the example's count, so the last of those cells has the highest among them.
+    """
+    step, most = 0, 0.0
+    for j in range(1, len(cells)):
+        lower = best - weight_of(tallies[j - 1])
+        gain = lower * (cell_start[cells[j]] - cell_start[cells[0]])
+        if lower <= 0:
+            break
+        if gain > most:
+            step, most = j, gain
+    return step
+
+
+@leaf
+def _units(weight: float, scale: float) -> int:
+    return int(weight * scale) + 1
 
 
 @leaf

@@ -59,7 +59,7 @@ class SpScorer:
     def _sides(self, chunk: Chunk) -> Iterator[tuple[Segment, Array, _Given]]:
         """Yield each segment that has terms, its lengths, and what every way of scoring it is given."""
         snapshot = self._snapshot
-        for side, examples in enumerate(numbered(snapshot.segments, chunk.searches)):
+        for side, examples in enumerate(numbered(snapshot.segments, chunk)):
             if snapshot.segments[side].vocabulary:
                 given = snapshot.postings[side], snapshot.postings[1 - side], snapshot.documents, examples
                 yield snapshot.segments[side], chunk.lengths[side], given

@@ -1,0 +1,97 @@
+"""A record as it stands in a row: plain, or with its document and term vector compressed together."""
+
+import threading
+from sqlite3 import DatabaseError
+from typing import Any, NamedTuple
+
+import orjson
+
+from spsearch.model.documents import Document, Record, TermVector
+from spsearch.model.settings import Settings
+from spsearch.model.where import tags_of
+
+PLAIN_KEYS = 20_000
+"""Later rows are compressed. That takes 7 µs a hit, which only a small index's queries would feel."""
+
+Content = tuple[bytes, str, bytes]
+"""The document as JSON, the terms with a space between them, and their counts as JSON."""
+
+_own = threading.local()
+
+
+class Row(NamedTuple):
+    id: bytes
+    document: bytes
+    terms: str
+    counts: bytes
+    tags: list[str]
+
+
+def row(record: Record, settings: Settings) -> Row:
+    # Terms in the order of their first use would give away a text that is not kept.
+    kept = record.vector if settings.keep_text else dict(sorted(record.vector.items()))
+    tags = tags_of(record.document, settings.text_fields)
+    return Row(blob(record.id), _json(record.document), *_spelled(kept), tags)
+
+
+def packed(plain: Row) -> Content:
+    """One Zstandard frame, in which the terms take little room because the text has them already."""
+    lines = b"%b\n%b\n%b" % (plain.document, plain.terms.encode(), plain.counts)
+    return _codec().compress(lines), "", b""
+
+
+def unpacked(document: bytes, terms: str, counts: bytes) -> Content:
+    if counts:
+        return document, terms, counts
+    document, _, rest = _inflated(document).partition(b"\n")
+    spelled, _, counts = rest.partition(b"\n")
+    return document, spelled.decode(), counts
+
+
+def document_of(stored: bytes) -> Document:
+    found: Document = orjson.loads(stored if stored[:1] == b"{" else _inflated(stored).partition(b"\n")[0])
+    return found
+
+
+def vector(content: Content, likely: TermVector | None = None) -> TermVector:
+    """A hit is often the example's own document, and that is quicker to check than to read."""
+    if likely is not None and content[1:] == _spelled(likely):
+        return likely
+    return dict(zip(content[1].split(), orjson.loads(content[2]), strict=True))
+
+
+def record(id: bytes, document: bytes, terms: str, counts: bytes) -> Record:
+    content = unpacked(document, terms, counts)
+    return Record(id.decode(), orjson.loads(content[0]), vector(content))
+
+
+def blob(text: str) -> bytes:
+    return text.encode(errors="surrogatepass")  # Half a surrogate pair matches nothing that is stored.
+
+
+def _spelled(terms: TermVector) -> tuple[str, bytes]:
+    return " ".join(terms), _json(list(terms.values()))
+
+
+def _json(value: object) -> bytes:
+    """A copy, since orjson's own bytes can hold on to many kilobytes more than they use."""
+    return memoryview(orjson.dumps(value)).tobytes()
+
+
+def _inflated(frame: bytes) -> bytes:
+    codec = _codec()
+    try:
+        lines: bytes = codec.decompress(frame)
+    except codec.error:
+        raise DatabaseError("a row is malformed") from None
+    return lines
+
+
+def _codec() -> Any:
+    """Each thread needs its own."""
+    if not hasattr(_own, "compress"):
+        import zstandard
+
+        _own.error, _own.decompress = zstandard.ZstdError, zstandard.ZstdDecompressor().decompress
+        _own.compress = zstandard.ZstdCompressor(level=1, write_checksum=True).compress
+    return _own
