@@ -10,14 +10,18 @@ import Stemmer
 import xxhash
 
 from spsearch.analysis.markup import visible
-from spsearch.analysis.words import words
+from spsearch.analysis.words import spaced_words, words
 from spsearch.errors import InputError, UsageError
 from spsearch.model.documents import MAX_TERMS, TermVector, as_count
 from spsearch.model.front_matter import as_written
+from spsearch.model.line import Line
 from spsearch.model.rich_text import is_tree, tree_text
 
 # In UTF-8 bytes. A server's tokenizer cuts at 255 characters, and a term may be stored there in hex.
 _LONGEST_TERM = 100
+_LONGEST_LINE = 50_000  # Characters. No limit on counts or on distinct terms is within reach of so few.
+_AS_X = bytes(code if code == ord(" ") else ord("x") for code in range(256))
+_ASCII_SPACES = {code: " " if chr(code).isspace() else chr(code) for code in range(128)}
 _CACHED_STEMS = 2**18  # More than the vocabulary of 150,000 abstracts; about 50 MB when full.
 
 
@@ -27,6 +31,15 @@ class Analyzer:
         # The whitespace analyzer is for text that the user has already made into terms.
         self._prepare = visible if strip_markup and name != "whitespace" else as_written
         self._binary = binary
+        self._spaced = {"standard": spaced_words, "whitespace": _spaced_terms}.get(name)
+
+    def line(self, text: str) -> TermVector:
+        """As `vector` of one text, but the counting may be left for later."""
+        if self._binary or len(text) > _LONGEST_LINE:
+            return self.vector([text])
+        prepared = self._prepare(text)
+        terms = (self._spaced(prepared) if self._spaced else " ".join(self._split(prepared))).encode()
+        return self.vector([text]) if b"x" * (_LONGEST_TERM + 1) in terms.translate(_AS_X) else Line(terms)
 
     def vector(self, texts: Iterable[Any]) -> TermVector:
         """Count the terms of all texts together. A mapping is taken as ready-made counts."""
@@ -73,6 +86,10 @@ def _checked_term(term: object) -> str:
     if not isinstance(term, str):
         raise InputError(f"The term {term!r:.60} is not text. Give term counts such as {{'fox': 2}}.")
     return term
+
+
+def _spaced_terms(text: str) -> str:
+    return text.translate(_ASCII_SPACES) if text.isascii() else " ".join(text.split())
 
 
 def _splitter(name: str) -> Callable[[str], Iterable[str]]:

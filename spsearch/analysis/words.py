@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from regex import Pattern
 
-_ASCII = {code: chr(code).lower() if chr(code).isalnum() else " " for code in range(128)}
+_ASCII = bytes(code if bytes([code]).isalnum() else ord(" ") for code in range(256)).lower()
 
 _BEYOND_ASCII = re.compile(
     r"[^\x00-\x7f][^ ]*+(?: ++[^ ]{0,2}?[^\x00-\x7f][^ ]*+)*+"
@@ -19,15 +19,20 @@ _SPACED = rf"[[\p{{L}}\p{{N}}]--{_UNSPACED}]"
 
 
 def words(text: str) -> list[str]:
+    return spaced_words(text).split()
+
+
+def spaced_words(text: str) -> str:
+    """Return the words, with one or more spaces between them."""
     if text.isascii():  # The same words as `_any_words`, many times faster.
-        return text.translate(_ASCII).split()
+        return text.encode().translate(_ASCII).decode()
     # Nothing reaches across a space, so one £ need not slow down a whole article.
-    found, done = [], 0
+    pieces, done = [], 0
     for run in _BEYOND_ASCII.finditer(text):
         start = max(done, text.rfind(" ", done, run.start()))
-        found += text[done:start].translate(_ASCII).split() + _any_words(text[start : run.end()])
+        pieces += [spaced_words(text[done:start]), *_any_words(text[start : run.end()])]
         done = run.end()
-    return found + text[done:].translate(_ASCII).split()
+    return " ".join([*pieces, spaced_words(text[done:])])
 
 
 def _any_words(text: str) -> list[str]:

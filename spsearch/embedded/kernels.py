@@ -26,7 +26,7 @@ def part(function: F) -> F:
 
 def leaf(function: F) -> F:
     """As `part`, for a function that makes no array, and so need not count references to any."""
-    return register_jitable(error_model="numpy", _nrt=False)(function)
+    return register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
 
 
 leaf(settle)

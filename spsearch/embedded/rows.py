@@ -31,7 +31,7 @@ def row(record: Record, settings: Settings) -> Row:
     # Terms in the order of their first use would give away a text that is not kept.
     kept = record.vector if settings.keep_text else dict(sorted(record.vector.items()))
     tags = tags_of(record.document, settings.text_fields)
-    return Row(blob(record.id), _json(record.document), *_spelled(kept), tags)
+    return Row(blob(record.id), _json(record.document), " ".join(kept), _json(list(kept.values())), tags)
 
 
 def packed(plain: Row) -> Content:
@@ -53,10 +53,7 @@ def document_of(stored: bytes) -> Document:
     return found
 
 
-def vector(content: Content, likely: TermVector | None = None) -> TermVector:
-    """A hit is often the example's own document, and that is quicker to check than to read."""
-    if likely is not None and content[1:] == _spelled(likely):
-        return likely
+def vector(content: Content) -> TermVector:
     return dict(zip(content[1].split(), orjson.loads(content[2]), strict=True))
 
 
@@ -67,10 +64,6 @@ def record(id: bytes, document: bytes, terms: str, counts: bytes) -> Record:
 
 def blob(text: str) -> bytes:
     return text.encode(errors="surrogatepass")  # Half a surrogate pair matches nothing that is stored.
-
-
-def _spelled(terms: TermVector) -> tuple[str, bytes]:
-    return " ".join(terms), _json(list(terms.values()))
 
 
 def _json(value: object) -> bytes:

@@ -1,7 +1,7 @@
 """What the search asks of each measure's scorer, and what the scorers share."""
 
-from collections.abc import Sequence
-from itertools import accumulate, chain, repeat
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, chain, pairwise, repeat
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,14 +14,35 @@ Hits = list[tuple[float, int, float]]
 """The score, the key and the closeness of each segment's best hits, in no order."""
 
 
+class Examples(NamedTuple):
+    """Term vectors as compressed sparse rows. A term that the postings lack is numbered -1."""
+
+    start: Array
+    terms: Array
+    other_terms: Array
+    counts: Array
+
+    def part(self, first: int, end: int) -> "Examples":
+        own = slice(self.start[first], self.start[end])
+        return Examples(self.start[first : end + 1] - own.start, *(each[own] for each in self[1:]))
+
+
 class Chunk(NamedTuple):
     """Searches with one filter, scored one way."""
 
     searches: list[Search]
+    examples: Sequence[Examples]
+    """Those of all the searches, as each segment numbers their terms."""
     lengths: list[Array]
     """For each segment. A document whose length is 0 here is no hit."""
     compiled: bool
     """Whether to use the kernels, or else only NumPy."""
+
+    def apart(self) -> Iterator["Chunk"]:
+        """Yield a chunk for each search."""
+        edges = pairwise([0, *accumulate(len(search.examples) for search in self.searches)])
+        for search, rows in zip(self.searches, edges, strict=True):
+            yield self._replace(searches=[search], examples=[each.part(*rows) for each in self.examples])
 
     @property
     def wanted(self) -> int:
@@ -42,30 +63,24 @@ class Scorer(Protocol):
     def best(self, chunk: Chunk) -> list[Hits]: ...
 
 
-class Examples(NamedTuple):
-    """Term vectors as compressed sparse rows. A term that the postings lack is numbered -1."""
-
-    start: Array
-    terms: Array
-    other_terms: Array
-    counts: Array
-
-
-def numbered(segments: Sequence[Segment], chunk: Chunk) -> tuple[Examples, Examples]:
+def numbered(segments: Sequence[Segment], searches: Sequence[Search], compiled: bool) -> list[Examples]:
     """Return all the searches' examples, as each of the two segments numbers their terms."""
-    vectors = [vector for search in chunk.searches for vector in search.examples]
-    start = [0, *accumulate(map(len, vectors))]
-    counts = np.fromiter(chain.from_iterable([vector.values() for vector in vectors]), np.int32, start[-1])
+    vectors = [vector for search in searches for vector in search.examples]
+    if compiled:
+        from spsearch.embedded.lexicon import counted
+
+        _, start, _, counts = found = counted(vectors)
+    else:
+        start = np.array([0, *accumulate(map(len, vectors))], np.int64)
+        counts = np.fromiter(chain.from_iterable(vector.values() for vector in vectors), np.int32)
 
     def numbers(segment: Segment) -> Array:
-        if not segment.vocabulary:
-            return np.full(len(counts), -1, np.int32)
-        if chunk.compiled:
-            return segment.lexicon.numbers(vectors, len(counts))
+        if compiled:
+            return segment.lexicon.numbers(found)
         return np.fromiter(map(segment.vocabulary.get, chain.from_iterable(vectors), repeat(-1)), np.int32)
 
-    (base, recent), starts = map(numbers, segments), np.array(start, np.int64)
-    return Examples(starts, base, recent, counts), Examples(starts, recent, base, counts)
+    base, recent = map(numbers, segments)
+    return [Examples(start, base, recent, counts), Examples(start, recent, base, counts)]
 
 
 def best_of(scores: Array, ranks: Array, k: int) -> Array:

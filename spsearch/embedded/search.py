@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import count, groupby
 from sqlite3 import Connection
 
-from spsearch.embedded import rows, tables
-from spsearch.embedded.scoring import Chunk, Hits, Scorer
+from spsearch.embedded import tables
+from spsearch.embedded.postings import Array
+from spsearch.embedded.rows import document_of
+from spsearch.embedded.scoring import Chunk, Hits, Scorer, numbered
 from spsearch.embedded.snapshot import Snapshot
 from spsearch.embedded.threads import spread
 from spsearch.model.batches import batched
@@ -25,19 +27,20 @@ def run(
     scorer_of: Callable[[Order], Scorer],
 ) -> list[Ranking]:
     compiled = _worth_compiling(searches)
-    work: list[tuple[Scorer, Chunk]] = []
+    work: list[tuple[Scorer, list[Search], list[Array]]] = []
     for (order, where, only), alike in groupby(
         searches, lambda s: (s.order, tables.tag_ranges(s.where), s.only)
     ):
         scorer, lengths = scorer_of(order), snapshot.lengths(connection, where, only)
-        work += [(scorer, Chunk(batch, lengths, compiled)) for batch in batched(alike, _CHUNK)]
+        work += [(scorer, batch, lengths) for batch in batched(alike, _CHUNK)]
+
+    def score(job: tuple[Scorer, list[Search], list[Array]]) -> tuple[Chunk, list[Hits], bool]:
+        scorer, batch, lengths = job
+        chunk = Chunk(batch, numbered(snapshot.segments, batch, compiled), lengths, compiled)
+        return chunk, scorer.best(chunk), scorer.exact
+
     # This thread fetches one chunk's documents while the others score the next ones.
-    scored = zip(work, spread(lambda each: each[0].best(each[1]), work), strict=True)
-    return [
-        ranking
-        for (scorer, chunk), found in scored
-        for ranking in _rankings(connection, snapshot, chunk.searches, found, scorer.exact)
-    ]
+    return [ranking for scored in spread(score, work) for ranking in _rankings(connection, snapshot, *scored)]
 
 
 def _worth_compiling(searches: Sequence[Search]) -> bool:
@@ -47,21 +50,29 @@ def _worth_compiling(searches: Sequence[Search]) -> bool:
 
 
 def _rankings(
-    connection: Connection, snapshot: Snapshot, searches: Sequence[Search], found: list[Hits], exact: bool
+    connection: Connection, snapshot: Snapshot, chunk: Chunk, found: list[Hits], exact: bool
 ) -> Iterator[Ranking]:
-    pairs = list(zip(searches, found, strict=True))
-    keys, read = {hit[1] for hits in found for hit in hits}, any(search.documents for search in searches)
-    stored = tables.documents(connection, keys, read=read)
-    detailed = {key for search, hits in pairs for _, key, close in hits if search.detailed or close == 1}
-    contents = tables.contents(connection, detailed)
-    for search, hits in pairs:
+    keys, read = (
+        {hit[1] for hits in found for hit in hits},
+        any(search.documents for search in chunk.searches),
+    )
+    stored, row = tables.documents(connection, keys, read=read), 0
+    for search, hits in zip(chunk.searches, found, strict=True):
         ordered = sorted([(-score, stored[key][0].decode(), close, key) for score, key, close in hits])
-        if search.exclude:
-            ordered = [hit for hit in ordered if hit[1] not in search.exclude]
-        matches = []
-        for score, id, close, key in ordered[: search.k]:
-            likely = search.examples[0] if close == 1 else None
-            vector = rows.vector(contents[key], likely) if key in contents else None
-            matches.append(Match(id, -score, close, rows.document_of(stored[key][1]), vector))
-        statistics = snapshot.statistics(set().union(*search.examples)) if search.detailed else None
-        yield Ranking(matches, exact, statistics)
+        ordered = [hit for hit in ordered if hit[1] not in search.exclude][: search.k]
+        # A hit is often the example's own document, and that is quicker to check than to read.
+        needed = [key for _, _, close, key in ordered if search.detailed or close == 1]
+        vectors = {
+            key: search.examples[0]
+            for key in needed
+            if not search.detailed and snapshot.has_vector(key, chunk.examples, row)
+        }
+        vectors |= tables.vectors(connection, [key for key in needed if key not in vectors])
+        matches = [
+            Match(id, -score, close, document_of(stored[key][1]), vectors.get(key))
+            for score, id, close, key in ordered
+        ]
+        row += len(search.examples)
+        yield Ranking(
+            matches, exact, snapshot.statistics(set().union(*search.examples)) if search.detailed else None
+        )

@@ -30,6 +30,10 @@ class Segment:
     """The segment has seen every document up to this key."""
 
     @cached_property
+    def cell_terms(self) -> Array:
+        return np.repeat(np.arange(len(self.vocabulary), dtype=np.int32), np.diff(self.postings.term_start))
+
+    @cached_property
     def lexicon(self) -> "Lexicon":
         from spsearch.embedded.lexicon import Lexicon
 
@@ -50,7 +54,7 @@ def caught_up(segment: Segment, connection: Connection, after: int) -> Segment:
     ranks = np.empty(len(keys), np.uint32)
     ranks[np.searchsorted(keys, by_id)] = np.arange(len(keys))
 
-    lengths, terms, counts = _rows(segment.postings, np.isin(segment.keys, keys))
+    lengths, terms, counts = _rows(segment, np.isin(segment.keys, keys))
     numbers = defaultdict(count(len(segment.vocabulary)).__next__, segment.vocabulary)
     for own_terms, own_counts in tables.vectors_after(connection, segment.last_key):
         if len(own_terms) != len(own_counts):
@@ -70,12 +74,12 @@ def caught_up(segment: Segment, connection: Connection, after: int) -> Segment:
     return Segment(made, vocabulary, keys, frozen(ranks), tables.last_key(connection))
 
 
-def _rows(old: Postings, kept: Array) -> "tuple[array[int], array[int], array[int]]":
+def _rows(segment: Segment, kept: Array) -> "tuple[array[int], array[int], array[int]]":
     """The kept documents' lengths, terms and counts, in arrays that can grow."""
+    old = segment.postings
     lengths = np.diff(old.document_start)
     cells = old.document_cells[np.repeat(kept, lengths)]
-    cell_term = np.repeat(np.arange(len(old.term_start) - 1, dtype=np.int32), np.diff(old.term_start))
-    return _growing(lengths[kept]), _growing(cell_term[cells]), _growing(old.cell_count[cells])
+    return _growing(lengths[kept]), _growing(segment.cell_terms[cells]), _growing(old.cell_count[cells])
 
 
 def _growing(values: Array) -> "array[int]":

@@ -9,9 +9,18 @@ import numpy as np
 import orjson
 
 from spsearch.embedded.postings import Array
-from spsearch.embedded.rows import PLAIN_KEYS, Content, Row, blob, document_of, packed, record, unpacked
+from spsearch.embedded.rows import (
+    PLAIN_KEYS,
+    Row,
+    blob,
+    document_of,
+    packed,
+    record,
+    unpacked,
+    vector,
+)
 from spsearch.model.batches import batched
-from spsearch.model.documents import Record
+from spsearch.model.documents import Record, TermVector
 from spsearch.model.where import Condition, OneOf, tags_of
 
 TagRanges = tuple[tuple[str, str], ...]
@@ -88,8 +97,10 @@ def documents(connection: Connection, keys: Iterable[int], *, read: bool) -> dic
     return {found[0]: found[1:] for found in select(connection, columns, "key", keys)}
 
 
-def contents(connection: Connection, keys: Iterable[int]) -> dict[int, Content]:
-    return {key: unpacked(*stored) for key, *stored in select(connection, f"key, {_CONTENT}", "key", keys)}
+def vectors(connection: Connection, keys: Iterable[int]) -> dict[int, TermVector]:
+    return {
+        key: vector(unpacked(*stored)) for key, *stored in select(connection, f"key, {_CONTENT}", "key", keys)
+    }
 
 
 def ids(connection: Connection, keys: Array) -> Iterator[str]:

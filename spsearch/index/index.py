@@ -302,7 +302,11 @@ class Index:
         # Half a surrogate pair, as from a command line in another encoding, can match no stored term.
         texts = [text.encode(errors="replace").decode() if isinstance(text, str) else text for text in texts]
         if analyzer := analyzer_of(self.settings):  # An alias may have moved to another analyzer.
-            return [analyzer.vector(listed(text)) for text in texts]
+            lazily = not self._is_server
+            return [
+                analyzer.line(t) if lazily and isinstance(t, str) else analyzer.vector(listed(t))
+                for t in texts
+            ]
         if not all(isinstance(text, str) for text in texts):
             raise UsageError("An attached index analyses examples on the server. Give each one as a string.")
         return self._following("Analysis").analyze(texts)

@@ -87,8 +87,8 @@ class Query:
 
     def search(self, examples: Examples, dropped: frozenset[str]) -> Search | None:
         """Return None if no example has a term that is not among the `dropped`."""
-        vectors = examples.vectors
-        if dropped:
+        vectors, detailed = examples.vectors, self.explain or self.measure.WINDOW > 0
+        if dropped or detailed:  # The measures read a plain dict quicker than a `Line`.
             vectors = [{t: count for t, count in vector.items() if t not in dropped} for vector in vectors]
         if not any(vectors):
             return None
@@ -100,7 +100,7 @@ class Query:
             exclude=frozenset(() if self.include else examples.ids),
             min_similarity=self.min_similarity,
             fast=self.fast,
-            detailed=self.explain or self.measure.WINDOW > 0,
+            detailed=detailed,
             order=self.measure.ORDER,
             documents=self.fields != [],
         )
@@ -123,7 +123,10 @@ class Query:
             kept = [(match._replace(score=rescore(match)), value) for match, value in kept]
             kept.sort(key=lambda entry: (-entry[0].score, entry[0].id))
             exact &= len(kept) < wanted  # It is proved only when the window held every hit.
-        hits = [self._hit(*entry) for entry in kept[self.offset : self.offset + self.k]]
+        hits = [
+            Hit(id, score, value, document if self.fields is None else only(document, self.fields))
+            for (id, score, _, document, _), value in kept[self.offset : self.offset + self.k]
+        ]
         unknown = None
         if self.explain and statistics:
             pairs = zip(hits, kept[self.offset :], strict=False)
@@ -138,10 +141,6 @@ class Query:
             for match in ranking.matches
             if (value := similarity(match.closeness, search.examples, match.vector)) >= self.min_similarity
         ]
-
-    def _hit(self, match: Match, value: float) -> Hit:
-        document = match.document if self.fields is None else only(match.document, self.fields)
-        return Hit(match.id, match.score, value, document)
 
     def _explained(self, hit: Hit, statistics: Statistics, search: Search, vector: TermVector) -> Hit:
         parts = self.measure.explain(statistics, search.examples, vector)

@@ -5,7 +5,7 @@ from itertools import repeat
 import numpy as np
 
 from spsearch.embedded.postings import Array, frozen
-from spsearch.embedded.scoring import Chunk, numbered
+from spsearch.embedded.scoring import Chunk
 from spsearch.embedded.snapshot import Snapshot
 from spsearch.measure import related
 from spsearch.measure.landmarks import Rows, ranges
@@ -53,7 +53,7 @@ class Space:
 
         That is the share of its examples that have any weight.
         """
-        sides = numbered(self.snapshot.segments, chunk)
+        sides = chunk.examples
         start, in_base, in_recent, counts = sides[0]
         shared = np.where(in_base < 0, np.append(self._numbers[1], -1)[in_recent], in_base)
         examples = Rows(start, shared, related.weight(counts, self._rarity[shared]))

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 from math import fsum
+from operator import sub
 
 from spsearch.embedded.postings import MOST_PRUNED_TERMS, Array, Postings
-from spsearch.embedded.scoring import Chunk, Examples, Hits, best_of, numbered
+from spsearch.embedded.scoring import Chunk, Examples, Hits, best_of
 from spsearch.embedded.segment import Segment
 from spsearch.embedded.snapshot import Snapshot
 from spsearch.embedded.sp import plain
 from spsearch.embedded.sp.weights import own_score
 from spsearch.measure.rounding import settle
 from spsearch.measure.similarity import closeness
-from spsearch.model.search import Search
 
 _Given = tuple[Postings, Postings, int, Examples]
 
@@ -23,11 +23,11 @@ class SpScorer:
         self._snapshot = snapshot
 
     def best(self, chunk: Chunk) -> list[Hits]:
-        if chunk.compiled and all(map(_prunable, chunk.searches)):
+        if chunk.compiled and _prunable(chunk):
             return self._pruned(chunk)
         if len(chunk.searches) == 1:
             return [self._unpruned(chunk)]
-        return [hits for search in chunk.searches for hits in self.best(chunk._replace(searches=[search]))]
+        return [hits for alone in chunk.apart() for hits in self.best(alone)]
 
     def _pruned(self, chunk: Chunk) -> list[Hits]:
         from spsearch.embedded.sp.pruning import top
@@ -59,14 +59,15 @@ class SpScorer:
     def _sides(self, chunk: Chunk) -> Iterator[tuple[Segment, Array, _Given]]:
         """Yield each segment that has terms, its lengths, and what every way of scoring it is given."""
         snapshot = self._snapshot
-        for side, examples in enumerate(numbered(snapshot.segments, chunk)):
+        for side, examples in enumerate(chunk.examples):
             if snapshot.segments[side].vocabulary:
                 given = snapshot.postings[side], snapshot.postings[1 - side], snapshot.documents, examples
                 yield snapshot.segments[side], chunk.lengths[side], given
 
 
-def _prunable(search: Search) -> bool:
-    return len(search.examples) == 1 and len(search.examples[0]) <= MOST_PRUNED_TERMS
+def _prunable(chunk: Chunk) -> bool:
+    start = chunk.examples[0].start.tolist()
+    return len(start) - 1 == len(chunk.searches) and max(map(sub, start[1:], start)) <= MOST_PRUNED_TERMS
 
 
 def _hits(scores: list[float], keys: list[int], own: float) -> Hits:
