@@ -1,3 +1,3 @@
-from spsearch.cli.main import main
+from spsearch.cli.start import main
 
 main()

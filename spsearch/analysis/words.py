@@ -10,9 +10,8 @@ if TYPE_CHECKING:
 
 _ASCII = bytes(code if bytes([code]).isalnum() else ord(" ") for code in range(256)).lower()
 
-_BEYOND_ASCII = re.compile(
-    r"[^\x00-\x7f][^ ]*+(?: ++[^ ]{0,2}?[^\x00-\x7f][^ ]*+)*+"
-)  # To a space or the end.
+# The rest of a word, and the words after it that start beyond ASCII.
+_BEYOND_ASCII = re.compile(r"[^ ]*+(?: ++[^ ]{0,2}?[^\x00-\x7f][^ ]*+)*+")
 # Chinese, Japanese, and the scripts that Unicode breaks by dictionary: Thai, Lao, Khmer, Myanmar.
 _UNSPACED = r"[[\p{Han}\p{Hiragana}\p{Katakana}\u30fc\p{Line_Break=SA}]&&[\p{L}\p{Nl}]]"
 _SPACED = rf"[[\p{{L}}\p{{N}}]--{_UNSPACED}]"
@@ -27,11 +26,12 @@ def spaced_words(text: str) -> str:
     if text.isascii():  # The same words as `_any_words`, many times faster.
         return text.encode().translate(_ASCII).decode()
     # Nothing reaches across a space, so one £ need not slow down a whole article.
-    pieces, done = [], 0
-    for run in _BEYOND_ASCII.finditer(text):
-        start = max(done, text.rfind(" ", done, run.start()))
-        pieces += [spaced_words(text[done:start]), *_any_words(text[start : run.end()])]
-        done = run.end()
+    pieces, done, marks = [], 0, text.replace("?", "!").encode("ascii", "replace")
+    while (first := marks.find(b"?", done)) >= 0:  # Many times quicker than a pattern's search.
+        run = _BEYOND_ASCII.match(text, first + 1)
+        start, end = max(done, text.rfind(" ", done, first)), run.end() if run else first + 1
+        pieces += [spaced_words(text[done:start]), *_any_words(text[start:end])]
+        done = end
     return " ".join([*pieces, spaced_words(text[done:])])
 
 

@@ -16,7 +16,6 @@ from spsearch.model.documents import texts_of
 from spsearch.model.results import Hit, Result
 from spsearch.model.settings import Settings
 from spsearch.model.wording import snippet
-from spsearch.readers import read_text
 
 _LISTED = 30  # Unmatched terms on a line. --json has them all.
 
@@ -42,7 +41,11 @@ class QueryOptions:
     def texts(self) -> list[str]:
         if not (self.id or self.text or self.file):
             raise UsageError("There is no example. Give --id, --text or --file.")
-        return [*(self.text or ()), *(read_text(path, self.encoding) for path in self.file or ())]
+        if not self.file:
+            return list(self.text or ())
+        from spsearch.readers import read_text
+
+        return [*(self.text or ()), *(read_text(path, self.encoding) for path in self.file)]
 
     def options(self) -> Options:
         try:

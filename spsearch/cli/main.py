@@ -1,9 +1,5 @@
-"""The `spsearch` command: its subcommands, and how each way of ending is reported."""
+"""The `spsearch` command: its subcommands, their help and their arguments."""
 
-import io
-import os
-import sys
-import warnings
 from collections.abc import Callable
 from importlib.metadata import version
 from typing import Annotated
@@ -15,6 +11,7 @@ from spsearch.cli.browse import browse
 from spsearch.cli.compare import compare
 from spsearch.cli.demo import demo
 from spsearch.cli.documents import delete, export, get, index
+from spsearch.cli.ending import run
 from spsearch.cli.evaluate import evaluate
 from spsearch.cli.inspect import info, verify
 from spsearch.cli.jobs import classify, duplicates, neighbors
@@ -22,10 +19,9 @@ from spsearch.cli.like import clause, like
 from spsearch.cli.mirror import mirror
 from spsearch.cli.node import node
 from spsearch.cli.options import Command, Group, with_option_groups
-from spsearch.cli.output import notify, say
+from spsearch.cli.output import say
 from spsearch.cli.serve import serve
 from spsearch.cli.sync import sync
-from spsearch.errors import Error, UsageError
 
 COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Start": [demo, node],
@@ -64,23 +60,4 @@ def _root(
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # A terminal has its own encoding; a pipe gets UTF-8.
-            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
-    warnings.showwarning = lambda message, *_, **__: notify(f"warning: {message}")
-    try:
-        try:
-            app(prog_name="spsearch")
-        finally:
-            sys.stdout.flush()
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes again at exit.
-        sys.exit(1)
-    except KeyboardInterrupt:
-        sys.exit(130)
-    except Error as error:
-        notify(f"error: {error}")
-        sys.exit(2 if isinstance(error, UsageError) else 1)
-    except OSError as error:
-        notify(f"error: {error.filename or 'The output'}: {error.strerror}. Check the path and the disk.")
-        sys.exit(1)
+    run(lambda: app(prog_name="spsearch"))

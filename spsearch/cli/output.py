@@ -6,6 +6,7 @@ What comes from a document stays text: no terminal escape, no markup, no spreads
 import csv
 import io
 import re
+import shutil
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -23,7 +24,8 @@ _CONTROL = re.compile(f"[\x00-\x1f{_ACTIVE}\ud800-\udfff]")
 _CONTROL_IN_JSON = re.compile(f"[{_ACTIVE}]")
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
 _REDRAW = 0.1  # Seconds between updates of a progress bar.
-_UNWRAPPED = 10_000  # The width of a table that goes to a pipe, where rows should stay on one line.
+_GAP = "   "
+_NARROWEST = 10  # A column that is cut keeps so many characters, even if the rows then wrap.
 
 
 def printable(value: object) -> str:
@@ -45,26 +47,18 @@ def print_json(value: object) -> None:
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:
     """A column whose name ends in `>` is aligned right, and one that ends in `~` may be cut to fit."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for name in columns:
-        heading = Text(printable(name.rstrip(">~")))
-        if name.endswith("~"):
-            table.add_column(heading, overflow="ellipsis")
-        else:
-            table.add_column(heading, justify="right" if name.endswith(">") else "left", no_wrap=True)
-    for row in rows:
-        table.add_row(*(Text(printable(cell), no_wrap=True) for cell in row))
-    console = Console(width=None if sys.stdout.isatty() else _UNWRAPPED)
-    with console.capture() as captured:
-        console.print(table)
+    lines = [[name.rstrip(">~") for name in columns], *rows]
+    cells = [[printable(cell) for cell in line] for line in lines]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    if sys.stdout.isatty():  # In a pipe, a row stays whole.
+        flexible = [place for place, name in enumerate(columns) if name.endswith("~")]
+        for _ in range(sum(widths) + len(_GAP) * (len(widths) - 1) - shutil.get_terminal_size().columns):
+            if flexible and widths[widest := max(flexible, key=widths.__getitem__)] > _NARROWEST:
+                widths[widest] -= 1
+    header, *body = (_GAP.join(map(_fitted, line, widths, columns)).rstrip() for line in cells)
     if title:
         say(title)
-    print(*(line.rstrip() for line in captured.get().splitlines()), sep="\n", flush=True)
+    print(header, "─" * (sum(widths) + len(_GAP) * (len(widths) - 1)), *body, sep="\n", flush=True)
 
 
 def write_rows(
@@ -131,6 +125,23 @@ def _opened(output: Path | None) -> Iterator[io.TextIOBase]:
     finally:
         if not special:
             partial.unlink(missing_ok=True)
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len  # Rich's own tables take as long to import as a search takes to run.
+
+    return cell_len(text)
+
+
+def _fitted(text: str, width: int, column: str) -> str:
+    if _width(text) > width:
+        from rich.cells import set_cell_size
+
+        text = set_cell_size(text, width - 1) + "…"
+    padding = " " * (width - _width(text))
+    return padding + text if column.endswith(">") else text + padding
 
 
 def _json(value: object) -> str:

@@ -10,6 +10,7 @@ from spsearch.embedded.postings import EMPTY, MOST_PRUNED_TERMS, Array, Postings
 from spsearch.embedded.scoring import Examples, best_of
 from spsearch.embedded.sp.exhaustive import own_scores, score_all
 from spsearch.embedded.sp.pruning import top
+from spsearch.embedded.sp.weights import memory
 from spsearch.embedded.threads import spread
 from spsearch.errors import InputError
 from spsearch.measure.rounding import settle
@@ -35,12 +36,12 @@ class Collection:
     def scores(self, queries: Any) -> Array:
         """Return Sp of each query, by row, with each document, by column."""
         rows, postings = self._queries(queries), self._postings()
-        scores = np.empty((rows.shape[0], self.size))
+        scores, weights = np.empty((rows.shape[0], self.size)), memory(self.size)
 
         def fill(first: int) -> None:
             examples = self._examples(rows, first)
             for row, out in enumerate(scores[first : first + _ROWS]):
-                np.maximum(score_all(postings, EMPTY, self.size, examples, row, row + 1), 0, out=out)
+                np.maximum(score_all(postings, EMPTY, weights, examples, row, row + 1), 0, out=out)
 
         list(spread(fill, range(0, len(scores), _ROWS)))
         return scores
@@ -49,10 +50,11 @@ class Collection:
         """Return the rows and similarities of each query's `k` best hits, padded with -1 and 0."""
         rows, postings, k = self._queries(queries), self._postings(), min(k, self.size)
         lengths, ranks = lengths_of(postings), frozen(np.arange(self.size, dtype=np.uint32))
+        weights = memory(self.size)
         found, similarities = np.full((rows.shape[0], k), -1), np.zeros((rows.shape[0], k))
 
         def fill(first: int) -> None:
-            given = postings, EMPTY, self.size, (examples := self._examples(rows, first))
+            given = postings, EMPTY, weights, (examples := self._examples(rows, first))
             candidates: Iterable[tuple[Array, Array, float]]
             if np.diff(examples.start).max() <= MOST_PRUNED_TERMS:
                 candidates = zip(*top(*given, lengths, ranks, k, 0.0), strict=True)

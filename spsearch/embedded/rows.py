@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from spsearch.model.documents import Document, Record, TermVector
+from spsearch.model.documents import Record, TermVector
 from spsearch.model.settings import Settings
 from spsearch.model.where import tags_of
 
@@ -48,9 +48,9 @@ def unpacked(document: bytes, terms: str, counts: bytes) -> Content:
     return document, spelled.decode(), counts
 
 
-def document_of(stored: bytes) -> Document:
-    found: Document = orjson.loads(stored if stored[:1] == b"{" else _inflated(stored).partition(b"\n")[0])
-    return found
+def json_of(document: bytes) -> bytes:
+    """Take a row's first column, whether or not it is packed."""
+    return document if document[:1] == b"{" else _inflated(document).partition(b"\n")[0]
 
 
 def vector(content: Content) -> TermVector:

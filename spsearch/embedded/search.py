@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import count, groupby
 from sqlite3 import Connection
 
+import orjson
+
 from spsearch.embedded import tables
 from spsearch.embedded.postings import Array
-from spsearch.embedded.rows import document_of
 from spsearch.embedded.scoring import Chunk, Hits, Scorer, numbered
 from spsearch.embedded.snapshot import Snapshot
 from spsearch.embedded.threads import spread
@@ -56,23 +57,26 @@ def _rankings(
         {hit[1] for hits in found for hit in hits},
         any(search.documents for search in chunk.searches),
     )
-    stored, row = tables.documents(connection, keys, read=read), 0
+    stored, row = snapshot.rows.read(connection, keys, documents=read), 0
     for search, hits in zip(chunk.searches, found, strict=True):
-        ordered = sorted([(-score, stored[key][0].decode(), close, key) for score, key, close in hits])
-        ordered = [hit for hit in ordered if hit[1] not in search.exclude][: search.k]
+        ordered = sorted([(-score, stored[key], close, key) for score, key, close in hits])
+        if search.exclude:
+            ordered = [hit for hit in ordered if hit[1][0] not in search.exclude]
+        del ordered[search.k :]
+        needed = [key for _, _, close, key in ordered if close == 1 or search.detailed]
         # A hit is often the example's own document, and that is quicker to check than to read.
-        needed = [key for _, _, close, key in ordered if search.detailed or close == 1]
-        vectors = {
-            key: search.examples[0]
-            for key in needed
-            if not search.detailed and snapshot.has_vector(key, chunk.examples, row)
-        }
-        vectors |= tables.vectors(connection, [key for key in needed if key not in vectors])
+        own = (
+            []
+            if search.detailed
+            else [key for key in needed if snapshot.has_vector(key, chunk.examples, row)]
+        )
+        vectors = dict.fromkeys(own, search.examples[0]) | tables.vectors(
+            connection, {*needed}.difference(own)
+        )
         matches = [
-            Match(id, -score, close, document_of(stored[key][1]), vectors.get(key))
-            for score, id, close, key in ordered
+            Match(id, -score, close, orjson.loads(document), vectors.get(key))
+            for score, (id, document), close, key in ordered
         ]
         row += len(search.examples)
-        yield Ranking(
-            matches, exact, snapshot.statistics(set().union(*search.examples)) if search.detailed else None
-        )
+        statistics = snapshot.statistics(set().union(*search.examples)) if search.detailed else None
+        yield Ranking(matches, exact, statistics)

@@ -8,8 +8,10 @@ import numpy as np
 
 from spsearch.embedded import postings, tables
 from spsearch.embedded.postings import Array, frozen
+from spsearch.embedded.row_cache import RowCache
 from spsearch.embedded.scoring import Examples
 from spsearch.embedded.segment import Segment
+from spsearch.embedded.sp.weights import memory
 from spsearch.embedded.tables import State, TagRanges
 from spsearch.model.statistics import Histogram, Statistics
 
@@ -24,6 +26,7 @@ class Snapshot:
         self.dead = dead = np.flatnonzero(np.isin(base.keys, removed))
         self.postings = (postings.without(base.postings, dead), recent.postings)
         self.documents = len(base.keys) - len(dead) + len(recent.keys)
+        self.weights, self.rows = memory(self.documents), RowCache()
         self._lengths = [_lengths(base, dead), _lengths(recent, dead[:0])]
         self._filtered: dict[tuple[TagRanges, ...], list[Array]] = {}
 

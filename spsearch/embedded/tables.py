@@ -13,7 +13,7 @@ from spsearch.embedded.rows import (
     PLAIN_KEYS,
     Row,
     blob,
-    document_of,
+    json_of,
     packed,
     record,
     unpacked,
@@ -91,12 +91,6 @@ def scan(connection: Connection, where: Sequence[Condition]) -> Iterator[Record]
         yield from starmap(record, select(connection, _RECORD, "key", [key]))
 
 
-def documents(connection: Connection, keys: Iterable[int], *, read: bool) -> dict[int, tuple[bytes, bytes]]:
-    """Return each key's id, and its document as stored, or else an empty one."""
-    columns = "key, id, document" if read else "key, id, CAST('{}' AS BLOB)"
-    return {found[0]: found[1:] for found in select(connection, columns, "key", keys)}
-
-
 def vectors(connection: Connection, keys: Iterable[int]) -> dict[int, TermVector]:
     return {
         key: vector(unpacked(*stored)) for key, *stored in select(connection, f"key, {_CONTENT}", "key", keys)
@@ -157,7 +151,7 @@ def _remove(connection: Connection, ids: Iterable[bytes], text_fields: Sequence[
     keys = []
     for key, document in select(connection, "key, document", "id", ids):
         keys.append((key,))
-        tags = [(tag.encode(), key) for tag in tags_of(document_of(document), text_fields)]
+        tags = [(tag.encode(), key) for tag in tags_of(orjson.loads(json_of(document)), text_fields)]
         connection.executemany("DELETE FROM tags WHERE tag = ? AND key = ?", tags)
     connection.executemany("DELETE FROM documents WHERE key = ?", keys)
     connection.executemany("INSERT INTO removed VALUES (?)", keys)

@@ -4,7 +4,8 @@ from hypothesis import strategies as st
 
 import spsearch
 from spsearch.analysis import Analyzer
-from spsearch.analysis.words import words
+from spsearch.analysis.words import _any_words, words
+from spsearch.embedded.lexicon import counted
 
 
 @pytest.mark.parametrize(
@@ -64,3 +65,18 @@ def test_a_bad_count_is_refused(count):
 def test_an_unknown_analyzer_lists_the_known():
     with pytest.raises(spsearch.UsageError, match=r"'klingon'.*english"):
         Analyzer("klingon")
+
+
+@pytest.mark.parametrize("name", ["standard", "whitespace", "english"])
+@given(
+    st.lists(st.sampled_from([*" ?=\t\x1c\xa0\u0338\u0301£ßİ中文", "Foxes", "a", "x" * 99]), max_size=14).map(
+        "".join
+    )
+)
+def test_a_line_counts_as_a_vector_does(name, text):
+    line, vector = Analyzer(name).line(text), Analyzer(name).vector([text])
+    assert (bool(line), list(line.items())) == (bool(vector), list(vector.items()))
+    found = counted([vector, line])
+    assert found.start.tolist() == [0, len(vector), 2 * len(vector)]
+    assert found.counts.tolist() == 2 * list(vector.values())
+    assert words(text) == _any_words(text)

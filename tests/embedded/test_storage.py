@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import spsearch
+from spsearch.embedded import tables
 from tests.support.corpus import Exhaustive, generated, ranking
 
 DOCUMENTS = generated(400)
@@ -65,8 +66,8 @@ def test_create_never_replaces_an_index(folder):
 
 
 def test_a_newer_format_is_refused_by_name(folder):
-    execute(folder / "index.sqlite", "PRAGMA user_version = 2")
-    with pytest.raises(spsearch.StorageError, match=r"has format 2.*Upgrade"):
+    execute(folder / "index.sqlite", "PRAGMA user_version = 3")
+    with pytest.raises(spsearch.StorageError, match=r"has format 3.*Upgrade"):
         spsearch.open(folder)
 
 
@@ -171,3 +172,23 @@ def test_counts_that_add_up_past_the_limit_are_refused_and_harm_nothing(build):
     with pytest.raises(spsearch.InputError, match="2147483648"):
         index.add({"id": "b", "text": [{"fox": 2**31 - 1}, "fox"]})
     assert [hit.id for hit in index.like(text="fox")] == ["a"]
+
+
+def test_packed_rows_give_what_plain_ones_do(tmp_path, monkeypatch):
+    documents = [{"id": n, "text": f"red fox\nnumber{n % 7} é{n % 3}", "year": n % 2} for n in range(300)]
+    with spsearch.create(tmp_path / "plain") as plain, spsearch.create(tmp_path / "packed") as packed:
+        for index, plain_keys in ((plain, 1000), (packed, 100)):
+            monkeypatch.setattr(tables, "PLAIN_KEYS", plain_keys)
+            index.add(documents)
+            index.add({"id": 200, "text": "grey sea", "year": 5})
+            index.delete(201)
+        assert list(packed.documents({"year": [0, 5]})) == list(plain.documents({"year": [0, 5]}))
+        assert packed.like(id=250, k=300, explain=True) == plain.like(id=250, k=300, explain=True)
+        assert packed.verify().ok
+        execute(
+            tmp_path / "packed" / "index.sqlite",
+            "UPDATE documents SET document = substr(document, 1, 20) WHERE counts = x''",
+        )
+        assert packed.get(5) == plain.get(5)
+        with pytest.raises(spsearch.StorageError, match="damaged"):
+            packed.get(250)

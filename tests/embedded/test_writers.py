@@ -21,7 +21,7 @@ from tests.support.corpus import Exhaustive, generated, ranking
 BATCH = 150  # Every second batch causes a merge.
 WRITER = f"""
 import itertools, sys, spsearch
-from tests.embedded.corpus import generated
+from tests.support.corpus import generated
 index = spsearch.open(sys.argv[1])
 exec(sys.argv[3])
 try:

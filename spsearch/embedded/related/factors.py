@@ -1,11 +1,10 @@
 """Each document's length and crowding, which take a pass over the index, and are therefore kept in a file."""
 
 import logging
-import secrets
+import os
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
-from zipfile import BadZipFile
 
 import numpy as np
 
@@ -31,6 +30,8 @@ class Factors(NamedTuple):
 
 def load(folder: Path) -> Factors | None:
     """Return None if the file is missing or fails its checksums."""
+    from zipfile import BadZipFile
+
     try:
         with (folder / FILE).open("rb") as file, np.load(file) as stored:
             return Factors(**stored)
@@ -40,7 +41,7 @@ def load(folder: Path) -> Factors | None:
 
 def save(factors: Factors, folder: Path) -> None:
     """Failing to costs only speed. Readers write it too, so each has a partial file of its own."""
-    partial = folder / f"{FILE}.{secrets.token_hex(4)}"
+    partial = folder / f"{FILE}.{os.urandom(4).hex()}"
     try:
         with partial.open("wb") as file:
             np.savez(file, **factors._asdict())

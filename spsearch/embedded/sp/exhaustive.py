@@ -13,18 +13,20 @@ from spsearch.measure.rounding import settle
 
 for _, _function in inspect.getmembers(weights, inspect.isfunction):
     if _function.__module__ == weights.__name__:
-        (part if _function is weigh else leaf)(_function)
+        (part if _function in (weigh, weights.memory) else leaf)(_function)
 
 
 @kernel
-def score_all(postings: Postings, other: Postings, n: int, examples: Examples, first: int, end: int) -> Array:
+def score_all(
+    postings: Postings, other: Postings, known: Array, examples: Examples, first: int, end: int
+) -> Array:
     """Return each document's mean Sp with the examples from `first` up to `end`, or -1 if it is no hit."""
     start, cell_start, documents = postings.document_start, postings.cell_start, postings.cell_documents
     size = len(start) - 1
     totals, sums, errors = np.zeros(size, np.complex128), np.zeros(size), np.zeros(size)
     hit = np.zeros(size, np.bool_)
     for row in range(first, end):
-        cells, tallies = weigh(postings, other, n, examples, row)
+        cells, tallies = weigh(postings, other, known, examples, row)
         for i in range(1, len(cells)):
             tally = tallies[i]
             for d in documents[cell_start[cells[i]] : cell_start[cells[i] + 1]]:
@@ -43,5 +45,7 @@ def score_all(postings: Postings, other: Postings, n: int, examples: Examples, f
 
 
 @kernel
-def own_scores(postings: Postings, other: Postings, n: int, examples: Examples) -> Array:
-    return np.array([own_score(postings, other, n, examples, row) for row in range(len(examples.start) - 1)])
+def own_scores(postings: Postings, other: Postings, known: Array, examples: Examples) -> Array:
+    return np.array(
+        [own_score(postings, other, known, examples, row) for row in range(len(examples.start) - 1)]
+    )

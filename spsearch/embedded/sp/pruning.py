@@ -31,7 +31,7 @@ _FAN = 32  # Blocks under one summit. A block's peak is its highest bound, and a
 def top(
     postings: Postings,
     other: Postings,
-    n: int,
+    known: Array,
     examples: Examples,
     lengths: Array,
     ranks: Array,
@@ -42,37 +42,33 @@ def top(
 
     Scores of -1 fill up. A document of length 0 is no hit, and one below the `least` similarity need not be.
     """
-    rows, summits = len(examples.start) - 1, -(-len(lengths) // (BLOCK * _FAN))
-    found = np.zeros((rows, k), np.int64), np.full((rows, k), -1.0), np.empty(rows)
-    levels = (
-        scratch("sums", summits * _FAN * BLOCK, np.int32),
-        np.zeros(summits * _FAN, np.int32),
-        np.zeros(summits, np.int32),
-    )
+    bounds = scratch("sums", len(lengths) + BLOCK, np.int32)
     slots = scratch("slots", len(postings.cell_count), np.uint32)
-    search_each(postings, other, n, examples, lengths, ranks, least, levels, slots, found)
-    return found
+    return search_each(postings, other, known, examples, lengths, ranks, k, least, bounds, slots)
 
 
 @kernel
 def search_each(
     postings: Postings,
     other: Postings,
-    n: int,
+    known: Array,
     examples: Examples,
     lengths: Array,
     ranks: Array,
+    k: int,
     least: float,
-    levels: tuple[Array, ...],
+    bounds: Array,
     slots: Array,
-    found: tuple[Array, Array, Array],
-) -> None:
-    (bounds, peaks, summits), (documents, scores, own) = levels, found
+) -> tuple[Array, Array, Array]:
+    """`bounds` and `slots` are all 0 before and after."""
+    rows, summits = len(examples.start) - 1, np.zeros(-(-len(lengths) // (BLOCK * _FAN)), np.int32)
+    documents, scores, own = np.zeros((rows, k), np.int64), np.full((rows, k), -1.0), np.empty(rows)
+    peaks = np.zeros(len(summits) * _FAN, np.int32)
     start, document_cells = postings.document_start, postings.document_cells
     for row in range(len(own)):
         terms = examples.terms[examples.start[row] : examples.start[row + 1]]
-        cells, tallies = weigh(postings, other, n, examples, row)
-        own[row] = own_score(postings, other, n, examples, row)
+        cells, tallies = weigh(postings, other, known, examples, row)
+        own[row] = own_score(postings, other, known, examples, row)
         scale = _bound(postings, terms, cells, tallies, lengths, bounds, peaks)
         for summit in range(len(summits)):
             summits[summit] = _highest(peaks[summit * _FAN : (summit + 1) * _FAN])
@@ -99,7 +95,8 @@ def search_each(
 
         for i in range(1, len(cells)):
             slots[cells[i]] = 0
-        bounds[: len(peaks) * BLOCK].fill(0)
+        bounds[: len(lengths)].fill(0)
+    return documents, scores, own
 
 
 @part

@@ -13,7 +13,7 @@ from spsearch.embedded.sp.weights import own_score
 from spsearch.measure.rounding import settle
 from spsearch.measure.similarity import closeness
 
-_Given = tuple[Postings, Postings, int, Examples]
+_Given = tuple[Postings, Postings, Array, Examples]
 
 
 class SpScorer:
@@ -61,7 +61,7 @@ class SpScorer:
         snapshot = self._snapshot
         for side, examples in enumerate(chunk.examples):
             if snapshot.segments[side].vocabulary:
-                given = snapshot.postings[side], snapshot.postings[1 - side], snapshot.documents, examples
+                given = snapshot.postings[side], snapshot.postings[1 - side], snapshot.weights, examples
                 yield snapshot.segments[side], chunk.lengths[side], given
 
 

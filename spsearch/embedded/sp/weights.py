@@ -19,7 +19,9 @@ _SHARED = 2.0**26  # Above any sum of weights: three million terms at ln(2**31) 
 _LEADING = 16.0  # Sixteenths, which leaves 23 of a float's 53 bits to count the overlap.
 
 
-def weigh(postings: Postings, other: Postings, n: int, examples: Examples, row: int) -> tuple[Array, Array]:
+def weigh(
+    postings: Postings, other: Postings, known: Array, examples: Examples, row: int
+) -> tuple[Array, Array]:
     """Return the cells of one example's terms, term after term, and their tallies.
 
     They start at place 1. Place 0 stands for every other cell, and has the tally 0.
@@ -39,17 +41,17 @@ def weigh(postings: Postings, other: Postings, n: int, examples: Examples, row: 
             documents = live_start[max(end, cell + 1)] - live_start[min(first, cell)]
             if other_t >= 0:
                 documents += between(other, other_t, count, cell_count[cell])
-            cells[size], tallies[size] = cell, tally(n, documents)
+            cells[size], tallies[size] = cell, tally(known, documents)
             size += 1
     return cells, tallies
 
 
-def own_score(postings: Postings, other: Postings, n: int, examples: Examples, row: int) -> float:
+def own_score(postings: Postings, other: Postings, known: Array, examples: Examples, row: int) -> float:
     """Sp of an example with itself, where a term in no document counts as rare."""
     total = 0j
     for i in range(examples.start[row], examples.start[row + 1]):
         t, other_t, count = examples.terms[i], examples.other_terms[i], examples.counts[i]
-        total += tally(n, between(postings, t, count, count) + between(other, other_t, count, count))
+        total += tally(known, between(postings, t, count, count) + between(other, other_t, count, count))
     return float(weight_of(total) / max(examples.start[row + 1] - examples.start[row], 1))
 
 
@@ -66,7 +68,9 @@ def cells_between(term_start: Array, cell_count: Array, t: int, low: int, high: 
 
 
 def first_above(values: Array, start: int, end: int, limit: int) -> int:
-    """`bisect.bisect_right`, which numba lacks."""
+    """`bisect.bisect_right`, which numba lacks. Most terms have every count from 1 up, so try that first."""
+    if limit == 0 or (start + limit <= end and values[start + limit - 1] == limit):
+        return start + limit
     while start < end:
         middle = (start + end) >> 1
         start, end = (start, middle) if values[middle] > limit else (middle + 1, end)
@@ -78,8 +82,17 @@ def size_of(term_start: Array, t: int) -> int:
     return int(term_start[t + 1] - term_start[t]) if t >= 0 else 0
 
 
-def tally(n: int, documents: int) -> complex:
-    weight = log(max(n, 1) / max(documents, 1))
+def memory(n: int) -> Array:
+    """Return room for the weights in a collection of `n`, by the number of documents between two counts."""
+    return np.zeros(max(n, 1) + 1)
+
+
+def tally(known: Array, documents: int) -> complex:
+    """`known` comes from `memory`. Threads may share it, since they would all store the same number."""
+    documents = max(documents, 1)
+    weight = known[documents]
+    if weight == 0:
+        weight = known[documents] = log((len(known) - 1) / documents)
     leading = floor(weight * _LEADING) / _LEADING
     return complex(_SHARED + leading, weight - leading)
 

@@ -1,0 +1,64 @@
+"""Where the `spsearch` command starts. A plain `like` takes a short cut, since scripts run it in loops.
+
+Loading every command and building typer's parser takes several times as long as the search. So `like`'s
+arguments are read here, from the same declarations. Help, and anything unusual or wrong, is left to typer.
+"""
+
+import gc
+import inspect
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+from typer.models import OptionInfo
+
+from spsearch.cli.ending import run
+from spsearch.cli.like import like
+from spsearch.cli.options import with_option_groups
+
+
+def main() -> None:
+    command = with_option_groups(like)
+    if sys.argv[1:2] == ["like"] and (given := plain_arguments(command, sys.argv[2:])) is not None:
+        gc.disable()  # The process is about to end, and collecting would only walk its modules.
+        run(lambda: command(**given))
+        gc.freeze()
+    else:
+        from spsearch.cli import main as every_command
+
+        every_command.main()
+
+
+def plain_arguments(command: Callable[..., None], words: Sequence[str]) -> dict[str, Any] | None:
+    """Read a target and flags, in which no number has a limit. Return None unless they are plainly right."""
+    parameters, flags = inspect.signature(command).parameters, {}
+    for name, parameter in parameters.items():
+        kind, info = get_args(parameter.annotation)
+        if isinstance(info, OptionInfo):
+            # In an annotation, typer takes the first flag in the place of a default.
+            flag = info.default if isinstance(info.default, str) else "--" + name.replace("_", "-")
+            flags[flag] = name, get_args(kind)[0] if type(None) in get_args(kind) else kind
+    given, targets, rest = {name: parameters[name].default for name, _ in flags.values()}, [], iter(words)
+    try:
+        for word in rest:
+            if not word.startswith("-"):
+                targets.append(word)
+                continue
+            name, kind = flags[word]
+            if get_origin(kind) is list:
+                given[name] = [*(given[name] or ()), _value(get_args(kind)[0], next(rest))]
+            else:
+                given[name] = kind is bool or _value(kind, next(rest))
+        (given["target"],) = targets
+    except (KeyError, StopIteration, ValueError):
+        return None
+    return given
+
+
+def _value(kind: Any, word: str) -> Any:
+    if get_origin(kind) is Literal and word in get_args(kind):
+        return word
+    if kind in (str, Path) or (kind in (int, float) and word.isascii() and word.replace(".", "").isdigit()):
+        return kind(word)
+    raise ValueError
