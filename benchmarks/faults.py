@@ -30,7 +30,8 @@ FAULTS = ("kill", "kill", "lost request", "lost reply", "cut reply", "503", "500
 
 def follower(folder: Path) -> None:
     # Small steps, so that a few hundred documents take many transactions and every level of digests.
-    remote._FIRST_PAGE, remote.PAGE, follow.PAGE, follow._OVERTAKEN, differences._FAN = 4, 16, 16, 4, 4
+    remote._FIRST_PAGE = follow._OVERTAKEN = differences._FAN = 4
+    remote.PAGE = follow.PAGE = differences._BUCKETS = 16
     with spsearch.open(folder) as mirror:
         while True:
             with suppress(spsearch.ServerError, spsearch.NotFoundError):

@@ -1,11 +1,13 @@
 """`spsearch mirror`."""
 
+import shlex
 from typing import Annotated
 
 import typer
 
 from spsearch.cli.options import AsJson, ConnectionOptions, OwnMeasure
-from spsearch.cli.output import print_json, progress_bar, say
+from spsearch.cli.output import print_json, say
+from spsearch.cli.sync import sync_with_progress
 from spsearch.index import targets
 from spsearch.model.wording import counted
 
@@ -34,20 +36,12 @@ def mirror(
     server: ConnectionOptions,
 ) -> None:
     """Copy an existing index into a folder, writing nothing to the cluster. Run it again to catch up."""
-    with progress_bar("Mirroring") as advance:
-        index = targets.mirror(
-            url,
-            folder,
-            text_field,
-            analyzer=analyzer,
-            binary=binary,
-            measure=measure,
-            progress=advance,
-            connection=server.connection,
-        )
-    with index:
+    with targets.start_mirror(
+        url, folder, text_field, measure, None, server.connection, analyzer=analyzer, binary=binary
+    ) as index:
+        sync_with_progress(index, "Mirroring")
         if as_json:
             print_json({"documents": len(index)})
         else:
             say(f"Mirrored {counted(len(index), 'document')} into {index.target}.")
-            say(f"Follow changes with spsearch sync {index.target} --watch.")
+            say(f"Follow changes with spsearch sync {shlex.quote(index.target)} --watch.")

@@ -9,7 +9,7 @@ import typer
 
 from spsearch.cli.options import AsJson, ConnectionOptions
 from spsearch.cli.output import notify, print_json, progress_bar, say
-from spsearch.errors import Error, NotFoundError, ServerError, UsageError
+from spsearch.errors import Error, NotFoundError, ServerError, StorageError, UsageError
 from spsearch.index.index import Index
 from spsearch.index.targets import is_mirror, is_server
 from spsearch.model.results import Synced
@@ -32,8 +32,7 @@ def sync(
         if not mirror and not is_server(url):
             raise UsageError(f"{url} is a folder that follows no index. Give a mirror, or an index's URL.")
         try:
-            with progress_bar("Syncing") as advance:
-                _report(index.sync(progress=advance), mirror, as_json)
+            _report(sync_with_progress(index, "Syncing"), mirror, as_json)
         except (ServerError, NotFoundError) as error:
             # A watcher may well start before its cluster does. But wrong credentials will not mend.
             if not watch or getattr(error, "status", None) in _REFUSED:
@@ -42,6 +41,11 @@ def sync(
         else:
             if watch:
                 _watch(index, interval, mirror, as_json, None)
+
+
+def sync_with_progress(index: Index, description: str) -> Synced:
+    with progress_bar(description, fraction=lambda: getattr(index.engine, "fraction", None)) as advance:
+        return index.sync(progress=advance)
 
 
 def _watch(index: Index, interval: float, mirror: bool, as_json: bool, complaint: str | None) -> None:
@@ -54,8 +58,8 @@ def _watch(index: Index, interval: float, mirror: bool, as_json: bool, complaint
             try:
                 synced = index.sync(recount=False)
             except Error as error:
-                if mirror and not isinstance(error, ServerError) and not is_mirror(index.target):
-                    raise  # The folder itself was removed.
+                if mirror and isinstance(error, StorageError):
+                    raise  # The fault is in the folder, and not on the cluster.
                 complaint = _complain(error, complaint)
                 continue
             if complaint:

@@ -6,7 +6,6 @@ The engines are imported only when needed, since each brings a slow import that 
 import os
 import re
 from collections.abc import Iterable
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -105,6 +104,38 @@ def mirror(
     Terms are counted by each field's own analyzer, unless one is named. With `keep_text=False` the folder
     holds only ids and term vectors.
     """
+    index = start_mirror(
+        url,
+        folder,
+        text_fields,
+        measure,
+        client,
+        connection,
+        analyzer=analyzer,
+        binary=binary,
+        keep_text=keep_text,
+    )
+    try:
+        index.sync(progress=progress)
+    except BaseException:
+        index.close()
+        raise
+    return index
+
+
+def start_mirror(
+    url: str,
+    folder: Target,
+    text_fields: str | Iterable[str],
+    measure: str | None,
+    client: Any,
+    connection: Connection | None,
+    *,
+    analyzer: str | None,
+    binary: bool,
+    keep_text: bool = True,
+) -> Index:
+    """As `mirror`, but the copying is left to a `sync`."""
     from spsearch import mirroring
     from spsearch.cluster.connect import locate
     from spsearch.cluster.names import index_names
@@ -117,14 +148,13 @@ def mirror(
     own = "sp" if measure is None else measure
     settings = Settings(analyzer, fields, "_id", binary, keep_text, weights, own, analyzer is not None)
     location = locate(url, client, connection, check=index_names)
-    with ExitStack() as unless_done:
-        unless_done.callback(location.cluster.close)
+    try:
         index = Index(mirroring.create(Path(folder), location, settings, owns_cluster=True))
-        unless_done.callback(index.close)
-        if measure is not None:
-            index.set_measure(measure)
-        index.sync(progress=progress)
-        unless_done.pop_all()
+    except BaseException:
+        location.cluster.close()
+        raise
+    if measure is not None:
+        index.set_measure(measure)
     return index
 
 

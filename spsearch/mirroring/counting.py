@@ -73,9 +73,11 @@ class Counting:
         ]
 
     def texts(self, texts: Sequence[str]) -> list[TermVector]:
-        """Count by the first usable field's analyzer. A text belongs to no field, so it gets no weight."""
-        first = next(name for name in self._settings.text_fields if name not in self.faults)
-        path = self.described.mapping.feeds(first)[0]
+        """Count by the first text field's analyzer. A text belongs to no field, so it gets no weight."""
+        mapping = self.described.mapping
+        usable = [name for name in self._settings.text_fields if name not in self.faults]
+        first = min(usable, key=lambda name: mapping.fields[mapping.resolved(name)]["type"] == "keyword")
+        path = mapping.feeds(first)[0]
         found = termvectors.analyze(self.described, [{path: text} for text in texts], [first])
         return [bag(each, replace(self._settings, weights=())) for each in found]
 

@@ -25,7 +25,7 @@ class Difference(NamedTuple):
 
 def by_digests(ledger: Ledger, shard: Shard, remote: Remote) -> Iterator[Difference]:
     width = 1
-    while remote.limit >= width * _FAN * _FAN:
+    while remote.limit >= width * _BUCKETS // 4:
         width *= _FAN
     return _within(ledger, shard, remote, [range(remote.limit + 1)], width)
 

@@ -1,23 +1,22 @@
-"""The engine: answers from the current copy, and swaps in a new one when the name has moved."""
+"""The engine protocol, on a mirror."""
 
 import threading
 import time
-import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal, NoReturn, TypeVar
+from typing import Literal, NoReturn
 
-from spsearch.cluster.changes import ReplacedError
-from spsearch.cluster.names import Location, describe_all, index_names
+from spsearch.cluster.names import Location, describe_all
 from spsearch.cluster.requests import Cluster
-from spsearch.errors import Error, NotFoundError, ServerError, UnreachableError, UsageError
-from spsearch.mirroring.counting import Counting, check_fields, unusable
-from spsearch.mirroring.folder import Folder, Source, check, is_mirror
-from spsearch.mirroring.follow import Follower, Seen, look
+from spsearch.errors import NotFoundError, ServerError, UnreachableError, UsageError
+from spsearch.mirroring.copies import Copies
+from spsearch.mirroring.counting import Counting, check_fields
+from spsearch.mirroring.folder import Folder, Source
 from spsearch.mirroring.ids import Place, plain
 from spsearch.mirroring.ledger import Entry, Ledger
+from spsearch.mirroring.syncing import Syncing
 from spsearch.model.columns import Columns
 from spsearch.model.documents import Record, TermVector
 from spsearch.model.engine import Progress
@@ -28,39 +27,43 @@ from spsearch.model.settings import Settings
 from spsearch.model.statistics import Statistics
 from spsearch.model.where import Condition
 
-T = TypeVar("T")
-
-_MOST_LOOKS = 3  # In one sync. A name that keeps moving is left for the next.
+_FRESHNESS = 1.0  # Seconds for which a mapping is trusted to analyse texts, as for an attached index.
 
 
 class MirrorEngine:
     def __init__(self, path: Path, cluster: Cluster | Callable[[Source], Cluster]) -> None:
         """Given a function, it connects only when it must, and closes that connection with itself."""
         self._folder = Folder(path)
-        self.target = self._folder.name
-        self._reach = cluster
+        self._copies = Copies(self._folder)
+        self._read, self._syncing = self._copies.read, Syncing(self._folder, self._copies)
+        self.target, self.source = self._folder.name, self._copies.pointer.source
+        self._reach, self._lock = cluster, threading.Lock()
         self._cluster = cluster if isinstance(cluster, Cluster) else None
-        self._lock = threading.Lock()
-        self.source = self._folder.read()[0]
-        self._open: tuple[int, Ledger] | None = None
-        self._closed = self._whole = self._merged = False
-        self._refreshes: dict[tuple[str, int], int] = {}
-        self._faults: list[str] = []
-        self.countings: dict[str, Counting] = {}
-        """How each concrete index is counted, as of this handle's last sync."""
-        self._ledger()
+        self._whole = False
+        self._for_texts: tuple[float, Counting] | None = None
 
     @property
     def settings(self) -> Settings:
-        return (self._open[1] if self._open else self._ledger()).engine.settings
+        return self._copies.last.engine.settings
+
+    @property
+    def countings(self) -> Mapping[str, Counting]:
+        """How each concrete index is counted, as of this handle's last sync."""
+        return self._syncing.countings
+
+    @property
+    def fraction(self) -> float | None:
+        """How much of its copying the running sync has done, if that is known."""
+        follower = self._syncing.follower
+        return follower.updated / follower.expected if follower and follower.expected else None
 
     @property
     def origins(self) -> Origins:
-        return self._ledger().engine.origins
+        return self._copies.current().engine.origins
 
     @property
     def columns(self) -> Columns:
-        return self._ledger().engine.columns
+        return self._copies.current().engine.columns
 
     @property
     def location(self) -> Location:
@@ -79,7 +82,7 @@ class MirrorEngine:
         shards, documents = self._read(lambda ledger: (ledger.shards(), ledger.count()))
         indices = {shard.name: shard.uuid for shard in shards if shard.whole}
         state: Literal["copying", "ready", "rebuilding"] = "ready" if indices else "copying"
-        beside = self._folder.copy(self._folder.read()[1] + 1).exists()
+        beside = self._folder.copy(self._copies.pointer.copy + 1).exists()
         if indices and (beside or not all(shard.whole for shard in shards)):
             state = "rebuilding"
         return MirrorStatus(
@@ -117,25 +120,14 @@ class MirrorEngine:
         self, *, recount: bool = False, progress: Progress | None = None, stop: threading.Event | None = None
     ) -> Synced:
         """A folder's histograms cannot drift, so there is never anything to recount."""
-        follower = Follower(self._refreshes, progress, stop)
-        with self._folder.locked(stop):
-            for left in reversed(range(_MOST_LOOKS)):
-                check(stop)
-                try:
-                    if not self._look(follower):
-                        break
-                except ServerError as error:
-                    if not left or not (isinstance(error, ReplacedError) or error.status == 404):
-                        raise
-        return Synced(follower.updated, False, follower.deleted)
+        return self._syncing.run(self.location, progress, stop)
 
     def analyze(self, texts: Sequence[str]) -> list[TermVector]:
-        if not texts:
-            return []
         try:
-            countings = [Counting(each, self.settings) for each in describe_all(self.location)]
-            check_fields(countings, self.settings)
-            return min(countings, key=lambda each: len(each.faults)).texts(texts)
+            if texts and (known := self._for_texts) and time.monotonic() - known[0] < _FRESHNESS:
+                with suppress(ServerError):  # The alias may have moved, and its former index gone.
+                    return known[1].texts(texts)
+            return self._counting_now().texts(texts) if texts else []
         except UnreachableError as error:
             raise UnreachableError(
                 f"This mirror has the cluster analyse a text. {error} Examples by id work without it.",
@@ -168,7 +160,7 @@ class MirrorEngine:
         return found
 
     def scan(self, where: Sequence[Condition] = ()) -> Iterator[Record]:
-        return self._ledger().engine.scan(where)
+        return self._copies.current().engine.scan(where)
 
     def statistics(self, terms: Collection[str]) -> Statistics:
         return self._read(lambda ledger: ledger.engine.statistics(terms))
@@ -188,124 +180,18 @@ class MirrorEngine:
         return replace(found, target=self.target, engine="mirror", bytes=status.bytes, mirror=status)
 
     def close(self) -> None:
-        with self._lock:
-            self._closed = True
-            if self._open:
-                self._open[1].engine.close()
-            if self._cluster and self._cluster is not self._reach:
-                self._cluster.close()
+        self._copies.close()
+        if self._cluster and self._cluster is not self._reach:
+            self._cluster.close()
 
-    def _look(self, follower: Follower) -> bool:
-        """Return whether an index was copied, which takes long enough to call for another look."""
-        began, ledger = time.time(), self._ledger()
-        number = self._folder.read()[1]
-        wanted = look(self.location, self.settings)
-        self._warn_of_fields([seen.counting for seen in wanted.values()])
-        whole = {shard.edition for shard in ledger.shards() if shard.whole}
-        new, changes = wanted.keys() - whole, (follower.updated, follower.deleted)
-        if new and whole - wanted.keys():
-            self._replace(ledger, number, wanted, follower)
-        else:
-            self._folder.keep_only(number)
-            merged, self._merged = self._merged, False  # A sync that fails may leave a merge undone.
-            follower.level(ledger, wanted)
-            if not merged or changes != (follower.updated, follower.deleted):
-                ledger.engine.merge_if_due()
-            self._merged = True
-        self.countings = {seen.counting.described.index: seen.counting for seen in wanted.values()}
-        self._folder.note_look(began)
-        return bool(new)
-
-    def _replace(self, ledger: Ledger, number: int, wanted: Mapping[str, Seen], follower: Follower) -> None:
-        """Build the next copy beside this one, which answers until that is whole."""
-        if not self._folder.copy(number + 1).exists():
-            with self._folder.drafting(number + 1) as draft:
-                if any(shard.edition in wanted for shard in ledger.shards()):
-                    ledger.clone(draft)
-                else:
-                    Ledger.create(draft, ledger.engine.settings)
-        following = Ledger(self._folder.copy(number + 1))
-        with closing(following.engine):
-            follower.level(following, wanted)
-            following.engine.merge_if_due()
-            following.engine.set_measure(ledger.engine.database.settings().measure)
-        self._folder.write(self.source, number + 1)
-        self._ledger()
-        self._folder.keep_only(number + 1)
-
-    def _warn_of_fields(self, countings: Sequence[Counting]) -> None:
-        faults, known = unusable(countings, self.settings), self._faults
-        self._faults = faults
-        for fault in faults:
-            if fault not in known:
-                warnings.warn(f"{fault} It adds no terms to the mirror until that changes.", stacklevel=1)
-
-    def _ledger(self) -> Ledger:
-        while True:
-            with self._lock:
-                if self._closed:
-                    raise UsageError(f"{self.target} is closed. Open it again.")
-                number = self._folder.read()[1]
-                if self._open and self._open[0] == number:
-                    return self._open[1]
-                try:
-                    former, self._open = self._open, (number, Ledger(self._folder.copy(number)))
-                except Error:
-                    if self._folder.read()[1] == number:
-                        raise
-                    continue
-                if former:
-                    former[1].engine.close()  # What is reading it runs to its end.
-
-    def _read(self, read: Callable[[Ledger], T]) -> T:
-        while True:
-            ledger = self._ledger()
-            try:
-                return read(ledger)
-            except Error:
-                if self._ledger() is ledger:
-                    raise
+    def _counting_now(self) -> Counting:
+        countings = [Counting(each, self.settings) for each in describe_all(self.location)]
+        check_fields(countings, self.settings)
+        self._for_texts = time.monotonic(), min(countings, key=lambda each: len(each.faults))
+        return self._for_texts[1]
 
     def _refuse(self) -> NoReturn:
         raise UsageError(
             f"{self.target} is a mirror of {self.source}, so it only reads. "
             "Change the documents there, then run spsearch sync."
         )
-
-
-def create(path: Path, location: Location, settings: Settings, *, owns_cluster: bool = False) -> MirrorEngine:
-    """Make an empty mirror, or open the one that is there if it follows the same name in the same way."""
-    folder, source = Folder(path), Source(location.cluster.address, index_names(location.name))
-    if not is_mirror(path):
-        check_fields([Counting(each, settings) for each in describe_all(location)], settings)
-        folder.make()
-        with folder.locked():
-            if not is_mirror(path):
-                with folder.drafting(1) as draft:
-                    Ledger.create(draft, settings)
-                folder.write(source, 1)
-    engine = MirrorEngine(path, (lambda _: location.cluster) if owns_cluster else location.cluster)
-    try:
-        was = engine.settings
-        if engine.source.name != source.name or not was.counts_like(
-            replace(settings, strip_markup=was.strip_markup)
-        ):
-            options = [*was.spelled_fields, *filter(None, [was.analyzer, "binary" * was.binary])]
-            raise UsageError(
-                f"{folder.name} mirrors {engine.source} ({', '.join(options)}). "
-                "Repeat those, or give another folder."
-            )
-        if engine.source != source:  # The cluster has another address. Its indices' UUIDs tell the rest.
-            describe_all(location)
-            with folder.locked():
-                folder.write(source, folder.read()[1])
-            engine.source = source
-    except BaseException:
-        engine.close()
-        raise
-    return engine
-
-
-def open(path: Path, *, cluster: Cluster | Callable[[Source], Cluster]) -> MirrorEngine:
-    """This sends no request."""
-    return MirrorEngine(path, cluster)

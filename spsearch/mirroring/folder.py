@@ -8,6 +8,7 @@ import shutil
 import sqlite3
 import threading
 import time
+import uuid
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -36,6 +37,18 @@ class Source(NamedTuple):
         return f"{self.address}/{self.name}"
 
 
+class Pointer(NamedTuple):
+    source: Source
+    made: str
+    """Tells this mirror from one that had the folder before."""
+    copy: int
+    """The number of the one that answers."""
+
+    @classmethod
+    def new(cls, source: Source, copy: int = 1) -> "Pointer":
+        return cls(source, uuid.uuid4().hex, copy)
+
+
 def is_mirror(path: str | os.PathLike[str]) -> bool:
     return os.path.isfile(Path(path, FILE))  # noqa: PTH113  # Unlike pathlib's, it never raises.
 
@@ -47,16 +60,18 @@ class Folder:
 
     def make(self) -> None:
         """Take a new or empty folder, or one whose making was interrupted, and close it to other users."""
+        taken = StorageError(f"{self.name} exists and is not a mirror. Give a new or empty folder.")
         with self.explaining():
+            if self.path.is_file():
+                raise taken
             self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
             ours = {FILE, _LOCK, f"{_LOCK}-journal", _LOOKED, _DRAFT, f"{FILE}.{_DRAFT}", f"{_COPY}1"}
             found = {each.name for each in self.path.iterdir()}
             if found and not (_LOCK in found and found <= ours):
-                raise StorageError(f"{self.name} exists and is not a mirror. Give a new or empty folder.")
+                raise taken
             self.path.chmod(0o700)
 
-    def read(self) -> tuple[Source, int]:
-        """Return the source, and the number of the copy that answers."""
+    def read(self) -> Pointer:
         try:
             stored = orjson.loads(self._file.read_bytes())
             if stored["format"] > FORMAT:
@@ -64,7 +79,7 @@ class Folder:
                     f"{self.name} has format {stored['format']}, and this spsearch reads up to {FORMAT}. "
                     "Upgrade it."
                 )
-            return Source(stored["address"], stored["name"]), int(stored["copy"])
+            return Pointer(Source(stored["address"], stored["name"]), stored["made"], int(stored["copy"]))
         except FileNotFoundError:
             raise NotFoundError(f"There is no mirror at {self.name}. Make it with spsearch mirror.") from None
         except (OSError, ValueError, LookupError, TypeError) as error:
@@ -72,12 +87,13 @@ class Folder:
                 f"{self.name} has an unreadable {FILE} ({error}). Delete the folder, and mirror again."
             ) from None
 
-    def write(self, source: Source, copy: int) -> None:
+    def write(self, pointer: Pointer) -> None:
         """Every open handle, in any process, moves to that copy at its next call."""
         draft = self.path / f"{FILE}.{_DRAFT}"
+        stored = {"format": FORMAT, **pointer.source._asdict(), "made": pointer.made, "copy": pointer.copy}
         with self.explaining():
             with draft.open("wb") as file:
-                file.write(orjson.dumps({"format": FORMAT, **source._asdict(), "copy": copy}))
+                file.write(orjson.dumps(stored))
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(self._file)

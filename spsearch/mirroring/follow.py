@@ -1,4 +1,4 @@
-"""One look at the cluster, and the work that brings a copy level with it."""
+"""Brings a copy level with what a look saw, shard by shard."""
 
 import threading
 from collections import deque
@@ -6,51 +6,22 @@ from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 
-import orjson
-import xxhash
-
-from spsearch.cluster.changes import Primary, ReplacedError, primaries
-from spsearch.cluster.names import Location, describe_all
 from spsearch.cluster.requests import PAGE
 from spsearch.cluster.wire import Json
 from spsearch.mirroring import differences
 from spsearch.mirroring.counting import Counting
 from spsearch.mirroring.folder import check
 from spsearch.mirroring.ledger import Digest, Entry, Ledger, Shard
+from spsearch.mirroring.looking import Seen, confirm
 from spsearch.mirroring.remote import PATIENCE, Remote, summaries
 from spsearch.model.batches import batched
 from spsearch.model.documents import Record
 from spsearch.model.engine import Progress
-from spsearch.model.settings import Settings
 
 _COUNTERS = 2  # Pages whose terms are counted at once. More would press on a cluster that has other work.
 # Writes are numbered before they are indexed, so a refresh can show one before an earlier one. This is
 # how far back that is looked for, one by one. Further back, the digests find it.
 _OVERTAKEN = 1024
-
-
-@dataclass(frozen=True, slots=True)
-class Seen:
-    """One concrete index at one look."""
-
-    counting: Counting
-    shards: list[Primary]
-
-    @property
-    def edition(self) -> str:
-        """Changes with a new index, a restored one, and new rules for its terms or for what it shows."""
-        described = self.counting.described
-        parts: list[object] = [described.index, described.uuid, [shard.history for shard in self.shards]]
-        parts += [described.alias_filter, described.alias_routing, self.counting.rules]
-        return xxhash.xxh3_128_hexdigest(orjson.dumps(parts, option=orjson.OPT_SORT_KEYS))
-
-
-def look(location: Location, settings: Settings) -> dict[str, Seen]:
-    """Return what the name stands for now, by edition."""
-    indices = describe_all(location)
-    shards = primaries(location.name, indices)
-    found = (Seen(Counting(each, settings), shards[each.index]) for each in indices)
-    return {seen.edition: seen for seen in found}
 
 
 @dataclass
@@ -63,6 +34,8 @@ class Follower:
     stop: threading.Event | None
     updated: int = field(default=0, init=False)
     deleted: int = field(default=0, init=False)
+    expected: int = field(default=0, init=False)
+    """At least how many documents it will have copied at the end."""
 
     def level(self, ledger: Ledger, wanted: Mapping[str, Seen]) -> None:
         """Every step is a transaction that leaves the ledger true, so any interruption can be resumed."""
@@ -74,11 +47,13 @@ class Follower:
             ledger.add_index(edition, described.index, described.uuid, described.shards)
         shards = ledger.shards()
         remotes = [_remote(ledger, shard, wanted[shard.edition]) for shard in shards]
-        for shard, remote, digest in zip(shards, remotes, list(summaries(remotes)), strict=True):
+        digests = list(summaries(remotes))
+        self.expected = self.updated + max(0, sum(documents for documents, _ in digests) - ledger.count())
+        for shard, remote, digest in zip(shards, remotes, digests, strict=True):
             self._level_shard(ledger, shard, remote, wanted[shard.edition].counting, digest)
         if new := {shard.edition for shard in shards if not shard.whole}:
             for edition in new:
-                _confirm(wanted[edition].counting, wanted[edition].shards)
+                confirm(wanted[edition].counting, wanted[edition].shards)
             ledger.engine.merge_if_due()  # First, so that no reader of a whole copy has to wait for it.
             ledger.mark(new, whole=True)
 
@@ -152,7 +127,7 @@ class Follower:
         for batch in batched(entries, PAGE):
             existing = remote.existing([entry.plain_id for entry in batch])
             if gone := [entry for entry in batch if entry.plain_id not in existing]:
-                _confirm(counting, [remote.primary])
+                confirm(counting, [remote.primary])
                 self._delete(ledger, gone)
 
     def _delete(self, ledger: Ledger, entries: list[Entry]) -> None:
@@ -170,11 +145,3 @@ def _remote(ledger: Ledger, shard: Shard, seen: Seen) -> Remote:
     primary = seen.shards[shard.number]
     # A new primary can report less as settled than the old one did. What was settled stays so.
     return Remote(seen.counting.described, primary, max(primary.settled, ledger.last(shard)))
-
-
-def _confirm(counting: Counting, shards: Iterable[Primary]) -> None:
-    """Searches go by name, so they may have reached another index than the one that was looked at."""
-    described = counting.described
-    now = primaries(described.index, [described], PATIENCE)[described.index]
-    if any(now[shard.number].history != shard.history for shard in shards):
-        raise ReplacedError(f"{described.index} was restored while it was read. Try again.")

@@ -56,7 +56,7 @@ Digest = tuple[int, int]
 class Shard(NamedTuple):
     key: int
     edition: str
-    """Stands for everything that, if it changes, makes the index's documents useless. See `follow`."""
+    """Stands for everything that, if it changes, makes the index's documents useless. See `looking`."""
     name: str
     uuid: str
     number: int
@@ -139,18 +139,20 @@ class Ledger:
 
     def digests(self, shard: Shard, spans: Iterable[range], width: int) -> dict[int, Digest]:
         """Return a digest for each `width` of sequence numbers that has any, by the first of them."""
-        query = (
-            "SELECT seq_no / ?1 * ?1, count(*), sum(seq_no) FROM mirror_entries "
-            "WHERE shard = ?2 AND seq_no >= ?3 AND seq_no < ?4 GROUP BY 1"
-        )
+        within = "FROM mirror_entries WHERE shard = ? AND seq_no >= ? AND seq_no < ?"
+        found: dict[int, Digest] = {}
         with self._database.reading() as connection:
-            return {
-                first: (documents, total)
-                for span in spans
-                for first, documents, total in connection.execute(
-                    query, (width, shard.key, span.start, span.stop)
-                )
-            }
+            for span in spans:
+                if width == 1:
+                    rows = connection.execute(f"SELECT seq_no {within}", (shard.key, span.start, span.stop))
+                    found |= {seq_no: (1, seq_no) for (seq_no,) in rows}
+                    continue
+                for first in span[::width]:  # GROUP BY would sort every row first.
+                    limits = shard.key, first, min(first + width, span.stop)
+                    digest = connection.execute(f"SELECT count(*), sum(seq_no) {within}", limits).fetchone()
+                    if digest[0]:
+                        found[first] = digest
+        return found
 
     def some(self, shard: Shard, most: int) -> list[Entry]:
         return list(map(_entry, self._all(f"{_ENTRIES} WHERE shard = ? LIMIT ?", shard.key, most)))

@@ -90,10 +90,12 @@ def summaries(remotes: Sequence[Remote]) -> Iterator[Digest]:
             for line in ({"index": each.described.index, **each._choice()}, each._summary())
         ]
         body = b"".join(dumps(line) + b"\n" for line in lines)
-        replies = batch[0].described.cluster.request("POST", "/_msearch", body)["responses"]
+        # A cluster can forbid an index's name in a body, and each shard is then asked alone.
+        found = batch[0].described.cluster.request("POST", "/_msearch", body, allow=[400])
+        replies = found.get("responses") or [{}] * len(batch)
         for remote, reply in zip(batch, replies, strict=True):
             shards = reply.get("_shards")
             if not shards or reply["timed_out"] or shards["successful"] < shards["total"] or shards["failed"]:
                 reply = remote._search(remote._summary())  # It tries again, or says what is wrong.
-            found = reply.get("aggregations", {}).get("all", {})  # An alias's routing may rule the shard out.
-            yield found.get("count", 0), int(found.get("sum") or 0)
+            stats = reply.get("aggregations", {}).get("all", {})  # An alias's routing may rule the shard out.
+            yield stats.get("count", 0), int(stats.get("sum") or 0)

@@ -43,7 +43,9 @@ def test_an_interrupted_first_copy_says_so_and_resumes(site, small_steps):
     assert (status.state, status.indices, status.lag, status.documents) == ("copying", {}, None, 10)
     with pytest.warns(spsearch.DriftWarning, match="has not finished"):
         mirror.like(id="d1")
-    assert mirror.sync().updated == len(TEXTS) - 10
+    fractions = []
+    assert mirror.sync(progress=lambda _: fractions.append(mirror.engine.fraction)).updated == len(TEXTS) - 10
+    assert fractions == [n / 14 for n in range(1, 15)]
     assert_holds(mirror, TEXTS)
 
 

@@ -23,7 +23,7 @@ def test_each_field_is_counted_by_its_own_analyzer_and_weight(each_site):
         "headline": {"type": "alias", "path": "title"},
     }
     site.make(texts={"1": {"title": "The Foxes", "tags": ["b", "b", "c"]}, "2": {"tags": "b"}}, fields=fields)
-    mirror = site.mirror(["title.en^3", "all", "tags^2", "headline"])
+    mirror = site.mirror(["tags^2", "title.en^3", "all", "headline"])
     expected = {"fox": 3, "The": 1, "Foxes": 1, "b": 4, "c": 2, "the": 1, "foxes": 1}
     assert vectors(mirror) == {"1": expected, "2": {"b": 2}}
     assert mirror.engine.analyze(["foxes and foxes"]) == [{"fox": 2}]

@@ -121,6 +121,20 @@ def test_an_id_that_two_indices_have_is_answered_with_both_names(site):
         site.mirror(name=f"{a},{b}").like(id="1")
 
 
+def test_a_handle_does_not_sync_into_a_folder_that_was_made_again(site):
+    site.make(texts=TEXTS)
+    site.make("-other", {"1": "w1"})
+    stale = site.mirror()
+    shutil.rmtree(site.folder)
+    with pytest.raises(spsearch.StorageError, match="was removed"):
+        stale.sync()
+    other = site.mirror(name=f"{site.name}-other")
+    with pytest.raises(spsearch.StorageError, match="was made again"):
+        stale.sync()
+    stale.close()
+    assert_holds(other, {"1": "w1"})
+
+
 def test_a_moved_folder_goes_on_and_a_newer_format_is_refused(site, tmp_path):
     site.make(texts=TEXTS)
     site.mirror().close()

@@ -1,0 +1,47 @@
+"""Makes and opens mirrors."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+from spsearch.cluster.names import Location, describe_all, index_names
+from spsearch.cluster.requests import Cluster
+from spsearch.errors import UsageError
+from spsearch.mirroring.copies import Copies
+from spsearch.mirroring.counting import Counting, check_fields
+from spsearch.mirroring.engine import MirrorEngine
+from spsearch.mirroring.folder import Folder, Pointer, Source, is_mirror
+from spsearch.mirroring.ledger import Ledger
+from spsearch.model.settings import Settings
+
+
+def create(path: Path, location: Location, settings: Settings, *, owns_cluster: bool = False) -> MirrorEngine:
+    """Make an empty mirror, or open the one that is there if it follows the same name in the same way."""
+    folder, source = Folder(path), Source(location.cluster.address, index_names(location.name))
+    if not is_mirror(path):
+        check_fields([Counting(each, settings) for each in describe_all(location)], settings)
+        folder.make()
+        with folder.locked():
+            if not is_mirror(path):
+                with folder.drafting(1) as draft:
+                    Ledger.create(draft, settings)
+                folder.write(Pointer.new(source))
+    with closing(Copies(folder)) as copies:
+        had, was = copies.pointer.source, copies.last.engine.settings
+    if had.name != source.name or not was.counts_like(replace(settings, strip_markup=was.strip_markup)):
+        options = [*was.spelled_fields, was.analyzer, "binary" * was.binary, "no text" * (not was.keep_text)]
+        raise UsageError(
+            f"{folder.name} mirrors {had} ({', '.join(filter(None, options))}). "
+            "Repeat those, or give another folder."
+        )
+    if had != source:  # The cluster has another address. Its indices' UUIDs tell whether it is the same one.
+        describe_all(location)
+        with folder.locked():
+            folder.write(Pointer.new(source, folder.read().copy))
+    return MirrorEngine(path, (lambda _: location.cluster) if owns_cluster else location.cluster)
+
+
+def open(path: Path, *, cluster: Cluster | Callable[[Source], Cluster]) -> MirrorEngine:
+    """This sends no request."""
+    return MirrorEngine(path, cluster)
