@@ -71,6 +71,31 @@ def test_the_master_is_killed_during_indexing(cluster, monkeypatch):
         victim.start()
 
 
+def test_a_mirror_goes_on_from_where_it_was_when_primaries_fail_over(cluster, tmp_path):
+    rest, texts = Rest(cluster.nodes[0].url), dict(list(TEXTS.items())[:300])
+    # Replicas that copy segments lag behind their primaries, and are promoted as they are.
+    rest("PUT", "mirrored", {"settings": {"number_of_shards": 3, "replication.type": "SEGMENT"}})
+    wait_for_green(cluster)
+    rest.load("mirrored", {id: {"body": text} for id, text in texts.items()})
+    shards = rest("GET", "_cat/shards/mirrored?format=json")
+    holder = max(shard["node"] for shard in shards if shard["prirep"] == "p")
+    victim = cluster.nodes[int(holder[-1])]
+    with spsearch.mirror(every_node(cluster, "mirrored"), tmp_path / "mirror", "body") as mirror:
+        assert_as_fresh_build(mirror, texts)
+        rest("DELETE", "mirrored/_doc/d1")
+        victim.kill()
+        try:
+            rest("GET", "_cluster/health/mirrored?wait_for_status=yellow&wait_for_nodes=2&timeout=110s")
+            changed = random_texts(30, seed=1, prefix="d2")
+            rest.load("mirrored", {id: {"body": text} for id, text in changed.items()})
+            rest("POST", "mirrored/_refresh")
+            assert mirror.sync() == spsearch.Synced(updated=30, recounted=False, deleted=1)
+            del texts["d1"]
+            assert_as_fresh_build(mirror, texts | changed)
+        finally:
+            victim.start()
+
+
 def test_a_node_is_killed_during_queries(cluster):
     index, oracle = spsearch.create(every_node(cluster, "queries"), shards=6), Oracle(TEXTS)
     index.add(as_documents(TEXTS))
