@@ -2,7 +2,7 @@
 
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -80,6 +80,11 @@ def storable(term: str) -> str:
         return term
     start = encoded[:60].decode(errors="ignore")
     return f"{'_'.join(start.split())}~{xxhash.xxh3_64_hexdigest(encoded)}"
+
+
+def are_storable(terms: Collection[str]) -> bool:
+    """Whether `storable` would surely leave each as it is. Much quicker than asking it."""
+    return " ".join(terms).split() == list(terms) and max(map(len, terms), default=0) <= _LONGEST_TERM // 4
 
 
 def _checked_term(term: object) -> str:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from spsearch.analysis.analyzer import Analyzer, shared_analyzer, storable
+from spsearch.analysis.analyzer import Analyzer, are_storable, shared_analyzer, storable
 from spsearch.model.documents import TermVector, as_count, texts_of
 from spsearch.model.settings import Settings
 
@@ -30,8 +30,11 @@ def bag(counts_by_field: Mapping[str, TermVector], settings: Settings) -> TermVe
     weights, counts = settings.field_weights, Counter[str]()
     for name, terms in counts_by_field.items():
         weight = weights.get(name, 1)
-        for term, count in terms.items():
-            counts[storable(term)] += weight * count
+        if not are_storable(terms):
+            for term, count in terms.items():
+                counts[storable(term)] += weight * count
+        else:  # `update` is quickest on an empty counter.
+            counts.update(terms if weight == 1 else {term: weight * count for term, count in terms.items()})
     if settings.weights and counts:
         as_count(*counts.most_common(1)[0])
     return dict.fromkeys(counts, 1) if settings.binary else counts

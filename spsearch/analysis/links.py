@@ -8,16 +8,17 @@ _PATH = rf"(?:{_URL}|\.{{0,2}}/|#)"
 _LABEL = r"(?:[^\[\]]|\[[^\[\]]*+\]){0,1000}+"
 _TITLE = r"""(?:\s++(?:"[^"\n]*+"|'[^'\n]*+'))?"""
 _TARGET = rf"\(\s*+(?:<[^<>\n]*+>|(?:[^\s()]|\([^\s()]*+\))*+){_TITLE}\s*+\)"
-_APART = r"(?<![A-Za-z0-9_\])])"  # `handlers[i](event)` and `cells[row][column]` are code.
+_APART = r"(?<![A-Za-z0-9_\])]\[)"  # `handlers[i](event)` and `cells[row][column]` are code.
+_ARGUMENT = r"\([\w,\\]++\)"  # And `[f + g](x,t)` is mathematics.
 _PICTURE = r"\.(?i:png|jpe?g|gif|svg|webp|bmp)"
 
 # A sign that a text must hold for the rule to apply, its pattern, and what replaces a match.
 _RULES = (
     # Markdown, with Obsidian's links and Hugo's shortcodes.
     ("![", rf"!\[\[[^\[\]\n]*+\]\]|!\[{_LABEL}\](?:{_TARGET}|\[[^\[\]\n]*+\])", " "),
-    ("](", rf"{_APART}\[({_LABEL})\]{_TARGET}", r"\1"),
+    ("](", rf"\[{_APART}({_LABEL})\](?!{_ARGUMENT}){_TARGET}", r"\1"),
     ("](", rf"\[({_LABEL})\](?=\({_PATH}){_TARGET}", r" \1 "),
-    ("]:", rf"{_APART}\[([^\[\]]{{1,300}}+)\]\[[\w .-]{{1,50}}\](?![\[(])", r"\1"),
+    ("]:", rf"\[{_APART}([^\[\]]{{1,300}}+)\]\[[\w .-]{{1,50}}\](?![\[(])", r"\1"),
     ("]:", rf"^ {{0,3}}\[[^\[\]^\n]++\]:[ \t]*+<?(?:{_PATH}|\S{{1,200}}\.md\b)\S*+{_TITLE}[ \t\r]*+$", ""),
     ("[[", r"\[\[[^\[\]|\n]++\|([^\[\]|\n]++)\]\]", r"\1"),
     ("{{<", r"\{\{<[^{}]*+\}\}", " "),
@@ -31,7 +32,7 @@ _RULES = (
     ("{color}", r"\{color(?::[^{}\n]*+)?\}", ""),
     ("{panel}", r"\{panel(?::(?:[^{}\n]{0,200}?title=([^{}|\n]*+))?[^{}\n]*+)?\}", r" \1 "),
     ("{quote}", r"\{quote\}", " "),
-    ("h", r"(?:\A|\n)h[1-6]\. ", "\n"),
+    ("\nh", r"\nh[1-6]\. ", "\n"),
     # BBCode.
     ("[/img]", r"\[img\b[^\[\]]*+\][^\[\]]*+\[/img\]", " "),
     ("[/", r"(?i)\[/?(?:url|quote|color|size|b|i|u)(?:=[^\[\]\n]*+)?\]", " "),
@@ -39,8 +40,9 @@ _RULES = (
 
 
 def without_links(text: str) -> str:
+    text = f"\n{text}"  # A pattern that starts with a line end is many times faster than one with ^.
     for sign, pattern, replacement in _RULES:
-        if sign in text:
+        if sign[0] in text and sign in text:  # The search for one character is the quicker by far.
             text = _compiled(pattern).sub(replacement, text)
     return text
 

@@ -15,6 +15,7 @@ from spsearch.index import targets
 from spsearch.index.files.load import check_prunable
 from spsearch.index.files.loaded import Loaded
 from spsearch.index.index import Index
+from spsearch.model.engine import FollowingEngine
 from spsearch.model.settings import Settings, weighted_fields
 from spsearch.model.wording import counted
 from spsearch.readers import Reader
@@ -61,6 +62,8 @@ def index(
         settings = _new_settings(reader, read, analyzer, binary, no_text, measure)
         found = targets.create_with(target, settings, shards=shards, connection=server.connection)
     else:
+        if isinstance(found.engine, FollowingEngine) and not targets.is_server(target):
+            found.add(())  # A mirror's refusal comes before any advice on the files.
         _check_same(found, read, analyzer, binary, no_text, shards)
         reader = read.reader(files, into=found.settings, notify=notify)
     with found:

@@ -54,6 +54,7 @@ def test_markup_is_not_counted(text):
         "handlers[kind](event); cells[row][column]; f(&params); a&copy=1",
         "Use `<div class=wide>` here:\n```\n<p>[a](b)</p>\n```",
         "<dependency><groupId>shop</groupId><version>2</version></dependency>",
+        "where $[f + g](x,t)$ is the sum",
         "Write to Shop <desk@example.org> when p<0.05 and q>1",
     ],
 )

@@ -18,6 +18,8 @@ class ServerOrigins:
     def __init__(self, view: View) -> None:
         self._view = view
         self._is_mapped = _FIELD in view.mapping.fields
+        # A copy made by _reindex may have mapped it as text, with a keyword below.
+        self._field = view.mapping.exact_field(_FIELD) if self._is_mapped else _FIELD
 
     def prepare(self) -> None:
         view = self._view
@@ -33,11 +35,11 @@ class ServerOrigins:
         # A space ends the path. Ranges, unlike prefixes, may be of any length.
         below = path.rstrip("/")
         limits = [{"gt": f"{path} ", "lt": f"{path}!"}, {"gt": f"{below}/", "lt": f"{below}0"}]
-        return self._find({"bool": {"should": [{"range": {_FIELD: each}} for each in limits]}})
+        return self._find({"bool": {"should": [{"range": {self._field: each}} for each in limits]}})
 
     def of(self, ids: Collection[str]) -> dict[str, Origin]:
         queries = (
-            {"bool": {"filter": [any_of("_id", some), {"exists": {"field": _FIELD}}]}}
+            {"bool": {"filter": [any_of("_id", some), {"exists": {"field": self._field}}]}}
             for some in batched(ids, PAGE - 1)
         )
         return {id: origin for query in queries for id, origin in self._find(query)}
@@ -45,7 +47,7 @@ class ServerOrigins:
     def _find(self, query: Json) -> Iterator[tuple[str, Origin]]:
         """The sort values say it all, so no document has to be loaded."""
         view = self._view
-        body = {"query": query, "sort": [ID, _FIELD], "stored_fields": "_none_"}
+        body = {"query": query, "sort": [ID, self._field], "stored_fields": "_none_"}
         for page in view.cluster.pages(view.index, body, patience=WRITE_PATIENCE) if self._is_mapped else ():
             for id, spelled in (hit["sort"] for hit in page):
                 file, depth, stamp, digest, total = spelled.split(" ")

@@ -81,6 +81,23 @@ def test_so_does_that_of_an_attached_index(run, server_url, new_target):
         assert_reads_back(run, index, settings=False)
 
 
+def test_a_mirror_gives_its_documents_and_refuses_changes(run, server_url, new_target, write):
+    target = new_target(server_url)
+    rows = {"a": {"body": "red fox", "sum": "1,200.5"}, "b": {"body": "red den", "sum": "90"}}
+    Rest(server_url).load(target.rpartition("/")[2], rows)
+    with spsearch.mirror(target, "mirror", "body") as index:
+        assert json.loads(run("get", "mirror", "a")[1]) == rows["a"]
+        assert [id for id, _ in index.documents({"sum": {"gt": 100}})] == ["a"]
+        assert_reads_back(run, index, settings=False)
+        for command in (
+            ("index", "mirror", write("a.csv", "id,body\nc,sea\n")),
+            ("delete", "mirror", "--where=sum=1"),
+        ):
+            code, _, messages = run(*command)
+            assert code and "is a mirror" in messages
+        assert len(index) == 2
+
+
 def test_counts_without_text_are_refused_by_an_index_that_counts_otherwise(run, tmp_path):
     with spsearch.create(tmp_path / "bare", keep_text=False, **FIELDS) as index:
         index.add(DOCUMENTS)
