@@ -15,7 +15,7 @@ LAG = 1 / 16
 SMALL = 2 * LANDMARKS
 """Up to so many documents it is made anew after every change, which costs about what the landmarks do."""
 
-_COMMON = 24  # A term in more landmarks than this is quicker in a dense matrix than in lists.
+_COMMON = 64  # A term in more landmarks than this is quicker in a dense matrix than in lists.
 _MOST_COMMON = 1024  # Rows of that matrix, which is then 8 MB.
 _ROWS = 256  # Documents measured at once, whose cosines stay in the processor's cache.
 
@@ -55,27 +55,23 @@ def lot(id: str) -> int:
 
 
 class Landmarks:
-    """The landmarks' unit vectors, by term."""
+    """The landmarks' unit vectors, by term.
+
+    SciPy multiplies them on the calling thread. BLAS is no quicker here, and its idle threads spin.
+    """
 
     def __init__(self, rows: Rows) -> None:
-        self.size, owners = len(rows.start) - 1, rows.owners()
-        units = rows.weights * rows.inverse_lengths()[owners]
-        # One more place at the end stands for every term that no landmark has.
+        from scipy.sparse import csc_array
+
+        self.size, units = len(rows.start) - 1, rows.weights * rows.inverse_lengths()[rows.owners()]
+        # One more row at the end stands for every term that no landmark has.
         frequency = np.bincount(rows.terms, minlength=rows.terms.max(initial=0) + 2)
         common = np.flatnonzero(frequency > _COMMON)
         common = common[np.argsort(-frequency[common], kind="stable")[:_MOST_COMMON]]
-        self._column = np.full(len(frequency), -1, np.int32)
-        self._column[common] = np.arange(len(common))
-        column = self._column[rows.terms]
-        dense = column >= 0
-        self._dense = np.zeros((len(common), self.size))
-        self._dense[column[dense], owners[dense]] = units[dense]
-
-        listed = np.flatnonzero(~dense)
-        listed = listed[np.argsort(rows.terms[listed], kind="stable")]
-        frequency[common] = 0
-        self._start = np.concatenate([[0], frequency.cumsum()])
-        self._owners, self._units = owners[listed], units[listed]
+        self._dense_row = np.full(len(frequency), -1, np.int32)
+        self._dense_row[common] = np.arange(len(common))
+        self._listed = csc_array((units, rows.terms, rows.start), (len(frequency), self.size)).tocsr()
+        self._dense = self._listed[common].toarray()
 
     def crowding(self, rows: Rows, own: Array) -> Array:
         """`own` is each row's place among the landmarks, or -1. With under 5 others, all of them count."""
@@ -89,16 +85,16 @@ class Landmarks:
         return crowding
 
     def _products(self, rows: Rows) -> Array:
-        size, owners = len(rows.start) - 1, rows.owners()
-        terms = np.minimum(rows.terms, len(self._column) - 1)
-        dense = np.zeros((size, len(self._dense) + 1))  # The last column takes the listed terms.
-        dense[owners, self._column[terms]] = rows.weights
-        products: Array = dense[:, :-1] @ self._dense
+        from scipy.sparse import csr_array
 
-        lengths = self._start[terms + 1] - self._start[terms]
-        entries = ranges(self._start[terms], lengths)
-        cells = np.repeat(owners * self.size, lengths) + self._owners[entries]
-        np.add.at(products.ravel(), cells, np.repeat(rows.weights, lengths) * self._units[entries])
+        def part(kept: Array, columns: Array, by_term: Any) -> Any:
+            start = np.concatenate([[0], kept.cumsum()])[rows.start]
+            return csr_array((rows.weights[kept], columns[kept], start), (len(start) - 1, by_term.shape[0])) @ by_term
+
+        terms = np.minimum(rows.terms, len(self._dense_row) - 1)
+        dense_rows = self._dense_row[terms]
+        products: Array = part(dense_rows >= 0, dense_rows, self._dense)
+        products += part(dense_rows < 0, terms, self._listed).toarray()
         return products
 
 

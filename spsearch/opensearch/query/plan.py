@@ -5,6 +5,9 @@ hundred by the script. Fast mode stops there. For an exact answer, the window's 
 that the true top k must reach, and a sweep then scores every document whose bound reaches that floor.
 """
 
+from bisect import bisect_left
+from itertools import accumulate
+from math import log
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
@@ -25,10 +28,14 @@ LARGEST_K = 2000  # A window holds four times k.
 
 # How many postings a window reads for each document in the index, and how many documents it scores.
 # Fast mode needs its recall from them. An exact search only needs a floor near the true one.
-FAST = 2.2, 400
+FAST = 2.1, 340
 FLOOR = 0.8, 150
 # Beyond this many documents, more of them crowd near the top, so fast mode's window grows by this power.
 _CROWDED, _GROWTH = 160_000, 0.75
+# Fast mode misses most for two kinds of example, so each gets more, up to a limit: one with fewer terms than
+# this gets a wider window, and one whose rarer terms hold less than this share of its idf gets more postings.
+_SHORT, _MOST_WIDENING = 100, 3
+_TELLING, _MOST_READING = 0.85, 1.5
 CHEAP_POSTINGS = 30_000  # They cost less than the request itself, so are never worth skipping.
 _LEAST_WINDOW = 100  # In one shard, which covers the luck of how the best documents fall among shards.
 
@@ -56,8 +63,12 @@ class Plan:
         return query
 
     def fast_window(self) -> Json:
-        postings, size = FAST
-        return self.window(postings, round(size * max(1, self.statistics.documents / _CROWDED) ** _GROWTH))
+        (postings, size), n = FAST, max(self.statistics.documents, 1)
+        widening = min(max(_SHORT / len(self._terms), 1), _MOST_WIDENING) * max(n / _CROWDED, 1) ** _GROWTH
+        frequencies = [term.documents for term in self._by_rarity() if term.documents]
+        idfs = [0.0, *accumulate(log(max(n / each, 1)) for each in frequencies)]
+        telling = sum(frequencies[: bisect_left(idfs, _TELLING * idfs[-1])]) / n
+        return self.window(min(max(telling, postings), postings * _MOST_READING), round(size * widening))
 
     def window(self, postings: float, size: int) -> Json:
         """Return the body of a search whose first hits are probably the best, with Sp as their scores.
