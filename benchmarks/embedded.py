@@ -5,27 +5,33 @@ python -m benchmarks.embedded arxiv --scale 0.1 1 10
 """
 
 import argparse
+import compileall
 import os
 import random
-import resource
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterable, Iterator
 from functools import partial
-from multiprocessing import get_context
+from itertools import cycle, islice
 from pathlib import Path
 
 import spsearch
-from benchmarks.corpora import load, scaled
+from benchmarks.corpora import as_file, load, scaled
 from benchmarks.timing import seconds
 
 K = 10
-ROUNDS = 5  # The rivals take turns, and each one's median round counts.
+ROUNDS = 5  # The rivals take turns, and each one's median round counts. No round repeats a query.
 PROSE = ("arxiv", "bbc")  # The other corpora are already tokens.
-FIRST_QUERY = "import spsearch, sys; assert spsearch.open(sys.argv[1]).like(text=sys.argv[2])"
+# A small process starts the command, since a child's peak of memory starts from its parent's.
+PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+"""
+COMMAND = [sys.executable, "-m", "spsearch"]
 
 
 def report(name: str, value: float, unit: str, comparison: str = "") -> None:
@@ -55,79 +61,89 @@ class Rival:
         return self.model.retrieve(terms, k=K, n_threads=threads, show_progress=False)
 
 
-def like_each(index: spsearch.Index, texts: list[str], threads: int = 1) -> object:
+def like_each(index: spsearch.Index, texts: list[str], threads: int = 1, measure: str = "sp") -> object:
     os.environ["SPSEARCH_THREADS"] = str(threads)
-    return index.like_each(texts, K)
+    return index.like_each(texts, K, measure=measure)
 
 
-def create(folder: str, name: str) -> spsearch.Index:
-    return spsearch.create(folder, analyzer="standard" if name in PROSE else "whitespace")
+def build(documents: Iterable[dict], name: str, folder: str) -> float:
+    """Run `spsearch index` on a file of the documents, and return its seconds."""
+    with as_file(documents) as file:
+        command = [
+            *COMMAND,
+            "index",
+            folder,
+            file,
+            "--analyzer",
+            "standard" if name in PROSE else "whitespace",
+        ]
+        began = time.perf_counter()
+        peak = int(subprocess.check_output([sys.executable, "-c", PEAK, *command]))
+        elapsed = time.perf_counter() - began
+    report("spsearch index", elapsed, "s")
+    report("  its peak memory", peak / 1e9, "GB")
+    report("  the folder", sum(path.stat().st_size for path in Path(folder).iterdir()) / 1e9, "GB")
+    return elapsed
 
 
 def compare(name: str, data: Path | None, queries: int, folder: str) -> None:
     documents, rival = load(name, data), Rival(name in PROSE)
-    texts = [d["text"] for d in random.Random(0).sample([d for d in documents if d["text"].strip()], queries)]
-    print(f"{name}: {len(documents):,} documents, {queries:,} of them as queries")
+    pool = [document["text"] for document in documents if document["text"].strip()]
+    random.Random(0).shuffle(pool)
+    print(f"{name}: {len(documents):,} documents, {queries:,} of them as queries in each round")
+    built = build(documents, name, folder)
     rival.build(documents[:100])  # Compiling is not timed, on either side.
-    with create(folder, name) as index:
-        build, rival_build = seconds(lambda: index.add(documents)), seconds(lambda: rival.build(documents))
-        report("build, bm25s", rival_build, "s")
-        report("build", build, "s", f"{build / rival_build:.2f} times as long")
-        terms = rival.terms(texts)
-        runs = {
-            "ours": lambda: like_each(index, texts),
-            "ours, 2": lambda: like_each(index, texts, 2),
-            "single": lambda: [index.like(text=text, k=K) for text in texts],
-            "text": lambda: rival.retrieve(rival.terms(texts)),
-            "terms": lambda: rival.retrieve(terms),
-            "terms, 2": lambda: rival.retrieve(terms, 2),
-        }
-        rounds = [[seconds(run) for run in runs.values()] for _ in range(1 + ROUNDS)][1:]
-        rate = {run: queries / statistics.median(times) for run, *times in zip(runs, *rounds, strict=True)}
-
-        def against(run: str, other: str, what: str) -> str:
-            return f"{rate[run] / rate[other]:.2f} times {what}"
-
-        report("queries, bm25s from text", rate["text"], "/s")
-        report("queries, bm25s from ready terms", rate["terms"], "/s")
-        report("  with two threads", rate["terms, 2"], "/s", against("terms, 2", "terms", "one thread"))
-        both = f"{against('ours', 'text', 'from text')}, {against('ours', 'terms', 'from ready terms')}"
-        report("queries, like_each from text", rate["ours"], "/s", both)
-        report("  with two threads", rate["ours, 2"], "/s", against("ours, 2", "ours", "one thread"))
-        report("queries, like from text", rate["single"], "/s", against("single", "text", "from text"))
+    rival_built = seconds(rival.build, documents)
+    report("bm25s, tokenising and indexing in memory", rival_built, "s", f"{rival_built / built:.2f} of ours")
+    with spsearch.open(folder) as index:
+        os.environ.pop("SPSEARCH_THREADS", None)
+        prepared = seconds(index.like, text=pool[0], measure="related")
+        report("preparing related", prepared, "s", f"{prepared / built:.2f} of the build")
+        race(index, rival, cycle(pool), queries)
 
         def add_and_find(number: int) -> None:
-            index.add({"id": f"new{number}", "text": f"{texts[number]} new{number}"})
-            assert index.like(text=f"{texts[number]} new{number}", k=K)[0].id == f"new{number}"
+            index.add({"id": f"new{number}", "text": f"{pool[number]} new{number}"})
+            assert index.like(text=f"{pool[number]} new{number}", k=K)[0].id == f"new{number}"
 
-        added = statistics.median(seconds(partial(add_and_find, number)) for number in range(21))
-        report("add one document, then query", added * 1000, "ms", f"{added / build:.2%} of the build")
-    command = [sys.executable, "-c", FIRST_QUERY, folder, texts[0]]
-    first = statistics.median(seconds(partial(subprocess.check_call, command)) for _ in range(3))
-    report("open and first query, in a new process", first, "s", f"{first / build:.2%} of the build")
+        added = statistics.median(seconds(add_and_find, number) for number in range(21))
+        report("add one document, then query", added * 1000, "ms", f"{added / built:.2%} of the build")
+    start_up(folder, pool[0])
+
+
+def race(index: spsearch.Index, rival: Rival, pool: Iterator[str], queries: int) -> None:
+    runs = {
+        "bm25s": lambda texts: rival.retrieve(rival.terms(texts)),
+        "bm25s, two threads": lambda texts: rival.retrieve(rival.terms(texts), 2),
+        "bm25s, one at a time": lambda texts: [rival.retrieve(rival.terms([text])) for text in texts],
+        "sp": partial(like_each, index),
+        "sp, two threads": partial(like_each, index, threads=2),
+        "sp, one at a time": lambda texts: [index.like(text=text, k=K) for text in texts],
+        "related": partial(like_each, index, measure="related"),
+    }
+    # Each of ours has texts of its own, or an earlier one would have put its hits in the cache.
+    rounds = [[seconds(run, list(islice(pool, queries))) for run in runs.values()] for _ in range(1 + ROUNDS)]
+    rate = {run: queries / statistics.median(times) for run, *times in zip(runs, *rounds[1:], strict=True)}
+    for run, value in rate.items():
+        peer = "bm25s" + "".join(run.partition(",")[1:])
+        report(f"queries, {run}", value, "/s", "" if run == peer else f"{value / rate[peer]:.2f} times bm25s")
+
+
+def start_up(folder: str, text: str) -> None:
+    compileall.compile_dir(Path(spsearch.__file__).parent, quiet=1)  # As installing a wheel does.
+    commands = [sys.executable, "-c", "import numpy"], [*COMMAND, "like", folder, "--text", text]
+    turns = [[seconds(subprocess.check_output, command) for command in commands] for _ in range(11)]
+    peer, ours = map(statistics.median, zip(*turns, strict=True))
+    report("spsearch like, as a whole process", ours, "s", f"{ours / peer:.2f} times importing NumPy")
 
 
 def grow(name: str, data: Path | None, queries: int, factor: float, folder: str) -> None:
     documents = load(name, data)
-    texts = [document["text"] for document in random.Random(0).sample(documents, queries)]
-    stream, generating = scaled(documents, factor), [0.0]
-
-    def next_document() -> dict | None:
-        start = time.perf_counter()
-        document = next(stream, None)
-        generating[0] += time.perf_counter() - start
-        return document
-
-    with create(folder, name) as index:
-        build = seconds(lambda: index.add(iter(next_document, None))) - generating[0]
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        info = index.info()
-        print(f"{name} times {factor:g}: {info.documents:,} documents, {info.terms:,} terms")
-        report("build", build, "s")
-        report("peak memory, with the corpus in it", peak / 1e9, "GB")
-        report("folder", info.bytes / 1e9, "GB")
-        like_each(index, texts[:50])
-        report("query, one thread", seconds(lambda: like_each(index, texts)) / queries * 1000, "ms")
+    texts = [document["text"] for document in random.Random(0).sample(documents, 2 * queries)]
+    print(f"{name} times {factor:g}: {round(len(documents) * factor):,} documents")
+    build(scaled(documents, factor), name, folder)
+    with spsearch.open(folder) as index:
+        like_each(index, texts[queries:])
+        report("query, one thread", seconds(like_each, index, texts[:queries]) / queries * 1000, "ms")
 
 
 def main() -> None:
@@ -142,9 +158,8 @@ def main() -> None:
             with tempfile.TemporaryDirectory() as folder:
                 if factor is None:
                     compare(name, given.data, given.queries, folder)
-                    continue
-                with ProcessPoolExecutor(1, get_context("spawn")) as fresh:  # For its own peak of memory.
-                    fresh.submit(grow, name, given.data, given.queries, factor, folder).result()
+                else:
+                    grow(name, given.data, given.queries, factor, folder)
 
 
 if __name__ == "__main__":

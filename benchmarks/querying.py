@@ -20,6 +20,7 @@ class Race:
     def __init__(self, url: str, name: str) -> None:
         self._client, self._name, self._target = loading.connect(url), name, f"{url}/{name}"
         self._index = spsearch.open(self._target)
+        self._related = spsearch.open(self._target)  # Its cache holds only what earlier queries needed.
         self._answers: dict[str, list] = defaultdict(list)
         self._client.indices.put_settings(index=f"{name}*", body={"requests.cache.enable": False})
 
@@ -38,6 +39,7 @@ class Race:
                     "fast, cold": partial(new.like, text=text, k=K, fast=True),
                     "exact, warm": partial(self._index.like, text=text, k=K),
                     "exact, cold": partial(another.like, text=text, k=K),
+                    "related": partial(self._related.like, text=text, k=K, measure="related"),
                 }
                 for system in order.sample(list(systems), len(systems)):
                     began = time.perf_counter()
@@ -45,7 +47,8 @@ class Race:
                     times[system].append(time.perf_counter() - began)
         return {system: times[system] for system in systems}
 
-    def report(self, texts: Sequence[str]) -> None:
+    def report(self, texts: Sequence[str], folder: spsearch.Index | None) -> None:
+        """`folder` has the same documents, and knows the true top hits of `related`."""
         times = self.times(texts)
         exact, fast = self._answers["exact, warm"], self._answers["fast, warm"]
         checked = list(zip(texts, exact, strict=True))[::ONE_IN]
@@ -56,6 +59,9 @@ class Race:
             median, p95 = statistics.median(seconds), sorted(seconds)[math.ceil(0.95 * len(seconds)) - 1]
             print(f"{system:<22}{median * 1e3:>10.1f}{p95 * 1e3:>10.1f}{median / peer:>8.2f}")
         print(f"recall@{K} of fast mode: {recall(exact, fast):.3f}")
+        if folder is not None:
+            true = folder.like_each(texts, K, measure="related")
+            print(f"recall@{K} of related: {recall(true, self._answers['related']):.3f}")
         print(f"exact mode agreed with the script on every hit in all {len(checked)} checks", flush=True)
 
     def _search(self, index: str, query: dict) -> list[dict]:
@@ -77,7 +83,7 @@ def recall(exact: Iterable[spsearch.Result], fast: Iterable[spsearch.Result]) ->
     found = wanted = 0
     for right, given in zip(exact, fast, strict=True):
         wanted += len(right)
-        found += sum(hit.score >= right[-1].score for hit in given)
+        found += sum(hit.score >= right[-1].score * (1 - 1e-9) for hit in given)
     return found / wanted
 
 

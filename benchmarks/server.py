@@ -4,12 +4,13 @@
     python -m benchmarks.server --server 3.9 --scale 0.1 1 10 --shards 1 4 --loads 1
     python -m benchmarks.server --server 2.19 --recall           # fast mode on every corpus
 
-The last 300 documents of the corpus are the query texts, and are not indexed.
+The query texts are 300 documents that --seed draws from the corpus, and are not indexed.
 """
 
 import argparse
 import random
 import statistics
+import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from benchmarks import corpora, loading, querying
 from benchmarks.timing import seconds
 from spsearch.model.batches import batched
 from spsearch.node import Node
+from spsearch.readers import Reader
 
 NAME = "spsearch-benchmark"
 HELD_OUT = 300
@@ -31,6 +33,7 @@ TOKENIZED = ("wap", "fbis", "la1s", "ohscal", "r8", "webkb", "ng20")
 
 def measure(url: str, arguments: argparse.Namespace) -> None:
     documents = corpora.load(arguments.corpus, arguments.data)
+    random.Random(arguments.seed).shuffle(documents)
     indexed, held_out = documents[:-HELD_OUT], documents[-HELD_OUT:]
     texts = [document["text"] for document in held_out[: arguments.queries]]
     practice = [document["text"] for document in indexed[-WARM_UP_QUERIES:]]
@@ -46,7 +49,8 @@ def measure(url: str, arguments: argparse.Namespace) -> None:
                     loading.report(pairs)
                     race = querying.Race(url, NAME)
                     race.times(practice[:PRACTICE])
-                    race.report(texts)
+                    with tempfile.TemporaryDirectory() as path, spsearch.create(path) as folder:
+                        race.report(texts, folder if scale <= 1 and folder.add(Reader(file)) else None)
                     changes(url, held_out, pairs[-1][1].seconds)
 
 
@@ -83,6 +87,7 @@ def main() -> None:
     parser.add_argument("--scale", nargs="+", type=float, default=[1.0])
     parser.add_argument("--shards", nargs="+", type=int, default=[1])
     parser.add_argument("--queries", type=int, default=HELD_OUT)
+    parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--loads", type=int, default=3, help="how often each index is built")
     parser.add_argument("--recall", action="store_true", help="measure only fast mode's recall")
     arguments = parser.parse_args()

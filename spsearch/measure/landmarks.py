@@ -89,7 +89,10 @@ class Landmarks:
 
         def part(kept: Array, columns: Array, by_term: Any) -> Any:
             start = np.concatenate([[0], kept.cumsum()])[rows.start]
-            return csr_array((rows.weights[kept], columns[kept], start), (len(start) - 1, by_term.shape[0])) @ by_term
+            return (
+                csr_array((rows.weights[kept], columns[kept], start), (len(start) - 1, by_term.shape[0]))
+                @ by_term
+            )
 
         terms = np.minimum(rows.terms, len(self._dense_row) - 1)
         dense_rows = self._dense_row[terms]

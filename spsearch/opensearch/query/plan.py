@@ -6,10 +6,10 @@ that the true top k must reach, and a sweep then scores every document whose bou
 """
 
 from bisect import bisect_left
-from itertools import accumulate
-from math import log
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from itertools import accumulate
+from math import log
 
 from spsearch.cluster.clauses import any_of
 from spsearch.cluster.wire import FLOAT32, Json

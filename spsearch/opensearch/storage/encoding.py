@@ -68,7 +68,9 @@ def parse_cell(cell: str) -> tuple[str, int]:
 def decode(spelled: str) -> TermVector:
     spelled = spelled.lstrip("+")
     names, signs = spelled.translate(_ONLY_TOKENS).split(), spelled.translate(_ONLY_SIGNS).split()
-    return dict(zip(map(_term, names) if _ESCAPE in spelled else names, map(_count, signs), strict=False))
+    if _ESCAPE in spelled:
+        names = [_term(name) if name[0] == "0" else name for name in names]
+    return dict(zip(names, map(_count, signs), strict=False))
 
 
 def key(name: str) -> int:

@@ -19,7 +19,7 @@ from spsearch.opensearch.storage.own_fields import ID, ONLY_VECTORS, SIZE, VECTO
 from spsearch.opensearch.storage.resources import painless
 from spsearch.opensearch.storage.view import View
 
-_POSTINGS = 2.2  # Read for each document in the index.
+_POSTINGS = 1.2  # Read for each document in the index. On arXiv abstracts, twice as many find 0.4% more.
 _WINDOW = 5  # Documents that the script reads for each candidate.
 _BY_SIZE = {"source": f"_score / Math.sqrt(doc['{SIZE}'].value + 1)"}
 

@@ -6,8 +6,7 @@ fetching the rest of their histograms for, which makes their scores exact.
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
-from itertools import chain
-from math import fsum, log1p
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -76,11 +75,14 @@ class _Query:
         self, vectors: Mapping[str, TermVector], rarity: Mapping[str, float] | None
     ) -> tuple[Array, Array]:
         """Return the documents' scores and cosines."""
-        factors, rows = self._factors, self._sample.rows(list(vectors.values()), rarity)
-        products = [
-            fsum([factors[t] * log1p(y[t]) for t in y.keys() & factors.keys()]) for y in vectors.values()
-        ]
-        cosines = np.array(products) * rows.inverse_lengths()
+        rows, names = self._sample.rows(list(vectors.values()), rarity), chain.from_iterable(vectors.values())
+        factors = np.fromiter(map(self._factors.get, names, repeat(0.0)), float, len(rows.terms))
+        shared = np.flatnonzero(factors)
+        counts = np.fromiter(chain.from_iterable([y.values() for y in vectors.values()]), float, len(factors))
+        products = np.bincount(
+            rows.owners()[shared], factors[shared] * np.log1p(counts[shared]), len(vectors)
+        )
+        cosines = products * rows.inverse_lengths()
         return settle(cosines * self._sample.dampings(list(vectors), rows)), settle(cosines)
 
     def _rarity(self, names: Collection[str]) -> dict[str, float]:
