@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from spsearch.cli.options import AsJson, ConnectionOptions, OwnMeasure
-from spsearch.cli.output import print_json, say
+from spsearch.cli.output import notify, print_json, say
 from spsearch.cli.sync import sync_with_progress
+from spsearch.errors import ServerError
 from spsearch.index import targets
 from spsearch.model.wording import counted
 
@@ -39,7 +40,11 @@ def mirror(
     with targets.start_mirror(
         url, folder, text_field, measure, None, server.connection, analyzer=analyzer, binary=binary
     ) as index:
-        sync_with_progress(index, "Mirroring")
+        try:
+            sync_with_progress(index, "Mirroring")
+        except (ServerError, KeyboardInterrupt):
+            notify("What was copied is kept. Run the same command again to go on.")
+            raise
         if as_json:
             print_json({"documents": len(index)})
         else:

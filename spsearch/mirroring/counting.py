@@ -16,6 +16,9 @@ from spsearch.errors import InputError, NotFoundError, UsageError
 from spsearch.model.documents import MAX_DEPTH, Document, Record, TermVector, values_at
 from spsearch.model.settings import OWN_FIELD, Settings
 
+# Nobody reads or filters by these, and one embedding would cost more than the rest of its document.
+_NOT_KEPT = ("knn_vector", "dense_vector", "sparse_vector", "rank_features", "binary")
+
 
 class Counting:
     """Its requests go to the description's cluster, and are all `_mtermvectors`."""
@@ -35,7 +38,12 @@ class Counting:
         if not mapping.has_source:
             return False
         if self._settings.keep_text:  # An attached index's own field is no part of a document.
-            return {"excludes": [OWN_FIELD]} if OWN_FIELD in mapping.fields else True
+            unread = [
+                name
+                for name, field in mapping.fields.items()
+                if name == OWN_FIELD or (field.get("type") in _NOT_KEPT and field["source"] == name)
+            ]
+            return {"excludes": unread} if unread else True
         paths = [path for name in self.from_source for path in mapping.feeds(name)]
         return [*paths, *mapping.required] if paths else False
 

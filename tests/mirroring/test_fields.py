@@ -156,8 +156,9 @@ def test_what_only_a_server_can_store_holds_up_nothing(site):
     assert mirror.sync().deleted == 3
 
 
-def test_an_attached_indexs_own_field_is_left_out(site):
-    site.make(texts=TEXTS)
+def test_an_attached_indexs_own_field_and_binary_data_are_left_out(site):
+    documents = {id: {"body": text, "scan": "AAAA"} for id, text in TEXTS.items()}
+    site.make(texts=documents, fields=BODY | {"scan": {"type": "binary"}})
     spsearch.attach(site.target, "body").close()
     try:
         assert dict(site.mirror().documents()) == {id: {"body": text} for id, text in TEXTS.items()}

@@ -8,9 +8,9 @@ from tests.secured.roles import grant
 from tests.support.oracle import random_texts
 
 TEXTS = random_texts(30)
-# As docs/mirror.md lists them.
+# As docs/connections.md lists them.
 ON_THE_INDEX = ("read", "indices:admin/get", "indices:monitor/stats")
-ON_THE_CLUSTER = ("cluster_composite_ops_ro",)
+ON_THE_CLUSTER = ("indices:data/read/msearch", "indices:data/read/mtv")
 
 
 def reader(secured, *actions, **rules):
