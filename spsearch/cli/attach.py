@@ -1,6 +1,8 @@
 """`spsearch attach` and `detach`: an index that somebody else writes to."""
 
-from typing import Annotated, Any
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import TYPE_CHECKING, Annotated, Any
 
 import orjson
 import typer
@@ -8,8 +10,13 @@ from rich.filesize import decimal
 
 from spsearch.cli.options import AsJson, ConnectionOptions, OwnMeasure, Url
 from spsearch.cli.output import print_json, progress_bar, say
+from spsearch.errors import StorageError
 from spsearch.index import targets
+from spsearch.index.index import Index
 from spsearch.model.wording import counted, snippet
+
+if TYPE_CHECKING:
+    from spsearch.cluster.names import Location
 
 
 def attach(
@@ -23,6 +30,12 @@ def attach(
     allow_pipeline: Annotated[
         bool, typer.Option("--allow-pipeline", help="Accept that updates may run an ingest pipeline.")
     ] = False,
+    keep_versions: Annotated[
+        bool,
+        typer.Option(
+            "--keep-versions", help="Your application sets versions itself: leave them as they are."
+        ),
+    ] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what would change, and stop.")] = False,
     as_json: AsJson = False,
     server: ConnectionOptions,
@@ -32,6 +45,7 @@ def attach(
         "binary": binary,
         "measure": measure,
         "allow_pipeline": allow_pipeline,
+        "keep_versions": keep_versions,
         "connection": server.connection,
     }
     if dry_run:
@@ -50,13 +64,40 @@ def attach(
 
 def detach(url: Url, *, as_json: AsJson = False, server: ConnectionOptions) -> None:
     """Remove what attach added, as far as the server allows."""
-    with server.open(url) as index, progress_bar("Detaching", len(index)) as advance:
-        removed = index.detach(progress=advance)
+    from spsearch import opensearch
+
+    with _located(url, server) as location, progress_bar("Detaching") as advance:
+        removed = opensearch.detach(location, advance)
     if as_json:
-        print_json({"documents": removed})
+        print_json({"documents": removed or 0})
+    elif removed is None:
+        say(f"{location} is not attached, so there is nothing to do.")
     else:
         say(f"Removed the histograms and {counted(removed, 'term vector')}.")
         say("The unused field spsearch stays in the mapping, since only a reindex can drop a field.")
+
+
+def open_to_sync(url: str, server: ConnectionOptions) -> Index:
+    """Open a target. If its index was replaced while nothing was watching, first take up the new one."""
+    try:
+        return server.open(url)
+    except StorageError:
+        if not targets.is_server(url):
+            raise
+    from spsearch import opensearch
+
+    with _located(url, server) as location:
+        opensearch.take_up(location)
+    return server.open(url)
+
+
+@contextmanager
+def _located(url: str, server: ConnectionOptions) -> Iterator["Location"]:
+    from spsearch.cluster.connect import locate  # Late, since the client is slow to import.
+
+    location = locate(url, connection=server.connection)
+    with closing(location.cluster):
+        yield location
 
 
 def _show_plan(plan: dict[str, Any]) -> None:
@@ -72,7 +113,8 @@ def _show_plan(plan: dict[str, Any]) -> None:
     say(f"_source    Update {plan['documents']:,} documents, adding about {each} to each.")
     if plan["source_example"]:
         say(f"           For example: {snippet(orjson.dumps(plan['source_example']).decode(), 80)}")
-    say("           Each one's _version goes up by 1, which matters if you set versions yourself.")
     say(f"disk       Add about {added} to {now}, before replicas.")
     say("           The old copies take room as well, until merges remove them.")
     say(f"new index  Create {plan['companion']}, hidden, for the histograms.")
+    for notice in plan["notices"]:
+        say(f"beware     {notice}")

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from spsearch.cli.attach import open_to_sync
 from spsearch.cli.options import AsJson, ConnectionOptions
 from spsearch.cli.output import notify, print_json, progress_bar, say
 from spsearch.errors import Error, NotFoundError, ServerError, StorageError, UsageError
@@ -28,7 +29,7 @@ def sync(
 ) -> None:
     """Pick up what others added, changed or deleted on the cluster."""
     mirror = is_mirror(url)
-    with server.open(url) as index:
+    with open_to_sync(url, server) as index:
         if not mirror and not is_server(url):
             raise UsageError(f"{url} is a folder that follows no index. Give a mirror, or an index's URL.")
         try:

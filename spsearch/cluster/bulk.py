@@ -26,9 +26,15 @@ class Change:
     found: Json | None = None
     """The document as it was read, or None if there was none."""
     partial: bool = False
+    same_version: bool = False
+    """Write as the `_version` that was found. Only a higher one then makes a conflict."""
 
     def lines(self) -> bytes:
-        target = {"_id": self.id, **(version_of(self.found) if self.found else {})}
+        target: Json = {"_id": self.id}
+        if self.found and self.same_version:
+            target |= {"version": self.found["_version"], "version_type": "external_gte"}
+        elif self.found:
+            target |= version_of(self.found)
         if self.found and "_routing" in self.found:
             target["routing"] = self.found["_routing"]
         if self.body is None:

@@ -11,7 +11,7 @@ from opensearchpy import JSONSerializer, OpenSearch, Urllib3AWSV4SignerAuth
 from opensearchpy.exceptions import SerializationError
 
 from spsearch.cluster.names import Location, index_name
-from spsearch.cluster.requests import Cluster
+from spsearch.cluster.requests import NO_SERVERLESS, Cluster
 from spsearch.errors import UsageError, import_extra
 from spsearch.model.connection import Connection
 
@@ -45,6 +45,8 @@ def locate(
 def connect(cluster_url: str, connection: Connection | None = None) -> Cluster:
     """The URL may list several nodes, as in `http://a:9200,b:9200`."""
     url = _split(cluster_url)
+    if any(node["host"].endswith(".aoss.amazonaws.com") for node in _hosts(url)):
+        raise UsageError(f"{_address(url)} is a serverless collection. {NO_SERVERLESS}")
     given = (connection or Connection()).with_environment()
     timeout = timeout_of(given)
     options, secrets = _credentials(url, given)

@@ -1,5 +1,6 @@
 """Requests to one cluster, with retries, and errors that say what to do."""
 
+import json
 import random
 import time
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -8,7 +9,7 @@ from typing import Any
 import orjson
 from opensearchpy import exceptions
 
-from spsearch.cluster.wire import Json
+from spsearch.cluster.wire import OWN_HEADER, Json, loads
 from spsearch.errors import ServerError, UnreachableError
 
 # Seconds for which a failing request is tried again. Someone waits for a read, while a write should
@@ -18,12 +19,30 @@ WRITE_PATIENCE = 60.0
 
 PAGE = 1000  # Hits in one reply.
 BUSY = (429, 502, 503, 504)
+NO_SERVERLESS = (
+    "Elastic Cloud Serverless and Amazon's serverless collections have no shard statistics, which spsearch "
+    "needs to follow an index. Use a hosted cluster, or export the documents and index them in a folder."
+)
 _LONGEST_PAUSE = 4.0
 _REMEDIES = {
     401: "Check the user and password, the API key or the certificate.",
-    403: "Grant the privileges listed in docs/connections.md, or lift the index's block.",
+    403: "Grant the privileges listed in docs/connections.md.",
     413: "Raise the server's http.max_content_length, or split the document.",
     429: "Try again when the cluster is less busy, and check its free disk space.",
+}
+# By words in the server's reason. They come before the remedy for the status.
+_KNOWN_CAUSES = {
+    "allow_expensive_queries": "Sp is a script, so set search.allow_expensive_queries to true.",
+    "serverless mode": NO_SERVERLESS,
+    "filter level DLS": "Your role's document rule has a terms lookup, under which the cluster shows no "
+    "mapping and analyses no text. Use a role with another kind of rule.",
+    "cluster_block_exception": "Lift the block, or use spsearch mirror, which only reads.",
+}
+# Who am I, on OpenSearch, Open Distro and Elasticsearch, and the key of the answer. Any user may ask.
+_WHO_AM_I = {
+    "/_plugins/_security/authinfo": "user_name",
+    "/_opendistro/_security/authinfo": "user_name",
+    "/_security/_authenticate": "username",
 }
 _PLAIN_HTTP = "It seems to speak plain HTTP, so start the URL with http://."
 _CERTIFICATES = "Pass its CA with --ca-file, and --client-cert if it asks for one."
@@ -37,6 +56,25 @@ class Cluster:
         """`address` names the cluster in messages, from which the `secrets` are removed."""
         self.address = address
         self.client, self._secrets, self._owned = client, secrets, owned
+        self._secured: bool | None = None
+
+    def is_secured(self) -> bool:
+        """Whether the cluster has users and roles. It is asked once."""
+        if self._secured is None:
+            self._secured = any(
+                key in (reply := self.probe("GET", path)) or reply.get("status") in (401, 403)
+                for path, key in _WHO_AM_I.items()
+            )
+        return self._secured
+
+    def probe(self, method: str, path: str, body: Json | None = None, params: Json | None = None) -> Json:
+        """Ask something to which a refusal is an answer too. Return the reply, or the refusal as it came."""
+        try:
+            return self._retried(method, path, body, params, (400, 403, 404, 405, 500), READ_PATIENCE, False)
+        except ServerError as error:
+            if error.status is None or error.status in BUSY:
+                raise
+            return (error.reply if isinstance(error.reply, dict) else {}) | {"status": error.status}
 
     def request(
         self,
@@ -47,21 +85,14 @@ class Cluster:
         *,
         allow: Collection[int] = (),
         patience: float = READ_PATIENCE,
+        exact: bool = False,
     ) -> Json:
-        """Send a mapping as JSON, or bytes as NDJSON. A status in `allow` gives an empty reply."""
-        kind = "application/x-ndjson" if isinstance(body, bytes) else "application/json"
-        data = body if body is None or isinstance(body, bytes) else orjson.dumps(body)
-        waits = pauses(patience)
-        while True:
-            try:
-                # As `ignore`, so that the client logs no warning for what we expect.
-                reply = self._send(method, path, data, {**(params or {}), "ignore": tuple(allow)}, kind)
-                return {} if allow and _is_refusal(reply) else reply
-            except ServerError as error:
-                passing = error.status is None or error.status in BUSY
-                waited = isinstance(error, UnreachableError) and error.timed_out and patience <= READ_PATIENCE
-                if waited or not passing or not next(waits, False):
-                    raise
+        """Send a mapping as JSON, or bytes as NDJSON. A status in `allow` gives an empty reply.
+
+        `exact` reads the reply more slowly, and keeps integers beyond 64 bits.
+        """
+        reply = self._retried(method, path, body, params, allow, patience, exact)
+        return {} if allow and _is_refusal(reply) else reply
 
     def search(
         self,
@@ -139,13 +170,40 @@ class Cluster:
         if self._owned:
             self.client.close()
 
-    def _send(self, method: str, path: str, data: bytes | None, params: Json, kind: str) -> Json:
+    def _retried(
+        self,
+        method: str,
+        path: str,
+        body: Mapping[str, Any] | bytes | None,
+        params: Mapping[str, Any] | None,
+        allow: Collection[int],
+        patience: float,
+        exact: bool,
+    ) -> Json:
+        kind = "application/x-ndjson" if isinstance(body, bytes) else "application/json"
+        data = body if body is None or isinstance(body, bytes) else orjson.dumps(body)
+        waits = pauses(patience)
+        while True:
+            try:
+                # As `ignore`, so that the client logs no warning for what we expect.
+                return self._send(method, path, data, {**(params or {}), "ignore": tuple(allow)}, kind, exact)
+            except ServerError as error:
+                passing = error.status is None or error.status in BUSY
+                waited = isinstance(error, UnreachableError) and error.timed_out and patience <= READ_PATIENCE
+                if waited or not passing or not next(waits, False):
+                    raise
+
+    def _send(self, method: str, path: str, data: bytes | None, params: Json, kind: str, exact: bool) -> Json:
         # `from None` throughout: the client's own exceptions can carry headers and credentials.
         try:
-            headers = {"content-type": kind}
-            reply = self.client.transport.perform_request(
-                method, path, params=params, body=data, headers=headers
-            )
+            headers, transport = {"content-type": kind, OWN_HEADER: "1"}, self.client.transport
+            if exact:  # Past the client's own parser.
+                ignore, connection = params.pop("ignore"), transport.get_connection()
+                reply = loads(
+                    connection.perform_request(method, path, params, data, ignore=ignore, headers=headers)[2]
+                )
+            else:
+                reply = transport.perform_request(method, path, params=params, body=data, headers=headers)
         except exceptions.ConnectionTimeout:
             message = f"{self.address} did not answer in time. Check the server, or raise --timeout."
             raise UnreachableError(message, timed_out=True) from None
@@ -160,7 +218,7 @@ class Cluster:
             ) from None
         except exceptions.TransportError as error:
             raise self._refusal(f"{method} {path}", int(error.status_code), error.info) from None
-        except exceptions.SerializationError:
+        except (exceptions.SerializationError, json.JSONDecodeError):
             reply = None
         if not isinstance(reply, dict):
             raise ServerError(f"{self.address} does not answer as a search server. Check the URL.", 200)
@@ -172,8 +230,11 @@ class Cluster:
         remedy = _REMEDIES.get(
             status, "Correct that and try again." if status < 500 and cause else _CHECK_HEALTH
         )
-        if "allow_expensive_queries" in cause:
-            remedy = "Sp is a script, so set search.allow_expensive_queries to true."
+        if status == 403 and " /spsearch." in request:
+            remedy += (
+                " They must cover this companion of the concrete index, which a grant on an alias does not."
+            )
+        remedy = next((known for words, known in _KNOWN_CAUSES.items() if words in cause), remedy)
         message = f"{self.address} refused {request} with {status}{f' ({cause})' if cause else ''}. {remedy}"
         return ServerError(message, status, reply)
 

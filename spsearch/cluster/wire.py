@@ -7,6 +7,9 @@ import orjson
 
 Json = dict[str, Any]
 
+OWN_HEADER = "x-spsearch"
+"""Marks our own requests, from whose replies a bridge must not cut our field."""
+
 FLOAT32 = 1e-6
 """A relative margin for a score that came from a server, which keeps it as float32."""
 

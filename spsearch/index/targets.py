@@ -165,16 +165,20 @@ def attach(
     binary: bool = False,
     measure: str | None = None,
     allow_pipeline: bool = False,
+    keep_versions: bool = False,
     progress: Progress | None = None,
     client: Any = None,
     connection: Connection | None = None,
 ) -> Index:
-    """Make an existing index searchable by Sp, with no downtime. Call it again to resume."""
+    """Make an existing index searchable by Sp, with no downtime. Call it again to resume.
+
+    `keep_versions` is for an application that writes with external versions.
+    """
     from spsearch import opensearch
 
     location = _locate(url, client, connection)
     settings = _attached_settings(text_fields, binary, measure)
-    opensearch.attach(location, settings, allow_pipeline=allow_pipeline)
+    opensearch.attach(location, settings, allow_pipeline=allow_pipeline, keep_versions=keep_versions)
     index = Index(opensearch.OpenSearchEngine(location))
     if measure is not None:
         index.set_measure(measure)
@@ -189,6 +193,7 @@ def plan_attach(
     binary: bool = False,
     measure: str | None = None,
     allow_pipeline: bool = False,
+    keep_versions: bool = False,
     client: Any = None,
     connection: Connection | None = None,
 ) -> dict[str, Any]:
@@ -197,7 +202,9 @@ def plan_attach(
 
     location = _locate(url, client, connection)
     settings = _attached_settings(text_fields, binary, measure)
-    return opensearch.plan_attach(location, settings, allow_pipeline=allow_pipeline)
+    return opensearch.plan_attach(
+        location, settings, allow_pipeline=allow_pipeline, keep_versions=keep_versions
+    )
 
 
 def is_server(target: Target, client: Any = None) -> bool:

@@ -11,6 +11,8 @@ from spsearch.node.recipes import SECURITY_PLUGIN
 
 ADMIN = "admin"
 
+# The least that bcrypt takes. The usual 12 cost a third of a second at each first sign-in.
+_ROUNDS = 4
 _SUBJECT = "CN=node"
 # The key guards only the node's talk with itself, and lies in a private folder.
 _STORE_PASSWORD = "changeit"
@@ -28,6 +30,7 @@ def secure(home: Path, assembled: Path, java: Path, password: str) -> dict[str, 
     settings: dict[str, object] = {
         "ssl.http.enabled": False,
         "ssl.transport.enforce_hostname_verification": False,
+        "password.hashing.bcrypt.rounds": _ROUNDS,
         "nodes_dn": [_SUBJECT],
         "allow_default_init_securityindex": True,
         "restapi.roles_enabled": ["all_access"],
@@ -48,6 +51,7 @@ def _write(path: Path, kind: str, entry: dict[str, object], name: str = ADMIN) -
 def _hash(assembled: Path, java: Path, password: str) -> str:
     jars = os.pathsep.join(str(assembled / folder / "*") for folder in (SECURITY_PLUGIN, "lib"))
     hasher: list[str | Path] = [java, "-cp", jars, "org.opensearch.security.tools.Hasher", "-env", "PASSWORD"]
+    hasher += ["-a", "BCrypt", "-r", str(_ROUNDS)]
     return _run(hasher, PASSWORD=password).split()[-1]
 
 

@@ -1,10 +1,13 @@
 """The engine for OpenSearch and Elasticsearch. The layers above use only what is named here."""
 
+from spsearch.cluster.security import sees_everything
 from spsearch.opensearch.attached.attach import attach, plan_attach
+from spsearch.opensearch.attached.detach import detach
+from spsearch.opensearch.attached.succession import take_up
 from spsearch.opensearch.engine import FRESHNESS, OpenSearchEngine
 from spsearch.opensearch.query.plan import LARGEST_K, Plan
 from spsearch.opensearch.storage.own_fields import DIGEST, aside_of
-from spsearch.opensearch.storage.view import is_searchable
+from spsearch.opensearch.storage.view import is_searchable, why_unranked
 from spsearch.opensearch.writing.create import create
 
 __all__ = [
@@ -16,6 +19,10 @@ __all__ = [
     "aside_of",
     "attach",
     "create",
+    "detach",
     "is_searchable",
     "plan_attach",
+    "sees_everything",
+    "take_up",
+    "why_unranked",
 ]

@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import chain
 from typing import TypeVar
 
-from spsearch.cluster.names import Location
+from spsearch.cluster.names import Location, describe
 from spsearch.cluster.requests import PAGE
 from spsearch.cluster.wire import Json
 from spsearch.errors import NotFoundError, ServerError, UsageError
@@ -23,6 +23,7 @@ from spsearch.model.where import Condition
 from spsearch.model.wording import counted
 from spsearch.opensearch.attached import sync
 from spsearch.opensearch.attached.detach import detach
+from spsearch.opensearch.attached.succession import take_up
 from spsearch.opensearch.query import searching
 from spsearch.opensearch.query.cache import HistogramCache
 from spsearch.opensearch.query.filters import filters
@@ -32,10 +33,11 @@ from spsearch.opensearch.query.related.landmarks import Sampler
 from spsearch.opensearch.storage import histograms
 from spsearch.opensearch.storage.columns import ServerColumns
 from spsearch.opensearch.storage.origins import ServerOrigins
-from spsearch.opensearch.storage.own_fields import HAS_VECTOR, ID, document_of, entry_of, record_of
+from spsearch.opensearch.storage.own_fields import HAS_VECTOR, document_of, entry_of, record_of
+from spsearch.opensearch.storage.screen import Screen, screened
 from spsearch.opensearch.storage.state import read_state
 from spsearch.opensearch.storage.terms import count_terms, count_texts
-from spsearch.opensearch.storage.view import View, look
+from spsearch.opensearch.storage.view import View, find_view, look
 from spsearch.opensearch.writing import documents
 from spsearch.opensearch.writing.create import meta_of
 from spsearch.opensearch.writing.transaction import transaction
@@ -49,6 +51,8 @@ _PARALLEL_QUERIES = 4  # Enough to keep a small cluster busy without filling its
 @dataclass(frozen=True)
 class _Recent:
     view: View
+    """As a reader may see it: its cluster is the screen."""
+    screen: Screen
     cache: HistogramCache
     taken: float
 
@@ -68,7 +72,10 @@ class OpenSearchEngine:
     def __init__(self, location: Location) -> None:
         self.location = location
         self._sampler = Sampler()
-        self._last = _Recent(look(location), HistogramCache(), time.monotonic())
+        self._last = _Recent(*screened(look(location)), HistogramCache(), time.monotonic())
+        self._followed = self._last.view
+        """The index that the name led to at the last sync."""
+        self._has_followed = False
 
     @property
     def target(self) -> str:
@@ -102,6 +109,10 @@ class OpenSearchEngine:
             self._expire()
         return self._read(lambda recent: recent.warnings)
 
+    def is_masked(self) -> bool:
+        """Whether the caller's role masks a text field."""
+        return self._read(lambda recent: recent.screen.is_masked())
+
     def write(self, records: Iterable[Record]) -> None:
         documents.check_writable(self.view)
         # The records were analysed for this index, so they must not follow an alias that moves now.
@@ -132,13 +143,13 @@ class OpenSearchEngine:
 
     def sync(self, *, recount: bool, progress: Progress | None) -> Synced:
         try:
-            return sync.sync(self.location, recount=recount, progress=progress)
+            return sync.sync(self._follow(), recount=recount, progress=progress)
         finally:
             self._expire()
 
     def detach(self, progress: Progress | None) -> int:
         try:
-            return detach(self.location, progress)
+            return detach(self.location, progress) or 0
         finally:
             self._expire()
 
@@ -153,9 +164,11 @@ class OpenSearchEngine:
         return self._read(lambda recent: _get(recent.view, ids))
 
     def scan(self, where: Sequence[Condition] = ()) -> Iterator[Record]:
-        view = self.view
-        body = {"query": _passing(view, HAS_VECTOR, where=where), "sort": [ID]}
-        return map(record_of, chain.from_iterable(view.cluster.pages(view.index, body)))
+        recent = self._recent()
+        view = recent.view
+        body = {"query": _passing(view, HAS_VECTOR, where=where), "sort": [view.id_field]}
+        records = map(record_of, chain.from_iterable(view.cluster.pages(view.index, body)))
+        return (record for record in records if recent.screen.passes(record.document, where))
 
     def statistics(self, terms: Collection[str]) -> Statistics:
         self._expire(cache=True)
@@ -188,7 +201,7 @@ class OpenSearchEngine:
         ways = {"sp": _by_sp, "related": self._by_related}
 
         def run(search: Search) -> Ranking:
-            return self._read(lambda recent: ways[search.order](recent, search))
+            return self._read(lambda recent: _shown(recent, search, ways[search.order](recent, search)))
 
         if len(searches) < 2:
             return list(map(run, searches))
@@ -217,7 +230,7 @@ class OpenSearchEngine:
         return Info(
             target=self.target,
             engine="server",
-            format=view.settings.format,
+            format=view.state.format,
             settings=view.settings,
             documents=self.count(),
             terms=_count(view, view.companion, histograms.IS_HISTOGRAM) if view.has_state else 0,
@@ -228,21 +241,45 @@ class OpenSearchEngine:
     def close(self) -> None:
         self.location.cluster.close()
 
+    def _follow(self) -> View:
+        """Look at the index, after taking up any new one that the name has come to mean."""
+        view, last = find_view(describe(self.location)), self._followed
+        by_alias = last.settings.attached and last.index != self.location.name
+        if not view or view.uuid != last.uuid or (by_alias and not self._has_followed):
+            view = take_up(self.location, last.index)
+        self._followed, self._has_followed = view, True
+        return view
+
     def _by_related(self, recent: _Recent, search: Search) -> Ranking:
         sample = self._sampler.sample(recent.view, recent.cache)
-        return related.run(recent.view, recent.cache, sample, search, recent.warnings)
+        ranking = related.run(recent.view, recent.cache, sample, search, recent.warnings)
+        if not recent.screen.recounted:
+            return ranking
+        # These vectors came from doc values, past the screen.
+        seen, terms = (
+            _get(recent.view, [match.id for match in ranking.matches]),
+            set().union(*search.examples),
+        )
+        matches = (
+            match._replace(vector=seen[match.id].vector) for match in ranking.matches if match.id in seen
+        )
+        return ranking._replace(
+            matches=[match for match in matches if terms.intersection(match.vector or ())]
+        )
 
     def _recent(self) -> _Recent:
         last, now = self._last, time.monotonic()
         if now - last.taken <= FRESHNESS:
             return last
         view = look(self.location)
-        same = (view.index, view.state.generation) == (last.view.index, last.view.state.generation)
-        self._last = recent = _Recent(view, last.cache if same else HistogramCache(), now)
+        same = (view.uuid, view.state.generation) == (last.view.uuid, last.view.state.generation)
+        self._last = recent = _Recent(*screened(view), last.cache if same else HistogramCache(), now)
         return recent
 
     def _expire(self, *, cache: bool = False) -> None:
-        self._last = _Recent(self._last.view, HistogramCache() if cache else self._last.cache, float("-inf"))
+        self._last = replace(
+            self._last, cache=HistogramCache() if cache else self._last.cache, taken=float("-inf")
+        )
 
     def _read(self, read: Callable[[_Recent], T]) -> T:
         try:
@@ -252,6 +289,12 @@ class OpenSearchEngine:
                 raise
         self._expire()  # The alias has moved and the old index is gone, or else this says what is missing.
         return read(self._recent())
+
+
+def _shown(recent: _Recent, search: Search, ranking: Ranking) -> Ranking:
+    where = search.where if search.documents else ()
+    matches = [match for match in ranking.matches if recent.screen.passes(match.document, where)]
+    return ranking._replace(matches=matches, exact=ranking.exact and not recent.screen.recounted)
 
 
 def _by_sp(recent: _Recent, search: Search) -> Ranking:

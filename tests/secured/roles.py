@@ -1,6 +1,13 @@
 """The parts of a role."""
 
 import json
+import re
+from pathlib import Path
+
+_PAGE = Path(__file__).resolve().parents[2] / "docs" / "connections.md"
+# Each row of the page's table adds to those above it.
+_ROWS = ["query", "mirror, `info`, `verify`", "write, `sync`", "create, `attach`, `detach`"]
+_NEEDS = {job: _ROWS[: n + 1] for n, job in enumerate(["query", "mirror", "sync", "attach"])}
 
 
 def grant(indices, *actions, documents=None, hidden=(), masked=()):
@@ -12,3 +19,24 @@ def grant(indices, *actions, documents=None, hidden=(), masked=()):
         "masked_fields": list(masked),
     }
     return entry | ({"dls": json.dumps(documents)} if documents else {})
+
+
+def least(job):
+    """The index and the cluster privileges that docs/connections.md lists for a job, read from the page."""
+    rows = [line.split("|")[1:-1] for line in _PAGE.read_text().splitlines() if line.startswith("| ")]
+    table = {cells[0].strip(): cells for cells in rows}
+    index, cluster = [], []
+    for name in _NEEDS[job]:
+        on_indices, on_cluster = table[name][1:3]
+        index += re.findall(r"`(.+?)`", on_indices)
+        cluster += re.findall(r"`(.+?)`", on_cluster)
+    return index, cluster
+
+
+def user_for(secured, job, *, without=None, **rules):
+    """A user with just the documented privileges. The rules are `grant`'s, and cover the index alone."""
+    index, cluster = ([name for name in names if name != without] for names in least(job))
+    grants = [grant(f"{secured.name}*", *index, **rules)]
+    if job != "mirror":
+        grants.append(grant(f"spsearch.{secured.name}*", *index))
+    return secured.user(*grants, cluster=cluster)

@@ -56,3 +56,17 @@ def quick_takeover(monkeypatch):
 @pytest.fixture
 def always_fresh(monkeypatch):
     monkeypatch.setattr(engine, "FRESHNESS", -1.0)
+
+
+def assert_refused_unchanged(served, target, message):
+    """Attaching `target` fails as its dry run does, and leaves the index as `served` saw it before."""
+
+    def everything():
+        found = served.rest("GET", f"{served.name},spsearch.{served.name}?ignore_unavailable=true")
+        return found, served.rest("GET", f"{served.name}/_search?version=true&filter_path=hits", ok=[400])
+
+    before = everything()
+    for run in (spsearch.plan_attach, spsearch.attach):
+        with pytest.raises(spsearch.Error, match=message):
+            run(target, "body")
+    assert everything() == before

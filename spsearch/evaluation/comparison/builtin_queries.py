@@ -21,7 +21,7 @@ from spsearch.model.documents import Document, TermVector, texts_of
 from spsearch.model.settings import OWN_FIELD
 from spsearch.opensearch.engine import OpenSearchEngine
 from spsearch.opensearch.storage import histograms
-from spsearch.opensearch.storage.own_fields import HAS_VECTOR, ID, document_of, record_of
+from spsearch.opensearch.storage.own_fields import HAS_VECTOR, document_of, record_of
 from spsearch.opensearch.writing.create import server_analyzes_alike
 
 Parameters = Mapping[str, Any]
@@ -57,7 +57,7 @@ class Server:
 
     def documents(self, field: str) -> Iterator[tuple[str, Document]]:
         """Stream every document, with little else than this field."""
-        body = {"query": HAS_VECTOR, "sort": [ID], "_source": [field, f"{OWN_FIELD}.aside"]}
+        body = {"query": HAS_VECTOR, "sort": [self.view.id_field], "_source": [field, f"{OWN_FIELD}.aside"]}
         for hit in chain.from_iterable(self.view.cluster.pages(self._name, body)):
             yield hit["_id"], document_of(hit)
 

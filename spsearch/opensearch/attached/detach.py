@@ -1,57 +1,78 @@
 """Removes what attaching added. A server cannot drop a field from a mapping, so that stays, unused."""
 
-import orjson
+from collections.abc import Callable
 
-from spsearch.cluster.bulk import Bulk, Change, raise_rejected
-from spsearch.cluster.names import Location
-from spsearch.cluster.requests import PAGE, WRITE_PATIENCE
-from spsearch.errors import ServerError, UsageError
+from spsearch.cluster.bulk import Bulk, raise_rejected
+from spsearch.cluster.changes import position
+from spsearch.cluster.names import Description, Location, describe
+from spsearch.cluster.requests import WRITE_PATIENCE
+from spsearch.errors import ServerError, StorageError, UsageError
 from spsearch.model.engine import Progress
 from spsearch.model.settings import OWN_FIELD
+from spsearch.opensearch.attached import rewriting
+from spsearch.opensearch.attached.succession import follow_name
 from spsearch.opensearch.attached.updatable import check_updatable
-from spsearch.opensearch.storage.own_fields import HAS_VECTOR
-from spsearch.opensearch.storage.view import look
+from spsearch.opensearch.storage.companion import drop_companion, former_state, hidden_state
+from spsearch.opensearch.storage.own_fields import HAS_VECTOR, own_of
+from spsearch.opensearch.storage.view import find_view
 from spsearch.opensearch.writing.lease import Lease
+from spsearch.opensearch.writing.transaction import check_sees_all
 
-_REMOVE = orjson.dumps(
-    {"script": {"source": "ctx._source.remove(params.name)", "params": {"name": OWN_FIELD}}}
-)
-_MOST_CONFLICTED_PAGES = 20
+_MOST_PASSES = 20
 
 
-def detach(location: Location, progress: Progress | None) -> int:
-    """The companion goes last, so an interrupted detach can be run again."""
-    view = look(location)
-    cluster, index = view.cluster, view.index
-    if not view.settings.attached:
+def detach(location: Location, progress: Progress | None) -> int | None:
+    """Return how many documents changed, or None if there was nothing to do.
+
+    The companion goes last, so an interrupted detach can be run again. An index that a swap has retired,
+    or a copy, has no companion and may still have vectors.
+    """
+    described = describe(location)
+    cluster, index, view = described.cluster, described.index, find_view(described)
+    if view and not view.settings.attached:
         raise UsageError(f"spsearch created {index}. To remove it, delete {index} and {view.companion}.")
-    check_updatable(view, allow_pipeline=view.state.allow_pipeline)
-    lease = Lease(cluster, index)
-    bulk = Bulk(cluster, index, lease.hold)
-    body = {
-        "query": HAS_VECTOR,
-        "size": PAGE,
-        "_source": False,
-        "seq_no_primary_term": True,
-        "sort": ["_doc"],
-    }
-    removed = fruitless = 0
-    try:
-        while True:
-            cluster.refresh(index)
-            if not (hits := cluster.search(index, body, patience=WRITE_PATIENCE)["hits"]["hits"]):
-                break
-            outcome = bulk.send(Change(hit["_id"], _REMOVE, hit, partial=True) for hit in hits)
-            raise_rejected(index, outcome.rejected)
-            removed += len(outcome.applied)
-            fruitless += not outcome.applied
-            if fruitless > _MOST_CONFLICTED_PAGES:
-                raise ServerError(
-                    f"Others keep rewriting {hits[0]['_id']!r}. Run spsearch detach again later."
-                )
-            if progress:
-                progress(len(outcome.applied))
-    finally:
-        lease.abandon()
-    cluster.request("DELETE", f"/{view.companion}", allow=[404])
-    return removed
+    check_sees_all(described)
+    if hidden := hidden_state(cluster, index):
+        raise hidden
+    former, removed = former_state(location, index), 0
+    if view:
+        check_updatable(view, allow_pipeline=view.state.allow_pipeline)
+        lease = Lease(cluster, index)
+        try:
+            removed = _remove_all(view, lease.hold, view.state.keep_versions, progress)
+        finally:
+            lease.abandon()
+    elif cluster.search(index, {"size": 1, "_source": False, "query": HAS_VECTOR})["hits"]["hits"]:
+        check_updatable(described, allow_pipeline=False)
+        removed = _remove_all(described, lambda: None, False, progress)
+    if former and former[0] == index:
+        drop_companion(cluster, index)
+    follow_name(location, None)
+    return removed if former or removed else None
+
+
+def _remove_all(
+    described: Description, hold: Callable[[], None], keep_versions: bool, progress: Progress | None
+) -> int:
+    index, bulk = described.index, Bulk(described.cluster, described.index, hold)
+    removed = 0
+    for _ in range(_MOST_PASSES):
+        now, found = position(described, WRITE_PATIENCE), False
+        described.cluster.refresh(index)
+        for shard in now.shards.values():
+            for page in rewriting.pages(described, shard, HAS_VECTOR, {"_source": [f"{OWN_FIELD}.aside"]}):
+                if holding := next((hit["_id"] for hit in page if "aside" in own_of(hit)), None):
+                    raise StorageError(
+                        f"{index} is a copy of an index that spsearch created, and {holding!r} has values "
+                        f"that are only in {OWN_FIELD}.aside. Export the original to get whole documents."
+                    )
+                found, keep_versions = True, keep_versions or rewriting.has_external_versions(page)
+                wanted = [(hit, None) for hit in page]
+                outcome = rewriting.rewrite(described, shard, bulk, wanted, keep_versions=keep_versions)
+                raise_rejected(index, outcome.rejected)
+                removed += len(outcome.applied)
+                if progress:
+                    progress(len(outcome.applied))
+        if not found:
+            return removed
+    raise ServerError(f"Others keep writing our object back into {index}. Run spsearch detach again later.")

@@ -1,38 +1,46 @@
 """Brings vectors and histograms up to date with what others wrote."""
 
+import logging
 from collections.abc import Sequence
+from dataclasses import replace
 
-import orjson
-
-from spsearch.cluster.bulk import Change, raise_rejected
-from spsearch.cluster.changes import position, written_since
-from spsearch.cluster.names import Location
+from spsearch.cluster.bulk import Change, Outcome, raise_rejected
+from spsearch.cluster.changes import Primary, position, written_since
+from spsearch.cluster.names import Location, describe
 from spsearch.cluster.requests import WRITE_PATIENCE
+from spsearch.cluster.wire import Json
 from spsearch.errors import InputError
 from spsearch.model.documents import Record, TermVector, texts_of
 from spsearch.model.engine import Progress
 from spsearch.model.results import Drift, Synced
 from spsearch.model.settings import OWN_FIELD
+from spsearch.opensearch.attached import notices, rewriting
 from spsearch.opensearch.attached.updatable import check_updatable
 from spsearch.opensearch.storage.own_fields import NO_VECTOR, Layout, entry_of, record_of
 from spsearch.opensearch.storage.terms import count_terms
-from spsearch.opensearch.storage.view import View, look
+from spsearch.opensearch.storage.view import View
 from spsearch.opensearch.writing.recount import checksum
-from spsearch.opensearch.writing.transaction import Transaction, transaction
+from spsearch.opensearch.writing.transaction import Transaction, check_sees_all, transaction
 
 # A document that the application rewrites under us is tried again in the next pass. One that it keeps
 # rewriting is left for the next sync.
 _MOST_PASSES = 3
 
+_log = logging.getLogger("spsearch")
 
-def sync(location: Location, *, recount: bool, progress: Progress | None) -> Synced:
-    view = look(location)
-    if not recount and not view.state.dirty and not position(view).writes_since(view.state.marks):
-        return Synced(0, recounted=False)
+
+def sync(view: View, *, recount: bool, progress: Progress | None) -> Synced:
+    if not recount and not view.state.dirty:
+        now, marks = position(view), view.state.marks
+        if (
+            not now.writes_since(marks) and marks.keys() <= now.shards.keys()
+        ):  # Else they are another index's.
+            return Synced(0, recounted=False)
     if view.settings.attached:
         check_updatable(view, allow_pipeline=view.state.allow_pipeline)
+    check_sees_all(view)
     updated = 0
-    with transaction(location) as begun:
+    with transaction(Location(view.cluster, view.index)) as begun:
         begun.must_recount, begun.check_for_drift = recount, True
         for _ in range(_MOST_PASSES):
             conflicts = _one_pass(begun, progress)
@@ -59,32 +67,52 @@ def count_missing(view: View) -> int:
 
 
 def _one_pass(begun: Transaction, progress: Progress | None) -> int:
-    """Give a current vector to each document written since the marks. Return how many changed under us."""
-    view, layout = begun.view, Layout(begun.view)
+    """Give a current vector to each document that lacks one. Return how many changed under us."""
+    view = begun.view
     now = position(view, WRITE_PATIENCE)
     view.cluster.refresh(view.index)
+    if len(view.text_fields) < len(view.settings.text_fields):  # The writes up to now may have mapped one.
+        view = View.of(describe(Location(view.cluster, view.index)), view.state)
+    # The doc value shows whether an object is indexed. One that was copied in before we mapped it is not.
+    wanted = {"_source": _source(view), "docvalue_fields": [view.id_field]}
     written = conflicts = 0
     rejected: list[tuple[Change, str]] = []
-    for page in written_since(view, begun.marks, now, _source(view), WRITE_PATIENCE):
-        hits = [hit for hit in page if not layout.is_current(hit)]
-        records = [record_of(hit) for hit in hits]
-        changes = {}
-        for hit, record, vector in zip(hits, records, _vectors(view, records), strict=True):
-            own, entry = layout.own_fields(Record(record.id, record.document, vector))
-            # Conditional on the version that we read, so the application's later write always wins.
-            change = Change(record.id, orjson.dumps({"doc": {OWN_FIELD: own}}), hit, partial=True)
-            changes[id(change)] = change, entry_of(hit), entry
-        outcome = begun.bulk.send(change for change, *_ in changes.values())
-        for change in outcome.applied:
-            begun.note(*changes[id(change)][1:])
-        # A conflict may be our own write, repeated after a lost reply. The checksum will tell.
-        written, conflicts = written + len(outcome.applied), conflicts + len(outcome.conflicts)
-        rejected += [(Change(change.id, None), cause) for change, cause in outcome.rejected]
-        if progress:
-            progress(len(page))
+    for name, shard in now.shards.items():
+        since = {"range": {"_seq_no": {"gt": now.start(name, begun.marks)}}}
+        for page in rewriting.pages(view, shard, {"bool": {"should": [since, NO_VECTOR]}}, wanted):
+            outcome = _update(begun, view, shard, page)
+            # A conflict may be our own write, repeated after a lost reply. The checksum will tell.
+            written, conflicts = written + len(outcome.applied), conflicts + len(outcome.conflicts)
+            rejected += [(Change(change.id, None), cause) for change, cause in outcome.rejected]
+            if progress:
+                progress(len(page))
     raise_rejected(view.index, rejected)  # Only now, so that one bad document holds up no other.
     begun.marks, begun.own_writes = now.settled, written
     return conflicts
+
+
+def _update(begun: Transaction, view: View, shard: Primary, page: Sequence[Json]) -> Outcome:
+    if not begun.keep_versions and rewriting.has_external_versions(page):
+        begun.keep_versions = True
+        _log.warning(notices.of_writes(replace(view, state=replace(view.state, keep_versions=True))))
+    layout = Layout(view)
+    current = {hit["_id"] for hit in page if _is_indexed(hit) and layout.is_current(hit)}
+    hits = [hit for hit in page if hit["_id"] not in current or not layout.is_from_here(hit)]
+    records = [record_of(hit) for hit in hits]
+    wanted, entries = [], {}
+    for hit, record, vector in zip(hits, records, _vectors(view, records), strict=True):
+        if record.id not in current or vector != record.vector:
+            own, entry = layout.own_fields(Record(record.id, record.document, vector))
+            wanted.append((hit, own))
+            entries[record.id] = entry_of(hit) if _is_indexed(hit) else None, entry
+    outcome = rewriting.rewrite(view, shard, begun.bulk, wanted, keep_versions=begun.keep_versions)
+    for change in outcome.applied:
+        begun.note(*entries[change.id])
+    return outcome
+
+
+def _is_indexed(hit: Json) -> bool:
+    return bool(hit.get("fields"))
 
 
 def _source(view: View) -> bool | list[str]:

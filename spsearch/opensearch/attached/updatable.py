@@ -1,28 +1,65 @@
-"""Refuses to update documents where the update would do more than add or remove our field."""
+"""Refuses to update documents where the update would fail, or do more than add or remove our field."""
+
+from typing import Any
 
 from spsearch.cluster.names import Description
 from spsearch.errors import StorageError
 
+MIRROR = "Use spsearch mirror, which only reads."
+# Settings that are "true" on an index which takes no updates, and what each says of it.
+_NO_UPDATES = {
+    "blocks.write": "has a write block",
+    "blocks.read_only": "is read-only",
+    "blocks.read_only_allow_delete": "is read-only, probably because a disk is full",
+    "append_only.enabled": "is append-only",
+    "xpack.ccr.following_index": "follows another cluster",
+}
+
 
 def check_updatable(described: Description, *, allow_pipeline: bool) -> None:
-    index, options = described.index, described.options
-    source = described.mapping.raw.get("_source", {})
-    mode = source.get("mode") or options.get("mapping", {}).get("source", {}).get("mode") or "stored"
-    derived = options.get("derived_source", {}).get("enabled") == "true"
-    if source.get("enabled") is False or mode.lower() != "stored" or derived:
-        raise StorageError(
-            f"{index} does not store _source, so updating a document would lose its fields. "
-            "Index a copy with spsearch index instead."
-        )
-    for kind in ("excludes", "includes"):
-        if source.get(kind):
-            raise StorageError(
-                f"{index} has _source {kind} ({', '.join(source[kind])}), so updating a document would lose "
-                "the fields that are left out. Index a copy with spsearch index instead."
-            )
+    index = described.index
+    _check_source(described)
+    for name, what in _NO_UPDATES.items():
+        if setting(described, name) == "true":
+            raise StorageError(f"{index} {what} (index.{name}), so it takes no updates. {MIRROR}")
     for kind in ("default_pipeline", "final_pipeline"):
-        if options.get(kind, "_none") != "_none" and not allow_pipeline:
+        if (pipeline := setting(described, kind)) not in (None, "_none") and not allow_pipeline:
             raise StorageError(
-                f"{index} has the {kind} {options[kind]!r}, which an update may run again on each document. "
-                "If that is harmless, run spsearch attach with --allow-pipeline."
+                f"{index} has the {kind} {pipeline!r}, which an update may run again on each document. "
+                "If that is harmless, run spsearch attach with --allow-pipeline. If not, use spsearch mirror."
+            )
+
+
+def setting(described: Description, name: str) -> Any:
+    found: Any = described.options
+    for part in name.split("."):
+        found = found.get(part) if isinstance(found, dict) else None
+    return found
+
+
+def _check_source(described: Description) -> None:
+    index, source, kind = (
+        described.index,
+        described.mapping.raw.get("_source", {}),
+        setting(described, "mode"),
+    )
+    if kind == "time_series":
+        raise StorageError(f"{index} is a time_series index, which takes no updates. {MIRROR}")
+    # Elasticsearch's logsdb mode has a synthetic _source unless it says otherwise.
+    usual = "synthetic" if kind == "logsdb" else "stored"
+    mode = (source.get("mode") or setting(described, "mapping.source.mode") or usual).lower()
+    if source.get("enabled") is False:
+        mode = "disabled"
+    elif setting(described, "derived_source.enabled") == "true":
+        mode = "derived"
+    if mode != "stored":
+        raise StorageError(
+            f"{index} does not store _source (it is {mode}{', as in logsdb' * (kind == 'logsdb')}), "
+            f"so updating a document would lose or alter its fields. {MIRROR}"
+        )
+    for rule in ("excludes", "includes"):
+        if source.get(rule):
+            raise StorageError(
+                f"{index} has _source {rule} ({', '.join(source[rule])}), so updating a document would lose "
+                f"the fields that are left out. {MIRROR}"
             )

@@ -22,7 +22,7 @@ from spsearch.cluster.wire import Json
 from spsearch.measure.sp import weight
 from spsearch.model.documents import MAX_TERMS, TermVector
 from spsearch.opensearch.query.cache import Term
-from spsearch.opensearch.storage.own_fields import SIZE, VECTOR
+from spsearch.opensearch.storage.own_fields import SIZE
 
 MOST_TERMS = 700  # Of the default limit of 1,024 clauses. The rest is for sizes and the user's filter.
 # How far taking terms as shared may raise an average document's bound, as a share of f * |q|. On arXiv
@@ -43,8 +43,10 @@ class Bound:
     min_score: float
 
 
-def bound(n: int, examples: Sequence[TermVector], terms: Mapping[str, Term], floor: float) -> Bound | None:
-    """Return None if the floor is too low to rule any document out."""
+def bound(
+    n: int, examples: Sequence[TermVector], terms: Mapping[str, Term], floor: float, field: str
+) -> Bound | None:
+    """Return None if the floor is too low to rule any document out. `field` has the tokens."""
     size = max(map(len, examples))
     worth: dict[str, float] = defaultdict(lambda: floor)
     for example in examples:
@@ -62,7 +64,7 @@ def bound(n: int, examples: Sequence[TermVector], terms: Mapping[str, Term], flo
     needed = floor * (size + edges[-1]) - assumed
     if needed <= 0:
         return None
-    clauses = [_constant({"term": {VECTOR: terms[name].token}}, worth[name]) for name in looked_up]
+    clauses = [_constant({"term": {field: terms[name].token}}, worth[name]) for name in looked_up]
     for low, high in pairwise(edges):
         clauses.append(_constant({"range": {SIZE: {"gte": low, "lt": high}}}, floor * (edges[-1] - low)))
     return Bound(clauses, needed * (1 - _MARGIN))

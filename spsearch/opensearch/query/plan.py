@@ -20,7 +20,6 @@ from spsearch.opensearch.query import script
 from spsearch.opensearch.query.bound import MOST_TERMS, bound
 from spsearch.opensearch.query.cache import Term
 from spsearch.opensearch.query.filters import filters
-from spsearch.opensearch.storage.own_fields import ID, VECTOR
 from spsearch.opensearch.storage.view import View
 
 LARGEST_WINDOW = 10_000  # A server's default limit, for each shard.
@@ -87,7 +86,7 @@ class Plan:
         if not self.view.settings.attached:  # An application may route all the hits to one shard.
             size = max(size // self.view.shards, _LEAST_WINDOW)
         return {
-            "query": self._restricted("must", [{"match": {VECTOR: " ".join(tokens)}}]),
+            "query": self._restricted("must", [{"match": {self.view.terms_field: " ".join(tokens)}}]),
             "rescore": {"window_size": min(max(size, 4 * self.search.k), LARGEST_WINDOW), "query": rescore},
             # Once it may stop counting, Lucene skips documents. That saves a sixth of the time on
             # OpenSearch 3, and adds a tenth on 2.19.
@@ -115,7 +114,7 @@ class Plan:
 
         Hits below the floor may follow, and are not all there. Each hit's first sort value is its Sp.
         """
-        body = {"sort": [script.sort(self._tables), {ID: "asc"}], "track_total_hits": False}
+        body = {"sort": [script.sort(self._tables), {self.view.id_field: "asc"}], "track_total_hits": False}
         return body | (self.reaching(floor) or {"query": self._any_term()})
 
     def reaching(self, floor: float) -> Json | None:
@@ -123,7 +122,8 @@ class Plan:
 
         They suit a search's body or a `function_score`. There are none if the floor rules nothing out.
         """
-        found = bound(self.statistics.documents, self.search.examples, self._terms, floor) if floor else None
+        n, field = self.statistics.documents, self.view.terms_field
+        found = bound(n, self.search.examples, self._terms, floor, field) if floor else None
         if found is None:
             return None
         return {"query": self._restricted("should", found.clauses), "min_score": found.min_score}
@@ -137,7 +137,8 @@ class Plan:
         return terms[:MOST_TERMS]
 
     def _any_term(self) -> Json:
-        return self._restricted("must", [any_of(VECTOR, [term.token for term in self._terms.values()])])
+        tokens = [term.token for term in self._terms.values()]
+        return self._restricted("must", [any_of(self.view.terms_field, tokens)])
 
     def _restricted(self, occur: str, clauses: list[Json]) -> Json:
         return restricted({"bool": {occur: clauses}}, self._filters, self.search)

@@ -7,7 +7,7 @@ from spsearch.model.columns import Comparison
 from spsearch.model.documents import values_at
 from spsearch.model.settings import OWN_FIELD
 from spsearch.model.where import any_value, as_text
-from spsearch.opensearch.storage.own_fields import HAS_VECTOR, ID, TAGS, document_of
+from spsearch.opensearch.storage.own_fields import HAS_VECTOR, TAGS, document_of
 from spsearch.opensearch.storage.view import View
 
 _TEXT_TYPES = ("keyword", "constant_keyword", "wildcard")
@@ -46,7 +46,11 @@ class ServerColumns:
         wanted = {"excludes": [f"{OWN_FIELD}.vector", TAGS, *view.text_paths]}
         if path.replace(".", "_").isidentifier():
             wanted = {"includes": [path, f"{OWN_FIELD}.aside"]}
-        body = {"query": {"bool": {"filter": self._having(field)}}, "sort": [ID], "_source": wanted}
+        body = {
+            "query": {"bool": {"filter": self._having(field)}},
+            "sort": [view.id_field],
+            "_source": wanted,
+        }
         hits = (hit for page in view.cluster.pages(view.index, body) for hit in page)
         found = (value for hit in hits for value in values_at(document_of(hit), path))
         return {as_text(value) for value in found if not isinstance(value, dict)}

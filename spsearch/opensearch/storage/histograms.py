@@ -13,6 +13,7 @@ from spsearch.errors import ServerError, StorageError
 from spsearch.model.batches import overlapped
 from spsearch.model.statistics import Histogram
 from spsearch.opensearch.storage import encoding
+from spsearch.opensearch.storage.companion import hidden_state
 from spsearch.opensearch.storage.view import View
 
 Cells = dict[int, int]
@@ -23,7 +24,7 @@ IS_HISTOGRAM = {"exists": {"field": "term"}}
 
 def read(view: View, terms: Collection[str]) -> dict[str, Histogram]:
     if not view.has_state:
-        raise StorageError(
+        raise hidden_state(view.cluster, view.index) or StorageError(
             f"The histograms in {view.companion} are missing. Run spsearch sync to recount them."
         )
     term_of = {encoding.token(term): term for term in terms}

@@ -8,7 +8,6 @@ from spsearch.cluster.wire import Json
 from spsearch.model.batches import batched
 from spsearch.model.origins import Origin
 from spsearch.model.settings import OWN_FIELD
-from spsearch.opensearch.storage.own_fields import ID
 from spsearch.opensearch.storage.view import View
 
 _FIELD = f"{OWN_FIELD}.origin"
@@ -47,7 +46,7 @@ class ServerOrigins:
     def _find(self, query: Json) -> Iterator[tuple[str, Origin]]:
         """The sort values say it all, so no document has to be loaded."""
         view = self._view
-        body = {"query": query, "sort": [ID, self._field], "stored_fields": "_none_"}
+        body = {"query": query, "sort": [view.id_field, self._field], "stored_fields": "_none_"}
         for page in view.cluster.pages(view.index, body, patience=WRITE_PATIENCE) if self._is_mapped else ():
             for id, spelled in (hit["sort"] for hit in page):
                 file, depth, stamp, digest, total = spelled.split(" ")

@@ -11,17 +11,16 @@ from spsearch.model.documents import Document, Record, TermVector, texts_of
 from spsearch.model.settings import OWN_FIELD
 from spsearch.model.where import tags_of
 from spsearch.opensearch.storage import encoding
+from spsearch.opensearch.storage.own_mapping import VECTOR
 from spsearch.opensearch.storage.view import View
 
-VECTOR, SIZE, ID, DIGEST, TAGS = (
-    f"{OWN_FIELD}.{name}" for name in ("vector", "size", "id", "digest", "tags")
-)
+SIZE, DIGEST, TAGS = (f"{OWN_FIELD}.{name}" for name in ("size", "digest", "tags"))
 HAS_VECTOR = {"exists": {"field": DIGEST}}
 NO_VECTOR = {"bool": {"must_not": HAS_VECTOR}}
-ONLY_VECTORS = {"stored_fields": "_none_", "docvalue_fields": [ID, f"{VECTOR}.bytes"]}
-"""Asks a search for what `vectors_in` reads. Doc values spare the server unpacking each document."""
+_BYTES = f"{VECTOR}.bytes"
 # A server sums in float64, which holds a billion digests of this size exactly.
 DIGESTS = 2**23
+_HOME = 6  # Characters of the index's UUID: 36 bits tell an index from its few copies.
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +34,7 @@ class Entry:
 class Layout:
     def __init__(self, view: View) -> None:
         self._settings, self._text_paths = view.settings, view.text_paths
+        self._home = view.uuid[:_HOME]
 
     def own_fields(self, record: Record) -> tuple[Json, Entry]:
         cells = encoding.cells(record.vector)
@@ -44,8 +44,7 @@ class Layout:
         tags, digest = self._tags(record.document), _digest(vector)
         own = {"vector": vector, "size": len(cells), "id": record.id, "digest": digest}
         own["stamp"] = self._stamp(record.id, record.document, tags)
-        if not self._settings.attached:
-            own["tags"] = tags
+        own |= {"home": self._home} if self._settings.attached else {"tags": tags}
         if record.origin:
             own["origin"] = record.origin.spelled()
         return own, Entry(cells, digest)
@@ -56,6 +55,17 @@ class Layout:
         if own.get("digest") != _digest(own.get("vector") or "") or own.get("id") != hit["_id"]:
             return False
         return own.get("stamp") == self._stamp(hit["_id"], document, self._tags(document))
+
+    def is_from_here(self, hit: Json) -> bool:
+        """Whether this index's analyzers made the vector. One that was copied in may be another's."""
+        return not self._settings.attached or own_of(hit).get("home") == self._home
+
+    def has_same_text(self, hit: Json) -> bool:
+        """Whether the hit's text is what its vector was made from, whatever became of its other fields."""
+        own = own_of(hit)
+        tags = [] if self._settings.attached else own.get("tags") or []
+        whole = own.get("digest") == _digest(own.get("vector") or "")
+        return whole and own.get("stamp") == self._stamp(hit["_id"], document_of(hit), tags)
 
     def _tags(self, document: Document) -> list[str]:
         return [] if self._settings.attached else tags_of(document, self._text_paths)
@@ -91,9 +101,18 @@ def aside_of(hit: Json) -> Json:
     return aside
 
 
+def only_vectors(view: View) -> Json:
+    """Ask a search for what `vectors_in` reads. Doc values spare the server unpacking each document."""
+    return {"stored_fields": "_none_", "docvalue_fields": [view.id_field, _BYTES]}
+
+
+def id_in(hit: Json) -> str:
+    """Of a hit that has `only_vectors`."""
+    return next(str(values[0]) for name, values in hit["fields"].items() if name != _BYTES)
+
+
 def vectors_in(hits: Iterable[Json]) -> dict[str, TermVector]:
-    found = (hit["fields"] for hit in hits)
-    return {fields[ID][0]: encoding.decode(fields.get(f"{VECTOR}.bytes", [""])[0]) for fields in found}
+    return {id_in(hit): encoding.decode(hit["fields"].get(_BYTES, [""])[0]) for hit in hits}
 
 
 def record_of(hit: Json) -> Record:

@@ -16,9 +16,7 @@ def count_terms(
     settings = view.settings
     if not settings.attached:
         return [document_vector(document, settings) for document in documents]
-    return [
-        bag(each, settings) for each in termvectors.analyze(view, documents, settings.text_fields, patience)
-    ]
+    return [bag(each, settings) for each in termvectors.analyze(view, documents, view.text_fields, patience)]
 
 
 def count_texts(view: View, texts: Sequence[str]) -> list[TermVector]:
@@ -26,7 +24,5 @@ def count_texts(view: View, texts: Sequence[str]) -> list[TermVector]:
     settings = view.settings
     if analyzer := analyzer_of(settings):
         return [analyzer.vector([text]) for text in texts]
-    found = termvectors.analyze(
-        view, [{view.text_paths[0]: text} for text in texts], settings.text_fields[:1]
-    )
+    found = termvectors.analyze(view, [{view.text_paths[0]: text} for text in texts], view.text_fields[:1])
     return [bag(each, replace(settings, weights=())) for each in found]

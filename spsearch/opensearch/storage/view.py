@@ -1,12 +1,13 @@
 """One look at an index that is searchable by Sp: its description, and the state in its companion."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Self
 
-from spsearch.cluster.mapping import Mapping
 from spsearch.cluster.names import Description, Location, describe
 from spsearch.errors import NotFoundError, StorageError
 from spsearch.model.settings import OWN_FIELD, Settings
+from spsearch.opensearch.storage import own_mapping
+from spsearch.opensearch.storage.companion import former_state, hidden_state
 from spsearch.opensearch.storage.state import State, check_format, companion_of, read_state
 
 
@@ -27,21 +28,32 @@ class View(Description):
         return companion_of(self.index)
 
     @property
+    def terms_field(self) -> str:
+        """Has the postings of the vectors' tokens."""
+        return own_mapping.usable(self.mapping, own_mapping.VECTOR)
+
+    @property
+    def id_field(self) -> str:
+        """Has the ids as doc values, to sort by."""
+        return own_mapping.usable(self.mapping, own_mapping.ID)
+
+    @property
+    def text_fields(self) -> list[str]:
+        """The settings' text fields, less those that the application has yet to map."""
+        unmapped = {name for name in self.state.awaited if name not in self.mapping.fields}
+        return [name for name in self.settings.text_fields if name not in unmapped]
+
+    @property
     def text_paths(self) -> list[str]:
         """Where in `_source` the text is."""
         if not self.settings.attached:
             return list(self.settings.text_fields)
-        return list(
-            dict.fromkeys(p for name in self.settings.text_fields for p in self.mapping.sources(name))
-        )
+        return list(dict.fromkeys(path for name in self.text_fields for path in self.mapping.sources(name)))
 
     @classmethod
     def of(cls, seen: Description, state: State, *, has_state: bool = True) -> Self:
-        return cls(seen.cluster, seen.index, seen.mapping, seen.options, seen.alias_filter, state, has_state)
-
-
-def has_own_fields(mapping: Mapping) -> bool:
-    return mapping.fields.get(f"{OWN_FIELD}.vector.bytes", {}).get("type") == "binary"
+        described = {field.name: getattr(seen, field.name) for field in fields(Description)}
+        return cls(**described, state=state, has_state=has_state)
 
 
 def is_searchable(location: Location) -> bool:
@@ -52,8 +64,18 @@ def is_searchable(location: Location) -> bool:
         return False
 
 
+def why_unranked(location: Location) -> str | None:
+    """Say why an index that is not searchable should be, or return None if it was never meant to be."""
+    try:
+        described = describe(location)
+    except NotFoundError:
+        return None
+    cause = None if find_view(described) else _cause(location, described)
+    return str(cause) if cause else None
+
+
 def find_view(described: Description) -> View | None:
-    if not has_own_fields(described.mapping):
+    if not own_mapping.has_own_fields(described.mapping):
         return None
     cluster, index = described.cluster, described.index
     meta = described.mapping.raw.get("_meta", {}).get(OWN_FIELD)
@@ -73,7 +95,24 @@ def look(location: Location) -> View:
     described = describe(location)
     if view := find_view(described):
         return view
-    raise StorageError(
+    raise _cause(location, described) or StorageError(
         f"spsearch did not create {described.index!r} on {location.cluster.address}, "
-        "and is not attached to it. Choose another name, or make it searchable with spsearch attach."
+        "and is not attached to it. Choose another name, or use spsearch mirror or spsearch attach."
     )
+
+
+def _cause(location: Location, described: Description) -> StorageError | None:
+    if OWN_FIELD in described.mapping.raw.get("_meta", {}):
+        if own_mapping.has_own_fields(described.mapping) or not described.cluster.is_secured():
+            return None
+        return StorageError(
+            f"Your role hides the field {OWN_FIELD} of {described.index}, which holds the term vectors. "
+            "Use a role that may read it."
+        )
+    if former_state(location, described.index):
+        or_hidden = f", or else your role hides the field {OWN_FIELD}" * described.cluster.is_secured()
+        return StorageError(
+            f"{location.name} was attached, but now leads to a new index, {described.index}, which is not "
+            f"attached{or_hidden}. Run spsearch sync, which attaches the new index."
+        )
+    return hidden_state(described.cluster, described.index)

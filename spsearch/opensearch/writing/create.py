@@ -1,13 +1,18 @@
 """Makes a new index and its companion from index_templates/."""
 
+import logging
 import secrets
 
 from spsearch.cluster.names import Location, describe
 from spsearch.cluster.wire import Json
 from spsearch.errors import NotFoundError, ServerError, StorageError, UsageError
 from spsearch.model.settings import OWN_FIELD, Settings, is_own
+from spsearch.opensearch.storage.companion import create_index, has_companion, make_companion
 from spsearch.opensearch.storage.resources import template
-from spsearch.opensearch.storage.state import State, has_companion, make_companion
+from spsearch.opensearch.storage.screen import exposure
+from spsearch.opensearch.storage.state import State
+
+_log = logging.getLogger("spsearch")
 
 # The Snowball stemmers that every tested server has, by the client's name for them.
 _SNOWBALL = frozenset(
@@ -46,7 +51,7 @@ def create(location: Location, settings: Settings, shards: int) -> None:
     has_companion(cluster, name)  # Refuses somebody else's before anything is made.
     origin = secrets.token_hex(8)
     try:
-        cluster.request("PUT", f"/{name}", _definition(settings, shards, origin))
+        create_index(cluster, name, _definition(settings, shards, origin))
     except ServerError as refusal:
         if refusal.status != 400:
             raise
@@ -59,6 +64,8 @@ def create(location: Location, settings: Settings, shards: int) -> None:
                 f"{location} already exists. Choose another name, or use spsearch.open or spsearch attach."
             ) from None
     make_companion(cluster, name, State(settings, origin))
+    if cluster.is_secured():
+        _log.warning(exposure(name, settings))
 
 
 def server_analyzes_alike(settings: Settings) -> bool:

@@ -15,7 +15,8 @@ from spsearch.errors import UsageError
 from spsearch.model.batches import batched, overlapped
 from spsearch.model.documents import Record
 from spsearch.model.settings import OWN_FIELD
-from spsearch.opensearch.storage.own_fields import DIGEST, VECTOR, Entry, Layout, entry_of
+from spsearch.opensearch.storage.own_fields import DIGEST, Entry, Layout, entry_of
+from spsearch.opensearch.storage.own_mapping import VECTOR
 from spsearch.opensearch.storage.terms import count_terms
 from spsearch.opensearch.storage.view import View
 from spsearch.opensearch.writing.field_types import FieldTypes

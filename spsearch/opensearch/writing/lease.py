@@ -53,6 +53,16 @@ class Lease:
             self._retake()
             return False
 
+    def amend(self, change: Callable[[State], State]) -> None:
+        """Store a changed state and give the lease up. The state stays dirty, so the next writer recounts."""
+        try:
+            with self._lock:
+                while not self._write(replace(change(self.state), writer=None), WRITE_PATIENCE):
+                    self._retake()
+                self._done.set()
+        finally:
+            self.abandon()
+
     def abandon(self) -> None:
         """Unless released, leave the state dirty, and spare the next writer the wait if we can."""
         if self._done.is_set():

@@ -11,11 +11,14 @@ from dataclasses import replace
 
 from spsearch.cluster.bulk import Bulk, RejectedError
 from spsearch.cluster.changes import position
-from spsearch.cluster.names import Location, describe
+from spsearch.cluster.names import Description, Location, describe
 from spsearch.cluster.requests import WRITE_PATIENCE
+from spsearch.cluster.security import has_rules
+from spsearch.errors import StorageError
 from spsearch.opensearch.storage import histograms
+from spsearch.opensearch.storage.companion import make_companion
 from spsearch.opensearch.storage.own_fields import Entry
-from spsearch.opensearch.storage.state import State, Totals, make_companion
+from spsearch.opensearch.storage.state import State, Totals
 from spsearch.opensearch.storage.view import View, look
 from spsearch.opensearch.writing import refreshes
 from spsearch.opensearch.writing.lease import Lease
@@ -26,7 +29,7 @@ class Transaction:
     def __init__(self, view: View, lease: Lease) -> None:
         self.view, self._lease = view, lease
         self.bulk = Bulk(view.cluster, view.index, lease.hold)
-        self.marks, self.allow_pipeline = view.state.marks, view.state.allow_pipeline
+        self.marks, self.keep_versions = view.state.marks, view.state.keep_versions
         self.settings = view.settings
         self.own_writes = 0
         """Writes since the marks that are known to have left a current vector."""
@@ -74,7 +77,7 @@ class Transaction:
                 totals=totals,
                 marks=marks,
                 generation=generation,
-                allow_pipeline=self.allow_pipeline,
+                keep_versions=self.keep_versions,
             )
 
         while True:
@@ -86,11 +89,21 @@ class Transaction:
                 return
 
     def _recount(self) -> Totals:
+        check_sees_all(self.view)
         self.view.cluster.refresh(self.view.index)
         cells, documents, digests = recount(self.view)
         counted = histograms.by_token(cells)
         histograms.replace(self.view, counted, self._lease.hold)
         return Totals(documents, histograms.occurrences(counted), digests)
+
+
+def check_sees_all(described: Description) -> None:
+    """Everyone's histograms must not be counted from the part that one user sees."""
+    if has_rules(described.cluster, described.index):
+        raise StorageError(
+            f"Your role has a document, field or mask rule on {described.index}, so the cluster hides part "
+            "of it from you and refuses your updates. Attach, sync and detach as a user with no such rule."
+        )
 
 
 @contextmanager

@@ -35,7 +35,7 @@ def test_the_measure_outlives_the_companion(default):
 def test_landmarks_are_drawn_again_only_once_a_sixteenth_has_changed(default, monkeypatch):
     index, more = spsearch.create(default.target, measure="related"), generated(200, seed=1, prefix="e")
     index.add(generated(2200))
-    cluster, draws, example = index.engine.view.cluster, [], {"t20": 1, "t90": 2, "t200": 1}
+    cluster, draws, example = index.engine.location.cluster, [], {"t20": 1, "t90": 2, "t200": 1}
     search = cluster.search
     monkeypatch.setattr(
         cluster,

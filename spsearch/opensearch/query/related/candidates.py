@@ -15,7 +15,7 @@ from spsearch.opensearch.query import script
 from spsearch.opensearch.query.bound import MOST_TERMS
 from spsearch.opensearch.query.cache import Term
 from spsearch.opensearch.query.plan import CHEAP_POSTINGS, LARGEST_WINDOW, passing, restricted
-from spsearch.opensearch.storage.own_fields import ID, ONLY_VECTORS, SIZE, VECTOR
+from spsearch.opensearch.storage.own_fields import SIZE, only_vectors
 from spsearch.opensearch.storage.resources import painless
 from spsearch.opensearch.storage.view import View
 
@@ -36,12 +36,12 @@ def find(
 ) -> list[Json]:
     """Return up to `size` hits, with their vectors. With fewer, they are all that there are."""
     clauses, known = passing(view, search), [each for each in terms.values() if each.term.documents]
-    any_term = any_of(VECTOR, [each.term.token for each in terms.values()])
+    any_term = any_of(view.terms_field, [each.term.token for each in terms.values()])
     if size > LARGEST_WINDOW:
         body = {
             "query": restricted({"bool": {"must": any_term}}, clauses, search),
-            "sort": [ID],
-            **ONLY_VECTORS,
+            "sort": [view.id_field],
+            **only_vectors(view),
         }
         return list(chain.from_iterable(view.cluster.pages(view.index, body)))
 
@@ -60,14 +60,20 @@ def find(
 
     def ask(parts: Json) -> list[Json]:
         query = {"script_score": {"query": restricted({"bool": parts}, clauses, search), "script": _BY_SIZE}}
-        body = {"query": query, "rescore": window, "size": size, "track_total_hits": False, **ONLY_VECTORS}
+        body = {
+            "query": query,
+            "rescore": window,
+            "size": size,
+            "track_total_hits": False,
+            **only_vectors(view),
+        }
         hits: list[Json] = view.cluster.search(view.index, body)["hits"]["hits"]
         return hits
 
     should = [
         {
             "constant_score": {
-                "filter": {"term": {VECTOR: each.term.token}},
+                "filter": {"term": {view.terms_field: each.term.token}},
                 "boost": each.weight * each.rarity,
             }
         }

@@ -10,7 +10,7 @@ from spsearch.measure import landmarks, related
 from spsearch.measure.landmarks import LAG, SMALL, Array, Landmarks, Rows
 from spsearch.model.documents import TermVector
 from spsearch.opensearch.query.cache import HistogramCache
-from spsearch.opensearch.storage.own_fields import HAS_VECTOR, ID, ONLY_VECTORS, vectors_in
+from spsearch.opensearch.storage.own_fields import HAS_VECTOR, only_vectors, vectors_in
 from spsearch.opensearch.storage.resources import painless
 from spsearch.opensearch.storage.view import View
 
@@ -18,12 +18,13 @@ from spsearch.opensearch.storage.view import View
 class Sample:
     def __init__(self, view: View, cache: HistogramCache) -> None:
         self.view = view
-        by_lot = {"_script": {"type": "number", "script": {"source": painless("lot")}}}
+        script = {"source": painless("lot"), "params": {"id": view.id_field}}
+        by_lot = {"_script": {"type": "number", "script": script}}
         body = {
             "query": HAS_VECTOR,
             "size": landmarks.LANDMARKS,
-            "sort": [by_lot, {ID: "asc"}],
-            **ONLY_VECTORS,
+            "sort": [by_lot, {view.id_field: "asc"}],
+            **only_vectors(view),
         }
         vectors = vectors_in(view.cluster.search(view.index, body)["hits"]["hits"])
         self._places = dict(zip(vectors, count()))

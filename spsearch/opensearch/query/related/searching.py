@@ -23,7 +23,7 @@ from spsearch.opensearch.query.cache import HistogramCache
 from spsearch.opensearch.query.related import candidates
 from spsearch.opensearch.query.related.candidates import QueryTerm
 from spsearch.opensearch.query.related.landmarks import Sample
-from spsearch.opensearch.storage.own_fields import ID, document_of, vectors_in
+from spsearch.opensearch.storage.own_fields import document_of, id_in, vectors_in
 from spsearch.opensearch.storage.view import View
 
 _CANDIDATES, _EACH_HIT = 60, 3  # So many, and that many more for each hit that is wanted.
@@ -66,7 +66,7 @@ class _Query:
             if (close := closeness(cosine, self._own)) >= search.min_similarity
         ]
         matches = sorted(matches, key=lambda match: (-match.score, match.id))[: search.k]
-        tied = {hit["fields"][ID][0] for hit in hits if hit["_score"] == hits[-1]["_score"]}
+        tied = {id_in(hit) for hit in hits if hit["_score"] == hits[-1]["_score"]}
         if len(hits) == size and len(tied) > 1 and any(match.id in tied for match in matches):
             return self.matches(size * _WIDENING)
         return matches

@@ -1,0 +1,100 @@
+"""Puts our object into the application's documents, or takes it out, and changes nothing else.
+
+A partial update is conditional on the version that was read, so the application's later write always wins.
+But it raises `_version`, and the application's next write then fails if it sets versions itself. For such
+an application we write the whole document again under the version that it has.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import orjson
+
+from spsearch.cluster.bulk import Bulk, Change, Outcome, version_of
+from spsearch.cluster.changes import Primary, position
+from spsearch.cluster.mapping import Mapping
+from spsearch.cluster.names import Description
+from spsearch.cluster.requests import WRITE_PATIENCE
+from spsearch.cluster.wire import Json, dumps
+from spsearch.model.batches import batched
+from spsearch.model.settings import OWN_FIELD
+
+# Documents between a read and its write. A write of an equal version that falls between them is lost.
+_AT_ONCE = 100
+# Elasticsearch leaves these out of the _source that it returns, or infers them again on a whole write.
+_NOT_WHOLE = ("semantic_text", "dense_vector", "sparse_vector", "rank_vectors")
+_REMOVE = {"script": {"source": "ctx._source.remove(params.name)", "params": {"name": OWN_FIELD}}}
+
+
+def pages(described: Description, shard: Primary, query: Json, wanted: Json) -> Iterator[list[Json]]:
+    """Yield a primary's matching documents in the order of their writing, up to its latest write."""
+    body = {
+        "query": {"bool": {"filter": [query, {"range": {"_seq_no": {"lte": shard.latest}}}]}},
+        "sort": ["_seq_no"],
+        "seq_no_primary_term": True,
+        "version": True,
+        **wanted,
+    }
+    params = {"preference": shard.preference}
+    return described.cluster.pages(described.index, body, params, patience=WRITE_PATIENCE)
+
+
+def has_external_versions(hits: Iterable[Json]) -> bool:
+    """The server counts from 1, and each write takes a sequence number, so only others' can be greater."""
+    return any(not 1 <= hit["_version"] <= hit["_seq_no"] + 1 for hit in hits)
+
+
+def bars_whole_writes(mapping: Mapping) -> str | None:
+    """Return the type of a field, if there is one, that writing a document back would lose or recompute."""
+    return next((field["type"] for field in mapping.fields.values() if field.get("type") in _NOT_WHOLE), None)
+
+
+def rewrite(
+    described: Description,
+    shard: Primary,
+    bulk: Bulk,
+    wanted: Sequence[tuple[Json, Json | None]],
+    *,
+    keep_versions: bool,
+) -> Outcome:
+    """Give each hit its object, or take ours away where that is None."""
+    if wanted:
+        position(described, WRITE_PATIENCE)  # A write to an index that was just deleted would create it.
+    if not keep_versions or bars_whole_writes(described.mapping):
+        return bulk.send(_partial(described.mapping, hit, own) for hit, own in wanted)
+    outcome = Outcome()
+    for batch in batched(wanted, _AT_ONCE):
+        changes = []
+        for (hit, own), now in zip(batch, _read_again(described, shard, batch), strict=True):
+            if now.get("found") and version_of(now) == version_of(hit):
+                source = now["_source"]
+                before = source.pop(OWN_FIELD, None)
+                if own:  # Merged, as by a partial update, since values may have been set aside in it.
+                    source[OWN_FIELD] = (before if isinstance(before, dict) else {}) | own
+                body = dumps(source)
+                changes.append(Change(hit["_id"], body, hit, same_version=True))
+            else:
+                outcome.conflicts.append(Change(hit["_id"], None, hit))
+        sent = bulk.send(changes)
+        outcome.applied += sent.applied
+        outcome.conflicts += sent.conflicts
+        outcome.rejected += sent.rejected
+    return outcome
+
+
+def _partial(mapping: Mapping, hit: Json, own: Json | None) -> Change:
+    # An object that was copied in may be right and yet not be indexed, so an equal one is no no-op.
+    update = {"doc": {OWN_FIELD: own}, "detect_noop": False}
+    # Where there is a semantic_text field, Elasticsearch refuses a script in a bulk. A null then stays.
+    by_script = own is None and all(field.get("type") != "semantic_text" for field in mapping.fields.values())
+    return Change(hit["_id"], orjson.dumps(_REMOVE if by_script else update), hit, partial=True)
+
+
+def _read_again(described: Description, shard: Primary, batch: Sequence[tuple[Json, object]]) -> list[Json]:
+    docs = [
+        {"_id": hit["_id"], **({"routing": hit["_routing"]} if "_routing" in hit else {})} for hit, _ in batch
+    ]
+    path, params = f"/{described.index}/_mget", {"preference": shard.copy}
+    reply = described.cluster.request(
+        "POST", path, {"docs": docs}, params, patience=WRITE_PATIENCE, exact=True
+    )
+    return list(reply["docs"])
