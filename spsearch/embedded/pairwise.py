@@ -30,7 +30,8 @@ class Collection:
         rows = _rows(matrix)
         self.size, self._terms = rows.shape
         self._counts = np.unique(rows.data)
-        made = invert(rows.indptr, rows.indices.astype(np.int32), self._coded(rows.data) // 2, self._terms)
+        places = np.searchsorted(self._counts, rows.data).astype(np.int32) + 1
+        made = invert(rows.indptr, rows.indices.astype(np.int32), places, self._terms)
         self._arrays = made._replace(cell_count=made.cell_count * 2)
 
     def scores(self, queries: Any) -> Array:

@@ -57,6 +57,9 @@ def test_the_sweep_finds_a_true_hit_that_the_first_window_misses(served):
 def test_fast_modes_window_grows_with_the_index_up_to_the_servers_limit(default, monkeypatch):
     texts = random_texts(64)
     index, sizes = default.create(texts), []
+    of_a_short_example = index.engine.plan(index.plan(id="d3")).fast_window()["rescore"]["window_size"]
+    assert of_a_short_example == 3 * plan.FAST[1]
+    monkeypatch.setattr(plan, "_SHORT", 1)
     for crowded in (1000, 16, 0.001):
         monkeypatch.setattr(plan, "_CROWDED", crowded)
         sizes.append(index.engine.plan(index.plan(id="d3")).fast_window()["rescore"]["window_size"])
