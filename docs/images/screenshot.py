@@ -5,12 +5,9 @@
 Without a URL it starts a temporary node. With one, it makes the index scipy-docstrings and deletes it again.
 """
 
-import io
 import sys
 from contextlib import ExitStack
 from pathlib import Path
-
-from PIL import Image
 
 import spsearch
 from spsearch.evaluation.demo import docstrings
@@ -31,16 +28,13 @@ def main() -> None:
             index.add(docstrings.documents())
         site = cleanup.enter_context(browsing(f"{url}/{NAME}"))
         page = cleanup.enter_context(chromium()).new_page(
-            viewport={"width": 1360, "height": 1000}, device_scale_factor=1.5
+            viewport={"width": 1360, "height": 1080}, device_scale_factor=1.25
         )
         page.goto(f"{site.url}/#id={EXAMPLE}")
         for _ in range(WARM_UPS):
             page.reload()
             page.wait_for_selector("main[aria-busy=false]")
-        picture = Image.open(io.BytesIO(page.screenshot()))
-    picture.quantize(256, Image.Quantize.FASTOCTREE).save(
-        Path(__file__).with_name("browse.png"), optimize=True
-    )
+        page.screenshot(path=Path(__file__).with_name("browse.png"))
 
 
 if __name__ == "__main__":

@@ -28,6 +28,7 @@ Json = dict[str, Any]
 ParseWhere = Callable[[Sequence[str]], Mapping[str, Any]]
 
 _MOST_HITS = 50
+_WARM_UPS = 12  # A folder takes to its compiled kernels after ten searches.
 _TERMS = 5  # As many as fit on a line of a column.
 _READ = 20_000  # Characters of a text that are sent to be read: about eight pages.
 
@@ -78,11 +79,12 @@ class Answers:
             return {"id": None, "title": title, "text": _cut(text), "fields": []}
         document = self._index.get(example.id)
         title, text = self._display.parts(document)
+        fields = [(field, value) for field, value in self._display.fields(document) if value != example.id]
         return {
             "id": example.id,
             "title": title,
             "text": _cut(text),
-            "fields": self._display.fields(document),
+            "fields": fields,
         }
 
     def column(self, asked: Json) -> Json:
@@ -115,10 +117,11 @@ class Answers:
     def _hit(self, hit: Found) -> Json:
         title, text = self._display.parts(hit.document)
         terms = hit.terms[:_TERMS]
+        heading, passage = snippets.marked(title or hit.id, text, terms)
         return {
             "id": hit.id,
-            "title": snippets.marked(title or hit.id, terms),
-            "snippet": snippets.passage(text, terms),
+            "title": heading,
+            "snippet": passage,
             "terms": terms,
             "score": hit.score,
             "similarity": hit.similarity,
@@ -135,11 +138,11 @@ class Answers:
         return Scope(k, self._parse_where([each for each in filters if not each.startswith("{")]), clause)
 
     def _warm_up(self) -> None:
-        """The first query of each kind loads compiled kernels, and that of `related` measures the index."""
+        """Load the compiled kernels, and have `related` measure the index, before a user waits for that."""
         with suppress(Error):  # The page's own requests meet it too, and show it.
-            for id, _ in list(islice(self._index.documents(), 1)):
-                for ranking in self._rankings.values():
-                    ranking.column(Example(id), Scope(10))
+            ids = [id for id, _ in islice(self._index.documents(), _WARM_UPS)]
+            for measure in ("sp", "related"):
+                self._index.like_each(ids=ids, measure=measure)
 
 
 def _example(asked: Json) -> Example:

@@ -18,7 +18,9 @@ _NO_TITLE = re.compile(r"^[\s=-]*\n(?:#+ )?|^\s*#+ ")  # A rule, and the mark of
 _FRONT_MATTER_OR_TREE = ("---", "+++", '{"')
 _HTML = re.compile(r"</(?:p|div|li|td|html)>", re.IGNORECASE)
 _GAP = re.compile(r"\n\s+")
-_WRAP = re.compile(r"\n(?<=[^\n]{50}\n)(?=[a-z])")  # A long line, and the same sentence going on below it.
+# A long line whose sentence goes on below it. A title too may end with no stop, so it takes the surer sign.
+_SURE_WRAP = re.compile(r"\n(?<=[^\n]{50}\n)(?=[a-z])")
+_WRAP = re.compile(r"\n(?<=[^\n]{50}\n)(?:(?=[a-z])|(?<=[a-z,]\n)(?=[A-Z(]))")
 _FIELDS, _VALUE = 8, 60  # As many and as long as fit on two lines under the example.
 
 
@@ -73,10 +75,10 @@ class Display:
 
 def split(text: str) -> tuple[str, str]:
     """Take a text's first line as its title, or its first sentence if the line is long."""
-    text = _unwrapped(_NO_TITLE.sub("", text, 1))
+    text = _SURE_WRAP.sub(" ", _NO_TITLE.sub("", text, 1).strip())
     if found := _FIRST_LINE.match(text):
-        return " ".join(found[0].split()), text[found.end() :].strip()
-    return snippet(text, _TITLE // 2), text
+        return " ".join(found[0].split()), _unwrapped(text[found.end() :])
+    return snippet(text, _TITLE // 2), _unwrapped(text)
 
 
 def _source(document: Document, field: str) -> str:

@@ -39,15 +39,15 @@ def fold(text: str) -> str:
     return text.lower() if text.isascii() else text.translate(_FOLDING)
 
 
-def marked(text: str, terms: Sequence[str]) -> list[str]:
-    return _pieces(text, _spans(text, terms), 0, len(text))
+def marked(title: str, text: str, terms: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Return the pieces of the title, and of the best passage. `terms` come with the weightiest first."""
+    text, shift = " ".join(text[:_SEARCHED].split()), len(title) + 1
+    spans = _spans(f"{title}\n{text}", terms)
+    in_text = [_Span(start - shift, end - shift, rank) for start, end, rank in spans if start >= shift]
+    return _pieces(title, spans, 0, len(title)), _passage(text, in_text)
 
 
-def passage(text: str, terms: Sequence[str]) -> list[str]:
-    """`terms` come with the weightiest first."""
-    text = " ".join(text[:_SEARCHED].split())
-    spans = _spans(text, terms)
-
+def _passage(text: str, spans: Sequence[_Span]) -> list[str]:
     def worth(start: int) -> float:
         ranks = {span.rank for span in spans if start <= span.start and span.end <= start + _LENGTH}
         return sum(1 / (rank + 2) for rank in ranks)

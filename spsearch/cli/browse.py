@@ -2,6 +2,7 @@
 
 import re
 from contextlib import closing
+from itertools import islice
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +12,11 @@ from spsearch import listener
 from spsearch.cli.options import ConnectionOptions, Target, parse_where
 from spsearch.cli.output import notify, say
 from spsearch.errors import UsageError
+from spsearch.index.index import Index
 from spsearch.index.targets import is_server
+from spsearch.model.documents import texts_of
+
+_SAMPLE = 1000  # Documents. A server sends that many in one reply.
 
 
 def browse(
@@ -40,6 +45,8 @@ def browse(
             f"There is no folder {qrels.parent} for the marks. Make it, or pass another --qrels."
         )
     with server.open(target) as index:
+        if title_field is not None and not _has_field(index, title_field):
+            notify(f"warning: The first documents have no field {title_field!r}. Check --title-field.")
         marks = Marks(qrels or _default_qrels(index.target))
         with closing(Answers(index, marks, parse_where, title_field)) as answers:
 
@@ -49,6 +56,10 @@ def browse(
                 notify(f"Open that address in a browser. Marks go to {marks.path}. Ctrl-C stops.")
 
             listener.serve(Page(answers), "127.0.0.1", port, ready, grace=2)
+
+
+def _has_field(index: Index, field: str) -> bool:
+    return any(texts_of(document, [field]) for _, document in islice(index.documents(), _SAMPLE))
 
 
 def _default_qrels(target: str) -> Path:

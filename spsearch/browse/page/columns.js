@@ -4,23 +4,32 @@ import { ask } from "./api.js";
 import { byId, element, fill, note } from "./dom.js";
 import { address } from "./state.js";
 
+const PATIENCE = 1000; // Milliseconds.
+
 const root = byId("columns");
 
 export async function showColumns(rankings, state, signal) {
   const columns = rankings.map(emptyColumn);
   fill(root, columns.map(({ section }) => section));
   root.hidden = false;
-  // One after another, so that each column's time is its own.
+  // One after another, so that each column's time is its own. A slow one does not hold up the rest.
+  const loads = [];
   for (const column of columns) {
-    try {
-      draw(column, await ask("column", { ...state, ranking: column.name }, signal));
-    } catch (error) {
-      signal.throwIfAborted();
-      fill(column.body, element("p.note.failed", { role: "alert" }, error.message));
-    }
-    column.section.ariaBusy = false;
+    loads.push(load(column, state, signal));
+    await Promise.race([loads.at(-1), new Promise((done) => setTimeout(done, PATIENCE))]);
   }
+  await Promise.all(loads);
+  signal.throwIfAborted();
   compare(columns.filter(({ hits }) => hits));
+}
+
+async function load(column, state, signal) {
+  try {
+    draw(column, await ask("column", { ...state, ranking: column.name }, signal));
+  } catch (error) {
+    fill(column.body, element("p.note.failed", { role: "alert" }, error.message));
+  }
+  column.section.ariaBusy = false;
 }
 
 /** Move the focus by rows and columns. */
@@ -51,7 +60,7 @@ function draw(column, { hits, notes, ms }) {
 
 function card({ id, title, snippet, terms, score, similarity }) {
   const marked = (pieces) => pieces.map((piece, place) => (place % 2 ? element("mark", {}, piece) : piece));
-  const [name, value] = similarity === null ? ["score", score.toFixed(1)] : ["similarity", rounded(similarity)];
+  const [name, value] = similarity === null ? ["score", score.toFixed(1)] : ["similarity", short(similarity)];
   const measured = element("span", {}, `${name} `, element("span.value", {}, value));
   return element(
     "li.hit",
@@ -64,7 +73,7 @@ function card({ id, title, snippet, terms, score, similarity }) {
 }
 
 /** Only a copy shows as 1. */
-const rounded = (similarity) => (similarity < 1 ? Math.min(similarity, 0.999) : 1).toFixed(3);
+const short = (similarity) => (similarity < 1 ? Math.min(similarity, 0.999) : 1).toFixed(3);
 
 function compare(columns) {
   if (columns.length < 2) return;

@@ -104,7 +104,8 @@ addEventListener("keydown", (event) => {
     if (event.key === "Escape") event.target.blur();
     return;
   }
-  const key = event.key.toLowerCase();
+  // With a Cyrillic or Greek layout, a key is known by its place.
+  const key = (event.key > "~" ? event.code.replace("Key", "") : event.key).toLowerCase();
   const action = actionOf(key);
   if (!action) return;
   event.preventDefault();
