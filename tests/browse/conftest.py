@@ -9,6 +9,8 @@ from tests.support.browser import browsing
 def index(tmp_path_factory):
     with spsearch.create(tmp_path_factory.mktemp("browse") / "notes") as made:
         made.add(corpus())
+        for measure in ("sp", "related"):  # Compile the kernels here, where no browser is waiting.
+            made.like_each(ids=[f"d{n}" for n in range(20)], measure=measure)
         yield made
 
 

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 HOSTILE = "<script>window.ran=1</script><img src=x onerror='window.ran=1'><b>&amp;</b>"
 HOSTILE_ID = "a b#&+%20\"'><i>ü"
 
-expect.set_options(timeout=30_000)  # The first query of a new checkout compiles the kernels.
+expect.set_options(timeout=30_000)  # Milliseconds, for a busy machine.
 
 
 def corpus():

@@ -23,11 +23,12 @@ export async function showScore(state, signal) {
     const bars = Object.entries(score.shares).map(bar);
     const others = score.unfinished.filter(({ id = null, text = null }) => id !== state.id || text !== state.text);
     const filtered = state.where.length ? ", with these filters," : "";
+    const meaning = `The share of each top ${state.k}${filtered} that you marked as related.`;
     draw(
       score.verdict,
       score.certain,
       bars.length > 0 && element("ul.bars", {}, bars),
-      bars.length > 0 && element("p.quiet", {}, `The share of each top ${state.k}${filtered} that you marked as related.`),
+      bars.length > 0 && element("p.quiet", {}, meaning),
       others.length > 0 &&
         element(
           "p.quiet",
