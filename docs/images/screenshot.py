@@ -17,7 +17,7 @@ from tests.support.rest import Rest
 
 NAME = "scipy-docstrings"
 EXAMPLE = "optimize.curve_fit"  # The demo's.
-WARM_UPS = 5  # Or the times would be those of a server that has just started.
+WARM_UPS = 10  # Or the times would be those of a server that has just started.
 
 
 def main() -> None:

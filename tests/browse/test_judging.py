@@ -35,7 +35,7 @@ def test_marks_are_blind_go_to_the_file_at_once_and_survive_a_kill(index, tab_on
         }
         assert not qrels.exists()
 
-        with page.expect_response(lambda response: "score" in response.url and response.json()["unfinished"]):
+        with page.expect_response(lambda reply: '"related":false' in (reply.request.post_data or "")):
             tab.press("y", "y", "y", "k", "u", "k", "n")
         assert qrels.read_text() == f"d1 0 {pool[0]} 1\nd1 0 {pool[1]} 0\n"
         expect(page.locator(".verdict")).to_contain_text("Mark every hit")
