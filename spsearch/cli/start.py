@@ -1,6 +1,6 @@
-"""Where the `spsearch` command starts. A plain `like` takes a short cut, since scripts run it in loops.
+"""Where the `spsearch` command starts. A plain `like` or `index` takes a short cut: scripts run them often.
 
-Loading every command and building typer's parser takes several times as long as the search. So `like`'s
+Loading every command and building typer's parser takes several times as long as the search. So their
 arguments are read here, from the same declarations. Help, and anything unusual or wrong, is left to typer.
 """
 
@@ -17,11 +17,16 @@ from spsearch.cli.ending import run
 from spsearch.cli.like import like
 from spsearch.cli.options import with_option_groups
 
+_YOUNG_OBJECTS = 100_000  # Between collections. Listing 10,000 files makes about as many.
+
 
 def main() -> None:
-    command = with_option_groups(like)
-    if sys.argv[1:2] == ["like"] and (given := plain_arguments(command, sys.argv[2:])) is not None:
-        gc.disable()  # The process is about to end, and collecting would only walk its modules.
+    name, *words = sys.argv[1:] or [""]
+    command = _with_short_cut(name)
+    if command and (given := plain_arguments(command, words)) is not None:
+        # Collecting would mostly walk the modules. A search is about to end, and can do without.
+        gc.freeze()
+        gc.set_threshold(0 if name == "like" else _YOUNG_OBJECTS)
         run(lambda: command(**given))
         gc.freeze()
     else:
@@ -30,8 +35,16 @@ def main() -> None:
         every_command.main()
 
 
+def _with_short_cut(name: str) -> Callable[..., None] | None:
+    if name == "index":
+        from spsearch.cli.documents import index
+
+        return with_option_groups(index)
+    return with_option_groups(like) if name == "like" else None
+
+
 def plain_arguments(command: Callable[..., None], words: Sequence[str]) -> dict[str, Any] | None:
-    """Read a target and flags, in which no number has a limit. Return None unless they are plainly right."""
+    """Read a target, files and flags, where no number has a limit. Return None unless plainly right."""
     parameters, flags = inspect.signature(command).parameters, {}
     for name, parameter in parameters.items():
         kind, info = get_args(parameter.annotation)
@@ -50,6 +63,8 @@ def plain_arguments(command: Callable[..., None], words: Sequence[str]) -> dict[
                 given[name] = [*(given[name] or ()), _value(get_args(kind)[0], next(rest))]
             else:
                 given[name] = kind is bool or _value(kind, next(rest))
+        if "files" in parameters:
+            given["files"], targets = [Path(word) for word in targets[1:]] or None, targets[:1]
         (given["target"],) = targets
     except (KeyError, StopIteration, ValueError):
         return None

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import typer
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 import spsearch
+from spsearch.cli.documents import index
 from spsearch.cli.like import like
 from spsearch.cli.options import with_option_groups
 from spsearch.cli.start import plain_arguments
@@ -40,6 +42,14 @@ def test_whatever_the_short_cut_accepts_typer_reads_alike(pairs):
 )
 def test_the_rest_is_left_to_typer(words):
     assert plain_arguments(COMMAND, words) is None
+
+
+def test_index_takes_the_short_cut_with_its_files():
+    command = with_option_groups(index)
+    given = plain_arguments(command, ["notes", "a.csv", "--prune", "b", "--exclude", "*.txt"])
+    assert (given["target"], given["files"]) == ("notes", [Path("a.csv"), Path("b")])
+    assert (given["prune"], given["keep_both"], given["exclude"]) == (True, False, ["*.txt"])
+    assert plain_arguments(command, ["notes", "-"]) is plain_arguments(command, []) is None
 
 
 def test_a_search_of_a_folder_loads_no_heavy_library(tmp_path):
