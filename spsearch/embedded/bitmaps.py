@@ -13,10 +13,11 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from spsearch.embedded.kernels import leaf, part
-from spsearch.embedded.postings import BLOCK, Array
+from spsearch.embedded.postings import Array
 
-_LANES = 32  # 16-bit sums in the widest registers. Narrower ones take them in parts.
-_AHEAD = 128  # Bytes: two cache lines. A processor cannot foresee sixty bitmaps being read at once.
+_LANES = 16  # Words of a bitmap for each block. They fill one of AVX2's registers.
+_AT_ONCE = 8  # Bits of each word that are summed in one pass. With more, AVX2 runs out of registers.
+_AHEAD = 64  # Words: two cache lines. A processor cannot foresee sixty bitmaps being read at once.
 
 
 @part
@@ -52,35 +53,47 @@ def add_marked(
 def _define_add_group(
     _: Any, sums: Any, bitmaps: Any, starts: Any, amounts: Any, first: Any, low: Any, shift: Any
 ) -> Any:
+    """Bit j of a word w is `(w >> j) - 2 * (w >> j + 1)`, and that holds for weighted sums of words too.
+
+    So a shift, a product and a sum serve 16 documents, with no masks. The sums may wrap around.
+    """
+
     def generate(context: Any, code: Any, signature: Any, values: Any) -> None:
         arrays = zip(signature.args[:4], values, strict=False)
         sums, bitmaps, starts, amounts = (context.make_array(kind)(context, code, v) for kind, v in arrays)
         first, index = values[4], values[4].type
-        mask, narrow, wide = (ir.VectorType(ir.IntType(bits), _LANES) for bits in (1, 16, 32))
+        narrow, wide = (ir.VectorType(ir.IntType(bits), _LANES) for bits in (16, 32))
 
         def spread(value: Any, vector: Any) -> Any:
             value = code.insert_element(vector(None), code.trunc(value, vector.element), index(0))
             return code.shuffle_vector(value, value, wide(None))
 
-        running = {d: cgutils.alloca_once_value(code, narrow(None)) for d in range(0, BLOCK, _LANES)}
-        with cgutils.for_range(code, amounts.nitems) as loop:
-            start, amount = (code.load(code.gep(array.data, [loop.index])) for array in (starts, amounts))
-            amount, bits = (
-                spread(amount, narrow),
-                code.gep(bitmaps.data, [code.add(start, code.udiv(first, index(8)))]),
-            )
-            _prefetch(code, code.gep(bits, [index(_AHEAD)]))
-            for d, register in running.items():
-                word = code.bitcast(code.gep(bits, [index(d // 8)]), ir.IntType(_LANES).as_pointer())
-                marked, before = code.bitcast(code.load(word, align=1), mask), code.load(register)
-                code.store(code.select(marked, code.add(before, amount), before), register)
-        low, shift = (spread(value, wide) for value in values[5:])
-        for d, register in running.items():
-            total = code.zext(code.load(register), wide)
-            high = code.lshr(total, low)
-            total = code.add(code.sub(total, code.shl(high, low)), code.shl(high, shift))
-            stored = code.bitcast(code.gep(sums.data, [code.add(first, index(d))]), wide.as_pointer())
-            code.store(code.add(code.load(stored, align=4), total), stored, align=4)
+        def shifted_sums(bits: range) -> list[Any]:
+            running = {j: cgutils.alloca_once_value(code, narrow(None)) for j in bits}
+            with cgutils.for_range(code, amounts.nitems) as loop:
+                start, amount = (code.load(code.gep(array.data, [loop.index])) for array in (starts, amounts))
+                place = code.gep(bitmaps.data, [code.add(start, code.udiv(first, index(_LANES)))])
+                _prefetch(code, code.gep(place, [index(_AHEAD)]))
+                words, amount = (
+                    code.load(code.bitcast(place, narrow.as_pointer()), align=2),
+                    spread(amount, narrow),
+                )
+                for j, register in running.items():
+                    product = code.mul(code.lshr(words, narrow([j] * _LANES)), amount)
+                    code.store(code.add(code.load(register), product), register)
+            return [code.load(register) for register in running.values()]
+
+        above, (low, shift) = narrow(None), (spread(value, wide) for value in values[5:])
+        for top in range(15, 0, -_AT_ONCE):
+            bits = range(top, top - _AT_ONCE, -1)
+            for j, shifted in zip(bits, shifted_sums(bits), strict=True):
+                total, above = code.zext(code.sub(shifted, code.add(above, above)), wide), shifted
+                high = code.lshr(total, low)
+                total = code.add(code.sub(total, code.shl(high, low)), code.shl(high, shift))
+                stored = code.bitcast(
+                    code.gep(sums.data, [code.add(first, index(j * _LANES))]), wide.as_pointer()
+                )
+                code.store(code.add(code.load(stored, align=4), total), stored, align=4)
 
     return types.void(sums, bitmaps, starts, amounts, *[types.int64] * 3), generate
 

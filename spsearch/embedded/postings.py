@@ -4,7 +4,6 @@ Documents and terms are numbered from 0. A cell is one term at one count. Cells 
 then by count, so a term's cells are its histogram, and one weight serves all the documents of a cell.
 """
 
-import sys
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 BLOCK = 256
-"""Documents whose bounds are summed together: as many as AVX2's 16 registers hold."""
+"""Documents whose bounds are summed together: as many as one of AVX2's registers has bits."""
 MOST_PRUNED_TERMS = 2**12 - 1
 """The overlap that fits beside a bound. A longer example is scored against every document."""
 
@@ -37,7 +36,7 @@ class Postings(NamedTuple):
     cell_bitmap: Array
     """Where `bitmaps` marks the documents of this cell and the term's later ones, or -1 if they are few."""
     bitmaps: Array
-    """A bit for each document, padded to whole blocks."""
+    """16 words of 16 bits for each block. Its document `16 * j + i` is bit `j` of word `i`."""
 
 
 def invert(document_start: Array, terms: Array, counts: Array, vocabulary: int) -> Postings:
@@ -95,12 +94,12 @@ def _bitmaps(term_start: Array, cell_start: Array, documents: Array, size: int) 
     ends = np.repeat(cell_start[term_start[1:]], np.diff(term_start))
     common = np.flatnonzero((ends - cell_start[:-1]) * _COMMON > padded)
     cell_bitmap = np.full(len(ends), -1, np.int64)
-    cell_bitmap[common] = np.arange(len(common)) * (padded // 8)
-    bitmaps = np.empty((len(common), padded // 8), np.uint8)
+    cell_bitmap[common] = np.arange(len(common)) * (padded // 16)
+    bitmaps = np.empty((len(common), padded // 16), np.uint16)
     for row, cell in enumerate(common):
         present = np.zeros(padded, np.bool_)
         present[documents[cell_start[cell] : ends[cell]]] = True
-        bitmaps[row] = np.packbits(present, bitorder=sys.byteorder)
+        bitmaps[row] = np.packbits(present.reshape(-1, 16, 16).swapaxes(1, 2), bitorder="little").view("<u2")
     return cell_bitmap, bitmaps.ravel()
 
 

@@ -13,7 +13,7 @@ import xxhash
 from spsearch.embedded.postings import Postings
 from spsearch.embedded.segment import Segment
 
-_LAYOUT = 2  # Raise it when the arrays change meaning. A file in another layout is rebuilt, not refused.
+_LAYOUT = 3  # Raise it when the arrays change meaning. A file in another layout is rebuilt, not refused.
 _ALIGN = 64  # A cache line.
 
 

@@ -9,7 +9,6 @@ from spsearch.embedded.scoring import Chunk, Examples, Hits, best_of
 from spsearch.embedded.segment import Segment
 from spsearch.embedded.snapshot import Snapshot
 from spsearch.embedded.sp import plain
-from spsearch.embedded.sp.weights import own_score
 from spsearch.measure.rounding import settle
 from spsearch.measure.similarity import closeness
 
@@ -48,12 +47,15 @@ class SpScorer:
             if chunk.compiled:
                 from spsearch.embedded.sp import exhaustive
 
-                scores, own = exhaustive.score_all(*given, 0, size), exhaustive.own_scores(*given).tolist()
+                scores, own = (
+                    exhaustive.score_all(*given, 0, size),
+                    fsum(exhaustive.own_scores(*given)) / size,
+                )
             else:
-                scores, own = plain.score_one(*given), [own_score(*given, 0)]
+                scores, own = plain.score_one(*given)
             scores[lengths == 0] = -1
             best = best_of(scores, segment.ranks, chunk.wanted)
-            hits += _hits(scores[best].tolist(), segment.keys[best].tolist(), fsum(own) / size)
+            hits += _hits(scores[best].tolist(), segment.keys[best].tolist(), own)
         return hits
 
     def _sides(self, chunk: Chunk) -> Iterator[tuple[Segment, Array, _Given]]:
