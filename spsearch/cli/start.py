@@ -6,6 +6,7 @@ arguments are read here, from the same declarations. Help, and anything unusual 
 
 import gc
 import inspect
+import os
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -29,6 +30,8 @@ def main() -> None:
         gc.set_threshold(0 if name == "like" else _YOUNG_OBJECTS)
         run(lambda: command(**given))
         gc.freeze()
+        if name == "like":  # Its output is flushed and its index closed. Unloading would add a tenth.
+            os._exit(0)
     else:
         from spsearch.cli import main as every_command
 
