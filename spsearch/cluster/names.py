@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
 from spsearch.cluster.mapping import Mapping
-from spsearch.cluster.requests import Cluster
+from spsearch.cluster.requests import NO_SERVERLESS, Cluster
 from spsearch.cluster.wire import Json
-from spsearch.errors import NotFoundError, UsageError
+from spsearch.errors import NotFoundError, StorageError, UsageError
 
 _NAME = re.compile(r'[^\s\\/*?"<>|,#:%_+.-][^\s\\/*?"<>|,#:%]*|\.[\w.-]*\w', re.UNICODE)
 
@@ -89,6 +89,8 @@ def describe(location: Location) -> Description:
 def describe_all(location: Location) -> list[Description]:
     """Every index that a search of the name would read, in the order of their names."""
     found = _entries(location, "Check the name.")
+    if not all("number_of_shards" in entry["settings"].get("index", {}) for entry in found.values()):
+        raise StorageError(f"{location.name} shows no shards, as on a serverless project. {NO_SERVERLESS}")
     return [_described(location, index, found[index]) for index in sorted(found)]
 
 

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 import spsearch
 from tests.support.oracle import Oracle, assert_hits
-from tests.support.proxy import Reply
+from tests.support.proxy import Drop, Reply
 from tests.support.served import Served
 
 BODY = {"body": {"type": "text", "analyzer": "whitespace"}}
@@ -26,6 +26,10 @@ def only_reads(request, forward):
 
 def unavailable(request, forward):
     return Reply(500, {"error": {"type": "exception", "reason": "down"}, "status": 500})
+
+
+def cut(request, forward):
+    raise Drop
 
 
 class Site(Served):

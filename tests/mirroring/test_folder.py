@@ -2,25 +2,17 @@
 
 import json
 import shutil
-import signal
 import stat
-import subprocess
-import sys
 
 import pytest
 from opensearchpy import OpenSearch
 
 import spsearch
-from tests.mirroring.support import assert_holds, eventually, only_reads
+from tests.mirroring.support import BODY, assert_holds, cut
 from tests.support.oracle import random_texts
-from tests.support.proxy import Drop
-from tests.support.rest import run_cli
+from tests.support.proxy import Reply
 
 TEXTS = random_texts(40)
-
-
-def cut(request, forward):
-    raise Drop
 
 
 def test_every_reading_method_gives_what_an_ordinary_folder_does(site, tmp_path):
@@ -115,6 +107,14 @@ def test_with_the_cluster_down_ids_work_and_a_text_says_why_not(site):
         mirror.like(text="w1")
 
 
+def test_a_serverless_project_is_refused_by_name(site):
+    entry = {"mappings": {"properties": BODY}, "settings": {"index": {}}}
+    site.proxy.intercept = lambda *_: Reply(200, {site.name: entry})
+    with pytest.raises(spsearch.StorageError, match="Elastic Cloud Serverless"):
+        site.mirror()
+    assert not site.folder.exists()
+
+
 def test_an_id_that_two_indices_have_is_answered_with_both_names(site):
     a, b = site.make("-a", {"1": "w1"}), site.make("-b", {"1": "w1"})
     with pytest.raises(spsearch.NotFoundError, match=f"1@@{a}.*1@@{b}"):
@@ -144,42 +144,3 @@ def test_a_moved_folder_goes_on_and_a_newer_format_is_refused(site, tmp_path):
     file.write_text(json.dumps(json.loads(file.read_text()) | {"format": 3}))
     with pytest.raises(spsearch.StorageError, match="has format 3"):
         site.open()
-
-
-def test_the_commands_and_a_watcher_that_outlives_everything(site, tmp_path):
-    site.make("-a", TEXTS)
-    site.point("-a")
-    made = run_cli("mirror", f"{site.proxy.url}/{site.name}", site.folder, "--text-field", "body")
-    assert made.stdout.startswith("Mirrored 40 documents"), made.stderr
-    info = run_cli("info", site.folder).stdout
-    assert f"indices      {site.name}-a\nstate        ready\n" in info
-    assert "attached" not in info
-
-    mirror, log = site.open(), tmp_path / "log"
-    site.proxy.intercept = cut
-    command = [
-        sys.executable,
-        "-m",
-        "spsearch",
-        "sync",
-        site.folder,
-        "--watch",
-        "--interval",
-        "0.1",
-        "--json",
-    ]
-    with log.open("w") as errors, subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors) as watcher:
-        try:
-            eventually(lambda: "Cannot reach" in log.read_text())
-            site.proxy.intercept = only_reads
-            site.delete(["d1"], "-a")
-            assert json.loads(watcher.stdout.readline()) == {"updated": 0, "recounted": False, "deleted": 1}
-            site.rest("DELETE", f"{site.name}-a")
-            eventually(lambda: "There is no index" in log.read_text())
-            site.make("-b", {"1": "w1", "2": "w1 w2"})
-            site.point("-b")
-            eventually(lambda: len(mirror) == 2)
-        finally:
-            watcher.send_signal(signal.SIGTERM)
-    assert watcher.returncode == 0
-    assert "In step again." in log.read_text()
