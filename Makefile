@@ -2,14 +2,24 @@ PYTHON ?= python3
 VENV ?= .venv
 WORKERS ?= 2
 BIN = $(VENV)/bin
+LOWEST ?= $(VENV)-lowest
 
-.PHONY: demo test check benchmark clean
+.PHONY: demo test test-lowest tools check benchmark clean
 
 demo: $(VENV)/.base
 	$(BIN)/spsearch demo
 
 test: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadgroup $(ARGS)
+
+# The same tests, with each declared dependency at its lowest version. Give the oldest Python, 3.11,
+# since those versions have no wheels for the newest.
+test-lowest: $(LOWEST)/.dev
+	$(LOWEST)/bin/pytest --numprocesses $(WORKERS) --dist loadgroup $(ARGS)
+
+# Name what the tests' servers lack, before any test has to fail for it.
+tools: $(VENV)/.dev
+	@$(BIN)/python -m tests.support.servers
 
 check: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -21,7 +31,7 @@ benchmark: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.server $(ARGS)
 
 clean:
-	rm -rf $(VENV) dist
+	rm -rf $(VENV) $(LOWEST) dist
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
@@ -35,3 +45,12 @@ $(VENV)/.base: pyproject.toml | $(BIN)/pip
 $(VENV)/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ $(VENV)/.base
+
+# The test tools come second, and as new as the lowest versions allow.
+$(LOWEST)/.dev: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/pip install --quiet uv
+	$(LOWEST)/bin/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct pyproject.toml \
+		$(addprefix --extra ,aws parquet report serve sklearn xlsx) --output-file $(LOWEST)/lowest.txt
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --constraint $(LOWEST)/lowest.txt --editable '.[dev]'
+	touch $@

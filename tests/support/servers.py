@@ -1,13 +1,14 @@
 """A pytest plugin that provides real servers. Each starts when a test first needs it, and once only."""
 
 import os
+import sys
 from contextlib import ExitStack, closing, contextmanager
 
 import pytest
 
 from spsearch.errors import Error
 from spsearch.node import Node, missing_tools
-from spsearch.node.recipes import DEFAULT_VERSION
+from spsearch.node.recipes import DEFAULT_VERSION, SECURED
 
 DEFAULT = "default"
 _VERSIONS = {DEFAULT: DEFAULT_VERSION, "opensearch-3.9": "3.9", "elasticsearch-7.10": "7.10"}
@@ -105,3 +106,11 @@ def server_named():
 def server_url(server_named):
     """The URL of the default server."""
     return server_named(DEFAULT)
+
+
+if __name__ == "__main__":
+    lacking = {version: missing_tools(version) for version in [*map(_VERSIONS.get, SERVERS), SECURED]}
+    needs = [
+        f"The server {version} needs {' and '.join(tools)}." for version, tools in lacking.items() if tools
+    ]
+    sys.exit(" ".join([*needs, "Install that, and put it on PATH or in JAVA_HOME."]) if needs else 0)
