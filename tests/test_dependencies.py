@@ -1,4 +1,4 @@
-"""What the code imports is declared, with a lowest version, and not left to come along with something else."""
+"""What the code imports is declared, with a lowest version, even if another package would bring it."""
 
 import ast
 import re

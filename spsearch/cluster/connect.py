@@ -11,7 +11,8 @@ from opensearchpy import JSONSerializer, OpenSearch, Urllib3AWSV4SignerAuth
 from opensearchpy.exceptions import SerializationError
 
 from spsearch.cluster.names import Location, index_name
-from spsearch.cluster.requests import NO_SERVERLESS, Cluster
+from spsearch.cluster.remedies import NO_SERVERLESS
+from spsearch.cluster.requests import Cluster
 from spsearch.errors import UsageError, import_extra
 from spsearch.model.connection import Connection
 

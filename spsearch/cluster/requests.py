@@ -9,6 +9,8 @@ from typing import Any
 import orjson
 from opensearchpy import exceptions
 
+from spsearch.cluster import remedies
+from spsearch.cluster.remedies import CHECK_HEALTH
 from spsearch.cluster.wire import OWN_HEADER, Json, loads
 from spsearch.errors import ServerError, UnreachableError
 
@@ -19,34 +21,10 @@ WRITE_PATIENCE = 60.0
 
 PAGE = 1000  # Hits in one reply.
 BUSY = (429, 502, 503, 504)
-NO_SERVERLESS = (
-    "Elastic Cloud Serverless and Amazon's serverless collections have no shard statistics, which spsearch "
-    "needs to follow an index. Use a hosted cluster, or export the documents and index them in a folder."
-)
 _LONGEST_PAUSE = 4.0
-_REMEDIES = {
-    401: "Check the user and password, the API key or the certificate.",
-    403: "Grant the privileges listed in docs/connections.md.",
-    413: "Raise the server's http.max_content_length, or split the document.",
-    429: "Try again when the cluster is less busy, and check its free disk space.",
-}
-# By words in the server's reason. They come before the remedy for the status.
-_KNOWN_CAUSES = {
-    "allow_expensive_queries": "Sp is a script, so set search.allow_expensive_queries to true.",
-    "serverless mode": NO_SERVERLESS,
-    "filter level DLS": "Your role's document rule has a terms lookup, under which the cluster shows no "
-    "mapping and analyses no text. Use a role with another kind of rule.",
-    "cluster_block_exception": "Lift the block, or use spsearch mirror, which only reads.",
-}
-# Who am I, on OpenSearch, Open Distro and Elasticsearch, and the key of the answer. Any user may ask.
-_WHO_AM_I = {
-    "/_plugins/_security/authinfo": "user_name",
-    "/_opendistro/_security/authinfo": "user_name",
-    "/_security/_authenticate": "username",
-}
-_PLAIN_HTTP = "It seems to speak plain HTTP, so start the URL with http://."
-_CERTIFICATES = "Pass its CA with --ca-file, and --client-cert if it asks for one."
-_CHECK_HEALTH = "Check the cluster's health and its log, then try again."
+# Where any user may ask who they are: on OpenSearch, Open Distro and Elasticsearch.
+_WHO_AM_I = ("/_plugins/_security/authinfo", "/_opendistro/_security/authinfo", "/_security/_authenticate")
+_NO_ROUTE = (400, 404, 405, 500)  # How the servers refuse those when they have no security.
 
 
 class Cluster:
@@ -59,18 +37,15 @@ class Cluster:
         self._secured: bool | None = None
 
     def is_secured(self) -> bool:
-        """Whether the cluster has users and roles. It is asked once."""
+        """Whether the cluster has users and roles, or something before it keeps us from knowing."""
         if self._secured is None:
-            self._secured = any(
-                key in (reply := self.probe("GET", path)) or reply.get("status") in (401, 403)
-                for path, key in _WHO_AM_I.items()
-            )
+            self._secured = not all(_is_no_route(self.probe("GET", path)) for path in _WHO_AM_I)
         return self._secured
 
     def probe(self, method: str, path: str, body: Json | None = None, params: Json | None = None) -> Json:
         """Ask something to which a refusal is an answer too. Return the reply, or the refusal as it came."""
         try:
-            return self._retried(method, path, body, params, (400, 403, 404, 405, 500), READ_PATIENCE, False)
+            return self._retried(method, path, body, params, (403, *_NO_ROUTE), READ_PATIENCE, False)
         except ServerError as error:
             if error.status is None or error.status in BUSY:
                 raise
@@ -118,8 +93,13 @@ class Cluster:
                 causes = [reason(failure.get("reason")) for failure in shards.get("failures", [])]
                 raise ServerError(
                     f"Only {shards['successful']} of the {shards['total']} shards of {index} answered "
-                    f"({causes[0] if causes else 'the others are unassigned'}). {_CHECK_HEALTH}"
+                    f"({causes[0] if causes else 'the others are unassigned'}). {CHECK_HEALTH}"
                 )
+
+    def count(self, index: str, query: Json) -> int:
+        # With size 0 the server caches the answer until the index changes.
+        reply = self.search(index, {"size": 0, "track_total_hits": True, "query": query})
+        return int(reply["hits"]["total"]["value"])
 
     def pages(
         self,
@@ -156,7 +136,7 @@ class Cluster:
             if failed and failed[0]["error"].get("type") == "index_not_found_exception":
                 raise ServerError(f"{index} was deleted while in use. Open the index again.", 404)
             if failed and not next(waits, False):
-                raise ServerError(f"{index} cannot be read ({reason(failed[0]['error'])}). {_CHECK_HEALTH}")
+                raise ServerError(f"{index} cannot be read ({reason(failed[0]['error'])}). {CHECK_HEALTH}")
             ids = [doc["_id"] for doc in failed]
         return found
 
@@ -164,7 +144,7 @@ class Cluster:
         waits = pauses(WRITE_PATIENCE)
         while self.request("POST", f"/{index}/_refresh", patience=WRITE_PATIENCE)["_shards"]["failed"]:
             if not next(waits, False):
-                raise ServerError(f"Some shards of {index} cannot be refreshed. {_CHECK_HEALTH}")
+                raise ServerError(f"Some shards of {index} cannot be refreshed. {CHECK_HEALTH}")
 
     def close(self) -> None:
         if self._owned:
@@ -209,7 +189,7 @@ class Cluster:
             raise UnreachableError(message, timed_out=True) from None
         except exceptions.SSLError as error:
             cause = self._clean(error.error)
-            remedy = _PLAIN_HTTP if "WRONG_VERSION" in cause or "RECORD_LAYER" in cause else _CERTIFICATES
+            remedy = remedies.for_tls(cause)
             raise UnreachableError(f"TLS with {self.address} failed ({cause}). {remedy}") from None
         except exceptions.ConnectionError as error:
             cause = self._clean(error.error).rpartition(": ")[2].rpartition("('")[2].strip("')\"")
@@ -217,26 +197,21 @@ class Cluster:
                 f"Cannot reach {self.address} ({cause}). Check the URL, or start a server with spsearch node."
             ) from None
         except exceptions.TransportError as error:
-            raise self._refusal(f"{method} {path}", int(error.status_code), error.info) from None
+            raise self._refusal(method, path, int(error.status_code), error.info) from None
         except (exceptions.SerializationError, json.JSONDecodeError):
             reply = None
         if not isinstance(reply, dict):
             raise ServerError(f"{self.address} does not answer as a search server. Check the URL.", 200)
         return reply
 
-    def _refusal(self, request: str, status: int, reply: Any) -> ServerError:
+    def _refusal(self, method: str, path: str, status: int, reply: Any) -> ServerError:
         # Only a server's own error is quoted. A proxy's or a cloud's can echo the request's headers.
         cause = self._clean(reason(reply["error"])) if isinstance(reply, dict) and "error" in reply else ""
-        remedy = _REMEDIES.get(
-            status, "Correct that and try again." if status < 500 and cause else _CHECK_HEALTH
+        remedy = remedies.for_refusal(path, status, cause)
+        quoted = f" ({cause})" if cause else ""
+        return ServerError(
+            f"{self.address} refused {method} {path} with {status}{quoted}. {remedy}", status, reply
         )
-        if status == 403 and " /spsearch." in request:
-            remedy += (
-                " They must cover this companion of the concrete index, which a grant on an alias does not."
-            )
-        remedy = next((known for words, known in _KNOWN_CAUSES.items() if words in cause), remedy)
-        message = f"{self.address} refused {request} with {status}{f' ({cause})' if cause else ''}. {remedy}"
-        return ServerError(message, status, reply)
 
     def _clean(self, text: object) -> str:
         text = str(text)
@@ -266,3 +241,8 @@ def reason(error: Any) -> str:
 
 def _is_refusal(reply: Json) -> bool:
     return isinstance(reply.get("status"), int) or reply.get("found") is False
+
+
+def _is_no_route(reply: Json) -> bool:
+    """A server that has no handler for a path says so in a string, with no status."""
+    return reply["status"] in _NO_ROUTE if "status" in reply else "no handler" in str(reply.get("error"))

@@ -3,16 +3,12 @@
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import chain
+from dataclasses import replace
 from typing import TypeVar
 
 from spsearch.cluster.names import Location, describe
-from spsearch.cluster.requests import PAGE
 from spsearch.cluster.wire import Json
-from spsearch.errors import NotFoundError, ServerError, UsageError
-from spsearch.model.batches import batched
+from spsearch.errors import ServerError, UsageError
 from spsearch.model.documents import Document, Record, TermVector
 from spsearch.model.engine import Progress
 from spsearch.model.results import Info, Synced
@@ -20,21 +16,16 @@ from spsearch.model.search import Ranking, Search
 from spsearch.model.settings import Settings
 from spsearch.model.statistics import Statistics
 from spsearch.model.where import Condition
-from spsearch.model.wording import counted
 from spsearch.opensearch.attached import sync
 from spsearch.opensearch.attached.detach import detach
 from spsearch.opensearch.attached.succession import take_up
-from spsearch.opensearch.query import searching
-from spsearch.opensearch.query.cache import HistogramCache
-from spsearch.opensearch.query.filters import filters
 from spsearch.opensearch.query.plan import Plan
-from spsearch.opensearch.query.related import searching as related
 from spsearch.opensearch.query.related.landmarks import Sampler
+from spsearch.opensearch.reading import Reading
 from spsearch.opensearch.storage import histograms
 from spsearch.opensearch.storage.columns import ServerColumns
 from spsearch.opensearch.storage.origins import ServerOrigins
-from spsearch.opensearch.storage.own_fields import HAS_VECTOR, document_of, entry_of, record_of
-from spsearch.opensearch.storage.screen import Screen, screened
+from spsearch.opensearch.storage.own_fields import document_of, entry_of, record_of
 from spsearch.opensearch.storage.state import read_state
 from spsearch.opensearch.storage.terms import count_terms, count_texts
 from spsearch.opensearch.storage.view import View, find_view, look
@@ -48,31 +39,12 @@ FRESHNESS = 1.0  # Seconds for which a view is trusted. Others' changes and alia
 _PARALLEL_QUERIES = 4  # Enough to keep a small cluster busy without filling its search queue.
 
 
-@dataclass(frozen=True)
-class _Recent:
-    view: View
-    """As a reader may see it: its cluster is the screen."""
-    screen: Screen
-    cache: HistogramCache
-    taken: float
-
-    @cached_property
-    def warnings(self) -> tuple[str, ...]:
-        index, state = self.view.index, self.view.state
-        if missing := sync.count_missing(self.view):
-            return (
-                f"{index} has {counted(missing, 'document')} with no term vector yet. Run spsearch sync.",
-            )
-        if state.abandoned:
-            return (f"A write to {index} was interrupted, so scores may be off. Run spsearch sync.",)
-        return ()
-
-
 class OpenSearchEngine:
     def __init__(self, location: Location) -> None:
         self.location = location
         self._sampler = Sampler()
-        self._last = _Recent(*screened(look(location)), HistogramCache(), time.monotonic())
+        self._last = Reading(look(location))
+        self._taken = time.monotonic()
         self._followed = self._last.view
         """The index that the name led to at the last sync."""
         self._has_followed = False
@@ -154,25 +126,19 @@ class OpenSearchEngine:
             self._expire()
 
     def count(self) -> int:
-        return self._read(lambda recent: _count(recent.view, recent.view.index, _passing(recent.view)))
+        return self._read(Reading.count)
 
     def any_passes(self, condition: Condition) -> bool:
-        view = self.view
-        return _count(view, view.index, _passing(view, where=[condition])) > 0
+        return self._recent().count([condition]) > 0
 
     def get(self, ids: Collection[str]) -> Mapping[str, Record]:
-        return self._read(lambda recent: _get(recent.view, ids))
+        return self._read(lambda recent: recent.get(ids))
 
     def scan(self, where: Sequence[Condition] = ()) -> Iterator[Record]:
-        recent = self._recent()
-        view = recent.view
-        body = {"query": _passing(view, HAS_VECTOR, where=where), "sort": [view.id_field]}
-        records = map(record_of, chain.from_iterable(view.cluster.pages(view.index, body)))
-        return (record for record in records if recent.screen.passes(record.document, where))
+        return self._recent().scan(where)
 
     def statistics(self, terms: Collection[str]) -> Statistics:
-        self._expire(cache=True)
-        self._sampler = Sampler()
+        self._last, self._taken, self._sampler = Reading(look(self.location)), time.monotonic(), Sampler()
         view = self.view
         if view.alias_filter:
             raise UsageError(f"{self.target} shows only some of the documents. Name {view.index} itself.")
@@ -198,10 +164,8 @@ class OpenSearchEngine:
         return [record_of(hit).vector if has_vector(hit) else next(counted) for hit in hits]
 
     def search(self, searches: Sequence[Search]) -> list[Ranking]:
-        ways = {"sp": _by_sp, "related": self._by_related}
-
         def run(search: Search) -> Ranking:
-            return self._read(lambda recent: _shown(recent, search, ways[search.order](recent, search)))
+            return self._read(lambda recent: recent.rank(search, self._sampler))
 
         if len(searches) < 2:
             return list(map(run, searches))
@@ -209,7 +173,7 @@ class OpenSearchEngine:
             return list(pool.map(run, searches))
 
     def plan(self, search: Search) -> Plan:
-        return self._read(lambda recent: _plan(recent, search))
+        return self._read(lambda recent: recent.plan(search))
 
     def clause(self, search: Search) -> Json:
         return self.plan(search).clause()
@@ -233,7 +197,7 @@ class OpenSearchEngine:
             format=view.state.format,
             settings=view.settings,
             documents=self.count(),
-            terms=_count(view, view.companion, histograms.IS_HISTOGRAM) if view.has_state else 0,
+            terms=view.cluster.count(view.companion, histograms.IS_HISTOGRAM) if view.has_state else 0,
             bytes=store.get("size_in_bytes", 0),
             drift=sync.drift(view),
         )
@@ -250,38 +214,18 @@ class OpenSearchEngine:
         self._followed, self._has_followed = view, True
         return view
 
-    def _by_related(self, recent: _Recent, search: Search) -> Ranking:
-        sample = self._sampler.sample(recent.view, recent.cache)
-        ranking = related.run(recent.view, recent.cache, sample, search, recent.warnings)
-        if not recent.screen.recounted:
-            return ranking
-        # These vectors came from doc values, past the screen.
-        seen, terms = (
-            _get(recent.view, [match.id for match in ranking.matches]),
-            set().union(*search.examples),
-        )
-        matches = (
-            match._replace(vector=seen[match.id].vector) for match in ranking.matches if match.id in seen
-        )
-        return ranking._replace(
-            matches=[match for match in matches if terms.intersection(match.vector or ())]
-        )
-
-    def _recent(self) -> _Recent:
-        last, now = self._last, time.monotonic()
-        if now - last.taken <= FRESHNESS:
-            return last
-        view = look(self.location)
-        same = (view.uuid, view.state.generation) == (last.view.uuid, last.view.state.generation)
-        self._last = recent = _Recent(*screened(view), last.cache if same else HistogramCache(), now)
+    def _recent(self) -> Reading:
+        now = time.monotonic()
+        if now - self._taken <= FRESHNESS:
+            return self._last
+        self._last = recent = Reading(look(self.location), self._last)
+        self._taken = now
         return recent
 
-    def _expire(self, *, cache: bool = False) -> None:
-        self._last = replace(
-            self._last, cache=HistogramCache() if cache else self._last.cache, taken=float("-inf")
-        )
+    def _expire(self) -> None:
+        self._taken = float("-inf")
 
-    def _read(self, read: Callable[[_Recent], T]) -> T:
+    def _read(self, read: Callable[[Reading], T]) -> T:
         try:
             return read(self._recent())
         except ServerError as error:
@@ -289,39 +233,3 @@ class OpenSearchEngine:
                 raise
         self._expire()  # The alias has moved and the old index is gone, or else this says what is missing.
         return read(self._recent())
-
-
-def _shown(recent: _Recent, search: Search, ranking: Ranking) -> Ranking:
-    where = search.where if search.documents else ()
-    matches = [match for match in ranking.matches if recent.screen.passes(match.document, where)]
-    return ranking._replace(matches=matches, exact=ranking.exact and not recent.screen.recounted)
-
-
-def _by_sp(recent: _Recent, search: Search) -> Ranking:
-    return searching.run(_plan(recent, search), recent.warnings)
-
-
-def _plan(recent: _Recent, search: Search) -> Plan:
-    names = dict.fromkeys(chain.from_iterable(search.examples))
-    return Plan(recent.view, search, recent.cache.terms(recent.view, names))
-
-
-def _passing(view: View, *clauses: Json, where: Sequence[Condition] = ()) -> Json:
-    return {"bool": {"filter": [*clauses, *filters(view, where)]}}
-
-
-def _count(view: View, index: str, query: Json) -> int:
-    body = {"size": 0, "track_total_hits": True, "query": query}
-    return int(view.cluster.search(index, body)["hits"]["total"]["value"])
-
-
-def _get(view: View, ids: Collection[str]) -> dict[str, Record]:
-    """A search, unlike a get, finds a document whatever its routing."""
-    records = {}
-    for batch in batched(ids, PAGE):
-        body = {"query": _passing(view, {"ids": {"values": batch}}), "size": len(batch)}
-        for hit in view.cluster.search(view.index, body)["hits"]["hits"]:
-            if entry_of(hit) is None:
-                raise NotFoundError(f"Document {hit['_id']!r} has no term vector yet. Run spsearch sync.")
-            records[hit["_id"]] = record_of(hit)
-    return records

@@ -8,7 +8,7 @@ import orjson
 
 from spsearch.cluster import termvectors
 from spsearch.cluster.names import Description, Location, describe
-from spsearch.cluster.requests import NO_SERVERLESS
+from spsearch.cluster.remedies import NO_SERVERLESS
 from spsearch.cluster.wire import Json
 from spsearch.errors import Error, ServerError, StorageError, UsageError
 from spsearch.model.documents import Record

@@ -61,9 +61,7 @@ def drift(view: View) -> Drift:
 
 
 def count_missing(view: View) -> int:
-    # With size 0 the server caches the answer until the index changes.
-    reply = view.cluster.search(view.index, {"size": 0, "track_total_hits": True, "query": NO_VECTOR})
-    return int(reply["hits"]["total"]["value"])
+    return view.cluster.count(view.index, NO_VECTOR)
 
 
 def _one_pass(begun: Transaction, progress: Progress | None) -> int:
