@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
 from spsearch.cluster.mapping import Mapping
-from spsearch.cluster.requests import NO_SERVERLESS, Cluster
+from spsearch.cluster.remedies import NO_SERVERLESS
+from spsearch.cluster.requests import Cluster
 from spsearch.cluster.wire import Json
 from spsearch.errors import NotFoundError, StorageError, UsageError
 
