@@ -1,4 +1,4 @@
-"""What the bridge adds to the library's query time, and how it stands up to many clients.
+"""What the bridge adds to the library's query time, what each shape of search costs, and a load test.
 
     python -m benchmarks.bridge                                      # starts a node and indexes arxiv
     python -m benchmarks.bridge --url http://localhost:9200/arxiv    # only reads that index
@@ -15,9 +15,10 @@ import subprocess
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -33,7 +34,28 @@ from spsearch.node import Node
 MOST_RATIO = 1.25
 MOST_GROWTH = 1.05  # Of the peak memory in the last third of the load over that in the middle third.
 SAMPLES = 12
-SLOW_QUERIES = 10  # Shapes that visit every match get only these.
+SHAPED_QUERIES = 15
+
+_BOOST = {"random_score": {"seed": 1, "field": "_seq_no"}}  # The corpus has no votes or dates.
+SHAPES: dict[str, Callable[[dict], dict]] = {
+    "one clause": lambda clause: {"query": clause},
+    "sorted by a field": lambda clause: {"query": clause, "sort": [{"_seq_no": "desc"}]},
+    "two clauses, boosted": lambda clause: {
+        "query": {"function_score": {"query": {"bool": {"should": [clause, clause]}}, **_BOOST}}
+    },
+    "rescore of 8,192": lambda clause: {
+        "query": clause,
+        "rescore": {
+            "window_size": 8192,
+            "query": {"rescore_query": {"function_score": _BOOST}, "score_mode": "multiply"},
+        },
+    },
+    "with an aggregation": lambda clause: {
+        "query": clause,
+        "aggs": {"labels": {"terms": {"field": "label"}}},
+    },
+    "no clause": lambda _: {"track_total_hits": False},
+}
 
 
 @contextmanager
@@ -46,8 +68,8 @@ def serve(cluster_url: str) -> Iterator[tuple[str, psutil.Process]]:
             process.terminate()
 
 
-def ask(client: OpenSearch, name: str, text: str, **more: object) -> dict:
-    body = {"size": K, "query": {"more_like_this": {"fields": ["text"], "like": text}}, **more}
+def ask(client: OpenSearch, name: str, text: str, shape: str = "one clause") -> dict:
+    body = {"size": K} | SHAPES[shape]({"more_like_this": {"fields": ["text"], "like": text}})
     return client.search(index=name, body=body)
 
 
@@ -60,35 +82,33 @@ def is_right(reply: dict, wanted: spsearch.Result) -> bool:
     )
 
 
-def latency(
-    index: spsearch.Index, bridge: OpenSearch, direct: OpenSearch, name: str, texts: list[str]
-) -> bool:
-    systems = {
-        "library": lambda text: index.like(text=text, k=K),
-        "bridge": lambda text: ask(bridge, name, text),
-        "get, direct": lambda _: direct.exists(index=name, id="none"),
-        "get, passed through": lambda _: bridge.exists(index=name, id="none"),
-    }
+def medians(systems: dict[str, Callable[[str], object]], texts: list[str]) -> list[float]:
+    """Return each system's, in milliseconds."""
     times: dict[str, list[float]] = {system: [] for system in systems}
     order = random.Random(0)  # Whichever goes second finds the server's caches warmer.
     for text in texts:
         for system in order.sample(list(systems), len(systems)):
             times[system].append(seconds(systems[system], text))
-    aggs = {"labels": {"terms": {"field": "label"}}}
-    for shape, more in (
-        ("with an aggregation", {"aggs": aggs}),
-        ("exhaustive plan", {"sort": ["_score", "_doc"]}),
-    ):
-        times[f"bridge, {shape}"] = [
-            seconds(ask, bridge, name, text, **more) for text in texts[:SLOW_QUERIES]
-        ]
-    print(f"{'request':<30}{'median ms':>10}{'p95 ms':>10}")
-    for system, taken in times.items():
-        p95 = statistics.quantiles(taken, n=20, method="inclusive")[-1]
-        print(f"{system:<30}{statistics.median(taken) * 1e3:>10.1f}{p95 * 1e3:>10.1f}")
-    ratio = statistics.median(times["bridge"]) / statistics.median(times["library"])
-    print(f"bridge / library = {ratio:.2f}", flush=True)
-    return ratio <= MOST_RATIO
+    return [statistics.median(taken) * 1e3 for taken in times.values()]
+
+
+def latency(index: spsearch.Index, bridge: OpenSearch, name: str, texts: list[str]) -> bool:
+    systems = {"library": lambda text: index.like(text=text, k=K), "bridge": partial(ask, bridge, name)}
+    library, ours = medians(systems, texts)
+    print(f"library {library:.1f} ms, bridge {ours:.1f} ms: {ours / library:.2f}", flush=True)
+    return ours / library <= MOST_RATIO
+
+
+def shapes(bridge: OpenSearch, direct: OpenSearch, name: str, texts: list[str]) -> None:
+    print(f"{'median ms':<24}{'direct':>8}{'bridge':>8}{'ratio':>8}")
+    for shape in SHAPES:
+        systems = {
+            "direct": partial(ask, direct, name, shape=shape),
+            "bridge": partial(ask, bridge, name, shape=shape),
+        }
+        medians(systems, texts[:3])  # Warms both.
+        theirs, ours = medians(systems, texts)
+        print(f"{shape:<24}{theirs:>8.1f}{ours:>8.1f}{ours / theirs:>8.2f}", flush=True)
 
 
 def load(
@@ -154,7 +174,8 @@ def main() -> None:
         right = sum(is_right(ask(bridge, name, text), result) for text, result in wanted.items())
         print(f"{len(index):,} documents; {right} of {len(wanted)} answers are the library's")
         passed = [right == len(wanted)]
-        passed.append(latency(index, bridge, OpenSearch(cluster_url), name, texts))
+        passed.append(latency(index, bridge, name, texts))
+        shapes(bridge, OpenSearch(cluster_url, timeout=60), name, texts[:SHAPED_QUERIES])
         if arguments.seconds:
             passed.append(load(bridge_url, process, name, wanted, arguments.clients, arguments.seconds))
     sys.exit(not all(passed))

@@ -2,13 +2,14 @@
 
 import hashlib
 from collections.abc import Mapping
+from contextlib import suppress
 from contextvars import ContextVar
 from urllib.parse import quote
 
 from spsearch.bridge.messages import Call, Headers, Refusal
 from spsearch.bridge.upstream import Upstream, end_to_end
 from spsearch.cluster.requests import Cluster
-from spsearch.cluster.wire import Json, dumps
+from spsearch.cluster.wire import Json, dumps, loads
 
 CALLER: ContextVar[Headers] = ContextVar("caller")
 """The headers of the request in progress. A new thread does not inherit them."""
@@ -45,6 +46,9 @@ class _Client:
         try:
             return self._upstream.fetch(call, headers["content-type"])[0]
         except Refusal as refused:
-            if refused.status in expected:
-                return {"status": refused.status}
-            raise
+            if refused.status not in expected:
+                raise
+            reply: Json = {}
+            with suppress(ValueError, TypeError):
+                reply.update(loads(refused.answer.body))
+            return reply if "found" in reply else reply | {"status": refused.status}

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from urllib.parse import unquote
 
 from urllib3 import BaseHTTPResponse
 
@@ -14,9 +15,7 @@ from spsearch.bridge.replies.aside import SetAside
 from spsearch.bridge.replies.paths import source_filter
 from spsearch.bridge.upstream import Upstream, end_to_end, read_all
 from spsearch.cluster.requests import Cluster
-from spsearch.cluster.wire import Json, loads
-
-OWN_HEADER = "x-spsearch"
+from spsearch.cluster.wire import OWN_HEADER, Json, loads
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,7 +82,7 @@ def _cleaned(data: bytes, call: Call, aside: SetAside) -> bytes:
     except ValueError:
         return data
     parts = call.path.split("/")
-    whole = {"_index": parts[1], "_source": reply} if "_source" in parts else reply
+    whole = {"_index": unquote(parts[1]), "_source": reply} if "_source" in parts else reply
     if not own_field.clean(whole, source_filter(_asked(call)), aside):
         return data
     return url.written(reply, pretty=data.startswith(b"{\n"))

@@ -1,6 +1,7 @@
 """Answers one search that has more_like_this clauses, by whatever ranks its index."""
 
 import logging
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -17,6 +18,7 @@ from spsearch.errors import Error, ServerError, UnreachableError
 
 log = logging.getLogger("spsearch.bridge")
 
+_ROLE = re.compile(r"\brole\b")  # Every reason that a role can cause says so.
 _OUTAGES = ("no_shard_available", "node_", "illegal_index_shard_state")  # The server's own query fails too.
 
 
@@ -49,7 +51,9 @@ class Rankings:
                 return names, self._find(names)
         except Builtin as builtin:
             if not _is_about_the_caller(builtin):
-                self._lapses.lapsed(names, Lapse(str(builtin)))
+                self._lapses.lapsed(
+                    names, Lapse(str(builtin)), may_be_a_role=bool(_ROLE.search(str(builtin)))
+                )
             raise
 
     def answer(
@@ -87,20 +91,20 @@ class Rankings:
 
         A name that the cluster does not let this caller ask about is only counted.
         """
-        hidden = set()
+        shown = {}
         for names, lapse in self._lapses.known.items() if look else ():
             try:
                 self.target(names, None)
             except Builtin as builtin:
-                if _is_about_the_caller(builtin):
-                    hidden.add(names)
+                if not _is_about_the_caller(builtin):
+                    shown[names] = str(builtin)
             else:
-                if lapse and not lapse.in_search:
+                if lapse and lapse.in_search:
+                    shown[names] = lapse.why
+                elif lapse:
                     self._lapses.ranked(names)
-        lapsed = {names: lapse.why for names, lapse in self._lapses.known.items() if lapse}
         state: Json = {key: value for finder in self.finders for key, value in finder.health().items()}
-        if lapsed:
-            shown = {names: why for names, why in lapsed.items() if look and names not in hidden}
+        if lapsed := shown.keys() | {names for names, lapse in self._lapses.known.items() if lapse}:
             state["no_longer_ranked"] = {"count": len(lapsed), "indices": shown}
         return state
 
@@ -108,8 +112,9 @@ class Rankings:
         for finder in self.finders:
             if target := finder.target(names):
                 return target
+        or_hidden = ", or your role hides its field spsearch" * self.cluster.is_secured()
         raise Builtin(
-            f"{names:.100} is neither attached nor mirrored, or a role hides its spsearch field. "
+            f"{names:.100} is neither attached nor mirrored{or_hidden}. "
             "Run spsearch attach, or serve with --mirror."
         )
 

@@ -1,14 +1,13 @@
 """Puts back the values that an index of ours had to set aside, unless the cluster might hide them."""
 
-from functools import cached_property
-
 from spsearch.cluster.requests import Cluster
 from spsearch.cluster.wire import Json
-from spsearch.opensearch import aside_of
+from spsearch.errors import ServerError
+from spsearch.opensearch import aside_of, sees_everything
 
 _WITHHELD = (
-    "Values that did not fit the mapping were left out, since the cluster's rules for fields do not reach "
-    "them. Give each field one type."
+    "Values that did not fit the mapping were left out, since the cluster cannot apply its field rules "
+    "to them. A user who may write to the index gets them."
 )
 
 
@@ -16,20 +15,20 @@ class SetAside:
     """For one request."""
 
     def __init__(self, cluster: Cluster) -> None:
-        self._cluster = cluster
+        self._cluster, self._sees = cluster, dict[str | None, bool]()
         self.warnings: list[str] = []
 
     def __call__(self, hit: Json) -> Json:
-        if self._is_secured:
-            self.warnings = [_WITHHELD]
-            return {}
-        return aside_of(hit)
+        if (index := hit.get("_index")) not in self._sees:
+            self._sees[index] = self._sees_everything(index)
+        if self._sees[index]:
+            return aside_of(hit)
+        self.warnings = [_WITHHELD]
+        return {}
 
-    @cached_property
-    def _is_secured(self) -> bool:
-        paths = (
-            "/_plugins/_security/authinfo",
-            "/_opendistro/_security/authinfo",
-            "/_security/_authenticate",
-        )
-        return any(self._cluster.request("GET", path, allow=[400, 404, 405, 500]) for path in paths)
+    def _sees_everything(self, index: str | None) -> bool:
+        """A `filter_path` can leave a hit without its index."""
+        try:
+            return sees_everything(self._cluster, index) if index else not self._cluster.is_secured()
+        except ServerError:
+            return False

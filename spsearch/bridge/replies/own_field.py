@@ -74,12 +74,14 @@ def ask_for_aside(body: Json, source: SourceFilter) -> None:
 
 def _clean_source(hit: Json, source: SourceFilter, aside: Aside) -> bool:
     document = hit.get("_source")
-    own = document.get(OWN_FIELD) if isinstance(document, dict) else None
+    if not isinstance(document, dict) or OWN_FIELD not in document:
+        return False
+    own = {} if document[OWN_FIELD] is None else document[OWN_FIELD]  # Some detached documents keep a null.
     if not isinstance(own, dict) or not own.keys() <= _PARTS:  # An application's field may have our name.
         return False
     back = select(aside(hit), *source) if "aside" in own else {}
-    del hit["_source"][OWN_FIELD]
-    hit["_source"] |= {name: value for name, value in back.items() if name not in hit["_source"]}
+    del document[OWN_FIELD]
+    document |= {name: value for name, value in back.items() if name not in document}
     return True
 
 

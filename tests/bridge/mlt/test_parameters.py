@@ -17,7 +17,8 @@ FOXES = {"a": "red fox", "b": "red fox den", "c": "blue sea"}
 
 def test_the_docs_list_every_parameter():
     page = (Path(__file__).parents[3] / "docs" / "bridge.md").read_text()
-    rows = dict(re.findall(r"^\| `(\w+)` \| (honoured|warning) \|", page, re.M))
+    listed = re.findall(r"^\| (.+?) \| (honoured|warning) \|", page, re.M)
+    rows = {name: fate for names, fate in listed for name in re.findall(r"`(\w+)`", names)}
     assert {name for name, fate in rows.items() if fate == "warning"} >= parameters.UNNEEDED.keys()
     assert rows.keys() == {
         *(

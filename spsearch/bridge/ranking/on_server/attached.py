@@ -4,12 +4,10 @@ from dataclasses import dataclass
 
 from spsearch.bridge.mlt.clauses import containers
 from spsearch.bridge.ranking.by_ids.on_engine import on_engine
-from spsearch.bridge.ranking.on_server import examples, fields, scripted
+from spsearch.bridge.ranking.on_server import examples, fields, scripted, window
 from spsearch.bridge.ranking.ranker import Asked, Builtin, Outcome
 from spsearch.opensearch import OpenSearchEngine
 
-# Documents. Up to here the script scores every match in less time than it takes to find a window.
-_SMALL = 10_000
 _BOOSTS = frozenset({"function_score", "script_score", "boosting"})
 
 
@@ -26,12 +24,13 @@ class AttachedRanker:
                 resolved.append((node, clause, examples.resolve(engine, clause, named, warnings)))
         if not resolved:
             raise Builtin(f"fields has none of [{', '.join(engine.settings.text_fields)}].")
-        by_ids = (
-            (asked.measure or engine.settings.measure) != "sp"  # The script knows no other.
-            or any(clause.selects for _, clause, _ in resolved)
-            or (engine.view.state.totals.documents > _SMALL and _is_boosted(asked))
-        )
-        outcome = (on_engine if by_ids else scripted.answer)(engine, asked, resolved)
+        is_large = engine.view.state.totals.documents > window.SMALL
+        if (asked.measure or engine.settings.measure) != "sp":  # The script knows no other.
+            outcome = on_engine(engine, asked, resolved)
+        elif any(clause.selects for _, clause, _ in resolved) or (is_large and _is_boosted(asked)):
+            outcome = window.answer(engine, asked, resolved)
+        else:
+            outcome = scripted.answer(engine, asked, resolved)
         return Outcome(outcome.reply, outcome.plan, warnings + outcome.warnings)
 
 

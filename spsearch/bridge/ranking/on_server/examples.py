@@ -29,7 +29,7 @@ def resolve(
     hits |= _stored(engine, {place: item for place, item in items.items() if "_id" in item}, warnings)
     texts = {place: text for place, text in enumerate(given) if isinstance(text, str)}
 
-    whole = len(fields) == len(engine.settings.text_fields)
+    whole = len(fields) == len(engine.view.text_fields)
     if whole:
         counted = engine.vectors_of(list(hits.values())) + engine.analyze(list(texts.values()))
     else:

@@ -15,7 +15,7 @@ _IGNORED = (None, "object", "nested")  # The server passes over these, as over a
 def named(engine: OpenSearchEngine, clause: Clause, warnings: list[str]) -> list[str]:
     """Return none for a clause about other fields, which is left to the server."""
     view = engine.view
-    ours, mapped = view.settings.text_fields, view.mapping.fields
+    ours, mapped = view.text_fields, view.mapping.fields
     if clause.fields is None:
         return list(ours)
     weights = dict(spelled.partition("^")[::2] for spelled in clause.fields)
@@ -31,11 +31,7 @@ def named(engine: OpenSearchEngine, clause: Clause, warnings: list[str]) -> list
 
     # A multi-field, or the source of a copy_to, is other terms of the same text.
     sources = {mapped[name]["source"] for name in asked - set(ours) if mapped[name]["type"] in _TEXTS}
-    found = [
-        name
-        for name in ours
-        if name in asked or (name in mapped and not sources.isdisjoint(paths_of(engine, [name])))
-    ]
+    found = [name for name in ours if name in asked or not sources.isdisjoint(paths_of(engine, [name]))]
     counted = ", ".join(view.settings.spelled_fields)
     if not found:
         said = f"fields has none of [{counted}], so the built-in ranking was used for the clause."
@@ -56,4 +52,4 @@ def paths_of(engine: OpenSearchEngine, names: list[str]) -> list[str]:
     view = engine.view
     if not view.settings.attached:
         return names
-    return [path for name in names if name in view.mapping.fields for path in view.mapping.sources(name)]
+    return [path for name in names for path in view.mapping.sources(name)]

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections import OrderedDict
+from contextlib import suppress
 from dataclasses import dataclass
 
 from spsearch.bridge.caller import identity
@@ -11,8 +12,8 @@ from spsearch.bridge.ranking.ranker import Builtin, Target
 from spsearch.cluster.names import Location, is_one_name
 from spsearch.cluster.requests import Cluster
 from spsearch.cluster.wire import Json
-from spsearch.errors import NotFoundError, StorageError
-from spsearch.opensearch import DIGEST, FRESHNESS, OpenSearchEngine, is_searchable
+from spsearch.errors import NotFoundError, ServerError, StorageError
+from spsearch.opensearch import DIGEST, FRESHNESS, OpenSearchEngine, is_searchable, why_unranked
 
 _MOST_ENTRIES = 256
 _MOST_TERMS = 200_000  # In all caches together: two full ones, or about 200 MB.
@@ -21,6 +22,8 @@ _MOST_TERMS = 200_000  # In all caches together: two full ones, or about 200 MB.
 @dataclass(frozen=True, slots=True)
 class _Entry:
     engine: OpenSearchEngine | None
+    why: str | None
+    """Why there is no engine, if more can be said than that the index is not ours."""
     checked: float
 
 
@@ -35,8 +38,13 @@ class Indices:
         key = (identity(), names)
         entry = self._entries.get(key)
         if not entry or time.monotonic() - entry.checked > FRESHNESS:
-            entry = _Entry(self._engine(names, entry.engine if entry else None), time.monotonic())
+            try:
+                entry = _Entry(self._engine(names, entry.engine if entry else None), None, time.monotonic())
+            except Builtin as builtin:
+                entry = _Entry(None, str(builtin), time.monotonic())
         self._keep(key, entry)
+        if entry.why:
+            raise Builtin(entry.why)
         if not (engine := entry.engine):
             return None
         try:
@@ -46,7 +54,7 @@ class Indices:
         except (NotFoundError, StorageError):
             if is_searchable(engine.location):
                 raise
-        raise _no_state(engine.location.name)
+        raise _lost(engine.location)
 
     def health(self) -> Json:
         return {}
@@ -55,18 +63,29 @@ class Indices:
         """Field capabilities need only the right to read, so a search of another index needs no more."""
         params = {"fields": DIGEST, "include_unmapped": "true", "ignore_unavailable": "true"}
         found = self._cluster.request("GET", f"/{names}/_field_caps", None, params)
-        if not found["fields"].get(DIGEST, {}).keys() - {"unmapped"}:
+        indices = found.get("indices", [])
+        is_marked = bool(found["fields"].get(DIGEST, {}).keys() - {"unmapped"})
+        if len(indices) != 1 or ":" in indices[0]:
+            if is_marked:
+                raise Builtin(
+                    "The search covers several indices, or a remote one. A mirror ranks across local ones."
+                )
             return None
-        if len(found["indices"]) > 1:
-            raise Builtin("The search covers several indices. Search one, or serve them with --mirror.")
-        name = names if is_one_name(names) else str(found["indices"][0])
-        if ":" in name:
-            raise Builtin("The index is on a remote cluster. Run a bridge there.")
-        if last and last.location.name == name:
-            return last
-        if not is_searchable(location := Location(self._cluster, name)):
-            raise _no_state(name)
-        return OpenSearchEngine(location)
+        location = Location(self._cluster, names if is_one_name(names) else indices[0])
+        if not is_marked:
+            with suppress(ServerError):  # A caller who may only search has no need of a closer reason.
+                if why := why_unranked(location):
+                    raise Builtin(why)
+            return None
+        if not (last and last.location.name == location.name):
+            if not is_searchable(location):
+                raise _lost(location)
+            last = OpenSearchEngine(location)
+        if self._cluster.is_secured() and last.is_masked():
+            raise Builtin(
+                f"Your role masks a text field of {location.name}, and scores would give its words away."
+            )
+        return last
 
     def _keep(self, key: tuple[bytes, str], entry: _Entry) -> None:
         with self._lock:
@@ -77,10 +96,11 @@ class Indices:
                 terms -= _terms(self._entries.popitem(last=False)[1])
 
 
-def _no_state(name: str) -> Builtin:
+def _lost(location: Location) -> Builtin:
     return Builtin(
-        f"The histograms of {name} cannot be read. It was detached or copied, so attach or sync it; "
-        "or a role's document rule covers its companion index, so take spsearch.* out of that rule."
+        why_unranked(location)
+        or f"{location.name} has no histograms: it was detached or copied, or its companion was deleted. "
+        "Run spsearch attach or spsearch sync."
     )
 
 
