@@ -55,7 +55,7 @@ def open_next(file: File, settings: Settings, into: model.Settings | None, skip_
     elif current and not file.folder:
         _require(current, settings.text_fields, None if into else "--text-field")
         _require_ids(current)
-    elif not current or file.kind == "stray" or (current.sample and not current.has(settings.id_field)):
+    elif not current or file.kind == "stray" or (current.sample and not current.errors()):
         settings.notify(
             f"Passing over the files in {file.folder} whose records have no {listing(settings.text_fields)}."
         )

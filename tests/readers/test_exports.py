@@ -47,6 +47,7 @@ WRAPPED = {
         {"id": "g", "text": TEXTS[1]},
     ),
     "elasticdump": lines(*HITS),
+    "replies": json.dumps({"took": 1, "responses": [{"status": 200, "hits": {"hits": [h]}} for h in HITS]}),
     "hits": json.dumps(HITS),
     "a reply": json.dumps(
         {"took": 1, "_shards": {"failures": []}, "hits": {"total": 2, "hits": HITS}}, indent=1
@@ -73,6 +74,30 @@ def test_a_reply_without_sources_says_so(write):
     reply = {"took": 1, "hits": {"hits": [{"_index": "x", "_id": "t", "_score": 1}]}}
     with pytest.raises(InputError, match="_source"):
         list(Reader(write("a.json", json.dumps(reply))))
+
+
+@pytest.mark.parametrize(
+    "reply",
+    [
+        {"data": None, "errors": [{"message": "The query asks for too many nodes"}]},
+        {"error": {"root_cause": [{"reason": "no such index as that"}]}, "status": 404},
+        {"message": "Not Found", "documentation_url": "https://example.org", "status": "404"},
+    ],
+)
+def test_a_saved_error_is_no_document(write, reply):
+    with pytest.raises(InputError, match="a server's error"):
+        list(Reader(write("a.json", json.dumps(reply))))
+
+
+def test_a_series_gives_a_text_for_each_label(write):
+    assert read(write("a.json", json.dumps({"4": TEXTS[0], "9": TEXTS[1]}))) == {"4": TEXTS[0], "9": TEXTS[1]}
+
+
+@pytest.mark.parametrize(("body", "text"), [("bodyText", f"Flood {TEXTS[0]}"), ("content", TEXTS[0])])
+def test_a_title_and_a_number_alone_do_not_make_an_issue(write, body, text):
+    assert [*read(write("a.jsonl", lines({"number": 7, "title": "Flood", body: TEXTS[0]}))).values()] == [
+        text
+    ]
 
 
 def test_an_envelope_beyond_the_size_of_a_record_streams(write):

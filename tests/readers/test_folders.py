@@ -48,7 +48,10 @@ def test_a_folder_of_json_records(write):
     write("cards/two.json", json.dumps({"id": 2, "body": "an egret takes off"}))
     write("cards/more.jsonl", json.dumps({"id": 3, "body": "a crane calls out"}))
     write("cards/package.json", json.dumps({"name": "cards"}))
-    assert ids("cards") == ["2", "3", "one.json"]
+    write("cards/users.json", json.dumps([{"id": "u1"}, {"id": "u2"}]))
+    said = []
+    assert ids("cards", notify=said.append) == ["2", "3", "one.json"]
+    assert "whose records have no body" in said[-1]
 
 
 def test_a_sites_settings_are_no_documents(site, write):

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import chain, pairwise
+from pathlib import Path
 from typing import NamedTuple
 
 import orjson
@@ -103,11 +104,14 @@ class Load:
         def documents() -> Iterator[Document]:
             for turn in turns:
                 current[0], turn.is_due, skipped = turn, True, reader.skipped
+                document = None
                 for document in reader.read(turn.file):
                     document[settings.id_field] = document[reader.id_field]
                     yield document
                     self._progress(1)
-                turn.is_complete = reader.skipped == skipped
+                turn.is_complete = reader.skipped == skipped and not (
+                    document is None and _is_empty(turn.file)
+                )
 
         stream = Records(documents(), settings, reader.reject)
         records = self._admitted(_entry(record, current[0], reader.position, settings) for record in stream)
@@ -170,7 +174,7 @@ class Load:
                 gone.append(id)
         if spared:
             warnings.warn(
-                f"Nothing counts as gone from a file with bad records, as in {shown(spared)}. Correct them.",
+                f"Nothing counts as gone from {shown(spared)}, since it is empty or has bad records.",
                 stacklevel=4,
             )
         return gone
@@ -179,6 +183,11 @@ class Load:
 def check_prunable(reader: Reader) -> None:
     if not reader.listing.roots:
         raise UsageError("A pipe has no path to prune. Name a file or a folder, or leave out --prune.")
+
+
+def _is_empty(file: File) -> bool:
+    """A file of no bytes is what a failed export leaves."""
+    return file.absolute is not None and not Path(file.absolute).stat().st_size
 
 
 def _entry(record: Record, turn: _Turn, place: str, settings: Settings) -> _Entry:

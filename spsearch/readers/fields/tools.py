@@ -17,6 +17,8 @@ class Tool:
     id: str | None = None
     marks: tuple[str, ...] = ()
     """The export has the title, and one of these fields."""
+    needs_body: bool = False
+    """Whether those are too common to go by alone."""
 
     @property
     def is_sparse(self) -> bool:
@@ -34,7 +36,10 @@ _TOOLS = (
     Tool("Zotero", "Title", "Abstract Note", "Key", ("Abstract Note",)),
     Tool("Jira", "Summary", "Description", "Issue key", ("Issue key",)),
     Tool("Jira", "fields.summary", "fields.description", "key", ("key",)),
-    Tool("GitHub", "title", "body", "number", ("number",)),
+    *(
+        Tool("GitHub", "title", body, "number", ("number",), True)
+        for body in ("body", "bodyText", "bodyHTML")
+    ),
     Tool("GitLab", "title", "description", "iid", ("iid",)),
 )
 NO_ABSTRACT = "[No abstract available]"
@@ -56,6 +61,8 @@ def recognise(sample: Sequence[Document]) -> Tool | None:
     """Return the tool that wrote these records, with the names spelled as they have them."""
     names = {fold(name): name for document in sample for name in document}
     for tool in _TOOLS:
+        if tool.needs_body and fold(tool.body) not in names:
+            continue
         if any(fold(mark) in names for mark in tool.marks) and any(has_field(d, tool.title) for d in sample):
             title, body = (names.get(fold(name), name) for name in (tool.title, tool.body))
             return Tool(tool.name, title, body, names.get(fold(tool.id or "")))

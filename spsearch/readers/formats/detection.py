@@ -106,6 +106,8 @@ def _text_format(source: Source) -> str:
         return "csv"
     if any(map(_is_object, lines)):
         return "jsonl"
+    if head.startswith("<?xml"):
+        raise InputError(f"{source.name} is XML, which is not read. Export it as CSV, JSON or RIS.")
     raise InputError(
         f"The format of {source.name} is unclear. Pass --format with one of: {', '.join(FORMATS)}."
     )

@@ -31,7 +31,7 @@ _ONE_LINE = " If it holds many records, pass --format json."
 
 
 def json_lines(source: Source) -> Iterator[Entry]:
-    return unwrapped(_lines(source), source, paged=True)
+    return unwrapped(_lines(source), source)
 
 
 def json_values(source: Source) -> Iterator[Entry]:

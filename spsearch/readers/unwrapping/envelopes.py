@@ -19,6 +19,9 @@ _LIST_NAMES = frozenset(
     | {"value", "values"}
 )
 _ASIDES = frozenset({"aggregations", "suggest", "_shards", "errors", "extensions", "schema", "included"})
+# As a search server, GraphQL, GitHub and Jira write them.
+_FAILURES = ({"error", "status"}, {"errors"}, {"message", "documentation_url"}, {"errorMessages"})
+_BESIDE_A_FAILURE = frozenset({"status", "errors", "extensions"})
 _PAGING = re.compile(
     r"total|count|page|next|prev|start|max|offset|limit|cursor|more|last|took|timed_out|terminated|scroll"
     r"|pit_id|expand|incomplete|meta|links|odata|warning|search_?type|^(names|ok|success|status|object|url)$",
@@ -50,6 +53,8 @@ def opened(document: Document, source: Source, *, outermost: bool) -> list[Docum
                 f"Pass --records {path} if the documents are those under it."
             )
         return None
+    if outermost and not source.folder:
+        _refuse_failure(document, source)
     lists = dict(_lists(document))
     found = _likeliest(lists) or [keys for keys in lists if keys[-1] in _LIST_NAMES]
     if not found and len(lists) == 1 and all(lists.values()):
@@ -78,6 +83,15 @@ def announce(keys: Keys, source: Source) -> None:
     source.settings.notify(
         f"Reading the documents under {'.'.join(keys)!r} in {source.folder or source.name}."
     )
+
+
+def _refuse_failure(document: Document, source: Source) -> None:
+    """A script that saves a reply saves a failure just as well."""
+    filled = {key for key, value in document.items() if value}
+    if any(marks <= filled <= marks | _BESIDE_A_FAILURE for marks in _FAILURES):
+        raise InputError(
+            f"{source.name} is a server's error, and has no records: {document!r:.200}. Export it again."
+        )
 
 
 def _named(document: Document, wanted: str, source: Source, *, required: bool) -> list[Document] | None:

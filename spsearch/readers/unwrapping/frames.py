@@ -1,4 +1,4 @@
-"""A table as pandas' to_json writes it: by column (its default), by index, or split."""
+"""A table as pandas' to_json writes it: by column (its default), by index, split, or one column."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ Rows = list[tuple[str, Document]]
 
 def frame_records(frame: Document, source: Source) -> list[Document] | None:
     """Return the rows, or None if the object is not a table. Labels that say something become ids."""
-    rows = _split(frame) or _labelled(frame, source)
+    rows = _split(frame) or _series(frame, source) or _labelled(frame, source)
     if not rows:
         return None
     id_field = source.settings.id_field
@@ -20,6 +20,12 @@ def frame_records(frame: Document, source: Source) -> list[Document] | None:
     if counted or any(fold(id_field) in map(fold, row) for _, row in rows):
         return [row for _, row in rows]
     return [{id_field: label, **row} for label, row in rows]
+
+
+def _series(frame: Document, source: Source) -> Rows | None:
+    if all(label.isdigit() and isinstance(text, str | None) for label, text in frame.items()):
+        return [(label, {source.settings.text_field: text}) for label, text in frame.items()]
+    return None
 
 
 def _split(frame: Document) -> Rows | None:

@@ -12,11 +12,11 @@ from spsearch.readers.unwrapping.servers import bulk_documents, hit_documents, i
 Step = Callable[[Iterator[Entry], Source], Iterator[Entry]]
 
 
-def unwrapped(entries: Iterator[Entry], source: Source, *, paged: bool = False) -> Iterator[Entry]:
-    """With `paged`, each entry may be a whole page of records. Plain records pass through no step."""
+def unwrapped(entries: Iterator[Entry], source: Source) -> Iterator[Entry]:
+    """An entry may be a whole page of records. Plain records pass through no step."""
     named = {name.partition(".")[0] for name in source.settings.text_fields if "." in name}
     steps: list[tuple[Callable[[Document], bool], Step]] = [
-        (lambda first: paged and opened(first, source, outermost=False) is not None, _pages),
+        (lambda first: opened(first, source, outermost=False) is not None, _pages),
         (is_action, bulk_documents),
         (lambda first: is_hit(first) and "_source" not in named, hit_documents),
         (lambda first: _is_edge(first) and "node" not in named, _nodes),

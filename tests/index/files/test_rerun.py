@@ -130,6 +130,13 @@ def test_a_record_that_cannot_be_read_has_not_gone(folder, write, ids):
     assert ids(folder) == ["1", "2"]
 
 
+def test_a_failed_export_prunes_nothing(folder, write):
+    load(folder, write("a.csv", "id,text\n1,oak\n"))
+    with pytest.warns(UserWarning, match="a.csv, since it is empty"):
+        assert load(folder, write("a.csv", ""), prune=True).pruned == 0
+    assert load(folder, write("a.csv", "id,text\n"), prune=True).pruned == 1
+
+
 def test_an_edited_row_without_an_id_leaves_no_copy_behind(folder, write):
     load(folder, write("a.csv", "text,size\nred oak,1\nash,2\n"))
     load(folder, write("a.csv", "text,size\nwhite oak,1\nash,2\n"), prune=True)
