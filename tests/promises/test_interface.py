@@ -16,7 +16,13 @@ import spsearch.sklearn
 from spsearch.cli.main import app
 from spsearch.index.query import Query
 
-INTERNAL = {"Index.plan", "Index.__init__"}
+INTERNAL = {
+    "Index.plan",
+    "Index.__init__",
+    "readers.Reader.read",
+    "readers.Reader.pass_over",
+    "readers.Reader.recipe",
+}
 
 
 def arguments(name, function):
