@@ -47,6 +47,6 @@ def assert_best(reply, best, start=0, size=10, boost=1):
     found, scores = ranked(reply), dict(best)
     assert found, "no hits would match too easily"
     wanted = [score * boost for _, score in best[start : start + size]]
-    assert [score for _, score in found] == pytest.approx(wanted, rel=1e-6)
+    assert [score for _, score in found] == pytest.approx(wanted, rel=1e-6), (found, best[start:][:size])
     assert [scores[id] * boost for id, _ in found] == pytest.approx(wanted, rel=1e-6)
     assert len(dict(found)) == len(found)
