@@ -155,7 +155,8 @@ def measure(name: str, direct: Side, bridge: Side, asked: list[Example]) -> bool
     tails = [statistics.quantiles(times[side], n=20, method="inclusive")[-1] for side in (direct, bridge)]
     of_cluster = searching[bridge] / searching[direct]
     met = ours / theirs <= shape.most and of_cluster <= shape.most_of_cluster
-    row = f"{name:<26}{theirs:>9.1f}{ours:>8.1f}{ours / theirs:>7.2f}{tails[1] / tails[0]:>7.2f}{of_cluster:>9.2f}"
+    row = f"{name:<26}{theirs:>9.1f}{ours:>8.1f}{ours / theirs:>7.2f}"
+    row += f"{tails[1] / tails[0]:>7.2f}{of_cluster:>9.2f}"
     if "sort" in shape.body(asked[0]):
         shares = [statistics.mean(on_topic[side]) for side in (direct, bridge)]
         row += f"  on topic: {shares[1]:.0%}, built-in {shares[0]:.0%}"

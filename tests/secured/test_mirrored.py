@@ -21,7 +21,7 @@ from tests.bridge.ranking.mirrored.support import (
 from tests.bridge.support import TEXT, Client, ranked, serve, warnings_of
 from tests.mirroring.support import eventually
 from tests.secured.conftest import Secured
-from tests.secured.roles import grant
+from tests.secured.roles import grant, least
 from tests.support.oracle import Oracle, random_texts
 
 TEXTS = random_texts(300, prefix="doc.")
@@ -57,9 +57,12 @@ class Office:
         return {"headers": login | {"x-session": uuid.uuid4().hex}}
 
     def set_roles(self, grants):
-        allowed = ["cluster_composite_ops_ro"]
+        for_callers = ["indices:data/read/mget", "indices:data/read/mtv"]  # As docs/bridge-mirrors.md says.
         roles = {
-            user: {"cluster_permissions": allowed, "index_permissions": [each]}
+            user: {
+                "cluster_permissions": least(user)[1] if user == "mirror" else for_callers,
+                "index_permissions": [each],
+            }
             for user, each in grants.items()
         }
         self.patch("roles", "add", roles)
@@ -85,7 +88,7 @@ def office(secured_url, tmp_path_factory):
         for n, (id, text) in enumerate(TEXTS.items())
     }
     grants = {user: grant(name, "read", **rules) for user, rules in RULES.items()} | {
-        "mirror": grant(name, "read", "indices:admin/get", "indices:monitor/stats"),
+        "mirror": grant(name, *least("mirror")[0]),
         "elsewhere": grant("another", "read"),
     }
     users = {user: {"password": PASSWORD, "opendistro_security_roles": [f"{name}-{user}"]} for user in grants}

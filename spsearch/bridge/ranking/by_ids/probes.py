@@ -33,11 +33,15 @@ class Probes:
             # Shards number alike, so one id tells the documents of one shard from those of another.
             "last": {"top_hits": {"size": 1, "sort": {"_seq_no": "desc"}, "_source": False}},
         }
-        if not (found := self._search(conditions, size=0, aggs=aggs).get("aggregations")):
+        reply = self._search(conditions, size=0, aggs=aggs, track_total_hits=True)
+        if not (documents := reply["hits"]["total"]["value"]):
             return Census(0, b"")
+        found = reply["aggregations"]
         numbers = [found["numbers"][key] for key in ("count", "min", "sum", "sum_of_squares")]
+        if numbers[0] != documents:
+            raise Builtin("The cluster does not show the sequence numbers of its documents.")
         last = [(hit["_index"], hit["_id"]) for hit in found["last"]["hits"]["hits"]]
-        return Census(numbers[0], dumps([numbers, last]))
+        return Census(documents, dumps([numbers, last]))
 
     def all_pass(self, keys: Sequence[Key], conditions: Sequence[Json]) -> bool:
         return self.count([*conditions, queries.matching(keys)]) == len(keys)

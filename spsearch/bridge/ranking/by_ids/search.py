@@ -15,10 +15,7 @@ from spsearch.cluster.wire import Json
 def answer(asked: Asked, clauses: Sequence[tuple[Json, Clause, Ranked | None]], plan: str) -> Outcome:
     """A clause with no ranking matches nothing. Those that are not given stay as they are."""
     around = Surroundings(asked.body, [node for node, _, _ in clauses])
-    parts = [
-        Part(node, clause, ranked, around.conditions(node), around.is_in_query(node))
-        for node, clause, ranked in clauses
-    ]
+    parts = [Part(node, clause, ranked, *around.of(node)) for node, clause, ranked in clauses]
     request = Request(asked, around.post_filter)
     marked = [part.ranked for part in parts if part.in_query and part.ranked]
     if marked and highlights.are_wanted(asked.body):

@@ -5,10 +5,11 @@ taken until it has cost as much as the second would, so no filter costs more tha
 """
 
 import math
+import re
 import threading
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from cachetools import LRUCache
 
@@ -28,6 +29,7 @@ _UNKNOWN_SHARE = 0.5
 _NARROW = 0.15  # Below it, scores for enough candidates cost the cluster more than asking which pass.
 _MOST_FILTERS = 1024
 _MOST_LISTED = 500_000  # Ids kept in all: about 70 MB.
+_VALUE = re.compile(rb'(?<=[:\[,])(?:"[^"]*"|[\d.]+)(?=[,\]}])')
 
 
 class Unfiltered(Protocol):
@@ -49,6 +51,14 @@ class Unfiltered(Protocol):
         """Keys that are given may have an index where there is only one."""
 
 
+class _Name(NamedTuple):
+    """Of a filter."""
+
+    whole: int
+    form: int
+    """Without its values. One tenant's or category's share is the best guess at the next one's."""
+
+
 @dataclass(slots=True)
 class _Known:
     """Of the documents that pass a filter."""
@@ -65,14 +75,16 @@ class Memory:
         self._shares = LRUCache[Hashable, float](_MOST_FILTERS)
         self._known = LRUCache[Hashable, _Known](_MOST_LISTED, _size)
 
-    def share(self, conditions: int) -> float | None:
+    def share(self, name: _Name) -> float | None:
         """Return the share of the documents that last passed for this caller. It only guides the search."""
+        caller = identity()
         with self._lock:
-            return self._shares.get((identity(), conditions))
+            return self._shares.get((caller, name.whole)) or self._shares.get((caller, name.form))
 
-    def set_share(self, conditions: int, share: float) -> None:
+    def set_share(self, name: _Name, share: float) -> None:
+        caller = identity()
         with self._lock:
-            self._shares[identity(), conditions] = share
+            self._shares[caller, name.whole] = self._shares[caller, name.form] = share
 
     def recall(self, key: Hashable) -> _Known:
         with self._lock:
@@ -134,8 +146,9 @@ class Sieve:
                 return kept[:count]
             depth *= _DEEPER
 
-    def _name(self, conditions: Sequence[Json]) -> int:
-        return hash((self._ranking.scope, dumps(conditions)))
+    def _name(self, conditions: Sequence[Json]) -> _Name:
+        scope, spelled = self._ranking.scope, dumps(conditions)
+        return _Name(hash((scope, spelled)), hash((scope, _VALUE.sub(b"", spelled))))
 
 
 def _depth(count: int, share: float) -> int:

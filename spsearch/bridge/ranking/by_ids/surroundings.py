@@ -1,7 +1,7 @@
 """What the rest of a search asks of a clause's documents, and whether their scores alone order the hits."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from spsearch.bridge.mlt.clauses import containers
 from spsearch.bridge.mlt.parameters import as_number
@@ -14,39 +14,43 @@ _REORDERING = ("rescore", "indices_boost", "terminate_after", "knn", "rank", "sl
 _REORDERING_IN_URL = ("sort", "q", "terminate_after", "search_pipeline")
 
 
+class Position(NamedTuple):
+    conditions: list[Json]
+    """Queries that a document has to pass for the clause to matter. It may have to pass more."""
+    in_query: bool
+    """Whether the clause is in the search's query, and about the hits themselves."""
+
+
 class Surroundings:
     """Make it before any clause is replaced."""
 
     def __init__(self, body: Json, nodes: Sequence[Json]) -> None:
         self._nodes = {id(node) for node in nodes}
         query = body.get("query")
-        self._in_query = dict(self._walk(query, []))
-        self._elsewhere: dict[int, list[Json]] = {}
+        self._positions = dict(self._walk(query, Position([], True)))
         for part in _AFTER_THE_QUERY:
-            self._elsewhere.update(self._walk(body.get(part), self._plain(query)))
+            self._positions.update(self._walk(body.get(part), Position(self._plain(query), False)))
         self.post_filter = self._plain(body.get("post_filter"))
 
-    def is_in_query(self, node: Json) -> bool:
-        return id(node) in self._in_query
+    def of(self, node: Json) -> Position:
+        return self._positions.get(id(node), Position([], False))
 
-    def conditions(self, node: Json) -> list[Json]:
-        """Return queries that a document has to pass for the clause to matter. It may have to pass more."""
-        return self._in_query.get(id(node)) or self._elsewhere.get(id(node), [])
-
-    def _walk(self, value: Any, conditions: list[Json]) -> Iterator[tuple[int, list[Json]]]:
+    def _walk(self, value: Any, position: Position) -> Iterator[tuple[int, Position]]:
         if id(value) in self._nodes:
-            yield id(value), conditions
+            yield id(value), position
         elif isinstance(value, list):
             for each in value:
-                yield from self._walk(each, conditions)
+                yield from self._walk(each, position)
         elif isinstance(value, dict) and self._has_clause(value):
             for key, inner in value.items():
                 if key in _OF_OTHER_DOCUMENTS:
-                    yield from self._walk(inner, [])
+                    yield from self._walk(inner, Position([], False))
                 elif key == "bool" and isinstance(inner, dict):
-                    yield from self._walk(inner, conditions + self._required(inner))
+                    yield from self._walk(
+                        inner, Position(position.conditions + self._required(inner), position.in_query)
+                    )
                 else:
-                    yield from self._walk(inner, conditions)
+                    yield from self._walk(inner, position)
 
     def _required(self, parts: Json) -> list[Json]:
         required = self._plain(parts.get("must")) + self._plain(parts.get("filter"))

@@ -138,6 +138,8 @@ class _Ranker:
         missing = {index for index, _ in seen.pairs} - copy.uuids.keys()
         if missing or not seen.indices & copy.uuids.keys():
             raise Builtin(f"The mirror of {self.name} does not hold every index that is searched.")
+        if not copy.filled:
+            raise Builtin("The fields have no terms, or they are masked for the mirror's credentials.")
         mirrors.access.check(self.names, seen, copy)
         if state == "behind":
             warnings.append(f"[{NAME}] The mirror is {kept.lag:,.0f} s behind. The bridge's log says why.")

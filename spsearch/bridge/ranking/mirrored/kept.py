@@ -135,7 +135,8 @@ class Kept:
             began = time.monotonic()
             synced = engine.sync(progress=lambda _: self._check_disk(), stop=self._stop)
         copy = self.copy
-        changed = not copy or synced.updated or synced.deleted or copy.uuids != engine.indices
+        # A look that failed may have made changes too.
+        changed = not copy or self._fault or synced.updated or synced.deleted or copy.uuids != engine.indices
         if changed:
             self._check_disk()
             self._warm_up(engine, 1 if copy else _WARM_UPS)

@@ -1,0 +1,57 @@
+"""What takes an hour or half a minute in a real bridge, with the clocks shortened."""
+
+from contextlib import closing
+
+import pytest
+
+from spsearch.bridge.ranking.mirrored import kept, pool
+from spsearch.bridge.ranking.mirrored.pool import Limits, Pool
+from spsearch.cluster.connect import connect
+from tests.bridge.ranking.mirrored.support import FIELDS
+from tests.mirroring.support import eventually, unavailable
+from tests.support.oracle import random_texts
+
+
+@pytest.fixture
+def pool_with(site, monkeypatch):
+    monkeypatch.setattr(kept, "LOOK", 0.05)
+    site.make("", {id: {"body": text, "title": text} for id, text in random_texts(100).items()}, FIELDS)
+    with closing(connect(site.proxy.url)) as cluster:
+        yield lambda *limits: Pool(cluster, [site.name], site.folder, "sp", Limits(*limits))
+
+
+def ready(mirrors, field):
+    key = (mirrors.names[0], (field,))
+    mirrors.wish(mirrors.names[0], [field])
+    eventually(lambda: key in mirrors.kept and mirrors.kept[key].copy, 120)
+    return mirrors.kept[key]
+
+
+@pytest.mark.parametrize("limit", ["number", "disk"])
+def test_an_idle_mirror_makes_room(site, pool_with, limit):
+    with pool_with(1 if limit == "number" else 2, 2**30) as mirrors:
+        first = ready(mirrors, "body")
+        assert mirrors.has_room() == (limit == "disk")
+        if limit == "disk":
+            size = sum(file.stat().st_size for file in first.folder.rglob("*") if file.is_file())
+            mirrors.limits = Limits(2, size * 3 // 2)
+        first.used -= pool.IDLE + 1
+        second = ready(mirrors, "title")
+        assert list(mirrors.kept.values()) == [second] and list(site.folder.iterdir()) == [second.folder]
+
+
+def test_a_mirror_that_cannot_look_is_behind_until_it_can(site, pool_with, monkeypatch, caplog):
+    monkeypatch.setattr(kept, "BEHIND", 1.0)
+    with pool_with(1, 2**30) as mirrors:
+        mirror = ready(mirrors, "body")
+        usual, site.proxy.intercept = site.proxy.intercept, unavailable
+        eventually(lambda: mirror.state({}) == "behind" and "cannot be kept in step" in caplog.text)
+        site.proxy.intercept = usual
+        eventually(lambda: mirror.state({}) == "ready")
+
+
+def test_a_users_own_mirror_in_the_folder_is_left_alone(site, pool_with):
+    site.mirror(folder=site.folder / "mine").close()
+    with pool_with(1, 2**30) as mirrors:
+        assert not mirrors.kept
+        assert ready(mirrors, "body").folder.name != "mine" and (site.folder / "mine").is_dir()
