@@ -19,9 +19,9 @@ from spsearch.bridge.ranking.by_ids.ranked import Key, Scored
 from spsearch.cluster.wire import Json, dumps
 from spsearch.model.statistics import Statistics
 
-# What one document costs, in asks about one of the best, which take 7 µs each on arxiv.
-_TO_LIST = 5  # Its id comes from a compressed block of stored fields.
-_TO_RANK_AMONG = 0.25
+# What one document costs, against ranking one of the best and asking about it: 17 µs on arxiv.
+_TO_LIST = 2  # Its id comes from a compressed block of stored fields.
+_TO_RANK_AMONG = 0.1  # Next to nothing while the index stays the same, and 0.4 after each change.
 
 _DEEPER = 4
 _DEVIATIONS = 2  # Of a binomial count, so that one search in 40 has to look again.
@@ -48,7 +48,7 @@ class Unfiltered(Protocol):
     def statistics(self) -> Statistics: ...
 
     def top(self, count: int, among: Collection[Key] | None = None) -> list[Scored]:
-        """Keys that are given may have an index where there is only one."""
+        """Keys that are given may have an index where there is only one. A frozenset will come again."""
 
 
 class _Name(NamedTuple):

@@ -10,7 +10,7 @@ from spsearch.mirroring.ids import plain
 from spsearch.model.search import Search
 from spsearch.model.statistics import Statistics
 
-_MOST_FILTERS = 256  # Their ids are mostly the strings that the sieve's memory holds.
+_MOST_IDS = 500_000  # As many as the sieve remembers.
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +37,7 @@ class MirrorRanking:
         return self.copy.engine.statistics(set[str]().union(*self.search.examples))
 
     def top(self, count: int, among: Collection[Key] | None = None) -> list[Scored]:
-        search = self.search if among is None else replace(self.search, only=self._ids(frozenset(among)))
+        search = self.search if among is None else replace(self.search, only=self._only(among))
         asked = count
         while True:
             found = top(self.copy.engine, search, self.measure, asked)
@@ -55,11 +55,15 @@ class MirrorRanking:
             return {id: ("", plain(id)) for id in ids}
         return {id: (place.index, place.id) for id, place in self.copy.engine.places(ids).items()}
 
-    def _ids(self, keys: frozenset[Key]) -> frozenset[str]:
+    def _only(self, keys: Collection[Key]) -> Collection[str]:
+        if not isinstance(keys, frozenset):
+            return self._ids(keys)
         if (ids := self.copy.ids.get(keys)) is None:
-            only = next(iter(self.copy.uuids))
-            ids = frozenset(self.copy.engine.ids(Place(index or only, id) for index, id in keys).values())
-            if len(self.copy.ids) >= _MOST_FILTERS:
+            if sum(map(len, list(self.copy.ids))) > _MOST_IDS:
                 self.copy.ids.clear()
-            self.copy.ids[keys] = ids
+            ids = self.copy.ids[keys] = frozenset(self._ids(keys))
         return ids
+
+    def _ids(self, keys: Collection[Key]) -> list[str]:
+        lone = next(iter(self.copy.uuids))
+        return list(self.copy.engine.ids(Place(index or lone, id) for index, id in keys).values())
