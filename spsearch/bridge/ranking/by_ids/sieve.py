@@ -103,6 +103,7 @@ class Sieve:
         self._ranking, self._probes, self._memory = ranking, probes, memory
         self.fields, self.statistics = ranking.fields, ranking.statistics
         self._guessed = False
+        self._found: dict[tuple[int, _Name], list[Scored]] = {}
 
     def among(self, keys: Collection[Key]) -> list[Scored]:
         return self._ranking.top(len(keys), keys) if keys else []
@@ -115,7 +116,12 @@ class Sieve:
         return self._ranking.top(_depth(count, share))
 
     def best(self, count: int, conditions: Sequence[Json]) -> list[Scored]:
-        name, verdicts = self._name(conditions), dict[Key, bool]()
+        if (key := (count, name := self._name(conditions))) not in self._found:
+            self._found[key] = self._best(count, conditions, name)
+        return self._found[key]
+
+    def _best(self, count: int, conditions: Sequence[Json], name: _Name) -> list[Scored]:
+        verdicts: dict[Key, bool] = {}
         if not self._guessed and (self._memory.share(name) or 1) ** count > 0.5:
             # To count them is cheaper than to fetch their ids.
             found = self._ranking.top(count)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from spsearch.bridge.messages import Refusal
 from spsearch.bridge.mlt.clauses import NAME
@@ -90,9 +90,14 @@ class _Ranker:
 
     def rank(self, asked: Asked) -> Outcome:
         probes, warnings, clauses = Probes(asked), list[str](), []
+        sieves: dict[str, Sieve | None] = {}
         for node, clause, kept in self._mirrors(asked, warnings):
-            ranking = self._ranking(clause, kept, asked.measure or "sp", warnings)
-            clauses.append((node, clause, Sieve(ranking, probes, self.mirrors.memory) if ranking else None))
+            # Applications repeat a clause with other thresholds, which to us is the same clause.
+            if (key := repr(replace(clause, boost=1, name=None, warnings=[], selects=False))) not in sieves:
+                ranking = self._ranking(clause, kept, asked.measure or "sp", warnings)
+                sieves[key] = Sieve(ranking, probes, self.mirrors.memory) if ranking else None
+            clauses.append((node, clause, sieves[key]))
+            warnings += clause.warnings
         outcome = search.answer(asked, clauses, "mirror")
         outcome.warnings.extend(warnings)
         return outcome
@@ -145,7 +150,7 @@ class _Ranker:
             warnings.append(f"[{NAME}] The mirror is {kept.lag:,.0f} s behind. The bridge's log says why.")
         reader = Reader(mirrors.cluster, self.names, seen.indices, copy)
         found = reader.search(clause)
-        warnings += clause.warnings + reader.warnings
+        warnings += reader.warnings
         if not found:
             warnings.append(f"[{NAME}] The examples have no terms to search for.")
             return None

@@ -177,6 +177,11 @@ def test_several_clauses_add_their_whole_scores(front, occur):
     assert_best(reply, sorted(sums.items(), key=lambda hit: -hit[1]), size=30)
 
 
+def test_a_clause_that_is_repeated_with_other_thresholds(front):
+    twice = [like(TEXT, min_doc_freq=1), like(TEXT, max_query_terms=5, boost=2)]
+    assert_best(front.search({"query": {"bool": {"should": twice}}}), front.best(texts=[TEXT]), boost=3)
+
+
 def test_many_clauses_and_hits_stay_within_the_servers_limit_on_clauses(front):
     texts = [f"w{n} w{n + 20} w0" for n in range(1, 9)]
     reply = front.search({"query": {"bool": {"should": [like(text) for text in texts]}}, "size": 900})
