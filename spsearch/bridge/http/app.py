@@ -4,6 +4,7 @@ import logging
 import re
 import time
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from typing import TypeVar
 from urllib.parse import parse_qsl, unquote
@@ -17,7 +18,7 @@ from spsearch.bridge.caller import CALLER
 from spsearch.bridge.http import bodies, msearch, passing, url
 from spsearch.bridge.http.passing import Stream, Unchanged
 from spsearch.bridge.http.searches import Searches
-from spsearch.bridge.messages import JSON, Answer, Call, Headers, bad_request, refusal, refusal_for
+from spsearch.bridge.messages import JSON, Answer, Call, Headers, Refusal, bad_request, refusal, refusal_for
 from spsearch.bridge.ranking.ranker import BUILTIN
 from spsearch.bridge.ranking.rewrite import Rankings
 from spsearch.bridge.upstream import PARALLEL, Upstream, read_some
@@ -79,14 +80,18 @@ class Bridge:
         CALLER.set(headers)  # Each request has a context of its own, which its threads get a copy of.
         if path == HEALTH:
             return await self._in_thread(self._health)
-        if not (found := _route(call)):
+        found, size = _route(call), int(given.get("content-length", 0))
+        only_warns = found is not None and found[0] is Searches.other  # So no limit may refuse it.
+        if not found or (only_warns and (size > self._most_bytes or "transfer-encoding" in given)):
             upload = incoming.stream() if given.keys() & {"content-length", "transfer-encoding"} else None
             return await self._in_thread(lambda: self._forward(call, query, upload, Unchanged()))
-        bodies.check_size(int(given.get("content-length", 0)), self._most_bytes)
+        bodies.check_size(size, self._most_bytes)
         body = await incoming.read(self._most_bytes)
 
         def run() -> Answer | Stream:
-            plain = bodies.inflate(body, given.get("content-encoding", ""), self._most_bytes)
+            plain = None
+            with suppress(Refusal) if only_warns else nullcontext():
+                plain = bodies.inflate(body, given.get("content-encoding", ""), self._most_bytes)
             read, (route, names) = replace(call, body=plain or None), found
             if isinstance(outcome := route(self._searches, read, names), Answer):
                 return outcome

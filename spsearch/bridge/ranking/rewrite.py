@@ -62,6 +62,7 @@ class Rankings:
         """The body is changed in place."""
         names, target, body, found = pending.names, pending.target, pending.body, pending.found
         found.check()
+        least = body.get("min_score")
         with _or_builtin():
             if not found.nodes:
                 raise Builtin("Nested documents are not ranked.")
@@ -82,6 +83,14 @@ class Rankings:
         if outcome.plan != "builtin":
             self._lapses.ranked(names)
         outcome.warnings.extend(target.warnings)
+        if (
+            (parameters.as_number(least) or 0) >= 1
+            and not outcome.reply["hits"]["hits"]
+            and body.get("size") != 0
+        ):
+            outcome.warnings.append(
+                f"[{NAME}] Scores are mostly below 1, so min_score may have cut every hit."
+            )
         if found.nested:
             outcome.warnings.append(f"[{NAME}] The built-in ranking was used for nested documents.")
         return outcome

@@ -1,12 +1,14 @@
 """The requests that public applications send, each with its right result."""
 
 import json
+import math
 from statistics import mean
 
 import pytest
 
 import spsearch
 from benchmarks import corpora
+from spsearch.bridge.ranking.on_server.window import SMALL
 from tests.bridge.applications.site import FIELDS, like, make, posts
 from tests.bridge.support import error_of, mlt, ranked, scored, serve, warnings_of
 from tests.support.proxy import Proxy, Reply
@@ -135,6 +137,43 @@ def test_hits_match_in_the_named_language(attached, new_name):
     assert found({"_id": "de"}) == found({"_id": "de"}, explain=True) == {"both", "de too"}
     assert found({"_id": "both"}) == {"de"}
     assert found("Häuser") == {"de", "both"}
+
+
+def test_hits_have_the_named_one_of_the_fields_that_are_copied_together(attached, new_name):
+    url, name, copied = attached.direct.url, new_name(), {"type": "text", "copy_to": "all"}
+    mappings = {"properties": {"de": copied, "en": copied, "all": {"type": "text"}}}
+    make(Rest(url), name, {"de": {"de": "firefox startet"}, "en": {"en": "firefox starts"}}, mappings)
+    spsearch.attach(f"{url}/{name}", "all").close()
+    for fields, wanted in (["de"], {"de"}), (["de", "en"], {"de", "en"}):
+        assert set(ids(attached.bridge.search(name, {"query": mlt("firefox", fields=fields)}))) == wanted
+
+
+def test_a_min_score_that_was_chosen_for_the_servers_scores_gets_a_warning(site):
+    response = site.post({"query": like(), "min_score": 8})
+    assert not ids(response.json()) and "min_score" in warnings_of(response)
+
+
+def test_in_a_large_index_a_boost_works_on_a_window_of_the_best(attached, new_name):
+    url, name = attached.direct.url, new_name()
+    titles = {id: {"title": post["title"], "votes": post["votes"]} for id, post in posts(SMALL + 1).items()}
+    make(Rest(url), name, titles)
+    with spsearch.attach(f"{url}/{name}", "title") as index:
+        best = {
+            hit.id: hit.score * math.log10(2 + titles[hit.id]["votes"]) for hit in index.like(id="7", k=200)
+        }
+    clause, by_votes = (
+        like(fields=["title"]),
+        {"rescore_query": {"function_score": VOTES}, "score_mode": "multiply"},
+    )
+    for body in (
+        {"query": {"function_score": {"query": clause, **VOTES}}},
+        {"query": clause, "rescore": {"window_size": 8192, "query": by_votes}},
+    ):
+        response = attached.bridge.post(name, body)
+        assert response.headers["spsearch-plan"] == "window"
+        assert [score for _, score in ranked(response.json())] == pytest.approx(
+            sorted(best.values())[:-11:-1], rel=1e-5
+        )
 
 
 def test_a_weight_that_an_attached_index_lacks_gets_a_warning(attached):

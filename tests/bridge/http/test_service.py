@@ -150,6 +150,12 @@ def test_a_chunked_upload_may_exceed_the_limit_on_searches(bridge, new_name, ser
     assert Rest(server_url)("GET", f"{name}/_count")["count"] == 8
 
 
+def test_a_query_on_another_route_may_exceed_it_too(news, bridge):
+    body = json.dumps({"query": {"ids": {"values": ["d001"]}}}).encode() + b" " * 2**21
+    for sent, headers in (body, {}), (gzip.compress(body), {"content-encoding": "gzip"}):
+        assert bridge.send("POST", f"/{news.name}/_count", sent, headers).json()["count"] == 1
+
+
 def test_every_request_upstream_has_the_callers_credentials_and_no_others(news, bridge, front):
     for caller in ALICE, BOB, {}:
         front.requests.clear()

@@ -7,7 +7,7 @@ from itertools import chain
 from spsearch.bridge.mlt.clauses import NAME
 from spsearch.bridge.mlt.parameters import HONOURED_IN_ITEM, Clause, Example
 from spsearch.bridge.ranking.examples import search_for
-from spsearch.bridge.ranking.on_server.fields import paths_of
+from spsearch.bridge.ranking.on_server.fields import Named, every, paths_of
 from spsearch.bridge.ranking.ranker import Builtin
 from spsearch.cluster.clauses import any_of
 from spsearch.cluster.wire import Json
@@ -16,9 +16,7 @@ from spsearch.model.search import Search
 from spsearch.opensearch import OpenSearchEngine
 
 
-def resolve(
-    engine: OpenSearchEngine, clause: Clause, fields: list[str], warnings: list[str]
-) -> Search | None:
+def resolve(engine: OpenSearchEngine, clause: Clause, fields: Named, warnings: list[str]) -> Search | None:
     """`fields` are the text fields that the clause is about. Return None if no example has a term left."""
     stop_words: list[Example] = [" ".join(clause.stop_words)] if clause.stop_words else []
     given = [*clause.like, *clause.unlike, *stop_words]
@@ -29,11 +27,11 @@ def resolve(
     hits |= _stored(engine, {place: item for place, item in items.items() if "_id" in item}, warnings)
     texts = {place: text for place, text in enumerate(given) if isinstance(text, str)}
 
-    whole = len(fields) == len(engine.view.text_fields)
+    whole = fields == every(engine)
     if whole:
         counted = engine.vectors_of(list(hits.values())) + engine.analyze(list(texts.values()))
     else:
-        paths = paths_of(engine, fields)
+        paths = paths_of(fields)
         documents = [only(hit["_source"], paths) for hit in hits.values()]
         counted = engine.count_terms(documents + [{paths[0]: text} for text in texts.values()])
     vectors = sorted(zip([*hits, *texts], counted, strict=True))
@@ -51,11 +49,12 @@ def resolve(
     return search
 
 
-def _matching_in(engine: OpenSearchEngine, fields: list[str], examples: Sequence[TermVector]) -> Json:
-    if not engine.settings.attached:  # The server's terms for these fields are not ours.
-        return {"bool": {"should": [{"exists": {"field": name}} for name in fields]}}
-    terms = sorted(set(chain.from_iterable(examples)))
-    return {"bool": {"should": [any_of(name, terms) for name in fields]}}
+def _matching_in(engine: OpenSearchEngine, fields: Named, examples: Sequence[TermVector]) -> Json:
+    passing = [{"bool": {"should": [{"exists": {"field": path}} for path in paths_of(fields)]}}]
+    if engine.settings.attached:  # In a created index the server's terms for these fields are not ours.
+        terms = sorted(set(chain.from_iterable(examples)))
+        passing.append({"bool": {"should": [any_of(name, terms) for name in fields]}})
+    return {"bool": {"filter": passing}}
 
 
 def _stored(engine: OpenSearchEngine, items: dict[int, Json], warnings: list[str]) -> dict[int, Json]:

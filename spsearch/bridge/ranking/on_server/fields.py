@@ -12,12 +12,16 @@ _TEXTS = ("text", "match_only_text", "search_as_you_type", "annotated_text")
 _IGNORED = (None, "object", "nested")  # The server passes over these, as over a name that it does not know.
 
 
-def named(engine: OpenSearchEngine, clause: Clause, warnings: list[str]) -> list[str]:
+Named = dict[str, list[str]]
+"""Text fields of the index, each with the paths in `_source` of the text that a clause means."""
+
+
+def named(engine: OpenSearchEngine, clause: Clause, warnings: list[str]) -> Named:
     """Return none for a clause about other fields, which is left to the server."""
     view = engine.view
-    ours, mapped = view.text_fields, view.mapping.fields
+    ours, mapped = every(engine), view.mapping.fields
     if clause.fields is None:
-        return list(ours)
+        return ours
     weights = dict(spelled.partition("^")[::2] for spelled in clause.fields)
     asked = set()
     for pattern in weights:
@@ -31,12 +35,18 @@ def named(engine: OpenSearchEngine, clause: Clause, warnings: list[str]) -> list
 
     # A multi-field, or the source of a copy_to, is other terms of the same text.
     sources = {mapped[name]["source"] for name in asked - set(ours) if mapped[name]["type"] in _TEXTS}
-    found = [name for name in ours if name in asked or not sources.isdisjoint(paths_of(engine, [name]))]
+    found: Named = {}
+    for name, paths in ours.items():
+        # The target of a copy seldom has text of its own.
+        if name in asked or paths[0] in sources or (paths[1:] and sources.issuperset(paths[1:])):
+            found[name] = paths
+        elif some := [path for path in paths if path in sources]:
+            found[name] = some
     counted = ", ".join(view.settings.spelled_fields)
     if not found:
         said = f"fields has none of [{counted}], so the built-in ranking was used for the clause."
-    elif len(found) < len(ours):
-        said = f"Hits match in [{', '.join(found)}], and are scored on all of [{counted}]."
+    elif found != ours:
+        said = f"Hits match in [{', '.join(paths_of(found))}], and are scored on all of [{counted}]."
     elif asked != set(ours):
         said = f"fields differs from what is counted in this index, so [{counted}] was used."
     elif any(weights.values()) and set(clause.fields) != set(view.settings.spelled_fields):
@@ -47,9 +57,12 @@ def named(engine: OpenSearchEngine, clause: Clause, warnings: list[str]) -> list
     return found
 
 
-def paths_of(engine: OpenSearchEngine, names: list[str]) -> list[str]:
-    """Return where in `_source` the text of these fields is."""
+def every(engine: OpenSearchEngine) -> Named:
     view = engine.view
-    if not view.settings.attached:
-        return names
-    return [path for name in names for path in view.mapping.sources(name)]
+    return {
+        name: view.mapping.sources(name) if view.settings.attached else [name] for name in view.text_fields
+    }
+
+
+def paths_of(fields: Named) -> list[str]:
+    return list(dict.fromkeys(path for paths in fields.values() for path in paths))
