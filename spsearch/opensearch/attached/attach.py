@@ -16,7 +16,7 @@ from spsearch.model.settings import OWN_FIELD, Settings
 from spsearch.opensearch.attached.foreseen import check_possible
 from spsearch.opensearch.attached.notices import notices
 from spsearch.opensearch.attached.rewriting import has_external_versions
-from spsearch.opensearch.attached.updatable import check_updatable
+from spsearch.opensearch.attached.updatable import check_documents, check_updatable
 from spsearch.opensearch.storage import own_mapping
 from spsearch.opensearch.storage.companion import drop_companion, make_companion
 from spsearch.opensearch.storage.own_fields import NO_VECTOR, Layout, document_of
@@ -112,9 +112,11 @@ def _check(location: Location, settings: Settings, allow_pipeline: bool, keep_ve
     new_mapping = own_mapping.to_add(mapping)
     check_updatable(described, allow_pipeline=allow_pipeline)
     check_possible(described, new_mapping)
-    # The first documents have the lowest sequence numbers, so they give external versions away best.
+    # The oldest documents give external versions away best, and are likeliest to predate the mapping.
     body = {"size": _SAMPLE, "sort": ["_seq_no"], "seq_no_primary_term": True, "version": True}
-    first = described.cluster.search(index, body | {"_source": False})["hits"]["hits"]
+    first = described.cluster.search(index, body)["hits"]["hits"]
+    if not found:
+        check_documents(described, first)
     choices = State(
         settings,
         dirty=True,

@@ -15,11 +15,14 @@ def notices(view: View) -> list[str]:
         )
     if view.cluster.is_secured():
         found.append(exposure(index, view.settings))
-    unmapped = (name for name in view.settings.text_fields if name not in view.text_fields)
-    return found + [
-        f"{index} has no field {name!r} yet. It will count once a document has it, so check its spelling."
-        for name in unmapped
-    ]
+    for name in view.settings.text_fields:
+        if name not in view.text_fields:
+            found.append(
+                f"{index} has no field {name!r} yet. Check its spelling; it counts once it is mapped."
+            )
+        elif not view.mapping.readable(name):
+            found.append(f"{name!r} in {index} is not indexed, so its words will not count.")
+    return found
 
 
 def of_writes(view: View) -> str:

@@ -76,7 +76,7 @@ def replace(view: View, counted: Mapping[str, Cells], hold: Callable[[], None]) 
 
     def changes() -> Iterator[Change]:
         body = {"query": IS_HISTOGRAM, "sort": ["term"], "seq_no_primary_term": True}
-        for page in view.cluster.pages(view.companion, body, patience=WRITE_PATIENCE):
+        for page in view.cluster.pages(view.companion, body, view.on_primaries, patience=WRITE_PATIENCE):
             for found in page:
                 cells = unseen.pop(found["_id"], {})
                 if cells != _cells(found):

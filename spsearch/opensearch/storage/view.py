@@ -28,6 +28,11 @@ class View(Description):
         return companion_of(self.index)
 
     @property
+    def on_primaries(self) -> dict[str, str]:
+        """The parameters of a writer's search. Under OpenSearch's segment replication, replicas lag."""
+        return {"preference": "_primary"} if self.made_by_opensearch(2, 8) else {}
+
+    @property
     def terms_field(self) -> str:
         """Has the postings of the vectors' tokens."""
         return own_mapping.usable(self.mapping, own_mapping.VECTOR)

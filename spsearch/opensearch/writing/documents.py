@@ -65,7 +65,8 @@ def delete(begun: Transaction, ids: Collection[str]) -> int:
         if view.settings.attached:  # The application may route its documents, and only a search finds those.
             view.cluster.refresh(view.index)
             body = {"query": {"ids": {"values": batch}}, "_source": [VECTOR, DIGEST], "size": len(batch)}
-            hits = view.cluster.search(view.index, body | {"seq_no_primary_term": True})["hits"]["hits"]
+            body["seq_no_primary_term"] = True
+            hits = view.cluster.search(view.index, body, view.on_primaries)["hits"]["hits"]
         else:
             hits = list(view.cluster.get_many(view.index, batch, _COUNTED, patience=WRITE_PATIENCE).values())
         found = {hit["_id"]: hit for hit in hits}

@@ -45,7 +45,8 @@ def recount(view: View) -> tuple[Counter[str], int, int]:
 def _aggregate(view: View, query: Json, aggregations: Json) -> Json:
     aggregations = {**aggregations, "digests": {"sum": {"field": DIGEST}}}
     body = {"size": 0, "track_total_hits": True, "query": query, "aggs": aggregations}
-    return view.cluster.search(view.index, body, {"request_cache": "false"}, patience=WRITE_PATIENCE)
+    params = {"request_cache": "false", **view.on_primaries}
+    return view.cluster.search(view.index, body, params, patience=WRITE_PATIENCE)
 
 
 def _sums(reply: Json) -> tuple[int, int]:

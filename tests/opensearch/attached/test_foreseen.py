@@ -64,6 +64,18 @@ def test_a_closed_index_an_unindexed_field_and_a_long_name(default, new_target):
         long.rest("DELETE", long.name)
 
 
+@pytest.mark.parametrize(
+    ("document", "message"),
+    [({"page": [{"old": 1}]}, "'page.old', which its mapping"), ({"spsearch": "theirs"}, "would overwrite")],
+)
+def test_documents_that_an_update_would_fail_or_harm(default, document, message):
+    page = {"properties": {"body": {"type": "text"}, "page": {"properties": {"n": {"type": "long"}}}}}
+    default.existing(TEXTS, {"dynamic": False, **page})
+    default.rest.load(default.name, {"odd": document})
+    default.rest("PUT", f"{default.name}/_mapping", {"dynamic": "strict"})
+    assert_refused_unchanged(default, default.target, message)
+
+
 def test_a_refused_mapping_takes_the_companion_back(default):
     default.existing(TEXTS)
 

@@ -69,6 +69,18 @@ def test_when_nothing_changed_a_sync_reads_no_document_and_writes_nothing(served
     assert [request.method for request in proxy.requests] == ["GET"] * 3
 
 
+def test_a_sync_reads_only_primaries(default):
+    if default.rest("GET", "")["version"].get("distribution") != "opensearch":
+        pytest.skip("only OpenSearch has segment replication, under which replicas lag")
+    default.existing(TEXTS, **{"replication.type": "SEGMENT"})
+    spsearch.attach(default.target, "body")
+    default.rest.load(default.name, {"d1": {"body": "w1 replaced"}})
+    with Proxy(default.url) as proxy:
+        assert spsearch.open(default.through(proxy)).sync().updated == 1
+    searches = [request.path for request in proxy.requests if "/_search" in request.path]
+    assert searches and all("_primary" in path for path in searches)
+
+
 def test_watch_follows_changes_and_stops_cleanly(default):
     default.existing(TEXTS)
     assert run_cli("attach", default.target, "--text-field", "body").returncode == 0
@@ -88,6 +100,13 @@ def test_watch_follows_changes_and_stops_cleanly(default):
             assert json.loads(watcher.stdout.readline()) == {"updated": 0, "recounted": True}
             default.rest("PUT", f"{default.name}/_doc/added", {"body": "w1 added"})
             assert json.loads(watcher.stdout.readline()) == {"updated": 1, "recounted": False}
+            default.rest("DELETE", default.name)
+            default.existing({})
+            default.rest.load(default.name, {id: {"body": text} for id, text in TEXTS.items()})
+            default.rest("PUT", f"{default.name}/_doc/added", {"body": "w1 added"})
+            updated = 0
+            while updated < 41:
+                updated += json.loads(watcher.stdout.readline())["updated"]
         finally:
             watcher.terminate()
     assert watcher.returncode == 0
