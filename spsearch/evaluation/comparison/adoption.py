@@ -7,7 +7,7 @@ from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis, WholeTe
 from spsearch.evaluation.comparison.experiment import Comparison
 from spsearch.measure import MEASURES
 
-_TEXT = "THE EXAMPLE'S TEXT"
+_ID, _TEXT = "THE EXAMPLE'S ID", "THE EXAMPLE'S TEXT"
 
 
 def how_to_adopt(comparison: Comparison, measure: str) -> str:
@@ -18,15 +18,16 @@ def how_to_adopt(comparison: Comparison, measure: str) -> str:
             return f"{measure} is this index's measure already, so there is nothing to change."
         return f"To make {measure} this index's measure, run: {command}"
     if isinstance(system, MoreLikeThis):
-        return f"To adopt {measure}, send this query: {_json(system.like(_TEXT))}"
+        like = {"_id": _ID} if comparison.examples[0].text is None else _TEXT
+        return f"To adopt {measure}, send this query: {_json(system.like(like))}"
     if isinstance(system, WholeText):
         return f"To adopt {measure}, send this query: {_json({'bool': {'should': system.matches(_TEXT)}})}"
     fields = ", ".join(index.settings.spelled_fields)
     if measure == "bm25":
-        return f"To adopt bm25, send a search server a match query of the example's whole text on {fields}."
+        return f"To adopt bm25, send a search server a match query of the whole example (fields: {fields})."
     return (
         "To adopt tf-idf, rank in your own program by the cosine of scikit-learn's "
-        f"TfidfVectorizer(sublinear_tf=True), on the terms of {fields}."
+        f"TfidfVectorizer(sublinear_tf=True) (fields: {fields})."
     )
 
 

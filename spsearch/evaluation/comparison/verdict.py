@@ -126,8 +126,8 @@ def _deleted_copies(server: Server) -> Iterator[str]:
         return
     yield (
         f"Caution: {seen} distort the statistics of more_like_this, so a lead over it may be overstated. "
-        f"For a fair figure, send POST /{server.view.index}/_forcemerge?only_expunge_deletes=true "
-        "and compare again."
+        "For a fair figure, wait a minute after the last write, send "
+        f"POST /{server.view.index}/_forcemerge?only_expunge_deletes=true and compare again."
     )
 
 

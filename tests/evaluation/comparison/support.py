@@ -2,6 +2,16 @@ import json
 
 import ir_measures
 import pytest
+from opensearchpy import OpenSearch, helpers
+
+
+def fill_plain_index(target, documents):
+    """Make an application's index, and return its name."""
+    url, _, name = target.rpartition("/")
+    with OpenSearch(url) as client:
+        client.indices.create(index=name, body={"settings": {"number_of_replicas": 0}})
+        helpers.bulk(client, ({"_id": each["id"], **each} for each in documents), index=name, refresh=True)
+    return name
 
 
 def compared(cli, *arguments):

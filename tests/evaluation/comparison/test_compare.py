@@ -9,7 +9,7 @@ from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis, Server,
 from spsearch.evaluation.comparison.experiment import Comparison
 from spsearch.evaluation.comparison.systems import Example
 from spsearch.evaluation.comparison.tuning import all_terms, builtin_rivals
-from tests.evaluation.comparison.support import assert_matches_ir_measures, compared
+from tests.evaluation.comparison.support import assert_matches_ir_measures, compared, fill_plain_index
 from tests.support.rest import Rest
 
 MEASURES = [
@@ -47,6 +47,7 @@ def test_labels_give_every_figure_and_ir_measures_agrees(cli, url, tmp_path):
     assert sum(rows["map@25", "bm25"][outcome] for outcome in ("wins", "ties", "losses")) == 8
     assert 40 < rows["map@25", "sp"]["mean"] < 100
     assert "tuned on 3 other queries" in " ".join(found["method"])
+    assert "Caution" not in " ".join(found["verdict"])
     assert "Quality against latency" in (tmp_path / "r.html").read_text()
     assert_matches_ir_measures(rows, tmp_path)
     lines = [line.split() for measure in MEASURES for line in (tmp_path / f"{measure}.run").open()]
@@ -111,23 +112,12 @@ def test_boosted_more_like_this_survives_many_deleted_documents(server_url, new_
         assert rival.hits(Example("0")) == ["1", "2"]
 
 
-def test_the_verdict_warns_of_the_deleted_copies_that_attach_leaves(
-    cli, server_url, new_target, topical, url
-):
-    name, rest = new_target(server_url).rpartition("/")[2], Rest(server_url)
-    rest("PUT", name, {"settings": {"number_of_replicas": 0}})
-    lines = [line for each in topical for line in ({"index": {}}, each)]
-    with spsearch.open(url) as index:
-        index.engine.view.cluster.request(
-            "POST",
-            f"/{name}/_bulk",
-            "".join(json.dumps(x) + "\n" for x in lines).encode(),
-            {"refresh": "true"},
-        )
-    spsearch.attach(f"{server_url}/{name}", "text").close()
-    verdict = compared(cli, f"{server_url}/{name}", "--queries", 2)[1]["verdict"]
-    assert f"POST /{name}/_forcemerge" in verdict[-1] and "overstated" in verdict[-1]
-    assert "Caution" not in " ".join(compared(cli, url, "--queries", 2)[1]["verdict"])
+def test_the_verdict_warns_of_the_deleted_copies_that_attach_leaves(cli, server_url, new_target, topical):
+    target = new_target(server_url)
+    name = fill_plain_index(target, topical)
+    spsearch.attach(target, "text").close()
+    caution = compared(cli, target, "--queries", 2)[1]["verdict"][-1]
+    assert f"POST /{name}/_forcemerge" in caution and "overstated" in caution
 
 
 def test_the_servers_queries_get_the_field_weights_unless_those_hurt(each_server, new_target):
@@ -150,15 +140,16 @@ def test_the_servers_queries_get_the_field_weights_unless_those_hurt(each_server
 
 def test_the_query_that_adopts_a_builtin_winner_ranks_as_it_did(url, topical):
     with spsearch.open(url) as index:
-        server = Server(index)
-        rivals, example = builtin_rivals(server, None), Example("topic", topical[0]["text"])
-        comparison = Comparison(index, server, rivals, [], None, {})
-        for name, rival in rivals.items():
-            query = (
-                how_to_adopt(comparison, name).partition(": ")[2].replace("THE EXAMPLE'S TEXT", example.text)
-            )
+        server, text = Server(index), topical[0]["text"]
+        rivals = builtin_rivals(server, None)
+        asked = [(name, Example("topic", text)) for name in rivals] + [("mlt-loosened", Example("doc 0"))]
+        for name, example in asked:
+            query = how_to_adopt(Comparison(index, server, rivals, [example], None, {}), name).partition(
+                ": "
+            )[2]
+            query = query.replace("THE EXAMPLE'S TEXT", text).replace("THE EXAMPLE'S ID", example.id)
             hits = server.search({"query": json.loads(query), "size": 25})
-            assert [hit["_id"] for hit in hits] == rival.hits(example) != []
+            assert [hit["_id"] for hit in hits] == rivals[name].hits(example) != []
 
 
 def test_an_attached_index_is_compared_on_its_own_fields_and_routing(server_url, new_target):

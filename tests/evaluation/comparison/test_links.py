@@ -8,7 +8,7 @@ from sklearn.feature_extraction.text import TfidfVectorizer
 
 import spsearch
 from spsearch.evaluation.relevance import Links
-from tests.evaluation.comparison.support import assert_matches_ir_measures, compared
+from tests.evaluation.comparison.support import assert_matches_ir_measures, compared, fill_plain_index
 
 
 def tickets():
@@ -76,6 +76,19 @@ def test_a_server_reads_the_same_links(cli, server_url, new_target, tmp_path, mo
     assert [int(query) - int(hit) for query, _, hit, _ in judged] == [1] * 4
     assert rows["ndcg@10", "related"]["mean"] > 50 and "title^3, body" in " ".join(found["method"])
     assert ("ndcg@10", "tf-idf") not in rows and "tf-idf is left out" in " ".join(found["method"])
+
+
+def test_a_mirror_is_compared_as_a_folder_is(cli, folder, server_url, new_target, tmp_path):
+    fill_plain_index(target := new_target(server_url), tickets())
+    spsearch.mirror(target, tmp_path / "mirror", ["title^3", "body"]).close()
+    (own, _), (mirrored, found) = (
+        compared(cli, each, "--links-field", "duplicate_of") for each in (folder, tmp_path / "mirror")
+    )
+    quality = [key for key in own if key[0] == "ndcg@10"]
+    assert [mirrored[key]["mean"] for key in quality] == [own[key]["mean"] for key in quality] != []
+    assert cli(*shlex.split(found["verdict"][-1].partition("run: spsearch")[2]))[0] == 0
+    with spsearch.open(tmp_path / "mirror") as index:
+        assert index.settings.measure == "related"
 
 
 @pytest.mark.parametrize(

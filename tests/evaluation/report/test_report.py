@@ -1,10 +1,5 @@
 """The report, as headless Chromium lays it out."""
 
-import os
-import shutil
-
-import pytest
-
 HOSTILE = "<script>document.title='ran'</script><img src=x onerror=alert(1)>{{7*7}}"
 
 _MEASURE = """() => ({
@@ -15,17 +10,6 @@ _MEASURE = """() => ({
     scripts: document.scripts.length,
     columns: new Set([...document.querySelectorAll('article h4')].map(h => h.offsetLeft)).size,
 })"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("the report's test needs chromium on PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
-        yield playwright.chromium.launch(executable_path=path, args=flags)
 
 
 def test_the_report_stands_alone_fits_the_screen_and_keeps_text_as_text(
