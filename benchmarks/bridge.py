@@ -40,7 +40,7 @@ _BOOST = {"random_score": {"seed": 1, "field": "_seq_no"}}  # The corpus has no 
 SHAPES: dict[str, Callable[[dict], dict]] = {
     "one clause": lambda clause: {"query": clause},
     "sorted by a field": lambda clause: {"query": clause, "sort": [{"_seq_no": "desc"}]},
-    "two clauses, boosted": lambda clause: {
+    "clause twice, boosted": lambda clause: {
         "query": {"function_score": {"query": {"bool": {"should": [clause, clause]}}, **_BOOST}}
     },
     "rescore of 8,192": lambda clause: {
