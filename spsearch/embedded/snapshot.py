@@ -16,6 +16,7 @@ from spsearch.embedded.tables import State, TagRanges
 from spsearch.model.statistics import Histogram, Statistics
 
 _FILTERS = 16  # Remembered for each snapshot, at two bytes a document each.
+_PLACED = 500_000  # Ids in the sets that are remembered.
 
 
 class Snapshot:
@@ -29,13 +30,31 @@ class Snapshot:
         self.weights, self.rows = memory(self.documents), RowCache()
         self._lengths = [_lengths(base, dead), _lengths(recent, dead[:0])]
         self._filtered: dict[tuple[TagRanges, ...], list[Array]] = {}
+        self._placed: dict[frozenset[str], list[Array]] = {}
 
     def lengths(
         self, connection: Connection, where: tuple[TagRanges, ...], only: Collection[str] | None
     ) -> list[Array]:
         """For each segment, its documents' numbers of terms, or 0 where one is deleted or filtered out."""
         lengths = self._passing(connection, where)
-        return lengths if only is None else self._among(lengths, tables.keys_of(connection, only))
+        if only is None:
+            return lengths
+        kept = [np.zeros_like(own) for own in lengths]
+        for some, own, places in zip(kept, lengths, self._places(connection, only), strict=True):
+            some[places] = own[places]
+        return list(map(frozen, kept))
+
+    def _places(self, connection: Connection, ids: Collection[str]) -> list[Array]:
+        """Where they are in each segment. It takes longer than a search, so a frozenset is remembered."""
+        if isinstance(ids, frozenset) and (known := self._placed.get(ids)):
+            return known
+        keys = tables.keys_of(connection, ids)
+        places = [np.flatnonzero(np.isin(segment.keys, keys)) for segment in self.segments]
+        if isinstance(ids, frozenset):
+            if sum(map(len, list(self._placed))) > _PLACED:
+                self._placed.clear()
+            self._placed[ids] = places
+        return places
 
     def _among(self, lengths: list[Array], keys: Array) -> list[Array]:
         pairs = zip(lengths, self.segments, strict=True)
