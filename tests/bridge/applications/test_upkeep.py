@@ -35,9 +35,11 @@ def test_nothing_turns_off_silently(attached, new_name, upkeep):
         else:
             index.detach()
 
-    response = bridge.post(name, body)
-    assert ranked(response.json()) == ranked(attached.direct.search(name, body)) != []
-    assert response.headers["spsearch-plan"] == "builtin" and "built-in" in warnings_of(response)
+    # The first shape is answered by the script on every match.
+    for search in ({"query": {"dis_max": {"queries": [body["query"]]}}}, body):
+        response = bridge.post(name, search)
+        assert ranked(response.json()) == ranked(attached.direct.search(name, search)) != []
+        assert response.headers["spsearch-plan"] == "builtin" and "built-in" in warnings_of(response)
     time.sleep(FRESHNESS)
     assert "attach" in lapses(bridge)[name]
     assert bridge.log.count(f"'{name}' is no longer ranked") == 1

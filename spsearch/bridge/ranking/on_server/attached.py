@@ -6,6 +6,7 @@ from spsearch.bridge.mlt.clauses import containers
 from spsearch.bridge.ranking.by_ids.on_engine import on_engine
 from spsearch.bridge.ranking.on_server import examples, fields, scripted, window
 from spsearch.bridge.ranking.ranker import Asked, Builtin, Outcome
+from spsearch.cluster.names import describe
 from spsearch.opensearch import OpenSearchEngine
 
 _BOOSTS = frozenset({"function_score", "script_score", "boosting"})
@@ -17,6 +18,7 @@ class AttachedRanker:
 
     def rank(self, asked: Asked) -> Outcome:
         engine, warnings = self.engine, list[str]()
+        index = engine.view.index
         resolved = []
         for node, clause in asked.clauses:
             if named := fields.named(engine, clause, warnings):
@@ -31,6 +33,10 @@ class AttachedRanker:
             outcome = window.answer(engine, asked, resolved)
         else:
             outcome = scripted.answer(engine, asked, resolved)
+        # The view may be a second old, and an index that an alias has just moved to matches nothing.
+        by_alias = engine.location.name != index
+        if by_alias and not outcome.reply["hits"]["hits"] and describe(engine.location).index != index:
+            raise Builtin(f"{engine.location.name} has just moved to another index.")
         return Outcome(outcome.reply, outcome.plan, warnings + outcome.warnings)
 
 
