@@ -10,7 +10,7 @@ from rich.filesize import decimal
 
 from spsearch.cli.options import AsJson, ConnectionOptions, OwnMeasure, Url
 from spsearch.cli.output import print_json, progress_bar, say
-from spsearch.errors import StorageError
+from spsearch.errors import StorageError, UsageError
 from spsearch.index import targets
 from spsearch.index.index import Index
 from spsearch.model.wording import counted, snippet
@@ -95,6 +95,8 @@ def open_to_sync(url: str, server: ConnectionOptions) -> Index:
 def _located(url: str, server: ConnectionOptions) -> Iterator["Location"]:
     from spsearch.cluster.connect import locate  # Late, since the client is slow to import.
 
+    if not targets.is_server(url):
+        raise UsageError(f"This needs a server, and {url} is a folder. Give an index's URL.")
     location = locate(url, connection=server.connection)
     with closing(location.cluster):
         yield location
