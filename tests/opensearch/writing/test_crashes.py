@@ -12,14 +12,14 @@ import warnings
 import pytest
 
 import spsearch
-from tests.support.oracle import as_documents, assert_as_fresh_build, random_texts
+from tests.support.oracle import Oracle, as_documents, assert_as_fresh_build, assert_hits, random_texts
 from tests.support.proxy import Drop, Proxy
 
 BEFORE = random_texts(30)
 CHANGE = random_texts(10, seed=1) | random_texts(10, seed=2, prefix="new")
 WRITER = """
 import json, sys, spsearch
-from spsearch.opensearch import lease
+from spsearch.opensearch.writing import lease
 lease.EXPIRY = float(sys.argv[2])
 index = spsearch.open(sys.argv[1])
 for batch in json.load(sys.stdin):
@@ -95,7 +95,10 @@ def test_a_request_that_arrives_very_late_undoes_nothing(default):
     for request in proxy.requests:
         if "_bulk" in request.path:
             default.rest("POST", request.path[1:], [json.loads(line) for line in request.body.splitlines()])
-    default.rest("POST", f"{default.name}/_refresh")
+    default.rest("POST", f"{default.name},spsearch.{default.name}/_refresh")
+    assert stored_texts(index) == CHANGE | BEFORE
+    assert_hits(index.like(id="d1"), Oracle(CHANGE | BEFORE).like(["d1"]))
+    index.sync()  # A late create has brought back the histograms of terms that are gone.
     assert_as_fresh_build(index, CHANGE | BEFORE)
 
 
