@@ -18,7 +18,7 @@ class AttachedRanker:
 
     def rank(self, asked: Asked) -> Outcome:
         engine, warnings = self.engine, list[str]()
-        index = engine.view.index
+        uuid = engine.view.uuid
         resolved = []
         for node, clause in asked.clauses:
             if named := fields.named(engine, clause, warnings):
@@ -33,10 +33,9 @@ class AttachedRanker:
             outcome = window.answer(engine, asked, resolved)
         else:
             outcome = scripted.answer(engine, asked, resolved)
-        # The view may be a second old, and an index that an alias has just moved to matches nothing.
-        by_alias = engine.location.name != index
-        if by_alias and not outcome.reply["hits"]["hits"] and describe(engine.location).index != index:
-            raise Builtin(f"{engine.location.name} has just moved to another index.")
+        # The view may be a second old, and an index that has just taken the name matches nothing.
+        if not outcome.reply["hits"]["hits"] and describe(engine.location).uuid != uuid:
+            raise Builtin(f"{engine.location.name} has just become another index.")
         return Outcome(outcome.reply, outcome.plan, warnings + outcome.warnings)
 
 
