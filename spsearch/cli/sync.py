@@ -31,7 +31,9 @@ def sync(
     mirror = is_mirror(url)
     with open_to_sync(url, server) as index:
         if not mirror and not is_server(url):
-            raise UsageError(f"{url} is a folder that follows no index. Give a mirror, or an index's URL.")
+            raise UsageError(
+                f"sync needs a server or a mirror, and {url} is a plain folder. Give one of those."
+            )
         try:
             _report(sync_with_progress(index, "Syncing"), mirror, as_json)
         except (ServerError, NotFoundError) as error:
