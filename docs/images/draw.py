@@ -1,4 +1,7 @@
-"""Draws the README's picture from the output of `spsearch evaluate --json`. See docs/evidence.md."""
+"""Draws quality.svg. From the project's root:
+
+python -m benchmarks.evidence --json | python docs/images/draw.py
+"""
 
 import json
 import sys
@@ -8,31 +11,34 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-BASELINE = "bm25-lucene"
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+STYLES = {
+    "related": ("related", "#009e73", "D", 6),
+    "sp": ("Sp", "#0072b2", "o", 7),
+    "mlt-default": ("default more_like_this", "#888888", "x", 6),
+    "mlt-tuned": ("tuned more_like_this", "#d55e00", "|", 12),
+}
+PANELS = {
+    "Links, nDCG@10, title^3": ("Which documents would people link?", "nDCG@10, with title^3 for all"),
+    "Topics, MAP@25": ("Which are of the same kind?", "MAP@25"),
+}
 
-corpora: dict[str, dict[str, float]] = defaultdict(dict)
-for path in sys.argv[1:]:
-    for row in json.loads(Path(path).read_text())["results"]:
-        if (row["metric"], row["counts"]) == ("map@25", "tf"):
-            corpora[row["corpus"]][row["measure"]] = row["mean"]
-for means in corpora.values():
-    means["rival"] = max(mean for measure, mean in means.items() if measure not in ("sp", "hybrid"))
-names = sorted(corpora, key=lambda name: corpora[name]["sp"] - corpora[name][BASELINE])
+tables: dict[str, dict[str, dict[str, float]]] = defaultdict(lambda: defaultdict(dict))
+for result in json.load(sys.stdin):
+    tables[result["table"]][result["set"]][result["row"].removesuffix("^3")] = result["mean"]
 
 matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "spsearch"})
-figure = Figure(figsize=(7, 1 + 0.26 * len(names)), layout="constrained")
-axes = figure.subplots()
-axes.axvline(0, color="#555555", linewidth=1)
-for measure, label, colour, marker, size in (
-    ("sp", "Sp", "#0072b2", "o", 9),
-    ("hybrid", "hybrid", "#009e73", "D", 5),
-    ("rival", "the best of seven rivals on that corpus", "#d55e00", "|", 12),
-):
-    gains = [corpora[name][measure] - corpora[name][BASELINE] for name in names]
-    axes.plot(gains, names, marker, color=colour, label=label, markersize=size, markeredgewidth=1.5)
-axes.set_xlabel("Points above whole-text BM25, in MAP@25 (the mean of P@1 to P@25)")
-axes.spines[["top", "right", "left"]].set_visible(False)
-axes.tick_params(left=False)
-axes.grid(axis="y", color="#e8e8e8")
-figure.legend(loc="outside upper center", ncols=3, frameon=False)
+figure = Figure(figsize=(9, 3.7), layout="constrained")
+for axes, (table, (question, metric)) in zip(figure.subplots(1, 2), PANELS.items(), strict=True):
+    sets = tables[table]
+    axes.axvline(0, color="#555555", linewidth=1)
+    for row, (label, colour, marker, size) in STYLES.items():
+        gains = [means[row] - means["tf-idf"] for means in sets.values()]
+        axes.plot(gains, list(sets), marker, color=colour, label=label, markersize=size, markeredgewidth=1.5)
+    axes.set(title=question, xlabel=f"Points above TF-IDF cosine ({metric})")
+    axes.invert_yaxis()
+    axes.spines[["top", "right", "left"]].set_visible(False)
+    axes.tick_params(left=False)
+    axes.grid(axis="y", color="#e8e8e8")
+figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
 figure.savefig(Path(__file__).with_name("quality.svg"), metadata={"Date": None, "Creator": None})
