@@ -39,7 +39,6 @@ def test_the_readmes_examples_run_and_print_what_it_shows(server_url, tmp_path):
             assert done.returncode == 0, done.stderr.decode()
             printed = done.stdout.decode()
     finally:
-        rest.drop("recipes")
         rest.drop("articles")
 
 
