@@ -9,7 +9,9 @@ LOWEST ?= $(VENV)-lowest
 demo: $(VENV)/.base
 	$(BIN)/spsearch demo
 
+# The tests start hundreds of processes, and where Python may not keep bytecode each would compile anew.
 test: $(VENV)/.dev
+	$(BIN)/python -m compileall -q spsearch
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadgroup $(ARGS)
 
 # The same tests, with each declared dependency at its lowest version. Give the oldest Python, 3.11,
