@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from spsearch.index.files.paths import PIPE, alias_mark, shown
+from spsearch.index.files.paths import NO_FILE, PIPE, alias_mark, shown
 from spsearch.model.documents import MAX_ID_BYTES
 from spsearch.model.origins import Origin
 from spsearch.model.wording import counted
@@ -34,7 +34,7 @@ class Claims:
         # A nameless database moves to a temporary file as it grows, so memory does not grow with the input.
         self._table = sqlite3.connect("", check_same_thread=False)
         self._table.execute("CREATE TABLE claims (id TEXT PRIMARY KEY, file, digest, place) WITHOUT ROWID")
-        self.shared, self.replaced, self.renamed = Tally(), Tally(), Tally()
+        self.shared, self.replaced, self.overwritten, self.renamed = Tally(), Tally(), Tally(), Tally()
 
     def get(self, id: str) -> Claim | None:
         row = self._table.execute("SELECT file, digest, place FROM claims WHERE id = ?", (id,)).fetchone()
@@ -70,7 +70,10 @@ class Claims:
         return alias
 
     def replace(self, id: str, holder: Origin) -> None:
-        self.replaced.add(lambda: f"{id!r} from {shown(holder.file)}")
+        if holder.file == NO_FILE:
+            self.overwritten.add(lambda: repr(id))
+        else:
+            self.replaced.add(lambda: f"{id!r} from {shown(holder.file)}")
 
     def close(self) -> None:
         """Say what happened, however the run ends."""
@@ -84,6 +87,11 @@ class Claims:
                 self.replaced,
                 "Replaced {} that another file gave with the same id, such as {}. "
                 "To keep both, index both files again with --keep-both.",
+            ),
+            (
+                self.overwritten,
+                "Replaced {} with the same id and other text, from a program or an earlier release, such as "
+                "{}. If these were not updates, add them again, and index the file with --keep-both.",
             ),
             (self.renamed, "Gave a new id to {} whose own was taken, such as {}."),
         )

@@ -16,7 +16,7 @@ from spsearch.errors import UsageError
 from spsearch.index.files.claims import Claim, Claims
 from spsearch.index.files.known import Known, known_files, under
 from spsearch.index.files.loaded import Loaded
-from spsearch.index.files.paths import PIPE, content_hash, decoded, encoded, root_of, shown
+from spsearch.index.files.paths import NO_FILE, PIPE, content_hash, decoded, encoded, root_of, shown
 from spsearch.index.records import Records, check_fields
 from spsearch.model.batches import batched
 from spsearch.model.documents import Document, Record, set_id
@@ -85,7 +85,8 @@ class Load:
             before = sum(sum(known.counts.values()) for known in self._known.values())
             gone = self._gone() if before > unchanged + self._rewritten else []
         pruned = self._engine.delete(gone) if prune and gone else 0
-        lost, example = claims.shared.count + claims.replaced.count, min(gone, default=None)
+        lost = claims.shared.count + claims.replaced.count + claims.overwritten.count
+        example = min(gone, default=None)
         return Loaded(written + unchanged, unchanged, len(gone), example, pruned, lost, claims.renamed.count)
 
     def _turn(self, number: int, file: File, path: str) -> _Turn:
@@ -126,9 +127,25 @@ class Load:
             if entry
         )
         for batch in batched(marked, _LOOKUP, size=lambda each: each[0].size, most_size=_LOOKUP_BYTES):
-            holders = {} if self._was_empty else self._origins.of({entry.record.id for entry, _ in batch})
+            holders = {} if self._was_empty else self._holders([entry for entry, _ in batch])
             for entry, is_last in batch:
                 yield self._admit(entry, holders.get(entry.record.id), is_last)
+
+    def _holders(self, entries: list[_Entry]) -> dict[str, Origin]:
+        """Return an origin for each stored document with one of these ids, even if it remembers no file."""
+        first = {entry.record.id: entry for entry in reversed(entries)}
+        holders = self._origins.of(first.keys())
+        others = first.keys() - holders.keys()
+        for id, stored in self._engine.get(others).items() if others else ():
+            record = first[id].record
+            # Its terms decide, since the first release read the same file into other fields.
+            is_same = (
+                dict(stored.vector) == dict(record.vector)
+                if record.vector
+                else (stored.document == record.document)
+            )
+            holders[id] = Origin(NO_FILE, 0, "", first[id].claim.digest if is_same else "")
+        return holders
 
     def _admit(self, entry: _Entry, holder: Origin | None, is_last: bool) -> Record:
         record, turn, claim, _ = entry

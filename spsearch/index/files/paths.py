@@ -12,6 +12,7 @@ import xxhash
 from spsearch.model.origins import Origin
 
 PIPE = "-"
+NO_FILE = ""
 _CHUNK_BYTES = 2**16
 _SAFE = re.compile(r"[\w./~-]*", re.ASCII)
 _READING = os.O_RDONLY | getattr(os, "O_BINARY", 0)

@@ -99,3 +99,13 @@ def test_each_pipe_is_a_file_of_its_own(folder, pipe):
         with pytest.warns(match="new id"):
             load(folder, pipe(f"id,text\n1,{tree}\n"), keep_both=True)
     assert texts(folder) == ["ash", "elm", "yew"]
+
+
+def test_documents_that_remember_no_file_are_not_lost_silently(make_index, months):
+    index = make_index({"1": "elm", "2": "ash"})
+    with pytest.warns(match=r"Replaced 1 record .* such as '2'.*--keep-both"):
+        assert load(index, months[1]).lost == 1
+    index.add([{"id": "2", "text": "ash"}])
+    with pytest.warns(match="new id to 1 record"):
+        load(index, months[1], keep_both=True)
+    assert texts(index) == ["ash", "elm", "fir", "yew"]
