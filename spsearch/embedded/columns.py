@@ -20,7 +20,7 @@ class EmbeddedColumns:
     def comparison(self, field: str) -> Comparison:
         return "tags"
 
-    def all_match(self, field: str, pattern: str) -> bool:
+    def all_match(self, field: str, pattern: str, telltale: str) -> bool:
         with self._database.reading() as connection:
             key = tables.state(connection).generation, field, pattern
             if (found := self._matches.get(key)) is None:

@@ -18,6 +18,14 @@ COLUMNS = {
     "worded": ["March 27, 2023", "4. Oktober 2024", "Sun, 19 Jan 2025 08:30:00 GMT"],
     "iso": ["2023-03-27", "2024-10-04T23:40:00Z", "2025-01-19 08:30"],
     "zoned": ["2023-03-27T09:05:00.000+0200", "2024-10-04T23:40:00.000+0200", "2025-01-19T08:30:00.000+0100"],
+    "kibana": ["Mar 27, 2023 @ 09:05:00.000", "Oct 4, 2024 @ 23:40:00.000", "Jan 19, 2025 @ 08:30:00.000"],
+    "finnish": ["27.3.2023 9.05", "4.10.2024 23.40.10", "19.1.2025 8.30"],
+    "logs": ["Mon Mar 27 09:05:00 2023 +0200", "Fri Oct  4 23:40:00 CEST 2024", "Sun Jan 19 08:30:00 2025"],
+    "noted": ["27/03/2023 by post", "04/10/2024 by hand", "19/01/2025 by post"],
+    "ledger": ["87,50-", "2.450,75-", "1.100,00"],
+    "shares": ["87,50 of 90", "2.450,75 of 3000", "1 of 2"],
+    "sums": [[5, "2,450.75"], [7], ["3000"]],
+    "days": [["2020-01-01", "19/01/2025"], ["2020-01-02"], ["2025-02-03"]],
     "pandas": [1679875200000, 1728000000000, 1737244800000],
     "serial": ["45012", "45569.75", "45676"],
     "unclear": ["01/02/2023", "04/10/2024", "05/06/2025"],
@@ -32,7 +40,8 @@ COLUMNS = {
     "patchy": ["87", "n/a", "2 or 3"],
     "words": ["v1", "v2", "v3"],
 }
-DATES = ["day_first", "month_first", "dotted", "jira", "worded", "iso", "zoned", "pandas", "serial"]
+DATES = ["day_first", "month_first", "dotted", "jira", "worded", "iso", "zoned", "kibana", "finnish", "logs"]
+DATES += ["pandas", "serial"]
 AMOUNTS = ["points", "commas", "spaces", "money", "plain"]
 
 
@@ -82,7 +91,7 @@ def test_amounts(index, field):
 
 
 def test_negative_amounts_and_text(index):
-    assert passing(index, "owed<0") == "ab"
+    assert passing(index, "owed<0") == passing(index, "ledger<0") == "ab"
     assert passing(index, "words>=v2") == "bc"
 
 
@@ -102,12 +111,18 @@ def test_what_is_ambiguous_matters_only_where_it_changes_the_answer(index):
         ("units>50", "different units"),
         ("words>2", "compares with a number"),
         ("points>2024-01-01", "compares with a date"),
+        ("noted>=2024-01", "compares with a date"),
+        ("shares>1.000,00", "compares with a number"),
         ("iso>31/02/2024", "no date"),
     ],
 )
 def test_what_cannot_be_compared_is_refused(index, condition, cause):
     with pytest.raises(spsearch.UsageError, match=cause):
         passing(index, condition)
+
+
+def test_a_list_may_mix_plain_and_formatted_values(index):
+    assert passing(index, "sums>1000") == passing(index, "days>=2025-01-01") == "ac"
 
 
 def test_values_that_are_left_out_are_mentioned(index):

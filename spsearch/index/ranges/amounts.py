@@ -40,7 +40,10 @@ def is_amount(text: str) -> bool:
 def amount(text: str, mark: Mark) -> Amount | None:
     text = " ".join(unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("’", "'").split())
     owed = text.startswith("(") and text.endswith(")")  # As accountants write a negative.
-    found = _AMOUNT.fullmatch(text[1:-1] if owed else text)
+    text = text[1:-1] if owed else text
+    if re.fullmatch(r"[0-9][0-9.,' ]*[.,][0-9]{2}-", text):  # As SAP and banks write one.
+        text, owed = text[:-1], True
+    found = _AMOUNT.fullmatch(text)
     digits = found and _DIGITS[mark].fullmatch(found["digits"])
     if not found or not digits:
         return None

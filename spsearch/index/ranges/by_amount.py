@@ -12,6 +12,9 @@ from spsearch.model.where import NUMBER, Scalar
 _DECIMALS = "[0-9]{0,2}|[0-9][0-9][1-9]|[0-9]{4}[0-9]*"
 PLAIN = rf"[^0-9]*|[\-+]?(0\.[0-9]*|[0-9]*(\.({_DECIMALS}))?)([eE][\-+]?[0-9]+)?"
 """The values that an engine reads rightly itself. 1.300 is not one, since it may be in thousands."""
+_OTHER = r"[^0-9.eE+\-]"
+FORMATTED = rf".*([0-9].*{_OTHER}|{_OTHER}.*[0-9]|[0-9]\..*\.).*|[\-+]?[1-9][0-9]*\.[0-9]{{2}}0|.*[0-9]\-"
+"""The usual ways in which an amount is not plain."""
 
 _COMPARE = {"gt": operator.gt, "gte": operator.ge, "lt": operator.lt, "lte": operator.le}
 

@@ -11,10 +11,13 @@ from spsearch.index.ranges.readings import either, evident, mention_unread
 _DAY = r"[0-9]{4}\-[0-9]{2}\-[0-9]{2}"
 _DAYS = f"[^0-9]*|{_DAY}([^0-9].*)?"
 _TIMES = rf"[^0-9]*|{_DAY}(T[0-9]{{2}}:[0-9]{{2}}:[0-9]{{2}}(\.[0-9]+)?Z?)?"
+# The usual ways in which a date is not one of those.
+_OTHER_DAYS = r"[^0-9].*[0-9].*|[0-9]{1,3}[^0-9].*|[0-9]{4}([^\-].*|\-([0-9]{2}\-)?[0-9]([^0-9].*)?)?"
+_OTHER_TIMES = rf"{_OTHER_DAYS}|{_DAY}([^T].*|T.*[+\-].*)"
 
 
-def plain_limits(limits: Mapping[str, str]) -> tuple[dict[str, str], str] | None:
-    """Return the range as one of ISO text, and the pattern of the values for which that is right."""
+def plain_limits(limits: Mapping[str, str]) -> tuple[dict[str, str], tuple[str, str]] | None:
+    """Return the range as one of ISO text, and patterns of the values for which that is right and wrong."""
     first, second = (_periods(limits, order) for order in range(2))
     if first != second:
         return None
@@ -24,9 +27,8 @@ def plain_limits(limits: Mapping[str, str]) -> tuple[dict[str, str], str] | None
     if any(edge.microsecond for edge in edges):
         return None
     low, high = (edge.isoformat().removesuffix("T00:00:00") for edge in (start, end))
-    return {"gte": low, "lt": high}, _TIMES if zoned or any(
-        edge.time() != time() for edge in edges
-    ) else _DAYS
+    by_time = zoned or any(edge.time() != time() for edge in edges)
+    return {"gte": low, "lt": high}, (_TIMES, _OTHER_TIMES) if by_time else (_DAYS, _OTHER_DAYS)
 
 
 def passing(field: str, limits: Mapping[str, str], values: Sequence[str]) -> list[str]:

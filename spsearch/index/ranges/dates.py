@@ -18,7 +18,8 @@ _MONTH = {start: number for number, starts in enumerate(_MONTHS, 1) for start in
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? )??"
 _TIME = (
-    r"(?:(?:t|,? (?:at )?)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
+    r"(?:(?:t|,? (?:at |@ |- )?)(?P<hour>\d\d?)[:.](?P<minute>\d\d)"
+    r"(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
     r"(?: ?(?P<half>[ap])\.? ?m\.?)?"
     r"(?: ?\(?(?P<zone>(?:z|utc|gmt)|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?)\)?)?(?: \(?[a-z]{3,4}\)?)?)?"
 )
@@ -39,6 +40,7 @@ _FORMS = [
 ]
 _SERIAL = re.compile(r"[2-6]\d{4}(?:\.\d+)?", re.ASCII)  # A spreadsheet's days, from 1954 to 2091.
 _SINCE_1970 = re.compile(r"(\d{10}|\d{12,13})(?:\.\d+)?", re.ASCII)
+_YEAR_LAST = re.compile(r"(\d) (\d\d:\d\d:\d\d)(?: ([\w+-]+))? (\d{4})\b")  # From date, git and Java.
 
 
 class Period(NamedTuple):
@@ -65,6 +67,7 @@ def period(text: str, order: Order) -> Period | None:
     if _SERIAL.fullmatch(text):
         start = datetime(1899, 12, 30) + timedelta(seconds=round(float(text) * 86_400))
         return Period(start, start + (timedelta(seconds=1) if "." in text else timedelta(days=1)), None)
+    text = _YEAR_LAST.sub(r"\1 \4 \2 \3", text).replace("  ", " ").strip()
     for form in _FORMS:
         if found := form.fullmatch(text):
             try:

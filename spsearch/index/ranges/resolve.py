@@ -16,6 +16,7 @@ from spsearch.model.columns import Columns
 from spsearch.model.where import NUMBER, OPERATORS, THOUSANDS, Scalar, as_scalar, as_text
 
 _LIKE_A_DATE = re.compile(r"\d\d?([-/.])\d\d?\1\d{4}|\d{4}([-/])\d\d?\2\d\d?")
+_YEAR = re.compile(r"\d{4}")
 _DIGIT = re.compile(r"\d")
 
 
@@ -43,9 +44,9 @@ def _range(field: str, limits: dict[str, Scalar], columns: Columns) -> Mapping[s
     if numbers and not (written or has_numbers or dates):  # Digits that were given as text, such as "1.10".
         return limits
 
-    if numbers and comparison == "tags" and columns.all_match(field, by_amount.PLAIN):
+    if numbers and comparison == "tags" and columns.all_match(field, by_amount.PLAIN, by_amount.FORMATTED):
         return by_amount.plain_limits(limits) if written else limits
-    if not numbers and (quick := by_date.plain_limits(texts)) and columns.all_match(field, quick[1]):
+    if not numbers and (quick := by_date.plain_limits(texts)) and columns.all_match(field, *quick[1]):
         return quick[0]
 
     values = sorted(value for value in columns.values(field) if _DIGIT.search(value))
@@ -58,7 +59,9 @@ def _range(field: str, limits: dict[str, Scalar], columns: Columns) -> Mapping[s
         is_numeric = comparison == "tags" and not any(isinstance(limit, str) for limit in limits.values())
         # A range is quicker than a long list.
         return limits if is_numeric and passing == by_amount.passing_as_stored(limits, values) else passing
-    if values and (has_numbers or any(map(_LIKE_A_DATE.match, written))):
+    # As text, 2025-01 sorts rightly beside 2025-Q1, but not beside 31/01/2024.
+    as_text_is_wrong = not all(map(_YEAR.match, (*written, *values))) if dates else "," in "".join(written)
+    if values and (has_numbers or (written and as_text_is_wrong) or any(map(_LIKE_A_DATE.match, written))):
         raise UsageError(
             f"The range on {field!r} compares with {'a number' if numbers else 'a date'}, and the field has "
             f"values such as {values[-1]!r:.60}. Give a limit of their kind, or write them as 2025-01-31 or "

@@ -23,18 +23,20 @@ class ServerColumns:
             return "tags"
         return "text" if mapping.fields[mapping.exact_field(field)].get("type") in _TEXT_TYPES else "typed"
 
-    def all_match(self, field: str, pattern: str) -> bool:
-        """Lucene's patterns have no portable negation, so a list passes if any of its values matches."""
+    def all_match(self, field: str, pattern: str, telltale: str) -> bool:
+        """Lucene's patterns have no portable negation, so only `telltale` finds one odd value in a list."""
         view = self._view
         if view.settings.attached:
-            matching = {view.mapping.exact_field(field): pattern}
+            name, start = view.mapping.exact_field(field), ""
         else:
             start = "".join(
                 f"\\{each}" if each.isascii() and not each.isalnum() else each
                 for each in any_value(field).tag_range()[0]
             )
-            matching = {TAGS: f"{start}({pattern})"}
-        query = {"bool": {"filter": self._having(field), "must_not": {"regexp": matching}}}
+            name = TAGS
+        usual, odd = ({"regexp": {name: f"{start}({each})"}} for each in (pattern, telltale))
+        failing = {"bool": {"should": [{"bool": {"must_not": usual}}, odd]}}
+        query = {"bool": {"filter": [*self._having(field), failing]}}
         # With size 0 the server caches the answer until the index changes.
         reply = view.cluster.search(view.index, {"size": 0, "track_total_hits": True, "query": query})
         return not reply["hits"]["total"]["value"]
