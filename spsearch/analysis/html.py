@@ -22,9 +22,12 @@ _NEED_NO_END = frozenset({"br", "hr", "p", "li", "wbr"})
 _UNSEEN = frozenset({"script", "style", "template", "noscript", "svg"})
 _DIALECTS = ("o:", "v:", "w:", "ac:", "ri:", "jats:", "mml:", "en-")  # Word, Confluence, Crossref, Evernote.
 
-_TAG = re.compile(
-    r"""<(/?)([A-Za-z][\w:-]*+)((?:\s++[A-Za-z_:@][\w:.-]*+(?:\s*+=\s*+(?:"[^"<]*+"|'[^'<]*+'|[^\s"'<>]++))?+)*+\s*+/?)>"""
-)
+# A value may have a few brackets in it. With no limit, a quote that is never closed takes quadratic time.
+_VALUE = r"""(?:"(?:[^"<]*+<){0,8}+[^"<]*+"|'[^'<]*+'|[^\s"'<>]++)"""
+_ATTRIBUTE = rf"[A-Za-z_:@][\w:.-]*+(?:\s*+=\s*+{_VALUE})?+"
+_CONDITION = re.compile(r"\s(?:and|or)\s[^\"']*+$", re.I)  # As in `x<i and j=2 or k>3`.
+_ESCAPED = re.compile(r"\s*+&lt;(p|div|h[1-6]|ul|ol|table|span|strong|a)(?:&gt;|\s)")
+_TAG = re.compile(rf"""<(/?)([A-Za-z][\w:-]*+)((?:(?:\s++|(?<=["'])){_ATTRIBUTE})*+\s*+/?)>""")
 _DECLARATION = re.compile(r"<!doctype\s[^<>]*+>|<\?xml[\s:][^<>]*+>|<!\[(?:end)?if[^<>]*+>|<!\[CDATA\[", re.I)
 _ENTITY = re.compile(r"&(?:#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|([A-Za-z][A-Za-z0-9]{1,31}));")
 
@@ -51,6 +54,15 @@ def without_tags(text: str) -> str:
     return "".join([*pieces, text[done:]])
 
 
+def unescaped(text: str) -> str:
+    """Feeds and some APIs escape a whole field of HTML once more."""
+    found = _ESCAPED.match(text)
+    is_escaped = (
+        found and "<" not in text and f"&lt;/{found[1]}&gt;" in text and text.rstrip().endswith("&gt;")
+    )
+    return without_entities(text) if is_escaped else text
+
+
 def without_entities(text: str) -> str:
     """Only whole ones, so that `a&copy=1` and `f(&params);` stay as they are."""
     return _ENTITY.sub(
@@ -68,6 +80,8 @@ def _is_markup(tag: re.Match[str], is_closed: bool, *, among_html: bool) -> bool
     has_values = "=" in attributes or attributes.endswith("/")
     if not _is_element(name):
         return among_html and ("-" in name or ":" in name) and (is_closed or has_values)
+    if not is_closed and _CONDITION.match(attributes):
+        return False
     if is_closed or has_values:
         return True
     after_a_name = tag.string[tag.start() - 1 : tag.start()].isalnum()

@@ -16,6 +16,8 @@ _PICTURE = r"\.(?i:png|jpe?g|gif|svg|webp|bmp)"
 _RULES = (
     # Markdown, with Obsidian's links and Hugo's shortcodes.
     ("![", rf"!\[\[[^\[\]\n]*+\]\]|!\[{_LABEL}\](?:{_TARGET}|\[[^\[\]\n]*+\])", " "),
+    ("![", rf"!\[{_LABEL}\]\([^()\n]{{1,300}}?{_PICTURE}\)", " "),  # Note tools allow spaces in a path.
+    ("](", rf"\[{_APART}({_LABEL})\]\([^()\n]{{1,300}}?\.(?:md|pdf)\)", r"\1"),
     ("](", rf"\[{_APART}({_LABEL})\](?!{_ARGUMENT}){_TARGET}", r"\1"),
     ("](", rf"\[({_LABEL})\](?=\({_PATH}){_TARGET}", r" \1 "),
     ("]:", rf"\[{_APART}([^\[\]]{{1,300}}+)\]\[[\w .-]{{1,50}}\](?![\[(])", r"\1"),
@@ -33,7 +35,10 @@ _RULES = (
     ("{panel}", r"\{panel(?::(?:[^{}\n]{0,200}?title=([^{}|\n]*+))?[^{}\n]*+)?\}", r" \1 "),
     ("{quote}", r"\{quote\}", " "),
     ("\nh", r"\nh[1-6]\. ", "\n"),
-    # BBCode.
+    # BBCode, and WordPress's shortcodes.
+    ("[/embed]", r"\[embed\b[^\[\]]*+\][^\[\]]*+\[/embed\]", " "),
+    ("[", r"\[(?:(?:caption|gallery|audio|video) \w++=[^\[\]]*+|/(?:caption|audio|video))\]", " "),
+    ("[/", r"\[/?(?:vc|et_pb|fusion)_\w++(?: [^\[\]]*+)?\]", " "),
     ("[/img]", r"\[img\b[^\[\]]*+\][^\[\]]*+\[/img\]", " "),
     ("[/", r"(?i)\[/?(?:url|quote|color|size|b|i|u)(?:=[^\[\]\n]*+)?\]", " "),
 )

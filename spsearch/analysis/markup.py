@@ -8,7 +8,7 @@ import re
 
 import orjson
 
-from spsearch.analysis.html import without_entities, without_tags
+from spsearch.analysis.html import unescaped, without_entities, without_tags
 from spsearch.analysis.links import without_links
 from spsearch.model.front_matter import split_front_matter
 from spsearch.model.rich_text import is_tree, tree_text
@@ -24,13 +24,14 @@ _CODE = re.compile(
     r"|(?P<ticks>`{1,3}+)(?P<span>[^`\n]++)(?P=ticks)",
     re.M,
 )
+_JSON = re.compile(r'\s*+(?:\[\s*+)?\{\s*+"')
 _HELD = re.compile("\0([0-9]+)\0")
 
 
 def visible(text: str) -> str:
     if not _may_have_markup(text):
         return text
-    text = _stored_tree(text) or split_front_matter(text)[1]
+    text = _stored_tree(text) or split_front_matter(unescaped(text))[1]
     text = _COLOUR.sub("", _EMBEDDED.sub(" ", text.replace("\0", " ")))
     code: list[str] = []
 
@@ -57,10 +58,11 @@ def _may_have_markup(text: str) -> bool:
 
 def _stored_tree(text: str) -> str | None:
     """A table or a database keeps a tree of rich text as a string of JSON."""
-    if not text.startswith('{"'):
+    if not _JSON.match(text):
         return None
     try:
         value = orjson.loads(text)
-        return tree_text(value) if is_tree(value) else None
+        nodes = value if isinstance(value, list) else [value]
+        return tree_text({"children": nodes}) if is_tree(nodes[0]) else None
     except (orjson.JSONDecodeError, RecursionError):
         return None
