@@ -70,6 +70,11 @@ def test_a_bulk_change_is_refused_by_name(write, action):
     assert list(Reader(name, skip_bad=True)) == RECORDS
 
 
+def test_documents_fetched_by_id_lose_their_wrapper(write):
+    reply = {"docs": [hit | {"found": True} for hit in HITS]}
+    assert list(Reader(write("a.json", json.dumps(reply)))) == RECORDS
+
+
 def test_a_reply_without_sources_says_so(write):
     reply = {"took": 1, "hits": {"hits": [{"_index": "x", "_id": "t", "_score": 1}]}}
     with pytest.raises(InputError, match="_source"):

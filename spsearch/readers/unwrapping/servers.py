@@ -8,6 +8,7 @@ from spsearch.model.settings import OWN_FIELD
 from spsearch.readers.decoding.source import Entry, Source
 
 _ACTIONS = ("index", "create", "update", "delete")
+_BESIDE_A_SOURCE = ("fields", "sort", "highlight", "inner_hits", "matched_queries", "found")
 _OPTIONS = frozenset(
     {"routing", "pipeline", "version", "version_type", "if_seq_no", "if_primary_term", "require_alias"}
     | {"retry_on_conflict", "dynamic_templates"}
@@ -48,8 +49,7 @@ def bulk_documents(entries: Iterator[Entry], source: Source) -> Iterator[Entry]:
 def is_hit(document: Document) -> bool:
     has_source = isinstance(document.get("_source"), dict)
     return (has_source or ({"_index", "_id"} <= document.keys() and "fields" not in document)) and all(
-        name.startswith("_") or name in ("fields", "sort", "highlight", "inner_hits", "matched_queries")
-        for name in document
+        name.startswith("_") or name in _BESIDE_A_SOURCE for name in document
     )
 
 
