@@ -71,7 +71,8 @@ def test_a_document_that_was_deleted_or_replaced_comes_back(make_index, notes):
     load(index, notes)
     index.delete("kiln.md")
     index.add([{"id": "glaze.md", "text": "something else"}])
-    assert load(index, notes).unchanged == 1
+    with pytest.warns(match="Replaced 1 record"):
+        assert load(index, notes).unchanged == 1
     assert [index.get(id)["text"] for id in ("kiln.md", "glaze.md")] == ["fire the kiln", "dip it"]
 
 
