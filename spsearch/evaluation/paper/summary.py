@@ -51,7 +51,9 @@ def summarise(trials: Sequence[Trial], *, illustrated: bool = False) -> Findings
             for measure, figure in by_measure.items()
         ]
         title = f"{_METRICS[metric]}, {_COUNTS[counts]}"
-        tables += [_figure_table(title, _NOTES[metric], figures), _tally_table(title, figures)]
+        tables.append(_figure_table(title, _NOTES[metric], figures))
+        if len(figures) > 1:  # A tally of one corpus only repeats its figures.
+            tables.append(_tally_table(title, figures))
         if metric == "map@25":
             verdict += [f"{corpus}, {_COUNTS[counts]}: {_verdict(figures[corpus])}" for corpus in figures]
     firsts = list({trial.corpus.name: trial for trial in reversed(trials)}.values())[::-1]

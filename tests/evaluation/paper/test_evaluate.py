@@ -37,8 +37,13 @@ def test_the_tables_say_what_map_is_and_count_the_unlabelled(cli, write_jsonl, t
         "evaluate", write_jsonl("a.jsonl", [*topical, {"id": "x", "text": "fox1", "label": ""}])
     )
     assert code == 0
-    assert "not TREC's" in out and "wins-losses-draws" in out and "a: 90 documents" in out
+    assert "not TREC's" in out and "wins-losses-draws" not in out and "a: 90 documents" in out
     assert "Left out 1 document " in err
+
+
+def test_several_corpora_are_tallied(cli, write_jsonl, topical):
+    _, out, _ = cli("evaluate", write_jsonl("a.jsonl", topical), write_jsonl("b.jsonl", topical))
+    assert "wins-losses-draws" in out
 
 
 @pytest.mark.parametrize(

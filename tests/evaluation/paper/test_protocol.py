@@ -3,6 +3,7 @@ import math
 import random
 import tracemalloc
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -134,10 +135,11 @@ def test_the_verdict_names_a_rival_that_beats_sp():
         return {"a": 1, "b": 1, "ab"[n % 2]: 50 + n} | {f"{n}.{i}": 1 for i in range(rng.randrange(30))}
 
     corpus = gather("skewed", ((Row(str(n), "ab"[n % 2], ""), vector(n)) for n in range(200)))
-    findings = summary.summarise([protocol.run(corpus)])
+    trial = protocol.run(corpus)
+    findings = summary.summarise([trial, replace(trial, corpus=replace(corpus, name="again"))])
     assert "loses to" in findings.verdict[0] and "cos (" in findings.verdict[0]
     tally = findings.tables[1]
-    assert {row[0]: row[tally.columns.index("cos")] for row in tally.rows}["sp"] == "0-1-0"
+    assert {row[0]: row[tally.columns.index("cos")] for row in tally.rows}["sp"] == "0-2-0"
 
 
 def test_wap_reproduces_the_paper(shared_data):
