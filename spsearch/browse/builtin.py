@@ -10,11 +10,11 @@ from spsearch.cluster.clauses import any_of
 from spsearch.cluster.mapping import Mapping
 from spsearch.cluster.names import Location, describe_all
 from spsearch.cluster.wire import Json
-from spsearch.errors import NotFoundError
 from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis, Server, deciding_terms
+from spsearch.evaluation.comparison.searched import Followed
 from spsearch.evaluation.comparison.systems import Example
 from spsearch.index.index import Index
-from spsearch.mirroring import MirrorEngine, Place
+from spsearch.mirroring import MirrorEngine
 from spsearch.model.where import Condition, OneOf, tags_of
 from spsearch.opensearch.engine import OpenSearchEngine
 from spsearch.opensearch.query.filters import filters
@@ -81,21 +81,12 @@ class _Mirrored(Builtin):
         return cast(MirrorEngine, self._index.engine)
 
     def _clauses(self, example: Example, where: Sequence[Condition]) -> list[Json]:
-        like = self._document(example.id) if example.text is None else example.text
-        clause = {"more_like_this": {"fields": list(self._index.settings.text_fields), "like": [like]}}
+        clause = MoreLikeThis(Followed(self._index), {}).clause(example)
         mappings = [each.mapping for each in describe_all(self._mirror.location)] if where else []
         return [clause, *(self._filter(condition, mappings) for condition in where)]
 
     def _ids(self, hits: Sequence[Json]) -> list[str]:
-        places = [Place(hit["_index"], hit["_id"], hit.get("_routing")) for hit in hits]
-        known = self._mirror.ids(places)
-        return [known.get(place, place.id) for place in places]
-
-    def _document(self, id: str) -> Json:
-        if (place := self._mirror.places([id]).get(id)) is None:
-            raise NotFoundError(f"{self._index.target} has no document {id!r}. Check the id.")
-        document = {"_index": place.index, "_id": place.id}
-        return document if place.routing is None else document | {"routing": place.routing}
+        return Followed(self._index).ids(hits)
 
     def _filter(self, condition: Condition, mappings: Sequence[Mapping]) -> Json:
         mapping = next((each for each in mappings if condition.field in each.fields), mappings[0])

@@ -77,6 +77,7 @@ def compare(
             queries=queries,
             seed=seed,
             stage=progress_bar,
+            notify=notify,
         )
         findings = verdict.conclude(done, illustrated=bool(report))
     present(findings, report, as_json=as_json, with_examples=done.relevance is None)

@@ -12,6 +12,7 @@ from spsearch.analysis import Analyzer
 from spsearch.analysis.words import words
 from spsearch.cluster.wire import Json
 from spsearch.errors import NotFoundError, ServerError, UsageError
+from spsearch.evaluation.comparison.searched import Searched
 from spsearch.evaluation.comparison.systems import Example, Explained
 from spsearch.evaluation.metrics import DEPTH
 from spsearch.evaluation.report.findings import SHOWN_HITS
@@ -26,29 +27,27 @@ from spsearch.opensearch.writing.create import server_analyzes_alike
 
 Parameters = Mapping[str, Any]
 
-_CLAUSES = 1000  # A server allows 1,024 by default. The rest are for the example's id and an alias's filter.
 _TERM_SCORE = re.compile(r"weight\([^:]*:(.*) in \d+\)", re.DOTALL)
 
 
-class Server:
+class Server(Searched):
     """An index on a server, asked directly."""
 
     def __init__(self, index: Index) -> None:
         engine = cast(OpenSearchEngine, index.engine)
-        self.index, self.view, self._name = index, engine.view, engine.location.name
-        self.fields = list(self.view.settings.text_fields)
-        self.most_terms = max(1, _CLAUSES // len(self.fields))
+        self.view, self._name = engine.view, engine.location.name
+        super().__init__(index, engine.location)
         self.analyzes_alike = server_analyzes_alike(self.view.settings)
-        self.routings: dict[str, str] = {}
+        self._routings: dict[str, str] = {}
         if not self.view.settings.keep_text:
             raise UsageError(
                 f"{index.target} keeps no text, and more_like_this and BM25 need it. "
                 "Compare on an index that keeps its text, or run spsearch evaluate on the files."
             )
 
-    def search(self, body: Json) -> list[Json]:
-        reply = self.view.cluster.search(self._name, body, {"request_cache": "false"})
-        return cast(list[Json], reply["hits"]["hits"])
+    def document(self, id: str) -> Json:
+        document = {"_index": self.view.index, "_id": id}
+        return document | {"routing": self._routings[id]} if id in self._routings else document
 
     def fetch(self, id: str) -> Json:
         for hit in self.search({"query": {"ids": {"values": [id]}}, "size": 1}):
@@ -77,40 +76,40 @@ class Server:
                     "Run spsearch evaluate on the files."
                 )
             if "_routing" in hit:
-                self.routings[hit["_id"]] = hit["_routing"]
+                self._routings[hit["_id"]] = hit["_routing"]
 
 
 class Builtin(ABC):
-    def __init__(self, server: Server, *, weighted: bool = False) -> None:
+    def __init__(self, server: Searched, *, weighted: bool = False) -> None:
         """`weighted` boosts each text field by its weight in the index."""
         self._server, self.weighted = server, weighted
-        self._boosts = server.view.settings.field_weights if weighted else dict.fromkeys(server.fields, 1)
+        self._boosts = server.settings.field_weights if weighted else dict.fromkeys(server.fields, 1)
 
     @abstractmethod
     def clause(self, example: Example) -> Json: ...
 
     def hits(self, example: Example, *, with_documents: bool = True) -> list[str]:
-        return [hit["_id"] for hit in self._search(example, {"size": DEPTH, "_source": with_documents})]
+        return self._server.ids(self._search(example, {"size": DEPTH, "_source": with_documents}))
 
     def explained(self, example: Example) -> list[Explained]:
         hits = self._search(example, {"size": SHOWN_HITS, "explain": True})
-        return [Explained(hit["_id"], document_of(hit), deciding_terms(hit["_explanation"])) for hit in hits]
+        return [
+            Explained(id, document_of(hit), deciding_terms(hit["_explanation"]))
+            for id, hit in zip(self._server.ids(hits), hits, strict=True)
+        ]
 
     def _search(self, example: Example, body: Json) -> list[Json]:
         return self._server.search({"query": self.clause(example), **body})
 
 
 class MoreLikeThis(Builtin):
-    def __init__(self, server: Server, parameters: Parameters, *, weighted: bool = False) -> None:
+    def __init__(self, server: Searched, parameters: Parameters, *, weighted: bool = False) -> None:
         super().__init__(server, weighted=weighted)
         self.parameters = parameters
 
     def clause(self, example: Example) -> Json:
         """The server itself leaves out an example that is given by id."""
-        document = {"_index": self._server.view.index, "_id": example.id}
-        if example.id in self._server.routings:
-            document["routing"] = self._server.routings[example.id]
-        return self.like(document if example.text is None else example.text)
+        return self.like(self._server.document(example.id) if example.text is None else example.text)
 
     def like(self, example: Json | str) -> Json:
         shared = {"like": [example], **self.parameters}
@@ -134,6 +133,8 @@ class MoreLikeThis(Builtin):
 
 class WholeText(Builtin):
     """A `match` of the example's text on every text field. Like Sp, it has to fetch the example first."""
+
+    _server: Server
 
     def clause(self, example: Example) -> Json:
         if example.text is not None:

@@ -4,17 +4,19 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
-from spsearch.errors import InputError
+from spsearch.errors import Error, InputError
 from spsearch.evaluation.comparison import tuning
 from spsearch.evaluation.comparison.builtin_queries import Builtin, Server
 from spsearch.evaluation.comparison.in_memory import InMemory, Vectors
 from spsearch.evaluation.comparison.questions import Questions, Values
 from spsearch.evaluation.comparison.runs import Run, deciding_metric, run_each, scored, split
+from spsearch.evaluation.comparison.searched import Followed
 from spsearch.evaluation.comparison.systems import Example, Explained, Like, System
 from spsearch.evaluation.matrix.rivals import lucene_bm25, tf_idf
 from spsearch.evaluation.relevance import Relevance, labels_of
 from spsearch.evaluation.report.findings import SHOWN_TERMS, ShownHit, SideBySide, preview
 from spsearch.index.index import Index
+from spsearch.mirroring import MirrorEngine
 from spsearch.model.documents import texts_of
 from spsearch.model.engine import Progress
 
@@ -71,6 +73,7 @@ def run(
     queries: int,
     seed: int,
     stage: Stage,
+    notify: Callable[[str], None] = lambda _: None,
 ) -> Comparison:
     reported, practice = split(questions.examples, queries, seed)
     systems: dict[str, System]
@@ -83,11 +86,13 @@ def run(
             "hybrid": Like(open_again(), measure="hybrid"),
             "related": Like(open_again(), measure="related"),
         }
+    else:
+        systems = {measure: Like(index, measure=measure) for measure in ("sp", "hybrid", "related")}
+    if searched := server or _followed(index, notify):
         with stage("Tuning more_like_this", None) as progress:
-            systems |= tuning.builtin_rivals(server, _quality(questions.relevance, practice, progress))
+            systems |= tuning.builtin_rivals(searched, _quality(questions.relevance, practice, progress))
     else:
         reported = [*reported, *practice][:queries]  # Nothing is tuned, so scarce judgements can all count.
-        systems = {measure: Like(index, measure=measure) for measure in ("sp", "hybrid", "related")}
     if not server or len(index) <= MOST_DOWNLOADED:
         with stage("Reading term vectors", len(index)) as progress:
             vectors = Vectors(index, progress)
@@ -97,6 +102,19 @@ def run(
     with stage("Querying", len(practice) + len(reported)) as progress:
         runs = run_each(systems, reported, practice, progress)
     return Comparison(index, server, systems, reported, questions.relevance, runs, len(practice))
+
+
+def _followed(index: Index, notify: Callable[[str], None]) -> Followed | None:
+    """A mirror works without its cluster, so the comparison does too."""
+    if not isinstance(index.engine, MirrorEngine):
+        return None
+    try:
+        followed = Followed(index)
+        followed.search({"size": 0, "track_total_hits": False})
+    except Error as error:
+        notify(f"warning: more_like_this is left out, since the mirror's index cannot be searched. {error}")
+        return None
+    return followed
 
 
 def _quality(

@@ -11,6 +11,7 @@ from spsearch.evaluation.comparison.builtin_queries import (
     Server,
     WholeText,
 )
+from spsearch.evaluation.comparison.searched import Searched
 
 Quality = Callable[[Builtin], float]
 """How well a query does on examples that are not reported."""
@@ -28,11 +29,11 @@ _LIFTED: Parameters = {"min_term_freq": 1, "min_doc_freq": 1, "minimum_should_ma
 LOOSENED: Parameters = {"max_query_terms": 50, **_LIFTED, "boost_terms": 1}
 
 
-def builtin_rivals(server: Server, quality: Quality | None) -> dict[str, Builtin]:
+def builtin_rivals(server: Searched, quality: Quality | None) -> dict[str, Builtin]:
     """Each has the index's field weights, unless it does better without them."""
 
     def fairest(make: Callable[..., _Query]) -> _Query:
-        if not server.view.settings.weights:
+        if not server.settings.weights:
             return make(weighted=False)
         return max(make(weighted=True), make(weighted=False), key=quality or (lambda query: query.weighted))
 
@@ -43,12 +44,14 @@ def builtin_rivals(server: Server, quality: Quality | None) -> dict[str, Builtin
     )
     if quality:
         parameters = tune(lambda tried: quality(tuned(tried)), server.most_terms, len(server.index))
-    return {
+    rivals: dict[str, Builtin] = {
         "mlt-default": fairest(partial(MoreLikeThis, server, {})),
         "mlt-loosened": loosened,
         "mlt-tuned": tuned(parameters),
-        "bm25": fairest(partial(WholeText, server)),
     }
+    if isinstance(server, Server):
+        rivals["bm25"] = fairest(partial(WholeText, server))
+    return rivals
 
 
 def all_terms(most_terms: int) -> Parameters:

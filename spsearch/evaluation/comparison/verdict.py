@@ -30,7 +30,7 @@ def conclude(comparison: Comparison, *, illustrated: bool) -> Findings:
     name, judged = index.target.rstrip("/").rpartition("/")[2], comparison.relevance is not None
     shared = {"corpus": name, "counts": "binary" if index.settings.binary else "tf"}
     points = {m: (ms, figures.mean(m)) for m, ms in figures.plain["median-ms"].items()}
-    usual = "mlt-default" if comparison.server else "bm25"
+    usual = "mlt-default" if "mlt-default" in comparison.systems else "bm25"
     if judged:
         own, rival, lead = _best(figures, own=True), _best(figures), figures.by_query[figures.metric]
         shown = telling_queries((lead[own] - lead[rival]).tolist(), own, rival)

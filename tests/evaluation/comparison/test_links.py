@@ -2,6 +2,7 @@
 
 import random
 import shlex
+from urllib.request import Request, urlopen
 
 import pytest
 from sklearn.feature_extraction.text import TfidfVectorizer
@@ -78,9 +79,23 @@ def test_a_server_reads_the_same_links(cli, server_url, new_target, tmp_path, mo
     assert ("ndcg@10", "tf-idf") not in rows and "tf-idf is left out" in " ".join(found["method"])
 
 
-def test_a_mirror_is_compared_as_a_folder_is(cli, folder, server_url, new_target, tmp_path):
+def test_a_mirror_meets_the_more_like_this_of_its_index(cli, server_url, new_target, tmp_path, monkeypatch):
+    monkeypatch.setattr("spsearch.evaluation.comparison.runs._LEAST_PRACTICE", 2)
+    fill_plain_index(target := new_target(server_url), tickets())
+    spsearch.mirror(target, mirror := tmp_path / "mirror", ["title^3", "body"]).close()
+    flags = ["--links-field", "duplicate_of", "--queries", 4, "--report", tmp_path / "r.html"]
+    rows, found = compared(cli, mirror, *flags, "--export", tmp_path)
+    assert {"mlt-default", "mlt-loosened", "mlt-tuned", "bm25"} < {measure for _, measure in rows}
+    assert rows["ndcg@10", "mlt-tuned"]["mean"] > 50 and "tuned on 2 other" in " ".join(found["method"])
+    assert_matches_ir_measures(rows, tmp_path)
+
+
+def test_a_mirror_without_its_index_is_compared_as_a_folder_is(cli, folder, server_url, new_target, tmp_path):
     fill_plain_index(target := new_target(server_url), tickets())
     spsearch.mirror(target, tmp_path / "mirror", ["title^3", "body"]).close()
+    urlopen(Request(target, method="DELETE")).close()
+    _, _, err = cli("compare", tmp_path / "mirror", "--links-field", "duplicate_of")
+    assert "more_like_this is left out" in err
     (own, _), (mirrored, found) = (
         compared(cli, each, "--links-field", "duplicate_of") for each in (folder, tmp_path / "mirror")
     )
