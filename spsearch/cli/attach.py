@@ -1,5 +1,6 @@
 """`spsearch attach` and `detach`: an index that somebody else writes to."""
 
+import shlex
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
@@ -59,7 +60,7 @@ def attach(
             print_json({"documents": len(index)})
         else:
             say(f"Attached to {index.target}: {counted(len(index), 'document')}.")
-            say("Follow changes with spsearch sync --watch.")
+            say(f"Follow changes with spsearch sync {shlex.quote(index.target)} --watch.")
 
 
 def detach(url: Url, *, as_json: AsJson = False, server: ConnectionOptions) -> None:

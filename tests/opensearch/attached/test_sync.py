@@ -83,7 +83,8 @@ def test_a_sync_reads_only_primaries(default):
 
 def test_watch_follows_changes_and_stops_cleanly(default):
     default.existing(TEXTS)
-    assert run_cli("attach", default.target, "--text-field", "body").returncode == 0
+    said = run_cli("attach", default.target, "--text-field", "body").stdout
+    assert f"spsearch sync {default.target} --watch" in said
     command = [
         sys.executable,
         "-m",
