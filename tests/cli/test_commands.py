@@ -109,7 +109,11 @@ def test_a_closed_pipe_ends_quietly(folder):
 def test_ctrl_c_ends_quietly_and_leaves_a_sound_index(target):
     lines = "".join(json.dumps(document) + "\n" for document in as_documents(random_texts(12_000))).encode()
     with subprocess.Popen(
-        [*COMMAND, "index", target, "-"], stdin=subprocess.PIPE, stderr=subprocess.PIPE
+        [*COMMAND, "index", target, "-"],
+        stdin=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        # A shell starts its background jobs with the signal ignored, and their children inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as run:
         run.stdin.write(lines)  # Far more than a pipe holds, so this returns once indexing is under way.
         run.send_signal(signal.SIGINT)

@@ -102,7 +102,8 @@ def look(location: Location) -> View:
         return view
     raise _cause(location, described) or StorageError(
         f"spsearch did not create {described.index!r} on {location.cluster.address}, "
-        "and is not attached to it. Choose another name, or use spsearch mirror or spsearch attach."
+        "and is not attached to it. To search it, copy it with spsearch mirror URL FOLDER --text-field FIELD "
+        "and use that folder, or run spsearch attach. For a new index, choose another name."
     )
 
 
