@@ -4,14 +4,13 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import count, groupby
 from sqlite3 import Connection
 
-import orjson
-
 from spsearch.embedded import tables
 from spsearch.embedded.postings import Array
 from spsearch.embedded.scoring import Chunk, Hits, Scorer, numbered
 from spsearch.embedded.snapshot import Snapshot
 from spsearch.embedded.threads import spread
 from spsearch.model.batches import batched
+from spsearch.model.documents import TermVector
 from spsearch.model.search import Match, Order, Ranking, Search
 
 UNCOMPILED = 10
@@ -53,28 +52,28 @@ def _worth_compiling(searches: Sequence[Search]) -> bool:
 def _rankings(
     connection: Connection, snapshot: Snapshot, chunk: Chunk, found: list[Hits], exact: bool
 ) -> Iterator[Ranking]:
-    keys, read = (
-        {hit[1] for hits in found for hit in hits},
-        any(search.documents for search in chunk.searches),
-    )
-    stored, row = snapshot.rows.read(connection, keys, documents=read), 0
+    keys = {hit[1] for hits in found for hit in hits}
+    stored = snapshot.rows.read(connection, keys, documents=any(each.documents for each in chunk.searches))
+    row = 0
     for search, hits in zip(chunk.searches, found, strict=True):
         ordered = sorted([(-score, stored[key], close, key) for score, key, close in hits])
         if search.exclude:
             ordered = [hit for hit in ordered if hit[1][0] not in search.exclude]
         del ordered[search.k :]
         needed = [key for _, _, close, key in ordered if close == 1 or search.detailed]
-        # A hit is often the example's own document, and that is quicker to check than to read.
-        own = (
-            []
-            if search.detailed
-            else [key for key in needed if snapshot.has_vector(key, chunk.examples, row)]
-        )
-        vectors = dict.fromkeys(own, search.examples[0]) | tables.vectors(
-            connection, {*needed}.difference(own)
-        )
+        vectors: dict[int, TermVector] = {}
+        if needed and chunk.compiled and not search.detailed:
+            from spsearch.embedded.copies import is_copy
+
+            vectors = {
+                key: search.examples[0]
+                for key in needed
+                if is_copy(snapshot.segments, key, chunk.examples, row)
+            }
+        if len(vectors) < len(needed):
+            vectors |= tables.vectors(connection, [key for key in needed if key not in vectors])
         matches = [
-            Match(id, -score, close, orjson.loads(document), vectors.get(key))
+            Match(id, -score, close, document(), vectors.get(key))
             for score, (id, document), close, key in ordered
         ]
         row += len(search.examples)

@@ -30,10 +30,6 @@ class Segment:
     """The segment has seen every document up to this key."""
 
     @cached_property
-    def cell_terms(self) -> Array:
-        return np.repeat(np.arange(len(self.vocabulary), dtype=np.int32), np.diff(self.postings.term_start))
-
-    @cached_property
     def lexicon(self) -> "Lexicon":
         from spsearch.embedded.lexicon import Lexicon
 
@@ -79,7 +75,8 @@ def _rows(segment: Segment, kept: Array) -> "tuple[array[int], array[int], array
     old = segment.postings
     lengths = np.diff(old.document_start)
     cells = old.document_cells[np.repeat(kept, lengths)]
-    return _growing(lengths[kept]), _growing(segment.cell_terms[cells]), _growing(old.cell_count[cells])
+    cell_terms = np.repeat(np.arange(len(segment.vocabulary), dtype=np.int32), np.diff(old.term_start))
+    return _growing(lengths[kept]), _growing(cell_terms[cells]), _growing(old.cell_count[cells])
 
 
 def _growing(values: Array) -> "array[int]":

@@ -1,7 +1,7 @@
 """The searchable state of one moment: the segment on disk, less what is gone, plus a small recent one."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from sqlite3 import Connection
 
 import numpy as np
@@ -9,7 +9,6 @@ import numpy as np
 from spsearch.embedded import postings, tables
 from spsearch.embedded.postings import Array, frozen
 from spsearch.embedded.row_cache import RowCache
-from spsearch.embedded.scoring import Examples
 from spsearch.embedded.segment import Segment
 from spsearch.embedded.sp.weights import memory
 from spsearch.embedded.tables import State, TagRanges
@@ -76,15 +75,6 @@ class Snapshot:
         histograms = {term: Histogram(cells) for term in terms if (cells := self._cells(term))}
         occurrences = sum(int(np.diff(each.live_start) @ each.cell_count) for each in self.postings)
         return Statistics(self.documents, occurrences, histograms)
-
-    def has_vector(self, key: int, examples: Sequence[Examples], row: int) -> bool:
-        """Whether a document has this example's terms and counts, in the same order."""
-        side = int(key > self.segments[0].last_key)
-        arrays, (start, terms, _, counts) = self.postings[side], examples[side]
-        place, own = self.segments[side].keys.searchsorted(key), slice(start[row], start[row + 1])
-        cells = arrays.document_cells[arrays.document_start[place] : arrays.document_start[place + 1]]
-        same = self.segments[side].cell_terms.take(cells).tobytes() == terms[own].tobytes()
-        return bool(same and arrays.cell_count.take(cells).tobytes() == counts[own].tobytes())
 
     def terms(self) -> int:
         """Count the terms that some live document has."""

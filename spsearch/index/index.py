@@ -12,7 +12,18 @@ from spsearch.errors import DriftWarning, InputError, NotFoundError, UsageError
 from spsearch.index import jobs
 from spsearch.index.files.export import exported
 from spsearch.index.files.loaded import Loaded
-from spsearch.index.query import Examples, Ids, Options, Query, Text, Texts, at_least, listed, listed_ids
+from spsearch.index.query import (
+    Examples,
+    Ids,
+    Options,
+    Query,
+    Text,
+    Texts,
+    at_least,
+    listed,
+    listed_ids,
+    plain_query,
+)
 from spsearch.index.records import Records
 from spsearch.index.verify import Verification, verify
 from spsearch.model.batches import batched
@@ -241,6 +252,8 @@ class Index:
         return self.settings.measure if chosen is None else chosen
 
     def _query(self, k: int, options: Mapping[str, Any]) -> Query:
+        if not options and type(k) is int:
+            return plain_query(k, self.settings.measure)
         measure, where = self._measure(options.get("measure")), self._resolved(options.get("where"))
         return Query(k, **{**options, "measure": measure, "where": where})
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -93,6 +94,7 @@ def classify(
         raise UsageError(f"{label_field!r} cannot hold labels. Name a field that is not a text field.")
     among = " that passes the filters" if query.where else ""
     examples = engine.scan(query.where) if examples is None else examples
+    query = copy(query)  # Other calls may share it.
     if engine.settings.attached and isinstance(engine, ServerEngine):
         query.filter = {"exists": {"field": label_field}}
     else:

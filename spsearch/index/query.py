@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from math import fsum
 from numbers import Integral
 from typing import Any, TypedDict
@@ -156,6 +156,12 @@ class Query:
         if self.min_similarity:
             return f"{which} has a similarity of {self.min_similarity:g} or more."
         return f"{which} shares a term with the example."
+
+
+@lru_cache(16)
+def plain_query(k: int, measure: str) -> Query:
+    """One with no options. Checking them would add a twentieth to a search of a small folder."""
+    return Query(k, measure=measure)
 
 
 def _may_have_more(search: Search, ranking: Ranking) -> bool:

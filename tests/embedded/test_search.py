@@ -135,3 +135,24 @@ def test_kernels_are_not_compiled_again_by_the_next_process(changed, compiled):
         "print(len(f.stats.cache_hits), len(f.stats.cache_misses))"
     )
     assert subprocess.check_output([sys.executable, "-c", script, changed[0].target]).split() == [b"1", b"0"]
+
+
+@pytest.mark.parametrize("extra", [{"year": 2020}, {"tags": ["a"], "by": {"name": "b"}}])
+def test_changing_a_hits_document_does_not_change_the_next_one(build, extra):
+    index = build([{"id": "a", "text": "red fox", **extra}])
+    document = index.like(text="fox")[0].document
+    for value in document.values():
+        if isinstance(value, list | dict):
+            value.clear()
+    document["text"] = "changed"
+    assert index.like(text="fox")[0].document == {"id": "a", "text": "red fox", **extra}
+
+
+@pytest.mark.parametrize("padding", [0, 300])  # With 300, the documents are in the segment on disk.
+def test_only_a_true_copy_has_similarity_one(build, each_path, padding):
+    texts = {"same": "fox the", "turned": "the fox", "more": "fox the the"}
+    others = [{"id": f"p{number}", "text": "the"} for number in range(padding)]
+    index = build([{"id": id, "text": text} for id, text in texts.items()] + others)
+    for measure in ("sp", "related"):
+        hits = index.like(text="fox the", k=3, measure=measure)
+        assert {hit.id for hit in hits if hit.similarity == 1} == {"same", "turned"}

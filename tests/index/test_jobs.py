@@ -82,6 +82,12 @@ def test_only_labelled_documents_vote(make_index):
     ]
 
 
+def test_classifying_leaves_unlabelled_documents_among_later_hits(make_index):
+    index = make_index([*NEWS, {"id": "plain", "text": "zebra crossing"}])
+    list(index.classify(["zebra"], k=2))
+    assert [hit.id for hit in index.like(text="zebra", k=2)] == ["plain"]
+
+
 def test_a_tied_vote_goes_to_the_nearest(make_index):
     index = make_index(NEWS)
     found = list(
