@@ -26,8 +26,7 @@ class Race:
 
     def times(self, texts: Sequence[str]) -> dict[str, list[float]]:
         """Run every system once on each text, in a shuffled order."""
-        for text in texts:  # This fills the histogram cache, and runs no search.
-            self._index.clause(text=text)
+        self._index.like_each(texts, K, measure="related")  # This fills the histogram cache.
         times: dict[str, list[float]] = defaultdict(list)
         self._answers.clear()
         order = random.Random(0)
@@ -39,7 +38,8 @@ class Race:
                     "fast, cold": partial(new.like, text=text, k=K, fast=True),
                     "exact, warm": partial(self._index.like, text=text, k=K),
                     "exact, cold": partial(another.like, text=text, k=K),
-                    "related": partial(self._related.like, text=text, k=K, measure="related"),
+                    "related, warm": partial(self._index.like, text=text, k=K, measure="related"),
+                    "related, new text": partial(self._related.like, text=text, k=K, measure="related"),
                 }
                 for system in order.sample(list(systems), len(systems)):
                     began = time.perf_counter()
@@ -61,7 +61,7 @@ class Race:
         print(f"recall@{K} of fast mode: {recall(exact, fast):.3f}")
         if folder is not None:
             true = folder.like_each(texts, K, measure="related")
-            print(f"recall@{K} of related: {recall(true, self._answers['related']):.3f}")
+            print(f"recall@{K} of related: {recall(true, self._answers['related, warm']):.3f}")
         print(f"exact mode agreed with the script on every hit in all {len(checked)} checks", flush=True)
 
     def _search(self, index: str, query: dict) -> list[dict]:

@@ -12,10 +12,15 @@ painless/vector.painless reads it.
 
 import re
 from binascii import a2b_base64
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import lru_cache
+from itertools import accumulate, chain
 from operator import add
 from string import ascii_lowercase, digits
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from spsearch.model.documents import TermVector
 
@@ -26,6 +31,19 @@ _CELL = re.compile("[a-z0-9]+[+/]+")
 _ONLY_TOKENS = str.maketrans("+/", "  ")
 _ONLY_SIGNS = {code: code if chr(code) in "+/" else " " for code in range(128)}
 _TO_SIGNS, _TO_BITS = str.maketrans("01", "+/"), str.maketrans("+/", "01")
+
+
+class Bags(NamedTuple):
+    """Term vectors, one after another."""
+
+    start: NDArray[np.intp]
+    names: list[str]
+    counts: NDArray[Any]
+
+    @classmethod
+    def of(cls, vectors: Collection[TermVector]) -> "Bags":
+        counts = np.fromiter(chain.from_iterable([each.values() for each in vectors]), float)
+        return cls(np.array([0, *accumulate(map(len, vectors))]), list(chain.from_iterable(vectors)), counts)
 
 
 class _Signs(dict[int, str]):
@@ -71,6 +89,21 @@ def decode(spelled: str) -> TermVector:
     if _ESCAPE in spelled:
         names = [_term(name) if name[0] == "0" else name for name in names]
     return dict(zip(names, map(_count, signs), strict=False))
+
+
+def decode_all(spelled: Iterable[str]) -> Bags:
+    """As `decode` for each, in a third of the time."""
+    whole = [each[: max(each.rfind("+"), each.rfind("/")) + 1].lstrip("+/") for each in spelled]
+    text = "".join(whole)
+    names = text.translate(_ONLY_TOKENS).split()
+    if _ESCAPE in text:
+        names = [_term(name) if name[0] == "0" else name for name in names]
+    codes = np.frombuffer(text.encode(), np.uint8)
+    signs = np.flatnonzero(codes <= ord("/"))  # Digits and letters come after the signs.
+    first = np.diff(signs, prepend=-2) > 1
+    last, cell = signs[np.roll(first, -1)], first.cumsum() - 1
+    counts = np.bincount(cell, (codes[signs] == ord("/")) * np.exp2(last[cell] - signs), len(names))
+    return Bags(last.searchsorted([0, *accumulate(map(len, whole))]), names, counts)
 
 
 def key(name: str) -> int:

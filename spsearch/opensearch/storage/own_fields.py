@@ -7,7 +7,7 @@ import orjson
 import xxhash
 
 from spsearch.cluster.wire import Json, dumps
-from spsearch.model.documents import Document, Record, TermVector, texts_of
+from spsearch.model.documents import Document, Record, texts_of
 from spsearch.model.settings import OWN_FIELD
 from spsearch.model.where import tags_of
 from spsearch.opensearch.storage import encoding
@@ -111,8 +111,9 @@ def id_in(hit: Json) -> str:
     return next(str(values[0]) for name, values in hit["fields"].items() if name != _BYTES)
 
 
-def vectors_in(hits: Iterable[Json]) -> dict[str, TermVector]:
-    return {id_in(hit): encoding.decode(hit["fields"].get(_BYTES, [""])[0]) for hit in hits}
+def vectors_in(hits: Iterable[Json]) -> dict[str, str]:
+    """By id, as `encoding` spells them."""
+    return {id_in(hit): hit["fields"].get(_BYTES, [""])[0] for hit in hits}
 
 
 def record_of(hit: Json) -> Record:

@@ -1,6 +1,7 @@
 """The script, the bound and the cache."""
 
 import time
+from itertools import pairwise
 
 import pytest
 from hypothesis import given
@@ -17,9 +18,22 @@ from tests.support.proxy import Proxy, Reply
 from tests.support.rest import run_cli
 
 counts = st.integers(1, 12) | st.integers(1, 2**31 - 1)
+vectors = st.dictionaries(st.text(min_size=1) | st.text("0xa1", min_size=1), counts)
 
 
-@given(st.dictionaries(st.text(min_size=1) | st.text("0xa1", min_size=1), counts))
+@given(st.lists(vectors, max_size=4))
+def test_many_spelled_vectors_read_back_at_once(given):
+    start, names, found = encoding.decode_all(encoding.join(encoding.cells(vector)) for vector in given)
+    rows = [slice(*edges) for edges in pairwise(start)]
+    assert [dict(zip(names[row], found[row], strict=True)) for row in rows] == given
+
+
+def test_a_vector_that_was_cut_short_does_not_spill_into_the_next():
+    start, names, found = encoding.decode_all(["red/+fo", "", "dens", "//den/"])
+    assert (start.tolist(), names, found.tolist()) == ([0, 1, 1, 1, 2], ["red", "den"], [2, 1])
+
+
+@given(vectors)
 def test_a_spelled_vector_reads_back(vector):
     spelled = encoding.join(encoding.cells(vector))
     assert (encoding.decode(spelled), len(spelled) % 4) == (vector, 0)

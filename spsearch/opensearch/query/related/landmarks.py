@@ -2,14 +2,14 @@
 
 import threading
 from collections.abc import Mapping, Sequence
-from itertools import accumulate, chain, count, repeat
+from itertools import count, repeat
 
 import numpy as np
 
 from spsearch.measure import landmarks, related
 from spsearch.measure.landmarks import LAG, SMALL, Array, Landmarks, Rows
-from spsearch.model.documents import TermVector
 from spsearch.opensearch.query.cache import HistogramCache
+from spsearch.opensearch.storage.encoding import Bags, decode_all
 from spsearch.opensearch.storage.own_fields import HAS_VECTOR, only_vectors, vectors_in
 from spsearch.opensearch.storage.resources import painless
 from spsearch.opensearch.storage.view import View
@@ -28,21 +28,20 @@ class Sample:
         }
         vectors = vectors_in(view.cluster.search(view.index, body)["hits"]["hits"])
         self._places = dict(zip(vectors, count()))
-        self._numbers = dict(zip(dict.fromkeys(chain.from_iterable(vectors.values())), count()))
+        bags = decode_all(vectors.values())
+        self._numbers = dict(zip(dict.fromkeys(bags.names), count()))
         terms, n = cache.terms(view, self._numbers), view.state.totals.documents
         # The last place is for a term that no landmark has, which is probably rarer than any that one has.
         df = [*(terms[name].documents for name in self._numbers), n // (4 * landmarks.LANDMARKS)]
         self._rarity = related.rarity(n, np.array(df))
-        rows = self.rows(list(vectors.values()))
+        rows = self.rows(bags)
         self._landmarks = Landmarks(rows)
         self.usual_rarity = float(np.median(self._rarity[rows.terms])) if len(rows.terms) else 0.0
 
-    def rows(self, vectors: Sequence[TermVector], rarity: Mapping[str, float] | None = None) -> Rows:
+    def rows(self, bags: Bags, rarity: Mapping[str, float] | None = None) -> Rows:
         """Weigh term vectors by the terms' true rarity, or else by what the sample knows or guesses."""
-        start = np.array([0, *accumulate(map(len, vectors))])
-        names, unknown = list(chain.from_iterable(vectors)), repeat(len(self._numbers))
-        terms = np.fromiter(map(self._numbers.get, names, unknown), np.int64, len(names))
-        counts = np.fromiter(chain.from_iterable([each.values() for each in vectors]), float, len(names))
+        start, names, counts = bags
+        terms = np.fromiter(map(self._numbers.get, names, repeat(len(self._numbers))), np.int64, len(names))
         rare = self._rarity[terms] if rarity is None else np.fromiter(map(rarity.__getitem__, names), float)
         return Rows(start, terms, related.weight(counts, rare))
 

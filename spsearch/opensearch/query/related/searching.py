@@ -6,7 +6,7 @@ fetching the rest of their histograms for, which makes their scores exact.
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
-from itertools import chain, repeat
+from itertools import chain, compress, repeat
 
 import numpy as np
 
@@ -16,13 +16,14 @@ from spsearch.measure.landmarks import Array
 from spsearch.measure.rounding import settle
 from spsearch.measure.similarity import closeness
 from spsearch.model.batches import batched
-from spsearch.model.documents import Document, TermVector
+from spsearch.model.documents import Document
 from spsearch.model.search import Match, Ranking, Search
 from spsearch.model.statistics import Statistics
 from spsearch.opensearch.query.cache import HistogramCache
 from spsearch.opensearch.query.related import candidates
 from spsearch.opensearch.query.related.candidates import QueryTerm
 from spsearch.opensearch.query.related.landmarks import Sample
+from spsearch.opensearch.storage.encoding import Bags, decode, decode_all
 from spsearch.opensearch.storage.own_fields import document_of, id_in, vectors_in
 from spsearch.opensearch.storage.view import View
 
@@ -40,7 +41,7 @@ class _Query:
         histograms = {name: term.histogram for name, term in found.items() if term.histogram}
         self.statistics = Statistics(totals.documents, totals.occurrences, histograms)
 
-        rows = sample.rows(search.examples, rarity)
+        rows = sample.rows(Bags.of(search.examples), rarity)
         inverse, mean = rows.inverse_lengths(), defaultdict[str, float](float)
         units = rows.weights * inverse[rows.owners()] / len(inverse)
         for name, weight in zip(chain.from_iterable(search.examples), units.tolist(), strict=True):
@@ -54,12 +55,13 @@ class _Query:
         search = self._search
         hits = candidates.find(self._view, search, self._terms, self._sample.usual_rarity, size)
         vectors = vectors_in(hits)
-        rough, cosines = self._scores(vectors, None)
+        rough, cosines = self._scores(list(vectors), decode_all(vectors.values()), None)
         rough[cosines < search.min_similarity * self._own * _ROUGH_COSINE] = -1
         # Without a floor on similarity, the k-th rough score is one on the score.
         floor = np.sort(rough)[-search.k] if len(rough) > search.k and not search.min_similarity else 0
-        near = {id: vectors[id] for id, score in zip(vectors, rough, strict=True) if score >= floor * _ROUGH}
-        scores, cosines = self._scores(near, self._rarity(set().union(*near.values())))
+        near = {id: decode(vectors[id]) for id in compress(vectors, rough >= floor * _ROUGH)}
+        bags = Bags.of(near.values())
+        scores, cosines = self._scores(list(near), bags, self._rarity(set(bags.names)))
         matches = [
             Match(id, score, close, {}, near[id])
             for id, score, cosine in zip(near, scores.tolist(), cosines.tolist(), strict=True)
@@ -71,19 +73,13 @@ class _Query:
             return self.matches(size * _WIDENING)
         return matches
 
-    def _scores(
-        self, vectors: Mapping[str, TermVector], rarity: Mapping[str, float] | None
-    ) -> tuple[Array, Array]:
+    def _scores(self, ids: list[str], bags: Bags, rarity: Mapping[str, float] | None) -> tuple[Array, Array]:
         """Return the documents' scores and cosines."""
-        rows, names = self._sample.rows(list(vectors.values()), rarity), chain.from_iterable(vectors.values())
-        factors = np.fromiter(map(self._factors.get, names, repeat(0.0)), float, len(rows.terms))
-        shared = np.flatnonzero(factors)
-        counts = np.fromiter(chain.from_iterable([y.values() for y in vectors.values()]), float, len(factors))
-        products = np.bincount(
-            rows.owners()[shared], factors[shared] * np.log1p(counts[shared]), len(vectors)
-        )
+        rows = self._sample.rows(bags, rarity)
+        factors = np.fromiter(map(self._factors.get, bags.names, repeat(0.0)), float, len(rows.terms))
+        products = np.bincount(rows.owners(), factors * np.log1p(bags.counts), len(ids))
         cosines = products * rows.inverse_lengths()
-        return settle(cosines * self._sample.dampings(list(vectors), rows)), settle(cosines)
+        return settle(cosines * self._sample.dampings(ids, rows)), settle(cosines)
 
     def _rarity(self, names: Collection[str]) -> dict[str, float]:
         terms = self._cache.terms(self._view, names)
