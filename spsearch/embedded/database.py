@@ -3,7 +3,7 @@
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import orjson
@@ -108,14 +108,18 @@ class Database:
             connection.execute("UPDATE state SET settings = ?", (orjson.dumps(settings.to_json()),))
         self.format = needed
 
-    def reading(self) -> AbstractContextManager[sqlite3.Connection]:
+    @contextmanager
+    def reading(self) -> Iterator[sqlite3.Connection]:
         """Everything read inside comes from the moment of the first read."""
-        return self._borrowed("BEGIN")
+        with self._borrowed() as connection:
+            connection.execute("BEGIN")
+            yield connection
 
     @contextmanager
     def writing(self, *, wait: bool = True) -> Iterator[sqlite3.Connection]:
         """All or nothing, and on disk at the end. One writer at a time, across processes."""
-        with self._borrowed(f"PRAGMA busy_timeout = {int(WRITER_WAIT * 1000 * wait)}") as connection:
+        with self._borrowed() as connection:
+            connection.execute(f"PRAGMA busy_timeout = {int(WRITER_WAIT * 1000 * wait)}")
             try:
                 connection.execute("BEGIN IMMEDIATE")
             finally:
@@ -135,7 +139,7 @@ class Database:
             connection.close()
 
     @contextmanager
-    def _borrowed(self, first_statement: str) -> Iterator[sqlite3.Connection]:
+    def _borrowed(self) -> Iterator[sqlite3.Connection]:
         if self._closed:
             raise UsageError(f"{self.name} is closed. Open it again.")
         idle = self._idle.setdefault(os.getpid(), [])
@@ -145,7 +149,6 @@ class Database:
             except IndexError:
                 connection = self._connect()
             try:
-                connection.execute(first_statement)
                 yield connection
             finally:
                 connection.rollback()

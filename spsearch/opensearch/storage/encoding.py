@@ -85,19 +85,15 @@ def parse_cell(cell: str) -> tuple[str, int]:
 
 def decode(spelled: str) -> TermVector:
     spelled = spelled.lstrip("+")
-    names, signs = spelled.translate(_ONLY_TOKENS).split(), spelled.translate(_ONLY_SIGNS).split()
-    if _ESCAPE in spelled:
-        names = [_term(name) if name[0] == "0" else name for name in names]
-    return dict(zip(names, map(_count, signs), strict=False))
+    signs = spelled.translate(_ONLY_SIGNS).split()
+    return dict(zip(_terms(spelled), map(_count, signs), strict=False))
 
 
 def decode_all(spelled: Iterable[str]) -> Bags:
-    """As `decode` for each, in a third of the time."""
+    """As `decode` for each, but with no dict to build."""
     whole = [each[: max(each.rfind("+"), each.rfind("/")) + 1].lstrip("+/") for each in spelled]
     text = "".join(whole)
-    names = text.translate(_ONLY_TOKENS).split()
-    if _ESCAPE in text:
-        names = [_term(name) if name[0] == "0" else name for name in names]
+    names = _terms(text)
     codes = np.frombuffer(text.encode(), np.uint8)
     signs = np.flatnonzero(codes <= ord("/"))  # Digits and letters come after the signs.
     first = np.diff(signs, prepend=-2) > 1
@@ -114,6 +110,11 @@ def key(name: str) -> int:
         hashed = (hashed ^ symbols) * 0x9E3779B97F4A7C15 % 2**64
         hashed ^= hashed >> 32
     return hashed
+
+
+def _terms(spelled: str) -> list[str]:
+    names = spelled.translate(_ONLY_TOKENS).split()
+    return [_term(name) if name[0] == "0" else name for name in names] if _ESCAPE in spelled else names
 
 
 def _term(name: str) -> str:
