@@ -53,7 +53,7 @@ def serve(
     from spsearch.bridge.http.app import Bridge
     from spsearch.bridge.ranking.on_server.indices import Indices
     from spsearch.bridge.ranking.ranker import Finder
-    from spsearch.bridge.ranking.rewrite import Rankings
+    from spsearch.bridge.ranking.rewrite import SearchService
     from spsearch.bridge.upstream import Upstream
 
     if data and not mirror:
@@ -73,13 +73,13 @@ def serve(
     finders: list[Finder] = [Indices(cluster)]
     with closing(upstream), ExitStack() as stack:
         if mirror:
+            from spsearch.bridge.mirrors.pool import Limits, Pool
             from spsearch.bridge.ranking.mirrored.finder import Mirrors
-            from spsearch.bridge.ranking.mirrored.pool import Limits, Pool
             from spsearch.cluster.connect import connect
 
             logging.getLogger("opensearch").setLevel(logging.ERROR)  # A mirror says once what is wrong.
             own = stack.enter_context(closing(connect(cluster_url, connection)))
             pool = Pool(own, mirror, data, measure or "sp", Limits(max_mirrors, round(max_disk * 2**30)))
             finders.insert(0, Mirrors(stack.enter_context(pool), cluster))
-        bridge = Bridge(upstream, Rankings(cluster, finders, measure, window), max_body * 2**20)
+        bridge = Bridge(upstream, SearchService(cluster, finders, measure, window), max_body * 2**20)
         listener.serve(bridge, host, port, say)

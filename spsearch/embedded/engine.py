@@ -17,7 +17,7 @@ from spsearch.embedded.sp.scorer import SpScorer
 from spsearch.model.batches import batched
 from spsearch.model.documents import Record
 from spsearch.model.results import Info
-from spsearch.model.search import Order, Ranking, Search
+from spsearch.model.search import Order, Search, TopDocs
 from spsearch.model.settings import Settings
 from spsearch.model.statistics import Statistics
 from spsearch.model.where import Condition
@@ -97,7 +97,7 @@ class EmbeddedEngine:
         with self._snapshots.reading() as (_, snapshot):
             return snapshot.statistics(terms)
 
-    def search(self, searches: Sequence[Search]) -> list[Ranking]:
+    def search(self, searches: Sequence[Search]) -> list[TopDocs]:
         with self._snapshots.reading() as (connection, snapshot):
             scorers: dict[Order, Callable[[], Scorer]] = {
                 "sp": lambda: SpScorer(snapshot),

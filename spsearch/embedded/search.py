@@ -11,7 +11,7 @@ from spsearch.embedded.snapshot import Snapshot
 from spsearch.embedded.threads import spread
 from spsearch.model.batches import batched
 from spsearch.model.documents import TermVector
-from spsearch.model.search import Match, Order, Ranking, Search
+from spsearch.model.search import Match, Order, Search, TopDocs
 
 UNCOMPILED = 10
 """Examples that a process scores with NumPy. Loading the kernels costs more than that many."""
@@ -25,7 +25,7 @@ def run(
     snapshot: Snapshot,
     searches: Sequence[Search],
     scorer_of: Callable[[Order], Scorer],
-) -> list[Ranking]:
+) -> list[TopDocs]:
     compiled = _worth_compiling(searches)
     work: list[tuple[Scorer, list[Search], list[Array]]] = []
     for (order, where, only), alike in groupby(
@@ -51,7 +51,7 @@ def _worth_compiling(searches: Sequence[Search]) -> bool:
 
 def _rankings(
     connection: Connection, snapshot: Snapshot, chunk: Chunk, found: list[Hits], exact: bool
-) -> Iterator[Ranking]:
+) -> Iterator[TopDocs]:
     keys = {hit[1] for hits in found for hit in hits}
     stored = snapshot.rows.read(connection, keys, documents=any(each.documents for each in chunk.searches))
     row = 0
@@ -78,4 +78,4 @@ def _rankings(
         ]
         row += len(search.examples)
         statistics = snapshot.statistics(set().union(*search.examples)) if search.detailed else None
-        yield Ranking(matches, exact, statistics)
+        yield TopDocs(matches, exact, statistics)

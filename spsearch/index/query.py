@@ -13,7 +13,7 @@ from spsearch.measure.similarity import similarity
 from spsearch.model.documents import TermVector, as_id, only
 from spsearch.model.engine import Engine
 from spsearch.model.results import Hit, Result
-from spsearch.model.search import Match, Ranking, Search
+from spsearch.model.search import Match, Search, TopDocs
 from spsearch.model.settings import check_measure
 from spsearch.model.statistics import Statistics
 from spsearch.model.where import conditions
@@ -109,7 +109,7 @@ class Query:
         rankings = engine.search(searches)
         return [self._result(engine, *each) for each in zip(searches, rankings, strict=True)]
 
-    def _result(self, engine: Engine, search: Search, ranking: Ranking) -> Result:
+    def _result(self, engine: Engine, search: Search, ranking: TopDocs) -> Result:
         wanted, statistics = search.k, ranking.statistics
         kept = self._similar(search, ranking)
         # A match that only looked like a copy may have taken the place of a true one.
@@ -135,7 +135,7 @@ class Query:
         reason = None if hits else self._reason(len(kept))
         return Result(tuple(hits), exact, reason, tuple(ranking.warnings), unknown)
 
-    def _similar(self, search: Search, ranking: Ranking) -> list[tuple[Match, float]]:
+    def _similar(self, search: Search, ranking: TopDocs) -> list[tuple[Match, float]]:
         return [
             (match, value)
             for match in ranking.matches
@@ -164,7 +164,7 @@ def plain_query(k: int, measure: str) -> Query:
     return Query(k, measure=measure)
 
 
-def _may_have_more(search: Search, ranking: Ranking) -> bool:
+def _may_have_more(search: Search, ranking: TopDocs) -> bool:
     return len(ranking.matches) == search.k and ranking.matches[-1].closeness >= search.min_similarity
 
 

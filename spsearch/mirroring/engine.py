@@ -12,7 +12,7 @@ from spsearch.cluster.names import Location, describe_all
 from spsearch.cluster.requests import Cluster
 from spsearch.errors import NotFoundError, ServerError, UnreachableError, UsageError
 from spsearch.mirroring.copies import Copies
-from spsearch.mirroring.counting import Counting, check_fields
+from spsearch.mirroring.extraction import TermExtractor, check_fields
 from spsearch.mirroring.folder import Folder, Source
 from spsearch.mirroring.ids import Place, plain
 from spsearch.mirroring.ledger import Entry, Ledger
@@ -22,7 +22,7 @@ from spsearch.model.documents import Record, TermVector
 from spsearch.model.engine import Progress
 from spsearch.model.origins import Origins
 from spsearch.model.results import Info, MirrorStatus, Synced
-from spsearch.model.search import Ranking, Search
+from spsearch.model.search import Search, TopDocs
 from spsearch.model.settings import Settings
 from spsearch.model.statistics import Statistics
 from spsearch.model.where import Condition
@@ -40,16 +40,16 @@ class MirrorEngine:
         self._reach, self._lock = cluster, threading.Lock()
         self._cluster = cluster if isinstance(cluster, Cluster) else None
         self._whole = False
-        self._for_texts: tuple[float, Counting] | None = None
+        self._for_texts: tuple[float, TermExtractor] | None = None
 
     @property
     def settings(self) -> Settings:
         return self._copies.last.engine.settings
 
     @property
-    def countings(self) -> Mapping[str, Counting]:
+    def extractors(self) -> Mapping[str, TermExtractor]:
         """How each concrete index is counted, as of this handle's last sync."""
-        return self._syncing.countings
+        return self._syncing.extractors
 
     @property
     def fraction(self) -> float | None:
@@ -165,7 +165,7 @@ class MirrorEngine:
     def statistics(self, terms: Collection[str]) -> Statistics:
         return self._read(lambda ledger: ledger.engine.statistics(terms))
 
-    def search(self, searches: Sequence[Search]) -> list[Ranking]:
+    def search(self, searches: Sequence[Search]) -> list[TopDocs]:
         whole = self._whole = self._whole or bool(self.indices)
         rankings = self._read(lambda ledger: ledger.engine.search(searches))
         if whole:
@@ -184,10 +184,10 @@ class MirrorEngine:
         if self._cluster and self._cluster is not self._reach:
             self._cluster.close()
 
-    def _counting_now(self) -> Counting:
-        countings = [Counting(each, self.settings) for each in describe_all(self.location)]
-        check_fields(countings, self.settings)
-        self._for_texts = time.monotonic(), min(countings, key=lambda each: len(each.faults))
+    def _counting_now(self) -> TermExtractor:
+        extractors = [TermExtractor(each, self.settings) for each in describe_all(self.location)]
+        check_fields(extractors, self.settings)
+        self._for_texts = time.monotonic(), min(extractors, key=lambda each: len(each.faults))
         return self._for_texts[1]
 
     def _refuse(self) -> NoReturn:

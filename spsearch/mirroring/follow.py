@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from spsearch.cluster.requests import PAGE
 from spsearch.cluster.wire import Json
 from spsearch.mirroring import differences
-from spsearch.mirroring.counting import Counting
+from spsearch.mirroring.extraction import TermExtractor
 from spsearch.mirroring.folder import check
 from spsearch.mirroring.ledger import Digest, Entry, Ledger, Shard
 from spsearch.mirroring.looking import Seen, confirm
@@ -65,7 +65,7 @@ class Follower:
         ledger.remove_index(edition)
 
     def _level_shard(
-        self, ledger: Ledger, shard: Shard, remote: Remote, counting: Counting, digest: Digest
+        self, ledger: Ledger, shard: Shard, remote: Remote, counting: TermExtractor, digest: Digest
     ) -> None:
         def mend(found: Iterator[differences.Difference]) -> list[int]:
             appeared: list[int] = []
@@ -90,7 +90,12 @@ class Follower:
         self.refreshes[shard.edition, shard.number] = remote.primary.refreshes
 
     def _copy(
-        self, ledger: Ledger, shard: Shard, remote: Remote, counting: Counting, pages: Iterable[list[Json]]
+        self,
+        ledger: Ledger,
+        shard: Shard,
+        remote: Remote,
+        counting: TermExtractor,
+        pages: Iterable[list[Json]],
     ) -> None:
         def count(hits: list[Json]) -> list[tuple[Entry, Record]]:
             records = counting.records(hits, PATIENCE, remote.primary.copy)
@@ -121,7 +126,7 @@ class Follower:
             counters.shutdown(wait=False, cancel_futures=True)
 
     def _delete_if_gone(
-        self, ledger: Ledger, remote: Remote, counting: Counting, entries: list[Entry]
+        self, ledger: Ledger, remote: Remote, counting: TermExtractor, entries: list[Entry]
     ) -> None:
         """A document whose new version cannot be read yet keeps its old one, and so stays findable."""
         for batch in batched(entries, PAGE):

@@ -8,7 +8,7 @@ import xxhash
 
 from spsearch.cluster.changes import Primary, ReplacedError, primaries
 from spsearch.cluster.names import Location, describe_all
-from spsearch.mirroring.counting import Counting
+from spsearch.mirroring.extraction import TermExtractor
 from spsearch.mirroring.remote import PATIENCE
 from spsearch.model.settings import Settings
 
@@ -17,7 +17,7 @@ from spsearch.model.settings import Settings
 class Seen:
     """One concrete index at one look."""
 
-    counting: Counting
+    counting: TermExtractor
     shards: list[Primary]
 
     @property
@@ -33,11 +33,11 @@ def look(location: Location, settings: Settings) -> dict[str, Seen]:
     """Return what the name stands for now, by edition."""
     indices = describe_all(location)
     shards = primaries(location.name, indices)
-    found = (Seen(Counting(each, settings), shards[each.index]) for each in indices)
+    found = (Seen(TermExtractor(each, settings), shards[each.index]) for each in indices)
     return {seen.edition: seen for seen in found}
 
 
-def confirm(counting: Counting, shards: Iterable[Primary]) -> None:
+def confirm(counting: TermExtractor, shards: Iterable[Primary]) -> None:
     """Searches go by name, so they may have reached another index than the one that was looked at."""
     described = counting.described
     now = primaries(described.index, [described], PATIENCE)[described.index]

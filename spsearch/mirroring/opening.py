@@ -9,8 +9,8 @@ from spsearch.cluster.names import Location, describe_all, index_names
 from spsearch.cluster.requests import Cluster
 from spsearch.errors import UsageError
 from spsearch.mirroring.copies import Copies
-from spsearch.mirroring.counting import Counting, check_fields
 from spsearch.mirroring.engine import MirrorEngine
+from spsearch.mirroring.extraction import TermExtractor, check_fields
 from spsearch.mirroring.folder import Folder, Pointer, Source, is_mirror
 from spsearch.mirroring.ledger import Ledger
 from spsearch.model.settings import Settings
@@ -20,7 +20,7 @@ def create(path: Path, location: Location, settings: Settings, *, owns_cluster: 
     """Make an empty mirror, or open the one that is there if it follows the same name in the same way."""
     folder, source = Folder(path), Source(location.cluster.address, index_names(location.name))
     if not is_mirror(path):
-        check_fields([Counting(each, settings) for each in describe_all(location)], settings)
+        check_fields([TermExtractor(each, settings) for each in describe_all(location)], settings)
         folder.make()
         with folder.locked():
             if not is_mirror(path):

@@ -10,7 +10,7 @@ from spsearch.cluster.changes import ReplacedError
 from spsearch.cluster.names import Location
 from spsearch.errors import ServerError
 from spsearch.mirroring.copies import Copies
-from spsearch.mirroring.counting import Counting, unusable
+from spsearch.mirroring.extraction import TermExtractor, unusable
 from spsearch.mirroring.folder import Folder, check
 from spsearch.mirroring.follow import Follower
 from spsearch.mirroring.ledger import Ledger
@@ -27,7 +27,7 @@ class Syncing:
         self._refreshes: dict[tuple[str, int], int] = {}
         self._faults: list[str] = []
         self._merged = False
-        self.countings: dict[str, Counting] = {}
+        self.extractors: dict[str, TermExtractor] = {}
         self.follower: Follower | None = None
         """That of the latest sync."""
 
@@ -49,14 +49,14 @@ class Syncing:
         """Return whether an index was copied, which takes long enough to call for another look."""
         began, ledger = time.time(), self._copies.current()
         wanted = look(location, ledger.engine.settings)
-        countings = [seen.counting for seen in wanted.values()]
-        known, self._faults = self._faults, unusable(countings, ledger.engine.settings)
+        extractors = [seen.counting for seen in wanted.values()]
+        known, self._faults = self._faults, unusable(extractors, ledger.engine.settings)
         for fault in sorted(set(self._faults) - set(known)):
             warnings.warn(f"{fault} It adds no terms to the mirror until that changes.", stacklevel=1)
         whole = {shard.edition for shard in ledger.shards() if shard.whole}
         new = wanted.keys() - whole
         (self._replace if new and whole - wanted.keys() else self._follow)(ledger, wanted, follower)
-        self.countings = {each.described.index: each for each in countings}
+        self.extractors = {each.described.index: each for each in extractors}
         self._folder.note_look(began)
         return bool(new)
 

@@ -7,7 +7,7 @@ from spsearch.model.columns import Columns
 from spsearch.model.documents import Record, TermVector
 from spsearch.model.origins import Origins
 from spsearch.model.results import Info, Synced
-from spsearch.model.search import Ranking, Search
+from spsearch.model.search import Search, TopDocs
 from spsearch.model.settings import Settings
 from spsearch.model.statistics import Statistics
 from spsearch.model.where import Condition
@@ -51,7 +51,7 @@ class Engine(Protocol):
     def statistics(self, terms: Collection[str]) -> Statistics:
         """Read the stored histograms afresh, past any cache."""
 
-    def search(self, searches: Sequence[Search]) -> list[Ranking]: ...
+    def search(self, searches: Sequence[Search]) -> list[TopDocs]: ...
 
     def info(self) -> Info: ...
 

@@ -43,7 +43,7 @@ class Match(NamedTuple):
     """Present if the search is detailed, or the closeness is that of a copy."""
 
 
-class Ranking(NamedTuple):
+class TopDocs(NamedTuple):
     matches: Sequence[Match]
     """At most k, by falling score and then by id. Each shares a term with an example."""
     exact: bool = True

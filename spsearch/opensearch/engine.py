@@ -12,7 +12,7 @@ from spsearch.errors import ServerError, UsageError
 from spsearch.model.documents import Document, Record, TermVector
 from spsearch.model.engine import Progress
 from spsearch.model.results import Info, Synced
-from spsearch.model.search import Ranking, Search
+from spsearch.model.search import Search, TopDocs
 from spsearch.model.settings import Settings
 from spsearch.model.statistics import Statistics
 from spsearch.model.where import Condition
@@ -163,8 +163,8 @@ class OpenSearchEngine:
         counted = iter(count_terms(view, [document_of(hit) for hit in hits if not has_vector(hit)]))
         return [record_of(hit).vector if has_vector(hit) else next(counted) for hit in hits]
 
-    def search(self, searches: Sequence[Search]) -> list[Ranking]:
-        def run(search: Search) -> Ranking:
+    def search(self, searches: Sequence[Search]) -> list[TopDocs]:
+        def run(search: Search) -> TopDocs:
             return self._read(lambda recent: recent.rank(search, self._sampler))
 
         if len(searches) < 2:

@@ -9,7 +9,7 @@ from spsearch.cluster.wire import Json
 from spsearch.errors import NotFoundError
 from spsearch.model.batches import batched
 from spsearch.model.documents import Record
-from spsearch.model.search import Ranking, Search
+from spsearch.model.search import Search, TopDocs
 from spsearch.model.where import Condition
 from spsearch.model.wording import counted
 from spsearch.opensearch.attached.sync import count_missing
@@ -70,7 +70,7 @@ class Reading:
         names = dict.fromkeys(chain.from_iterable(search.examples))
         return Plan(self.view, search, self.cache.terms(self.view, names))
 
-    def rank(self, search: Search, sampler: Sampler) -> Ranking:
+    def rank(self, search: Search, sampler: Sampler) -> TopDocs:
         if search.order == "sp":
             ranking = searching.run(self.plan(search), self.warnings)
         else:
@@ -79,7 +79,7 @@ class Reading:
         matches = [match for match in ranking.matches if self.screen.passes(match.document, where)]
         return ranking._replace(matches=matches, exact=ranking.exact and not self.screen.recounted)
 
-    def _by_related(self, search: Search, sampler: Sampler) -> Ranking:
+    def _by_related(self, search: Search, sampler: Sampler) -> TopDocs:
         sample = sampler.sample(self.view, self.cache)
         ranking = related.run(self.view, self.cache, sample, search, self.warnings)
         if not self.screen.recounted:

@@ -15,12 +15,12 @@ from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope, Send
 
 from spsearch.bridge.caller import CALLER
+from spsearch.bridge.fallback import BUILTIN
 from spsearch.bridge.http import bodies, msearch, passing, url
 from spsearch.bridge.http.passing import Stream, Unchanged
 from spsearch.bridge.http.searches import Searches
 from spsearch.bridge.messages import JSON, Answer, Call, Headers, Refusal, bad_request, refusal, refusal_for
-from spsearch.bridge.ranking.ranker import BUILTIN
-from spsearch.bridge.ranking.rewrite import Rankings
+from spsearch.bridge.ranking.rewrite import SearchService
 from spsearch.bridge.upstream import PARALLEL, Upstream, read_some
 from spsearch.cluster.wire import dumps
 from spsearch.errors import Error
@@ -47,7 +47,7 @@ _ROUTES: tuple[tuple[re.Pattern[str], _Route], ...] = (
 
 
 class Bridge:
-    def __init__(self, upstream: Upstream, rankings: Rankings, most_bytes: int) -> None:
+    def __init__(self, upstream: Upstream, rankings: SearchService, most_bytes: int) -> None:
         self._upstream, self._rankings, self._most_bytes = upstream, rankings, most_bytes
         self._searches = Searches(upstream, rankings)
         self._threads = anyio.CapacityLimiter(PARALLEL)

@@ -8,13 +8,14 @@ from functools import cache
 
 from spsearch.bridge import limits
 from spsearch.bridge.caller import CALLER
+from spsearch.bridge.fallback import Fallback
 from spsearch.bridge.http import url
 from spsearch.bridge.http.passing import Unchanged
 from spsearch.bridge.http.searches import Searches, examine
 from spsearch.bridge.messages import Answer, Call, Headers, Refusal
 from spsearch.bridge.mlt.clauses import NAME
-from spsearch.bridge.ranking.ranker import Builtin, Outcome, Target
-from spsearch.bridge.ranking.rewrite import Pending, Rankings
+from spsearch.bridge.ranking.ranker import Outcome, Target
+from spsearch.bridge.ranking.rewrite import Pending, SearchService
 from spsearch.bridge.replies import own_field
 from spsearch.bridge.replies.aside import SetAside
 from spsearch.bridge.replies.paths import EVERYTHING
@@ -54,7 +55,7 @@ def answer(searches: Searches, call: Call, names: str) -> Answer | Unchanged:
             return searches.ranked(
                 call, pending, params, send, lambda body: send(body, url.of_the_target(params))
             )
-        except Builtin as builtin:
+        except Fallback as builtin:
             return Unchanged((builtin,))
         except limits.Exceeded as exceeded:
             return exceeded
@@ -100,17 +101,17 @@ def _together(outcomes: Iterable[object]) -> Unchanged:
 
 
 def _examine_each(
-    call: Call, pairs: list[_Pair], names: str, rankings: Rankings
+    call: Call, pairs: list[_Pair], names: str, rankings: SearchService
 ) -> list[Pending | Unchanged | Refusal]:
     @cache
-    def once(names: str, pit: bytes | None) -> tuple[str, Target] | Builtin:
+    def once(names: str, pit: bytes | None) -> tuple[str, Target] | Fallback:
         try:
             return rankings.target(names, pit)
-        except Builtin as builtin:
+        except Fallback as builtin:
             return builtin
 
     def look_up(names: str, pit: bytes | None) -> tuple[str, Target]:
-        if isinstance(found := once(names, pit), Builtin):
+        if isinstance(found := once(names, pit), Fallback):
             raise found
         return found
 
@@ -119,7 +120,7 @@ def _examine_each(
     for head, search in pairs:
         try:
             examined.append(examine(call, search, _names(head) or names, look_up))
-        except Builtin as builtin:
+        except Fallback as builtin:
             examined.append(Unchanged((builtin,)))
         except limits.Exceeded as exceeded:
             examined.append(exceeded)

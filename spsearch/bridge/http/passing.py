@@ -7,9 +7,9 @@ from urllib.parse import unquote
 
 from urllib3 import BaseHTTPResponse
 
+from spsearch.bridge.fallback import Fallback
 from spsearch.bridge.http import bodies, url
 from spsearch.bridge.messages import Answer, Call, Headers
-from spsearch.bridge.ranking.ranker import Builtin
 from spsearch.bridge.replies import own_field
 from spsearch.bridge.replies.aside import SetAside
 from spsearch.bridge.replies.paths import source_filter
@@ -22,7 +22,7 @@ from spsearch.cluster.wire import OWN_HEADER, Json, loads
 class Unchanged:
     """The request goes to the cluster as it came, for these reasons if it has a clause."""
 
-    reasons: tuple[Builtin, ...] = ()
+    reasons: tuple[Fallback, ...] = ()
     has_clause: bool = False
 
     def succeeded(self) -> Headers:

@@ -5,12 +5,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from spsearch.bridge import limits
+from spsearch.bridge.fallback import Fallback
 from spsearch.bridge.http import scrolls, url
 from spsearch.bridge.http.passing import Unchanged
 from spsearch.bridge.messages import Answer, Call, Headers
 from spsearch.bridge.mlt import clauses
-from spsearch.bridge.ranking.ranker import Builtin, Outcome, Send, Target
-from spsearch.bridge.ranking.rewrite import Pending, Rankings
+from spsearch.bridge.ranking.ranker import Outcome, Send, Target
+from spsearch.bridge.ranking.rewrite import Pending, SearchService
 from spsearch.bridge.replies import own_field
 from spsearch.bridge.replies.aside import SetAside
 from spsearch.bridge.replies.paths import source_filter
@@ -23,7 +24,7 @@ LookUp = Callable[[str, bytes | None], tuple[str, Target]]
 @dataclass(frozen=True, slots=True)
 class Searches:
     upstream: Upstream
-    rankings: Rankings
+    rankings: SearchService
 
     def search(self, call: Call, names: str) -> Answer | Unchanged:
         headers = Headers()
@@ -42,7 +43,7 @@ class Searches:
             params = url.forwarded(call)
             url.fold(params, pending.body)
             outcome = self.ranked(call, pending, params, send, ask)
-        except Builtin as builtin:
+        except Fallback as builtin:
             return Unchanged((builtin,))
         headers += [(url.PLAN_HEADER, outcome.plan), *url.warnings(outcome.warnings)]
         return url.answer(call, outcome.reply, headers)
@@ -76,11 +77,11 @@ class Searches:
         """A count, a template or the like, in which a clause keeps the server's meaning."""
         if clauses.NAME.encode() not in url.body_of(call) or url.ranking(call) == "builtin":
             return Unchanged()
-        return Unchanged((Builtin("Only _search and _msearch are ranked."),))
+        return Unchanged((Fallback("Only _search and _msearch are ranked."),))
 
 
 def examine(call: Call, data: bytes, names: str, look_up: LookUp) -> Pending | Unchanged:
-    """Read one search of a call, and find what ranks it, or raise `Builtin`."""
+    """Read one search of a call, and find what ranks it, or raise `Fallback`."""
     builtin = url.ranking(call) == "builtin"
     if not clauses.may_have_clause(data):
         return Unchanged()
@@ -92,13 +93,13 @@ def examine(call: Call, data: bytes, names: str, look_up: LookUp) -> Pending | U
         if isinstance(error.__context__, RecursionError):
             raise limits.exceeded("The search is nested too deeply. Flatten it.") from None
         # The server may still take it, with comments or as YAML.
-        raise Builtin("The bridge reads only plain JSON.") from None
+        raise Fallback("The bridge reads only plain JSON.") from None
     if not isinstance(body, dict) or not (found := clauses.find(body)):
         return Unchanged()
     if builtin:
         return Unchanged(has_clause=True)
     if "q" in call.params:
-        raise Builtin("The URL's q takes the place of the query.")
+        raise Fallback("The URL's q takes the place of the query.")
     if not url.wants_json(call):
-        raise Builtin("The bridge answers only in JSON.")
+        raise Fallback("The bridge answers only in JSON.")
     return Pending(*look_up(names, dumps(body["pit"]) if "pit" in body else None), body, found)

@@ -6,12 +6,9 @@ from typing import Protocol
 
 from spsearch.bridge.mlt.parameters import Clause
 from spsearch.cluster.wire import Json
-from spsearch.errors import Error
 
 Send = Callable[[Json], Json]
 """Takes a search's body to where the caller's was going, with its URL parameters and credentials."""
-
-BUILTIN = "The built-in ranking was used"
 
 # The share of a small index that a clause selects. Among 600 news articles, the newest of the best 5%
 # are on the example's topic 74% of the time, and of the best third 49%.
@@ -19,17 +16,8 @@ _SELECTED = 0.05
 _PAGE = 10
 
 
-class Builtin(Error):
-    """The caller gets the server's own answer to the search as it came, with a `Warning`."""
-
-    def __init__(self, why: str, then: Callable[[], object] = lambda: None) -> None:
-        """`why` is logged too, so it quotes no body. `then` is called if the server's answer is no error."""
-        super().__init__(why)
-        self.warning, self.then = f"{BUILTIN}. {why}", then
-
-
 @dataclass(frozen=True, slots=True)
-class Asked:
+class SearchRequest:
     """One search to rank."""
 
     names: str
@@ -63,7 +51,7 @@ class Outcome:
 
 
 class Ranker(Protocol):
-    def rank(self, asked: Asked) -> Outcome:
+    def rank(self, asked: SearchRequest) -> Outcome:
         """Answer a search. Any error but a limit's gets the caller the server's own answer."""
 
 
@@ -79,7 +67,7 @@ class Finder(Protocol):
     """Knows some of the indices that the bridge ranks. It is called from many threads, with `CALLER` set."""
 
     def target(self, names: str) -> Target | None:
-        """Return None for names that are not this finder's, or raise `Builtin`.
+        """Return None for names that are not this finder's, or raise `Fallback`.
 
         `names` is as in a path, or `_all`. For a point in time it lists the concrete indices.
         """

@@ -7,11 +7,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from spsearch.bridge import limits
+from spsearch.bridge.fallback import Fallback
 from spsearch.bridge.messages import Refusal
 from spsearch.bridge.mlt import ordering, parameters
 from spsearch.bridge.mlt.clauses import NAME, Found
-from spsearch.bridge.ranking.lapses import Lapse, Lapses
-from spsearch.bridge.ranking.ranker import Asked, Builtin, Finder, Outcome, Send, Target
+from spsearch.bridge.ranking.fallback_status import FallbackStatus, FallbackTracker
+from spsearch.bridge.ranking.ranker import Finder, Outcome, SearchRequest, Send, Target
 from spsearch.cluster.requests import Cluster
 from spsearch.cluster.wire import Json, loads
 from spsearch.errors import Error, ServerError, UnreachableError
@@ -31,8 +32,8 @@ class Pending:
 
 
 @dataclass(frozen=True, slots=True)
-class Rankings:
-    """Whatever goes wrong here is raised as `Builtin`, but for a limit."""
+class SearchService:
+    """Whatever goes wrong here is raised as `Fallback`, but for a limit."""
 
     cluster: Cluster
     """It makes its requests as the caller."""
@@ -40,7 +41,7 @@ class Rankings:
     """The first that knows a name ranks it."""
     measure: str | None
     window: int
-    _lapses: Lapses = field(default_factory=Lapses)
+    _lapses: FallbackTracker = field(default_factory=FallbackTracker)
 
     def target(self, names: str, pit: bytes | None) -> tuple[str, Target]:
         """`names` is as in a path, and `pit` is a search's point in time, as JSON."""
@@ -49,10 +50,10 @@ class Rankings:
         try:
             with _or_builtin():
                 return names, self._find(names)
-        except Builtin as builtin:
+        except Fallback as builtin:
             if not _is_about_the_caller(builtin):
                 self._lapses.lapsed(
-                    names, Lapse(str(builtin)), may_be_a_role=bool(_ROLE.search(str(builtin)))
+                    names, FallbackStatus(str(builtin)), may_be_a_role=bool(_ROLE.search(str(builtin)))
                 )
             raise
 
@@ -65,21 +66,21 @@ class Rankings:
         least = body.get("min_score")
         with _or_builtin():
             if not found.nodes:
-                raise Builtin("Nested documents are not ranked.")
+                raise Fallback("Nested documents are not ranked.")
             ranking = ordering.ranking(body, params)
             read = [
                 (node, replace(parameters.read(node[NAME]), selects=id(node) not in ranking))
                 for node in found.nodes
             ]
-            asked = Asked(names, body, params, read, send, ask, measure or self.measure, self.window)
+            asked = SearchRequest(names, body, params, read, send, ask, measure or self.measure, self.window)
             try:
                 outcome = target.ranker.rank(asked)
                 _check_shards(outcome.reply)
             except ServerError as error:
                 if isinstance(error, limits.Exceeded) or error.status in (401, 403):
                     raise
-                lapse = Lapse(str(error), in_search=True)
-                raise Builtin(lapse.why, lambda: self._lapses.lapsed(names, lapse)) from None
+                lapse = FallbackStatus(str(error), in_search=True)
+                raise Fallback(lapse.why, lambda: self._lapses.lapsed(names, lapse)) from None
         if outcome.plan != "builtin":
             self._lapses.ranked(names)
         outcome.warnings.extend(target.warnings)
@@ -104,7 +105,7 @@ class Rankings:
         for names, lapse in self._lapses.known.items() if look else ():
             try:
                 self.target(names, None)
-            except Builtin as builtin:
+            except Fallback as builtin:
                 if not _is_about_the_caller(builtin):
                     shown[names] = str(builtin)
             else:
@@ -122,7 +123,7 @@ class Rankings:
             if target := finder.target(names):
                 return target
         or_hidden = ", or your role hides its field spsearch" * self.cluster.is_secured()
-        raise Builtin(
+        raise Fallback(
             f"{names:.100} is neither attached nor mirrored{or_hidden}. "
             "Run spsearch attach, or serve with --mirror."
         )
@@ -133,7 +134,7 @@ class Rankings:
         body = {"pit": loads(pit), "size": 0, "terminate_after": 1, "aggs": indices}
         found = self.cluster.request("POST", "/_search", body)
         if not (buckets := found.get("aggregations", {}).get("indices", {}).get("buckets")):
-            raise Builtin("The point in time has no documents.")
+            raise Fallback("The point in time has no documents.")
         return ",".join(sorted(bucket["key"] for bucket in buckets))
 
 
@@ -141,16 +142,16 @@ class Rankings:
 def _or_builtin() -> Iterator[None]:
     try:
         yield
-    except (Builtin, limits.Exceeded):
+    except (Fallback, limits.Exceeded):
         raise
     except Error as error:
-        raise Builtin(str(error)) from error
+        raise Fallback(str(error)) from error
     except Exception as error:  # A fault of ours must not take the application's search with it.
         log.exception("The bridge failed.")
-        raise Builtin("The bridge failed. Its log says where.") from error
+        raise Fallback("The bridge failed. Its log says where.") from error
 
 
-def _is_about_the_caller(builtin: Builtin) -> bool:
+def _is_about_the_caller(builtin: Fallback) -> bool:
     """Or about an outage, which says nothing of an index either."""
     cause = builtin.__cause__
     return isinstance(cause, UnreachableError) or (isinstance(cause, Refusal) and cause.status in (401, 403))

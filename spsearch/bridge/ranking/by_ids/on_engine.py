@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from spsearch.bridge.mlt.parameters import Clause
 from spsearch.bridge.ranking.by_ids import queries, search
 from spsearch.bridge.ranking.by_ids.ranked import Key, Scored, top
-from spsearch.bridge.ranking.ranker import Asked, Outcome
+from spsearch.bridge.ranking.ranker import Outcome, SearchRequest
 from spsearch.cluster.wire import Json
 from spsearch.index.query import listed
 from spsearch.model.search import Search
@@ -15,7 +15,7 @@ from spsearch.opensearch import OpenSearchEngine
 
 
 def on_engine(
-    engine: OpenSearchEngine, asked: Asked, resolved: Sequence[tuple[Json, Clause, Search | None]]
+    engine: OpenSearchEngine, asked: SearchRequest, resolved: Sequence[tuple[Json, Clause, Search | None]]
 ) -> Outcome:
     measure = asked.measure or engine.settings.measure
     clauses = [

@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from spsearch.bridge.fallback import Fallback
 from spsearch.bridge.ranking.by_ids import queries
 from spsearch.bridge.ranking.by_ids.ranked import Key
-from spsearch.bridge.ranking.ranker import Asked, Builtin
+from spsearch.bridge.ranking.ranker import SearchRequest
 from spsearch.cluster.wire import Json, dumps
 
 PAGE = 10_000  # Hits in one reply: the servers' max_result_window.
@@ -19,7 +20,7 @@ class Census(NamedTuple):
 
 
 class Probes:
-    def __init__(self, asked: Asked) -> None:
+    def __init__(self, asked: SearchRequest) -> None:
         self._ask = asked.ask
         self._shared = {key: asked.body[key] for key in _OF_EVERY_SEARCH if key in asked.body}
 
@@ -39,7 +40,7 @@ class Probes:
         found = reply["aggregations"]
         numbers = [found["numbers"][key] for key in ("count", "min", "sum", "sum_of_squares")]
         if numbers[0] != documents:
-            raise Builtin("The cluster does not show the sequence numbers of its documents.")
+            raise Fallback("The cluster does not show the sequence numbers of its documents.")
         last = [(hit["_index"], hit["_id"]) for hit in found["last"]["hits"]["hits"]]
         return Census(documents, dumps([numbers, last]))
 
@@ -72,7 +73,7 @@ class Probes:
         body = {"query": {"bool": {"filter": list(conditions)}}, "track_total_hits": False}
         reply = self._ask(body | self._shared | more)
         if not is_whole(reply):
-            raise Builtin("Only some shards said which documents pass. Check the cluster's health.")
+            raise Fallback("Only some shards said which documents pass. Check the cluster's health.")
         return reply
 
 

@@ -9,7 +9,7 @@ from spsearch.bridge.mlt.parameters import Clause, as_number
 from spsearch.bridge.ranking.by_ids import pinned, queries
 from spsearch.bridge.ranking.by_ids.probes import PAGE
 from spsearch.bridge.ranking.by_ids.ranked import Ranked, Scored
-from spsearch.bridge.ranking.ranker import Asked
+from spsearch.bridge.ranking.ranker import SearchRequest
 from spsearch.cluster.wire import Json, dumps
 
 _NOT_OF_AGGREGATIONS = ("from", "post_filter", "search_after", "collapse", "rescore", "highlight", "suggest")
@@ -33,7 +33,7 @@ class Part:
 
 
 class Request:
-    def __init__(self, asked: Asked, post_filter: list[Json]) -> None:
+    def __init__(self, asked: SearchRequest, post_filter: list[Json]) -> None:
         self.asked, self.post_filter = asked, post_filter
         self.warnings: list[str] = []
         self.size = _whole(asked.body.get("size"), 10)

@@ -8,11 +8,11 @@ from spsearch.bridge.ranking.by_ids import paged, windowed
 from spsearch.bridge.ranking.by_ids.ranked import Ranked
 from spsearch.bridge.ranking.by_ids.request import Part, Request
 from spsearch.bridge.ranking.by_ids.surroundings import Surroundings, sole_boost
-from spsearch.bridge.ranking.ranker import Asked, Outcome
+from spsearch.bridge.ranking.ranker import Outcome, SearchRequest
 from spsearch.cluster.wire import Json
 
 
-def answer(asked: Asked, clauses: Sequence[tuple[Json, Clause, Ranked | None]], plan: str) -> Outcome:
+def answer(asked: SearchRequest, clauses: Sequence[tuple[Json, Clause, Ranked | None]], plan: str) -> Outcome:
     """A clause with no ranking matches nothing. Those that are not given stay as they are."""
     around = Surroundings(asked.body, [node for node, _, _ in clauses])
     parts = [Part(node, clause, ranked, *around.of(node)) for node, clause, ranked in clauses]

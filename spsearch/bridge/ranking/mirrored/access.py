@@ -13,9 +13,9 @@ from typing import Any, TypeVar
 from cachetools import LRUCache, TTLCache
 
 from spsearch.bridge.caller import identity
-from spsearch.bridge.ranking.mirrored.fields import any_term
-from spsearch.bridge.ranking.mirrored.kept import Copy
-from spsearch.bridge.ranking.ranker import Builtin
+from spsearch.bridge.fallback import Fallback
+from spsearch.bridge.mirrors.fields import any_term
+from spsearch.bridge.mirrors.worker import MirrorView
 from spsearch.cluster import termvectors
 from spsearch.cluster.requests import Cluster
 from spsearch.cluster.wire import Json
@@ -52,11 +52,11 @@ class Access:
     def seen(self, names: str, fields: tuple[str, ...] = ()) -> Seen:
         return self._recently((identity(), names, fields), lambda: self._capabilities(names, fields))
 
-    def check(self, names: str, seen: Seen, copy: Copy) -> None:
+    def check(self, names: str, seen: Seen, copy: MirrorView) -> None:
         pairs = frozenset(pair for pair in copy.filled if pair[0] in seen.indices)
         key = (identity(), names, pairs)
         if not (pairs <= seen.pairs and self._recently(key, lambda: self._reads(key, names, pairs, copy))):
-            raise Builtin("The caller may not read every field that the mirror has counted.")
+            raise Fallback("The caller may not read every field that the mirror has counted.")
 
     def _recently(self, key: Hashable, find: Callable[[], T]) -> T:
         with self._lock:
@@ -83,7 +83,7 @@ class Access:
         )
         return Seen(frozenset(found["indices"]), frozenset(pairs))
 
-    def _reads(self, key: Hashable, names: str, pairs: Collection[_Pair], copy: Copy) -> bool:
+    def _reads(self, key: Hashable, names: str, pairs: Collection[_Pair], copy: MirrorView) -> bool:
         with self._lock:
             known = self._witnesses.get(key)
         if known is not None and self._agree(names, known):
@@ -107,9 +107,9 @@ class Access:
                 return False
         return True
 
-    def _witness(self, names: str, pair: _Pair, copy: Copy) -> Json | None:
+    def _witness(self, names: str, pair: _Pair, copy: MirrorView) -> Json | None:
         index, name = pair
-        counting = copy.countings[index]
+        counting = copy.extractors[index]
         described = replace(counting.described, cluster=self._cluster)
         body = {"size": _SAMPLE, "_source": counting.source, "track_total_hits": False}
         # The first documents that have the field may have it empty.

@@ -5,16 +5,16 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from spsearch.analysis import bag
+from spsearch.bridge.fallback import Fallback
+from spsearch.bridge.mirrors.worker import MirrorView
 from spsearch.bridge.mlt.clauses import NAME
 from spsearch.bridge.mlt.parameters import HONOURED_IN_ITEM, Clause, Example
 from spsearch.bridge.ranking.examples import search_for
-from spsearch.bridge.ranking.mirrored.kept import Copy
-from spsearch.bridge.ranking.ranker import Builtin
 from spsearch.cluster import termvectors
 from spsearch.cluster.names import is_one_name
 from spsearch.cluster.requests import Cluster
 from spsearch.cluster.wire import Json, dumps
-from spsearch.mirroring import Counting, Place
+from spsearch.mirroring import Place, TermExtractor
 from spsearch.model.documents import TermVector
 from spsearch.model.search import Search
 
@@ -22,13 +22,13 @@ _ONLY_COUNTS = dict.fromkeys(("positions", "offsets", "payloads", "field_statist
 
 
 class Reader:
-    def __init__(self, cluster: Cluster, names: str, searched: Collection[str], copy: Copy) -> None:
+    def __init__(self, cluster: Cluster, names: str, searched: Collection[str], copy: MirrorView) -> None:
         """`searched` are the concrete indices that `names` leads to."""
         self._cluster, self._copy, self._settings = cluster, copy, copy.engine.settings
         # The caller's own name for a lone index keeps an alias's routing, and privileges given on the alias.
         self._names = {
             index: names if len(searched) == 1 and is_one_name(names) else index
-            for index in sorted(copy.countings.keys() & searched)
+            for index in sorted(copy.extractors.keys() & searched)
         }
         self.warnings: list[str] = []
 
@@ -63,7 +63,7 @@ class Reader:
         """Return one field for each way of analysing text, by its index. Keywords count if they are all."""
         ways: dict[tuple[bool, bytes], tuple[str, str]] = {}
         for index in self._names:
-            counting = self._copy.countings[index]
+            counting = self._copy.extractors[index]
             mapping, analysis = counting.described.mapping, counting.described.options.get("analysis")
             for name in counting.from_source + counting.by_id:
                 field = mapping.fields[mapping.resolved(name)]
@@ -76,7 +76,7 @@ class Reader:
         return fields
 
     def _documents(self, items: Sequence[Json]) -> list[TermVector]:
-        fullest = min(self._names, key=lambda index: len(self._copy.countings[index].faults))
+        fullest = min(self._names, key=lambda index: len(self._copy.extractors[index].faults))
         documents = defaultdict(list)
         for item in items:
             documents[item["_index"] if item.get("_index") in self._names else fullest].append(item["doc"])
@@ -109,11 +109,11 @@ class Reader:
 
     def _has_copies(self) -> bool:
         """Whether a field is fed by copy_to, which term vectors by id leave out."""
-        countings = [self._copy.countings[index] for index in self._names]
-        return any(each.described.mapping.feeds(name)[1:] for each in countings for name in each.from_source)
+        extractors = [self._copy.extractors[index] for index in self._names]
+        return any(each.described.mapping.feeds(name)[1:] for each in extractors for name in each.from_source)
 
     def _by_terms(self, docs: Sequence[Json]) -> list[tuple[Json, TermVector]]:
-        mappings = [self._copy.countings[index].described.mapping for index in self._names]
+        mappings = [self._copy.extractors[index].described.mapping for index in self._names]
         paths = {name: {each.resolved(name) for each in mappings} for name in self._settings.text_fields}
         shared = {"fields": sorted(set[str]().union(*paths.values())), **_ONLY_COUNTS}
 
@@ -142,9 +142,11 @@ class Reader:
         replies: list[Json] = self._cluster.request("POST", path, {"docs": docs})["docs"]
         for reply in replies:
             if error := reply.get("error"):
-                raise Builtin(f"An example cannot be read ({error.get('type')}).")
+                raise Fallback(f"An example cannot be read ({error.get('type')}).")
         return replies
 
-    def _as_caller(self, index: str) -> Counting:
-        described = self._copy.countings[index].described
-        return Counting(replace(described, cluster=self._cluster, index=self._names[index]), self._settings)
+    def _as_caller(self, index: str) -> TermExtractor:
+        described = self._copy.extractors[index].described
+        return TermExtractor(
+            replace(described, cluster=self._cluster, index=self._names[index]), self._settings
+        )

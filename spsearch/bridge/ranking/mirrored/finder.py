@@ -4,19 +4,20 @@ import time
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from spsearch.bridge.fallback import Fallback
 from spsearch.bridge.messages import Refusal
+from spsearch.bridge.mirrors import fields
+from spsearch.bridge.mirrors.pool import Pool
+from spsearch.bridge.mirrors.worker import MirrorWorker, State
 from spsearch.bridge.mlt.clauses import NAME
 from spsearch.bridge.mlt.parameters import Clause
 from spsearch.bridge.ranking.by_ids import search
 from spsearch.bridge.ranking.by_ids.probes import Probes
 from spsearch.bridge.ranking.by_ids.sieve import Memory, Sieve
-from spsearch.bridge.ranking.mirrored import fields
 from spsearch.bridge.ranking.mirrored.access import Access
 from spsearch.bridge.ranking.mirrored.examples import Reader
-from spsearch.bridge.ranking.mirrored.kept import Kept, State
-from spsearch.bridge.ranking.mirrored.pool import Pool
 from spsearch.bridge.ranking.mirrored.ranking import MirrorRanking
-from spsearch.bridge.ranking.ranker import Asked, Builtin, Outcome, Target
+from spsearch.bridge.ranking.ranker import Outcome, SearchRequest, Target
 from spsearch.cluster.requests import Cluster
 from spsearch.cluster.wire import Json
 from spsearch.errors import Error
@@ -63,7 +64,7 @@ class Mirrors:
         return min(fits, key=fits.__getitem__, default=None)
 
     def _health(self, name: str) -> Iterator[Json]:
-        found = [kept for kept in self.pool.kept.values() if kept.name == name]
+        found = [kept for kept in self.pool.workers.values() if kept.name == name]
         if not found:
             yield {"index": name, "state": "failed" if name in self.pool.faults else "waiting", "lag": None}
         for kept in found:
@@ -71,7 +72,7 @@ class Mirrors:
             entry = {"index": name, "state": kept.state(self.uuids(name)), "lag": lag and round(lag, 1)}
             yield entry | ({"fields": list(kept.fields)} if self._shows_fields(kept) else {})
 
-    def _shows_fields(self, kept: Kept) -> bool:
+    def _shows_fields(self, kept: MirrorWorker) -> bool:
         """Anyone may ask for the health, so it names only fields that the cluster shows the caller."""
         names = fields.settings(kept.fields).text_fields
         try:
@@ -88,7 +89,7 @@ class _Ranker:
     names: str
     """As the search has them."""
 
-    def rank(self, asked: Asked) -> Outcome:
+    def rank(self, asked: SearchRequest) -> Outcome:
         probes, warnings, clauses = Probes(asked), list[str](), []
         sieves: dict[str, Sieve | None] = {}
         for node, clause, kept in self._mirrors(asked, warnings):
@@ -102,7 +103,7 @@ class _Ranker:
         outcome.warnings.extend(warnings)
         return outcome
 
-    def _mirrors(self, asked: Asked, warnings: list[str]) -> list[tuple[Json, Clause, Kept]]:
+    def _mirrors(self, asked: SearchRequest, warnings: list[str]) -> list[tuple[Json, Clause, MirrorWorker]]:
         pool, found = self.mirrors.pool, []
         indices = pool.indices[self.name].values()
         for node, clause in asked.clauses:
@@ -111,40 +112,44 @@ class _Ranker:
                 warnings.append(
                     f"[{NAME}] A clause names no text field, so the built-in ranking was used for it."
                 )
-            elif kept := pool.kept.get((self.name, wanted)):
+            elif kept := pool.workers.get((self.name, wanted)):
                 kept.used = time.monotonic()
                 found.append((node, clause, kept))
             elif pool.has_room():
                 raise self._wishing(asked.clauses, _NOT_YET["building"])
             else:
-                raise Builtin(f"The bridge keeps {pool.limits.mirrors} mirrors already. Raise --max-mirrors.")
+                raise Fallback(
+                    f"The bridge keeps {pool.limits.mirrors} mirrors already. Raise --max-mirrors."
+                )
         if not found:  # The index or the field may be newer than what we know.
             why = "The clause names no text field that the mirror knows of yet."
             unread = "The index cannot be read for a mirror. The bridge's log says why."
             raise self._wishing(asked.clauses, unread if self.name in pool.faults else why)
         return found
 
-    def _wishing(self, clauses: Sequence[tuple[Json, Clause]], why: str) -> Builtin:
+    def _wishing(self, clauses: Sequence[tuple[Json, Clause]], why: str) -> Fallback:
         def wish() -> None:
             for _, clause in clauses:
-                self.mirrors.pool.wish(self.name, clause.fields)
+                self.mirrors.pool.enqueue(self.name, clause.fields)
 
-        return Builtin(why, then=wish)
+        return Fallback(why, then=wish)
 
-    def _ranking(self, clause: Clause, kept: Kept, measure: str, warnings: list[str]) -> MirrorRanking | None:
+    def _ranking(
+        self, clause: Clause, kept: MirrorWorker, measure: str, warnings: list[str]
+    ) -> MirrorRanking | None:
         mirrors = self.mirrors
         if not (copy := kept.copy):
-            raise Builtin(_NOT_YET.get(kept.state({}), _NOT_YET["building"]))
+            raise Fallback(_NOT_YET.get(kept.state({}), _NOT_YET["building"]))
         seen = mirrors.access.seen(self.names, copy.engine.settings.text_fields)
         state = kept.state(mirrors.uuids(self.name, seen.indices))
         if state in _NOT_YET:
-            raise Builtin(_NOT_YET[state])
+            raise Fallback(_NOT_YET[state])
         # An index that has none of the fields can have no hit, so it need not be mirrored.
         missing = {index for index, _ in seen.pairs} - copy.uuids.keys()
         if missing or not seen.indices & copy.uuids.keys():
-            raise Builtin(f"The mirror of {self.name} does not hold every index that is searched.")
+            raise Fallback(f"The mirror of {self.name} does not hold every index that is searched.")
         if not copy.filled:
-            raise Builtin("The fields have no terms, or they are masked for the mirror's credentials.")
+            raise Fallback("The fields have no terms, or they are masked for the mirror's credentials.")
         mirrors.access.check(self.names, seen, copy)
         if state == "behind":
             warnings.append(f"[{NAME}] The mirror is {kept.lag:,.0f} s behind. The bridge's log says why.")

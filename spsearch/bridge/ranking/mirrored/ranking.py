@@ -3,8 +3,8 @@
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 
+from spsearch.bridge.mirrors.worker import MirrorView
 from spsearch.bridge.ranking.by_ids.ranked import Key, Scored, top
-from spsearch.bridge.ranking.mirrored.kept import Copy
 from spsearch.mirroring import Place
 from spsearch.mirroring.ids import plain
 from spsearch.model.search import Search
@@ -15,7 +15,7 @@ _MOST_IDS = 500_000  # As many as the sieve remembers.
 
 @dataclass(frozen=True, slots=True)
 class MirrorRanking:
-    copy: Copy
+    copy: MirrorView
     search: Search
     measure: str
     several: bool

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
+from spsearch.bridge.fallback import Fallback
 from spsearch.bridge.mlt.clauses import containers
 from spsearch.bridge.ranking.by_ids.on_engine import on_engine
 from spsearch.bridge.ranking.on_server import examples, fields, scripted, window
-from spsearch.bridge.ranking.ranker import Asked, Builtin, Outcome
+from spsearch.bridge.ranking.ranker import Outcome, SearchRequest
 from spsearch.cluster.names import describe
 from spsearch.opensearch import OpenSearchEngine
 
@@ -16,7 +17,7 @@ _BOOSTS = frozenset({"function_score", "script_score", "boosting"})
 class AttachedRanker:
     engine: OpenSearchEngine
 
-    def rank(self, asked: Asked) -> Outcome:
+    def rank(self, asked: SearchRequest) -> Outcome:
         engine, warnings = self.engine, list[str]()
         uuid = engine.view.uuid
         resolved = []
@@ -25,7 +26,7 @@ class AttachedRanker:
                 warnings += clause.warnings
                 resolved.append((node, clause, examples.resolve(engine, clause, named, warnings)))
         if not resolved:
-            raise Builtin(f"fields has none of [{', '.join(engine.settings.text_fields)}].")
+            raise Fallback(f"fields has none of [{', '.join(engine.settings.text_fields)}].")
         is_large = engine.view.state.totals.documents > window.SMALL
         if (asked.measure or engine.settings.measure) != "sp":  # The script knows no other.
             outcome = on_engine(engine, asked, resolved)
@@ -35,11 +36,11 @@ class AttachedRanker:
             outcome = scripted.answer(engine, asked, resolved)
         # The view may be a second old, and an index that has just taken the name matches nothing.
         if not outcome.reply["hits"]["hits"] and describe(engine.location).uuid != uuid:
-            raise Builtin(f"{engine.location.name} has just become another index.")
+            raise Fallback(f"{engine.location.name} has just become another index.")
         return Outcome(outcome.reply, outcome.plan, warnings + outcome.warnings)
 
 
-def _is_boosted(asked: Asked) -> bool:
+def _is_boosted(asked: SearchRequest) -> bool:
     """Whether the search reorders a clause's best documents, and is no export of all its matches."""
     if "scroll" in asked.params:
         return False

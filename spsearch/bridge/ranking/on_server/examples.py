@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
 
+from spsearch.bridge.fallback import Fallback
 from spsearch.bridge.mlt.clauses import NAME
 from spsearch.bridge.mlt.parameters import HONOURED_IN_ITEM, Clause, Example
 from spsearch.bridge.ranking.examples import search_for
 from spsearch.bridge.ranking.on_server.fields import Named, every, paths_of
-from spsearch.bridge.ranking.ranker import Builtin
 from spsearch.cluster.clauses import any_of
 from spsearch.cluster.wire import Json
 from spsearch.model.documents import TermVector, only
@@ -67,12 +67,12 @@ def _stored(engine: OpenSearchEngine, items: dict[int, Json], warnings: list[str
     for (place, item), hit in zip(items.items(), hits, strict=True):
         if hit.get("found"):
             if "_source" not in hit:
-                raise Builtin("An example's index keeps no _source.")
+                raise Fallback("An example's index keeps no _source.")
             found[place] = hit
             continue
         kind = hit.get("error", {}).get("type")
         if kind == "security_exception":
-            raise Builtin("The caller may not get an example.")
+            raise Fallback("The caller may not get an example.")
         unrouted = engine.view.mapping.requires_routing and "routing" not in item
         why = "it needs its routing" if unrouted else kind or "it is not indexed"
         warnings.append(f"[{NAME}] The example {item['_id']!r:.80} was left out: {why}.")

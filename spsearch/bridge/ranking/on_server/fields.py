@@ -2,9 +2,9 @@
 
 from fnmatch import fnmatchcase
 
+from spsearch.bridge.fallback import Fallback
 from spsearch.bridge.mlt.clauses import NAME
 from spsearch.bridge.mlt.parameters import Clause
-from spsearch.bridge.ranking.ranker import Builtin
 from spsearch.model.settings import is_own
 from spsearch.opensearch import OpenSearchEngine
 
@@ -31,7 +31,7 @@ def named(engine: OpenSearchEngine, clause: Clause, warnings: list[str]) -> Name
             if kind in (*_TEXTS, "keyword"):
                 asked.add(name)
             elif kind not in _IGNORED and "*" not in pattern and clause.fail_on_unsupported_field:
-                raise Builtin(f"One of the clause's fields has the type {kind}.")
+                raise Fallback(f"One of the clause's fields has the type {kind}.")
 
     # A multi-field, or the source of a copy_to, is other terms of the same text.
     sources = {mapped[name]["source"] for name in asked - set(ours) if mapped[name]["type"] in _TEXTS}

@@ -7,8 +7,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from spsearch.bridge.caller import identity
+from spsearch.bridge.fallback import Fallback
 from spsearch.bridge.ranking.on_server.attached import AttachedRanker
-from spsearch.bridge.ranking.ranker import Builtin, Target
+from spsearch.bridge.ranking.ranker import Target
 from spsearch.cluster.names import Location, is_one_name
 from spsearch.cluster.requests import Cluster
 from spsearch.cluster.wire import Json
@@ -40,11 +41,11 @@ class Indices:
         if not entry or time.monotonic() - entry.checked > FRESHNESS:
             try:
                 entry = _Entry(self._engine(names, entry.engine if entry else None), None, time.monotonic())
-            except Builtin as builtin:
+            except Fallback as builtin:
                 entry = _Entry(None, str(builtin), time.monotonic())
         self._keep(key, entry)
         if entry.why:
-            raise Builtin(entry.why)
+            raise Fallback(entry.why)
         if not (engine := entry.engine):
             return None
         try:
@@ -67,7 +68,7 @@ class Indices:
         is_marked = bool(found["fields"].get(DIGEST, {}).keys() - {"unmapped"})
         if len(indices) != 1 or ":" in indices[0]:
             if is_marked:
-                raise Builtin(
+                raise Fallback(
                     "The search covers several indices, or a remote one. A mirror ranks across local ones."
                 )
             return None
@@ -75,14 +76,14 @@ class Indices:
         if not is_marked:
             with suppress(ServerError):  # A caller who may only search has no need of a closer reason.
                 if why := why_unranked(location):
-                    raise Builtin(why)
+                    raise Fallback(why)
             return None
         if not (last and last.location.name == location.name):
             if not is_searchable(location):
                 raise _lost(location)
             last = OpenSearchEngine(location)
         if self._cluster.is_secured() and last.is_masked():
-            raise Builtin(
+            raise Fallback(
                 f"Your role masks a text field of {location.name}, and scores would give its words away."
             )
         return last
@@ -96,8 +97,8 @@ class Indices:
                 terms -= _terms(self._entries.popitem(last=False)[1])
 
 
-def _lost(location: Location) -> Builtin:
-    return Builtin(
+def _lost(location: Location) -> Fallback:
+    return Fallback(
         why_unranked(location)
         or f"{location.name} has no histograms: it was detached or copied, or its companion was deleted. "
         "Run spsearch attach or spsearch sync."

@@ -8,14 +8,14 @@ from spsearch.bridge.mlt.clauses import containers
 from spsearch.bridge.mlt.parameters import Clause
 from spsearch.bridge.ranking import highlights
 from spsearch.bridge.ranking.on_server import pruned
-from spsearch.bridge.ranking.ranker import Asked, Outcome
+from spsearch.bridge.ranking.ranker import Outcome, SearchRequest
 from spsearch.cluster.wire import Json
 from spsearch.model.search import Search
 from spsearch.opensearch import LARGEST_K, OpenSearchEngine, Plan
 
 
 def answer(
-    engine: OpenSearchEngine, asked: Asked, resolved: Sequence[tuple[Json, Clause, Search | None]]
+    engine: OpenSearchEngine, asked: SearchRequest, resolved: Sequence[tuple[Json, Clause, Search | None]]
 ) -> Outcome:
     body, names = asked.body, engine.settings.text_fields
     if len(resolved) == 1:

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from spsearch.bridge.fallback import Fallback
 from spsearch.bridge.mlt.parameters import Clause
 from spsearch.bridge.ranking.by_ids import queries, search
 from spsearch.bridge.ranking.by_ids.probes import is_whole
 from spsearch.bridge.ranking.by_ids.ranked import Key, Scored
-from spsearch.bridge.ranking.ranker import Asked, Builtin, Outcome
+from spsearch.bridge.ranking.ranker import Outcome, SearchRequest
 from spsearch.cluster.wire import Json, dumps
 from spsearch.index.query import listed
 from spsearch.model.search import Search
@@ -23,7 +24,7 @@ _OF_EVERY_SEARCH = ("pit", "runtime_mappings", "derived", "timeout")
 
 
 def answer(
-    engine: OpenSearchEngine, asked: Asked, resolved: Sequence[tuple[Json, Clause, Search | None]]
+    engine: OpenSearchEngine, asked: SearchRequest, resolved: Sequence[tuple[Json, Clause, Search | None]]
 ) -> Outcome:
     # Applications repeat a clause with other thresholds, which to Sp is the same clause.
     windows = {repr(each): _Window(engine, asked, each) for _, _, each in resolved if each}
@@ -35,7 +36,7 @@ def answer(
 class _Window:
     """A `Ranked`. In a large index its best are those of the library's fast mode, and are not proved."""
 
-    def __init__(self, engine: OpenSearchEngine, asked: Asked, search: Search) -> None:
+    def __init__(self, engine: OpenSearchEngine, asked: SearchRequest, search: Search) -> None:
         self._engine, self._search, self._ask = engine, search, asked.ask
         self._shared = {key: asked.body[key] for key in _OF_EVERY_SEARCH if key in asked.body}
         self._found: dict[bytes, list[Scored]] = {}
@@ -71,5 +72,5 @@ class _Window:
     def _hits(self, body: Json, count: int) -> list[Json]:
         reply = self._ask(body | self._shared | {"size": count, "stored_fields": "_none_"})
         if not is_whole(reply):
-            raise Builtin("Only some shards gave their best documents. Check the cluster's health.")
+            raise Fallback("Only some shards gave their best documents. Check the cluster's health.")
         return list(reply["hits"]["hits"])

@@ -17,7 +17,7 @@ from spsearch.measure.rounding import settle
 from spsearch.measure.similarity import closeness
 from spsearch.model.batches import batched
 from spsearch.model.documents import Document
-from spsearch.model.search import Match, Ranking, Search
+from spsearch.model.search import Match, Search, TopDocs
 from spsearch.model.statistics import Statistics
 from spsearch.opensearch.query.cache import HistogramCache
 from spsearch.opensearch.query.related import candidates
@@ -89,13 +89,13 @@ class _Query:
 
 def run(
     view: View, cache: HistogramCache, sample: Sample, search: Search, warnings: tuple[str, ...]
-) -> Ranking:
+) -> TopDocs:
     query = _Query(view, cache, sample, search)
     matches = query.matches(_CANDIDATES + _EACH_HIT * search.k)
     if search.documents:  # One that was deleted a moment ago is left out.
         found = _documents(view, [match.id for match in matches])
         matches = [match._replace(document=found[match.id]) for match in matches if match.id in found]
-    return Ranking(matches, False, query.statistics, warnings)
+    return TopDocs(matches, False, query.statistics, warnings)
 
 
 def _documents(view: View, ids: list[str]) -> dict[str, Document]:

@@ -4,8 +4,8 @@ from contextlib import closing
 
 import pytest
 
-from spsearch.bridge.ranking.mirrored import kept, pool
-from spsearch.bridge.ranking.mirrored.pool import Limits, Pool
+from spsearch.bridge.mirrors import pool, worker
+from spsearch.bridge.mirrors.pool import Limits, Pool
 from spsearch.cluster.connect import connect
 from tests.bridge.ranking.mirrored.support import FIELDS
 from tests.mirroring.support import eventually, unavailable
@@ -14,7 +14,7 @@ from tests.support.oracle import random_texts
 
 @pytest.fixture
 def pool_with(site, monkeypatch):
-    monkeypatch.setattr(kept, "LOOK", 0.05)
+    monkeypatch.setattr(worker, "LOOK", 0.05)
     site.make("", {id: {"body": text, "title": text} for id, text in random_texts(100).items()}, FIELDS)
     with closing(connect(site.proxy.url)) as cluster:
         yield lambda *limits: Pool(cluster, [site.name], site.folder, "sp", Limits(*limits))
@@ -22,9 +22,9 @@ def pool_with(site, monkeypatch):
 
 def ready(mirrors, field):
     key = (mirrors.names[0], (field,))
-    mirrors.wish(mirrors.names[0], [field])
-    eventually(lambda: key in mirrors.kept and mirrors.kept[key].copy, 120)
-    return mirrors.kept[key]
+    mirrors.enqueue(mirrors.names[0], [field])
+    eventually(lambda: key in mirrors.workers and mirrors.workers[key].copy, 120)
+    return mirrors.workers[key]
 
 
 @pytest.mark.parametrize("limit", ["number", "disk"])
@@ -37,11 +37,11 @@ def test_an_idle_mirror_makes_room(site, pool_with, limit):
             mirrors.limits = Limits(2, size * 3 // 2)
         first.used -= pool.IDLE + 1
         second = ready(mirrors, "title")
-        assert list(mirrors.kept.values()) == [second] and list(site.folder.iterdir()) == [second.folder]
+        assert list(mirrors.workers.values()) == [second] and list(site.folder.iterdir()) == [second.folder]
 
 
 def test_a_mirror_that_cannot_look_is_behind_until_it_can(site, pool_with, monkeypatch, caplog):
-    monkeypatch.setattr(kept, "BEHIND", 1.0)
+    monkeypatch.setattr(worker, "BEHIND", 1.0)
     with pool_with(1, 2**30) as mirrors:
         mirror = ready(mirrors, "body")
         usual, site.proxy.intercept = site.proxy.intercept, unavailable
@@ -53,5 +53,5 @@ def test_a_mirror_that_cannot_look_is_behind_until_it_can(site, pool_with, monke
 def test_a_users_own_mirror_in_the_folder_is_left_alone(site, pool_with):
     site.mirror(folder=site.folder / "mine").close()
     with pool_with(1, 2**30) as mirrors:
-        assert not mirrors.kept
+        assert not mirrors.workers
         assert ready(mirrors, "body").folder.name != "mine" and (site.folder / "mine").is_dir()

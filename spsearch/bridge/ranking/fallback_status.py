@@ -15,7 +15,7 @@ _MOST_NAMES = 64  # A look at the bridge's health asks the cluster about each.
 _MOST_CALLERS = 256
 
 
-class Lapse(NamedTuple):
+class FallbackStatus(NamedTuple):
     why: str
     in_search: bool = False
     """Whether only a search shows it, and a look at the index does not."""
@@ -23,17 +23,17 @@ class Lapse(NamedTuple):
 
 @dataclass(slots=True)
 class _Name:
-    lapse: Lapse | None = None
+    lapse: FallbackStatus | None = None
     callers: LRUCache[bytes, bool] = field(default_factory=lambda: LRUCache(_MOST_CALLERS))
 
 
-class Lapses:
+class FallbackTracker:
     def __init__(self) -> None:
         self._names = LRUCache[str, _Name](_MOST_NAMES)
         self._lock = threading.Lock()
 
     @property
-    def known(self) -> dict[str, Lapse | None]:
+    def known(self) -> dict[str, FallbackStatus | None]:
         """For each name, why it is not ranked, or None if it is."""
         with self._lock:
             return {names: name.lapse for names, name in list(self._names.items())}
@@ -46,7 +46,7 @@ class Lapses:
         if before:
             log.info("%a is ranked again.", names)
 
-    def lapsed(self, names: str, lapse: Lapse, *, may_be_a_role: bool = False) -> None:
+    def lapsed(self, names: str, lapse: FallbackStatus, *, may_be_a_role: bool = False) -> None:
         """What a role may have caused counts only for a caller whose searches were ranked before."""
         with self._lock:
             name = self._names.get(names)

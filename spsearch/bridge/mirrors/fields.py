@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 
-from spsearch.bridge.ranking.ranker import Builtin
+from spsearch.bridge.fallback import Fallback
 from spsearch.cluster.mapping import Mapping
 from spsearch.cluster.names import Description
 from spsearch.cluster.wire import Json
@@ -24,7 +24,7 @@ def chosen(given: Sequence[str] | None, indices: Collection[Description], *, str
         if any(each.mapping.readable(_name(spelled)) for each in indices):
             usable.append(spelled)
         elif strict and any(_is_unsupported(each.mapping, spelled) for each in indices):
-            raise Builtin(f"{spelled!r:.100} is neither a text nor a keyword field.")
+            raise Fallback(f"{spelled!r:.100} is neither a text nor a keyword field.")
     return tuple(settings(usable).spelled_fields) if usable else ()
 
 

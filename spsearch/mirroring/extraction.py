@@ -20,7 +20,7 @@ from spsearch.model.settings import OWN_FIELD, Settings
 _NOT_KEPT = ("knn_vector", "dense_vector", "sparse_vector", "rank_features", "binary")
 
 
-class Counting:
+class TermExtractor:
     """Its requests go to the description's cluster, and are all `_mtermvectors`."""
 
     def __init__(self, described: Description, settings: Settings) -> None:
@@ -127,20 +127,20 @@ class Counting:
         return None
 
 
-def unusable(countings: Sequence[Counting], settings: Settings) -> list[str]:
+def unusable(extractors: Sequence[TermExtractor], settings: Settings) -> list[str]:
     """Return a sentence for each text field that no index can give terms for."""
-    first = countings[0]
+    first = extractors[0]
     return [
         f"{name!r} in {first.described.index} {first.faults[name]}."
         for name in settings.text_fields
-        if all(name in each.faults for each in countings)
+        if all(name in each.faults for each in extractors)
     ]
 
 
-def check_fields(countings: Sequence[Counting], settings: Settings) -> None:
+def check_fields(extractors: Sequence[TermExtractor], settings: Settings) -> None:
     """Refuse a mirror that would have no terms at all. A field may well be mapped only later."""
-    if len(faults := unusable(countings, settings)) == len(settings.text_fields):
-        mapping = countings[0].described.mapping
+    if len(faults := unusable(extractors, settings)) == len(settings.text_fields):
+        mapping = extractors[0].described.mapping
         kind = UsageError if settings.text_fields[0] in mapping.fields else NotFoundError
         raise kind(f"{' '.join(faults)} Name a text field ({mapping.text_fields()}).")
 

@@ -16,9 +16,9 @@ from typing import Self
 from platformdirs import user_cache_path
 
 from spsearch import mirroring
-from spsearch.bridge.ranking.mirrored import fields
-from spsearch.bridge.ranking.mirrored.fields import Fields
-from spsearch.bridge.ranking.mirrored.kept import LOOK, Kept, TooLarge
+from spsearch.bridge.mirrors import fields
+from spsearch.bridge.mirrors.fields import Fields
+from spsearch.bridge.mirrors.worker import LOOK, MirrorWorker, TooLarge
 from spsearch.cluster.names import Description, Location, describe_all, index_names
 from spsearch.cluster.requests import Cluster
 from spsearch.errors import Error, StorageError
@@ -49,7 +49,7 @@ class Pool:
         """What each name leads to, as last seen."""
         self.faults: dict[str, str] = {}
         """Why a name cannot be read just now."""
-        self.kept: Mapping[tuple[str, Fields], Kept] = {}
+        self.workers: Mapping[tuple[str, Fields], MirrorWorker] = {}
         """Replaced whole, so that it can be read without a lock."""
         self.limits = limits
         self._cluster, self._measure = cluster, measure
@@ -76,27 +76,27 @@ class Pool:
             self._adopt(folder)
         self._thread.start()
         end = time.monotonic() + _START
-        for kept in self.kept.values():
+        for kept in self.workers.values():
             kept.tried.wait(max(end - time.monotonic(), 0))
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         self._stopping = True
         self._wake.set()
-        for kept in self.kept.values():
+        for kept in self.workers.values():
             kept.stop()
         end = time.monotonic() + _STOP
-        for kept in self.kept.values():
+        for kept in self.workers.values():
             kept.wait(max(end - time.monotonic(), 0))
 
-    def wish(self, name: str, given: Sequence[str] | None) -> None:
+    def enqueue(self, name: str, given: Sequence[str] | None) -> None:
         """Have a mirror built for a clause's fields, unless there is one or there is no room."""
         if len(self._wishes) < _MOST_WISHES:
             self._wishes[name, None if given is None else tuple(given)] = None
             self._wake.set()
 
     def has_room(self) -> bool:
-        return len(self.kept) < self.limits.mirrors or self._idlest() is not None
+        return len(self.workers) < self.limits.mirrors or self._idlest() is not None
 
     def _watch(self) -> None:
         while True:
@@ -110,7 +110,7 @@ class Pool:
                 for name, given in wishes:
                     if name not in self.faults:
                         del self._wishes[name, given]
-                        self._grant(name, given)
+                        self._start_build(name, given)
             except Exception:  # The thread must outlive it, or no mirror would be built again.
                 log.exception("The mirrors' names could not be watched.")
             if wishes:
@@ -128,12 +128,12 @@ class Pool:
                     log.warning("%s cannot be read for a mirror. %s", name, error)
                 self.faults[name] = str(error)
 
-    def _grant(self, name: str, given: Sequence[str] | None) -> None:
+    def _start_build(self, name: str, given: Sequence[str] | None) -> None:
         with suppress(Error):  # The caller has been told what is wrong with its fields.
             wanted = fields.chosen(given, self.indices[name].values())
-            if not wanted or (name, wanted) in self.kept:
+            if not wanted or (name, wanted) in self.workers:
                 return
-            if len(self.kept) < self.limits.mirrors or self._evict():
+            if len(self.workers) < self.limits.mirrors or self._evict():
                 log.info("%s is being built.", self._keep(name, wanted))
 
     def _adopt(self, folder: Path) -> None:
@@ -143,16 +143,16 @@ class Pool:
                 name, found = engine.source.name, tuple(engine.settings.spelled_fields)
             if folder != self._folder(name, found):
                 return
-            if name in self.names and len(self.kept) < self.limits.mirrors:
+            if name in self.names and len(self.workers) < self.limits.mirrors:
                 self._keep(name, found)
             else:
                 log.info("%s is not in use, and can be deleted.", folder)
 
-    def _keep(self, name: str, wanted: Fields) -> Kept:
+    def _keep(self, name: str, wanted: Fields) -> MirrorWorker:
         location, folder = Location(self._cluster, name), self._folder(name, wanted)
         with self._evicting:
-            kept = Kept(folder, location, wanted, self._measure, self._building, self._check_disk)
-            self.kept = {**self.kept, (name, wanted): kept}
+            kept = MirrorWorker(folder, location, wanted, self._measure, self._building, self._check_disk)
+            self.workers = {**self.workers, (name, wanted): kept}
         return kept
 
     def _folder(self, name: str, wanted: Collection[str]) -> Path:
@@ -161,7 +161,7 @@ class Pool:
 
     def _check_disk(self) -> None:
         """Called by a mirror that grows."""
-        while sum(_bytes(kept.folder) for kept in self.kept.values()) > self.limits.bytes:
+        while sum(_bytes(kept.folder) for kept in self.workers.values()) > self.limits.bytes:
             if not self._evict():
                 most = self.limits.bytes / 2**30
                 raise TooLarge(f"The mirrors would take over {most:g} GiB. Raise --max-disk.")
@@ -170,13 +170,13 @@ class Pool:
         with self._evicting:
             if not (idlest := self._idlest()):
                 return False
-            self.kept = {key: kept for key, kept in self.kept.items() if kept is not idlest}
+            self.workers = {key: kept for key, kept in self.workers.items() if kept is not idlest}
         idlest.remove()
         log.info("%s was idle, and has made room for another.", idlest)
         return True
 
-    def _idlest(self) -> Kept | None:
-        found = min(self.kept.values(), key=lambda kept: kept.used, default=None)
+    def _idlest(self) -> MirrorWorker | None:
+        found = min(self.workers.values(), key=lambda kept: kept.used, default=None)
         return found if found and time.monotonic() - found.used > IDLE else None
 
 

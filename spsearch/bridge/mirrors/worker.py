@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Literal
 
 from spsearch import mirroring
-from spsearch.bridge.ranking.by_ids.ranked import Key, top
-from spsearch.bridge.ranking.mirrored.fields import Fields, any_term, settings
+from spsearch.bridge.mirrors.fields import Fields, any_term, settings
 from spsearch.cluster.names import Location
 from spsearch.errors import Error, ServerError, StorageError
+from spsearch.measure import MEASURES
 from spsearch.model.search import Search
 
 State = Literal["building", "ready", "rebuilding", "behind", "failed", "too_large"]
@@ -34,20 +34,20 @@ class TooLarge(Error):
 
 
 @dataclass(frozen=True, slots=True)
-class Copy:
+class MirrorView:
     """What searches need of a whole mirror, as of its last change."""
 
     engine: mirroring.MirrorEngine
     uuids: Mapping[str, str]
-    countings: Mapping[str, mirroring.Counting]
+    extractors: Mapping[str, mirroring.TermExtractor]
     documents: int
     filled: frozenset[tuple[str, str]]
     """Each index and field in which some document has a term."""
-    ids: dict[frozenset[Key], frozenset[str]] = field(default_factory=dict)
+    ids: dict[frozenset[tuple[str, str]], frozenset[str]] = field(default_factory=dict)
     """The engine's ids for the documents of recent filters."""
 
 
-class Kept:
+class MirrorWorker:
     def __init__(
         self,
         folder: Path,
@@ -59,7 +59,7 @@ class Kept:
     ) -> None:
         """It holds `building` while it makes a first copy. `check_disk` may raise `TooLarge`."""
         self.folder, self.name, self.fields = folder, location.name, fields
-        self.copy: Copy | None = None
+        self.copy: MirrorView | None = None
         self.used = time.monotonic()
         self.tried = threading.Event()
         """Set once the first sync has ended, well or badly."""
@@ -140,25 +140,28 @@ class Kept:
         if changed:
             self._check_disk()
             self._warm_up(engine, 1 if copy else _WARM_UPS)
-        if changed or (copy and _rules(copy.countings) != _rules(engine.countings)):
-            countings = dict(engine.countings)
-            filled = self._filled(countings, copy.filled if copy else frozenset())
-            self.copy = Copy(engine, engine.indices, countings, engine.count(), filled)
+        if changed or (copy and _rules(copy.extractors) != _rules(engine.extractors)):
+            extractors = dict(engine.extractors)
+            filled = self._filled(extractors, copy.filled if copy else frozenset())
+            self.copy = MirrorView(engine, engine.indices, extractors, engine.count(), filled)
         if self._fault or not copy or copy.uuids != engine.indices:
             log.info("%s is ready, with %s documents.", self, f"{engine.count():,}")
         self._looked, self._fault = began, None
 
     def _warm_up(self, engine: mirroring.MirrorEngine, searches: int) -> None:
         """Load here what the next caller would otherwise wait for."""
+        order = MEASURES[self._measure].ORDER
         for _ in range(searches):
-            top(engine, Search([{"a": 1}], 1), self._measure, 1)
+            engine.search([Search([{"a": 1}], 1, order=order)])
         if searches > 1:  # Several examples have a kernel of their own.
-            top(engine, Search([{"a": 1}] * 2, 1), self._measure, 1)
+            engine.search([Search([{"a": 1}] * 2, 1, order=order)])
 
     def _filled(
-        self, countings: Mapping[str, mirroring.Counting], known: frozenset[tuple[str, str]]
+        self, extractors: Mapping[str, mirroring.TermExtractor], known: frozenset[tuple[str, str]]
     ) -> frozenset[tuple[str, str]]:
-        pairs = {(index, name) for index, each in countings.items() for name in each.from_source + each.by_id}
+        pairs = {
+            (index, name) for index, each in extractors.items() for name in each.from_source + each.by_id
+        }
         return frozenset(pair for pair in pairs if pair in known or self._has_terms(*pair))
 
     def _has_terms(self, index: str, name: str) -> bool:
@@ -187,5 +190,5 @@ class Kept:
             engine.close()
 
 
-def _rules(countings: Mapping[str, mirroring.Counting]) -> dict[str, object]:
-    return {index: each.rules for index, each in countings.items()}
+def _rules(extractors: Mapping[str, mirroring.TermExtractor]) -> dict[str, object]:
+    return {index: each.rules for index, each in extractors.items()}
