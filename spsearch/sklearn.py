@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from spsearch.embedded.pairwise import Collection
-from spsearch.embedded.postings import Array
+from spsearch.embedded.segments.postings import Array
 from spsearch.errors import UsageError, import_extra
 from spsearch.index.query import at_least
 

@@ -6,12 +6,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from spsearch.embedded.postings import EMPTY, MOST_PRUNED_TERMS, Array, Postings, frozen, invert, lengths_of
+from spsearch.embedded.kernels.threads import spread
 from spsearch.embedded.scoring import Examples, best_of
+from spsearch.embedded.segments.postings import (
+    EMPTY,
+    MOST_PRUNED_TERMS,
+    Array,
+    Postings,
+    frozen,
+    invert,
+    lengths_of,
+)
 from spsearch.embedded.sp.exhaustive import own_scores, score_all
 from spsearch.embedded.sp.pruning import top
 from spsearch.embedded.sp.weights import memory
-from spsearch.embedded.threads import spread
 from spsearch.errors import InputError
 from spsearch.measure.rounding import settle
 from spsearch.measure.similarity import closeness, similarity

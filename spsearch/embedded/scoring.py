@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from spsearch.embedded.postings import Array
-from spsearch.embedded.segment import Segment
+from spsearch.embedded.segments.postings import Array
+from spsearch.embedded.segments.segment import Segment
 from spsearch.model.search import Search
 
 Hits = list[tuple[float, int, float]]
@@ -67,7 +67,7 @@ def numbered(segments: Sequence[Segment], searches: Sequence[Search], compiled: 
     """Return all the searches' examples, as each of the two segments numbers their terms."""
     vectors = [vector for search in searches for vector in search.examples]
     if compiled:
-        from spsearch.embedded.lexicon import counted
+        from spsearch.embedded.kernels.lexicon import counted
 
         _, start, _, counts = found = counted(vectors)
     else:

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import count, groupby
 from sqlite3 import Connection
 
-from spsearch.embedded import tables
-from spsearch.embedded.postings import Array
+from spsearch.embedded.kernels.threads import spread
 from spsearch.embedded.scoring import Chunk, Hits, Scorer, numbered
-from spsearch.embedded.snapshot import Snapshot
-from spsearch.embedded.threads import spread
+from spsearch.embedded.segments.postings import Array
+from spsearch.embedded.segments.snapshot import Snapshot
+from spsearch.embedded.storage import tables
 from spsearch.model.batches import batched
 from spsearch.model.documents import TermVector
 from spsearch.model.search import Match, Order, Search, TopDocs
@@ -63,7 +63,7 @@ def _rankings(
         needed = [key for _, _, close, key in ordered if close == 1 or search.detailed]
         vectors: dict[int, TermVector] = {}
         if needed and chunk.compiled and not search.detailed:
-            from spsearch.embedded.copies import is_copy
+            from spsearch.embedded.kernels.copies import is_copy
 
             vectors = {
                 key: search.examples[0]

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spsearch
-from spsearch.embedded import snapshots
 from spsearch.embedded.related import preparing
 from spsearch.embedded.related.scorer import Ruler
+from spsearch.embedded.segments import snapshots
 from spsearch.measure import landmarks
 from tests.support.corpus import ExhaustiveRelated, generated, ranking
 

@@ -9,8 +9,8 @@ from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 import spsearch
-from spsearch.embedded import snapshots
-from spsearch.embedded.postings import MOST_PRUNED_TERMS
+from spsearch.embedded.segments import snapshots
+from spsearch.embedded.segments.postings import MOST_PRUNED_TERMS
 from spsearch.model.documents import MAX_COUNT
 from tests.support.corpus import Exhaustive, generated, ranking
 

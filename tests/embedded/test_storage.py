@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import spsearch
-from spsearch.embedded import tables
+from spsearch.embedded.storage import tables
 from tests.support.corpus import Exhaustive, generated, ranking
 
 DOCUMENTS = generated(400)

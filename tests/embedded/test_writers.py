@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 import spsearch
-from spsearch.embedded import database
+from spsearch.embedded.storage import database
 from spsearch.measure.sp import score
 from tests.support.corpus import Exhaustive, generated, ranking
 
@@ -76,7 +76,8 @@ def test_writers_killed_at_any_moment_lose_nothing_acknowledged(build):
 def test_a_writer_killed_in_a_merge_loses_nothing(build, step):
     setup = f"""
 import os, pathlib
-from spsearch.embedded import segment_file, tables
+from spsearch.embedded.segments import segment_file
+from spsearch.embedded.storage import tables
 original = {step}
 {step} = lambda *given: ({"None" if "replace" in step else "original(*given)"}, os.kill(os.getpid(), 9))
 """

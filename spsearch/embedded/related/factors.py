@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spsearch.embedded.postings import Array
+from spsearch.embedded.segments.postings import Array
 
 FILE = "related.npz"
 

@@ -10,13 +10,13 @@ from sqlite3 import Connection
 
 import numpy as np
 
-from spsearch.embedded import tables
-from spsearch.embedded.postings import Array
 from spsearch.embedded.related import factors as factors_file
 from spsearch.embedded.related.factors import Factors
 from spsearch.embedded.related.scorer import RelatedScorer, Ruler
 from spsearch.embedded.related.space import Space
-from spsearch.embedded.snapshot import Snapshot
+from spsearch.embedded.segments.postings import Array
+from spsearch.embedded.segments.snapshot import Snapshot
+from spsearch.embedded.storage import tables
 from spsearch.measure.landmarks import LAG, LANDMARKS, SMALL, lot
 
 

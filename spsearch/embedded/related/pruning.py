@@ -6,11 +6,11 @@ that few documents exceed, and then the rest to those few.
 
 import numpy as np
 
-from spsearch.embedded.bitmaps import add_marked, groups
-from spsearch.embedded.heap import offer
-from spsearch.embedded.kernels import kernel, leaf, part
-from spsearch.embedded.postings import BLOCK, Array, Postings
-from spsearch.embedded.threads import scratch
+from spsearch.embedded.kernels.bitmaps import add_marked, groups
+from spsearch.embedded.kernels.compiling import kernel, leaf, part
+from spsearch.embedded.kernels.heap import offer
+from spsearch.embedded.kernels.threads import scratch
+from spsearch.embedded.segments.postings import BLOCK, Array, Postings
 from spsearch.measure.landmarks import Rows
 from spsearch.measure.rounding import settle
 

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from spsearch.embedded.postings import Array, Postings
+from spsearch.embedded.kernels.threads import spread
 from spsearch.embedded.related.factors import Factors
 from spsearch.embedded.related.space import Space
 from spsearch.embedded.scoring import Chunk, Hits, best_of
-from spsearch.embedded.threads import spread
+from spsearch.embedded.segments.postings import Array, Postings
 from spsearch.measure.landmarks import Landmarks, Rows
 from spsearch.measure.related import damping
 from spsearch.measure.rounding import settle

@@ -4,9 +4,9 @@ from itertools import repeat
 
 import numpy as np
 
-from spsearch.embedded.postings import Array, frozen
 from spsearch.embedded.scoring import Chunk
-from spsearch.embedded.snapshot import Snapshot
+from spsearch.embedded.segments.postings import Array, frozen
+from spsearch.embedded.segments.snapshot import Snapshot
 from spsearch.measure import related
 from spsearch.measure.landmarks import Rows, ranges
 

@@ -4,9 +4,9 @@ import inspect
 
 import numpy as np
 
-from spsearch.embedded.kernels import kernel, leaf, part
-from spsearch.embedded.postings import Array, Postings
+from spsearch.embedded.kernels.compiling import kernel, leaf, part
 from spsearch.embedded.scoring import Examples
+from spsearch.embedded.segments.postings import Array, Postings
 from spsearch.embedded.sp import weights
 from spsearch.embedded.sp.weights import own_score, sp_of, weigh
 from spsearch.measure.rounding import settle

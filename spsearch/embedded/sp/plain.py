@@ -4,8 +4,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from spsearch.embedded.postings import Array, Postings
 from spsearch.embedded.scoring import Examples
+from spsearch.embedded.segments.postings import Array, Postings
 from spsearch.embedded.sp.weights import own_score, sp_of, weigh
 from spsearch.measure.rounding import settle
 

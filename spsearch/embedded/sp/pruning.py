@@ -10,14 +10,14 @@ Loops stand where NumPy would have one call, because numba compiles them many ti
 
 import numpy as np
 
-from spsearch.embedded.bitmaps import add_marked, groups
-from spsearch.embedded.heap import offer
-from spsearch.embedded.kernels import kernel, leaf, part
-from spsearch.embedded.postings import BLOCK, MOST_PRUNED_TERMS, Array, Postings
+from spsearch.embedded.kernels.bitmaps import add_marked, groups
+from spsearch.embedded.kernels.compiling import kernel, leaf, part
+from spsearch.embedded.kernels.heap import offer
+from spsearch.embedded.kernels.threads import scratch
 from spsearch.embedded.scoring import Examples
+from spsearch.embedded.segments.postings import BLOCK, MOST_PRUNED_TERMS, Array, Postings
 from spsearch.embedded.sp import exhaustive  # noqa: F401 (it lets kernels call the functions of `weights`)
 from spsearch.embedded.sp.weights import own_score, size_of, sp_of, weigh, weight_of
-from spsearch.embedded.threads import scratch
 from spsearch.measure.rounding import settle
 
 _BITS = MOST_PRUNED_TERMS.bit_length()  # A sum counts the overlap in so many bits, and weight above them.

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from math import fsum
 from operator import sub
 
-from spsearch.embedded.postings import MOST_PRUNED_TERMS, Array, Postings
 from spsearch.embedded.scoring import Chunk, Examples, Hits, best_of
-from spsearch.embedded.segment import Segment
-from spsearch.embedded.snapshot import Snapshot
+from spsearch.embedded.segments.postings import MOST_PRUNED_TERMS, Array, Postings
+from spsearch.embedded.segments.segment import Segment
+from spsearch.embedded.segments.snapshot import Snapshot
 from spsearch.embedded.sp import plain
 from spsearch.measure.rounding import settle
 from spsearch.measure.similarity import closeness

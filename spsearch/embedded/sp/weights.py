@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from spsearch.embedded.postings import Array, Postings
 from spsearch.embedded.scoring import Examples
+from spsearch.embedded.segments.postings import Array, Postings
 
 _SHARED = 2.0**26  # Above any sum of weights: three million terms at ln(2**31) each.
 _LEADING = 16.0  # Sixteenths, which leaves 23 of a float's 53 bits to count the overlap.

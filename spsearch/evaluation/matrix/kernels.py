@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_array, csr_array
 
-from spsearch.embedded.kernels import kernel
+from spsearch.embedded.kernels.compiling import kernel
 from spsearch.evaluation.metrics import Floats
 
 Places = NDArray[np.intp]

@@ -6,7 +6,7 @@ from sqlite3 import Connection
 
 import orjson
 
-from spsearch.embedded import rows, tables
+from spsearch.embedded.storage import rows, tables
 from spsearch.model.documents import Document
 
 _CAPACITY = 32 * 2**20  # Bytes.

@@ -1,7 +1,7 @@
 """The best hits so far, for the kernels."""
 
-from spsearch.embedded.kernels import leaf
-from spsearch.embedded.postings import Array
+from spsearch.embedded.kernels.compiling import leaf
+from spsearch.embedded.segments.postings import Array
 
 
 @leaf

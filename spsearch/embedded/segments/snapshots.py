@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from sqlite3 import Connection
 
-from spsearch.embedded import segment, segment_file, tables
-from spsearch.embedded.database import Database
-from spsearch.embedded.segment import Segment, caught_up
-from spsearch.embedded.snapshot import Snapshot
+from spsearch.embedded.segments import segment, segment_file
+from spsearch.embedded.segments.segment import Segment, caught_up
+from spsearch.embedded.segments.snapshot import Snapshot
+from spsearch.embedded.storage import tables
+from spsearch.embedded.storage.database import Database
 from spsearch.errors import StorageError
 
 # Merge once the changes pass both limits. A refresh rebuilds the recent segment and a merge rebuilds

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from spsearch.embedded.postings import Array
+from spsearch.embedded.segments.postings import Array
 from spsearch.errors import UsageError
 
 T = TypeVar("T")

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from spsearch.embedded.postings import Array
-from spsearch.embedded.rows import (
+from spsearch.embedded.segments.postings import Array
+from spsearch.embedded.storage.rows import (
     PLAIN_KEYS,
     Row,
     blob,

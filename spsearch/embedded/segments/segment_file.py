@@ -10,8 +10,8 @@ import numpy as np
 import orjson
 import xxhash
 
-from spsearch.embedded.postings import Postings
-from spsearch.embedded.segment import Segment
+from spsearch.embedded.segments.postings import Postings
+from spsearch.embedded.segments.segment import Segment
 
 _LAYOUT = 3  # Raise it when the arrays change meaning. A file in another layout is rebuilt, not refused.
 _ALIGN = 64  # A cache line.

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from sqlite3 import Connection
 
-from spsearch.embedded.database import Database
+from spsearch.embedded.storage.database import Database
 from spsearch.model.batches import batched
 from spsearch.model.origins import Origin
 

@@ -6,12 +6,13 @@ from sqlite3 import Connection
 
 import numpy as np
 
-from spsearch.embedded import postings, tables
-from spsearch.embedded.postings import Array, frozen
-from spsearch.embedded.row_cache import RowCache
-from spsearch.embedded.segment import Segment
+from spsearch.embedded.segments import postings
+from spsearch.embedded.segments.postings import Array, frozen
+from spsearch.embedded.segments.segment import Segment
 from spsearch.embedded.sp.weights import memory
-from spsearch.embedded.tables import State, TagRanges
+from spsearch.embedded.storage import tables
+from spsearch.embedded.storage.row_cache import RowCache
+from spsearch.embedded.storage.tables import State, TagRanges
 from spsearch.model.statistics import Histogram, Statistics
 
 _FILTERS = 16  # Remembered for each snapshot, at two bytes a document each.

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spsearch.embedded.kernels import kernel, leaf
-from spsearch.embedded.postings import Array
+from spsearch.embedded.kernels.compiling import kernel, leaf
+from spsearch.embedded.segments.postings import Array
 from spsearch.model.documents import TermVector
 from spsearch.model.line import Line
 

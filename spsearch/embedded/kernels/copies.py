@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spsearch.embedded.kernels import kernel
-from spsearch.embedded.postings import Array
+from spsearch.embedded.kernels.compiling import kernel
 from spsearch.embedded.scoring import Examples
-from spsearch.embedded.segment import Segment
+from spsearch.embedded.segments.postings import Array
+from spsearch.embedded.segments.segment import Segment
 
 
 def is_copy(segments: Sequence[Segment], key: int, examples: Sequence[Examples], row: int) -> bool:

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spsearch.embedded import postings, tables
-from spsearch.embedded.postings import Array, Postings, frozen
+from spsearch.embedded.segments import postings
+from spsearch.embedded.segments.postings import Array, Postings, frozen
+from spsearch.embedded.storage import tables
 
 if TYPE_CHECKING:
-    from spsearch.embedded.lexicon import Lexicon
+    from spsearch.embedded.kernels.lexicon import Lexicon
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Segment:
 
     @cached_property
     def lexicon(self) -> "Lexicon":
-        from spsearch.embedded.lexicon import Lexicon
+        from spsearch.embedded.kernels.lexicon import Lexicon
 
         return Lexicon(self.vocabulary)
 

@@ -1,0 +1,1 @@
+"""The inverted index: immutable segments of postings, and the snapshots that searches run on."""
