@@ -19,7 +19,7 @@ from spsearch.embedded.segments.postings import (
 )
 from spsearch.embedded.sp.exhaustive import own_scores, score_all
 from spsearch.embedded.sp.pruning import top
-from spsearch.embedded.sp.weights import memory
+from spsearch.embedded.sp.weights import new_weight_cache
 from spsearch.errors import InputError
 from spsearch.measure.rounding import settle
 from spsearch.measure.similarity import closeness, similarity
@@ -45,7 +45,7 @@ class Collection:
     def scores(self, queries: Any) -> Array:
         """Return Sp of each query, by row, with each document, by column."""
         rows, postings = self._queries(queries), self._postings()
-        scores, weights = np.empty((rows.shape[0], self.size)), memory(self.size)
+        scores, weights = np.empty((rows.shape[0], self.size)), new_weight_cache(self.size)
 
         def fill(first: int) -> None:
             examples = self._examples(rows, first)
@@ -59,7 +59,7 @@ class Collection:
         """Return the rows and similarities of each query's `k` best hits, padded with -1 and 0."""
         rows, postings, k = self._queries(queries), self._postings(), min(k, self.size)
         lengths, ranks = lengths_of(postings), frozen(np.arange(self.size, dtype=np.uint32))
-        weights = memory(self.size)
+        weights = new_weight_cache(self.size)
         found, similarities = np.full((rows.shape[0], k), -1), np.zeros((rows.shape[0], k))
 
         def fill(first: int) -> None:

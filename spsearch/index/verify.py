@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
 
-from spsearch.measure.landmarks import LANDMARKS, lot
+from spsearch.measure.landmarks import LANDMARKS, sample_hash
 from spsearch.measure.reference import Reference, Related
 from spsearch.model.batches import batched
 from spsearch.model.documents import Record, TermVector
@@ -65,7 +65,7 @@ def verify(engine: Engine, order: Order, queries: int, seed: int, progress: Prog
 
     dice = random.Random(seed)
     sample = _Lowest(queries, lambda record: -dice.random() if record.vector else None)
-    landmarks = _Lowest(LANDMARKS, lambda record: lot(record.id) if order == "related" else None)
+    landmarks = _Lowest(LANDMARKS, lambda record: sample_hash(record.id) if order == "related" else None)
     reference = Reference(landmarks.offer(sample.offer(record)).vector for record in records())
     problems = list(_histogram_problems(engine, reference))
     examples = sample.records()
@@ -98,7 +98,7 @@ def verify(engine: Engine, order: Order, queries: int, seed: int, progress: Prog
     if wrong := sum(check.difference > TOLERANCE for check in checks):
         problems.append(f"{wrong} of {len(checks)} scores differ from the reference by over {TOLERANCE:g}.")
     return Verification(
-        reference.size, len(reference.tally), len(examples), tuple(checks), tuple(problems), matching
+        reference.size, len(reference.histograms), len(examples), tuple(checks), tuple(problems), matching
     )
 
 
@@ -143,12 +143,13 @@ def _histogram_problems(engine: Engine, reference: Reference) -> Iterator[str]:
         yield f"The index has drifted: {info.drift}."
     if totals.documents != reference.size:
         yield f"N is stored as {totals.documents:,}, and there are {reference.size:,} documents."
-    if info.terms != len(reference.tally):
-        yield f"{info.terms:,} histograms are stored, and the documents have {len(reference.tally):,} terms."
+    if info.terms != len(reference.histograms):
+        counted = len(reference.histograms)
+        yield f"{info.terms:,} histograms are stored, and the documents have {counted:,} terms."
     wrong = []
-    for terms in batched(reference.tally, 10_000):
+    for terms in batched(reference.histograms, 10_000):
         stored = engine.statistics(terms).histograms
-        wrong += [t for t in terms if t not in stored or stored[t].cells != dict(reference.tally[t])]
+        wrong += [t for t in terms if t not in stored or stored[t].cells != dict(reference.histograms[t])]
     if wrong:
         named = ", ".join(repr(term) for term in wrong[:_NAMED]) + (", …" if wrong[_NAMED:] else "")
         yield f"The histograms of {len(wrong):,} terms differ from a recount: {named}."

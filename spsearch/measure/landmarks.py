@@ -40,11 +40,11 @@ class Rows(NamedTuple):
         return Rows(start - start[0], self.terms[start[0] : start[-1]], self.weights[start[0] : start[-1]])
 
 
-def lot(id: str) -> int:
-    """The landmarks are the documents with the lowest lots, ties going by id.
+def sample_hash(id: str) -> int:
+    """The landmarks are the documents with the lowest hashes, ties going by id.
 
     This is Java's hash of a string, stirred by MurmurHash3's last step, so that a server can draw the same
-    lots. painless/lot.painless does.
+    hashes. painless/sample_hash.painless does.
     """
     h = 0
     for unit in memoryview(id.encode("utf-16", "surrogatepass")).cast("H")[1:]:  # Past the byte-order mark.

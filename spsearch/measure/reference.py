@@ -7,22 +7,22 @@ from collections.abc import Iterable, Mapping
 
 
 class Reference:
-    """A collection, kept as a plain tally of how many documents have each term how often."""
+    """A collection, kept as plain counts of how many documents have each term how often."""
 
     def __init__(self, documents: Iterable[Mapping[str, int]]) -> None:
         self.size = 0
-        self.tally: dict[str, Counter[int]] = defaultdict(Counter)
+        self.histograms: dict[str, Counter[int]] = defaultdict(Counter)
         self._weights: dict[tuple[str, int, int], float] = {}
         for document in documents:
             self.size += 1
             for term, count in document.items():
-                self.tally[term][count] += 1
+                self.histograms[term][count] += 1
 
     def weight(self, term: str, a: int, b: int) -> float:
-        if term not in self.tally:
+        if term not in self.histograms:
             return 0.0
         if (term, a, b) not in self._weights:
-            between = sum(n for count, n in self.tally[term].items() if min(a, b) <= count <= max(a, b))
+            between = sum(n for count, n in self.histograms[term].items() if min(a, b) <= count <= max(a, b))
             self._weights[term, a, b] = math.log(self.size / max(between, 1))
         return self._weights[term, a, b]
 
@@ -36,7 +36,7 @@ class Reference:
         """`related`'s vector of a document or an example."""
         weights = {}
         for term, count in x.items():
-            df = sum(self.tally[term].values()) if term in self.tally else 1
+            df = sum(self.histograms[term].values()) if term in self.histograms else 1
             weights[term] = math.log(1 + count) * math.log(max(self.size, 1) / df) ** 0.6
         length = math.hypot(*weights.values()) or 1.0
         return {term: weight / length for term, weight in weights.items()}

@@ -22,13 +22,13 @@ ORDER: Order = "related"
 WINDOW = 0
 
 
-def rarity(n: int, df: Any) -> Any:
+def idf(n: int, df: Any) -> Any:
     """A term that no document has counts as one that a single document has."""
     return np.log(np.maximum(n / np.maximum(df, 1), 1)) ** 0.6
 
 
-def weight(count: Any, term_rarity: Any) -> Any:
-    return np.log1p(count) * term_rarity
+def weight(count: Any, term_idf: Any) -> Any:
+    return np.log1p(count) * term_idf
 
 
 def damping(crowding: Any) -> Any:
@@ -44,9 +44,9 @@ def explain(statistics: Statistics, examples: Sequence[TermVector], y: TermVecto
     parts = []
     for position, x in enumerate(examples):
         df = {t: found.documents if (found := statistics.histograms.get(t)) else 0 for t in x}
-        rare = {t: float(rarity(statistics.documents, df[t])) for t in x}
-        length = hypot(*(weight(x[t], rare[t]) for t in x)) or 1.0
+        idfs = {t: float(idf(statistics.documents, df[t])) for t in x}
+        length = hypot(*(weight(x[t], idfs[t]) for t in x)) or 1.0
         for t in x.keys() & y.keys():
-            share = float(weight(x[t], rare[t]) / length * weight(y[t], rare[t]))
-            parts.append(Part(t, position, x[t], y[t], df[t], rare[t], share))
+            share = float(weight(x[t], idfs[t]) / length * weight(y[t], idfs[t]))
+            parts.append(Part(t, position, x[t], y[t], df[t], idfs[t], share))
     return parts

@@ -1,11 +1,11 @@
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from spsearch.embedded.lexicon import counted
 
 import spsearch
 from spsearch.analysis import Analyzer
 from spsearch.analysis.words import _any_words, words
+from spsearch.embedded.lexicon import counted
 
 
 @pytest.mark.parametrize(

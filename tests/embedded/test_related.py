@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 
 import spsearch
 from spsearch.embedded.related import preparing
-from spsearch.embedded.related.scorer import Ruler
+from spsearch.embedded.related.scorer import Norms
 from spsearch.embedded.segments import snapshots
 from spsearch.measure import landmarks
 from tests.support.corpus import ExhaustiveRelated, generated, ranking
 
 VECTORS = st.dictionaries(st.sampled_from("abcdefgh"), st.sampled_from([1, 1, 2, 7, 2**31 - 1]), max_size=6)
-IDS = st.sampled_from(["1", "10", "2", "Aa", "BB", "é", "😀", "z"])  # Aa and BB draw the same lot.
+IDS = st.sampled_from(["1", "10", "2", "Aa", "BB", "é", "😀", "z"])  # Aa and BB have the same hash.
 DOCUMENTS = st.fixed_dictionaries({"id": IDS, "text": VECTORS})
 CHANGES = st.lists(st.one_of(st.lists(DOCUMENTS, min_size=1, max_size=8), IDS), min_size=1, max_size=4)
 
@@ -27,9 +27,9 @@ def few_landmarks(monkeypatch, count):
 @pytest.fixture
 def measured(monkeypatch):
     """How many documents each call has measured."""
-    sizes, measure = [], Ruler.measure
+    sizes, measure = [], Norms.measure
     monkeypatch.setattr(
-        Ruler, "measure", lambda self, places: sizes.append(len(places)) or measure(self, places)
+        Norms, "measure", lambda self, places: sizes.append(len(places)) or measure(self, places)
     )
     return sizes
 

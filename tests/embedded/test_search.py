@@ -42,7 +42,7 @@ def test_any_history_of_changes_ranks_as_the_reference(
         filtered = index.like(text=examples[0], k=k, where={"group": {"gte": 1}})
         assert ranking(filtered) == truth.top(examples[:1], k, lambda d: d["group"] >= 1)
         info = index.info()
-        assert (info.documents, info.terms) == (len(live), len(truth.reference.tally))
+        assert (info.documents, info.terms) == (len(live), len(truth.reference.histograms))
 
 
 @pytest.fixture(scope="module")

@@ -47,7 +47,7 @@ class ExhaustiveRelated:
         self.documents = {document["id"]: document for document in documents}
         self.reference = Reference(vectors.values())
         self._units = {id: self.reference.unit(vector) for id, vector in vectors.items()}
-        chosen = sorted(vectors, key=lambda id: (landmarks.lot(id), id))[: landmarks.LANDMARKS]
+        chosen = sorted(vectors, key=lambda id: (landmarks.sample_hash(id), id))[: landmarks.LANDMARKS]
         self._related = Related(self.reference, {id: vectors[id] for id in chosen})
 
     def score(self, examples, id):

@@ -11,6 +11,7 @@ import numpy as np
 from spsearch.embedded.segments.postings import Array
 
 FILE = "related.npz"
+_KEYS = "keys", "sizes", "lots", "inverse_lengths", "dampings", "whole"  # The file's names for the fields.
 
 _log = logging.getLogger("spsearch")
 
@@ -21,10 +22,10 @@ class Factors(NamedTuple):
     keys: Array
     sizes: Array
     """With the key, this tells a document from another that took its key after a backup was restored."""
-    lots: Array
+    hashes: Array
     inverse_lengths: Array
     dampings: Array
-    whole: Array
+    full_pass: Array
     """The number of documents and the last key when all were last measured together."""
 
 
@@ -34,8 +35,8 @@ def load(folder: Path) -> Factors | None:
 
     try:
         with (folder / FILE).open("rb") as file, np.load(file) as stored:
-            return Factors(**stored)
-    except (OSError, ValueError, TypeError, EOFError, NotImplementedError, BadZipFile):
+            return Factors(*(stored[key] for key in _KEYS))
+    except (OSError, ValueError, TypeError, KeyError, EOFError, NotImplementedError, BadZipFile):
         return None
 
 
@@ -44,7 +45,7 @@ def save(factors: Factors, folder: Path) -> None:
     partial = folder / f"{FILE}.{os.urandom(4).hex()}"
     try:
         with partial.open("wb") as file:
-            np.savez(file, **factors._asdict())
+            np.savez(file, **dict(zip(_KEYS, factors, strict=True)))
         partial.replace(folder / FILE)
     except OSError as error:
         _log.info("The factors of related could not be saved in %s: %s", folder, error)

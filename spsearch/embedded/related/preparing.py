@@ -12,12 +12,12 @@ import numpy as np
 
 from spsearch.embedded.related import factors as factors_file
 from spsearch.embedded.related.factors import Factors
-from spsearch.embedded.related.scorer import RelatedScorer, Ruler
+from spsearch.embedded.related.scorer import Norms, RelatedScorer
 from spsearch.embedded.related.space import Space
 from spsearch.embedded.segments.postings import Array
 from spsearch.embedded.segments.snapshot import Snapshot
 from spsearch.embedded.storage import tables
-from spsearch.measure.landmarks import LAG, LANDMARKS, SMALL, lot
+from spsearch.measure.landmarks import LAG, LANDMARKS, SMALL, sample_hash
 
 
 class Preparer:
@@ -41,25 +41,25 @@ class Preparer:
             stored = factors_file.load(self._folder)
             old = min(filter(None, (old, stored)), key=lambda each: _changes(each, space), default=None)
         size, last_key = len(space.keys), space.snapshot.segments[1].last_key
-        lots, inverse_lengths, dampings = np.zeros(size, np.uint32), np.zeros(size), np.zeros(size)
-        new, whole = live, np.array([len(live), last_key])
+        hashes, inverse_lengths, dampings = np.zeros(size, np.uint32), np.zeros(size), np.zeros(size)
+        new, full_pass = live, np.array([len(live), last_key])
         if old is not None:
             found, there = _matching(old, space)
-            lots[found], inverse_lengths[found] = old.lots[there], old.inverse_lengths[there]
+            hashes[found], inverse_lengths[found] = old.hashes[there], old.inverse_lengths[there]
             dampings[found], new = old.dampings[there], np.setdiff1d(live, found, assume_unique=True)
-        lots[new] = [lot(id) for id in tables.ids(connection, space.keys[new])]
-        ruler = Ruler(space, _landmarks(connection, space, lots))
+        hashes[new] = [sample_hash(id) for id in tables.ids(connection, space.keys[new])]
+        norms = Norms(space, _landmarks(connection, space, hashes))
 
         changes = 0 if old is None else max(_changes(old, space), len(new))
         afresh = old is None or changes > (lag * len(live) if len(live) > SMALL else 0)
         measured = live if afresh else new
-        inverse_lengths[measured], dampings[measured] = ruler.measure(measured)
-        made = Factors(space.keys, space.sizes, lots, inverse_lengths, dampings, whole)
+        inverse_lengths[measured], dampings[measured] = norms.measure(measured)
+        made = Factors(space.keys, space.sizes, hashes, inverse_lengths, dampings, full_pass)
         if old is not None and not afresh:
-            return RelatedScorer(ruler, made._replace(whole=old.whole), exact=not changes)
+            return RelatedScorer(norms, made._replace(full_pass=old.full_pass), exact=not changes)
         if len(live) > LANDMARKS:  # Fewer are measured in about the time that reading the file takes.
             factors_file.save(made, self._folder)
-        return RelatedScorer(ruler, made, exact=True)
+        return RelatedScorer(norms, made, exact=True)
 
 
 def _matching(old: Factors, space: Space) -> tuple[Array, Array]:
@@ -73,17 +73,17 @@ def _matching(old: Factors, space: Space) -> tuple[Array, Array]:
 
 def _changes(old: Factors, space: Space) -> int:
     """Count the documents that were added or removed since the last whole pass."""
-    documents, last_key = old.whole.tolist()
+    documents, last_key = old.full_pass.tolist()
     kept = int(np.searchsorted(space.keys[space.live], last_key, "right"))
     return abs(int(documents) - kept) + len(space.live) - kept
 
 
-def _landmarks(connection: Connection, space: Space, lots: Array) -> Array:
+def _landmarks(connection: Connection, space: Space, hashes: Array) -> Array:
     """Return their places, ascending."""
     live = space.live
     if len(live) <= LANDMARKS:
         return live
-    last = np.partition(lots[live], LANDMARKS - 1)[LANDMARKS - 1]
-    lower, tied = live[lots[live] < last], live[lots[live] == last]
+    last = np.partition(hashes[live], LANDMARKS - 1)[LANDMARKS - 1]
+    lower, tied = live[hashes[live] < last], live[hashes[live] == last]
     by_id = sorted(zip(tables.ids(connection, space.keys[tied]), tied.tolist(), strict=True))
     return np.sort(np.append(lower, [place for _, place in by_id[: LANDMARKS - len(lower)]]))

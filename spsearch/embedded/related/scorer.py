@@ -19,7 +19,7 @@ _STEP = 4096  # Documents that a thread measures at once.
 _MORE, _MORE_SHARE, _SLACK = 20, 0.25, 0.9
 
 
-class Ruler:
+class Norms:
     """Measures documents by the snapshot's own statistics and landmarks."""
 
     def __init__(self, space: Space, landmarks: Array) -> None:
@@ -42,8 +42,8 @@ class Ruler:
 
 
 class RelatedScorer:
-    def __init__(self, ruler: Ruler, factors: Factors, *, exact: bool) -> None:
-        self.space, self.factors, self.exact, self._ruler = ruler.space, factors, exact, ruler
+    def __init__(self, norms: Norms, factors: Factors, *, exact: bool) -> None:
+        self.space, self.factors, self.exact, self._norms = norms.space, factors, exact, norms
         self._scales = (factors.inverse_lengths * factors.dampings).astype(np.float32)
 
     def best(self, chunk: Chunk) -> list[Hits]:
@@ -80,7 +80,7 @@ class RelatedScorer:
         inverse_lengths, dampings = factors.inverse_lengths[places], factors.dampings[places]
         if not self.exact:
             distinct, where = np.unique(places[hit], return_inverse=True)
-            inverse_lengths[hit], dampings[hit] = self._ruler.measure(distinct)[:, where]
+            inverse_lengths[hit], dampings[hit] = self._norms.measure(distinct)[:, where]
         cosines = products * inverse_lengths
         columns = hit, settle(cosines * dampings), factors.keys[places], settle(cosines)
         for hits, total, *row in zip(found, own.tolist(), *(each.tolist() for each in columns), strict=True):

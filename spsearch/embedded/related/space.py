@@ -26,12 +26,12 @@ class Space:
         df = np.zeros(known + len(in_base) + 1, np.int64)  # The last, at -1, is for unknown terms.
         for numbers, postings in zip(self._numbers, snapshot.postings, strict=True):
             df[numbers] += np.diff(postings.live_start[postings.term_start])
-        self._rarity = related.rarity(snapshot.documents, df)
+        self._idf = related.idf(snapshot.documents, df)
 
         pairs = list(zip(self._numbers, snapshot.postings, strict=True))
         self._cell_terms = [np.repeat(numbers, np.diff(postings.term_start)) for numbers, postings in pairs]
         self.cell_weights = [
-            frozen(related.weight(postings.cell_count, self._rarity[terms]))
+            frozen(related.weight(postings.cell_count, self._idf[terms]))
             for terms, postings in zip(self._cell_terms, snapshot.postings, strict=True)
         ]
 
@@ -56,7 +56,7 @@ class Space:
         sides = chunk.examples
         start, in_base, in_recent, counts = sides[0]
         shared = np.where(in_base < 0, np.append(self._numbers[1], -1)[in_recent], in_base)
-        examples = Rows(start, shared, related.weight(counts, self._rarity[shared]))
+        examples = Rows(start, shared, related.weight(counts, self._idf[shared]))
         sizes = np.array([len(search.examples) for search in chunk.searches])
         search_of, inverse = np.repeat(np.arange(len(sizes)), sizes), examples.inverse_lengths()
         owners = examples.owners()

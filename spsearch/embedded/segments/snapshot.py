@@ -9,7 +9,7 @@ import numpy as np
 from spsearch.embedded.segments import postings
 from spsearch.embedded.segments.postings import Array, frozen
 from spsearch.embedded.segments.segment import Segment
-from spsearch.embedded.sp.weights import memory
+from spsearch.embedded.sp.weights import new_weight_cache
 from spsearch.embedded.storage import tables
 from spsearch.embedded.storage.row_cache import RowCache
 from spsearch.embedded.storage.tables import State, TagRanges
@@ -27,7 +27,7 @@ class Snapshot:
         self.dead = dead = np.flatnonzero(np.isin(base.keys, removed))
         self.postings = (postings.without(base.postings, dead), recent.postings)
         self.documents = len(base.keys) - len(dead) + len(recent.keys)
-        self.weights, self.rows = memory(self.documents), RowCache()
+        self.weights, self.rows = new_weight_cache(self.documents), RowCache()
         self._lengths = [_lengths(base, dead), _lengths(recent, dead[:0])]
         self._filtered: dict[tuple[TagRanges, ...], list[Array]] = {}
         self._placed: dict[frozenset[str], list[Array]] = {}

@@ -2,7 +2,7 @@
 
 1. Sum an upper bound of each document's weights, and its overlap, in one 32-bit integer. A rare term adds
    its true weights from the lists. A common term adds its best weight by a bitmap, in one or two steps.
-2. Divide by the union, which is then known exactly, to get a bound of Sp.
+2. Divide by the union, which is then weight_cache exactly, to get a bound of Sp.
 3. Score documents from their own cells, highest bound first, until a bound falls below the k-th score.
 
 Loops stand where NumPy would have one call, because numba compiles them many times faster.
@@ -31,7 +31,7 @@ _FAN = 32  # Blocks under one summit. A block's peak is its highest bound, and a
 def top(
     postings: Postings,
     other: Postings,
-    known: Array,
+    weight_cache: Array,
     examples: Examples,
     lengths: Array,
     ranks: Array,
@@ -44,14 +44,14 @@ def top(
     """
     bounds = scratch("sums", len(lengths) + BLOCK, np.int32)
     slots = scratch("slots", len(postings.cell_count), np.uint32)
-    return search_each(postings, other, known, examples, lengths, ranks, k, least, bounds, slots)
+    return search_each(postings, other, weight_cache, examples, lengths, ranks, k, least, bounds, slots)
 
 
 @kernel
 def search_each(
     postings: Postings,
     other: Postings,
-    known: Array,
+    weight_cache: Array,
     examples: Examples,
     lengths: Array,
     ranks: Array,
@@ -67,13 +67,13 @@ def search_each(
     start, document_cells = postings.document_start, postings.document_cells
     for row in range(len(own)):
         terms = examples.terms[examples.start[row] : examples.start[row + 1]]
-        cells, tallies = weigh(postings, other, known, examples, row)
-        own[row] = own_score(postings, other, known, examples, row)
-        scale = _bound(postings, terms, cells, tallies, lengths, bounds, peaks)
+        cells, increments = weigh(postings, other, weight_cache, examples, row)
+        own[row] = own_score(postings, other, weight_cache, examples, row)
+        scale = _bound(postings, terms, cells, increments, lengths, bounds, peaks)
         for summit in range(len(summits)):
             summits[summit] = _highest(peaks[summit * _FAN : (summit + 1) * _FAN])
         for i in range(1, len(cells)):
-            slots[cells[i]] = i  # A document's cell leads to its tally, or else to the first, which is 0.
+            slots[cells[i]] = i  # A document's cell leads to its increment, or else to the first, which is 0.
 
         while True:
             bound = _highest(summits)
@@ -84,10 +84,10 @@ def search_each(
             block = summit * _FAN + _find(own_peaks, bound)
             own_bounds = bounds[block * BLOCK : (block + 1) * BLOCK]
             d = block * BLOCK + _find(own_bounds, bound)
-            total = 0j
+            accumulator = 0j
             for cell in document_cells[start[d] : start[d + 1]]:
-                total += tallies[slots[cell]]
-            score = settle(sp_of(total, len(terms) + start[d + 1] - start[d]))
+                accumulator += increments[slots[cell]]
+            score = settle(sp_of(accumulator, len(terms) + start[d + 1] - start[d]))
             offer(documents[row], scores[row], ranks, d, score)
             bounds[d] = 0
             peaks[block] = _highest(own_bounds)
@@ -101,19 +101,25 @@ def search_each(
 
 @part
 def _bound(
-    postings: Postings, terms: Array, cells: Array, tallies: Array, lengths: Array, sums: Array, peaks: Array
+    postings: Postings,
+    terms: Array,
+    cells: Array,
+    increments: Array,
+    lengths: Array,
+    sums: Array,
+    peaks: Array,
 ) -> float:
     """Leave in `sums` each hit's bound, and 0 for other documents. Return what a score of 1 would be."""
     best, most, heaviest, at = np.zeros(len(terms)), 1.0, 0.001, 1
     for i in range(len(terms)):
         end = at + size_of(postings.term_start, terms[i])
         for j in range(at, end):
-            best[i] = max(best[i], weight_of(tallies[j]))
+            best[i] = max(best[i], weight_of(increments[j]))
         if end > at and postings.cell_bitmap[cells[at]] >= 0:
             heaviest = max(heaviest, best[i])
         most, at = most + best[i], end
     scale = min(_ROOM / most, _HEAVIEST / heaviest)
-    marks = _add_lists(postings, terms, cells, tallies, best, scale, sums)
+    marks = _add_lists(postings, terms, cells, increments, best, scale, sums)
     for first in range(0, len(lengths), BLOCK):
         add_marked(sums, postings.bitmaps, marks, first, _LOW, _BITS)
         block, own, peak = sums[first : first + BLOCK], lengths[first : first + BLOCK], np.int32(0)
@@ -128,7 +134,7 @@ def _bound(
 
 @part
 def _add_lists(
-    postings: Postings, terms: Array, cells: Array, tallies: Array, best: Array, scale: float, sums: Array
+    postings: Postings, terms: Array, cells: Array, increments: Array, best: Array, scale: float, sums: Array
 ) -> tuple[Array, Array, Array]:
     """Add what the lists give, and return the marks for the bitmaps."""
     cell_start, cell_bitmap = postings.cell_start, postings.cell_bitmap
@@ -138,29 +144,29 @@ def _add_lists(
         at, end = end, end + size_of(postings.term_start, terms[i])
         added, shared, top = 0, 1, _units(best[i], scale)
         if end > at and cell_bitmap[cells[at]] >= 0:
-            step = _step(cell_start, cells[at:end], tallies[at:end], best[i])
-            added, shared = _units(weight_of(tallies[at + step - 1]), scale) if step else top, 0
+            step = _step(cell_start, cells[at:end], increments[at:end], best[i])
+            added, shared = _units(weight_of(increments[at + step - 1]), scale) if step else top, 0
             starts[marks], amounts[marks] = cell_bitmap[cells[at]], added << _LOW | 1
             marks, at = marks + 1, at + step if step else end
             if at < end and cell_bitmap[cells[at]] >= 0:
                 starts[marks], amounts[marks] = cell_bitmap[cells[at]], top - added << _LOW
                 marks, at = marks + 1, end
         for j in range(at, end):
-            amount = np.int32(_units(weight_of(tallies[j]), scale) - added << _BITS | shared)
+            amount = np.int32(_units(weight_of(increments[j]), scale) - added << _BITS | shared)
             for d in postings.cell_documents[cell_start[cells[j]] : cell_start[cells[j] + 1]]:
                 sums[d] += amount
     return starts[:marks], amounts[:marks], groups(amounts[:marks], _LOW)
 
 
 @leaf
-def _step(cell_start: Array, cells: Array, tallies: Array, best: float) -> int:
+def _step(cell_start: Array, cells: Array, increments: Array, best: float) -> int:
     """Return how many of a term's first cells are worth a bound below its best weight.
 
     The weights rise up to the example's count, so the last of those cells has the highest among them.
     """
     step, most = 0, 0.0
     for j in range(1, len(cells)):
-        lower = best - weight_of(tallies[j - 1])
+        lower = best - weight_of(increments[j - 1])
         gain = lower * (cell_start[cells[j]] - cell_start[cells[0]])
         if lower <= 0:
             break

@@ -2,8 +2,8 @@
 
 A collection is two sets of postings. One is being searched; the `other` only adds to the histograms.
 
-What a shared term adds to a document is one complex number, its tally. The real part is `_SHARED` plus the
-weight's leading bits, and sums of those are exact; the imaginary part is the rest of the weight. So one
+What a shared term adds to a document is one complex number, its increment. The real part is `_SHARED` plus
+the weight's leading bits, and sums of those are exact; the imaginary part is the rest of the weight. So one
 addition counts the overlap and sums the weights, as precisely as `math.fsum` and in any order.
 """
 
@@ -20,18 +20,18 @@ _LEADING = 16.0  # Sixteenths, which leaves 23 of a float's 53 bits to count the
 
 
 def weigh(
-    postings: Postings, other: Postings, known: Array, examples: Examples, row: int
+    postings: Postings, other: Postings, weight_cache: Array, examples: Examples, row: int
 ) -> tuple[Array, Array]:
-    """Return the cells of one example's terms, term after term, and their tallies.
+    """Return the cells of one example's terms, term after term, and their increments.
 
-    They start at place 1. Place 0 stands for every other cell, and has the tally 0.
+    They start at place 1. Place 0 stands for every other cell, and has the increment 0.
     """
     term_start, cell_count, live_start = postings.term_start, postings.cell_count, postings.live_start
     size = 1
     for t in examples.terms[examples.start[row] : examples.start[row + 1]]:
         size += size_of(term_start, t)
-    cells, tallies = np.empty(size, np.uint32), np.empty(size, np.complex128)
-    cells[0], tallies[0], size = 0, 0, 1
+    cells, increments = np.empty(size, np.uint32), np.empty(size, np.complex128)
+    cells[0], increments[0], size = 0, 0, 1
     for i in range(examples.start[row], examples.start[row + 1]):
         t, other_t, count = examples.terms[i], examples.other_terms[i], examples.counts[i]
         if t < 0:
@@ -41,18 +41,22 @@ def weigh(
             documents = live_start[max(end, cell + 1)] - live_start[min(first, cell)]
             if other_t >= 0:
                 documents += between(other, other_t, count, cell_count[cell])
-            cells[size], tallies[size] = cell, tally(known, documents)
+            cells[size], increments[size] = cell, increment_of(weight_cache, documents)
             size += 1
-    return cells, tallies
+    return cells, increments
 
 
-def own_score(postings: Postings, other: Postings, known: Array, examples: Examples, row: int) -> float:
+def own_score(
+    postings: Postings, other: Postings, weight_cache: Array, examples: Examples, row: int
+) -> float:
     """Sp of an example with itself, where a term in no document counts as rare."""
-    total = 0j
+    accumulator = 0j
     for i in range(examples.start[row], examples.start[row + 1]):
         t, other_t, count = examples.terms[i], examples.other_terms[i], examples.counts[i]
-        total += tally(known, between(postings, t, count, count) + between(other, other_t, count, count))
-    return float(weight_of(total) / max(examples.start[row + 1] - examples.start[row], 1))
+        accumulator += increment_of(
+            weight_cache, between(postings, t, count, count) + between(other, other_t, count, count)
+        )
+    return float(weight_of(accumulator) / max(examples.start[row + 1] - examples.start[row], 1))
 
 
 def between(postings: Postings, t: int, a: int, b: int) -> int:
@@ -82,32 +86,32 @@ def size_of(term_start: Array, t: int) -> int:
     return int(term_start[t + 1] - term_start[t]) if t >= 0 else 0
 
 
-def memory(n: int) -> Array:
+def new_weight_cache(n: int) -> Array:
     """Return room for the weights in a collection of `n`, by the number of documents between two counts."""
     return np.zeros(max(n, 1) + 1)
 
 
-def tally(known: Array, documents: int) -> complex:
-    """`known` comes from `memory`. Threads may share it, since they would all store the same number."""
+def increment_of(weight_cache: Array, documents: int) -> complex:
+    """Threads may share the cache, since they would all store the same number."""
     documents = max(documents, 1)
-    weight = known[documents]
+    weight = weight_cache[documents]
     if weight == 0:
-        weight = known[documents] = log((len(known) - 1) / documents)
+        weight = weight_cache[documents] = log((len(weight_cache) - 1) / documents)
     leading = floor(weight * _LEADING) / _LEADING
     return complex(_SHARED + leading, weight - leading)
 
 
-# These three take a sum of tallies, or an array of them.
+# These three take a sum of increments, or an array of them.
 
 
-def overlap_of(total: Any) -> Any:
-    return np.floor(total.real / _SHARED)
+def overlap_of(accumulator: Any) -> Any:
+    return np.floor(accumulator.real / _SHARED)
 
 
-def weight_of(total: Any) -> Any:
-    return (total.real - overlap_of(total) * _SHARED) + total.imag
+def weight_of(accumulator: Any) -> Any:
+    return (accumulator.real - overlap_of(accumulator) * _SHARED) + accumulator.imag
 
 
-def sp_of(total: Any, terms: Any) -> Any:
+def sp_of(accumulator: Any, terms: Any) -> Any:
     """`terms` is the number in the example plus the number in the document."""
-    return weight_of(total) / np.maximum(terms - overlap_of(total), 1.0)
+    return weight_of(accumulator) / np.maximum(terms - overlap_of(accumulator), 1.0)

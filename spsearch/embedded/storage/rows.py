@@ -44,8 +44,8 @@ def unpacked(document: bytes, terms: str, counts: bytes) -> Content:
     if counts:
         return document, terms, counts
     document, _, rest = _inflated(document).partition(b"\n")
-    spelled, _, counts = rest.partition(b"\n")
-    return document, spelled.decode(), counts
+    joined, _, counts = rest.partition(b"\n")
+    return document, joined.decode(), counts
 
 
 def json_of(document: bytes) -> bytes:

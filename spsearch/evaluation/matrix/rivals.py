@@ -47,9 +47,9 @@ class Related(Rival):
     """The `related` measure, with the landmarks that an index of these ids would have."""
 
     def __init__(self, counts: csr_array, ids: Sequence[str]) -> None:
-        rarity = related.rarity(len(ids), _frequencies(counts))
-        weigh = _unit(lambda rows: _like(rows, related.weight(rows.data, rarity[rows.indices])))
-        chosen = sorted(range(len(ids)), key=lambda row: (landmarks.lot(ids[row]), ids[row]))
+        idf = related.idf(len(ids), _frequencies(counts))
+        weigh = _unit(lambda rows: _like(rows, related.weight(rows.data, idf[rows.indices])))
+        chosen = sorted(range(len(ids)), key=lambda row: (landmarks.sample_hash(ids[row]), ids[row]))
         del chosen[landmarks.LANDMARKS :]
         places = np.full(len(ids), -1)
         places[chosen] = np.arange(len(chosen))

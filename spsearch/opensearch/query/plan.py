@@ -22,7 +22,7 @@ from spsearch.opensearch.query.cache import Term
 from spsearch.opensearch.query.filters import filters
 from spsearch.opensearch.storage.view import View
 
-LARGEST_WINDOW = 10_000  # A server's default limit, for each shard.
+MAX_DEPTH = 10_000  # A server's default limit, for each shard.
 LARGEST_K = 2000  # A window holds four times k.
 
 # How many postings a window reads for each document in the index, and how many documents it scores.
@@ -36,7 +36,7 @@ _CROWDED, _GROWTH = 160_000, 0.75
 _SHORT, _MOST_WIDENING = 100, 3
 _TELLING, _MOST_READING = 0.85, 1.5
 CHEAP_POSTINGS = 30_000  # They cost less than the request itself, so are never worth skipping.
-_LEAST_WINDOW = 100  # In one shard, which covers the luck of how the best documents fall among shards.
+_MIN_DEPTH = 100  # In one shard, which covers the luck of how the best documents fall among shards.
 
 
 class Plan:
@@ -61,15 +61,17 @@ class Plan:
             query["script_score"]["min_score"] = self.least * (1 - FLOAT32)
         return query
 
-    def fast_window(self) -> Json:
+    def fast_search(self) -> Json:
         (postings, size), n = FAST, max(self.statistics.documents, 1)
         widening = min(max(_SHORT / len(self._terms), 1), _MOST_WIDENING) * max(n / _CROWDED, 1) ** _GROWTH
-        frequencies = [term.documents for term in self._by_rarity() if term.documents]
+        frequencies = [term.documents for term in self._by_idf() if term.documents]
         idfs = [0.0, *accumulate(log(max(n / each, 1)) for each in frequencies)]
         telling = sum(frequencies[: bisect_left(idfs, _TELLING * idfs[-1])]) / n
-        return self.window(min(max(telling, postings), postings * _MOST_READING), round(size * widening))
+        return self.approximate(min(max(telling, postings), postings * _MOST_READING), round(size * widening))
 
-    def window(self, postings: float, size: int) -> Json:
+    fast_window = fast_search
+
+    def approximate(self, postings: float, size: int) -> Json:
         """Return the body of a search whose first hits are probably the best, with Sp as their scores.
 
         BM25 on a field without counts is close to the sum of the shared terms' idf over the length,
@@ -77,17 +79,17 @@ class Plan:
         """
         budget = max(postings * self.statistics.documents, CHEAP_POSTINGS)
         tokens: list[str] = []
-        for term in self._by_rarity():
+        for term in self._by_idf():
             budget -= term.documents
             if tokens and budget < 0:
                 break
             tokens.append(term.token)
         rescore = {"rescore_query": script.score({"match_all": {}}, self._tables), "query_weight": 0}
         if not self.view.settings.attached:  # An application may route all the hits to one shard.
-            size = max(size // self.view.shards, _LEAST_WINDOW)
+            size = max(size // self.view.shards, _MIN_DEPTH)
         return {
             "query": self._restricted("must", [{"match": {self.view.terms_field: " ".join(tokens)}}]),
-            "rescore": {"window_size": min(max(size, 4 * self.search.k), LARGEST_WINDOW), "query": rescore},
+            "rescore": {"window_size": min(max(size, 4 * self.search.k), MAX_DEPTH), "query": rescore},
             # Once it may stop counting, Lucene skips documents. That saves a sixth of the time on
             # OpenSearch 3, and adds a tenth on 2.19.
             "track_total_hits": not self.view.is_opensearch_3,
@@ -101,7 +103,7 @@ class Plan:
         view, k = self.view, self.search.k
         hits = []
         if k <= LARGEST_K:
-            body = self.window(*FLOOR) | {"from": k - 1, "size": 1, "stored_fields": "_none_"}
+            body = self.approximate(*FLOOR) | {"from": k - 1, "size": 1, "stored_fields": "_none_"}
             hits = (send(body) if send else view.cluster.search(view.index, body))["hits"]["hits"]
         return float(max(self.least, hits[0]["_score"] if hits else 0) * (1 - FLOAT32))
 
@@ -128,7 +130,7 @@ class Plan:
             return None
         return {"query": self._restricted("should", found.clauses), "min_score": found.min_score}
 
-    def _by_rarity(self) -> list[Term]:
+    def _by_idf(self) -> list[Term]:
         """Of very many terms, keep those that can match: a term that only the example has finds nothing."""
         terms = sorted(self._terms.values(), key=lambda term: term.documents)
         if len(terms) > MOST_TERMS:

@@ -10,7 +10,7 @@ from spsearch.opensearch.query.cache import Term
 from spsearch.opensearch.storage.resources import painless
 
 _CACHED_COUNTS = 32  # A term keeps the tables of counts up to this, so that the cache stays bounded.
-_LONGEST_SIEVE = 2**16  # A longer one would not stay in the processor's cache.
+_LONGEST_BLOOM = 2**16  # A longer one would not stay in the processor's cache.
 
 
 def params(n: int, examples: Sequence[TermVector], terms: Mapping[str, Term]) -> Json:
@@ -36,7 +36,7 @@ def lookup(keys: Sequence[int]) -> Json:
         "keys": [key - (key >> 63 << 64) for key in keys],  # Java's longs are signed.
         "buckets": [bisect_left(keys, start) for start in range(0, 2**64 + 1, 1 << shift)],
         "shift": shift,
-        "sieve": _sieve(keys),
+        "bloom": _bloom(keys),
     }
 
 
@@ -51,8 +51,8 @@ def sort(tables: Json) -> Json:
     return {"_script": {"type": "number", "order": "desc", "script": script}}
 
 
-def _sieve(keys: Sequence[int]) -> str:
-    marks = bytearray(b"0" * min(16 << len(keys).bit_length(), _LONGEST_SIEVE))  # Few are set.
+def _bloom(keys: Sequence[int]) -> str:
+    marks = bytearray(b"0" * min(16 << len(keys).bit_length(), _LONGEST_BLOOM))  # Few are set.
     for key in keys:
         marks[key % len(marks)] = ord("1")
     return marks.decode()

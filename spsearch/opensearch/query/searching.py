@@ -13,7 +13,7 @@ from spsearch.opensearch.storage.own_fields import record_of
 def run(plan: Plan, warnings: tuple[str, ...]) -> TopDocs:
     view, k = plan.view, plan.search.k
     if plan.search.fast and k <= LARGEST_K:
-        body = plan.fast_window() | {"size": k + 1}
+        body = plan.fast_search() | {"size": k + 1}
         matches = _rerank(plan, view.cluster.search(view.index, body)["hits"]["hits"])
         # With too few hits, as under a filter, or a tie at the last place, only a sweep can tell.
         if len(matches) > k and matches[k].score < matches[k - 1].score:

@@ -1,4 +1,4 @@
-"""Spells a term vector as one string, such as `++red/+fox/` for red twice and fox once.
+"""Encodes a term vector as one string, such as `++red/+fox/` for red twice and fox once.
 
 The string uses only base64's alphabet. So the server can take it as words, for the postings, and as
 binary, for the doc values, while `_source` holds it once, in a form that compresses against the text.
@@ -47,7 +47,7 @@ class Bags(NamedTuple):
 
 
 class _Signs(dict[int, str]):
-    """Each count's spelling. A plain dict is twice as quick as `lru_cache`, and this runs for every cell."""
+    """Each count's encoding. A plain dict is twice as quick as `lru_cache`, and this runs for every cell."""
 
     def __missing__(self, count: int) -> str:
         return f"{count:b}".translate(_TO_SIGNS)
@@ -68,13 +68,13 @@ def cells(vector: TermVector) -> list[str]:
     return list(map(add, tokens, map(_SIGNS.__getitem__, vector.values())))
 
 
-def join(spelled_cells: Iterable[str]) -> str:
-    text = "".join(spelled_cells)
+def join(encoded_cells: Iterable[str]) -> str:
+    text = "".join(encoded_cells)
     return "+" * (-len(text) % 4) + text
 
 
-def split(spelled: str) -> list[str]:
-    return _CELL.findall(spelled)
+def split(encoded: str) -> list[str]:
+    return _CELL.findall(encoded)
 
 
 def parse_cell(cell: str) -> tuple[str, int]:
@@ -83,15 +83,15 @@ def parse_cell(cell: str) -> tuple[str, int]:
     return name, _count(cell[len(name) :])
 
 
-def decode(spelled: str) -> TermVector:
-    spelled = spelled.lstrip("+")
-    signs = spelled.translate(_ONLY_SIGNS).split()
-    return dict(zip(_terms(spelled), map(_count, signs), strict=False))
+def decode(encoded: str) -> TermVector:
+    encoded = encoded.lstrip("+")
+    signs = encoded.translate(_ONLY_SIGNS).split()
+    return dict(zip(_terms(encoded), map(_count, signs), strict=False))
 
 
-def decode_all(spelled: Iterable[str]) -> Bags:
+def decode_all(encoded: Iterable[str]) -> Bags:
     """As `decode` for each, but with no dict to build."""
-    whole = [each[: max(each.rfind("+"), each.rfind("/")) + 1].lstrip("+/") for each in spelled]
+    whole = [each[: max(each.rfind("+"), each.rfind("/")) + 1].lstrip("+/") for each in encoded]
     text = "".join(whole)
     names = _terms(text)
     codes = np.frombuffer(text.encode(), np.uint8)
@@ -112,9 +112,9 @@ def key(name: str) -> int:
     return hashed
 
 
-def _terms(spelled: str) -> list[str]:
-    names = spelled.translate(_ONLY_TOKENS).split()
-    return [_term(name) if name[0] == "0" else name for name in names] if _ESCAPE in spelled else names
+def _terms(encoded: str) -> list[str]:
+    names = encoded.translate(_ONLY_TOKENS).split()
+    return [_term(name) if name[0] == "0" else name for name in names] if _ESCAPE in encoded else names
 
 
 def _term(name: str) -> str:

@@ -36,7 +36,7 @@ def read(view: View, terms: Collection[str]) -> dict[str, Histogram]:
 
 
 def by_token(cells: Mapping[str, int]) -> dict[str, Cells]:
-    """Group numbers of documents, given for spelled cells, into one histogram for each token."""
+    """Group numbers of documents, given for encoded cells, into one histogram for each token."""
     grouped: dict[str, Cells] = defaultdict(dict)
     for cell, documents in cells.items():
         if documents:

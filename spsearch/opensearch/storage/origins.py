@@ -48,6 +48,6 @@ class ServerOrigins:
         view = self._view
         body = {"query": query, "sort": [view.id_field, self._field], "stored_fields": "_none_"}
         for page in view.cluster.pages(view.index, body, patience=WRITE_PATIENCE) if self._is_mapped else ():
-            for id, spelled in (hit["sort"] for hit in page):
-                file, depth, stamp, digest, total = spelled.split(" ")
+            for id, encoded in (hit["sort"] for hit in page):
+                file, depth, stamp, digest, total = encoded.split(" ")
                 yield id, Origin(file, int(depth), stamp, digest, int(total))

@@ -25,7 +25,7 @@ def recount(view: View) -> tuple[Counter[str], int, int]:
     """
     entries = _aggregate(view, HAS_VECTOR, {"entries": {"sum": {"field": SIZE}}})["aggregations"]["entries"]
     width = ceil(DIGESTS / max(1, ceil(entries["value"] / SLICE)))
-    tally = {
+    metric = {
         "map_script": painless("vector", "recount"),
         "combine_script": "return state",
         "reduce_script": "return states",
@@ -34,7 +34,7 @@ def recount(view: View) -> tuple[Counter[str], int, int]:
     documents = digests = 0
     for low in range(0, DIGESTS, width):
         query = {"range": {DIGEST: {"gte": low, "lt": low + width}}}
-        reply = _aggregate(view, query, {"cells": {"scripted_metric": tally}})
+        reply = _aggregate(view, query, {"cells": {"scripted_metric": metric}})
         for shard in reply["aggregations"]["cells"]["value"]:
             cells.update(shard or {})
         counted, summed = _sums(reply)

@@ -22,7 +22,7 @@ vectors = st.dictionaries(st.text(min_size=1) | st.text("0xa1", min_size=1), cou
 
 
 @given(st.lists(vectors, max_size=4))
-def test_many_spelled_vectors_read_back_at_once(given):
+def test_many_encoded_vectors_read_back_at_once(given):
     start, names, found = encoding.decode_all(encoding.join(encoding.cells(vector)) for vector in given)
     rows = [slice(*edges) for edges in pairwise(start)]
     assert [dict(zip(names[row], found[row], strict=True)) for row in rows] == given
@@ -34,9 +34,9 @@ def test_a_vector_that_was_cut_short_does_not_spill_into_the_next():
 
 
 @given(vectors)
-def test_a_spelled_vector_reads_back(vector):
-    spelled = encoding.join(encoding.cells(vector))
-    assert (encoding.decode(spelled), len(spelled) % 4) == (vector, 0)
+def test_an_encoded_vector_reads_back(vector):
+    encoded = encoding.join(encoding.cells(vector))
+    assert (encoding.decode(encoded), len(encoded) % 4) == (vector, 0)
 
 
 @given(st.dictionaries(counts, st.integers(1, 9), min_size=1), counts, counts)
@@ -62,7 +62,7 @@ def test_the_sweep_finds_a_true_hit_that_the_first_window_misses(served):
     texts["true"] = "the " * 9 + " ".join(f"y{i}" for i in range(3))
     example = "the " * 9 + "rare"
     index = served.create(texts)
-    window = index.engine.plan(index.plan(text=example, k=1)).window(*plan.FLOOR)
+    window = index.engine.plan(index.plan(text=example, k=1)).approximate(*plan.FLOOR)
     assert served.rest("POST", f"{served.name}/_search", window)["hits"]["hits"][0]["_id"] != "true"
     assert_hits(index.like(text=example, k=1), Oracle(texts).like(texts=[example], k=1))
     assert ids_of(index.like(text=example, k=1)) == ["true"]
@@ -71,12 +71,12 @@ def test_the_sweep_finds_a_true_hit_that_the_first_window_misses(served):
 def test_fast_modes_window_grows_with_the_index_up_to_the_servers_limit(default, monkeypatch):
     texts = random_texts(64)
     index, sizes = default.create(texts), []
-    of_a_short_example = index.engine.plan(index.plan(id="d3")).fast_window()["rescore"]["window_size"]
+    of_a_short_example = index.engine.plan(index.plan(id="d3")).fast_search()["rescore"]["window_size"]
     assert of_a_short_example == 3 * plan.FAST[1]
     monkeypatch.setattr(plan, "_SHORT", 1)
     for crowded in (1000, 16, 0.001):
         monkeypatch.setattr(plan, "_CROWDED", crowded)
-        sizes.append(index.engine.plan(index.plan(id="d3")).fast_window()["rescore"]["window_size"])
+        sizes.append(index.engine.plan(index.plan(id="d3")).fast_search()["rescore"]["window_size"])
         assert_hits(index.like(id="d3", fast=True), Oracle(texts).like(["d3"]))
     assert sizes[0] == plan.FAST[1] < sizes[1] < sizes[2] == 10_000
 

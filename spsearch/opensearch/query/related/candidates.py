@@ -14,30 +14,30 @@ from spsearch.model.search import Search
 from spsearch.opensearch.query import script
 from spsearch.opensearch.query.bound import MOST_TERMS
 from spsearch.opensearch.query.cache import Term
-from spsearch.opensearch.query.plan import CHEAP_POSTINGS, LARGEST_WINDOW, passing, restricted
+from spsearch.opensearch.query.plan import CHEAP_POSTINGS, MAX_DEPTH, passing, restricted
 from spsearch.opensearch.storage.own_fields import SIZE, only_vectors
 from spsearch.opensearch.storage.resources import painless
 from spsearch.opensearch.storage.view import View
 
 _POSTINGS = 1.2  # Read for each document in the index. On arXiv abstracts, twice as many find 0.4% more.
-_WINDOW = 5  # Documents that the script reads for each candidate.
+_RESCORED = 5  # Documents that the script reads for each candidate.
 _BY_SIZE = {"source": f"_score / Math.sqrt(doc['{SIZE}'].value + 1)"}
 
 
 class QueryTerm(NamedTuple):
     term: Term
-    rarity: float
+    idf: float
     weight: float
     """In the mean of the examples' unit vectors."""
 
 
 def find(
-    view: View, search: Search, terms: Mapping[str, QueryTerm], usual_rarity: float, size: int
+    view: View, search: Search, terms: Mapping[str, QueryTerm], usual_idf: float, size: int
 ) -> list[Json]:
     """Return up to `size` hits, with their vectors. With fewer, they are all that there are."""
     clauses, known = passing(view, search), [each for each in terms.values() if each.term.documents]
     any_term = any_of(view.terms_field, [each.term.token for each in terms.values()])
-    if size > LARGEST_WINDOW:
+    if size > MAX_DEPTH:
         body = {
             "query": restricted({"bool": {"must": any_term}}, clauses, search),
             "sort": [view.id_field],
@@ -47,22 +47,22 @@ def find(
 
     by_key = sorted(known, key=lambda each: each.term.key)
     params = script.lookup([each.term.key for each in by_key]) | {
-        "weights": [each.weight * each.rarity for each in by_key],
-        "squares": [each.rarity**2 for each in by_key],
-        "usual": usual_rarity**2,
+        "weights": [each.weight * each.idf for each in by_key],
+        "squares": [each.idf**2 for each in by_key],
+        "usual": usual_idf**2,
     }
     cosine = {"source": painless("vector", "lookup", "cosine"), "params": params}
     rescore = {
         "rescore_query": {"script_score": {"query": {"match_all": {}}, "script": cosine}},
         "query_weight": 0,
     }
-    window = {"window_size": min(_WINDOW * size, LARGEST_WINDOW), "query": rescore}
+    rescorer = {"window_size": min(_RESCORED * size, MAX_DEPTH), "query": rescore}
 
     def ask(parts: Json) -> list[Json]:
         query = {"script_score": {"query": restricted({"bool": parts}, clauses, search), "script": _BY_SIZE}}
         body = {
             "query": query,
-            "rescore": window,
+            "rescore": rescorer,
             "size": size,
             "track_total_hits": False,
             **only_vectors(view),
@@ -74,7 +74,7 @@ def find(
         {
             "constant_score": {
                 "filter": {"term": {view.terms_field: each.term.token}},
-                "boost": each.weight * each.rarity,
+                "boost": each.weight * each.idf,
             }
         }
         for each in _telling(known, view.state.totals.documents, in_the_index=bool(search.exclude))
@@ -91,9 +91,9 @@ def _telling(terms: list[QueryTerm], n: int, *, in_the_index: bool) -> list[Quer
     """Return the terms that say most for their postings. One that only the example has finds nothing."""
     if len(terms) > MOST_TERMS:
         shared = [each for each in terms if each.term.documents > in_the_index]
-        terms = sorted(shared, key=lambda each: -each.weight * each.rarity)[:MOST_TERMS]
+        terms = sorted(shared, key=lambda each: -each.weight * each.idf)[:MOST_TERMS]
     budget, kept = max(_POSTINGS * n, CHEAP_POSTINGS), list[QueryTerm]()
-    for each in sorted(terms, key=lambda each: -each.weight * each.rarity / each.term.documents):
+    for each in sorted(terms, key=lambda each: -each.weight * each.idf / each.term.documents):
         budget -= each.term.documents
         if budget >= 0 or not kept:
             kept.append(each)

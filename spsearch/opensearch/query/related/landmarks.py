@@ -18,12 +18,12 @@ from spsearch.opensearch.storage.view import View
 class Sample:
     def __init__(self, view: View, cache: HistogramCache) -> None:
         self.view = view
-        script = {"source": painless("lot"), "params": {"id": view.id_field}}
-        by_lot = {"_script": {"type": "number", "script": script}}
+        script = {"source": painless("sample_hash"), "params": {"id": view.id_field}}
+        by_hash = {"_script": {"type": "number", "script": script}}
         body = {
             "query": HAS_VECTOR,
             "size": landmarks.LANDMARKS,
-            "sort": [by_lot, {view.id_field: "asc"}],
+            "sort": [by_hash, {view.id_field: "asc"}],
             **only_vectors(view),
         }
         vectors = vectors_in(view.cluster.search(view.index, body)["hits"]["hits"])
@@ -33,17 +33,17 @@ class Sample:
         terms, n = cache.terms(view, self._numbers), view.state.totals.documents
         # The last place is for a term that no landmark has, which is probably rarer than any that one has.
         df = [*(terms[name].documents for name in self._numbers), n // (4 * landmarks.LANDMARKS)]
-        self._rarity = related.rarity(n, np.array(df))
+        self._idf = related.idf(n, np.array(df))
         rows = self.rows(bags)
         self._landmarks = Landmarks(rows)
-        self.usual_rarity = float(np.median(self._rarity[rows.terms])) if len(rows.terms) else 0.0
+        self.usual_idf = float(np.median(self._idf[rows.terms])) if len(rows.terms) else 0.0
 
-    def rows(self, bags: Bags, rarity: Mapping[str, float] | None = None) -> Rows:
-        """Weigh term vectors by the terms' true rarity, or else by what the sample knows or guesses."""
+    def rows(self, bags: Bags, idf: Mapping[str, float] | None = None) -> Rows:
+        """Weigh term vectors by the terms' true idf, or else by what the sample knows or guesses."""
         start, names, counts = bags
         terms = np.fromiter(map(self._numbers.get, names, repeat(len(self._numbers))), np.int64, len(names))
-        rare = self._rarity[terms] if rarity is None else np.fromiter(map(rarity.__getitem__, names), float)
-        return Rows(start, terms, related.weight(counts, rare))
+        idfs = self._idf[terms] if idf is None else np.fromiter(map(idf.__getitem__, names), float)
+        return Rows(start, terms, related.weight(counts, idfs))
 
     def dampings(self, ids: Sequence[str], rows: Rows) -> Array:
         own = np.fromiter(map(self._places.get, ids, repeat(-1)), np.int64)

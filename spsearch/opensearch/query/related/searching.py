@@ -30,30 +30,30 @@ from spsearch.opensearch.storage.view import View
 _CANDIDATES, _EACH_HIT = 60, 3  # So many, and that many more for each hit that is wanted.
 _WIDENING = 8
 _ROUGH = 0.95  # A rough score is seldom further than this below the exact one.
-_ROUGH_COSINE = 0.7  # It guesses the rarity of the very terms that make two copies alike.
+_ROUGH_COSINE = 0.7  # It guesses the idf of the very terms that make two copies alike.
 
 
 class _Query:
     def __init__(self, view: View, cache: HistogramCache, sample: Sample, search: Search) -> None:
         self._view, self._cache, self._sample, self._search = view, cache, sample, search
         found = cache.terms(view, dict.fromkeys(chain.from_iterable(search.examples)))
-        totals, rarity = view.state.totals, self._rarity(found)
+        totals, idf = view.state.totals, self._idf(found)
         histograms = {name: term.histogram for name, term in found.items() if term.histogram}
         self.statistics = Statistics(totals.documents, totals.occurrences, histograms)
 
-        rows = sample.rows(Bags.of(search.examples), rarity)
+        rows = sample.rows(Bags.of(search.examples), idf)
         inverse, mean = rows.inverse_lengths(), defaultdict[str, float](float)
         units = rows.weights * inverse[rows.owners()] / len(inverse)
         for name, weight in zip(chain.from_iterable(search.examples), units.tolist(), strict=True):
             mean[name] += weight
         self._own = float(np.mean(inverse > 0))
-        self._terms = {name: QueryTerm(found[name], rarity[name], weight) for name, weight in mean.items()}
-        self._factors = {name: weight * rarity[name] for name, weight in mean.items()}
+        self._terms = {name: QueryTerm(found[name], idf[name], weight) for name, weight in mean.items()}
+        self._factors = {name: weight * idf[name] for name, weight in mean.items()}
 
     def matches(self, size: int) -> list[Match]:
         """Return the best of `size` candidates, or of more if a tie among those may go on beyond them."""
         search = self._search
-        hits = candidates.find(self._view, search, self._terms, self._sample.usual_rarity, size)
+        hits = candidates.find(self._view, search, self._terms, self._sample.usual_idf, size)
         vectors = vectors_in(hits)
         rough, cosines = self._scores(list(vectors), decode_all(vectors.values()), None)
         rough[cosines < search.min_similarity * self._own * _ROUGH_COSINE] = -1
@@ -61,7 +61,7 @@ class _Query:
         floor = np.sort(rough)[-search.k] if len(rough) > search.k and not search.min_similarity else 0
         near = {id: decode(vectors[id]) for id in compress(vectors, rough >= floor * _ROUGH)}
         bags = Bags.of(near.values())
-        scores, cosines = self._scores(list(near), bags, self._rarity(set(bags.names)))
+        scores, cosines = self._scores(list(near), bags, self._idf(set(bags.names)))
         matches = [
             Match(id, score, close, {}, near[id])
             for id, score, cosine in zip(near, scores.tolist(), cosines.tolist(), strict=True)
@@ -73,18 +73,18 @@ class _Query:
             return self.matches(size * _WIDENING)
         return matches
 
-    def _scores(self, ids: list[str], bags: Bags, rarity: Mapping[str, float] | None) -> tuple[Array, Array]:
+    def _scores(self, ids: list[str], bags: Bags, idf: Mapping[str, float] | None) -> tuple[Array, Array]:
         """Return the documents' scores and cosines."""
-        rows = self._sample.rows(bags, rarity)
+        rows = self._sample.rows(bags, idf)
         factors = np.fromiter(map(self._factors.get, bags.names, repeat(0.0)), float, len(rows.terms))
         products = np.bincount(rows.owners(), factors * np.log1p(bags.counts), len(ids))
         cosines = products * rows.inverse_lengths()
         return settle(cosines * self._sample.dampings(ids, rows)), settle(cosines)
 
-    def _rarity(self, names: Collection[str]) -> dict[str, float]:
+    def _idf(self, names: Collection[str]) -> dict[str, float]:
         terms = self._cache.terms(self._view, names)
         df = np.array([term.documents for term in terms.values()])
-        return dict(zip(terms, related.rarity(self._view.state.totals.documents, df).tolist(), strict=True))
+        return dict(zip(terms, related.idf(self._view.state.totals.documents, df).tolist(), strict=True))
 
 
 def run(

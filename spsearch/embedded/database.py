@@ -1,0 +1,5 @@
+"""Moved to storage/database.py."""
+
+from spsearch.embedded.storage.database import FILE, Database
+
+__all__ = ["FILE", "Database"]

@@ -1,0 +1,5 @@
+"""Moved to kernels/lexicon.py."""
+
+from spsearch.embedded.kernels.lexicon import counted
+
+__all__ = ["counted"]
