@@ -24,6 +24,13 @@ class StorageError(Error):
     """What is stored is not ours, is damaged, is busy or has a newer format."""
 
 
+class DamagedError(StorageError):
+    """What is stored is proved to be corrupt or missing, so trying again cannot help.
+
+    A passing shortage, such as a full disk, a busy database or too many open files, never raises this.
+    """
+
+
 class ServerError(Error):
     """The server refused a request or answered only part of it."""
 

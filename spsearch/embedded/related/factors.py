@@ -4,7 +4,7 @@ import logging
 import os
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,9 +43,10 @@ def load(folder: Path) -> Factors | None:
 def save(factors: Factors, folder: Path) -> None:
     """Failing to costs only speed. Readers write it too, so each has a partial file of its own."""
     partial = folder / f"{FILE}.{os.urandom(4).hex()}"
+    arrays: dict[str, Any] = dict(zip(_KEYS, factors, strict=True))
     try:
         with partial.open("wb") as file:
-            np.savez(file, **dict(zip(_KEYS, factors, strict=True)))
+            np.savez(file, **arrays)
         partial.replace(folder / FILE)
     except OSError as error:
         _log.info("The factors of related could not be saved in %s: %s", folder, error)
