@@ -11,19 +11,19 @@ from spsearch.bridge.caller import identity
 
 log = logging.getLogger("spsearch.bridge")
 
-_MOST_NAMES = 64  # A look at the bridge's health asks the cluster about each.
+_MOST_NAMES = 64  # The health route asks the cluster about each.
 _MOST_CALLERS = 256
 
 
 class FallbackStatus(NamedTuple):
     why: str
     in_search: bool = False
-    """Whether only a search shows it, and a look at the index does not."""
+    """True if the fault shows only when a search runs, so that a check of the index cannot clear it."""
 
 
 @dataclass(slots=True)
 class _Name:
-    lapse: FallbackStatus | None = None
+    status: FallbackStatus | None = None
     callers: LRUCache[bytes, bool] = field(default_factory=lambda: LRUCache(_MOST_CALLERS))
 
 
@@ -36,22 +36,22 @@ class FallbackTracker:
     def known(self) -> dict[str, FallbackStatus | None]:
         """For each name, why it is not ranked, or None if it is."""
         with self._lock:
-            return {names: name.lapse for names, name in list(self._names.items())}
+            return {names: name.status for names, name in list(self._names.items())}
 
     def ranked(self, names: str) -> None:
         caller = identity()
         with self._lock:
-            name = self._names.setdefault(names, _Name())
-            before, name.lapse, name.callers[caller] = name.lapse, None, True
+            name = self._names.get(names) or self._names.setdefault(names, _Name())
+            before, name.status, name.callers[caller] = name.status, None, True
         if before:
             log.info("%a is ranked again.", names)
 
-    def lapsed(self, names: str, lapse: FallbackStatus, *, may_be_a_role: bool = False) -> None:
-        """What a role may have caused counts only for a caller whose searches were ranked before."""
+    def fell_back(self, names: str, status: FallbackStatus, *, may_be_a_role: bool = False) -> None:
+        """A fallback that the caller's role may have caused counts only if that caller was ranked before."""
         with self._lock:
             name = self._names.get(names)
             if not name or (may_be_a_role and identity() not in name.callers):
                 return
-            before, name.lapse = name.lapse, lapse
+            before, name.status = name.status, status
         if not before:
-            log.warning("%a is no longer ranked. %a", names, lapse.why)
+            log.warning("%a is no longer ranked. %a", names, status.why)

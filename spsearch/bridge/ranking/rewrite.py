@@ -1,13 +1,12 @@
 """Answers one search that has more_like_this clauses, by whatever ranks its index."""
 
 import logging
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from spsearch.bridge import limits
-from spsearch.bridge.fallback import Fallback
+from spsearch.bridge.fallback import Fallback, Reason
 from spsearch.bridge.messages import Refusal
 from spsearch.bridge.mlt import ordering, parameters
 from spsearch.bridge.mlt.clauses import NAME, Found
@@ -15,11 +14,10 @@ from spsearch.bridge.ranking.fallback_status import FallbackStatus, FallbackTrac
 from spsearch.bridge.ranking.ranker import Finder, Outcome, SearchRequest, Send, Target
 from spsearch.cluster.requests import Cluster
 from spsearch.cluster.wire import Json, loads
-from spsearch.errors import Error, ServerError, UnreachableError
+from spsearch.errors import Error, NotFoundError, ServerError, StorageError, UnreachableError
 
 log = logging.getLogger("spsearch.bridge")
 
-_ROLE = re.compile(r"\brole\b")  # Every reason that a role can cause says so.
 _OUTAGES = ("no_shard_available", "node_", "illegal_index_shard_state")  # The server's own query fails too.
 
 
@@ -41,20 +39,19 @@ class SearchService:
     """The first that knows a name ranks it."""
     measure: str | None
     window: int
-    _lapses: FallbackTracker = field(default_factory=FallbackTracker)
+    _tracker: FallbackTracker = field(default_factory=FallbackTracker)
 
     def target(self, names: str, pit: bytes | None) -> tuple[str, Target]:
         """`names` is as in a path, and `pit` is a search's point in time, as JSON."""
-        with _or_builtin():
+        with _as_fallback():
             names = self._behind(pit) if pit else names or "_all"
         try:
-            with _or_builtin():
+            with _as_fallback():
                 return names, self._find(names)
-        except Fallback as builtin:
-            if not _is_about_the_caller(builtin):
-                self._lapses.lapsed(
-                    names, FallbackStatus(str(builtin)), may_be_a_role=bool(_ROLE.search(str(builtin)))
-                )
+        except Fallback as fallback:
+            if not _is_refusal_or_outage(fallback):
+                status = FallbackStatus(str(fallback))
+                self._tracker.fell_back(names, status, may_be_a_role=self._may_be_a_role(fallback))
             raise
 
     def answer(
@@ -64,7 +61,7 @@ class SearchService:
         names, target, body, found = pending.names, pending.target, pending.body, pending.found
         found.check()
         least = body.get("min_score")
-        with _or_builtin():
+        with _as_fallback():
             if not found.nodes:
                 raise Fallback("Nested documents are not ranked.")
             ranking = ordering.ranking(body, params)
@@ -79,10 +76,12 @@ class SearchService:
             except ServerError as error:
                 if isinstance(error, limits.Exceeded) or error.status in (401, 403):
                     raise
-                lapse = FallbackStatus(str(error), in_search=True)
-                raise Fallback(lapse.why, lambda: self._lapses.lapsed(names, lapse)) from None
+                status = FallbackStatus(str(error), in_search=True)
+                raise Fallback(
+                    status.why, Reason.CLUSTER, then=lambda: self._tracker.fell_back(names, status)
+                ) from None
         if outcome.plan != "builtin":
-            self._lapses.ranked(names)
+            self._tracker.ranked(names)
         outcome.warnings.extend(target.warnings)
         if (
             (parameters.as_number(least) or 0) >= 1
@@ -102,20 +101,20 @@ class SearchService:
         A name that the cluster does not let this caller ask about is only counted.
         """
         shown = {}
-        for names, lapse in self._lapses.known.items() if look else ():
+        for names, status in self._tracker.known.items() if look else ():
             try:
                 self.target(names, None)
-            except Fallback as builtin:
-                if not _is_about_the_caller(builtin):
-                    shown[names] = str(builtin)
+            except Fallback as fallback:
+                if not _is_refusal_or_outage(fallback):
+                    shown[names] = str(fallback)
             else:
-                if lapse and lapse.in_search:
-                    shown[names] = lapse.why
-                elif lapse:
-                    self._lapses.ranked(names)
+                if status and status.in_search:
+                    shown[names] = status.why
+                elif status:
+                    self._tracker.ranked(names)
         state: Json = {key: value for finder in self.finders for key, value in finder.health().items()}
-        if lapsed := shown.keys() | {names for names, lapse in self._lapses.known.items() if lapse}:
-            state["no_longer_ranked"] = {"count": len(lapsed), "indices": shown}
+        if unranked := shown.keys() | {names for names, status in self._tracker.known.items() if status}:
+            state["no_longer_ranked"] = {"count": len(unranked), "indices": shown}
         return state
 
     def _find(self, names: str) -> Target:
@@ -125,8 +124,18 @@ class SearchService:
         or_hidden = ", or your role hides its field spsearch" * self.cluster.is_secured()
         raise Fallback(
             f"{names:.100} is neither attached nor mirrored{or_hidden}. "
-            "Run spsearch attach, or serve with --mirror."
+            "Run spsearch attach, or serve with --mirror.",
+            Reason.NOT_SET_UP,
         )
+
+    def _may_be_a_role(self, fallback: Fallback) -> bool:
+        """To a role that hides our own field, an attached index looks as if it had never been attached."""
+        if fallback.reason is not Reason.NOT_SET_UP:
+            return fallback.reason is Reason.ACCESS
+        try:
+            return self.cluster.is_secured()
+        except Error:
+            return True
 
     def _behind(self, pit: bytes) -> str:
         """Return the indices of a point in time, from one document of each shard."""
@@ -139,21 +148,27 @@ class SearchService:
 
 
 @contextmanager
-def _or_builtin() -> Iterator[None]:
+def _as_fallback() -> Iterator[None]:
     try:
         yield
     except (Fallback, limits.Exceeded):
         raise
     except Error as error:
-        raise Fallback(str(error)) from error
+        raise Fallback(str(error), _reason(error)) from error
     except Exception as error:  # A fault of ours must not take the application's search with it.
         log.exception("The bridge failed.")
-        raise Fallback("The bridge failed. Its log says where.") from error
+        raise Fallback("The bridge failed. Its log says where.", Reason.INTERNAL) from error
 
 
-def _is_about_the_caller(builtin: Fallback) -> bool:
-    """Or about an outage, which says nothing of an index either."""
-    cause = builtin.__cause__
+def _reason(error: Error) -> Reason:
+    if isinstance(error, ServerError):
+        return Reason.ACCESS if error.status in (401, 403) else Reason.CLUSTER
+    return Reason.NOT_SET_UP if isinstance(error, StorageError | NotFoundError) else Reason.UNSUPPORTED
+
+
+def _is_refusal_or_outage(fallback: Fallback) -> bool:
+    """A refusal of the caller, or an outage, says nothing about the index."""
+    cause = fallback.__cause__
     return isinstance(cause, UnreachableError) or (isinstance(cause, Refusal) and cause.status in (401, 403))
 
 
