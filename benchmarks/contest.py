@@ -17,10 +17,10 @@ from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis, Server
 from spsearch.evaluation.comparison.in_memory import InMemory, Vectors
 from spsearch.evaluation.comparison.runs import deciding_metric, scored
 from spsearch.evaluation.comparison.systems import Like
-from spsearch.evaluation.comparison.trec import Qrels
 from spsearch.evaluation.matrix.rivals import lucene_bm25
-from spsearch.evaluation.metrics import DEPTH, PAGE
-from spsearch.evaluation.relevance import labels_of
+from spsearch.relevance.judgements import labels_of
+from spsearch.relevance.metrics import DEPTH, PAGE
+from spsearch.relevance.trec import Qrels
 
 # Each set's analyzer. The corpora of the Sp paper come as stems.
 JUDGED = dict.fromkeys(["bugs-hadoop", "bugs-titanium", "cacm-cites", "irled-cases", "manpages"], "english")

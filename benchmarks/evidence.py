@@ -17,9 +17,9 @@ from platformdirs import user_cache_path
 
 from benchmarks.contest import JUDGED, RECALL, TOPICS, Contest
 from benchmarks.corpora import DATA
-from spsearch.evaluation.comparison.significance import leads
 from spsearch.evaluation.report.findings import MARKS
 from spsearch.node import Node
+from spsearch.relevance.significance import leads
 
 _BUILTIN = ["mlt-default", "mlt-loosened"]
 # A title, the sets, and the rows, of which the first is the baseline. A row that ends in ^3 has title^3.

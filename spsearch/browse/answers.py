@@ -18,10 +18,10 @@ from spsearch.browse.judging import Judging
 from spsearch.browse.marks import Marks, pasted
 from spsearch.browse.rankings import rankings_of
 from spsearch.errors import Error, UsageError
-from spsearch.evaluation.comparison import trec
 from spsearch.evaluation.comparison.systems import Example
 from spsearch.index.index import Index
 from spsearch.model.documents import as_id
+from spsearch.relevance import trec
 
 T = TypeVar("T")
 Json = dict[str, Any]

@@ -45,7 +45,8 @@ def compare(
         raise UsageError("--topics gives the texts of the qrels' queries. Pass --qrels too.")
     if report:
         html.check(report)
-    from spsearch.evaluation.comparison import builtin_queries, experiment, questions, trec, verdict
+    from spsearch.evaluation.comparison import builtin_queries, experiment, questions, verdict
+    from spsearch.relevance import trec
 
     judgements = trec.Qrels(qrels) if qrels else None
     beside = trec.topics_beside(qrels) if qrels else None

@@ -13,6 +13,8 @@ from spsearch.index.targets import is_mirror
 from spsearch.index.verify import Verification
 from spsearch.model.wording import counted
 
+_UNFINISHED = "spsearch sync finishes it."
+
 
 def info(target: Target, *, as_json: AsJson = False, server: ConnectionOptions) -> None:
     """Show an index's size and settings, and whether it has drifted or lags."""
@@ -40,7 +42,9 @@ def info(target: Target, *, as_json: AsJson = False, server: ConnectionOptions) 
         lines |= {
             "mirror of": mirror.source,
             "indices": ", ".join(mirror.indices) or "none yet",
-            "state": mirror.state + ("" if mirror.state == "ready" else ". spsearch sync finishes it."),
+            "state": "ready"
+            if mirror.state == "ready"
+            else f"{mirror.state}. {mirror.reason or _UNFINISHED}",
             "last synced": "never" if mirror.lag is None else f"{_span(mirror.lag)} ago",
         }
     else:
@@ -67,8 +71,10 @@ def verify(
     """Check the histograms, scores and top hits against pure Python. Exits 1 on a difference."""
     with server.open(target) as index, progress_bar("Reading twice", 2 * len(index)) as advance:
         found = index.verify(queries, seed=seed, measure=measure, progress=advance)
-        remedy = "Run spsearch sync" if "://" in index.target else "Index the documents again"
-        if is_mirror(target):
+        remedy = (
+            "Run spsearch sync" if "://" in index.target or is_mirror(target) else "Index the documents again"
+        )
+        if is_mirror(target) and found.queries:
             remedy = "Delete the folder and mirror again"
     if as_json:
         print_json({"ok": found.ok, "largest_difference": found.largest_difference, **asdict(found)})

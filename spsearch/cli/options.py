@@ -15,8 +15,8 @@ from spsearch.errors import UsageError
 from spsearch.index import targets
 from spsearch.index.index import Index
 from spsearch.model.connection import Connection
-from spsearch.model.settings import MeasureName
 from spsearch.model.where import THOUSANDS
+from spsearch.ranking.measures import MeasureName
 
 Target = Annotated[str, typer.Argument(help="An index's URL, or a folder.", metavar="TARGET")]
 Url = Annotated[

@@ -12,7 +12,7 @@ from spsearch.bridge.limits import BODY_MIB, WINDOW
 from spsearch.cli.output import say
 from spsearch.errors import UsageError
 from spsearch.model.connection import Connection
-from spsearch.model.settings import MeasureName
+from spsearch.ranking.measures import MeasureName
 
 
 def serve(

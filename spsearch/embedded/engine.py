@@ -17,6 +17,7 @@ from spsearch.embedded.storage.database import Database
 from spsearch.embedded.storage.rows import Row, row
 from spsearch.model.batches import batched
 from spsearch.model.documents import Record
+from spsearch.model.learned import Learned
 from spsearch.model.results import Info
 from spsearch.model.search import Order, Search, TopDocs
 from spsearch.model.settings import Settings
@@ -69,13 +70,14 @@ class EmbeddedEngine:
 
     def merge_if_due(self) -> None:
         """Where `related` is in use, prepare it too, which spares a query the wait."""
-        in_use = self.settings.measure == "related" or self._related.was_used()
+        in_use = self.settings.measure in ("related", "learned") or self._related.was_used()
         if self._snapshots.merge_if_due() and in_use:
             with self._snapshots.reading() as (connection, snapshot):
                 self._related.scorer(connection, snapshot, lag=0)
 
-    def set_measure(self, measure: str) -> None:
-        self.database.store(settings := replace(self.settings, measure=measure))
+    def set_measure(self, measure: str, learned: Learned | None = None) -> None:
+        stored = self.database.settings()  # Another process may have learned since this one opened.
+        self.database.store(settings := replace(stored, measure=measure, learned=learned or stored.learned))
         self.settings = settings
 
     def count(self) -> int:

@@ -12,18 +12,7 @@ from spsearch.errors import DriftWarning, InputError, NotFoundError, UsageError
 from spsearch.index import jobs
 from spsearch.index.files.export import exported
 from spsearch.index.files.loaded import Loaded
-from spsearch.index.query import (
-    Examples,
-    Ids,
-    Options,
-    Query,
-    Text,
-    Texts,
-    at_least,
-    listed,
-    listed_ids,
-    plain_query,
-)
+from spsearch.index.query import Examples, Ids, Options, Query, Text, Texts, at_least, listed, listed_ids
 from spsearch.index.records import Records
 from spsearch.index.verify import Verification, verify
 from spsearch.model.batches import batched
@@ -31,8 +20,9 @@ from spsearch.model.documents import Document, Record, TermVector
 from spsearch.model.engine import Engine, FollowingEngine, Progress, ServerEngine
 from spsearch.model.results import Info, Result, Synced
 from spsearch.model.search import Search
-from spsearch.model.settings import Settings, check_measure
+from spsearch.model.settings import Settings
 from spsearch.model.where import any_value, conditions
+from spsearch.ranking.measures import MEASURES, measure_named
 
 if TYPE_CHECKING:
     from spsearch.readers import Reader
@@ -101,7 +91,7 @@ class Index:
 
     def set_measure(self, measure: str) -> None:
         """Store the measure that queries get when they name none."""
-        check_measure(measure)
+        measure_named(measure)
         if measure != self.settings.measure:
             self.engine.set_measure(measure)
 
@@ -144,7 +134,7 @@ class Index:
         for batch in batched(listed(texts), jobs.BATCH):
             results += self._run(query, [Examples((), [v]) for v in self._vectors(batch)], dropped)
         for batch in batched(listed_ids(ids), jobs.BATCH):
-            results += self._run(query, [Examples([r.id], [r.vector]) for r in self._records(batch)], dropped)
+            results += self._run(query, [Examples.of(record) for record in self._records(batch)], dropped)
         return results
 
     def neighbors(
@@ -221,7 +211,7 @@ class Index:
         measure: str | None = None,
     ) -> Verification:
         """Check the histograms, scores and top hits against pure Python. It reads every document twice."""
-        order = self._query(1, {"measure": measure}).measure.ORDER
+        order = self._query(1, {"measure": measure}).measure.retriever
         return verify(self.engine, order, at_least(1, "queries", queries), seed, progress)
 
     def sync(self, *, recount: bool = True, progress: Progress | None = None) -> Synced:
@@ -252,10 +242,10 @@ class Index:
         return self.settings.measure if chosen is None else chosen
 
     def _query(self, k: int, options: Mapping[str, Any]) -> Query:
-        if not options and type(k) is int:
-            return plain_query(k, self.settings.measure)
+        if not options:
+            return Query(at_least(1, "k", k), MEASURES[self.settings.measure])
         measure, where = self._measure(options.get("measure")), self._resolved(options.get("where"))
-        return Query(k, **{**options, "measure": measure, "where": where})
+        return Query.parse(k, **{**options, "measure": measure, "where": where})
 
     def _resolved(self, where: Any) -> Any:
         """Make ranges compare what the values mean."""
@@ -294,7 +284,9 @@ class Index:
         ids, texts = listed_ids(id), listed(text)
         if not ids and not texts:
             raise UsageError("There is no example. Give at least one id or text.")
-        return Examples(ids, [found.vector for found in self._records(ids)] + self._vectors(texts))
+        records = self._records(ids)
+        vectors = [record.vector for record in records] + self._vectors(texts)
+        return Examples(ids, vectors, [record.document for record in records] + [{}] * len(texts))
 
     def _dropped(self, query: Query) -> frozenset[str]:
         """The terms that `unlike` and stop words take out of the examples."""

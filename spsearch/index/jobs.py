@@ -2,8 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import orjson
@@ -62,7 +61,7 @@ def duplicates(
     progress: Progress | None,
 ) -> list[tuple[Duplicate, ...]]:
     def query(k: int) -> Query:
-        return Query(k, where=where, measure=measure, min_similarity=least, fields=())
+        return Query.parse(k, where=where, measure=measure, min_similarity=least, fields=())
 
     if not query(_FIRST_K).min_similarity:
         raise UsageError("min_similarity is 0, which any shared word reaches. Give more, such as 0.8.")
@@ -94,11 +93,10 @@ def classify(
         raise UsageError(f"{label_field!r} cannot hold labels. Name a field that is not a text field.")
     among = " that passes the filters" if query.where else ""
     examples = engine.scan(query.where) if examples is None else examples
-    query = copy(query)  # Other calls may share it.
     if engine.settings.attached and isinstance(engine, ServerEngine):
-        query.filter = {"exists": {"field": label_field}}
+        query = replace(query, filter={"exists": {"field": label_field}})
     else:
-        query.where += (Range(label_field, (("gt", ""),)),)
+        query = replace(query, where=(*query.where, Range(label_field, (("gt", ""),))))
     if not any(_labels(record.document, label_field) for record in engine.scan(query.where)):
         raise NotFoundError(
             f"No document in {engine.target}{among} has a value for {label_field!r}. "
@@ -159,7 +157,7 @@ def _batches(items: Iterable[Any], progress: Progress | None) -> Iterator[list[A
 
 
 def _examples(batch: Iterable[Record | TermVector]) -> list[Examples]:
-    return [Examples([e.id], [e.vector]) if isinstance(e, Record) else Examples((), [e]) for e in batch]
+    return [Examples.of(e) if isinstance(e, Record) else Examples((), [e]) for e in batch]
 
 
 def _labels(document: Document, field: str) -> tuple[Scalar, ...]:

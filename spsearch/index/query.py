@@ -1,33 +1,28 @@
-"""The options of a query: checked once, turned into an engine's search, and applied to its ranking."""
+"""The options of a query: checked once, and then run through the ranking pipeline for each example."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
-from math import fsum
+from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, TypedDict
+from typing import Any, NamedTuple, Self, TypedDict
 
 from spsearch.errors import UsageError
-from spsearch.measure import MEASURES
-from spsearch.measure.similarity import similarity
-from spsearch.model.documents import TermVector, as_id, only
+from spsearch.model.documents import Document, Record, TermVector, as_id
 from spsearch.model.engine import Engine
-from spsearch.model.results import Hit, Result
-from spsearch.model.search import Match, Search, TopDocs
-from spsearch.model.settings import check_measure
-from spsearch.model.statistics import Statistics
-from spsearch.model.where import conditions
+from spsearch.model.results import Result
+from spsearch.model.search import Search
+from spsearch.model.where import Condition, conditions
+from spsearch.ranking import pipeline
+from spsearch.ranking.measures import MEASURES, Measure, measure_named
+from spsearch.ranking.page import page
 
 Text = str | Mapping[str, int]
 """An example's text, or its ready-made term counts."""
 Texts = Text | Iterable[Text] | None
 Ids = str | int | Iterable[str | int] | None
 
-_DEEPER = 8
-
 
 class Options(TypedDict, total=False):
-    """The keywords that `like` and `like_each` share. `Query` has their meanings and defaults."""
+    """The keywords that `like` and `like_each` share. `Query.parse` has their defaults."""
 
     where: Mapping[str, Any] | None
     filter: Mapping[str, Any] | None
@@ -43,16 +38,36 @@ class Options(TypedDict, total=False):
     explain: bool
 
 
-@dataclass(frozen=True, slots=True)
-class Examples:
+class Examples(NamedTuple):
+    """The examples of one search: those given by id first, then texts, then documents."""
+
     ids: Sequence[str]
     vectors: Sequence[TermVector]
-    """Those of the ids first, then those of the texts."""
+    documents: Sequence[Document] = ()
+    """One for each vector, or none at all if every example is a text."""
+
+    @classmethod
+    def of(cls, record: Record) -> Self:
+        return cls([record.id], [record.vector], [record.document])
 
 
+@dataclass(frozen=True, slots=True)
 class Query:
-    def __init__(
-        self,
+    k: int
+    measure: Measure = MEASURES["sp"]
+    where: tuple[Condition, ...] = ()
+    filter: Mapping[str, Any] | None = None
+    fast: bool = False
+    unlike_ids: tuple[str, ...] = ()
+    unlike_texts: tuple[Text, ...] = ()
+    include: bool = False
+    min_similarity: float = 0.0
+    offset: int = 0
+    fields: tuple[str, ...] | None = None
+    explain: bool = False
+
+    @staticmethod
+    def parse(
         k: int,
         *,
         where: Mapping[str, Any] | None = None,
@@ -68,108 +83,56 @@ class Query:
         fields: str | Iterable[str] | None = None,
         explain: bool = False,
         **unknown: object,
-    ) -> None:
+    ) -> "Query":
+        """Check a user's options."""
         if unknown:
             known = ", ".join(Options.__annotations__)
             raise UsageError(f"There is no option {next(iter(unknown))!r}. The options are {known}.")
-        check_measure(measure)
         if not (hasattr(min_similarity, "__float__") and 0 <= min_similarity <= 1):
             raise UsageError(f"min_similarity is {min_similarity!r}. Give a number from 0 to 1.")
         if filter is not None and not (isinstance(filter, Mapping) and len(filter) == 1):
             raise UsageError(f"filter is {filter!r:.60}. Give one query clause, such as {{'term': {{…}}}}.")
-        self.k, self.offset = at_least(1, "k", k), at_least(0, "offset", offset)
-        self.where, self.filter = conditions(where), filter
-        self.fast, self.measure, self.include, self.explain = fast, MEASURES[measure], include, explain
-        self.min_similarity = float(min_similarity)
-        self.fields = None if fields is None else listed(fields)
-        self.unlike_ids = listed_ids(unlike_id)
-        self.unlike_texts = listed(unlike) + listed(stop_words)
+        return Query(
+            k=at_least(1, "k", k),
+            measure=measure_named(measure),
+            where=conditions(where),
+            filter=filter,
+            fast=fast,
+            unlike_ids=tuple(listed_ids(unlike_id)),
+            unlike_texts=(*listed(unlike), *listed(stop_words)),
+            include=include,
+            min_similarity=float(min_similarity),
+            offset=at_least(0, "offset", offset),
+            fields=None if fields is None else tuple(listed(fields)),
+            explain=explain,
+        )
 
     def search(self, examples: Examples, dropped: frozenset[str]) -> Search | None:
         """Return None if no example has a term that is not among the `dropped`."""
-        vectors, detailed = examples.vectors, self.explain or self.measure.WINDOW > 0
-        if dropped or detailed:  # The measures read a plain dict quicker than a `Line`.
+        vectors, ids = examples.vectors, frozenset(examples.ids)
+        if dropped or self.explain:
             vectors = [{t: count for t, count in vector.items() if t not in dropped} for vector in vectors]
         if not any(vectors):
             return None
         return Search(
             examples=vectors,
-            k=max(self.offset + self.k, self.measure.WINDOW),
+            k=self.offset + self.k,
             where=self.where,
             filter=self.filter,
-            exclude=frozenset(() if self.include else examples.ids),
+            exclude=frozenset() if self.include else ids,
             min_similarity=self.min_similarity,
             fast=self.fast,
-            detailed=detailed,
-            order=self.measure.ORDER,
-            documents=self.fields != [],
+            detailed=self.explain,
+            order=self.measure.retriever,
+            documents=self.fields != (),
+            example_documents=examples.documents,
+            example_ids=ids,
+            explain=self.explain,
         )
 
     def results(self, engine: Engine, searches: Sequence[Search]) -> list[Result]:
-        rankings = engine.search(searches)
-        return [self._result(engine, *each) for each in zip(searches, rankings, strict=True)]
-
-    def _result(self, engine: Engine, search: Search, ranking: TopDocs) -> Result:
-        wanted, statistics = search.k, ranking.statistics
-        kept = self._similar(search, ranking)
-        # A match that only looked like a copy may have taken the place of a true one.
-        while len(kept) < wanted and _may_have_more(search, ranking):
-            search = replace(search, k=search.k * _DEEPER)
-            (ranking,) = engine.search([search])
-            kept = self._similar(search, ranking)[:wanted]
-        exact = ranking.exact
-        if self.measure.WINDOW and statistics:
-            rescore = partial(self.measure.rescore, statistics, search.examples)
-            kept = [(match._replace(score=rescore(match)), value) for match, value in kept]
-            kept.sort(key=lambda entry: (-entry[0].score, entry[0].id))
-            exact &= len(kept) < wanted  # It is proved only when the window held every hit.
-        hits = [
-            Hit(id, score, value, document if self.fields is None else only(document, self.fields))
-            for (id, score, _, document, _), value in kept[self.offset : self.offset + self.k]
-        ]
-        unknown = None
-        if self.explain and statistics:
-            pairs = zip(hits, kept[self.offset :], strict=False)
-            hits = [self._explained(hit, statistics, search, match.vector or {}) for hit, (match, _) in pairs]
-            unknown = _terms_outside(search, statistics.histograms)
-        reason = None if hits else self._reason(len(kept))
-        return Result(tuple(hits), exact, reason, tuple(ranking.warnings), unknown)
-
-    def _similar(self, search: Search, ranking: TopDocs) -> list[tuple[Match, float]]:
-        return [
-            (match, value)
-            for match in ranking.matches
-            if (value := similarity(match.closeness, search.examples, match.vector)) >= self.min_similarity
-        ]
-
-    def _explained(self, hit: Hit, statistics: Statistics, search: Search, vector: TermVector) -> Hit:
-        parts = self.measure.explain(statistics, search.examples, vector)
-        if total := fsum(part.share for part in parts):
-            parts = [replace(part, share=part.share * hit.score / total) for part in parts]
-        parts.sort(key=lambda part: (-part.share, part.term, part.example))
-        return replace(hit, explanation=tuple(parts), unmatched=_terms_outside(search, vector))
-
-    def _reason(self, found: int) -> str:
-        if found:
-            return f"There are {found} hits, and the offset is {self.offset}."
-        which = "No other document" + (" that passes the filters" if self.where or self.filter else "")
-        if self.min_similarity:
-            return f"{which} has a similarity of {self.min_similarity:g} or more."
-        return f"{which} shares a term with the example."
-
-
-@lru_cache(16)
-def plain_query(k: int, measure: str) -> Query:
-    """One with no options. Checking them would add a twentieth to a search of a small folder."""
-    return Query(k, measure=measure)
-
-
-def _may_have_more(search: Search, ranking: TopDocs) -> bool:
-    return len(ranking.matches) == search.k and ranking.matches[-1].closeness >= search.min_similarity
-
-
-def _terms_outside(search: Search, known: Mapping[str, object]) -> tuple[str, ...]:
-    return tuple(sorted({term for example in search.examples for term in example if term not in known}))
+        ranked = zip(searches, pipeline.rank(engine, self.measure, searches), strict=True)
+        return [page(self.measure, search, top, self.offset, self.fields) for search, top in ranked]
 
 
 def at_least(least: int, name: str, value: object) -> int:

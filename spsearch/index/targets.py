@@ -16,6 +16,7 @@ from spsearch.index.query import at_least, listed
 from spsearch.model.connection import Connection
 from spsearch.model.engine import Progress
 from spsearch.model.settings import Settings, weighted_fields
+from spsearch.ranking.measures import measure_named
 
 if TYPE_CHECKING:
     from spsearch.cluster.names import Location
@@ -60,6 +61,7 @@ def create_with(
 ) -> Index:
     """Make an index with exactly these settings, such as those of an export."""
     Analyzer(str(settings.analyzer))  # Refuse an unknown name before anything is made.
+    measure_named(settings.measure)
     shards = 1 if shards is None else at_least(1, "shards", shards)
     if is_server(target, client):
         from spsearch import opensearch
@@ -145,7 +147,7 @@ def start_mirror(
     if analyzer is not None:
         Analyzer(analyzer)
     fields, weights = weighted_fields(listed(text_fields))
-    own = "sp" if measure is None else measure
+    own = measure_named("sp" if measure is None else measure).name
     settings = Settings(analyzer, fields, "_id", binary, keep_text, weights, own, analyzer is not None)
     location = locate(url, client, connection, check=index_names)
     try:
@@ -239,6 +241,5 @@ def _locate(target: Target, client: Any, connection: Connection | None) -> "Loca
 
 def _attached_settings(text_fields: str | Iterable[str], binary: bool, measure: str | None) -> Settings:
     fields, weights = weighted_fields(listed(text_fields))
-    return Settings(
-        None, fields, binary=binary, weights=weights, measure="sp" if measure is None else measure
-    )
+    own = measure_named("sp" if measure is None else measure).name
+    return Settings(None, fields, binary=binary, weights=weights, measure=own)

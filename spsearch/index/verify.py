@@ -57,6 +57,9 @@ class Verification:
 
 
 def verify(engine: Engine, order: Order, queries: int, seed: int, progress: Progress | None) -> Verification:
+    if (mirror := engine.info().mirror) and mirror.reason:
+        return Verification(mirror.documents, 0, 0, (), (mirror.reason,))
+
     def records() -> Iterator[Record]:
         for record in engine.scan():
             yield record

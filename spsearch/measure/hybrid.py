@@ -1,23 +1,22 @@
 """The hybrid measure: Sp times the square root of BM25, both from the index's own histograms.
 
 Sp and BM25 each win on some topic corpora. On wap, fbis, webkb and ng20 this form stays within 1 point of
-MAP@25 of the better one, where the plain product and rank fusion fall 2 points short. A window wider than
+MAP@25 of the better one, where the plain product and rank fusion fall 2 points short. A depth beyond
 100 gains under 0.1.
 """
 
-from collections.abc import Sequence
 from math import fsum, log
 from typing import Any
 
 from spsearch.measure import sp
 from spsearch.measure.rounding import settle
 from spsearch.model.documents import TermVector
-from spsearch.model.search import Match, Order
+from spsearch.model.engine import Engine
+from spsearch.model.search import Match, Search, TopDocs
 from spsearch.model.statistics import Statistics
 
-ORDER: Order = "sp"
-WINDOW = 100
-"""The hybrid reorders at least this many of Sp's best hits."""
+DEPTH = 100
+"""The hybrid reorders this many of Sp's best hits."""
 
 K1, B = 1.2, 0.75  # Lucene's defaults.
 
@@ -43,11 +42,13 @@ def combine(sp_score: Any, bm25_score: Any) -> Any:
     return sp_score * bm25_score**0.5
 
 
-def rescore(statistics: Statistics, examples: Sequence[TermVector], match: Match) -> float:
+def rerank(engine: Engine, search: Search, top: TopDocs) -> list[Match]:
     """Several examples score by the mean."""
-    y = match.vector or {}
-    scores = [combine(sp.sp(statistics, x, y), bm25(statistics, x, y)) for x in examples]
-    return settle(fsum(scores) / len(examples))
+    statistics = top.statistics
+    assert statistics is not None  # A reranker's search is a detailed one.
 
+    def score(y: TermVector) -> float:
+        scores = [combine(sp.sp(statistics, x, y), bm25(statistics, x, y)) for x in search.examples]
+        return settle(fsum(scores) / len(scores))
 
-explain = sp.explain
+    return [match._replace(score=score(match.vector or {})) for match in top.matches]

@@ -15,11 +15,7 @@ import numpy as np
 
 from spsearch.model.documents import TermVector
 from spsearch.model.results import Part
-from spsearch.model.search import Match, Order
 from spsearch.model.statistics import Statistics
-
-ORDER: Order = "related"
-WINDOW = 0
 
 
 def idf(n: int, df: Any) -> Any:
@@ -34,10 +30,6 @@ def weight(count: Any, term_idf: Any) -> Any:
 def damping(crowding: Any) -> Any:
     """What a document's cosines are multiplied by."""
     return 1 / np.sqrt(crowding + 0.001)
-
-
-def rescore(statistics: Statistics, examples: Sequence[TermVector], match: Match) -> float:
-    return match.score
 
 
 def explain(statistics: Statistics, examples: Sequence[TermVector], y: TermVector) -> list[Part]:

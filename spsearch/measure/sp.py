@@ -11,11 +11,7 @@ from math import fsum, log
 from spsearch.measure.rounding import settle
 from spsearch.model.documents import TermVector
 from spsearch.model.results import Part
-from spsearch.model.search import Match, Order
 from spsearch.model.statistics import Histogram, Statistics
-
-ORDER: Order = "sp"
-WINDOW = 0
 
 
 def weight(n: int, histogram: Histogram, a: int, b: int) -> float:
@@ -41,10 +37,6 @@ def own_score(statistics: Statistics, examples: Sequence[TermVector]) -> float:
     rarest = log(max(statistics.documents, 1))
     unknown = [rarest * len(x.keys() - statistics.histograms.keys()) / len(x) for x in examples if x]
     return settle(fsum([sp(statistics, x, x) for x in examples] + unknown) / len(examples))
-
-
-def rescore(statistics: Statistics, examples: Sequence[TermVector], match: Match) -> float:
-    return match.score
 
 
 def explain(statistics: Statistics, examples: Sequence[TermVector], y: TermVector) -> list[Part]:

@@ -20,6 +20,7 @@ from spsearch.mirroring.syncing import Syncing
 from spsearch.model.columns import Columns
 from spsearch.model.documents import Record, TermVector
 from spsearch.model.engine import Progress
+from spsearch.model.learned import Learned
 from spsearch.model.origins import Origins
 from spsearch.model.results import Info, MirrorStatus, Synced
 from spsearch.model.search import Search, TopDocs
@@ -140,8 +141,8 @@ class MirrorEngine:
     def delete(self, ids: Collection[str]) -> NoReturn:
         self._refuse()
 
-    def set_measure(self, measure: str) -> None:
-        self._read(lambda ledger: ledger.engine.set_measure(measure))
+    def set_measure(self, measure: str, learned: Learned | None = None) -> None:
+        self._read(lambda ledger: ledger.engine.set_measure(measure, learned))
 
     def count(self) -> int:
         return self._read(Ledger.count)

@@ -5,6 +5,7 @@ from typing import Any, Protocol, runtime_checkable
 
 from spsearch.model.columns import Columns
 from spsearch.model.documents import Record, TermVector
+from spsearch.model.learned import Learned
 from spsearch.model.origins import Origins
 from spsearch.model.results import Info, Synced
 from spsearch.model.search import Search, TopDocs
@@ -36,7 +37,8 @@ class Engine(Protocol):
     def delete(self, ids: Collection[str]) -> int:
         """Delete those that exist, and return how many did."""
 
-    def set_measure(self, measure: str) -> None: ...
+    def set_measure(self, measure: str, learned: Learned | None = None) -> None:
+        """Store the index's own measure. Weights that are given replace the stored ones."""
 
     def count(self) -> int: ...
 

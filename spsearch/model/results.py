@@ -11,7 +11,7 @@ from spsearch.model.wording import counted
 
 @dataclass(frozen=True, slots=True)
 class Part:
-    """What one shared term adds to a hit's score. A hit's `share`s add up to its score."""
+    """What one shared term, or one signal of `learned`, adds to a hit. The shares add up to its score."""
 
     term: str
     example: int
@@ -22,6 +22,11 @@ class Part:
     """How many documents lie between the two counts. For `related`, how many have the term."""
     weight: float
     share: float
+    signal: str | None = None
+    """For a signal: what it measures, in plain words. `term` is then its name, and the counts are 0."""
+
+    def to_json(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,11 +39,13 @@ class Hit:
     explanation: tuple[Part, ...] | None = None
     unmatched: tuple[str, ...] | None = None
     """With an explanation: the examples' terms that this hit lacks."""
+    matched: tuple[str, ...] | None = None
+    """With an explanation: the examples' terms that this hit has, the weightiest first."""
 
     def to_json(self) -> dict[str, Any]:
         hit = {"id": self.id, "score": self.score, "similarity": self.similarity, "document": self.document}
         if self.explanation is not None:
-            hit["explanation"] = [asdict(part) for part in self.explanation]
+            hit["explanation"] = [part.to_json() for part in self.explanation]
             hit["unmatched"] = list(self.unmatched or ())
         return hit
 
@@ -103,14 +110,16 @@ class MirrorStatus:
     """What a mirror knows of itself, without asking the cluster."""
 
     source: str
-    state: Literal["copying", "ready", "rebuilding"]
+    state: Literal["copying", "ready", "rebuilding", "incomplete"]
     """While it is rebuilding, the former indices answer."""
     indices: dict[str, str]
     """The UUID of each index that it holds whole."""
     lag: float | None
-    """Seconds since the start of the last look at the cluster that ran to its end."""
+    """Seconds since the start of the last poll of the cluster that ran to its end."""
     documents: int
     bytes: int
+    reason: str | None = None
+    """Why it is incomplete: how its count differs from the cluster's."""
 
 
 @dataclass(frozen=True, slots=True)

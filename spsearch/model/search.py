@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 from spsearch.model.documents import Document, TermVector
+from spsearch.model.results import Part
 from spsearch.model.statistics import Statistics
 from spsearch.model.where import Condition
 
 Order = Literal["sp", "related"]
-"""The measures that an engine can search by. Any other reorders the best hits of one of these."""
+"""The measures that an engine can search by. Any other reranks the best hits of one of these."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +32,11 @@ class Search:
     """The ids to rank among. Only a folder is given them."""
     documents: bool = True
     """Whether the caller needs the matches' documents."""
+    example_documents: Sequence[Document] = ()
+    """The fields of each example, for a reranker that reads them. A text has none."""
+    example_ids: frozenset[str] = frozenset()
+    """The ids of the examples that the index has, whether or not they are excluded."""
+    explain: bool = False
 
 
 class Match(NamedTuple):
@@ -41,6 +47,8 @@ class Match(NamedTuple):
     document: Document
     vector: TermVector | None = None
     """Present if the search is detailed, or the closeness is that of a copy."""
+    parts: tuple[Part, ...] = ()
+    """A reranker's own explanation, where its score is no sum over terms."""
 
 
 class TopDocs(NamedTuple):

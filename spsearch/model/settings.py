@@ -4,14 +4,13 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Literal, Self, get_args
+from typing import Any, Self
 
 from spsearch.errors import UsageError
+from spsearch.model.learned import Learned
 
 OWN_FIELD = "spsearch"
 """The one name under which a server's documents hold everything of ours."""
-
-MeasureName = Literal["sp", "hybrid", "related"]
 
 MAX_WEIGHT = 1000  # Counts are 32-bit, and this leaves room for two million repeats of a word.
 
@@ -33,6 +32,8 @@ class Settings:
     """For queries that name none."""
     strip_markup: bool = field(default=False, compare=False)
     """Whether markup is left out of the counts. It depends on the release that made the index."""
+    learned: Learned | None = field(default=None, compare=False, repr=False)
+    """The weights of the measure `learned`, once `learn` has stored some."""
 
     def __post_init__(self) -> None:
         if not self.text_fields:
@@ -46,7 +47,6 @@ class Settings:
             raise UsageError(
                 "A binary index keeps no counts for a weight to multiply. Leave one of them out."
             )
-        check_measure(self.measure)
 
     @property
     def attached(self) -> bool:
@@ -62,27 +62,35 @@ class Settings:
         return [name if weight == 1 else f"{name}^{weight}" for name, weight in self.field_weights.items()]
 
     @property
+    def signal_fields(self) -> tuple[str, ...]:
+        """The fields that the measure `learned` reads from documents."""
+        return self.learned.signal_fields if self.learned else ()
+
+    @property
     def format(self) -> int:
         """The earliest format that can hold these settings."""
+        if self.learned:
+            return 3
         return 2 if self.weights or self.measure != "sp" or self.strip_markup else 1
 
     def counts_like(self, other: "Settings") -> bool:
-        """Whether they differ at most in the measure."""
+        """Whether they differ at most in the measure and its learned weights."""
         return replace(other, measure=self.measure) == self and other.strip_markup == self.strip_markup
 
     def to_json(self) -> dict[str, Any]:
-        stored = asdict(self) | {"text_fields": list(self.text_fields), "weights": list(self.weights)}
+        stored = asdict(replace(self, learned=None))
+        stored |= {"text_fields": list(self.text_fields), "weights": list(self.weights)}
+        del stored["learned"]
+        if self.learned:
+            stored["learned"] = self.learned.to_json()
         return {key: value for key, value in stored.items() if self.format > 1 or key not in _SINCE_FORMAT_2}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        tuples = {key: tuple(stored.get(key, ())) for key in ("text_fields", "weights")}
-        return cls(**{**stored, **tuples})
-
-
-def check_measure(name: object) -> None:
-    if name not in get_args(MeasureName):
-        raise UsageError(f"There is no measure {name!r}. Choose sp, hybrid or related.")
+        converted: dict[str, Any] = {key: tuple(stored.get(key, ())) for key in ("text_fields", "weights")}
+        if stored.get("learned"):
+            converted["learned"] = Learned.from_json(stored["learned"])
+        return cls(**{**stored, **converted})
 
 
 def weighted_fields(given: Iterable[str]) -> tuple[tuple[str, ...], tuple[int, ...]]:

@@ -11,6 +11,7 @@ from spsearch.cluster.wire import Json
 from spsearch.errors import ServerError, UsageError
 from spsearch.model.documents import Document, Record, TermVector
 from spsearch.model.engine import Progress
+from spsearch.model.learned import Learned
 from spsearch.model.results import Info, Synced
 from spsearch.model.search import Search, TopDocs
 from spsearch.model.settings import Settings
@@ -102,11 +103,13 @@ class OpenSearchEngine:
         finally:
             self._expire()
 
-    def set_measure(self, measure: str) -> None:
+    def set_measure(self, measure: str, learned: Learned | None = None) -> None:
         try:
             with transaction(self.location) as begun:
                 view = begun.view
-                begun.settings = replace(view.settings, measure=measure)
+                begun.settings = replace(
+                    view.settings, measure=measure, learned=learned or view.settings.learned
+                )
                 if view.state.origin:
                     meta = view.mapping.raw.get("_meta", {}) | meta_of(begun.settings, view.state.origin)
                     view.cluster.request("PUT", f"/{view.index}/_mapping", {"_meta": meta})

@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 import spsearch
-from spsearch.measure.hybrid import WINDOW
+from spsearch.measure.hybrid import DEPTH
 from spsearch.measure.reference import Reference
 
 
@@ -51,12 +51,12 @@ def test_the_hybrid_is_sp_times_the_root_of_bm25_and_its_parts_add_up(make_index
         assert [hit.id for hit in hits] != [hit.id for hit in index.like(id=examples)]
 
 
-def test_beyond_its_window_it_says_that_it_is_approximate_and_shards_change_nothing(each_engine, new_target):
-    texts = random_texts(WINDOW + 50)
+def test_beyond_its_depth_it_says_that_it_is_approximate_and_shards_change_nothing(each_engine, new_target):
+    texts = random_texts(DEPTH + 50)
     sp, expected = by_hand(texts, ["001"])
-    window = sorted(sp, key=lambda id: (-round(sp[id], 11), id))[:WINDOW]
+    window = sorted(sp, key=lambda id: (-round(sp[id], 11), id))[:DEPTH]
     with spsearch.create(new_target(each_engine), shards=3) as index:
         index.add({"id": id, "text": text} for id, text in texts.items())
-        hits = index.like(id="001", k=WINDOW, measure="hybrid")
+        hits = index.like(id="001", k=DEPTH, measure="hybrid")
     assert not hits.exact
     assert {hit.id: hit.score for hit in hits} == pytest.approx({id: expected[id] for id in window})

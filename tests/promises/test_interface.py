@@ -58,7 +58,7 @@ def interface():
         for name in module.__all__:
             yield from members(f"{module.__name__}.{name}".removeprefix("spsearch."), getattr(module, name))
     yield from members("readers.Reader", spsearch.readers.Reader)
-    yield from arguments("options of like", Query)
+    yield from arguments("options of like", Query.parse)
     for name, command in typer.main.get_command(app).commands.items():
         for parameter in command.params:
             yield from (f"spsearch {name} {flag}" for flag in parameter.opts)

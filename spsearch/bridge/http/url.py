@@ -9,7 +9,7 @@ from spsearch.bridge.messages import Answer, Call, Headers, bad_request
 from spsearch.bridge.mlt.parameters import as_flag
 from spsearch.bridge.replies.paths import filter_path
 from spsearch.cluster.wire import Json, dumps
-from spsearch.measure import MEASURES
+from spsearch.ranking.measures import MEASURES
 
 RANKING = "ranking"
 PLAN_HEADER = "spsearch-plan"

@@ -14,8 +14,8 @@ from spsearch import mirroring
 from spsearch.bridge.mirrors.fields import Fields, any_term, settings
 from spsearch.cluster.names import Location
 from spsearch.errors import Error, ServerError, StorageError
-from spsearch.measure import MEASURES
 from spsearch.model.search import Search
+from spsearch.ranking.measures import MEASURES
 
 State = Literal["building", "ready", "rebuilding", "behind", "failed", "too_large"]
 
@@ -150,7 +150,7 @@ class MirrorWorker:
 
     def _warm_up(self, engine: mirroring.MirrorEngine, searches: int) -> None:
         """Load here what the next caller would otherwise wait for."""
-        order = MEASURES[self._measure].ORDER
+        order = MEASURES[self._measure].retriever
         for _ in range(searches):
             engine.search([Search([{"a": 1}], 1, order=order)])
         if searches > 1:  # Several examples have a kernel of their own.

@@ -11,7 +11,8 @@ import orjson
 from spsearch.errors import NotFoundError, StorageError, UsageError
 from spsearch.model.settings import Settings
 
-FORMAT = 2
+FORMAT = 3
+"""The newest. A new folder has the earliest format, from 2 on, that holds its settings."""
 FILE = "index.sqlite"
 WRITER_WAIT = 120.0
 """Seconds that a writer waits for another. Only the merge after a load of millions takes longer."""
@@ -22,7 +23,6 @@ PRAGMA page_size = 16384;  -- Several documents fit in a page, so few spill into
 PRAGMA journal_mode = WAL;
 BEGIN IMMEDIATE;
 PRAGMA application_id = {_APPLICATION};
-PRAGMA user_version = {FORMAT};
 CREATE TABLE state (settings BLOB NOT NULL, generation INTEGER NOT NULL, segment TEXT);
 -- A key is never used twice, so the documents that a segment lacks are those past its last key.
 CREATE TABLE documents (
@@ -71,6 +71,7 @@ class Database:
         try:
             with closing(self._connect()) as connection:
                 connection.executescript(_SCHEMA)
+                connection.execute(f"PRAGMA user_version = {max(settings.format, 2)}")
                 stored = orjson.dumps(settings.to_json())
                 connection.execute("INSERT INTO state VALUES (?, 0, NULL)", (stored,))
                 connection.commit()

@@ -5,7 +5,7 @@ import shlex
 
 from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis, WholeText
 from spsearch.evaluation.comparison.experiment import Comparison
-from spsearch.measure import MEASURES
+from spsearch.ranking.measures import MEASURES
 
 _ID, _TEXT = "THE EXAMPLE'S ID", "THE EXAMPLE'S TEXT"
 

@@ -14,7 +14,6 @@ from spsearch.cluster.wire import Json
 from spsearch.errors import NotFoundError, ServerError, UsageError
 from spsearch.evaluation.comparison.searched import Searched
 from spsearch.evaluation.comparison.systems import Example, Explained
-from spsearch.evaluation.metrics import DEPTH
 from spsearch.evaluation.report.findings import SHOWN_HITS
 from spsearch.index.index import Index
 from spsearch.measure import hybrid
@@ -24,6 +23,7 @@ from spsearch.opensearch.engine import OpenSearchEngine
 from spsearch.opensearch.storage import histograms
 from spsearch.opensearch.storage.own_fields import HAS_VECTOR, document_of, record_of
 from spsearch.opensearch.writing.create import server_analyzes_alike
+from spsearch.relevance.metrics import DEPTH
 
 Parameters = Mapping[str, Any]
 

@@ -13,12 +13,12 @@ from spsearch.evaluation.comparison.runs import Run, deciding_metric, run_each, 
 from spsearch.evaluation.comparison.searched import Followed
 from spsearch.evaluation.comparison.systems import Example, Explained, Like, System
 from spsearch.evaluation.matrix.rivals import lucene_bm25, tf_idf
-from spsearch.evaluation.relevance import Relevance, labels_of
 from spsearch.evaluation.report.findings import SHOWN_TERMS, ShownHit, SideBySide, preview
 from spsearch.index.index import Index
 from spsearch.mirroring import MirrorEngine
 from spsearch.model.documents import texts_of
 from spsearch.model.engine import Progress
+from spsearch.relevance.judgements import Relevance, labels_of
 
 Stage = Callable[[str, int | None], AbstractContextManager[Progress]]
 """Shows the progress of one stage, given its name and its number of steps."""

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from spsearch.evaluation import metrics
 from spsearch.evaluation.comparison.experiment import Comparison
 from spsearch.evaluation.comparison.runs import QUALITY, deciding_metric, gains, scored
-from spsearch.evaluation.comparison.significance import LEVEL, Lead, leads
-from spsearch.evaluation.metrics import Floats
 from spsearch.evaluation.report.findings import MARKS, Table
-from spsearch.measure import MEASURES
+from spsearch.ranking.measures import MEASURES
+from spsearch.relevance import metrics
+from spsearch.relevance.metrics import Floats
+from spsearch.relevance.significance import LEVEL, Lead, leads
 
 OVERLAP = "overlap@10"
 _FAST = "sp-fast"

@@ -9,11 +9,11 @@ from spsearch.evaluation.comparison.systems import Example, Explained
 from spsearch.evaluation.matrix.corpus import Row, gather
 from spsearch.evaluation.matrix.kernels import NO_HIT, best
 from spsearch.evaluation.matrix.rivals import Rival
-from spsearch.evaluation.metrics import DEPTH
 from spsearch.evaluation.report.findings import SHOWN_HITS
 from spsearch.index.index import Index
 from spsearch.model.documents import TermVector
 from spsearch.model.engine import Progress
+from spsearch.relevance.metrics import DEPTH
 
 
 class Vectors:

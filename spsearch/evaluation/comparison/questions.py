@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from spsearch.errors import InputError, NotFoundError, UsageError
 from spsearch.evaluation.comparison.systems import Example
-from spsearch.evaluation.comparison.trec import Qrels
-from spsearch.evaluation.relevance import Labels, Links, Relevance
 from spsearch.index.index import Index
 from spsearch.model.batches import batched
 from spsearch.model.wording import counted
+from spsearch.relevance.judgements import Labels, Links, Relevance
+from spsearch.relevance.trec import Qrels
 
 Values = Mapping[str, frozenset[str]]
 """One field of every document, by id."""

@@ -5,10 +5,10 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from spsearch.evaluation import metrics
 from spsearch.evaluation.comparison.systems import Example, System
-from spsearch.evaluation.relevance import Labels, Relevance, ideal_gains
 from spsearch.model.engine import Progress
+from spsearch.relevance import metrics
+from spsearch.relevance.judgements import Labels, Relevance, ideal_gains
 
 # Examples for tuning and warming up. Fewer would tune on noise, and tuning asks each some 25 times.
 _LEAST_PRACTICE, _MOST_PRACTICE = 30, 100

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, Unpack
 
-from spsearch.evaluation.metrics import DEPTH
 from spsearch.evaluation.report.findings import SHOWN_HITS
 from spsearch.index.index import Index
 from spsearch.index.query import Options
 from spsearch.model.documents import Document
+from spsearch.relevance.metrics import DEPTH
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,16 +3,16 @@
 import json
 from collections.abc import Iterator
 
-from spsearch.evaluation import metrics
 from spsearch.evaluation.comparison.adoption import how_to_adopt
 from spsearch.evaluation.comparison.builtin_queries import Builtin, MoreLikeThis, Server
 from spsearch.evaluation.comparison.experiment import MOST_DOWNLOADED, Comparison
 from spsearch.evaluation.comparison.figures import Figures, p_value
 from spsearch.evaluation.comparison.runs import QUALITY
-from spsearch.evaluation.relevance import Labels, Links
 from spsearch.evaluation.report.findings import Findings, Tradeoff, listing, telling_queries
-from spsearch.measure import MEASURES
 from spsearch.model.wording import counted
+from spsearch.ranking.measures import MEASURES
+from spsearch.relevance import metrics
+from spsearch.relevance.judgements import Labels, Links
 
 _RIVALS = {
     "mlt-default": "default more_like_this",

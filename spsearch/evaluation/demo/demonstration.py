@@ -13,12 +13,12 @@ from spsearch.evaluation.comparison.runs import deciding_metric, run_each, score
 from spsearch.evaluation.comparison.systems import Example, Like, System
 from spsearch.evaluation.comparison.tuning import LOOSENED
 from spsearch.evaluation.matrix.rivals import lucene_bm25, tf_idf
-from spsearch.evaluation.relevance import Labels, Links, Relevance, labels_of
 from spsearch.index import targets
 from spsearch.index.index import Index
 from spsearch.model.connection import Connection
 from spsearch.model.documents import Document
 from spsearch.model.engine import Progress
+from spsearch.relevance.judgements import Labels, Links, Relevance, labels_of
 
 QUERIES = 200
 _MARK = "spsearch_demo"  # A field of every document of the demo's, by which it knows its own index.

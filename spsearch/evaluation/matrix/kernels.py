@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csc_array, csr_array
 
 from spsearch.embedded.kernels.compiling import kernel
-from spsearch.evaluation.metrics import Floats
+from spsearch.relevance.metrics import Floats
 
 Places = NDArray[np.intp]
 NO_HIT = -1

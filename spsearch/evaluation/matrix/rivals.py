@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from spsearch.evaluation.matrix.kernels import Places, shared_sums
-from spsearch.evaluation.metrics import Floats
 from spsearch.measure import hybrid, landmarks, related
+from spsearch.relevance.metrics import Floats
 
 Weigh = Callable[[csr_array], csr_array]
 """Turns rows of counts into rows of weights."""

@@ -11,13 +11,13 @@ from scipy.sparse import csr_array
 
 from spsearch.embedded.pairwise import Collection
 from spsearch.errors import InputError
-from spsearch.evaluation import metrics
 from spsearch.evaluation.matrix.corpus import Corpus
 from spsearch.evaluation.matrix.kernels import NO_HIT, Places, best, marked
 from spsearch.evaluation.matrix.rivals import LUCENE, Related, Rival, overlaps, rivals
-from spsearch.evaluation.metrics import DEPTH, Floats
 from spsearch.measure import hybrid
 from spsearch.model.engine import Progress
+from spsearch.relevance import metrics
+from spsearch.relevance.metrics import DEPTH, Floats
 
 FOLDS = 10
 OWN = ("sp", "hybrid", "related")
@@ -120,7 +120,7 @@ def _rankings(corpus: Corpus, kept: Places, queries: csr_array) -> Iterator[tupl
 
 def _window(scores: Floats, is_hit: NDArray[np.bool_]) -> tuple[Places, Floats]:
     """The hits that the hybrid reorders, and their scores."""
-    places = best(scores, is_hit, hybrid.WINDOW)
+    places = best(scores, is_hit, hybrid.DEPTH)
     return places, np.take_along_axis(scores, places, axis=1)
 
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
-from spsearch.evaluation import metrics
 from spsearch.evaluation.matrix.rivals import LUCENE
 from spsearch.evaluation.paper.illustrations import illustrate
 from spsearch.evaluation.paper.protocol import FOLDS, OWN, Trial, measures_of
 from spsearch.evaluation.report.findings import MARKS, Findings, Table, listing
+from spsearch.relevance import metrics
 
 _METRICS = {"map@25": "MAP@25", "5nn": "5NN accuracy"}
 _NOTES = {

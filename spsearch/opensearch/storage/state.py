@@ -10,7 +10,7 @@ from spsearch.cluster.wire import Json
 from spsearch.errors import StorageError
 from spsearch.model.settings import Settings
 
-FORMAT = 2
+FORMAT = 3
 """The newest. An index is stored in the earliest one that holds its settings."""
 STATE_ID = "STATE"  # No token has a capital letter.
 _OPTIONAL = ("keep_versions", "awaited", "stand_ins")
@@ -50,7 +50,7 @@ class State:
 
     @property
     def format(self) -> int:
-        return 2 if self.stand_ins else self.settings.format
+        return max(2 if self.stand_ins else 1, self.settings.format)
 
     @property
     def abandoned(self) -> bool:

@@ -8,7 +8,7 @@ import pytest
 from sklearn.feature_extraction.text import TfidfVectorizer
 
 import spsearch
-from spsearch.evaluation.relevance import Links
+from spsearch.relevance.judgements import Links
 from tests.evaluation.comparison.support import assert_matches_ir_measures, compared, fill_plain_index
 
 

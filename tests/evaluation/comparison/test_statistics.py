@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.stats import ttest_rel
 
-from spsearch.evaluation import metrics
 from spsearch.evaluation.comparison import tuning
 from spsearch.evaluation.comparison.runs import run_each, split
-from spsearch.evaluation.comparison.significance import leads
 from spsearch.evaluation.comparison.systems import Example
+from spsearch.relevance import metrics
+from spsearch.relevance.significance import leads
 
 
 def test_map_is_the_mean_of_25_precisions_and_a_missing_hit_is_wrong():

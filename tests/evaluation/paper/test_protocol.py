@@ -11,7 +11,6 @@ from sklearn.feature_extraction.text import TfidfTransformer
 
 import spsearch
 from benchmarks.paper import gaps
-from spsearch.evaluation import metrics
 from spsearch.evaluation.matrix.corpus import Row, gather
 from spsearch.evaluation.matrix.kernels import NO_HIT, best
 from spsearch.evaluation.matrix.rivals import rivals, tf_idf
@@ -19,6 +18,7 @@ from spsearch.evaluation.paper import protocol, summary
 from spsearch.evaluation.paper.summary import Figure
 from spsearch.measure import hybrid
 from spsearch.measure.landmarks import LANDMARKS
+from spsearch.relevance import metrics
 from tests.support.rest import run_cli
 
 
@@ -83,7 +83,7 @@ def test_tf_idf_is_scikit_learns():
 
 @pytest.mark.parametrize("measure", protocol.OWN)
 def test_the_protocol_ranks_as_an_index_does(tmp_path, measure):
-    corpus = random_corpus(LANDMARKS + 300 if measure == "related" else 2 * hybrid.WINDOW)
+    corpus = random_corpus(LANDMARKS + 300 if measure == "related" else 2 * hybrid.DEPTH)
     trial = protocol.run(corpus, most_queries=50)
     with spsearch.create(tmp_path / "index") as index:
         index.add({"id": corpus.rows[n].id, "text": corpus.vector(n)} for n in np.flatnonzero(trial.folds))

@@ -7,11 +7,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from spsearch.cluster.wire import Json
-from spsearch.index.query import Query
-from spsearch.measure import MEASURES
 from spsearch.model.engine import Engine
 from spsearch.model.search import Search
 from spsearch.model.statistics import Statistics
+from spsearch.ranking import pipeline
+from spsearch.ranking.measures import MEASURES
 
 Key = tuple[str, str]
 """A document's index and id. The index is empty where there is only one."""
@@ -46,14 +46,7 @@ class Ranked(Protocol):
 
 def top(engine: Engine, search: Search, measure: str, count: int) -> list[tuple[str, float]]:
     """Return the engine's own ids, with the scores as a server will keep them."""
-    chosen = MEASURES[measure]
-    search = replace(
-        search, k=max(count, chosen.WINDOW), order=chosen.ORDER, detailed=chosen.WINDOW > 0, documents=False
-    )
-    if chosen.WINDOW:
-        (result,) = Query(count, measure=measure).results(engine, [search])
-        found = [(hit.id, hit.score) for hit in result]
-    else:  # Making hits would double the time of a deep ranking.
-        found = [(match.id, match.score) for match in engine.search([search])[0].matches]
+    (ranked,) = pipeline.rank(engine, MEASURES[measure], [replace(search, k=count, documents=False)])
+    found = [(match.id, match.score) for match in ranked.matches]
     scores = np.array([score for _, score in found], np.float32).tolist()
     return [(id, score) for (id, _), score in zip(found, scores, strict=True)]

@@ -7,8 +7,8 @@ from pathlib import Path
 from urllib.parse import quote, unquote
 
 from spsearch.errors import InputError
-from spsearch.evaluation.relevance import Relevance
 from spsearch.readers import read_lines
+from spsearch.relevance.judgements import Relevance
 
 
 class Qrels:

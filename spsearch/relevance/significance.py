@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from scipy.special import stdtr
 
-from spsearch.evaluation.metrics import Floats, standard_error
+from spsearch.relevance.metrics import Floats, standard_error
 
 LEVEL = 0.05
 _TIE = 1e-9  # Rounding. The least real difference, one hit at rank 25, is 0.16.

@@ -6,8 +6,8 @@ from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from heapq import nlargest
 from typing import Any, Protocol
 
-from spsearch.evaluation.metrics import DEPTH
 from spsearch.model.documents import values_at
+from spsearch.relevance.metrics import DEPTH
 
 _BETWEEN_LINKS = re.compile(r"[,;|\n]")
 _AROUND_A_LINK = " \t\r'\"[]#"  # As in a list that was printed into a cell, in [[a note]] and in #123.

@@ -1,0 +1,1 @@
+"""The one way down that every search takes: examples, retrieve, rerank, page."""
