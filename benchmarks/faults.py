@@ -17,7 +17,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import spsearch
-from spsearch.mirroring import differences, follow, remote
+from spsearch.mirroring import differences, reconcile, shard_reader
 from spsearch.node import Node
 from tests.mirroring.support import Site, only_reads, vectors
 from tests.support.oracle import random_texts
@@ -30,8 +30,8 @@ FAULTS = ("kill", "kill", "lost request", "lost reply", "cut reply", "503", "500
 
 def follower(folder: Path) -> None:
     # Small steps, so that a few hundred documents take many transactions and every level of digests.
-    remote._FIRST_PAGE = follow._OVERTAKEN = differences._FAN = 4
-    remote.PAGE = follow.PAGE = differences._BUCKETS = 16
+    shard_reader._FIRST_PAGE = reconcile._OVERTAKEN = differences._FAN = 4
+    shard_reader.PAGE = reconcile.PAGE = differences._BUCKETS = 16
     with spsearch.open(folder) as mirror:
         while True:
             with suppress(spsearch.ServerError, spsearch.NotFoundError):

@@ -11,7 +11,7 @@ from spsearch.mirroring.ledger import Ledger
 T = TypeVar("T")
 
 
-class Copies:
+class CopyManager:
     def __init__(self, folder: Folder) -> None:
         self._folder, self._lock, self._closed = folder, threading.Lock(), False
         self.pointer = folder.read()

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from spsearch.mirroring.ledger import Ledger, Shard
-from spsearch.mirroring.remote import Remote
+from spsearch.mirroring.shard_reader import ShardReader
 from spsearch.model.batches import batched
 
 _FAN = 32  # Narrower spans in each span. 100 scattered deletes then cost 3,200 buckets a level.
@@ -23,35 +23,35 @@ class Difference(NamedTuple):
     gone: list[int]
 
 
-def by_digests(ledger: Ledger, shard: Shard, remote: Remote) -> Iterator[Difference]:
+def by_digests(ledger: Ledger, shard: Shard, reader: ShardReader) -> Iterator[Difference]:
     width = 1
-    while remote.limit >= width * _BUCKETS // 4:
+    while reader.limit >= width * _BUCKETS // 4:
         width *= _FAN
-    return _within(ledger, shard, remote, [range(remote.limit + 1)], width)
+    return _within(ledger, shard, reader, [range(reader.limit + 1)], width)
 
 
-def one_by_one(ledger: Ledger, shard: Shard, remote: Remote, span: range) -> Iterator[Difference]:
+def one_by_one(ledger: Ledger, shard: Shard, reader: ShardReader, span: range) -> Iterator[Difference]:
     """Slower, but it also sees documents that came while others, with the same sum, went."""
     # A span that was written over many times is nearly empty, so most of it can be stepped over.
     parts = [span]
     if len(span) > _BUCKETS:
         width = _BUCKETS * (1 + len(span) // _BUCKETS**2)
-        used = remote.digests([span], width).keys() | ledger.digests(shard, [span], width).keys()
+        used = reader.digests([span], width).keys() | ledger.digests(shard, [span], width).keys()
         parts = [
             range(s, s + _BUCKETS) for first in sorted(used) for s in range(first, first + width, _BUCKETS)
         ]
     for part in parts:
-        yield from _within(ledger, shard, remote, [part], 1)
+        yield from _within(ledger, shard, reader, [part], 1)
 
 
 def _within(
-    ledger: Ledger, shard: Shard, remote: Remote, spans: Sequence[range], width: int
+    ledger: Ledger, shard: Shard, reader: ShardReader, spans: Sequence[range], width: int
 ) -> Iterator[Difference]:
-    theirs, ours = remote.digests(spans, width), ledger.digests(shard, spans, width)
+    theirs, ours = reader.digests(spans, width), ledger.digests(shard, spans, width)
     differing = sorted(first for first in theirs.keys() | ours.keys() if theirs.get(first) != ours.get(first))
     if width == 1:
         if differing:
             yield Difference([n for n in differing if n in theirs], [n for n in differing if n in ours])
         return
     for batch in batched(differing, _BUCKETS // _FAN):
-        yield from _within(ledger, shard, remote, [range(n, n + width) for n in batch], width // _FAN)
+        yield from _within(ledger, shard, reader, [range(n, n + width) for n in batch], width // _FAN)

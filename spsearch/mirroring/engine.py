@@ -11,12 +11,12 @@ from typing import Literal, NoReturn
 from spsearch.cluster.names import Location, describe_all
 from spsearch.cluster.requests import Cluster
 from spsearch.errors import NotFoundError, ServerError, UnreachableError, UsageError
-from spsearch.mirroring.copies import Copies
+from spsearch.mirroring.copies import CopyManager
 from spsearch.mirroring.extraction import TermExtractor, check_fields
 from spsearch.mirroring.folder import Folder, Source
 from spsearch.mirroring.ids import Place, plain
 from spsearch.mirroring.ledger import Entry, Ledger
-from spsearch.mirroring.syncing import Syncing
+from spsearch.mirroring.syncing import Syncer
 from spsearch.model.columns import Columns
 from spsearch.model.documents import Record, TermVector
 from spsearch.model.engine import Progress
@@ -35,8 +35,8 @@ class MirrorEngine:
     def __init__(self, path: Path, cluster: Cluster | Callable[[Source], Cluster]) -> None:
         """Given a function, it connects only when it must, and closes that connection with itself."""
         self._folder = Folder(path)
-        self._copies = Copies(self._folder)
-        self._read, self._syncing = self._copies.read, Syncing(self._folder, self._copies)
+        self._copies = CopyManager(self._folder)
+        self._read, self._syncer = self._copies.read, Syncer(self._folder, self._copies)
         self.target, self.source = self._folder.name, self._copies.pointer.source
         self._reach, self._lock = cluster, threading.Lock()
         self._cluster = cluster if isinstance(cluster, Cluster) else None
@@ -50,13 +50,13 @@ class MirrorEngine:
     @property
     def extractors(self) -> Mapping[str, TermExtractor]:
         """How each concrete index is counted, as of this handle's last sync."""
-        return self._syncing.extractors
+        return self._syncer.extractors
 
     @property
     def fraction(self) -> float | None:
         """How much of its copying the running sync has done, if that is known."""
-        follower = self._syncing.follower
-        return follower.updated / follower.expected if follower and follower.expected else None
+        reconciler = self._syncer.reconciler
+        return reconciler.updated / reconciler.expected if reconciler and reconciler.expected else None
 
     @property
     def origins(self) -> Origins:
@@ -121,14 +121,14 @@ class MirrorEngine:
         self, *, recount: bool = False, progress: Progress | None = None, stop: threading.Event | None = None
     ) -> Synced:
         """A folder's histograms cannot drift, so there is never anything to recount."""
-        return self._syncing.run(self.location, progress, stop)
+        return self._syncer.run(self.location, progress, stop)
 
     def analyze(self, texts: Sequence[str]) -> list[TermVector]:
         try:
             if texts and (known := self._for_texts) and time.monotonic() - known[0] < _FRESHNESS:
                 with suppress(ServerError):  # The alias may have moved, and its former index gone.
                     return known[1].texts(texts)
-            return self._counting_now().texts(texts) if texts else []
+            return self._current_extractor().texts(texts) if texts else []
         except UnreachableError as error:
             raise UnreachableError(
                 f"This mirror has the cluster analyse a text. {error} Examples by id work without it.",
@@ -185,7 +185,7 @@ class MirrorEngine:
         if self._cluster and self._cluster is not self._reach:
             self._cluster.close()
 
-    def _counting_now(self) -> TermExtractor:
+    def _current_extractor(self) -> TermExtractor:
         extractors = [TermExtractor(each, self.settings) for each in describe_all(self.location)]
         check_fields(extractors, self.settings)
         self._for_texts = time.monotonic(), min(extractors, key=lambda each: len(each.faults))

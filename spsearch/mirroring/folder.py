@@ -138,7 +138,7 @@ class Folder:
                     check(stop)
             yield
 
-    def note_look(self, began: float) -> None:
+    def note_poll(self, began: float) -> None:
         with self.explaining():
             (self.path / _LOOKED).touch()
             os.utime(self.path / _LOOKED, (began, began))

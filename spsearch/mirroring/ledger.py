@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from spsearch import embedded
-from spsearch.embedded.database import FILE
+from spsearch.embedded.storage.database import FILE
 from spsearch.mirroring.ids import Place, suffixes
 from spsearch.model.batches import batched
 from spsearch.model.documents import Record

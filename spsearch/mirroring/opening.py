@@ -8,7 +8,7 @@ from pathlib import Path
 from spsearch.cluster.names import Location, describe_all, index_names
 from spsearch.cluster.requests import Cluster
 from spsearch.errors import UsageError
-from spsearch.mirroring.copies import Copies
+from spsearch.mirroring.copies import CopyManager
 from spsearch.mirroring.engine import MirrorEngine
 from spsearch.mirroring.extraction import TermExtractor, check_fields
 from spsearch.mirroring.folder import Folder, Pointer, Source, is_mirror
@@ -27,7 +27,7 @@ def create(path: Path, location: Location, settings: Settings, *, owns_cluster: 
                 with folder.drafting(1) as draft:
                     Ledger.create(draft, settings)
                 folder.write(Pointer.new(source))
-    with closing(Copies(folder)) as copies:
+    with closing(CopyManager(folder)) as copies:
         had, was = copies.pointer.source, copies.last.engine.settings
     if had.name != source.name or not was.counts_like(replace(settings, strip_markup=was.strip_markup)):
         options = [*was.spelled_fields, was.analyzer, "binary" * was.binary, "no text" * (not was.keep_text)]

@@ -9,67 +9,67 @@ from contextlib import closing
 from spsearch.cluster.changes import ReplacedError
 from spsearch.cluster.names import Location
 from spsearch.errors import ServerError
-from spsearch.mirroring.copies import Copies
+from spsearch.mirroring.copies import CopyManager
 from spsearch.mirroring.extraction import TermExtractor, unusable
 from spsearch.mirroring.folder import Folder, check
-from spsearch.mirroring.follow import Follower
 from spsearch.mirroring.ledger import Ledger
-from spsearch.mirroring.looking import Seen, look
+from spsearch.mirroring.polling import PolledIndex, poll
+from spsearch.mirroring.reconcile import Reconciler
 from spsearch.model.engine import Progress
 from spsearch.model.results import Synced
 
-_MOST_LOOKS = 3  # In one sync. A name that keeps moving is left for the next.
+_MOST_POLLS = 3  # In one sync. A name that keeps moving is left for the next.
 
 
-class Syncing:
-    def __init__(self, folder: Folder, copies: Copies) -> None:
+class Syncer:
+    def __init__(self, folder: Folder, copies: CopyManager) -> None:
         self._folder, self._copies = folder, copies
         self._refreshes: dict[tuple[str, int], int] = {}
         self._faults: list[str] = []
         self._merged = False
         self.extractors: dict[str, TermExtractor] = {}
-        self.follower: Follower | None = None
+        self.reconciler: Reconciler | None = None
         """That of the latest sync."""
 
     def run(self, location: Location, progress: Progress | None, stop: threading.Event | None) -> Synced:
         self._copies.current()  # It says more than the lock would of a folder that is gone.
         with self._folder.locked(stop):
-            self.follower = follower = Follower(self._refreshes, progress, stop)
-            for left in reversed(range(_MOST_LOOKS)):
+            self.reconciler = reconciler = Reconciler(self._refreshes, progress, stop)
+            for left in reversed(range(_MOST_POLLS)):
                 check(stop)
                 try:
-                    if not self._look(location, follower):
+                    if not self._poll(location, reconciler):
                         break
                 except ServerError as error:
                     if not left or not (isinstance(error, ReplacedError) or error.status == 404):
                         raise
-        return Synced(follower.updated, False, follower.deleted)
+        return Synced(reconciler.updated, False, reconciler.deleted)
 
-    def _look(self, location: Location, follower: Follower) -> bool:
+    def _poll(self, location: Location, reconciler: Reconciler) -> bool:
         """Return whether an index was copied, which takes long enough to call for another look."""
         began, ledger = time.time(), self._copies.current()
-        wanted = look(location, ledger.engine.settings)
-        extractors = [seen.counting for seen in wanted.values()]
+        wanted = poll(location, ledger.engine.settings)
+        extractors = [seen.extractor for seen in wanted.values()]
         known, self._faults = self._faults, unusable(extractors, ledger.engine.settings)
         for fault in sorted(set(self._faults) - set(known)):
             warnings.warn(f"{fault} It adds no terms to the mirror until that changes.", stacklevel=1)
         whole = {shard.edition for shard in ledger.shards() if shard.whole}
         new = wanted.keys() - whole
-        (self._replace if new and whole - wanted.keys() else self._follow)(ledger, wanted, follower)
+        (self._replace if new and whole - wanted.keys() else self._follow)(ledger, wanted, reconciler)
         self.extractors = {each.described.index: each for each in extractors}
-        self._folder.note_look(began)
+        self._folder.note_poll(began)
         return bool(new)
 
-    def _follow(self, ledger: Ledger, wanted: Mapping[str, Seen], follower: Follower) -> None:
+    def _follow(self, ledger: Ledger, wanted: Mapping[str, PolledIndex], reconciler: Reconciler) -> None:
         self._folder.keep_only(self._folder.read().copy)
-        before = follower.updated, follower.deleted
+        before = reconciler.updated, reconciler.deleted
         merged, self._merged = self._merged, False  # A sync that fails may leave a merge undone.
-        follower.level(ledger, wanted)
-        if not merged or before != (follower.updated, follower.deleted):
+        reconciler.reconcile(ledger, wanted)
+        if not merged or before != (reconciler.updated, reconciler.deleted):
             ledger.engine.merge_if_due()
         self._merged = True
 
-    def _replace(self, ledger: Ledger, wanted: Mapping[str, Seen], follower: Follower) -> None:
+    def _replace(self, ledger: Ledger, wanted: Mapping[str, PolledIndex], reconciler: Reconciler) -> None:
         """Build the next copy beside this one, which answers until that is whole."""
         number = self._copies.pointer.copy + 1
         if not self._folder.copy(number).exists():
@@ -80,7 +80,7 @@ class Syncing:
                     Ledger.create(draft, ledger.engine.settings)
         following = Ledger(self._folder.copy(number))
         with closing(following.engine):
-            follower.level(following, wanted)
+            reconciler.reconcile(following, wanted)
             following.engine.merge_if_due()
             following.engine.set_measure(ledger.engine.database.settings().measure)
         self._folder.write(self._copies.pointer._replace(copy=number))

@@ -8,7 +8,7 @@ import pytest
 
 import spsearch
 from benchmarks import faults
-from spsearch.mirroring import Stopped, differences, follow, remote
+from spsearch.mirroring import Stopped, differences, reconcile, shard_reader
 from tests.mirroring.support import assert_holds, only_reads, unavailable, vectors
 from tests.support.oracle import random_texts
 from tests.support.proxy import Reply
@@ -18,9 +18,9 @@ TEXTS = random_texts(150)
 
 @pytest.fixture
 def small_steps(monkeypatch):
-    monkeypatch.setattr(remote, "_FIRST_PAGE", 10)
-    monkeypatch.setattr(remote, "PAGE", 10)
-    monkeypatch.setattr(follow, "_OVERTAKEN", 4)
+    monkeypatch.setattr(shard_reader, "_FIRST_PAGE", 10)
+    monkeypatch.setattr(shard_reader, "PAGE", 10)
+    monkeypatch.setattr(reconcile, "_OVERTAKEN", 4)
     monkeypatch.setattr(differences, "_FAN", 4)
     monkeypatch.setattr(differences, "_BUCKETS", 16)
 
@@ -168,7 +168,7 @@ def test_an_index_made_again_during_a_look_does_not_empty_the_mirror(site):
 
 
 def test_a_shard_that_fails_is_not_taken_for_an_empty_one(site, monkeypatch):
-    monkeypatch.setattr(remote, "PATIENCE", 0.1)
+    monkeypatch.setattr(shard_reader, "PATIENCE", 0.1)
     site.make(texts=TEXTS)
     mirror = site.mirror()
     failed = {"timed_out": False, "_shards": {"total": 1, "successful": 0, "failed": 0}, "hits": {"hits": []}}

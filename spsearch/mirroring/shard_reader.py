@@ -21,7 +21,7 @@ _SEQ_NO = {"field": "_seq_no"}
 
 
 @dataclass(frozen=True, slots=True)
-class Remote:
+class ShardReader:
     described: Description
     primary: Primary
     limit: int
@@ -81,9 +81,9 @@ class Remote:
         )
 
 
-def summaries(remotes: Sequence[Remote]) -> Iterator[Digest]:
+def summaries(readers: Sequence[ShardReader]) -> Iterator[Digest]:
     """Yield each shard's digest. A server keeps these answers until the shard changes."""
-    for batch in batched(remotes, _SEARCHES):
+    for batch in batched(readers, _SEARCHES):
         lines = [
             line
             for each in batch
@@ -93,9 +93,9 @@ def summaries(remotes: Sequence[Remote]) -> Iterator[Digest]:
         # A cluster can forbid an index's name in a body, and each shard is then asked alone.
         found = batch[0].described.cluster.request("POST", "/_msearch", body, allow=[400])
         replies = found.get("responses") or [{}] * len(batch)
-        for remote, reply in zip(batch, replies, strict=True):
+        for reader, reply in zip(batch, replies, strict=True):
             shards = reply.get("_shards")
             if not shards or reply["timed_out"] or shards["successful"] < shards["total"] or shards["failed"]:
-                reply = remote._search(remote._summary())  # It tries again, or says what is wrong.
+                reply = reader._search(reader._summary())  # It tries again, or says what is wrong.
             stats = reply.get("aggregations", {}).get("all", {})  # An alias's routing may rule the shard out.
             yield stats.get("count", 0), int(stats.get("sum") or 0)

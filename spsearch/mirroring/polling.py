@@ -9,37 +9,37 @@ import xxhash
 from spsearch.cluster.changes import Primary, ReplacedError, primaries
 from spsearch.cluster.names import Location, describe_all
 from spsearch.mirroring.extraction import TermExtractor
-from spsearch.mirroring.remote import PATIENCE
+from spsearch.mirroring.shard_reader import PATIENCE
 from spsearch.model.settings import Settings
 
 
 @dataclass(frozen=True, slots=True)
-class Seen:
+class PolledIndex:
     """One concrete index at one look."""
 
-    counting: TermExtractor
+    extractor: TermExtractor
     shards: list[Primary]
 
     @property
     def edition(self) -> str:
         """Changes with a new index, a restored one, and new rules for its terms or for what it shows."""
-        described = self.counting.described
+        described = self.extractor.described
         parts: list[object] = [described.index, described.uuid, [shard.history for shard in self.shards]]
-        parts += [described.alias_filter, described.alias_routing, self.counting.rules]
+        parts += [described.alias_filter, described.alias_routing, self.extractor.rules]
         return xxhash.xxh3_128_hexdigest(orjson.dumps(parts, option=orjson.OPT_SORT_KEYS))
 
 
-def look(location: Location, settings: Settings) -> dict[str, Seen]:
+def poll(location: Location, settings: Settings) -> dict[str, PolledIndex]:
     """Return what the name stands for now, by edition."""
     indices = describe_all(location)
     shards = primaries(location.name, indices)
-    found = (Seen(TermExtractor(each, settings), shards[each.index]) for each in indices)
+    found = (PolledIndex(TermExtractor(each, settings), shards[each.index]) for each in indices)
     return {seen.edition: seen for seen in found}
 
 
-def confirm(counting: TermExtractor, shards: Iterable[Primary]) -> None:
+def confirm(extractor: TermExtractor, shards: Iterable[Primary]) -> None:
     """Searches go by name, so they may have reached another index than the one that was looked at."""
-    described = counting.described
+    described = extractor.described
     now = primaries(described.index, [described], PATIENCE)[described.index]
     if any(now[shard.number].history != shard.history for shard in shards):
         raise ReplacedError(f"{described.index} was restored while it was read. Try again.")

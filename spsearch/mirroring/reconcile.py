@@ -12,8 +12,8 @@ from spsearch.mirroring import differences
 from spsearch.mirroring.extraction import TermExtractor
 from spsearch.mirroring.folder import check
 from spsearch.mirroring.ledger import Digest, Entry, Ledger, Shard
-from spsearch.mirroring.looking import Seen, confirm
-from spsearch.mirroring.remote import PATIENCE, Remote, summaries
+from spsearch.mirroring.polling import PolledIndex, confirm
+from spsearch.mirroring.shard_reader import PATIENCE, ShardReader, summaries
 from spsearch.model.batches import batched
 from spsearch.model.documents import Record
 from spsearch.model.engine import Progress
@@ -25,7 +25,7 @@ _OVERTAKEN = 1024
 
 
 @dataclass
-class Follower:
+class Reconciler:
     """One sync's work."""
 
     refreshes: dict[tuple[str, int], int]
@@ -37,23 +37,23 @@ class Follower:
     expected: int = field(default=0, init=False)
     """At least how many documents it will have copied at the end."""
 
-    def level(self, ledger: Ledger, wanted: Mapping[str, Seen]) -> None:
+    def reconcile(self, ledger: Ledger, wanted: Mapping[str, PolledIndex]) -> None:
         """Every step is a transaction that leaves the ledger true, so any interruption can be resumed."""
         held = ledger.shards()
         for edition in {shard.edition for shard in held} - wanted.keys():
             self._drop(ledger, edition)
         for edition in sorted(wanted.keys() - {shard.edition for shard in held}):
-            described = wanted[edition].counting.described
+            described = wanted[edition].extractor.described
             ledger.add_index(edition, described.index, described.uuid, described.shards)
         shards = ledger.shards()
-        remotes = [_remote(ledger, shard, wanted[shard.edition]) for shard in shards]
-        digests = list(summaries(remotes))
+        readers = [_reader(ledger, shard, wanted[shard.edition]) for shard in shards]
+        digests = list(summaries(readers))
         self.expected = self.updated + max(0, sum(documents for documents, _ in digests) - ledger.count())
-        for shard, remote, digest in zip(shards, remotes, digests, strict=True):
-            self._level_shard(ledger, shard, remote, wanted[shard.edition].counting, digest)
+        for shard, reader, digest in zip(shards, readers, digests, strict=True):
+            self._reconcile_shard(ledger, shard, reader, wanted[shard.edition].extractor, digest)
         if new := {shard.edition for shard in shards if not shard.whole}:
             for edition in new:
-                confirm(wanted[edition].counting, wanted[edition].shards)
+                confirm(wanted[edition].extractor, wanted[edition].shards)
             ledger.engine.merge_if_due()  # First, so that no reader of a whole copy has to wait for it.
             ledger.mark(new, whole=True)
 
@@ -64,41 +64,41 @@ class Follower:
                 self._delete(ledger, entries)
         ledger.remove_index(edition)
 
-    def _level_shard(
-        self, ledger: Ledger, shard: Shard, remote: Remote, counting: TermExtractor, digest: Digest
+    def _reconcile_shard(
+        self, ledger: Ledger, shard: Shard, reader: ShardReader, extractor: TermExtractor, digest: Digest
     ) -> None:
         def mend(found: Iterator[differences.Difference]) -> list[int]:
             appeared: list[int] = []
             for missing, gone in found:
                 for among in batched(missing, PAGE):
-                    self._copy(ledger, shard, remote, counting, remote.pages(counting.source, among=among))
-                self._delete_if_gone(ledger, remote, counting, ledger.at(shard, gone))
+                    self._copy(ledger, shard, reader, extractor, reader.pages(extractor.source, among=among))
+                self._delete_if_gone(ledger, reader, extractor, ledger.at(shard, gone))
                 appeared += missing[:1]
             return appeared
 
         last = ledger.last(shard)
         recent = range(max(0, last - _OVERTAKEN), last + 1)
         if digest != ledger.digest(shard):
-            self._copy(ledger, shard, remote, counting, remote.pages(counting.source, after=last))
-        if recent and self.refreshes.get((shard.edition, shard.number)) != remote.primary.refreshes:
-            mend(differences.one_by_one(ledger, shard, remote, recent))
+            self._copy(ledger, shard, reader, extractor, reader.pages(extractor.source, after=last))
+        if recent and self.refreshes.get((shard.edition, shard.number)) != reader.primary.refreshes:
+            mend(differences.one_by_one(ledger, shard, reader, recent))
         if digest != ledger.digest(shard):
-            appeared = mend(differences.by_digests(ledger, shard, remote))
+            appeared = mend(differences.by_digests(ledger, shard, reader))
             # An old document has come into view, as when a role or a filter on the time admits others.
             if appeared and appeared[0] < recent.start:
-                mend(differences.one_by_one(ledger, shard, remote, range(recent.start)))
-        self.refreshes[shard.edition, shard.number] = remote.primary.refreshes
+                mend(differences.one_by_one(ledger, shard, reader, range(recent.start)))
+        self.refreshes[shard.edition, shard.number] = reader.primary.refreshes
 
     def _copy(
         self,
         ledger: Ledger,
         shard: Shard,
-        remote: Remote,
-        counting: TermExtractor,
+        reader: ShardReader,
+        extractor: TermExtractor,
         pages: Iterable[list[Json]],
     ) -> None:
         def count(hits: list[Json]) -> list[tuple[Entry, Record]]:
-            records = counting.records(hits, PATIENCE, remote.primary.copy)
+            records = extractor.records(hits, PATIENCE, reader.primary.copy)
             return [
                 (
                     Entry(shard.key, shard.name, shard.number, h["sort"][0], h["_id"], h.get("_routing")),
@@ -126,13 +126,13 @@ class Follower:
             counters.shutdown(wait=False, cancel_futures=True)
 
     def _delete_if_gone(
-        self, ledger: Ledger, remote: Remote, counting: TermExtractor, entries: list[Entry]
+        self, ledger: Ledger, reader: ShardReader, extractor: TermExtractor, entries: list[Entry]
     ) -> None:
         """A document whose new version cannot be read yet keeps its old one, and so stays findable."""
         for batch in batched(entries, PAGE):
-            existing = remote.existing([entry.plain_id for entry in batch])
+            existing = reader.existing([entry.plain_id for entry in batch])
             if gone := [entry for entry in batch if entry.plain_id not in existing]:
-                confirm(counting, [remote.primary])
+                confirm(extractor, [reader.primary])
                 self._delete(ledger, gone)
 
     def _delete(self, ledger: Ledger, entries: list[Entry]) -> None:
@@ -146,7 +146,7 @@ class Follower:
         check(self.stop)
 
 
-def _remote(ledger: Ledger, shard: Shard, seen: Seen) -> Remote:
+def _reader(ledger: Ledger, shard: Shard, seen: PolledIndex) -> ShardReader:
     primary = seen.shards[shard.number]
     # A new primary can report less as settled than the old one did. What was settled stays so.
-    return Remote(seen.counting.described, primary, max(primary.settled, ledger.last(shard)))
+    return ShardReader(seen.extractor.described, primary, max(primary.settled, ledger.last(shard)))
