@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from spsearch.cli.options import AsJson, ConnectionOptions, OwnMeasure, Target, Where, parse_where
+from spsearch.cli.options import AsJson, ConnectionOptions, OwnMeasure, Target, Where
 from spsearch.cli.output import notify, print_json, progress_bar, say, write_rows
 from spsearch.cli.reading import ReadOptions
 from spsearch.errors import NotFoundError, UsageError
@@ -17,6 +17,7 @@ from spsearch.index.files.loaded import Loaded
 from spsearch.index.index import Index
 from spsearch.model.engine import FollowingEngine
 from spsearch.model.settings import Settings, weighted_fields
+from spsearch.model.where_text import parse_where
 from spsearch.model.wording import counted
 from spsearch.readers import Reader
 

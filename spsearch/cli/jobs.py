@@ -8,13 +8,14 @@ from typing import Annotated, Any
 
 import typer
 
-from spsearch.cli.options import ConnectionOptions, Measure, Target, Where, parse_where
+from spsearch.cli.options import ConnectionOptions, Measure, Target, Where
 from spsearch.cli.output import notify, progress_bar, write_rows
 from spsearch.cli.reading import ReadOptions
 from spsearch.errors import UsageError
 from spsearch.index.index import Index
 from spsearch.index.jobs import Classification
 from spsearch.model.documents import texts_of
+from spsearch.model.where_text import parse_where
 
 _JSON_SUFFIXES = (".jsonl", ".ndjson", ".json")
 

@@ -7,12 +7,12 @@ from pathlib import Path
 from sqlite3 import Connection
 
 from spsearch.embedded import search
-from spsearch.embedded.columns import EmbeddedColumns
 from spsearch.embedded.related.preparing import Preparer
 from spsearch.embedded.scoring import Scorer
 from spsearch.embedded.segments.snapshots import Snapshots
 from spsearch.embedded.sp.scorer import SpScorer
 from spsearch.embedded.storage import origins, tables
+from spsearch.embedded.storage.columns import EmbeddedColumns
 from spsearch.embedded.storage.database import Database
 from spsearch.embedded.storage.rows import Row, row
 from spsearch.model.batches import batched

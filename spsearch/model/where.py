@@ -41,6 +41,18 @@ class OneOf:
 
 
 @dataclass(frozen=True, slots=True)
+class NoneOf:
+    """No value of the field equals one of these. A document that lacks the field passes."""
+
+    field: str
+    values: tuple[Scalar, ...]
+
+    @property
+    def excluded(self) -> OneOf:
+        return OneOf(self.field, self.values)
+
+
+@dataclass(frozen=True, slots=True)
 class Range:
     """Some value of the field is within the limits: by number if they are numbers, else as text."""
 
@@ -59,16 +71,25 @@ class Range:
         return low, high
 
 
-Condition = OneOf | Range
+Condition = OneOf | NoneOf | Range
 
 
 def conditions(where: Mapping[str, Any] | None) -> tuple[Condition, ...]:
-    """Parse `{"section": "sport", "lang": ["en", "de"], "year": {"gte": 2020}}`."""
+    """Parse `{"section": "sport", "lang": ["en", "de"], "year": {"gte": 2020}, "draft": {"not": True}}`.
+
+    `{"all": [...]}` lists several conditions on one field.
+    """
     if where is None:
         return ()
     if not isinstance(where, Mapping) or not all(isinstance(field, str) for field in where):
         raise UsageError(f"where is {where!r:.60}. Give a mapping such as {{'section': 'sport'}}.")
-    return tuple(_condition(field, wanted) for field, wanted in where.items())
+    return tuple(each for field, wanted in where.items() for each in _conditions(field, wanted))
+
+
+def passes(document: Mapping[str, Any], where: Sequence[Condition], text_fields: Sequence[str] = ()) -> bool:
+    """Test one document as an engine would."""
+    tags = set(tags_of(document, text_fields))
+    return all(_holds(condition, tags) for condition in where)
 
 
 def any_value(field: str) -> Range:
@@ -99,17 +120,42 @@ def _leaves(items: Iterable[tuple[str, Any]], prefix: str, skip: Sequence[str]) 
             yield path, value
 
 
-def _condition(field: str, wanted: Any) -> Condition:
-    if isinstance(wanted, list | tuple | set | frozenset):
-        return OneOf(field, tuple(as_scalar(field, value) for value in wanted))
+def _holds(condition: Condition, tags: set[str]) -> bool:
+    if isinstance(condition, NoneOf):
+        return not _holds(condition.excluded, tags)
+    if isinstance(condition, OneOf):
+        return not tags.isdisjoint(condition.tags())
+    low, high = condition.tag_range()
+    return any(low <= tag < high for tag in tags)
+
+
+def _conditions(field: str, wanted: Any) -> Iterator[Condition]:
     if not isinstance(wanted, Mapping):
-        return OneOf(field, (as_scalar(field, wanted),))
-    if not wanted or not set(wanted) <= set(OPERATORS):
-        raise UsageError(f"The range on {field!r} is {wanted!r:.60}. Use the keys gt, gte, lt and lte.")
-    limits = tuple((operator, as_scalar(field, value)) for operator, value in wanted.items())
-    if len({isinstance(value, str) for _, value in limits}) > 1:
+        yield OneOf(field, _scalars(field, wanted))
+        return
+    parts = wanted.get("all", ())
+    if not wanted or not set(wanted) <= {*OPERATORS, "not", "all"} or not isinstance(parts, list | tuple):
+        raise UsageError(
+            f"The condition on {field!r} is {wanted!r:.60}. "
+            "Use the keys gt, gte, lt, lte and not, or all with a list of conditions."
+        )
+    for part in parts:
+        yield from _conditions(field, part)
+    if "not" in wanted:
+        yield NoneOf(field, _scalars(field, wanted["not"]))
+    limits = {name: as_scalar(field, value) for name, value in wanted.items() if name in OPERATORS}
+    if len({isinstance(value, str) for value in limits.values()}) > 1:
         raise UsageError(f"The range on {field!r} mixes text and numbers. Give both limits as one kind.")
-    return Range(field, limits)
+    for strict in ("gt", "lt"):  # Given both gt and gte in one range, a server would heed only one.
+        if strict in limits and f"{strict}e" in limits:
+            yield Range(field, ((strict, limits.pop(strict)),))
+    if limits:
+        yield Range(field, tuple(limits.items()))
+
+
+def _scalars(field: str, given: Any) -> tuple[Scalar, ...]:
+    values = given if isinstance(given, list | tuple | set | frozenset) else [given]
+    return tuple(as_scalar(field, value) for value in values)
 
 
 def as_scalar(field: str, value: Any) -> Scalar:

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 import spsearch
 from spsearch.analysis import Analyzer
 from spsearch.analysis.words import _any_words, words
-from spsearch.embedded.lexicon import counted
+from spsearch.embedded.kernels.lexicon import counted
 
 
 @pytest.mark.parametrize(

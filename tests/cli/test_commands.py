@@ -68,7 +68,6 @@ def test_a_broken_line_stops_with_its_place_and_skip_bad_goes_on(target, tmp_pat
         (["like", "{}"], 2, "--id, --text or --file"),
         (["like", "{}", "--id", "a", "--where", "year"], 2, "no comparison"),
         (["like", "{}", "--id", "a", "--filter", '{{"match_all": {{}}}}'], 2, "needs a server"),
-        (["like", "{}", "--id", "a", "--where", "year!=2020"], 2, "no !="),
         (["info", "localhost/news"], 2, "http://"),
         (["info", "http:/localhost:9200/news"], 2, "http://"),
         (["neighbors", "{0}", "-o", "{0}/absent/x.csv"], 1, "absent/x.csv"),

@@ -5,7 +5,7 @@ import datetime
 import pytest
 
 import spsearch
-from spsearch.cli.options import parse_where
+from spsearch.model.where_text import parse_where
 from tests.support.rest import Rest
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

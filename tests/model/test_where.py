@@ -1,9 +1,12 @@
 import operator
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spsearch.model.where import conditions, tags_of
+from spsearch import UsageError
+from spsearch.model.where import conditions, passes, tags_of
+from spsearch.model.where_text import parse_where
 
 OPERATORS = {"gt": operator.gt, "gte": operator.ge, "lt": operator.lt, "lte": operator.le}
 numbers = st.floats(allow_nan=False, allow_infinity=False) | st.integers(-5, 5)
@@ -16,3 +19,40 @@ def test_a_range_of_tags_agrees_with_comparing_the_values(pair, name):
     low, high = conditions({"f": {name: limit}})[0].tag_range()
     tags = tags_of({"f": value, "e": value, "f2": limit, "g": {"f": limit}}, ())
     assert any(low <= tag < high for tag in tags) == OPERATORS[name](value, limit)
+
+
+@pytest.mark.parametrize(
+    "typed", ["label=sport", "label = sport", 'label="sport"', "label==sport", " label == 'sport' "]
+)
+def test_equality_is_understood_however_it_is_typed(typed):
+    assert parse_where([typed]) == {"label": ["sport"]}
+
+
+@pytest.mark.parametrize(
+    ("typed", "value"),
+    [("f=a=b", "a=b"), ("f= a ", " a "), ('f="=a"', "=a"), ("f=", ""), ('f="a" or "b"', '"a" or "b"')],
+)
+def test_a_value_can_be_any_text(typed, value):
+    assert parse_where([typed]) == {"f": [value]}
+
+
+@pytest.mark.parametrize("typed", ["label", "=sport", "!=sport", " <3", ""])
+def test_a_condition_needs_a_field_and_a_comparison(typed):
+    with pytest.raises(UsageError, match="no comparison"):
+        parse_where([typed])
+
+
+@given(
+    st.none() | st.integers(0, 5),
+    st.lists(st.tuples(st.sampled_from(["<", "<=", ">", ">=", "=", "!="]), st.integers(0, 5)), max_size=5),
+)
+def test_every_condition_on_a_field_holds(value, comparisons):
+    compare = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+    wanted = [limit for sign, limit in comparisons if sign == "="]
+    expected = (
+        (not wanted or value in wanted)
+        and ("!=", value) not in comparisons
+        and all(value is not None and compare[s](value, limit) for s, limit in comparisons if s in compare)
+    )
+    where = conditions(parse_where(f"n{sign}{limit}" for sign, limit in comparisons))
+    assert passes({"n": value}, where) == expected

@@ -22,11 +22,21 @@ _DIGIT = re.compile(r"\d")
 
 def resolved(where: Mapping[str, Any], columns: Columns) -> dict[str, Any]:
     """Whatever is not a sound range is left for `conditions` to check."""
-    found = dict(where)
-    for field, wanted in where.items():
-        if isinstance(field, str) and isinstance(wanted, Mapping) and wanted and set(wanted) <= {*OPERATORS}:
-            found[field] = _range(field, {name: as_scalar(field, v) for name, v in wanted.items()}, columns)
-    return found
+    return {
+        field: _resolved(field, wanted, columns) if isinstance(field, str) else wanted
+        for field, wanted in where.items()
+    }
+
+
+def _resolved(field: str, wanted: Any, columns: Columns) -> Any:
+    if not isinstance(wanted, Mapping) or not wanted or not isinstance(wanted.get("all", ()), list | tuple):
+        return wanted
+    parts = [_resolved(field, part, columns) for part in wanted.get("all", ())]
+    if limits := {name: as_scalar(field, value) for name, value in wanted.items() if name in OPERATORS}:
+        parts.append(_range(field, limits, columns))
+    if others := {name: value for name, value in wanted.items() if name not in (*OPERATORS, "all")}:
+        parts.append(others)
+    return parts[0] if len(parts) == 1 else {"all": parts}
 
 
 def _range(field: str, limits: dict[str, Scalar], columns: Columns) -> Mapping[str, Scalar] | list[str]:

@@ -16,8 +16,8 @@ from spsearch.cluster.wire import Json
 from spsearch.errors import StorageError
 from spsearch.model.documents import Document, Record
 from spsearch.model.settings import OWN_FIELD, Settings
-from spsearch.model.where import Condition, OneOf, tags_of
-from spsearch.opensearch.storage.own_fields import HAS_VECTOR, Layout, document_of, own_of
+from spsearch.model.where import Condition, any_value, passes, tags_of
+from spsearch.opensearch.storage.own_fields import HAS_VECTOR, TAGS, Layout, document_of, own_of
 from spsearch.opensearch.storage.terms import count_terms
 from spsearch.opensearch.storage.view import View
 
@@ -68,8 +68,19 @@ class Screen(Cluster):
         """Whether a document that the tags let through did so by values that the reader may see."""
         if not where or self._view.settings.attached:
             return True
-        tags = set(tags_of(document, self._view.text_paths))
-        return all(_holds(condition, tags) for condition in where) or self._sees_everything
+        return passes(document, where, self._view.text_paths) or self._sees_everything
+
+    def hides(self, field: str) -> bool:
+        """Whether a field reads otherwise than its tags say, in all of the oldest documents that have it."""
+        if not self.is_secured():
+            return False
+        view, (low, high) = self._view, any_value(field).tag_range()
+        body = {"query": {"range": {TAGS: {"gte": low, "lt": high}}}, "sort": ["_seq_no"], "size": _SAMPLE}
+        for hit in (hits := view.cluster.search(view.index, body)["hits"]["hits"]):
+            seen = {tag for tag in tags_of(document_of(hit), view.text_paths) if low <= tag < high}
+            if not seen.isdisjoint(own_of(hit).get("tags") or ()):
+                return False
+        return bool(hits) and not self._sees_everything
 
     def is_masked(self) -> bool:
         """Whether some text field reads otherwise than it was counted, in all of its oldest documents."""
@@ -121,10 +132,3 @@ def exposure(index: str, settings: Settings) -> str:
         f"masks those. Hide it too from such a role: ~{OWN_FIELD}* on OpenSearch, "
         f"or except {OWN_FIELD}.* on Elasticsearch."
     )
-
-
-def _holds(condition: Condition, tags: set[str]) -> bool:
-    if isinstance(condition, OneOf):
-        return not tags.isdisjoint(condition.tags())
-    low, high = condition.tag_range()
-    return any(low <= tag < high for tag in tags)

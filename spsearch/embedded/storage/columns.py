@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection, Iterator
 from sqlite3 import Connection
 
-from spsearch.embedded import tables
-from spsearch.embedded.database import Database
+from spsearch.embedded.storage import tables
+from spsearch.embedded.storage.database import Database
 from spsearch.model.columns import Comparison
 from spsearch.model.where import any_value
 
