@@ -10,7 +10,7 @@ import spsearch
 pytest.register_assert_rewrite("tests.support")
 
 from tests.support.rest import Rest  # noqa: E402
-from tests.support.servers import SERVERS  # noqa: E402
+from tests.support.servers import MIRROR_ONLY_SERVERS, SERVERS  # noqa: E402
 
 pytest_plugins = [
     "tests.support.browser",
@@ -39,7 +39,19 @@ def shared_data():
 
 @pytest.fixture(scope="session", params=SERVERS)
 def each_server(request, server_named):
-    """The URL of every server in turn."""
+    """The URL of every server that has Painless, in turn. Indices can be created and attached there."""
+    return server_named(request.param)
+
+
+@pytest.fixture(scope="session", params=[*SERVERS, *MIRROR_ONLY_SERVERS])
+def each_mirrorable_server(request, server_named):
+    """The URL of every server that can be mirrored, in turn. That adds Elasticsearch 8 and 9."""
+    return server_named(request.param)
+
+
+@pytest.fixture(scope="session", params=MIRROR_ONLY_SERVERS)
+def each_new_elasticsearch(request, server_named):
+    """The URL of Elasticsearch 8, and then of 9."""
     return server_named(request.param)
 
 

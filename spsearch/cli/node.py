@@ -1,4 +1,4 @@
-"""`spsearch node`: a local OpenSearch in the foreground."""
+"""`spsearch node`: a local OpenSearch or Elasticsearch in the foreground."""
 
 import signal
 from contextlib import suppress
@@ -18,7 +18,9 @@ def node(
         str,
         typer.Option(
             metavar="V",
-            help="The OpenSearch version: 2.19.6, 3.9.0, or secured for 2.19.1 with users and roles.",
+            help="For OpenSearch: 2.19.6, 3.9.0, or secured for 2.19.1 with users and roles. "
+            "For Elasticsearch: elasticsearch-8.19.6 or elasticsearch-9.1.5, which can be mirrored "
+            "but not attached. Add -secured to either for users and roles.",
         ),
     ] = DEFAULT_VERSION,
     data: Annotated[
@@ -26,7 +28,7 @@ def node(
         typer.Option(metavar="DIR", help="Keep indices in this folder. Otherwise they are temporary."),
     ] = None,
 ) -> None:
-    """Run a local OpenSearch until Ctrl-C. Needs Java and Maven."""
+    """Run a local OpenSearch or Elasticsearch until Ctrl-C. Needs Java and Maven."""
     server = Node(server_version, port=port, data=data)
     # SIGINT too: a shell starts a background job with it ignored.
     for stop in (signal.SIGINT, signal.SIGTERM):

@@ -33,14 +33,28 @@ def assemble(recipe: Recipe, java: Path) -> Path:
         folder.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(f"{folder}.lock"), tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
             if not folder.exists():
-                _resolve(recipe, Path(scratch), java)
-                _lay_out(recipe, Path(scratch)).rename(folder)
+                build = _unpack if recipe.distribution else _build
+                build(recipe, Path(scratch), java).rename(folder)
     except OSError as error:
         raise Error(
             f"Cannot assemble {recipe} in {folder.parent} ({error.strerror}). "
             "Make room there, or set XDG_CACHE_HOME to a folder that you can write."
         ) from error
     return folder
+
+
+def _unpack(recipe: Recipe, scratch: Path, java: Path) -> Path:
+    """Fetch a distribution, without its configuration, since each node writes its own."""
+    where = f"-DoutputDirectory={scratch}"
+    wanted = "-Dmdep.unpack.includes=*/bin/**,*/lib/**,*/modules/**"
+    _maven(recipe, scratch, java, "unpack", f"-Dartifact={recipe.distribution}:zip", where, wanted)
+    return scratch / f"{recipe.slug}-{recipe.version}"
+
+
+def _build(recipe: Recipe, scratch: Path, java: Path) -> Path:
+    """Put a server together from its libraries and modules."""
+    _resolve(recipe, scratch, java)
+    return _lay_out(recipe, scratch)
 
 
 def _write_pom(folder: Path, name: str, body: str) -> None:

@@ -31,9 +31,9 @@ def guarded_folder() -> Iterator[tuple[Path, int]]:
     try:
         yield folder, guard.pid
     finally:
-        shutil.rmtree(folder, ignore_errors=True)
-        guard.kill()
+        os.killpg(guard.pid, signal.SIGKILL)  # The guard, and any child that a launcher left behind.
         guard.wait()
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _watch(owner: int, folder: str) -> None:

@@ -48,7 +48,10 @@ def furnish(home: Path, assembled: Path, recipe: Recipe, settings: Mapping[str, 
     config = home / "config"
     (config / f"{recipe.slug}.yml").write_text(json.dumps(settings))  # JSON is YAML.
     (config / "log4j2.properties").write_text(_LOG4J)
-    (config / "java.policy").write_text(_POLICY)
+    if recipe.distribution:
+        (config / "jvm.options").write_text("-Djava.io.tmpdir=${ES_TMPDIR}\n")
+    else:
+        (config / "java.policy").write_text(_POLICY)
     for path in home.rglob("*"):
         path.chmod(0o755 if path.is_dir() else 0o644)  # Whatever the umask.
     for name in ("data", "logs", "snapshots", "tmp"):
@@ -58,18 +61,35 @@ def furnish(home: Path, assembled: Path, recipe: Recipe, settings: Mapping[str, 
     let_enter(home)
 
 
-def command(home: Path, recipe: Recipe, java: Java, heap: str) -> list[str]:
+def pid_file(home: Path) -> Path:
+    """Where a distribution's server writes its process id. It runs as a child of its launcher."""
+    return home / "logs" / "server.pid"
+
+
+def launcher(home: Path, recipe: Recipe, java: Java, heap: str) -> tuple[list[str], dict[str, str]]:
+    """The command that runs the server, and its whole environment."""
+    # The server has no use for the caller's secrets; the locale lets it read any file name.
+    environment = {"PATH": os.defpath, "LC_ALL": "C.UTF-8"}
+    flags = [f"-Xms{heap}", f"-Xmx{heap}", *_FLAGS, *recipe.flags]
+    flags += os.environ.get("SPSEARCH_JAVA_OPTS", "").split()
+    if not recipe.distribution:
+        return _java_command(home, recipe, java, flags), environment
+    environment |= {
+        "ES_JAVA_HOME": str(java.path.resolve().parents[1]),
+        "ES_JAVA_OPTS": " ".join(flags),
+        "ES_TMPDIR": str(home / "tmp"),
+    }
+    return ["bash", str(home / "bin" / "elasticsearch"), "--pidfile", str(pid_file(home))], environment
+
+
+def _java_command(home: Path, recipe: Recipe, java: Java, flags: list[str]) -> list[str]:
     prefix = recipe.property_prefix
     # From Java 18 a program must be allowed to install a security manager; Java 11 misreads the flag.
     allow_manager = ["-Djava.security.manager=allow"] if recipe.newest_java and java.major >= 18 else []
     return [
         str(java.path),
-        f"-Xms{heap}",
-        f"-Xmx{heap}",
-        *_FLAGS,
-        *recipe.flags,
         *allow_manager,
-        *os.environ.get("SPSEARCH_JAVA_OPTS", "").split(),
+        *flags,
         f"-Djava.io.tmpdir={home / 'tmp'}",
         f"-Djava.security.policy={home / 'config' / 'java.policy'}",
         f"-D{prefix}.path.home={home}",

@@ -38,7 +38,9 @@ def is_ready(port: int, name: str, login: str | None = None) -> bool:
             return json.load(connection.getresponse())
 
     try:
-        if get("/")["name"] != name or get("/_cluster/state/blocks?local")["blocks"].get("global"):
+        # Elastic's test distribution does not answer `GET /`.
+        names = [node["name"] for node in get("/_nodes/_local/process")["nodes"].values()]
+        if names != [name] or get("/_cluster/state/blocks?local")["blocks"].get("global"):
             return False
         health = get("/_cluster/health")
         work = ("initializing_shards", "number_of_in_flight_fetch", "number_of_pending_tasks")

@@ -3,6 +3,7 @@
 import os
 import re
 import secrets
+import signal
 import subprocess
 import time
 from collections.abc import Mapping
@@ -11,12 +12,13 @@ from pathlib import Path
 from typing import Self
 
 from spsearch.errors import Error, UsageError
-from spsearch.node import home, security
+from spsearch.node import home
 from spsearch.node.account import prepare_data, server_account
 from spsearch.node.assembly import assemble
 from spsearch.node.guard import guarded_folder
 from spsearch.node.loopback import HOST, free_ports, is_ready, require_free
 from spsearch.node.recipes import DEFAULT_VERSION, recipe_for
+from spsearch.node.security import ADMIN, secure
 from spsearch.node.tools import find_java, missing_tools
 
 # A start takes about 10 s on two idle cores; the rest is room for a loaded machine.
@@ -29,7 +31,8 @@ class Node:
 
     Without `port` it takes a free one. Without `data` its data lasts until `stop()`.
     `settings` are the server's own, with dotted keys. The version "secured" has OpenSearch's security
-    plugin, and its `url` holds the administrator's name and random password.
+    plugin, and one such as "elasticsearch-9.1.5-secured" has Elasticsearch's security. The `url` of
+    either holds the administrator's name and random password.
     """
 
     def __init__(
@@ -51,12 +54,12 @@ class Node:
         self._version, self._recipe = version, recipe_for(version)
         self._port = port or free_ports(1)[0]
         self._data = None if data is None else Path(data).resolve()
-        if self._data and self._recipe.security_plugin:
+        if self._data and self._recipe.secured:
             raise UsageError(
                 "A secured node gets a new password at each start, so it keeps no data. Name no folder."
             )
         self._password = secrets.token_hex(12)
-        self._login = f"{security.ADMIN}:{self._password}" if self._recipe.security_plugin else None
+        self._login = f"{ADMIN}:{self._password}" if self._recipe.secured else None
         self._heap = heap
         self._settings = dict(settings or {})
         self._process: subprocess.Popen[bytes] | None = None
@@ -76,7 +79,13 @@ class Node:
     @property
     def pid(self) -> int | None:
         """The server's process id, or None if it is not running."""
-        return self._process.pid if self._process and self._process.poll() is None else None
+        if self._process is None or self._process.poll() is not None:
+            return None
+        with suppress(OSError, ValueError):
+            child = int(home.pid_file(self._require_home()).read_text())
+            if os.getpgid(child) == self._group:  # Otherwise the file is left from an earlier start.
+                return child
+        return self._process.pid
 
     @property
     def snapshots(self) -> Path:
@@ -112,9 +121,10 @@ class Node:
 
     def kill(self) -> None:
         """End the server with SIGKILL, as a crash would, and keep its data."""
-        if self._process:
-            self._process.kill()
-            self._process.wait()
+        if self._process and (pid := self.pid):
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+            self._process.wait()  # A launcher ends when its server does.
 
     def stop(self) -> None:
         """End the server and remove its temporary files."""
@@ -152,7 +162,8 @@ class Node:
             "transport.port": 0,
             **({} if "discovery.seed_hosts" in self._settings else {"discovery.type": "single-node"}),
             "node.name": folder.name,
-            **(security.secure(folder, assembled, java.path, self._password) if self._login else {}),
+            **self._recipe.settings,
+            **(secure(self._recipe, folder, assembled, java.path, self._password) if self._login else {}),
             **self._settings,
             "network.host": HOST,
             "http.port": self._port,
@@ -160,15 +171,14 @@ class Node:
         }
         home.furnish(folder, assembled, self._recipe, settings)
         self._name = str(settings["node.name"])
-        self._command = home.command(folder, self._recipe, java, self._heap)
+        self._command, self._environment = home.launcher(folder, self._recipe, java, self._heap)
 
     def _launch(self) -> None:
         with (self._require_home() / "node.log").open("wb") as log:
             self._process = subprocess.Popen(
                 self._command,
                 cwd=self._home,
-                # The server has no use for the caller's secrets; the locale lets it read any file name.
-                env={"PATH": os.defpath, "LC_ALL": "C.UTF-8"},
+                env=self._environment,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=subprocess.STDOUT,

@@ -1,6 +1,7 @@
 """Which Maven artifacts make up each server, and how it is launched."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 from spsearch.errors import UsageError
 
@@ -30,16 +31,23 @@ class Module:
 
 @dataclass(frozen=True)
 class Recipe:
-    """One version of one server. An artifact is written group:name:version."""
+    """One version of one server. An artifact is written group:name:version.
+
+    A server is either assembled from `libraries` and `modules`, or unpacked from the zip file that
+    `distribution` names. A `secured` one asks for a password.
+    """
 
     product: str
     version: str
     oldest_java: int
     newest_java: int | None
-    libraries: tuple[str, ...]
-    modules: tuple[Module, ...]
+    libraries: tuple[str, ...] = ()
+    modules: tuple[Module, ...] = ()
     flags: tuple[str, ...] = ()
     security_plugin: str | None = None
+    distribution: str | None = None
+    secured: bool = False
+    settings: Mapping[str, object] = field(default_factory=dict, hash=False)
 
     def __str__(self) -> str:
         return f"{self.product} {self.version}"
@@ -95,15 +103,46 @@ def _opensearch_2(version: str) -> Recipe:
             f"org.opensearch:opensearch-plugin-classloader:{version}",
             *_LIBRARIES,
         ),
-        modules=_modules(
-            "org.opensearch.{}Plugin", [f"org.opensearch.plugin:{name}:{version}" for name in _MODULES]
+        modules=(
+            *_modules(
+                "org.opensearch.{}Plugin", [f"org.opensearch.plugin:{name}:{version}" for name in _MODULES]
+            ),
+            Module(
+                "search-pipeline-common",
+                f"org.opensearch.plugin:search-pipeline-common:{version}",
+                "org.opensearch.search.pipeline.common.SearchPipelineCommonModulePlugin",
+                extends="lang-painless",
+            ),
         ),
+        # The usual roles, and the role and the cache that searchable snapshots need.
+        settings={
+            "node.roles": ["cluster_manager", "data", "ingest", "remote_cluster_client", "search"],
+            "node.search.cache.size": "256mb",
+        },
     )
+
+
+def _elasticsearch(version: str, oldest_java: int) -> dict[str, Recipe]:
+    """Elastic's distribution for integration tests, under each of its names, with and without security."""
+    recipe = Recipe(
+        "Elasticsearch",
+        version,
+        oldest_java,
+        newest_java=None,
+        distribution=f"org.elasticsearch.distribution.integ-test-zip:elasticsearch:{version}",
+        settings={"xpack.security.enabled": False, "xpack.security.autoconfiguration.enabled": False},
+    )
+    minor = version.rpartition(".")[0]
+    names = [f"elasticsearch-{version}", f"elasticsearch-{minor}", version, minor]
+    secured = replace(recipe, secured=True)
+    return dict.fromkeys(names, recipe) | {f"{name}-{SECURED}": secured for name in names}
 
 
 # Maven found no later security plugin, and a plugin fits only the server of its own version.
 _SECURED = replace(
-    _opensearch_2("2.19.1"), security_plugin="org.opensearch.plugin:opensearch-security:2.19.1.0"
+    _opensearch_2("2.19.1"),
+    security_plugin="org.opensearch.plugin:opensearch-security:2.19.1.0",
+    secured=True,
 )
 _OPENSEARCH_3 = Recipe(
     "OpenSearch",
@@ -148,7 +187,9 @@ _ELASTICSEARCH_7 = Recipe(
 _RECIPES = {
     **dict.fromkeys([DEFAULT_VERSION, "2.19", "2"], _opensearch_2(DEFAULT_VERSION)),
     **dict.fromkeys(["3.9.0", "3.9", "3"], _OPENSEARCH_3),
-    **dict.fromkeys(["elasticsearch-7.10.2", "7.10.2", "7.10"], _ELASTICSEARCH_7),
+    **dict.fromkeys(["elasticsearch-7.10.2", "elasticsearch-7.10", "7.10.2", "7.10"], _ELASTICSEARCH_7),
+    **_elasticsearch("8.19.6", oldest_java=17),
+    **_elasticsearch("9.1.5", oldest_java=21),
     SECURED: _SECURED,
 }
 
@@ -156,6 +197,7 @@ _RECIPES = {
 def recipe_for(version: str) -> Recipe:
     if version not in _RECIPES:
         raise UsageError(
-            f"No local server has the version {version!r}. Choose {DEFAULT_VERSION} or 3.9.0, or {SECURED}."
+            f"No local server has the version {version!r}. Choose {DEFAULT_VERSION} or 3.9.0, or {SECURED}, "
+            "or elasticsearch-8.19.6 or elasticsearch-9.1.5."
         )
     return _RECIPES[version]

@@ -1,5 +1,7 @@
-"""The configuration of OpenSearch's security plugin: a certificate, and one administrator."""
+"""The configuration of a secured node: one administrator and, for OpenSearch, a certificate."""
 
+import base64
+import hashlib
 import json
 import os
 import shutil
@@ -7,20 +9,48 @@ import subprocess
 from pathlib import Path
 
 from spsearch.errors import Error
-from spsearch.node.recipes import SECURITY_PLUGIN
+from spsearch.node.recipes import SECURITY_PLUGIN, Recipe
 
 ADMIN = "admin"
 
 # The least that bcrypt takes. The usual 12 cost a third of a second at each first sign-in.
 _ROUNDS = 4
+_PBKDF2_ROUNDS = 1000  # Likewise the least that Elasticsearch offers.
 _SUBJECT = "CN=node"
 # The key guards only the node's talk with itself, and lies in a private folder.
 _STORE_PASSWORD = "changeit"
 
 
-def secure(home: Path, assembled: Path, java: Path, password: str) -> dict[str, object]:
-    """Write the plugin's files under `home`, and return the settings that the server needs."""
-    config = home / "config"
+def secure(recipe: Recipe, home: Path, assembled: Path, java: Path, password: str) -> dict[str, object]:
+    """Write the security files under `home`, and return the settings that the server needs."""
+    if recipe.security_plugin:
+        return _secure_opensearch(home / "config", assembled, java, password)
+    return _secure_elasticsearch(home / "config", password)
+
+
+def add_elasticsearch_user(config: Path, name: str, password: str, role: str) -> None:
+    """Add a user to the file realm, as `bin/elasticsearch-users` would."""
+    salt = os.urandom(32)
+    key = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, _PBKDF2_ROUNDS, dklen=32)
+    hashed = b"$".join(map(base64.b64encode, (salt, key))).decode()
+    with (config / "users_roles").open("a") as roles, (config / "users").open("a") as users:
+        roles.write(f"{role}:{name}\n")
+        users.write(f"{name}:{{PBKDF2}}{_PBKDF2_ROUNDS}${hashed}\n")
+
+
+def _secure_elasticsearch(config: Path, password: str) -> dict[str, object]:
+    """Users and roles live in files, since the security index needs the module analysis-common."""
+    config.mkdir()
+    (config / "roles.yml").touch()
+    add_elasticsearch_user(config, ADMIN, password, "superuser")
+    return {
+        "xpack.security.enabled": True,
+        "xpack.security.authc.password_hashing.algorithm": f"pbkdf2_{_PBKDF2_ROUNDS}",
+        "resource.reload.interval.high": "200ms",  # How soon the server sees a change to those files.
+    }
+
+
+def _secure_opensearch(config: Path, assembled: Path, java: Path, password: str) -> dict[str, object]:
     plugin_config = config / "opensearch-security"
     shutil.copytree(assembled / SECURITY_PLUGIN / "config", plugin_config)
     # These replace the plugin's sample users, whose passwords are public.

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.servers import DEFAULT, SERVERS
+from tests.support.servers import CHOSEN, DEFAULT, SECURED_ELASTICSEARCH
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -14,7 +14,9 @@ def pytest_collection_modifyitems(items):
 def _server_of(item):
     if "secured_url" in item.fixturenames:
         return "secured"
+    if "secured_elasticsearch_url" in item.fixturenames:
+        return SECURED_ELASTICSEARCH
     chosen = item.callspec.params.values() if hasattr(item, "callspec") else ()
-    named = next((value for value in chosen if isinstance(value, str) and value in SERVERS), None)
+    named = next((value for value in chosen if isinstance(value, str) and value in CHOSEN), None)
     asks_late = any(isinstance(value, str) and value == "server" for value in chosen)
     return named or (DEFAULT if asks_late or "server_url" in item.fixturenames else None)
