@@ -10,7 +10,7 @@ from urllib3 import BaseHTTPResponse, exceptions
 from spsearch.bridge.messages import JSON, Answer, Call, Headers, Refusal, bad_request
 from spsearch.cluster.connect import timeout_of, tls_context
 from spsearch.cluster.wire import Json, loads
-from spsearch.errors import ServerError, UnreachableError, UsageError
+from spsearch.errors import Error, ServerError, UnreachableError, UsageError
 from spsearch.model.connection import Connection
 
 PARALLEL = 128  # Requests in progress, each with a thread and a connection. Others wait their turn.
@@ -22,6 +22,11 @@ _HOP_BY_HOP = frozenset(
 )
 _ABOUT_THE_BODY = frozenset({"accept-encoding", "content-encoding", "content-length"})
 _CONNECT_TIMEOUT = 5.0  # Seconds. It allows two lost SYN packets.
+_CHUNK = 2**18  # Bytes. Scanning so many keeps other threads waiting for well under a millisecond.
+
+
+class ReplyTooLarge(Error):
+    """The cluster's reply is longer than the code that asked for it will read."""
 
 
 class Upstream:
@@ -69,7 +74,7 @@ class Upstream:
                 decode_content=False,
             )
 
-    def fetch(self, call: Call, kind: str = JSON) -> tuple[Json, Headers]:
+    def fetch(self, call: Call, kind: str = JSON, *, most_bytes: int | None = None) -> tuple[Json, Headers]:
         """Return the JSON of a successful answer and its headers, and raise any other as a `Refusal`."""
         headers = [(name, value) for name, value in call.headers if name not in _ABOUT_THE_BODY]
         if not any(name == "content-type" and "json" in value and "vnd." in value for name, value in headers):
@@ -78,7 +83,10 @@ class Upstream:
             headers += [("accept", JSON), ("content-type", kind)]
         response = self.open(call.method, call.target, headers, call.body)
         with _reaching():
-            data = response.read(decode_content=True)
+            data = response.read(None if most_bytes is None else most_bytes + 1, decode_content=True)
+        if most_bytes is not None and len(data) > most_bytes:
+            release(response)
+            raise ReplyTooLarge(f"The cluster's reply is over {most_bytes:,} bytes.")
         kept = [header for header in end_to_end(response.headers.items()) if header[0] not in _ABOUT_THE_BODY]
         if response.status >= 300:
             named = "a scroll" if call.path.startswith("/_search/scroll") else f"{call.path:.120}"
@@ -125,7 +133,13 @@ def read_all(response: BaseHTTPResponse) -> bytes:
 def read_some(response: BaseHTTPResponse) -> bytes:
     """Return what has arrived, still encoded, or nothing at the end."""
     with _reaching():
-        return response.read1(2**18, decode_content=False)
+        return response.read1(_CHUNK, decode_content=False)
+
+
+def release(response: BaseHTTPResponse) -> None:
+    """Close the connection of a reply that was left half read. A finished one is already back in the pool."""
+    response.close()
+    response.release_conn()
 
 
 def end_to_end(headers: Iterable[tuple[str, str]]) -> Headers:
