@@ -33,6 +33,7 @@ class SearchRequest:
     """The URL's, or else that of `serve --measure`. None leaves the choice to the index."""
     window: int
     """How many of a clause's best documents the rest of a search works on, where it cannot have all."""
+    match: str = "terms"
 
     def best(self, clause: Clause, documents: int) -> int:
         """Return the window of one clause, among so many documents."""

@@ -4,7 +4,13 @@ from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 
 from spsearch.bridge.mirrors.worker import MirrorView
+from spsearch.bridge.mlt.parameters import Clause
+from spsearch.bridge.ranking.by_ids import search as by_ids
+from spsearch.bridge.ranking.by_ids.probes import Probes
 from spsearch.bridge.ranking.by_ids.ranked import Key, Scored, top
+from spsearch.bridge.ranking.by_ids.sieve import Memory, Sieve
+from spsearch.bridge.ranking.ranker import Outcome, SearchRequest
+from spsearch.cluster.wire import Json
 from spsearch.mirroring import Place
 from spsearch.mirroring.ids import plain
 from spsearch.model.search import Search
@@ -67,3 +73,14 @@ class MirrorRanking:
     def _ids(self, keys: Collection[Key]) -> list[str]:
         lone = next(iter(self.copy.uuids))
         return list(self.copy.engine.ids(Place(index or lone, id) for index, id in keys).values())
+
+
+MirrorSearch = MirrorRanking
+
+
+def answer(
+    request: SearchRequest, clauses: Sequence[tuple[Json, Clause, MirrorSearch | None]], cache: Memory
+) -> Outcome:
+    sieves = {id(each): Sieve(each, Probes(request), cache) for _, _, each in clauses if each}
+    ranked = [(node, clause, sieves.get(id(each))) for node, clause, each in clauses]
+    return by_ids.answer(request, ranked, "mirror")

@@ -63,7 +63,7 @@ class _Window:
         plan = self._engine.plan(narrowed)
         if fast:
             ids = plan.view.id_field
-            hits = self._hits(plan.fast_window() | {"docvalue_fields": [ids]}, count)
+            hits = self._hits(plan.fast_search() | {"docvalue_fields": [ids]}, count)
             if len(hits) == count:  # Or else few documents pass, and the rarer terms have missed some.
                 return [Scored(("", hit["fields"][ids][0]), hit["_score"]) for hit in hits]
         ranked = (hit["sort"] for hit in self._hits(plan.sweep(0), count))
