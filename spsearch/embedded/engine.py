@@ -132,7 +132,11 @@ class EmbeddedEngine:
 
 def create(folder: Path, settings: Settings) -> EmbeddedEngine:
     database = Database(folder)
-    database.create(settings)
+    try:
+        database.create(settings)
+    except BaseException:
+        database.close()
+        raise
     return EmbeddedEngine(database)
 
 

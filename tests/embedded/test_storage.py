@@ -1,5 +1,6 @@
 """What a folder promises: it is never taken over, it can be moved, and its derived files can be lost."""
 
+import multiprocessing
 import os
 import shutil
 import sqlite3
@@ -12,7 +13,8 @@ from pathlib import Path
 import pytest
 
 import spsearch
-from spsearch.embedded.storage import tables
+from spsearch.embedded.storage import database, tables
+from spsearch.errors import DamagedError
 from tests.support.corpus import Exhaustive, generated, ranking
 
 DOCUMENTS = generated(400)
@@ -66,8 +68,8 @@ def test_create_never_replaces_an_index(folder):
 
 
 def test_a_newer_format_is_refused_by_name(folder):
-    execute(folder / "index.sqlite", "PRAGMA user_version = 3")
-    with pytest.raises(spsearch.StorageError, match=r"has format 3.*Upgrade"):
+    execute(folder / "index.sqlite", f"PRAGMA user_version = {database.FORMAT + 1}")
+    with pytest.raises(spsearch.StorageError, match=rf"has format {database.FORMAT + 1}.*Upgrade"):
         spsearch.open(folder)
 
 
@@ -101,7 +103,7 @@ def test_a_damaged_segment_is_rebuilt(folder, damage):
 
 def test_a_damaged_database_is_reported(folder):
     os.truncate(folder / "index.sqlite", 40_000)
-    with pytest.raises(spsearch.StorageError, match="damaged"):
+    with pytest.raises(DamagedError, match="damaged"):
         top(folder)
 
 
@@ -190,5 +192,70 @@ def test_packed_rows_give_what_plain_ones_do(tmp_path, monkeypatch):
             "UPDATE documents SET document = substr(document, 1, 20) WHERE counts = x''",
         )
         assert packed.get(5) == plain.get(5)
-        with pytest.raises(spsearch.StorageError, match="damaged"):
+        with pytest.raises(DamagedError, match="damaged"):
             packed.get(250)
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "UPDATE documents SET counts = CAST('[1]' AS BLOB)",
+        "UPDATE documents SET counts = CAST('7' AS BLOB)",
+        "UPDATE documents SET counts = CAST('[1,' AS BLOB)",
+        "UPDATE documents SET terms = CAST(x'ff' AS TEXT)",
+        "DROP TABLE documents",
+        "DELETE FROM state",
+    ],
+)
+def test_a_malformed_row_or_a_missing_table_is_proved_damage(build, statement):
+    target = build([{"id": "a", "text": "red fox"}]).target
+    execute(Path(target, "index.sqlite"), statement)
+    for read in (lambda index: index.like(text="fox"), lambda index: list(index.engine.scan())):
+        with pytest.raises(DamagedError), spsearch.open(target) as index:
+            read(index)
+
+
+def test_a_missing_database_is_proved_damage(folder):
+    with spsearch.open(folder) as index, index.engine.database.reading():
+        (folder / "index.sqlite").unlink()
+        with pytest.raises(DamagedError):
+            index.get("d1")
+    with pytest.raises(DamagedError):
+        spsearch.open(folder)
+
+
+@pytest.mark.parametrize("statements", range(6))
+def test_a_folder_whose_creation_was_killed_can_be_created_again(tmp_path, statements):
+    """The child process dies just before SQLite runs one more statement."""
+
+    def create():
+        connect, left = database.Database._connect, iter(range(2 * statements))
+
+        def doomed(self):
+            connection = connect(self)
+            connection.set_trace_callback(
+                lambda sql: (sql == "COMMIT" or next(left, None) is None) and os._exit(9)
+            )
+            return connection
+
+        database.Database._connect = doomed
+        spsearch.create(tmp_path, analyzer="english")
+
+    (child := multiprocessing.get_context("fork").Process(target=create)).start()
+    child.join()
+    assert child.exitcode == 9
+    assert (tmp_path / "index.sqlite").exists()
+    with pytest.raises(spsearch.NotFoundError):
+        spsearch.open(tmp_path)
+    with spsearch.create(tmp_path) as index:
+        index.add(DOCUMENTS)
+    assert top(tmp_path) == EXPECTED
+
+
+def test_of_two_creators_one_wins_and_keeps_its_documents(tmp_path, monkeypatch):
+    with spsearch.create(tmp_path) as index:
+        index.add(DOCUMENTS)
+    with monkeypatch.context() as patch, pytest.raises(spsearch.StorageError, match="already exists"):
+        patch.setattr(database.Database, "_is_vacant", lambda _: True)  # As it was a moment ago.
+        spsearch.create(tmp_path)
+    assert top(tmp_path) == EXPECTED

@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from spsearch.embedded.kernels.compiling import leaf, part
+from spsearch.embedded.kernels.compiling import helper, inlined
 from spsearch.embedded.segments.postings import Array
 
 _LANES = 16  # Words of a bitmap for each block. They fill one of AVX2's registers.
@@ -20,7 +20,7 @@ _AT_ONCE = 8  # Bits of each word that are summed in one pass. With more, AVX2 r
 _AHEAD = 64  # Words: two cache lines. A processor cannot foresee sixty bitmaps being read at once.
 
 
-@part
+@helper
 def groups(amounts: Array, low: int) -> Array:
     """Cut 16-bit amounts into runs whose sums fit 16 bits, with no carry out of the `low` ones.
 
@@ -35,7 +35,7 @@ def groups(amounts: Array, low: int) -> Array:
     return edges[: size + 1]
 
 
-@leaf
+@inlined
 def add_marked(
     sums: Array, bitmaps: Array, marks: tuple[Array, Array, Array], first: int, low: int, shift: int
 ) -> None:

@@ -1,32 +1,54 @@
 """How functions are compiled. Importing this loads numba, which takes most of a second."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar, cast
 
 import numba
+import xxhash
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 from spsearch.measure.rounding import settle
 
 F = TypeVar("F", bound=Callable[..., object])
 
+# Every file with a helper, a constant or a type that is compiled into a kernel of another file.
+_SOURCES = (
+    *("embedded/kernels/*.py", "embedded/sp/*.py", "embedded/scoring.py", "embedded/segments/postings.py"),
+    *("measure/rounding.py", "measure/landmarks.py"),
+)
+_FILES = sorted(path for pattern in _SOURCES for path in Path(__file__).parents[2].glob(pattern))
+_FINGERPRINT = xxhash.xxh3_128_hexdigest(b"".join(map(Path.read_bytes, _FILES)))
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """numba's own cache watches only the kernel's file, and fails a call if the disk is full."""
+
+    def _index_key(self, *given: Any) -> Any:
+        return super()._index_key(*given), _FINGERPRINT
+
+    def _guard_against_spurious_io_errors(self) -> Any:
+        return suppress(OSError)
+
 
 def kernel(function: F) -> F:
-    """Compile on first use, to run without the GIL, and keep the result for later processes."""
-    try:
-        return cast(F, numba.njit(function, nogil=True, error_model="numpy", cache=True))
-    except RuntimeError:  # There is nowhere to write a cache, as in a read-only container.
-        return cast(F, numba.njit(function, nogil=True, error_model="numpy"))
+    """Compile on first use, to run without the GIL, and keep the machine code for later processes."""
+    compiled = numba.njit(function, nogil=True, error_model="numpy")
+    with suppress(RuntimeError):  # No folder is writable, so each process compiles for itself.
+        compiled._cache = _Cache(function)
+    return cast(F, compiled)
 
 
-def part(function: F) -> F:
+def helper(function: F) -> F:
     """Let kernels call a plain function."""
     return register_jitable(error_model="numpy")(function)
 
 
-def leaf(function: F) -> F:
-    """As `part`, for a function that makes no array, and so need not count references to any."""
+def inlined(function: F) -> F:
+    """Let kernels inline a function that allocates no array, without the cost of reference counting."""
     return register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
 
 
-leaf(settle)
+inlined(settle)

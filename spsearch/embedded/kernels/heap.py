@@ -1,10 +1,10 @@
 """The best hits so far, for the kernels."""
 
-from spsearch.embedded.kernels.compiling import leaf
+from spsearch.embedded.kernels.compiling import inlined
 from spsearch.embedded.segments.postings import Array
 
 
-@leaf
+@inlined
 def offer(documents: Array, scores: Array, ranks: Array, d: int, score: float) -> None:
     """Put a hit in the place of the worst in a heap, whose root that is, unless it is worse still."""
     place = 0
@@ -21,6 +21,6 @@ def offer(documents: Array, scores: Array, ranks: Array, d: int, score: float) -
     documents[place], scores[place] = d, score
 
 
-@leaf
+@inlined
 def _worse(score: float, rank: int, other_score: float, other_rank: int) -> bool:
     return score < other_score or (score == other_score and rank > other_rank)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spsearch.embedded.kernels.compiling import kernel, leaf
+from spsearch.embedded.kernels.compiling import inlined, kernel
 from spsearch.embedded.segments.postings import Array
 from spsearch.model.documents import TermVector
 from spsearch.model.line import Line
@@ -91,7 +91,7 @@ def _look_up(slots: Array, known: Array, text: Array, places: Array) -> Array:
     return numbers
 
 
-@leaf
+@inlined
 def _find(slots: Array, known: Array, text: Array, start: Any) -> tuple[int, int]:
     """Return the slot that has the term at `start`, or else a free one for it, and where the term ends.
 

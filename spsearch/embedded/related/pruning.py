@@ -7,7 +7,7 @@ that few documents exceed, and then the rest to those few.
 import numpy as np
 
 from spsearch.embedded.kernels.bitmaps import add_marked, groups
-from spsearch.embedded.kernels.compiling import kernel, leaf, part
+from spsearch.embedded.kernels.compiling import helper, inlined, kernel
 from spsearch.embedded.kernels.heap import offer
 from spsearch.embedded.kernels.threads import scratch
 from spsearch.embedded.segments.postings import BLOCK, Array, Postings
@@ -99,7 +99,7 @@ def search_each(
                 values[cell] = 0
 
 
-@part
+@helper
 def _add_lists(
     postings: Postings, terms: Array, values: Array, unit: float, sums: Array, few: int
 ) -> tuple[Array, Array, Array]:
@@ -121,7 +121,7 @@ def _add_lists(
     return starts[:common], amounts[:common], groups(amounts[:common], 0)
 
 
-@leaf
+@inlined
 def _product(postings: Postings, values: Array, d: int) -> float:
     total = 0.0
     for cell in postings.document_cells[postings.document_start[d] : postings.document_start[d + 1]]:

@@ -2,6 +2,7 @@
 
 from array import array
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress, count
@@ -54,11 +55,12 @@ def caught_up(segment: Segment, connection: Connection, after: int) -> Segment:
     lengths, terms, counts = _rows(segment, np.isin(segment.keys, keys))
     numbers = defaultdict(count(len(segment.vocabulary)).__next__, segment.vocabulary)
     for own_terms, own_counts in tables.vectors_after(connection, segment.last_key):
-        if len(own_terms) != len(own_counts):
-            raise DatabaseError("a term vector is malformed")
         lengths.append(len(own_terms))
         terms.fromlist(list(map(numbers.__getitem__, own_terms)))
-        counts.fromlist(own_counts)
+        with suppress(TypeError, OverflowError):  # Nothing is added then, so the check below fails.
+            counts.fromlist(own_counts)
+        if len(terms) != len(counts):
+            raise DatabaseError("a term vector is malformed")
 
     numbered = np.asarray(terms)
     used = np.zeros(len(numbers), np.bool_)

@@ -4,7 +4,7 @@ import inspect
 
 import numpy as np
 
-from spsearch.embedded.kernels.compiling import kernel, leaf, part
+from spsearch.embedded.kernels.compiling import helper, inlined, kernel
 from spsearch.embedded.scoring import Examples
 from spsearch.embedded.segments.postings import Array, Postings
 from spsearch.embedded.sp import weights
@@ -13,7 +13,7 @@ from spsearch.measure.rounding import settle
 
 for _, _function in inspect.getmembers(weights, inspect.isfunction):
     if _function.__module__ == weights.__name__:
-        (part if _function in (weigh, weights.new_weight_cache) else leaf)(_function)
+        (helper if _function in (weigh, weights.new_weight_cache) else inlined)(_function)
 
 
 @kernel

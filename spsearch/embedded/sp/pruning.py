@@ -11,7 +11,7 @@ Loops stand where NumPy would have one call, because numba compiles them many ti
 import numpy as np
 
 from spsearch.embedded.kernels.bitmaps import add_marked, groups
-from spsearch.embedded.kernels.compiling import kernel, leaf, part
+from spsearch.embedded.kernels.compiling import helper, inlined, kernel
 from spsearch.embedded.kernels.heap import offer
 from spsearch.embedded.kernels.threads import scratch
 from spsearch.embedded.scoring import Examples
@@ -99,7 +99,7 @@ def search_each(
     return documents, scores, own
 
 
-@part
+@helper
 def _bound(
     postings: Postings,
     terms: Array,
@@ -132,7 +132,7 @@ def _bound(
     return float(scale * 2**_BITS)
 
 
-@part
+@helper
 def _add_lists(
     postings: Postings, terms: Array, cells: Array, increments: Array, best: Array, scale: float, sums: Array
 ) -> tuple[Array, Array, Array]:
@@ -158,7 +158,7 @@ def _add_lists(
     return starts[:marks], amounts[:marks], groups(amounts[:marks], _LOW)
 
 
-@leaf
+@inlined
 def _step(cell_start: Array, cells: Array, increments: Array, best: float) -> int:
     """Return how many of a term's first cells are worth a bound below its best weight.
 
@@ -175,12 +175,12 @@ def _step(cell_start: Array, cells: Array, increments: Array, best: float) -> in
     return step
 
 
-@leaf
+@inlined
 def _units(weight: float, scale: float) -> int:
     return int(weight * scale) + 1
 
 
-@leaf
+@inlined
 def _highest(values: Array) -> int:
     highest = np.int32(0)
     for i in range(len(values)):
@@ -188,7 +188,7 @@ def _highest(values: Array) -> int:
     return int(highest)
 
 
-@leaf
+@inlined
 def _find(values: Array, wanted: int) -> int:
     place = np.int32(0)
     for i in range(len(values)):  # With no early exit, this vectorises.

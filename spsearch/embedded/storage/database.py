@@ -2,13 +2,14 @@
 
 import os
 import sqlite3
+import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import orjson
 
-from spsearch.errors import NotFoundError, StorageError, UsageError
+from spsearch.errors import DamagedError, NotFoundError, StorageError, UsageError
 from spsearch.model.settings import Settings
 
 FORMAT = 3
@@ -17,6 +18,7 @@ FILE = "index.sqlite"
 WRITER_WAIT = 120.0
 """Seconds that a writer waits for another. Only the merge after a load of millions takes longer."""
 
+_CONNECTION_WAIT = 10.0  # Seconds that a thread waits for a connection when it cannot open one.
 _APPLICATION = int.from_bytes(b"SpSe")
 _SCHEMA = f"""
 PRAGMA page_size = 16384;  -- Several documents fit in a page, so few spill into overflow pages.
@@ -39,7 +41,7 @@ _MAPPED = "PRAGMA mmap_size = 1073741824"  # Bytes. It spares a read for each hi
 _REMEDIES = {
     sqlite3.SQLITE_BUSY: "is being written by another process or thread. Try again when that has finished",
     sqlite3.SQLITE_READONLY: "is read-only. Make the folder writable, or copy it",
-    sqlite3.SQLITE_CANTOPEN: "cannot be opened. Check the folder and its permissions",
+    sqlite3.SQLITE_CANTOPEN: "cannot be opened. Check its permissions, and the limit on open files",
     sqlite3.SQLITE_FULL: "is on a full disk. Free some space and try again; earlier writes are safe",
     sqlite3.SQLITE_IOERR: "cannot be read or written. Check the disk and its free space",
 }
@@ -51,21 +53,23 @@ class Database:
     def __init__(self, folder: Path) -> None:
         self.name = str(folder)
         self.folder = folder.resolve()
-        self._idle: dict[int, list[sqlite3.Connection]] = {}  # By process: one must not cross a fork.
+        # The idle connections, by process id, because a connection must not be used across a fork.
+        self._pools: dict[int, list[sqlite3.Connection]] = {}
         self._closed = False
         self.format = FORMAT
         """A folder stays in the format that it was made in, until its settings need a later one."""
 
     def create(self, settings: Settings) -> None:
+        taken = StorageError(
+            f"{self.name} already exists and is not an empty folder. Open it, or choose another name."
+        )
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            if any(self.folder.iterdir()):
-                raise FileExistsError
-            (self.folder / FILE).touch(exist_ok=False)  # Of two creators, one wins here.
-        except FileExistsError:
-            raise StorageError(
-                f"{self.name} already exists and is not an empty folder. Open it, or choose another name."
-            ) from None
+            if not self._is_vacant():
+                raise taken
+            (self.folder / FILE).touch()
+        except (FileExistsError, DamagedError):
+            raise taken from None
         except OSError as error:
             raise StorageError(f"{self.name} cannot be made ({error.strerror}). Check the path.") from error
         try:
@@ -75,16 +79,14 @@ class Database:
                 stored = orjson.dumps(settings.to_json())
                 connection.execute("INSERT INTO state VALUES (?, 0, NULL)", (stored,))
                 connection.commit()
-        except sqlite3.Error as error:
-            for made in self.folder.glob(f"{FILE}*"):
-                made.unlink()
-            raise self._explained(error) from error
+        except sqlite3.Error as error:  # If the tables exist, another creator was quicker.
+            raise (taken if "already exists" in str(error) else self._translated(error)) from error
 
     def settings(self) -> Settings:
         """Check that the folder is an index in a known format, and return its settings."""
-        foreign = StorageError(f"{self.name} is not a spsearch index. Give an index's folder, or a new one.")
+        foreign = DamagedError(f"{self.name} is not a spsearch index. Give an index's folder, or a new one.")
         try:
-            if not self.folder.exists() or (self.folder.is_dir() and not any(self.folder.iterdir())):
+            if not self.folder.exists() or (self.folder.is_dir() and self._is_vacant()):
                 raise NotFoundError(f"There is no index at {self.name}. Check the path, or create it.")
             if not (self.folder / FILE).is_file():
                 raise foreign
@@ -98,9 +100,8 @@ class Database:
                 raise StorageError(
                     f"{self.name} has format {found}, and this spsearch reads up to {FORMAT}. Upgrade it."
                 )
-            return Settings.from_json(
-                orjson.loads(connection.execute("SELECT settings FROM state").fetchone()[0])
-            )
+            (stored,) = connection.execute("SELECT (SELECT settings FROM state)").fetchone()
+            return Settings.from_json(orjson.loads(stored))
 
     def store(self, settings: Settings) -> None:
         with self.writing() as connection:
@@ -111,14 +112,14 @@ class Database:
 
     @contextmanager
     def reading(self) -> Iterator[sqlite3.Connection]:
-        """Everything read inside comes from the moment of the first read."""
+        """A transaction that sees the database as it was at its first read."""
         with self._borrowed() as connection:
             connection.execute("BEGIN")
             yield connection
 
     @contextmanager
     def writing(self, *, wait: bool = True) -> Iterator[sqlite3.Connection]:
-        """All or nothing, and on disk at the end. One writer at a time, across processes."""
+        """An atomic, durable transaction. There is one writer at a time, across all processes."""
         with self._borrowed() as connection:
             connection.execute(f"PRAGMA busy_timeout = {int(WRITER_WAIT * 1000 * wait)}")
             try:
@@ -136,31 +137,51 @@ class Database:
 
     def close(self) -> None:
         self._closed = True
-        for connection in self._idle.pop(os.getpid(), ()):
+        for connection in self._pools.pop(os.getpid(), ()):
             connection.close()
+
+    def _is_vacant(self) -> bool:
+        """Whether the folder is empty, or holds only the database that an interrupted `create` leaves."""
+        names = {path.name for path in self.folder.iterdir()}
+        if FILE not in names or not names <= {FILE + suffix for suffix in ("", "-wal", "-shm", "-journal")}:
+            return not names
+        with self.reading() as connection:
+            return connection.execute("SELECT 1 FROM sqlite_master").fetchone() is None
 
     @contextmanager
     def _borrowed(self) -> Iterator[sqlite3.Connection]:
         if self._closed:
             raise UsageError(f"{self.name} is closed. Open it again.")
-        idle = self._idle.setdefault(os.getpid(), [])
         try:
-            try:
-                connection = idle.pop()
-            except IndexError:
-                connection = self._connect()
+            connection = self._take()
             try:
                 yield connection
             finally:
                 connection.rollback()
-                connection.close() if self._closed else idle.append(connection)
-        except (sqlite3.Error, orjson.JSONDecodeError) as error:
-            raise self._explained(error) from error
+                if self._closed:
+                    connection.close()
+                else:
+                    self._pools.setdefault(os.getpid(), []).append(connection)
+        except (sqlite3.Error, orjson.JSONDecodeError, UnicodeDecodeError) as error:
+            raise self._translated(error) from error
+
+    def _take(self) -> sqlite3.Connection:
+        """Take an idle connection or open one. If no file can be opened, wait for one that is in use."""
+        deadline = time.monotonic() + _CONNECTION_WAIT
+        while True:
+            with suppress(KeyError, IndexError):
+                return self._pools[os.getpid()].pop()
+            try:
+                return self._connect()
+            except sqlite3.OperationalError:
+                if time.monotonic() > deadline or os.getpid() not in self._pools or self._is_missing():
+                    raise
+            time.sleep(0.005)
 
     def _connect(self) -> sqlite3.Connection:
         path = self.folder / FILE
-        # SQLite reads through a log beside the file. Where it cannot make one, and none is there, there
-        # is no writer either, and it can be told so.
+        # Even a reader needs the write-ahead log. If the folder is read-only and has none, nobody is
+        # writing, so the database can be opened as immutable, which needs no log.
         logged = os.access(self.folder, os.W_OK) or path.with_name(f"{FILE}-wal").exists()
         uri = f"{path.as_uri()}?{'mode=rw' if logged else 'immutable=1'}"
         connection = sqlite3.connect(
@@ -176,8 +197,25 @@ class Database:
             raise
         return connection
 
-    def _explained(self, error: Exception) -> StorageError:
+    def _is_missing(self) -> bool:
+        try:
+            (self.folder / FILE).stat()
+        except OSError as error:
+            return isinstance(error, FileNotFoundError)
+        return False
+
+    def _translated(self, error: Exception) -> StorageError:
+        """Return the error for the user. It is a `DamagedError` only if the failure proves damage."""
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-        damaged = f"is damaged or is not a spsearch index. Restore {FILE} from a backup, or index again"
-        state, remedy = _REMEDIES.get(code, damaged).split(". ")
+        # An error with no code comes from decoding what was read.
+        malformed = not code and not isinstance(error, sqlite3.ProgrammingError | sqlite3.InterfaceError)
+        missing = str(error).startswith("no such ") or (
+            code == sqlite3.SQLITE_CANTOPEN and self._is_missing()
+        )
+        if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) or malformed or missing:
+            return DamagedError(
+                f"{self.name} is damaged or is not a spsearch index ({error}). "
+                f"Restore {FILE} from a backup, or index again."
+            )
+        state, remedy = _REMEDIES.get(code, _REMEDIES[sqlite3.SQLITE_IOERR]).split(". ")
         return StorageError(f"{self.name} {state} ({error}). {remedy}.")

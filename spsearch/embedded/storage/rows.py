@@ -54,7 +54,10 @@ def json_of(document: bytes) -> bytes:
 
 
 def vector(content: Content) -> TermVector:
-    return dict(zip(content[1].split(), orjson.loads(content[2]), strict=True))
+    try:
+        return dict(zip(content[1].split(), orjson.loads(content[2]), strict=True))
+    except (TypeError, ValueError):
+        raise DatabaseError("a term vector is malformed") from None
 
 
 def record(id: bytes, document: bytes, terms: str, counts: bytes) -> Record:
