@@ -3,19 +3,16 @@
 import dataclasses
 import functools
 import inspect
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Annotated, Any, get_type_hints
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from spsearch.cli.output import notify
-from spsearch.errors import UsageError
 from spsearch.index import targets
 from spsearch.index.index import Index
 from spsearch.model.connection import Connection
-from spsearch.model.where import THOUSANDS
+from spsearch.model.where_text import parse_where as parse_where
 from spsearch.ranking.measures import MeasureName
 
 Target = Annotated[str, typer.Argument(help="An index's URL, or a folder.", metavar="TARGET")]
@@ -36,11 +33,10 @@ OwnMeasure = Annotated[
 ]
 Where = Annotated[
     list[str] | None,
-    typer.Option(metavar="FIELD=VALUE", help="Filter with =, <, <=, > or >=. Repeat a field's = for any of."),
+    typer.Option(
+        metavar="FIELD=VALUE", help="Filter with =, !=, <, <=, > or >=. Repeat a field's = for any of."
+    ),
 ]
-
-_CONDITION = re.compile(r"([^<>=]+)(<=|>=|<|>|=)(.*)", re.DOTALL)
-_RANGES = {"<": "lt", "<=": "lte", ">": "gt", ">=": "gte"}
 
 
 def _flag(name: str, help: str) -> Any:
@@ -105,36 +101,3 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
-
-
-def parse_where(given: Sequence[str] | None) -> dict[str, Any]:
-    where: dict[str, Any] = {}
-    for condition in given or ():
-        if not (found := _CONDITION.fullmatch(condition)):
-            raise UsageError(f"--where {condition!r} has no comparison. Write section=sport or 'year>=2020'.")
-        field, operator, value = found[1].strip(), found[2], found[3]
-        if field.endswith("!") and operator == "=":
-            raise UsageError(
-                f"--where has no !=, as in {condition!r}. Repeat = for each value that you want."
-            )
-        if operator == "=" and value.startswith("="):
-            notify(f"warning: --where looks for the value {value!r}. Equality is one =.")
-        wanted = where.setdefault(field, [] if operator == "=" else {})
-        if isinstance(wanted, list) != (operator == "="):
-            raise UsageError(f"--where gives {field!r} both a value and a range. Give only one of them.")
-        if operator == "=":
-            wanted.append(value)
-        else:
-            wanted[_RANGES[operator]] = _limit(value.strip())
-    return where
-
-
-def _limit(value: str) -> str | int | float:
-    if THOUSANDS.fullmatch(value):  # The field's values will show how to read it.
-        return value
-    for kind in (int, float):
-        try:
-            return kind(value)
-        except ValueError:
-            continue
-    return value

@@ -24,6 +24,7 @@ _CONTROL = re.compile(f"[\x00-\x1f{_ACTIVE}\ud800-\udfff]")
 _CONTROL_IN_JSON = re.compile(f"[{_ACTIVE}]")
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
 _REDRAW = 0.1  # Seconds between updates of a progress bar.
+_LOG_INTERVAL = 10.0  # Seconds between lines of progress, where there is no terminal.
 _GAP = "   "
 _NARROWEST = 10  # A column that is cut keeps so many characters, even if the rows then wrap.
 
@@ -78,9 +79,26 @@ def write_rows(
 def progress_bar(
     description: str, total: int | None = None, *, fraction: Callable[[], float | None] | None = None
 ) -> Iterator[Progress]:
-    """Show progress on a terminal, and nothing elsewhere. With no total, `fraction` may fill the bar."""
+    """Show a bar on a terminal, and elsewhere a line now and then. `fraction` serves for no total."""
+    done, shown = 0, time.monotonic()
+
+    def every(seconds: float, show: Callable[[float | None], None]) -> Progress:
+        def advance(more: int) -> None:
+            nonlocal done, shown
+            done += more
+            if time.monotonic() - shown > seconds:
+                shown = time.monotonic()
+                show(fraction() if fraction else None)
+
+        return advance
+
+    def log(share: float | None) -> None:
+        notify(
+            f"{description}: {done:,}" + (f" of {total:,}" if total else f" ({share:.0%})" if share else "")
+        )
+
     if not sys.stderr.isatty():
-        yield lambda _: None
+        yield every(_LOG_INTERVAL, log)
         return
     from rich import progress
     from rich.console import Console
@@ -94,16 +112,11 @@ def progress_bar(
     console = Console(stderr=True)
     with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(printable(description), total=total)
-        done, drawn = 0, 0.0
 
-        def advance(more: int) -> None:
-            nonlocal done, drawn
-            done += more
-            if time.monotonic() - drawn > _REDRAW:
-                share, drawn = fraction and fraction(), time.monotonic()
-                bar.update(task, completed=done, total=done / min(share, 0.99) if share else total)
+        def draw(share: float | None) -> None:
+            bar.update(task, completed=done, total=done / min(share, 0.99) if share else total)
 
-        yield advance
+        yield every(_REDRAW, draw)
 
 
 @contextmanager

@@ -86,7 +86,7 @@ class EmbeddedEngine:
 
     def any_passes(self, condition: Condition) -> bool:
         with self.database.reading() as connection:
-            return tables.any_with(connection, *tables.tag_ranges([condition]))
+            return tables.any_passes(connection, tables.TagFilter.of(condition))
 
     def get(self, ids: Collection[str]) -> Mapping[str, Record]:
         with self.database.reading() as connection:

@@ -29,7 +29,7 @@ def run(
     compiled = _worth_compiling(searches)
     work: list[tuple[Scorer, list[Search], list[Array]]] = []
     for (order, where, only), alike in groupby(
-        searches, lambda s: (s.order, tables.tag_ranges(s.where), s.only)
+        searches, lambda s: (s.order, tuple(map(tables.TagFilter.of, s.where)), s.only)
     ):
         scorer, lengths = scorer_of(order), snapshot.lengths(connection, where, only)
         work += [(scorer, batch, lengths) for batch in batched(alike, _CHUNK)]

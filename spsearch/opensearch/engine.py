@@ -26,7 +26,7 @@ from spsearch.opensearch.reading import Reading
 from spsearch.opensearch.storage import histograms
 from spsearch.opensearch.storage.columns import ServerColumns
 from spsearch.opensearch.storage.origins import ServerOrigins
-from spsearch.opensearch.storage.own_fields import document_of, entry_of, record_of
+from spsearch.opensearch.storage.own_fields import Layout, document_of, entry_of, record_of
 from spsearch.opensearch.storage.state import read_state
 from spsearch.opensearch.storage.terms import count_terms, count_texts
 from spsearch.opensearch.storage.view import View, find_view, look
@@ -161,7 +161,9 @@ class OpenSearchEngine:
         view = self.view
 
         def has_vector(hit: Json) -> bool:
-            return hit["_index"] == view.index and entry_of(hit) is not None
+            if hit["_index"] != view.index or entry_of(hit) is None:
+                return False
+            return not view.settings.attached or Layout(view).has_same_text(hit)
 
         counted = iter(count_terms(view, [document_of(hit) for hit in hits if not has_vector(hit)]))
         return [record_of(hit).vector if has_vector(hit) else next(counted) for hit in hits]

@@ -23,11 +23,11 @@ _FILES = sorted(path for pattern in _SOURCES for path in Path(__file__).parents[
 _FINGERPRINT = xxhash.xxh3_128_hexdigest(b"".join(map(Path.read_bytes, _FILES)))
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
+class _Cache(FunctionCache):
     """numba's own cache watches only the kernel's file, and fails a call if the disk is full."""
 
     def _index_key(self, *given: Any) -> Any:
-        return super()._index_key(*given), _FINGERPRINT
+        return super()._index_key(*given), _FINGERPRINT  # type: ignore[no-untyped-call]
 
     def _guard_against_spurious_io_errors(self) -> Any:
         return suppress(OSError)
@@ -37,7 +37,7 @@ def kernel(function: F) -> F:
     """Compile on first use, to run without the GIL, and keep the machine code for later processes."""
     compiled = numba.njit(function, nogil=True, error_model="numpy")
     with suppress(RuntimeError):  # No folder is writable, so each process compiles for itself.
-        compiled._cache = _Cache(function)
+        compiled._cache = _Cache(function)  # type: ignore[no-untyped-call]
     return cast(F, compiled)
 
 

@@ -12,7 +12,7 @@ from spsearch.embedded.segments.segment import Segment
 from spsearch.embedded.sp.weights import new_weight_cache
 from spsearch.embedded.storage import tables
 from spsearch.embedded.storage.row_cache import RowCache
-from spsearch.embedded.storage.tables import State, TagRanges
+from spsearch.embedded.storage.tables import State, TagFilter
 from spsearch.model.statistics import Histogram, Statistics
 
 _FILTERS = 16  # Remembered for each snapshot, at two bytes a document each.
@@ -29,11 +29,11 @@ class Snapshot:
         self.documents = len(base.keys) - len(dead) + len(recent.keys)
         self.weights, self.rows = new_weight_cache(self.documents), RowCache()
         self._lengths = [_lengths(base, dead), _lengths(recent, dead[:0])]
-        self._filtered: dict[tuple[TagRanges, ...], list[Array]] = {}
+        self._filtered: dict[tuple[TagFilter, ...], list[Array]] = {}
         self._placed: dict[frozenset[str], list[Array]] = {}
 
     def lengths(
-        self, connection: Connection, where: tuple[TagRanges, ...], only: Collection[str] | None
+        self, connection: Connection, where: tuple[TagFilter, ...], only: Collection[str] | None
     ) -> list[Array]:
         """For each segment, its documents' numbers of terms, or 0 where one is deleted or filtered out."""
         lengths = self._passing(connection, where)
@@ -56,17 +56,14 @@ class Snapshot:
             self._placed[ids] = places
         return places
 
-    def _among(self, lengths: list[Array], keys: Array) -> list[Array]:
-        pairs = zip(lengths, self.segments, strict=True)
-        return [frozen(own * np.isin(segment.keys, keys)) for own, segment in pairs]
-
-    def _passing(self, connection: Connection, where: tuple[TagRanges, ...]) -> list[Array]:
+    def _passing(self, connection: Connection, where: tuple[TagFilter, ...]) -> list[Array]:
         if not where:
             return self._lengths
         if (lengths := self._filtered.get(where)) is None:
-            lengths = self._lengths
-            for ranges in where:
-                lengths = self._among(lengths, tables.keys_with(connection, ranges))
+            keys = np.concatenate([segment.keys for segment in self.segments])
+            passes = np.all([tables.passing(connection, condition, keys) for condition in where], axis=0)
+            masks = np.split(passes, [len(self.segments[0].keys)])
+            lengths = [frozen(own * mask) for own, mask in zip(self._lengths, masks, strict=True)]
             if len(self._filtered) >= _FILTERS:
                 self._filtered.clear()
             self._filtered[where] = lengths

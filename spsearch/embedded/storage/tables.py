@@ -21,14 +21,26 @@ from spsearch.embedded.storage.rows import (
 )
 from spsearch.model.batches import batched
 from spsearch.model.documents import Record, TermVector
-from spsearch.model.where import Condition, OneOf, tags_of
-
-TagRanges = tuple[tuple[str, str], ...]
-"""One condition: a document passes if it has a tag with `low <= tag < high` for any of these."""
+from spsearch.model.where import Condition, NoneOf, OneOf, tags_of
 
 _CONTENT = "document, terms, counts"
 _RECORD = f"id, {_CONTENT}"
 _PARAMETERS = 900  # SQLite before 3.32 takes 999 in a statement.
+
+
+class TagFilter(NamedTuple):
+    """One condition: a document passes if it has a tag with `low <= tag < high` for any of the ranges."""
+
+    ranges: tuple[tuple[str, str], ...]
+    negated: bool = False
+
+    @classmethod
+    def of(cls, condition: Condition) -> "TagFilter":
+        if isinstance(condition, NoneOf):
+            return cls(cls.of(condition.excluded).ranges, negated=True)
+        if isinstance(condition, OneOf):
+            return cls(tuple((tag, tag + "\0") for tag in condition.tags()))
+        return cls((condition.tag_range(),))
 
 
 class State(NamedTuple):
@@ -85,8 +97,8 @@ def scan(connection: Connection, where: Sequence[Condition]) -> Iterator[Record]
         yield from starmap(record, connection.execute(f"SELECT {_RECORD} FROM documents ORDER BY id"))
         return
     ordered = keys_by_id(connection, 0)
-    for ranges in tag_ranges(where):
-        ordered = ordered[np.isin(ordered, keys_with(connection, ranges))]
+    for condition in map(TagFilter.of, where):
+        ordered = ordered[passing(connection, condition, ordered)]
     for key in ordered.tolist():
         yield from starmap(record, select(connection, _RECORD, "key", [key]))
 
@@ -123,21 +135,18 @@ def removed_keys(connection: Connection) -> Array:
     return _numbers(connection.execute("SELECT group_concat(key) FROM removed"))
 
 
-def tag_ranges(where: Sequence[Condition]) -> tuple[TagRanges, ...]:
-    return tuple(
-        tuple((tag, tag + "\0") for tag in each.tags()) if isinstance(each, OneOf) else (each.tag_range(),)
-        for each in where
-    )
-
-
-def keys_with(connection: Connection, ranges: TagRanges) -> Array:
+def passing(connection: Connection, condition: TagFilter, keys: Array) -> Array:
+    """Return whether each of the keys passes."""
     query = "SELECT group_concat(key) FROM tags WHERE tag >= ? AND tag < ?"
-    return _numbers(connection.execute(query, (blob(low), blob(high))).fetchone() for low, high in ranges)
+    found = (connection.execute(query, (blob(low), blob(high))).fetchone() for low, high in condition.ranges)
+    return np.isin(keys, _numbers(found), invert=condition.negated)
 
 
-def any_with(connection: Connection, ranges: TagRanges) -> bool:
+def any_passes(connection: Connection, condition: TagFilter) -> bool:
+    if condition.negated:
+        return bool(passing(connection, condition, keys_by_id(connection, 0)).any())
     query = "SELECT 1 FROM tags WHERE tag >= ? AND tag < ? LIMIT 1"
-    return any(connection.execute(query, (blob(low), blob(high))).fetchone() for low, high in ranges)
+    return any(connection.execute(query, tuple(map(blob, each))).fetchone() for each in condition.ranges)
 
 
 def select(connection: Connection, columns: str, by: str, values: Iterable[Any]) -> Iterator[Any]:
