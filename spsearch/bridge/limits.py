@@ -7,12 +7,13 @@ DEPTH = 100  # Levels of objects and arrays. A bool takes three, so this allows 
 CLAUSES = 32  # In one search. Each is a pass of the script over the documents that it matches.
 EXAMPLES = 2000  # In one clause, `like` and `unlike` together.
 TERMS = 50_000  # Distinct ones in one clause. War and Peace has about 20,000.
+EXAMPLES_MIB = 32  # Of the text of the stored examples that are read together. War and Peace has 3.
 SEARCHES = 200  # With a clause, in one _msearch.
 WINDOW = 200  # Of a clause's best documents, where the rest of a search cannot have them all.
 
 
 class Exceeded(Refusal):
-    """The one kind of refusal that the bridge does not leave to the server."""
+    """A request is over a limit. Every other fault gets the server's own answer, but this one gets a 400."""
 
 
 def check(count: int, most: int, what: str) -> None:

@@ -6,6 +6,20 @@ from spsearch.cluster.requests import Cluster
 
 # How OpenSearch and Elasticsearch refuse an update by a role with a document, field or mask rule.
 _RULES = ("FLS or DLS", "field or document level security")
+# Where the plugins that can mask a field say who is calling: OpenSearch's, Open Distro's and Search Guard.
+_MASKING_PLUGINS = ("/_plugins/_security", "/_opendistro/_security", "/_searchguard")
+
+
+def supports_masks(cluster: Cluster) -> bool:
+    """False only if the server itself says that it has no such plugin. A proxy's 404 proves nothing."""
+
+    def is_absent(plugin: str) -> bool:
+        reply = cluster.probe("GET", f"{plugin}/authinfo")
+        error = str(reply.get("error"))
+        # Elasticsearch 7 takes the path for that of a document, in an index that does not exist.
+        return "for uri [" in error or "index_not_found_exception" in error or "invalid_index_name" in error
+
+    return not all(map(is_absent, _MASKING_PLUGINS))
 
 
 def has_rules(cluster: Cluster, index: str) -> bool | None:

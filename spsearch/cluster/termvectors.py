@@ -1,12 +1,13 @@
 """Counts terms on the server, by each field's own analyzer."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from spsearch.cluster.bulk import MOST_BYTES
 from spsearch.cluster.mapping import Mapping
 from spsearch.cluster.names import Description
-from spsearch.cluster.requests import READ_PATIENCE, pauses, reason
+from spsearch.cluster.requests import READ_PATIENCE, Cluster, pauses, reason
 from spsearch.cluster.wire import Json, dumps
 from spsearch.errors import ServerError
 from spsearch.model.batches import batched
@@ -15,7 +16,10 @@ from spsearch.model.documents import Document, values_at
 MOST_DOCUMENTS = 250  # Well under a second of the server's time.
 _ONLY_COUNTS = dict.fromkeys(("positions", "offsets", "payloads", "field_statistics"), False)
 _ANY_TIME = "2000-01-01T00:00:00Z"
-
+# Routing values tried for each shard, when every shard should be reached. One in 3,000 shards is missed.
+_ROUTINGS = 8
+# Errors that another try cannot mend.
+_LASTING = ("pars", "security_exception", "illegal_argument", "routing_missing", "null_pointer")
 
 FieldCounts = dict[str, dict[str, int]]
 """For each field that has terms, how often each occurs."""
@@ -27,12 +31,12 @@ def analyze(
     fields: Sequence[str],
     patience: float = READ_PATIENCE,
 ) -> Iterator[FieldCounts]:
-    """We send the text that we read, not an id, so that the counts cannot be of a later version."""
+    """Count the terms of these documents. Their text is sent, so the counts cannot be of a later version."""
     mapping = described.mapping
     fields = [name for name in fields if mapping.readable(name)]  # The server would map any other.
     paths = list(dict.fromkeys(path for name in fields for path in mapping.feeds(name)))
-    # Any shard can analyse, but an index that requires routing wants to be told one.
-    requests = ({"doc": _texts(mapping, document, paths), "routing": "spsearch"} for document in documents)
+    routing = {"routing": "spsearch"} if mapping.requires_routing else {}  # Any shard can analyse.
+    requests = ({"doc": _texts(mapping, document, paths), **routing} for document in documents)
     if not fields:
         return ({} for _ in documents)
     return (_counts(mapping, reply, fields) for reply in _replies(described, requests, fields, {}, patience))
@@ -53,10 +57,38 @@ def stored(
         yield from ({} for _ in hits)
         return
     requests = ({"_id": hit["_id"], "routing": hit.get("_routing", hit["_id"])} for hit in hits)
-    params = {"realtime": "false"} | ({"preference": preference} if preference else {})
+    is_from_get = any("found" in hit for hit in hits)  # Such a version may not be searchable yet.
+    params = {"realtime": str(is_from_get).lower()} | ({"preference": preference} if preference else {})
     for hit, reply in zip(hits, _replies(described, requests, fields, params, patience), strict=True):
         same = reply.get("found") and reply["_version"] == hit.get("_version", reply["_version"])
         yield _counts(described.mapping, reply, fields) if same else None
+
+
+def have_terms(cluster: Cluster, described: Description, fields: Collection[str]) -> bool:
+    """Whether the login of `cluster` finds terms in each of the fields, in some shard of the index.
+
+    The term statistics come with a made-up document, so this needs no document that the login may see.
+    """
+    mapping, described = described.mapping, replace(described, cluster=cluster)
+    if not all(map(mapping.readable, fields)):
+        return False
+    unproved = {mapping.resolved(name) for name in fields}
+    # The first shard nearly always has them all.
+    for routings in (range(1), range(1, _ROUTINGS * described.shards if described.shards > 1 else 0)):
+        if not (names := sorted(unproved)):
+            break
+        paths = [mapping.feeds(name)[0] for name in names]
+        request = {
+            "doc": _texts(mapping, dict.fromkeys(paths, "1"), paths),
+            "per_field_analyzer": dict.fromkeys(names, "keyword"),  # The field's own might leave no term.
+            "field_statistics": True,
+        }
+        requests = (request | {"routing": str(routing)} for routing in routings)
+        for reply in _replies(described, requests, names, {"realtime": "false"}, READ_PATIENCE):
+            for name, found in reply.get("term_vectors", {}).items():
+                if found.get("field_statistics", {}).get("doc_count", 0) > 0:
+                    unproved.discard(name)
+    return not unproved
 
 
 def _counts(mapping: Mapping, reply: Json, fields: Sequence[str]) -> FieldCounts:
@@ -72,7 +104,7 @@ def _texts(mapping: Mapping, document: Document, paths: Sequence[str]) -> Json:
     """Keep only the text, since the server parses this as a document and would map any new field."""
     texts: Json = {path: next(values_at(document, path), _ANY_TIME) for path in mapping.required}
     for path in paths:
-        if values := [_whole(value) for value in values_at(document, path)]:
+        if values := [_encodable(value) for value in values_at(document, path)]:
             # A name with dots cannot lead into a nested document.
             *objects, name = path.split(".") if mapping.fields.get(path, {}).get("nested") else [path]
             inner = texts
@@ -82,7 +114,8 @@ def _texts(mapping: Mapping, document: Document, paths: Sequence[str]) -> Json:
     return texts
 
 
-def _whole(value: Any) -> Any:
+def _encodable(value: Any) -> Any:
+    """Replace half a surrogate pair, which JSON can hold and UTF-8 cannot."""
     return value.encode(errors="replace").decode() if isinstance(value, str) else value
 
 
@@ -90,7 +123,7 @@ def _replies(
     described: Description, requests: Iterable[Json], fields: Sequence[str], params: Json, patience: float
 ) -> Iterator[Json]:
     shared = {"fields": [described.mapping.resolved(name) for name in fields], **_ONLY_COUNTS}
-    whole = (request | shared for request in requests)
+    whole = (shared | request for request in requests)
     for batch in batched(whole, MOST_DOCUMENTS, size=lambda r: len(dumps(r)), most_size=MOST_BYTES):
         yield from _ask(described, batch, params, patience)
 
@@ -104,9 +137,25 @@ def _ask(described: Description, batch: list[Json], params: Json, patience: floa
         errors = [reply["error"] for reply in replies if "error" in reply]
         if not errors:
             return replies
-        if errors[0].get("type") == "index_not_found_exception":
-            raise ServerError(f"{described.index} was deleted while it was read. Try again.", 404)
-        if "pars" in str(errors[0]) or not next(waits, False):
-            raise ServerError(
-                f"{described.index} cannot analyse a text ({reason(errors[0])}). Correct that and rerun."
-            )
+        error = str(errors[0])
+        if "has index routing associated" in error and any("routing" in request for request in batch):
+            # The name is an alias with a routing value of its own, and takes no other.
+            batch = [{key: value for key, value in each.items() if key != "routing"} for each in batch]
+        elif any(kind in error for kind in _LASTING) or "index_not_found" in error or not next(waits, False):
+            raise _failure(described, batch[0]["fields"], errors[0])
+
+
+def _failure(described: Description, fields: Sequence[str], error: Json) -> ServerError:
+    index, mapped = described.index, described.mapping.fields
+    if error.get("type") == "index_not_found_exception":
+        return ServerError(f"{index} was deleted while it was read. Try again.", 404)
+    if error.get("type") == "security_exception":
+        return ServerError(f"This login may not read the term vectors of {index}. Grant it read.", 403)
+    # Newer Elasticsearch indexes such a field from a stream, which its term vectors API then cannot read.
+    streamed = [name for name in fields if mapped.get(name, {}).get("type") == "match_only_text"]
+    if streamed and "null_pointer" in str(error):
+        return ServerError(
+            f"This server cannot analyse the match_only_text field {streamed[0]!r} of {index} for us. "
+            "Run spsearch mirror with --analyzer standard, and serve that folder with --mirror-folder."
+        )
+    return ServerError(f"{index} cannot analyse a text ({reason(error)}). Correct that and rerun.")

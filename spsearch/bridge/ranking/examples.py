@@ -1,24 +1,204 @@
-"""From the term vectors of a clause's examples to what an engine is asked."""
+"""Reads a clause's examples with the caller's credentials, for a mirror and an attached index alike.
 
-from collections.abc import Sequence
+A stored example is read as the built-in query reads it: in real time, by its routing, and from every searched
+index unless it names one. One that is missing or cannot be read is left out.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from itertools import chain
+from typing import Protocol, TypeVar
 
 from spsearch.bridge import limits
-from spsearch.bridge.mlt.parameters import Clause
+from spsearch.bridge.caller import MOST_BYTES
+from spsearch.bridge.fallback import Fallback, Reason
+from spsearch.bridge.mlt.clauses import NAME
+from spsearch.bridge.mlt.parameters import HONOURED_IN_ITEM, Clause, Example
+from spsearch.bridge.upstream import ReplyTooLarge
+from spsearch.cluster.requests import Cluster
+from spsearch.cluster.wire import Json, dumps
 from spsearch.index.query import Examples, Query
-from spsearch.model.documents import TermVector
+from spsearch.model.batches import batched
+from spsearch.model.documents import Document, TermVector, only, values_at
 from spsearch.model.search import Search
+from spsearch.model.settings import OWN_FIELD
+
+E = TypeVar("E", str, Json)
+
+_PER_REQUEST = 16  # Stored examples. The cluster builds a whole reply before we see that it is too long.
+_PIECE = 2**18  # Characters that are counted between two checks of the limit: some 40,000 words.
+_SLACK = 1.1  # Pieces of a text can have a few more distinct terms than the whole, from words that were cut.
 
 
-def search_for(
-    clause: Clause, like: Sequence[TermVector], unlike: Sequence[TermVector], ids: Sequence[str]
-) -> Search | None:
-    """Return None if no example has a term left.
+class TermCounter(Protocol):
+    """Counts an example's terms as the index counts those of its documents."""
 
-    `unlike` includes the stop words, and `ids` are those of the examples that the index has.
-    """
-    terms = set(chain.from_iterable(like))
-    limits.check(len(terms), limits.TERMS, "distinct terms in a clause")
-    shortest, longest = clause.word_lengths
-    dropped = frozenset(term for term in terms if not shortest <= len(term) <= longest).union(*unlike)
-    return Query(1, include=clause.include).search(Examples(ids, like), dropped)
+    cluster: Cluster
+    """It makes its requests as the caller."""
+    indices: dict[str, str]
+    """Each concrete index that is searched, and the name by which the caller reads it."""
+    paths: list[str]
+    """Where in `_source` the clause's text is."""
+    stores_vectors: bool
+    """Whether a stored document carries its term vector, in our own field."""
+
+    def texts(self, texts: Sequence[str]) -> list[TermVector]: ...
+
+    def documents(self, hits: Sequence[Json]) -> list[TermVector]:
+        """Each is a reply of `_mget`, or has only `_index` and `_source` if it is not stored."""
+
+    def ids(self, hits: Sequence[Json]) -> list[str]:
+        """Return the engine's ids for those of the stored examples that it has."""
+
+
+@dataclass(slots=True)
+class _Group:
+    """The examples of one clause's `like`, or of its `unlike`."""
+
+    given: Sequence[Example]
+    vectors: list[TermVector] = field(default_factory=list)
+    documents: list[Document] = field(default_factory=list)
+    """The signal fields that go with each vector."""
+    stored: list[Json] = field(default_factory=list)
+    """The hits of those that were found by id, without their text."""
+    terms: set[str] = field(default_factory=set)
+
+
+def read_searches(
+    clauses: Sequence[Clause], counter: TermCounter, signal_fields: Sequence[str], warnings: list[str]
+) -> list[Search | None]:
+    """Return what to ask an engine for each clause, or None if none of its examples has a term left."""
+    likes = [_Group(clause.like) for clause in clauses]
+    unlikes = [_Group([*each.unlike, *filter(None, [" ".join(each.stop_words)])]) for each in clauses]
+    _Reader(counter, signal_fields, warnings).fill(likes + unlikes)
+    searches = []
+    for clause, like, unlike in zip(clauses, likes, unlikes, strict=True):
+        shortest, longest = clause.word_lengths
+        dropped = unlike.terms.union(term for term in like.terms if not shortest <= len(term) <= longest)
+        examples = Examples(counter.ids(like.stored), like.vectors, like.documents if signal_fields else ())
+        searches.append(Query(1, include=clause.include).search(examples, frozenset(dropped)))
+        if like.vectors and not searches[-1]:
+            warnings.append(f"[{NAME}] The examples have no terms to search for.")
+    return searches
+
+
+class _Reader:
+    """Counts a little text at a time, so that a search over the limits is refused before it has cost much."""
+
+    def __init__(self, counter: TermCounter, signal_fields: Sequence[str], warnings: list[str]) -> None:
+        self._counter, self._signal_fields, self._warnings = counter, signal_fields, warnings
+        self._bytes = 0
+
+    def fill(self, groups: Sequence[_Group]) -> None:
+        """All the groups share their requests to the cluster."""
+        given = [(group, example) for group in groups for example in group.given]
+        items = [(group, item) for group, item in given if isinstance(item, dict)]
+        by_id = batched([(group, item) for group, item in items if "_id" in item], _PER_REQUEST)
+        stored = (found for batch in by_id for found in self._stored(batch))
+        inline = [
+            (group, {"_index": item.get("_index"), "_source": item["doc"]})
+            for group, item in items
+            if "doc" in item
+        ]
+        self._count(chain(stored, inline), self._counter.documents)
+        self._count([(group, text) for group, text in given if isinstance(text, str)], self._counter.texts)
+
+    def _count(
+        self, examples: Iterable[tuple[_Group, E]], count: Callable[[list[E]], list[TermVector]]
+    ) -> None:
+        for batch in batched(
+            examples, limits.EXAMPLES, size=lambda each: self._checked_size(each[1]), most_size=_PIECE
+        ):
+            for (group, example), vector in zip(batch, count([each for _, each in batch]), strict=True):
+                hit: Json = example if isinstance(example, dict) else {}
+                group.vectors.append(vector)
+                group.documents.append(only(hit.pop("_source", {}), self._signal_fields))
+                group.stored += [hit] if "_id" in hit else []
+                group.terms.update(vector)
+                _check_terms(len(group.terms))
+
+    def _checked_size(self, example: str | Json) -> int:
+        """Return an example's length. A long one is first counted piece by piece, against the limit."""
+        size = len(example if isinstance(example, str) else dumps(example))
+        if isinstance(example, dict) and "_id" in example:
+            self._bytes += size
+            if self._bytes > limits.EXAMPLES_MIB * 2**20:
+                raise _too_long()
+        if size > _PIECE:
+            terms = set[str]()
+            for vector in self._pieces(example):
+                terms.update(vector)
+                _check_terms(round(len(terms) / _SLACK))
+        return size
+
+    def _pieces(self, example: str | Json) -> Iterator[TermVector]:
+        if isinstance(example, str):
+            for piece in _cut(example):
+                yield from self._counter.texts([piece])
+            return
+        source = example.get("_source", {})
+        for size in values_at(
+            source, f"{OWN_FIELD}.size"
+        ):  # That of the vector which an attached index stores.
+            _check_terms(size if isinstance(size, int) else 0)
+        for path in self._counter.paths:
+            pieces = (
+                piece for each in values_at(source, path) if isinstance(each, str) for piece in _cut(each)
+            )
+            for some in batched(pieces, _PIECE, size=len, most_size=_PIECE):
+                yield from self._counter.documents([{"_index": example["_index"], "_source": {path: some}}])
+
+    def _stored(self, items: Sequence[tuple[_Group, Json]]) -> Iterator[tuple[_Group, Json]]:
+        indices = self._counter.indices
+        wanted = [
+            (number, index, {key: item[key] for key in item.keys() & HONOURED_IN_ITEM})
+            for number, (_, item) in enumerate(items)
+            for index in ([item["_index"]] if "_index" in item else indices)
+        ]
+        replies = self._get([{"_index": indices.get(index, index)} | doc for _, index, doc in wanted])
+        # An alias may impose a routing value, which the built-in query ignores: it asks the concrete index.
+        missed = [
+            at
+            for at, (_, index, doc) in enumerate(wanted)
+            if not replies[at].get("found") and "_index" not in doc and indices[index] != index
+        ]
+        again = self._get([wanted[at][2] | {"_index": wanted[at][1]} for at in missed]) if missed else []
+        for at, reply in zip(missed, again, strict=True):
+            if reply.get("found"):
+                replies[at] = reply
+        for number, (group, item) in enumerate(items):
+            own = [reply for (of, _, _), reply in zip(wanted, replies, strict=True) if of == number]
+            errors = [str(reply["error"].get("type")) for reply in own if "error" in reply]
+            if "security_exception" in errors:
+                raise Fallback("The caller's role may not get an example.", Reason.ACCESS)
+            if "routing_missing_exception" in errors:  # The server refuses the search, too.
+                raise Fallback("An example needs its routing.")
+            if not (hits := [reply for reply in own if reply.get("found")]):
+                why = errors[0] if errors else "it is not indexed"
+                self._warnings.append(f"[{NAME}] The example {item['_id']!r:.80} was left out: {why}.")
+            yield from ((group, hit) for hit in hits)
+
+    def _get(self, docs: Sequence[Json]) -> list[Json]:
+        counter = self._counter
+        source = {"_source": [*counter.paths, *self._signal_fields, *[OWN_FIELD] * counter.stores_vectors]}
+        # The path's index is only a default, but a caller may be barred from paths that name none.
+        path = f"/{next(iter(counter.indices.values()))}/_mget"
+        body, params = {"docs": [doc | source for doc in docs]}, {MOST_BYTES: limits.EXAMPLES_MIB * 2**20}
+        try:
+            return list(counter.cluster.request("POST", path, body, params)["docs"])
+        except ReplyTooLarge:
+            raise _too_long() from None
+
+
+def _cut(text: str) -> Iterator[str]:
+    return (text[start : start + _PIECE] for start in range(0, len(text), _PIECE))
+
+
+def _check_terms(count: int) -> None:
+    limits.check(count, limits.TERMS, "or more distinct terms in a clause")
+
+
+def _too_long() -> limits.Exceeded:
+    return limits.exceeded(
+        f"The stored examples have over {limits.EXAMPLES_MIB} MiB of text and terms. Send fewer."
+    )

@@ -1,79 +1,53 @@
-"""Reads a clause's examples as term vectors, with the caller's own credentials."""
+"""Counts an example's terms as an attached or created index counts those of its documents."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain
 
 from spsearch.bridge.fallback import Fallback
-from spsearch.bridge.mlt.clauses import NAME
-from spsearch.bridge.mlt.parameters import HONOURED_IN_ITEM, Clause, Example
-from spsearch.bridge.ranking.examples import search_for
-from spsearch.bridge.ranking.on_server.fields import Named, every, paths_of
-from spsearch.cluster.clauses import any_of
+from spsearch.bridge.mlt.parameters import Clause
+from spsearch.bridge.ranking.examples import read_searches
+from spsearch.bridge.ranking.on_server.fields import Named, every, matching_in, paths_of
 from spsearch.cluster.wire import Json
 from spsearch.model.documents import TermVector, only
 from spsearch.model.search import Search
 from spsearch.opensearch import OpenSearchEngine
 
 
-def resolve(engine: OpenSearchEngine, clause: Clause, fields: Named, warnings: list[str]) -> Search | None:
+def resolve(
+    engine: OpenSearchEngine,
+    clause: Clause,
+    fields: Named,
+    warnings: list[str],
+    signal_fields: Sequence[str] = (),
+) -> Search | None:
     """`fields` are the text fields that the clause is about. Return None if no example has a term left."""
-    stop_words: list[Example] = [" ".join(clause.stop_words)] if clause.stop_words else []
-    given = [*clause.like, *clause.unlike, *stop_words]
-    items = {place: item for place, item in enumerate(given) if isinstance(item, dict)}
-    hits: dict[int, Json] = {
-        place: {"_index": None, "_source": item["doc"]} for place, item in items.items() if "doc" in item
-    }
-    hits |= _stored(engine, {place: item for place, item in items.items() if "_id" in item}, warnings)
-    texts = {place: text for place, text in enumerate(given) if isinstance(text, str)}
-
-    whole = fields == every(engine)
-    if whole:
-        counted = engine.vectors_of(list(hits.values())) + engine.analyze(list(texts.values()))
-    else:
-        paths = paths_of(fields)
-        documents = [only(hit["_source"], paths) for hit in hits.values()]
-        counted = engine.count_terms(documents + [{paths[0]: text} for text in texts.values()])
-    vectors = sorted(zip([*hits, *texts], counted, strict=True))
-
-    like = [vector for place, vector in vectors if place < len(clause.like)]
-    unlike = [vector for place, vector in vectors if place >= len(clause.like)]
-    own = [
-        hit for place, hit in hits.items() if place < len(clause.like) and hit["_index"] == engine.view.index
-    ]
-    search = search_for(clause, like, unlike, [hit["_id"] for hit in own])
-    if like and not search:
-        warnings.append(f"[{NAME}] The examples have no terms to search for.")
-    if search and not whole:
-        return replace(search, filter=_matching_in(engine, fields, search.examples))
+    counter = _Counter(engine, fields)
+    (search,) = read_searches([clause], counter, signal_fields, warnings)
+    if search and not counter.is_whole:
+        return replace(search, filter=matching_in(fields, search.examples, engine.settings))
     return search
 
 
-def _matching_in(engine: OpenSearchEngine, fields: Named, examples: Sequence[TermVector]) -> Json:
-    passing = [{"bool": {"should": [{"exists": {"field": path}} for path in paths_of(fields)]}}]
-    if engine.settings.attached:  # In a created index the server's terms for these fields are not ours.
-        terms = sorted(set(chain.from_iterable(examples)))
-        passing.append({"bool": {"should": [any_of(name, terms) for name in fields]}})
-    return {"bool": {"filter": passing}}
+class _Counter:
+    """A `TermCounter`."""
 
+    def __init__(self, engine: OpenSearchEngine, fields: Named) -> None:
+        view, self._engine = engine.view, engine
+        self.cluster, self.indices = view.cluster, {view.index: engine.location.name}
+        self.paths, self.is_whole = paths_of(fields), fields == every(engine)
+        self.stores_vectors = self.is_whole
 
-def _stored(engine: OpenSearchEngine, items: dict[int, Json], warnings: list[str]) -> dict[int, Json]:
-    """Get them as the built-in query does: in real time, from any index, and without those that fail."""
-    if not items:
-        return {}
-    docs = [{key: item[key] for key in item.keys() & HONOURED_IN_ITEM} for item in items.values()]
-    hits = engine.view.cluster.request("POST", f"/{engine.location.name}/_mget", {"docs": docs})["docs"]
-    found = {}
-    for (place, item), hit in zip(items.items(), hits, strict=True):
-        if hit.get("found"):
-            if "_source" not in hit:
-                raise Fallback("An example's index keeps no _source.")
-            found[place] = hit
-            continue
-        kind = hit.get("error", {}).get("type")
-        if kind == "security_exception":
-            raise Fallback("The caller may not get an example.")
-        unrouted = engine.view.mapping.requires_routing and "routing" not in item
-        why = "it needs its routing" if unrouted else kind or "it is not indexed"
-        warnings.append(f"[{NAME}] The example {item['_id']!r:.80} was left out: {why}.")
-    return found
+    def ids(self, hits: Sequence[Json]) -> list[str]:
+        return [hit["_id"] for hit in hits if hit["_index"] in self.indices]
+
+    def texts(self, texts: Sequence[str]) -> list[TermVector]:
+        if self.is_whole:
+            return self._engine.analyze(texts)
+        return self._engine.count_terms([{self.paths[0]: text} for text in texts])
+
+    def documents(self, hits: Sequence[Json]) -> list[TermVector]:
+        if not all("_source" in hit for hit in hits):
+            raise Fallback("An example's index keeps no _source.")
+        if self.is_whole:  # A document given in place has no stored vector, whatever it claims.
+            return self._engine.vectors_of([hit if "_id" in hit else hit | {"_index": None} for hit in hits])
+        return self._engine.count_terms([only(hit["_source"], self.paths) for hit in hits])

@@ -1,11 +1,15 @@
-"""Which of an index's text fields a clause is about."""
+"""Which text fields a clause is about, where those are fixed: on an attached index, or in a user's mirror."""
 
+from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
 from spsearch.bridge.fallback import Fallback
 from spsearch.bridge.mlt.clauses import NAME
 from spsearch.bridge.mlt.parameters import Clause
-from spsearch.model.settings import is_own
+from spsearch.cluster.clauses import any_of
+from spsearch.cluster.wire import Json
+from spsearch.model.documents import TermVector
+from spsearch.model.settings import Settings, is_own
 from spsearch.opensearch import OpenSearchEngine
 
 _TEXTS = ("text", "match_only_text", "search_as_you_type", "annotated_text")
@@ -18,8 +22,11 @@ Named = dict[str, list[str]]
 
 def named(engine: OpenSearchEngine, clause: Clause, warnings: list[str]) -> Named:
     """Return none for a clause about other fields, which is left to the server."""
-    view = engine.view
-    ours, mapped = every(engine), view.mapping.fields
+    return among(every(engine), engine.view.mapping.fields, engine.settings, clause, warnings)
+
+
+def among(ours: Named, mapped: Json, settings: Settings, clause: Clause, warnings: list[str]) -> Named:
+    """Return those of the counted fields that a clause names, and warn of any difference."""
     if clause.fields is None:
         return ours
     weights = dict(spelled.partition("^")[::2] for spelled in clause.fields)
@@ -42,14 +49,14 @@ def named(engine: OpenSearchEngine, clause: Clause, warnings: list[str]) -> Name
             found[name] = paths
         elif some := [path for path in paths if path in sources]:
             found[name] = some
-    counted = ", ".join(view.settings.spelled_fields)
+    counted = ", ".join(settings.spelled_fields)
     if not found:
         said = f"fields has none of [{counted}], so the built-in ranking was used for the clause."
     elif found != ours:
         said = f"Hits match in [{', '.join(paths_of(found))}], and are scored on all of [{counted}]."
     elif asked != set(ours):
         said = f"fields differs from what is counted in this index, so [{counted}] was used."
-    elif any(weights.values()) and set(clause.fields) != set(view.settings.spelled_fields):
+    elif any(weights.values()) and set(clause.fields) != set(settings.spelled_fields):
         said = f"The weights of an index are fixed, so [{counted}] was used."
     else:
         return found
@@ -66,3 +73,12 @@ def every(engine: OpenSearchEngine) -> Named:
 
 def paths_of(fields: Named) -> list[str]:
     return list(dict.fromkeys(path for paths in fields.values() for path in paths))
+
+
+def matching_in(fields: Named, examples: Sequence[TermVector], settings: Settings) -> Json:
+    """Return a filter for the documents that match in just these fields."""
+    passing = [{"bool": {"should": [{"exists": {"field": path}} for path in paths_of(fields)]}}]
+    if settings.attached:  # With an analyzer of our own, the server's terms for these fields are not ours.
+        terms = sorted(set[str]().union(*examples))
+        passing.append({"bool": {"should": [any_of(name, terms) for name in fields]}})
+    return {"bool": {"filter": passing}}

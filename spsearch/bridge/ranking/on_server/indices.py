@@ -1,4 +1,4 @@
-"""Finds the attached and created indices, and remembers each caller's apart."""
+"""Finds the attached and created indices. What is learnt about one is cached for each caller separately."""
 
 import threading
 import time
@@ -7,14 +7,16 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from spsearch.bridge.caller import identity
-from spsearch.bridge.fallback import Fallback
+from spsearch.bridge.fallback import Fallback, Reason
+from spsearch.bridge.ranking.access import Access
 from spsearch.bridge.ranking.on_server.attached import AttachedRanker
-from spsearch.bridge.ranking.ranker import Target
+from spsearch.bridge.ranking.ranker import Outcome, SearchRequest, Target
 from spsearch.cluster.names import Location, is_one_name
 from spsearch.cluster.requests import Cluster
 from spsearch.cluster.wire import Json
 from spsearch.errors import NotFoundError, ServerError, StorageError
 from spsearch.opensearch import DIGEST, FRESHNESS, OpenSearchEngine, is_searchable, why_unranked
+from spsearch.ranking.measures import MEASURES
 
 _MOST_ENTRIES = 256
 _MOST_TERMS = 200_000  # In all caches together: two full ones, or about 200 MB.
@@ -23,14 +25,32 @@ _MOST_TERMS = 200_000  # In all caches together: two full ones, or about 200 MB.
 @dataclass(frozen=True, slots=True)
 class _Entry:
     engine: OpenSearchEngine | None
-    why: str | None
+    fallback: tuple[str, Reason] | None
     """Why there is no engine, if more can be said than that the index is not ours."""
     checked: float
 
 
+@dataclass(frozen=True, slots=True)
+class _CheckedRanker:
+    """Checks before a ranking that the caller may read its signals, and after it that no alias has moved."""
+
+    engine: OpenSearchEngine
+    access: Access
+
+    def rank(self, request: SearchRequest) -> Outcome:
+        view = self.engine.view
+        if MEASURES[request.measure or view.settings.measure].reads_fields:
+            fields = frozenset(view.settings.signal_fields)
+            used = frozenset((view.index, name) for name in fields)
+            self.access.check(self.access.visible(request.names, fields), {view.index: view}, used)
+        outcome = AttachedRanker(self.engine).rank(request)
+        self.access.confirm_indices(request.names, [view.index], outcome.reply)
+        return outcome
+
+
 class Indices:
     def __init__(self, cluster: Cluster) -> None:
-        self._cluster = cluster
+        self._cluster, self._access = cluster, Access(cluster)
         self._entries: OrderedDict[tuple[bytes, str], _Entry] = OrderedDict()
         self._lock = threading.Lock()
 
@@ -41,21 +61,21 @@ class Indices:
         if not entry or time.monotonic() - entry.checked > FRESHNESS:
             try:
                 entry = _Entry(self._engine(names, entry.engine if entry else None), None, time.monotonic())
-            except Fallback as builtin:
-                entry = _Entry(None, str(builtin), time.monotonic())
-        self._keep(key, entry)
-        if entry.why:
-            raise Fallback(entry.why)
+            except Fallback as fallback:
+                entry = _Entry(None, (str(fallback), fallback.reason), time.monotonic())
+        self._cache(key, entry)
+        if entry.fallback:
+            raise Fallback(*entry.fallback)
         if not (engine := entry.engine):
             return None
         try:
             warnings = engine.confirm()
             if engine.view.has_state:
-                return Target(AttachedRanker(engine), warnings)
+                return Target(_CheckedRanker(engine, self._access), warnings)
         except (NotFoundError, StorageError):
             if is_searchable(engine.location):
                 raise
-        raise _lost(engine.location)
+        raise _not_searchable(engine.location)
 
     def health(self) -> Json:
         return {}
@@ -65,30 +85,31 @@ class Indices:
         params = {"fields": DIGEST, "include_unmapped": "true", "ignore_unavailable": "true"}
         found = self._cluster.request("GET", f"/{names}/_field_caps", None, params)
         indices = found.get("indices", [])
-        is_marked = bool(found["fields"].get(DIGEST, {}).keys() - {"unmapped"})
+        has_our_field = bool(found["fields"].get(DIGEST, {}).keys() - {"unmapped"})
         if len(indices) != 1 or ":" in indices[0]:
-            if is_marked:
+            if has_our_field:
                 raise Fallback(
                     "The search covers several indices, or a remote one. A mirror ranks across local ones."
                 )
             return None
         location = Location(self._cluster, names if is_one_name(names) else indices[0])
-        if not is_marked:
+        if not has_our_field:
             with suppress(ServerError):  # A caller who may only search has no need of a closer reason.
                 if why := why_unranked(location):
-                    raise Fallback(why)
+                    raise Fallback(why, Reason.NOT_SET_UP)
             return None
         if not (last and last.location.name == location.name):
             if not is_searchable(location):
-                raise _lost(location)
+                raise _not_searchable(location)
             last = OpenSearchEngine(location)
         if self._cluster.is_secured() and last.is_masked():
             raise Fallback(
-                f"Your role masks a text field of {location.name}, and scores would give its words away."
+                f"Your role masks a text field of {location.name}, and scores would give its words away.",
+                Reason.ACCESS,
             )
         return last
 
-    def _keep(self, key: tuple[bytes, str], entry: _Entry) -> None:
+    def _cache(self, key: tuple[bytes, str], entry: _Entry) -> None:
         with self._lock:
             self._entries[key] = entry
             self._entries.move_to_end(key)
@@ -97,11 +118,12 @@ class Indices:
                 terms -= _terms(self._entries.popitem(last=False)[1])
 
 
-def _lost(location: Location) -> Fallback:
+def _not_searchable(location: Location) -> Fallback:
     return Fallback(
         why_unranked(location)
         or f"{location.name} has no histograms: it was detached or copied, or its companion was deleted. "
-        "Run spsearch attach or spsearch sync."
+        "Run spsearch attach or spsearch sync.",
+        Reason.NOT_SET_UP,
     )
 
 

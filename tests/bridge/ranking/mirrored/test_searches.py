@@ -39,7 +39,7 @@ def test_a_plain_search_takes_two_requests_and_names_a_page_of_ids(front):
         return [each for each in front.site.proxy.requests[start:] if each.headers["x-opaque-id"] == "mine"]
 
     example, search = min((sent() for _ in range(3)), key=len)
-    assert "_mtermvectors" in example.path and search.body.count(b'"weight"') < 20
+    assert "_mget" in example.path and search.body.count(b'"weight"') < 20
 
 
 def test_an_example_that_is_not_indexed_gives_no_hits_and_a_warning(front):
