@@ -13,7 +13,7 @@ from spsearch.cluster.wire import Json, loads
 from spsearch.errors import Error, ServerError, UnreachableError, UsageError
 from spsearch.model.connection import Connection
 
-PARALLEL = 128  # Requests in progress, each with a thread and a connection. Others wait their turn.
+PARALLEL = 128  # Ranked searches in progress, and idle connections to the cluster that are kept.
 
 # RFC 9110, 7.6.1, and two more that concern only the connection to the bridge.
 _HOP_BY_HOP = frozenset(
@@ -22,7 +22,7 @@ _HOP_BY_HOP = frozenset(
 )
 _ABOUT_THE_BODY = frozenset({"accept-encoding", "content-encoding", "content-length"})
 _CONNECT_TIMEOUT = 5.0  # Seconds. It allows two lost SYN packets.
-_CHUNK = 2**18  # Bytes. Scanning so many keeps other threads waiting for well under a millisecond.
+CHUNK = 2**18  # Bytes. Scanning so many keeps other threads waiting for well under a millisecond.
 
 
 class ReplyTooLarge(Error):
@@ -124,16 +124,10 @@ class Upstream:
         self._pool.close()
 
 
-def read_all(response: BaseHTTPResponse) -> bytes:
-    """Return it still encoded."""
-    with _reaching():
-        return response.read(decode_content=False)
-
-
 def read_some(response: BaseHTTPResponse) -> bytes:
     """Return what has arrived, still encoded, or nothing at the end."""
     with _reaching():
-        return response.read1(_CHUNK, decode_content=False)
+        return response.read1(CHUNK, decode_content=False)
 
 
 def release(response: BaseHTTPResponse) -> None:

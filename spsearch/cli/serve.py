@@ -1,85 +1,256 @@
 """`spsearch serve`: the bridge, in the foreground."""
 
 import logging
-from contextlib import ExitStack, closing
+import math
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from spsearch import listener
 from spsearch.bridge.limits import BODY_MIB, WINDOW
 from spsearch.cli.output import say
-from spsearch.errors import UsageError
+from spsearch.errors import UsageError, import_extra
 from spsearch.model.connection import Connection
-from spsearch.ranking.measures import MeasureName
+from spsearch.ranking.measures import MEASURES, MeasureName
+
+if TYPE_CHECKING:
+    from spsearch.bridge.http.app import Bridge
+    from spsearch.bridge.mirrors.pool import Pool
+
+log = logging.getLogger("spsearch.bridge")
+
+_PORT = 9201
+
+
+def _flag(name: str, panel: str, help: str, **options: Any) -> Any:
+    variable = "SPSEARCH_" + name[2:].replace("-", "_").upper()
+    return typer.Option(name, help=help, envvar=variable, rich_help_panel=panel, **options)
+
+
+def _port(given: str | int) -> int:
+    if str(given).startswith("tcp://"):  # Kubernetes sets SPSEARCH_PORT so if a service is called spsearch.
+        return _PORT
+    if not (str(given).isdecimal() and int(given) < 2**16):
+        raise typer.BadParameter(f"{given!r} is not a port. Give a number from 0 to 65535.")
+    return int(given)
+
+
+@dataclass(frozen=True)
+class Options:
+    mirror_folder: Annotated[
+        list[Path] | None,
+        _flag(
+            "--mirror-folder",
+            "Mirrors",
+            "Rank an index by this folder, which spsearch mirror made. Repeatable.",
+            metavar="FOLDER",
+        ),
+    ] = None
+    mirror: Annotated[
+        list[str] | None,
+        _flag(
+            "--mirror",
+            "Mirrors",
+            "Rank this index, alias or pattern by a copy that the bridge makes. Repeatable.",
+            metavar="INDEX",
+        ),
+    ] = None
+    data: Annotated[
+        Path | None,
+        _flag(
+            "--data",
+            "Mirrors",
+            "Where --mirror keeps its copies; the user's cache unless set.",
+            metavar="DIR",
+        ),
+    ] = None
+    max_mirrors: Annotated[
+        int, _flag("--max-mirrors", "Mirrors", "There is one for each set of fields.", min=1)
+    ] = 16
+    max_disk: Annotated[
+        float, _flag("--max-disk", "Mirrors", "For all copies together.", min=0, metavar="GIB")
+    ] = 20
+    measure: Annotated[
+        MeasureName | None,
+        _flag("--measure", "Ranking", "For searches that name none; the index's own unless set."),
+    ] = None
+    match: Annotated[
+        Literal["terms", "builtin"],
+        _flag(
+            "--match",
+            "Ranking",
+            "Match every document that shares a term, or what the server's own query does.",
+        ),
+    ] = "terms"
+    share: Annotated[
+        float,
+        _flag(
+            "--share",
+            "Ranking",
+            "Rank this share of examples, and leave the rest to the server.",
+            min=0,
+            max=100,
+            metavar="PERCENT",
+        ),
+    ] = 100
+    window: Annotated[
+        int,
+        _flag(
+            "--window",
+            "Ranking",
+            "How many of the best documents a sort or a boost works on.",
+            min=1,
+            max=1000,
+        ),
+    ] = WINDOW
+    host: Annotated[str, _flag("--host", "Service", "The address to listen on.")] = "127.0.0.1"
+    port: Annotated[
+        int,
+        _flag("--port", "Service", "The port to listen on; 0 for a free one.", parser=_port, metavar="PORT"),
+    ] = _PORT
+    workers: Annotated[
+        int, _flag("--workers", "Service", "Processes that answer. Each uses about a core.", min=1)
+    ] = 1
+    tls_cert: Annotated[
+        Path | None, _flag("--tls-cert", "Service", "Serve HTTPS with this PEM certificate.", metavar="FILE")
+    ] = None
+    tls_key: Annotated[Path | None, _flag("--tls-key", "Service", "Its key, as PEM.", metavar="FILE")] = None
+    max_body: Annotated[
+        int, _flag("--max-body", "Service", "The largest search body.", min=1, metavar="MIB")
+    ] = BODY_MIB
+    ignore_header: Annotated[
+        list[str] | None,
+        _flag(
+            "--ignore-header",
+            "Service",
+            "A header, such as a trace id, that does not say who is calling. Repeatable; may have a *.",
+            metavar="NAME",
+        ),
+    ] = None
+    ca_file: Annotated[str | None, _flag("--ca-file", "Cluster", "Certificates to trust, as PEM.")] = None
+    insecure: Annotated[bool | None, _flag("--insecure", "Cluster", "Accept any TLS certificate.")] = None
+    timeout: Annotated[
+        float | None, _flag("--timeout", "Cluster", "Seconds to wait for the cluster; 60 unless set.")
+    ] = None
+
+    @property
+    def connection(self) -> Connection:
+        return Connection(ca_file=self.ca_file, insecure=self.insecure, timeout=self.timeout)
 
 
 def serve(
     cluster_url: Annotated[
-        str, typer.Argument(help="The cluster's URL, such as http://localhost:9200.", metavar="CLUSTER_URL")
-    ],
-    port: Annotated[
-        int, typer.Option(min=0, max=65535, help="The port to listen on; 0 for a free one.")
-    ] = 9201,
-    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
-    max_body: Annotated[int, typer.Option(min=1, metavar="MIB", help="The largest search body.")] = BODY_MIB,
-    ca_file: Annotated[str | None, typer.Option(help="Certificates to trust, as PEM.")] = None,
-    insecure: Annotated[bool | None, typer.Option("--insecure", help="Accept any TLS certificate.")] = None,
-    timeout: Annotated[
-        float | None, typer.Option(help="Seconds to wait for the cluster; 60 unless set.")
-    ] = None,
-    measure: Annotated[
-        MeasureName | None, typer.Option(help="For searches that name none; the index's own unless set.")
-    ] = None,
-    window: Annotated[
-        int, typer.Option(min=1, max=1000, help="How many of the best documents a sort or a boost works on.")
-    ] = WINDOW,
-    mirror: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="INDEX", help="Rank this index, alias or pattern by a read-only copy. Repeatable."
+        str,
+        typer.Argument(
+            help="The cluster's URL, such as http://localhost:9200.",
+            metavar="CLUSTER_URL",
+            envvar="SPSEARCH_CLUSTER_URL",
         ),
-    ] = None,
-    data: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where mirrors are kept; the user's cache unless set.")
-    ] = None,
-    max_mirrors: Annotated[int, typer.Option(min=1, help="There is one for each set of fields.")] = 16,
-    max_disk: Annotated[float, typer.Option(min=0, metavar="GIB", help="For all mirrors together.")] = 20,
+    ],
+    options: Options,
 ) -> None:
-    """Answer more_like_this by Sp in front of a cluster, and pass all else through, until Ctrl-C."""
+    """Rank more_like_this in front of a cluster, and pass all else through, until Ctrl-C."""
     listener.require()
-    from spsearch.bridge.caller import as_caller
+    if options.data and not (options.mirror or options.mirror_folder):
+        raise UsageError("--data is where mirrors are kept, and there are none. Add --mirror INDEX.")
+    if math.isnan(options.share):
+        raise UsageError("--share is not a number. Give a percentage from 0 to 100.")
+    tls = listener.tls_context(options.tls_cert, options.tls_key)
+    _start_log(options.workers)
+    with ExitStack() as stack:
+        if options.workers > 1:  # The Prometheus client reads this when it is imported.
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(
+                TemporaryDirectory(prefix="spsearch-")
+            )
+        import_extra("prometheus_client", "serve")
+        _check_cluster(cluster_url, options)
+        socket = stack.enter_context(listener.listen(options.host, options.port))
+
+        def work(started: Callable[[list[str]], None]) -> None:
+            with _bridge(cluster_url, options) as (bridge, pool):
+                started(list(_what_ranks(options, pool)))
+                listener.run(bridge, socket, tls)
+
+        def announce(lines: list[str]) -> None:
+            for line in lines:
+                log.info("%s", line)
+            say(listener.url_of(options.host, socket, tls))
+
+        with listener.until_stopped():
+            if options.workers == 1:
+                work(announce)
+            else:
+                from spsearch.listener.workers import supervise
+
+                supervise(options.workers, work, announce, socket.close)
+
+
+def _start_log(workers: int) -> None:
+    process = "[%(process)d] " if workers > 1 else ""
+    logging.basicConfig(format=f"%(asctime)s {process}%(message)s", datefmt="%Y-%m-%dT%H:%M:%S%z")
+    log.setLevel(logging.INFO)
+    logging.getLogger("urllib3").setLevel(logging.ERROR)  # Its warnings quote whole URLs.
+    logging.getLogger("opensearch").setLevel(logging.ERROR)  # A mirror says once what is wrong.
+
+
+def _check_cluster(url: str, options: Options) -> None:
+    from spsearch.bridge.upstream import Upstream
+
+    with closing(Upstream(url, options.connection)) as upstream:
+        upstream.refuse_an_index()
+        if not upstream.is_up():
+            log.warning(
+                "The cluster is down or cannot be reached. Check its URL and --ca-file. "
+                "Requests get a 502 until it answers."
+            )
+
+
+@contextmanager
+def _bridge(url: str, options: Options) -> Iterator[tuple["Bridge", "Pool | None"]]:
+    """Put together what one process serves. Its connections and threads cannot be shared with another."""
+    from spsearch.bridge.caller import as_caller, ignore_headers
     from spsearch.bridge.http.app import Bridge
+    from spsearch.bridge.http.monitoring import Monitoring
+    from spsearch.bridge.http.searches import Searches
     from spsearch.bridge.ranking.on_server.indices import Indices
     from spsearch.bridge.ranking.ranker import Finder
     from spsearch.bridge.ranking.rewrite import SearchService
     from spsearch.bridge.upstream import Upstream
 
-    if data and not mirror:
-        raise UsageError("--data is where mirrors are kept, and there are none. Add --mirror INDEX.")
-    connection = Connection(ca_file=ca_file, insecure=insecure, timeout=timeout)
-    upstream = Upstream(cluster_url, connection)
-    upstream.refuse_an_index()
-    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%S%z")
-    logging.getLogger("spsearch.bridge").setLevel(logging.INFO)
-    logging.getLogger("urllib3").setLevel(logging.ERROR)  # Its warnings quote whole URLs.
-    if not upstream.is_up():
-        logging.getLogger("spsearch.bridge").warning(
-            "The cluster is down or cannot be reached. Check its URL and --ca-file. "
-            "Requests get a 502 until it answers."
-        )
-    cluster = as_caller(upstream)
-    finders: list[Finder] = [Indices(cluster)]
-    with closing(upstream), ExitStack() as stack:
-        if mirror:
+    ignore_headers(options.ignore_header or ())
+    connections = listener.capacity()  # This raises the limit on open files, before any mirror is opened.
+    with closing(Upstream(url, options.connection)) as upstream, ExitStack() as stack:
+        cluster, pool = as_caller(upstream), None
+        finders: list[Finder] = [Indices(cluster)]
+        if options.mirror or options.mirror_folder:
             from spsearch.bridge.mirrors.pool import Limits, Pool
             from spsearch.bridge.ranking.mirrored.finder import Mirrors
             from spsearch.cluster.connect import connect
 
-            logging.getLogger("opensearch").setLevel(logging.ERROR)  # A mirror says once what is wrong.
-            own = stack.enter_context(closing(connect(cluster_url, connection)))
-            pool = Pool(own, mirror, data, measure or "sp", Limits(max_mirrors, round(max_disk * 2**30)))
-            finders.insert(0, Mirrors(stack.enter_context(pool), cluster))
-        bridge = Bridge(upstream, SearchService(cluster, finders, measure, window), max_body * 2**20)
-        listener.serve(bridge, host, port, say)
+            own = stack.enter_context(closing(connect(url, options.connection)))
+            limits = Limits(options.max_mirrors, round(options.max_disk * 2**30))
+            mirrors = Pool(own, options.mirror or (), options.data, options.measure or "sp", limits)
+            finders.insert(0, Mirrors(stack.enter_context(mirrors), cluster))
+        service = SearchService(cluster, finders, options.measure, options.window, options.match)
+        searches, monitoring = Searches(upstream, service, options.share), Monitoring(upstream, service, pool)
+        yield Bridge(searches, monitoring, options.max_body * 2**20, connections), pool
+
+
+def _what_ranks(options: Options, pool: "Pool | None") -> Iterator[str]:
+    def described(measure: str) -> str:
+        return f"{measure}, which finds {MEASURES[measure].question}"
+
+    for index, measure in {each.index: each.measure for each in (pool.status() if pool else ())}.items():
+        yield f"{index} is ranked by {described(options.measure or measure)}."
+    if options.measure:
+        yield f"An attached index is ranked by {described(options.measure)}."
+    else:
+        yield f"An attached index is ranked by its own measure. The default is {described('sp')}."
+    if options.share < 100:
+        yield f"The bridge ranks {options.share:g}% of examples, and the server ranks the rest."

@@ -4,31 +4,26 @@ import logging
 import re
 import time
 from collections.abc import Callable, Iterable
-from contextlib import nullcontext, suppress
+from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import replace
-from typing import TypeVar
 from urllib.parse import parse_qsl, unquote
 
 import anyio
-from anyio import to_thread
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope, Send
 
 from spsearch.bridge.caller import CALLER
 from spsearch.bridge.fallback import BUILTIN
-from spsearch.bridge.http import bodies, msearch, passing, url
+from spsearch.bridge.http import bodies, metrics, msearch, passing, url
+from spsearch.bridge.http.lanes import Lane
+from spsearch.bridge.http.monitoring import Monitoring
 from spsearch.bridge.http.passing import Stream, Unchanged
 from spsearch.bridge.http.searches import Searches
-from spsearch.bridge.messages import JSON, Answer, Call, Headers, Refusal, bad_request, refusal, refusal_for
-from spsearch.bridge.ranking.rewrite import SearchService
-from spsearch.bridge.upstream import PARALLEL, Upstream, read_some
-from spsearch.cluster.wire import dumps
+from spsearch.bridge.messages import Answer, Call, Headers, Refusal, bad_request, refusal, refusal_for
+from spsearch.bridge.upstream import PARALLEL
 from spsearch.errors import Error
 
-T = TypeVar("T")
 _Route = Callable[[Searches, Call, str], Answer | Unchanged]
-
-HEALTH = "/_spsearch/health"
 
 log = logging.getLogger("spsearch.bridge")
 
@@ -41,36 +36,57 @@ _OTHER_QUERIES = (
 _ROUTES: tuple[tuple[re.Pattern[str], _Route], ...] = (
     (re.compile(rf"{_NAMES}/_search/?"), Searches.search),
     (re.compile(rf"{_NAMES}/_msearch/?"), msearch.answer),
+    (re.compile(rf"{_NAMES}/_count/?"), Searches.count),
     (_SCROLL, Searches.scroll),
     (re.compile(rf"{_NAMES}(?:{_OTHER_QUERIES})/?"), Searches.other),
 )
+_NEVER_REFUSED = (Searches.count, Searches.other)  # The cluster answers these if they are too large for us.
+
+_MOST_PASSING = 512  # Requests of one kind that are being passed on. Each has a thread.
+_MOST_PROBES = 16
 
 
 class Bridge:
-    def __init__(self, upstream: Upstream, rankings: SearchService, most_bytes: int) -> None:
-        self._upstream, self._rankings, self._most_bytes = upstream, rankings, most_bytes
-        self._searches = Searches(upstream, rankings)
-        self._threads = anyio.CapacityLimiter(PARALLEL)
+    def __init__(self, searches: Searches, monitoring: Monitoring, most_bytes: int, connections: int) -> None:
+        """`connections` is how many the listener keeps. Each kind of passing request may take a third."""
+        self._searches, self._upstream, self._most_bytes = searches, searches.upstream, most_bytes
+        self._ranking = Lane(PARALLEL)
+        self._uploading, self._passing = (Lane(min(connections // 3, _MOST_PASSING)) for _ in range(2))
+        self._own_routes = {
+            f"/_spsearch/{route.__name__}": (Lane(_MOST_PROBES), route)
+            for route in (monitoring.health, monitoring.ready, monitoring.metrics)
+        }
+        metrics.start_at_zero()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         started, path = time.monotonic(), scope["raw_path"].decode("latin-1")
-        try:
-            answer = await self._answer(scope, path, bodies.Body(receive, self._upstream.timeout))
-        except ClientDisconnect:
-            return _log(scope["method"], path, "-", [], started)
-        except Exception as error:
-            if not isinstance(error, Error):
-                log.exception("The bridge failed.")
-                error = refusal(500, "exception", "The bridge failed. Its log says where.")
-            answer = refusal_for(error).answer
-        if isinstance(answer, Stream):
-            await self._relay(answer, send)
-        else:
-            await _start(answer.status, [*answer.headers, ("content-length", str(len(answer.body)))], send)
-            await send({"type": "http.response.body", "body": answer.body})
-        return _log(scope["method"], path, answer.status, answer.headers, started)
+        with ExitStack() as held:
+            try:
+                answer = await self._answer(scope, path, bodies.Body(receive, self._upstream.timeout), held)
+            except ClientDisconnect:
+                return _log(scope["method"], path, "-", [], time.monotonic() - started)
+            except Exception as error:
+                if not isinstance(error, Error):
+                    log.exception("The bridge failed.")
+                    error = refusal(500, "exception", "The bridge failed. Its log says where.")
+                answer = refusal_for(error).answer
+            if isinstance(answer, Stream):
+                held.callback(answer.close)
+                await self._relay(answer, send)
+            else:
+                await _start(
+                    answer.status, [*answer.headers, ("content-length", str(len(answer.body)))], send
+                )
+                await send({"type": "http.response.body", "body": answer.body})
+        seconds = time.monotonic() - started
+        if path not in self._own_routes:
+            metrics.observe(_plan(answer.headers), answer.status, seconds)
+        return _log(scope["method"], path, answer.status, answer.headers, seconds)
 
-    async def _answer(self, scope: Scope, path: str, incoming: bodies.Body) -> Answer | Stream:
+    async def _answer(
+        self, scope: Scope, path: str, incoming: bodies.Body, held: ExitStack
+    ) -> Answer | Stream:
+        """What is put on `held` lasts until the answer has been sent."""
         query = scope["query_string"].decode("latin-1")
         headers = [(name.decode("latin-1"), value.decode("latin-1")) for name, value in scope["headers"]]
         call = Call(scope["method"], path, dict(parse_qsl(query, keep_blank_values=True)), headers, None)
@@ -78,61 +94,58 @@ class Bridge:
         if "content-length" in given and "transfer-encoding" in given:
             raise bad_request("The request gives its length in two ways. Send only one of them.")
         CALLER.set(headers)  # Each request has a context of its own, which its threads get a copy of.
-        if path == HEALTH:
-            return await self._in_thread(self._health)
-        found, size = _route(call), int(given.get("content-length", 0))
-        only_warns = found is not None and found[0] is Searches.other  # So no limit may refuse it.
-        if not found or (only_warns and (size > self._most_bytes or "transfer-encoding" in given)):
-            upload = incoming.stream() if given.keys() & {"content-length", "transfer-encoding"} else None
-            return await self._in_thread(lambda: self._forward(call, query, upload, Unchanged()))
-        bodies.check_size(size, self._most_bytes)
-        body = await incoming.read(self._most_bytes)
+        if own := self._own_routes.get(path):
+            return await own[0].run(own[1])
+        route, names = _route(call)
+        size, most = int(given.get("content-length", 0)), self._most_bytes if route else 0
+        if size > most or (body := await incoming.read(most)) is None:
+            if route and route not in _NEVER_REFUSED:
+                raise bodies.too_large(most)
+            return await self._forward(self._uploading, held, call, query, incoming.stream(), Unchanged())
+        if not route:
+            return await self._forward(self._passing, held, call, query, None, Unchanged())
 
-        def run() -> Answer | Stream:
+        def run() -> tuple[Call, Answer | Unchanged]:
             plain = None
-            with suppress(Refusal) if only_warns else nullcontext():
+            with suppress(Refusal) if route in _NEVER_REFUSED else nullcontext():
                 plain = bodies.inflate(body, given.get("content-encoding", ""), self._most_bytes)
-            read, (route, names) = replace(call, body=plain or None), found
-            if isinstance(outcome := route(self._searches, read, names), Answer):
-                return outcome
-            rest = "&".join(part for part in query.split("&") if part.partition("=")[0] != url.RANKING)
-            return self._forward(read, rest, body or None, outcome)
+            read = replace(call, body=plain or None)
+            return read, route(self._searches, read, names)
 
-        return await self._in_thread(run)
+        call, outcome = await self._ranking.run(run)
+        if isinstance(outcome, Answer):
+            return outcome
+        rest = "&".join(part for part in query.split("&") if part.partition("=")[0] != url.RANKING)
+        return await self._forward(self._passing, held, call, rest, body or None, outcome)
 
-    def _forward(
-        self, call: Call, query: str, body: bytes | Iterable[bytes] | None, why: Unchanged
+    async def _forward(
+        self,
+        lane: Lane,
+        held: ExitStack,
+        call: Call,
+        query: str,
+        body: bytes | Iterable[bytes] | None,
+        why: Unchanged,
     ) -> Answer | Stream:
-        target = f"{call.path}?{query}" if query else call.path
-        return passing.forward(self._upstream, self._rankings.cluster, call, target, body, why)
+        held.enter_context(lane.admitted())
+        target, cluster = f"{call.path}?{query}" if query else call.path, self._searches.service.cluster
+        return await lane.run(lambda: passing.forward(self._upstream, cluster, call, target, body, why))
 
     async def _relay(self, stream: Stream, send: Send) -> None:
-        response = stream.response
-        try:
+        # If either side fails or stalls, the connection is cut. That tells the caller that it lacks a part.
+        with suppress(Error, TimeoutError):
             await _start(stream.status, stream.headers, send)
-            while data := await self._in_thread(lambda: read_some(response)):
-                await send({"type": "http.response.body", "body": data, "more_body": True})
+            while data := await self._passing.run(lambda: next(stream.chunks, b"")):
+                with anyio.fail_after(self._upstream.timeout):
+                    await send({"type": "http.response.body", "body": data, "more_body": True})
             await send({"type": "http.response.body"})
-        except Error:
-            pass  # The connection is cut, which tells the caller that its answer is not whole.
-        finally:
-            response.close()  # Only a connection that was left half read. A finished one is back in the pool.
-            response.release_conn()
-
-    def _health(self) -> Answer:
-        up = self._upstream.is_up()
-        state = {"bridge": "up", "cluster": "up" if up else "down", **self._rankings.health(look=up)}
-        return Answer(200 if up else 503, [("content-type", JSON)], dumps(state))
-
-    async def _in_thread(self, work: Callable[[], T]) -> T:
-        return await to_thread.run_sync(work, limiter=self._threads, abandon_on_cancel=True)
 
 
-def _route(call: Call) -> tuple[_Route, str] | None:
+def _route(call: Call) -> tuple[_Route | None, str]:
     for pattern, route in _ROUTES:
         if (call.method in ("GET", "POST") or pattern is _SCROLL) and (found := pattern.fullmatch(call.path)):
             return route, unquote(found["names"] or "")
-    return None
+    return None, ""
 
 
 async def _start(status: int, headers: Headers, send: Send) -> None:
@@ -140,12 +153,13 @@ async def _start(status: int, headers: Headers, send: Send) -> None:
     await send({"type": "http.response.start", "status": status, "headers": encoded})
 
 
-def _log(method: str, path: str, status: int | str, headers: Headers, started: float) -> None:
+def _plan(headers: Headers) -> str | None:
+    return next((value for name, value in headers if name == url.PLAN_HEADER), None)
+
+
+def _log(method: str, path: str, status: int | str, headers: Headers, seconds: float) -> None:
     # No query string, header or body, and no scroll id: any of them can be a secret.
     shown = "/_search/scroll" if _SCROLL.fullmatch(path) else path.encode("unicode_escape").decode()
-    plan = next((value for name, value in headers if name == url.PLAN_HEADER), "-")
     said = [value.partition(" spsearch ")[2] for name, value in headers if name == "warning"]
     why = "".join(f" {text}" for text in said if BUILTIN.lower() in text.lower())
-    log.info(
-        "%s %.200s %s %.0fms %s%s", method, shown, status, (time.monotonic() - started) * 1000, plan, why
-    )
+    log.info("%s %.200s %s %.0fms %s%s", method, shown, status, seconds * 1000, _plan(headers) or "-", why)

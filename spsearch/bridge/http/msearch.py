@@ -11,11 +11,11 @@ from spsearch.bridge.caller import CALLER
 from spsearch.bridge.fallback import Fallback
 from spsearch.bridge.http import url
 from spsearch.bridge.http.passing import Unchanged
-from spsearch.bridge.http.searches import Searches, examine
+from spsearch.bridge.http.searches import Searches
 from spsearch.bridge.messages import Answer, Call, Headers, Refusal
 from spsearch.bridge.mlt.clauses import NAME
 from spsearch.bridge.ranking.ranker import Outcome, Target
-from spsearch.bridge.ranking.rewrite import Pending, SearchService
+from spsearch.bridge.ranking.rewrite import Pending
 from spsearch.bridge.replies import own_field
 from spsearch.bridge.replies.aside import SetAside
 from spsearch.bridge.replies.paths import EVERYTHING
@@ -32,7 +32,7 @@ _NOTHING = b'{"size":0,"query":{"match_none":{}}}'
 
 def answer(searches: Searches, call: Call, names: str) -> Answer | Unchanged:
     started, pairs = time.monotonic(), _pairs(url.body_of(call))
-    examined = _examine_each(call, pairs, names, searches.rankings)
+    examined = _examine_each(call, pairs, names, searches)
     if all(isinstance(each, Unchanged) for each in examined):
         return _together(examined)
     params, headers = url.forwarded(call), Headers()
@@ -55,8 +55,8 @@ def answer(searches: Searches, call: Call, names: str) -> Answer | Unchanged:
             return searches.ranked(
                 call, pending, params, send, lambda body: send(body, url.of_the_target(params))
             )
-        except Fallback as builtin:
-            return Unchanged((builtin,))
+        except Fallback as fallback:
+            return Unchanged((fallback,))
         except limits.Exceeded as exceeded:
             return exceeded
 
@@ -72,7 +72,7 @@ def answer(searches: Searches, call: Call, names: str) -> Answer | Unchanged:
         if place not in replies and not isinstance(each, Outcome)
     }
     replies.update(zip(rest, send_all(rest.values()), strict=True))
-    own_field.clean(list(replies.values()), EVERYTHING, aside := SetAside(searches.rankings.cluster))
+    own_field.clean(list(replies.values()), EVERYTHING, aside := SetAside(searches.service.cluster))
 
     responses = [
         each.reply
@@ -87,7 +87,7 @@ def answer(searches: Searches, call: Call, names: str) -> Answer | Unchanged:
     said = builtin.succeeded() + [(url.PLAN_HEADER, each.plan) for each in ranked]
     if plans := sorted({value for name, value in said if name == url.PLAN_HEADER}):
         headers.append((url.PLAN_HEADER, ", ".join(plans)))
-    warnings = [reason.warning for reason in builtin.reasons] + aside.warnings
+    warnings = [each.warning for each in builtin.fallbacks] + aside.warnings
     headers += url.warnings(warnings + [text for each in ranked for text in each.warnings])
     return url.answer(
         call, {"took": round((time.monotonic() - started) * 1000), "responses": responses}, headers
@@ -96,19 +96,19 @@ def answer(searches: Searches, call: Call, names: str) -> Answer | Unchanged:
 
 def _together(outcomes: Iterable[object]) -> Unchanged:
     unchanged = [each for each in outcomes if isinstance(each, Unchanged)]
-    reasons = tuple(reason for each in unchanged for reason in each.reasons)
-    return Unchanged(reasons, any(each.has_clause for each in unchanged))
+    fallbacks = tuple(fallback for each in unchanged for fallback in each.fallbacks)
+    return Unchanged(fallbacks, sum(each.builtin for each in unchanged))
 
 
 def _examine_each(
-    call: Call, pairs: list[_Pair], names: str, rankings: SearchService
+    call: Call, pairs: list[_Pair], names: str, searches: Searches
 ) -> list[Pending | Unchanged | Refusal]:
     @cache
     def once(names: str, pit: bytes | None) -> tuple[str, Target] | Fallback:
         try:
-            return rankings.target(names, pit)
-        except Fallback as builtin:
-            return builtin
+            return searches.service.target(names, pit)
+        except Fallback as fallback:
+            return fallback
 
     def look_up(names: str, pit: bytes | None) -> tuple[str, Target]:
         if isinstance(found := once(names, pit), Fallback):
@@ -119,9 +119,9 @@ def _examine_each(
     ours = 0
     for head, search in pairs:
         try:
-            examined.append(examine(call, search, _names(head) or names, look_up))
-        except Fallback as builtin:
-            examined.append(Unchanged((builtin,)))
+            examined.append(searches.examine(call, search, _names(head) or names, look_up))
+        except Fallback as fallback:
+            examined.append(Unchanged((fallback,)))
         except limits.Exceeded as exceeded:
             examined.append(exceeded)
         ours += not isinstance(examined[-1], Unchanged)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from spsearch.bridge import limits
 from spsearch.bridge.fallback import Fallback
-from spsearch.bridge.http import scrolls, url
+from spsearch.bridge.http import metrics, rollout, scrolls, url
 from spsearch.bridge.http.passing import Unchanged
 from spsearch.bridge.messages import Answer, Call, Headers
 from spsearch.bridge.mlt import clauses
@@ -24,7 +24,9 @@ LookUp = Callable[[str, bytes | None], tuple[str, Target]]
 @dataclass(frozen=True, slots=True)
 class Searches:
     upstream: Upstream
-    rankings: SearchService
+    service: SearchService
+    share: float
+    """The percentage of examples that the bridge ranks."""
 
     def search(self, call: Call, names: str) -> Answer | Unchanged:
         headers = Headers()
@@ -37,16 +39,49 @@ class Searches:
             return self.upstream.fetch(replace(call, params=url.of_the_target(params), body=dumps(body)))[0]
 
         try:
-            pending = examine(call, url.body_of(call), names, self.rankings.target)
+            pending = self.examine(call, url.body_of(call), names, self.service.target)
             if isinstance(pending, Unchanged):
                 return pending
             params = url.forwarded(call)
             url.fold(params, pending.body)
             outcome = self.ranked(call, pending, params, send, ask)
-        except Fallback as builtin:
-            return Unchanged((builtin,))
+        except Fallback as fallback:
+            return Unchanged((fallback,))
         headers += [(url.PLAN_HEADER, outcome.plan), *url.warnings(outcome.warnings)]
         return url.answer(call, outcome.reply, headers)
+
+    def count(self, call: Call, names: str) -> Answer | Unchanged:
+        """Answer with the total of the same query as a search, so that the two always agree."""
+        headers, params = Headers(), url.of_the_target(call.params)
+        search = replace(call, path=call.path.rstrip("/").removesuffix("_count") + "_search", params=params)
+
+        def send(body: Json) -> Json:
+            reply, headers[:] = self.upstream.fetch(replace(search, body=dumps(body)))
+            return reply
+
+        try:
+            pending = self.examine(call, url.body_of(call), names, self.service.target)
+            if isinstance(pending, Unchanged):
+                return pending
+            given = url.forwarded(call)
+            if pending.body.keys() != {"query"} or given.keys() - params.keys() - {
+                "min_score",
+                "terminate_after",
+            }:
+                raise Fallback("The count has an option that the bridge does not know.")
+            pending.body.update({"size": 0, "track_total_hits": True})
+            pending.body.update({name: given[name] for name in given.keys() - params.keys()})
+            outcome = self.ranked(call, pending, params, send, send)
+        except Fallback as fallback:
+            return Unchanged((fallback,))
+        except limits.Exceeded:
+            return Unchanged((Fallback("The count is over one of the bridge's limits."),))
+        headers += [(url.PLAN_HEADER, outcome.plan), *url.warnings(outcome.warnings)]
+        counted = {"count": outcome.reply["hits"]["total"]["value"]}
+        counted |= {
+            key: outcome.reply[key] for key in ("terminated_early", "_shards") if key in outcome.reply
+        }
+        return url.answer(call, counted, headers)
 
     def ranked(
         self, call: Call, pending: Pending, params: Mapping[str, str], send: Send, ask: Send
@@ -54,52 +89,52 @@ class Searches:
         started, source, aside = (
             time.monotonic(),
             source_filter(pending.body),
-            SetAside(self.rankings.cluster),
+            SetAside(self.service.cluster),
         )
         own_field.ask_for_aside(pending.body, source)
-        outcome = self.rankings.answer(pending, params, url.ranking(call), send, ask)
+        outcome = self.service.answer(pending, params, url.ranking(call), send, ask)
         own_field.clean(outcome.reply, source, aside)
         scrolls.mark(outcome.reply, source)
         outcome.warnings.extend(aside.warnings)
         outcome.reply["took"] = round((time.monotonic() - started) * 1000)
+        metrics.SEARCHES.labels(outcome.plan).inc()
         return outcome
 
     def scroll(self, call: Call, _: str) -> Answer | Unchanged:
         if not (unmarked := scrolls.unmark(call)):
             return Unchanged()
-        (plain, source), aside = unmarked, SetAside(self.rankings.cluster)
+        (plain, source), aside = unmarked, SetAside(self.service.cluster)
         reply, headers = self.upstream.fetch(replace(plain, params=url.forwarded(plain)))
         own_field.clean(reply, source, aside)
         scrolls.mark(reply, source)
         return url.answer(call, reply, headers + url.warnings(aside.warnings))
 
     def other(self, call: Call, _: str) -> Unchanged:
-        """A count, a template or the like, in which a clause keeps the server's meaning."""
+        """A template or the like, in which a clause keeps the server's meaning."""
         if clauses.NAME.encode() not in url.body_of(call) or url.ranking(call) == "builtin":
             return Unchanged()
-        return Unchanged((Fallback("Only _search and _msearch are ranked."),))
+        return Unchanged((Fallback("Only _search, _msearch and _count are ranked."),))
 
-
-def examine(call: Call, data: bytes, names: str, look_up: LookUp) -> Pending | Unchanged:
-    """Read one search of a call, and find what ranks it, or raise `Fallback`."""
-    builtin = url.ranking(call) == "builtin"
-    if not clauses.may_have_clause(data):
-        return Unchanged()
-    try:
-        body = loads(data)
-    except ValueError as error:
-        if builtin or clauses.NAME.encode() not in data:
+    def examine(self, call: Call, data: bytes, names: str, look_up: LookUp) -> Pending | Unchanged:
+        """Read one search of a call, and find what ranks it, or raise `Fallback`."""
+        builtin = (ranking := url.ranking(call)) == "builtin"
+        if not clauses.may_have_clause(data):
             return Unchanged()
-        if isinstance(error.__context__, RecursionError):
-            raise limits.exceeded("The search is nested too deeply. Flatten it.") from None
-        # The server may still take it, with comments or as YAML.
-        raise Fallback("The bridge reads only plain JSON.") from None
-    if not isinstance(body, dict) or not (found := clauses.find(body)):
-        return Unchanged()
-    if builtin:
-        return Unchanged(has_clause=True)
-    if "q" in call.params:
-        raise Fallback("The URL's q takes the place of the query.")
-    if not url.wants_json(call):
-        raise Fallback("The bridge answers only in JSON.")
-    return Pending(*look_up(names, dumps(body["pit"]) if "pit" in body else None), body, found)
+        try:
+            body = loads(data)
+        except ValueError as error:
+            if builtin or clauses.NAME.encode() not in data:
+                return Unchanged()
+            if isinstance(error.__context__, RecursionError):
+                raise limits.exceeded("The search is nested too deeply. Flatten it.") from None
+            # The server may still take it, with comments or as YAML.
+            raise Fallback("The bridge reads only plain JSON.") from None
+        if not isinstance(body, dict) or not (found := clauses.find(body)):
+            return Unchanged()
+        if builtin or not (ranking or rollout.is_ours(found.nodes, self.share)):
+            return Unchanged(builtin=1)
+        if "q" in call.params:
+            raise Fallback("The URL's q takes the place of the query.")
+        if not url.wants_json(call):
+            raise Fallback("The bridge answers only in JSON.")
+        return Pending(*look_up(names, dumps(body["pit"]) if "pit" in body else None), body, found)

@@ -39,6 +39,7 @@ class SearchService:
     """The first that knows a name ranks it."""
     measure: str | None
     window: int
+    match: str
     _tracker: FallbackTracker = field(default_factory=FallbackTracker)
 
     def target(self, names: str, pit: bytes | None) -> tuple[str, Target]:
@@ -69,7 +70,9 @@ class SearchService:
                 (node, replace(parameters.read(node[NAME]), selects=id(node) not in ranking))
                 for node in found.nodes
             ]
-            asked = SearchRequest(names, body, params, read, send, ask, measure or self.measure, self.window)
+            asked = SearchRequest(
+                names, body, params, read, send, ask, measure or self.measure, self.window, self.match
+            )
             try:
                 outcome = target.ranker.rank(asked)
                 _check_shards(outcome.reply)

@@ -6,7 +6,7 @@ server wrote it. Only a reply that has a part of the field, or values set aside 
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from spsearch.bridge.replies.paths import EVERYTHING, SourceFilter, select
@@ -15,6 +15,9 @@ from spsearch.model.settings import OWN_FIELD
 
 Aside = Callable[[Json], Json]
 """Returns those of a hit's set-aside values that the caller may see."""
+
+KEY = b'"%b' % OWN_FIELD.encode()
+"""How the name of our field, or of any part of it, starts in JSON."""
 
 _PARTS = frozenset({"vector", "size", "id", "digest", "stamp", "tags", "aside", "origin", "home"})
 _BY_FIELD = ("fields", "highlight", "term_vectors")
@@ -25,6 +28,27 @@ _STRING = rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"'
 _VALUE = rb"(?:%b|\d++|\[(?:%b|[\s,])*+\])" % (_STRING, _STRING)
 _NAME = re.compile(rb'"%b(?:\.(?:%b)[\w.]*)?"\s*:' % (OWN_FIELD.encode(), _PART))
 _OBJECT = re.compile(rb'\s*\{(?:\s*"(?!aside)(?:%b)"\s*:\s*%b\s*,?)++\}(\s*,\s*)?' % (_PART, _VALUE))
+_TO_LAST_ELEMENT = re.compile(rb".*\}(?=,\s*\{)", re.DOTALL)
+_MARGIN = 1024  # Bytes. More than the start of our name, and the comma and indentation before it.
+
+
+def pieces(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """Split JSON anew, so that `cut_out` can take each piece alone.
+
+    A piece ends between two objects of an array, or far from our field. If that is inside a string of our own
+    object, `cut_out` leaves the object, and says that it did.
+    """
+    held = bytearray()
+    for chunk in chunks:
+        held += chunk
+        if KEY not in held:
+            end = max(len(held) - _MARGIN, 0)
+        else:
+            found = _TO_LAST_ELEMENT.match(held, max(len(held) - len(chunk) - _MARGIN, 0))
+            end = found.end() if found else 0
+        yield bytes(held[:end])
+        del held[:end]
+    yield bytes(held)
 
 
 def cut_out(data: bytes) -> tuple[bytes, bool]:
