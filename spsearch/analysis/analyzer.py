@@ -3,19 +3,21 @@
 import threading
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import Stemmer
 import xxhash
 
+from spsearch.analysis.accents import with_accented_ending, without_accents
 from spsearch.analysis.markup import visible
-from spsearch.analysis.words import spaced_words, words
+from spsearch.analysis.words import spaced_terms, spaced_words
 from spsearch.errors import InputError, UsageError
 from spsearch.model.documents import MAX_TERMS, TermVector, as_count
 from spsearch.model.front_matter import as_written
 from spsearch.model.line import Line
 from spsearch.model.rich_text import is_tree, tree_text
+from spsearch.model.settings import ANALYSIS_VERSION
 
 # In UTF-8 bytes. A server's tokenizer cuts at 255 characters, and a term may be stored there in hex.
 _LONGEST_TERM = 100
@@ -26,12 +28,23 @@ _CACHED_STEMS = 2**18  # More than the vocabulary of 150,000 abstracts; about 50
 
 
 class Analyzer:
-    def __init__(self, name: str, *, binary: bool = False, strip_markup: bool = False) -> None:
-        self._split = _splitter(name)
-        # The whitespace analyzer is for text that the user has already made into terms.
-        self._prepare = visible if strip_markup and name != "whitespace" else as_written
+    """`version` is an index's `Settings.analysis_version`. The terms that a version gives never change."""
+
+    def __init__(self, name: str, *, binary: bool = False, version: int = ANALYSIS_VERSION) -> None:
         self._binary = binary
-        self._spaced = {"standard": spaced_words, "whitespace": _spaced_terms}.get(name)
+        self._prepare: Callable[[str], str] = as_written
+        self._spaced: Callable[[str], str] | None = None
+        self._split: Callable[[str], Iterable[str]]
+        if name == "whitespace":  # It is for text that the user has already made into terms.
+            self._spaced, self._split = _with_plain_spaces, str.split
+            return
+        if version > 1:
+            self._prepare = partial(visible, version=version)
+        spaced = partial(spaced_terms if version > 2 else spaced_words, language=name)
+        if name == "standard":
+            self._spaced, self._split = spaced, lambda text: spaced(text).split()
+        else:
+            self._split = _stemming(name, spaced, restore_accents=version > 2)
 
     def line(self, text: str) -> TermVector:
         """As `vector` of one text, but the counting may be left for later."""
@@ -68,9 +81,9 @@ class Analyzer:
 
 
 @lru_cache(16)
-def shared_analyzer(name: str, binary: bool, strip_markup: bool = False) -> Analyzer:
+def shared_analyzer(name: str, binary: bool, version: int) -> Analyzer:
     """One for all indices and threads, so that they share its cache of stems."""
-    return Analyzer(name, binary=binary, strip_markup=strip_markup)
+    return Analyzer(name, binary=binary, version=version)
 
 
 def storable(term: str) -> str:
@@ -93,15 +106,13 @@ def _checked_term(term: object) -> str:
     return term
 
 
-def _spaced_terms(text: str) -> str:
+def _with_plain_spaces(text: str) -> str:
     return text.translate(_ASCII_SPACES) if text.isascii() else " ".join(text.split())
 
 
-def _splitter(name: str) -> Callable[[str], Iterable[str]]:
-    if name == "standard":
-        return words
-    if name == "whitespace":
-        return str.split
+def _stemming(
+    name: str, spaced: Callable[[str], str], *, restore_accents: bool
+) -> Callable[[str], Iterable[str]]:
     if name not in Stemmer.algorithms():
         known = ", ".join(["standard", "whitespace", *Stemmer.algorithms()])
         raise UsageError(f"There is no analyzer {name!r}. Choose one of {known}.")
@@ -109,9 +120,9 @@ def _splitter(name: str) -> Callable[[str], Iterable[str]]:
 
     @lru_cache(_CACHED_STEMS)
     def stem(word: str) -> str:
+        written = with_accented_ending(word, name) if restore_accents else word
         with lock:  # A Snowball stemmer keeps state while it works.
-            return stemmer.stemWord(word) or word
+            found = stemmer.stemWord(written) or word
+        return found if written == word else without_accents(found, name)
 
-    if name == "turkish":  # Its capital I is a dotless ı.
-        return lambda text: map(stem, words(text.replace("I\u0307", "i").replace("I", "ı")))
-    return lambda text: map(stem, words(text))
+    return lambda text: map(stem, spaced(text).split())

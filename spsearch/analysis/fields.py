@@ -13,7 +13,7 @@ def analyzer_of(settings: Settings) -> Analyzer | None:
     """None where a server does the analysis."""
     if settings.analyzer is None:
         return None
-    return shared_analyzer(settings.analyzer, settings.binary, settings.strip_markup)
+    return shared_analyzer(settings.analyzer, settings.binary, settings.analysis_version)
 
 
 def document_vector(document: Mapping[str, Any], settings: Settings) -> TermVector:

@@ -4,6 +4,8 @@ import re
 from html import unescape
 from html.entities import html5
 
+from spsearch.model.boilerplate import without_boilerplate
+
 # These may stand inside a word. Every other element separates words.
 _INLINE = frozenset(
     {"a", "abbr", "b", "bdi", "bdo", "big", "cite", "code", "del", "dfn", "em", "font", "i", "ins", "kbd"}
@@ -32,7 +34,7 @@ _DECLARATION = re.compile(r"<!doctype\s[^<>]*+>|<\?xml[\s:][^<>]*+>|<!\[(?:end)?
 _ENTITY = re.compile(r"&(?:#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|([A-Za-z][A-Za-z0-9]{1,31}));")
 
 
-def without_tags(text: str) -> str:
+def without_tags(text: str, *, keep_boilerplate: bool) -> str:
     if "<!" in text or "<?" in text:
         text = _DECLARATION.sub(" ", _without_comments(text))
     tags = list(_TAG.finditer(text))
@@ -40,6 +42,8 @@ def without_tags(text: str) -> str:
     known = sum(map(_is_element, last_end))
     if len(last_end) > 2 * known:  # XML, such as a build file in a bug report. Its names are words.
         return text
+    if not keep_boilerplate and (content := without_boilerplate(text)) != text:
+        return without_tags(content, keep_boilerplate=True)
     pieces, done = [], 0
     unseen: str | None = None
     for tag in tags:

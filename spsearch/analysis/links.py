@@ -42,10 +42,14 @@ _RULES = (
     ("[/img]", r"\[img\b[^\[\]]*+\][^\[\]]*+\[/img\]", " "),
     ("[/", r"(?i)\[/?(?:url|quote|color|size|b|i|u)(?:=[^\[\]\n]*+)?\]", " "),
 )
+# An address in brackets with no label is shown as it stands. The target of a link is not.
+_BARE_ADDRESS = rf"<(?<!\]\(<)(?<!\]: <)({_URL}[^\s<>|]*+)>(?!`_)|\[({_URL}[^\[\]\s|]*+)\](?![(\[])"
 
 
-def without_links(text: str) -> str:
+def without_links(text: str, *, keep_addresses: bool) -> str:
     text = f"\n{text}"  # A pattern that starts with a line end is many times faster than one with ^.
+    if keep_addresses and ("<" in text or "[" in text) and ("://" in text or "mailto:" in text):
+        text = _compiled(_BARE_ADDRESS).sub(r" \1\2 ", text)
     for sign, pattern, replacement in _RULES:
         if sign[0] in text and sign in text:  # The search for one character is the quicker by far.
             text = _compiled(pattern).sub(replacement, text)

@@ -1,7 +1,7 @@
 """Leaves of a text only what a reader would see: no HTML, link targets, images or front matter.
 
 Signs such as * and # need no care, since they are never part of a word. An index holds counts that were
-made by these rules, so a change to them needs a new setting.
+made by these rules, so a change to them needs a new `ANALYSIS_VERSION`.
 """
 
 import re
@@ -12,6 +12,7 @@ from spsearch.analysis.html import unescaped, without_entities, without_tags
 from spsearch.analysis.links import without_links
 from spsearch.model.front_matter import split_front_matter
 from spsearch.model.rich_text import is_tree, tree_text
+from spsearch.model.settings import ANALYSIS_VERSION
 
 _STARTS = ("---", "+++", ".. ", "h1. ", "h2. ", "h3. ", "h4. ")
 _LINE_STARTS = re.compile(r"\n(?:h[1-6]\. |\.\. |~~~)")
@@ -28,11 +29,13 @@ _JSON = re.compile(r'\s*+(?:\[\s*+)?\{\s*+"')
 _HELD = re.compile("\0([0-9]+)\0")
 
 
-def visible(text: str) -> str:
+def visible(text: str, version: int = ANALYSIS_VERSION) -> str:
     if not _may_have_markup(text):
         return text
     text = _stored_tree(text) or split_front_matter(unescaped(text))[1]
-    text = _COLOUR.sub("", _EMBEDDED.sub(" ", text.replace("\0", " ")))
+    text = text.replace("\0", " ")
+    text = _EMBEDDED.sub(" ", text) if ";" in text else text
+    text = _COLOUR.sub("", text) if "\x1b" in text else text
     code: list[str] = []
 
     def hold(found: re.Match[str]) -> str:
@@ -42,7 +45,10 @@ def visible(text: str) -> str:
 
     if "`" in text or "~~~" in text or "{code" in text or "{noformat" in text:
         text = _CODE.sub(hold, text)
-    text = without_entities(without_links(without_tags(text) if "<" in text else text))
+    if "<" in text:
+        text = without_tags(text, keep_boilerplate=version < 3)
+    text = without_links(text, keep_addresses=version >= 3)
+    text = without_entities(text) if "&" in text else text
     return _HELD.sub(lambda found: f" {code[int(found[1])]} ", text) if code else text
 
 

@@ -2,13 +2,21 @@
 
 import re
 import unicodedata
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import TYPE_CHECKING
+
+from spsearch.analysis.accents import without_accents
+from spsearch.analysis.hyphenation import with_broken_words_joined
+from spsearch.analysis.identifiers import identifier_parts
+from spsearch.analysis.korean import has_korean, korean_terms
 
 if TYPE_CHECKING:
     from regex import Pattern
 
 _ASCII = bytes(code if bytes([code]).isalnum() else ord(" ") for code in range(256)).lower()
+_ALL_ASCII = bytes(range(128))
+_PUNCTUATION = frozenset("£€¥§©®°±×·•«»‘’“”„–—…\xa0")  # Often all that English prose has beyond ASCII.
 
 # The rest of a word, and the words after it that start beyond ASCII.
 _BEYOND_ASCII = re.compile(r"[^ ]*+(?: ++[^ ]{0,2}?[^\x00-\x7f][^ ]*+)*+")
@@ -21,27 +29,75 @@ def words(text: str) -> list[str]:
     return spaced_words(text).split()
 
 
-def spaced_words(text: str) -> str:
-    """Return the words, with one or more spaces between them."""
-    if text.isascii():  # The same words as `_any_words`, many times faster.
-        return text.encode().translate(_ASCII).decode()
-    # Nothing reaches across a space, so one £ need not slow down a whole article.
+def spaced_words(text: str, language: str = "standard") -> str:
+    """Return the words as they are written, but for their case, with one or more spaces between them."""
+    return _by_pieces(_with_turkish_i(text) if language == "turkish" else text, _ascii_words, _any_words)
+
+
+def spaced_terms(text: str, language: str = "standard") -> str:
+    """As `spaced_words`, but the ways of writing one word give one term."""
+    text = with_broken_words_joined(text)
+    if language == "turkish":  # Identifiers are split first, while their capitals still show.
+        text = _with_turkish_i(text + identifier_parts(text)).lower()
+    return _by_pieces(text, _ascii_terms, partial(_any_terms, language=language))
+
+
+def _with_turkish_i(text: str) -> str:
+    """In Turkish, the capital I belongs to a dotless ı."""
+    return text.replace("I\u0307", "i").replace("I", "ı")
+
+
+def _by_pieces(text: str, of_ascii: Callable[[str], str], of_any: Callable[[str], list[str]]) -> str:
+    """Both functions find the same words in ASCII, and the first is many times faster.
+
+    No word reaches across a space, so one £ need not slow down a whole article.
+    """
+    if text.isascii():
+        return of_ascii(text)
+    beyond_ascii = text.encode(errors="replace").translate(None, _ALL_ASCII).decode()
+    if _PUNCTUATION.issuperset(beyond_ascii):
+        return of_ascii(text.encode("ascii", "replace").decode())
     pieces, done, marks = [], 0, text.replace("?", "!").encode("ascii", "replace")
     while (first := marks.find(b"?", done)) >= 0:  # Many times quicker than a pattern's search.
         run = _BEYOND_ASCII.match(text, first + 1)
         start, end = max(done, text.rfind(" ", done, first)), run.end() if run else first + 1
-        pieces += [spaced_words(text[done:start]), *_any_words(text[start:end])]
+        pieces += [of_ascii(text[done:start]), *of_any(text[start:end])]
         done = end
-    return " ".join([*pieces, spaced_words(text[done:])])
+    return " ".join([*pieces, of_ascii(text[done:])])
+
+
+def _ascii_words(text: str) -> str:
+    return text.encode().translate(_ASCII).decode()
+
+
+def _ascii_terms(text: str) -> str:
+    return _ascii_words(text + identifier_parts(text))
 
 
 def _any_words(text: str) -> list[str]:
-    invisible, run, character = _patterns()
-    folded = unicodedata.normalize("NFKC", invisible.sub("", text)).casefold()
+    return _split(_case_folded(_normalised(text)))
+
+
+def _any_terms(text: str, language: str) -> list[str]:
+    text = _normalised(text)
+    text = without_accents(_case_folded(text + identifier_parts(text)), language)
+    found = _split(text)
+    return [term for word in found for term in korean_terms(word)] if has_korean(text) else found
+
+
+def _normalised(text: str) -> str:
+    return unicodedata.normalize("NFKC", _patterns()[0].sub("", text))
+
+
+def _case_folded(text: str) -> str:
     # Folding can decompose a letter, and leaves a dot on the i from İ.
-    folded = unicodedata.normalize("NFKC", folded).replace("i\u0307", "i")
+    return unicodedata.normalize("NFKC", text.casefold()).replace("i\u0307", "i")
+
+
+def _split(text: str) -> list[str]:
+    _, run, character = _patterns()
     found = []
-    for word, unspaced in run.findall(folded):
+    for word, unspaced in run.findall(text):
         if word:
             found.append(word)
         else:

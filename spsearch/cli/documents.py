@@ -16,7 +16,7 @@ from spsearch.index.files.load import check_prunable
 from spsearch.index.files.loaded import Loaded
 from spsearch.index.index import Index
 from spsearch.model.engine import FollowingEngine
-from spsearch.model.settings import Settings, weighted_fields
+from spsearch.model.settings import ANALYSIS_VERSION, Settings, weighted_fields
 from spsearch.model.where_text import parse_where
 from spsearch.model.wording import counted
 from spsearch.readers import Reader
@@ -148,7 +148,8 @@ def _new_settings(
     reader: Reader, read: ReadOptions, analyzer: str | None, binary: bool, no_text: bool, measure: str | None
 ) -> Settings:
     """Flags come first, and then what an export says of its own index."""
-    base = reader.exported or Settings(strip_markup=True)
+    base = reader.exported or Settings(analysis_version=ANALYSIS_VERSION)
+    counts_afresh = base.keep_text and bool(analyzer or read.text_field)
     fields, weights = weighted_fields(read.text_field or (base.spelled_fields if reader.exported else ()))
     return Settings(
         analyzer or base.analyzer,
@@ -158,7 +159,7 @@ def _new_settings(
         base.keep_text and not no_text,
         weights,
         measure or base.measure,
-        strip_markup=base.strip_markup or bool(analyzer or read.text_field),
+        analysis_version=ANALYSIS_VERSION if counts_afresh else base.analysis_version,
     )
 
 

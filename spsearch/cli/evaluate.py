@@ -12,7 +12,7 @@ from spsearch.cli.output import notify, progress_bar
 from spsearch.cli.reading import ReadOptions
 from spsearch.errors import UsageError
 from spsearch.evaluation.report import html
-from spsearch.model.settings import Settings, weighted_fields
+from spsearch.model.settings import ANALYSIS_VERSION, Settings, weighted_fields
 
 
 def evaluate(
@@ -52,7 +52,9 @@ def evaluate(
     for position, (file, name) in enumerate(zip(files, _names(files), strict=True)):
         reader = reading.reader(file, label_field=label_field, notify=notify)
         fields, weights = weighted_fields(reading.text_field or reader.text_fields)
-        settings = Settings(analyzer, fields, binary=binary, weights=weights, strip_markup=True)
+        settings = Settings(
+            analyzer, fields, binary=binary, weights=weights, analysis_version=ANALYSIS_VERSION
+        )
         whole = corpus.read(name, reader, settings, label_field, notify)
         corpora.append(whole.without_rare_terms(thresholds[position % len(thresholds)]))
     runs = [(each, flat) for each in corpora for flat in ([False, True] if both else [binary])]

@@ -15,7 +15,7 @@ from spsearch.index.index import Index
 from spsearch.index.query import at_least, listed
 from spsearch.model.connection import Connection
 from spsearch.model.engine import Progress
-from spsearch.model.settings import Settings, weighted_fields
+from spsearch.model.settings import ANALYSIS_VERSION, Settings, weighted_fields
 from spsearch.ranking.measures import measure_named
 
 if TYPE_CHECKING:
@@ -47,7 +47,9 @@ def create(
     `client` is your own opensearch-py client; the target may then be just the index's name.
     """
     fields, weights = weighted_fields(listed(text_fields))
-    settings = Settings(analyzer, fields, id_field, binary, keep_text, weights, measure, strip_markup=True)
+    settings = Settings(
+        analyzer, fields, id_field, binary, keep_text, weights, measure, analysis_version=ANALYSIS_VERSION
+    )
     return create_with(target, settings, shards=shards, client=client, connection=connection)
 
 
@@ -148,7 +150,8 @@ def start_mirror(
         Analyzer(analyzer)
     fields, weights = weighted_fields(listed(text_fields))
     own = measure_named("sp" if measure is None else measure).name
-    settings = Settings(analyzer, fields, "_id", binary, keep_text, weights, own, analyzer is not None)
+    version = 1 if analyzer is None else ANALYSIS_VERSION  # A server's own analysis has no version of ours.
+    settings = Settings(analyzer, fields, "_id", binary, keep_text, weights, own, analysis_version=version)
     location = locate(url, client, connection, check=index_names)
     try:
         index = Index(mirroring.create(Path(folder), location, settings, owns_cluster=True))

@@ -29,7 +29,8 @@ def create(path: Path, location: Location, settings: Settings, *, owns_cluster: 
                 folder.write(Pointer.new(source))
     with closing(CopyManager(folder)) as copies:
         had, was = copies.pointer.source, copies.last.engine.settings
-    if had.name != source.name or not was.counts_like(replace(settings, strip_markup=was.strip_markup)):
+    asked = replace(settings, strip_markup=was.strip_markup, analysis_version=was.analysis_version)
+    if had.name != source.name or not was.counts_like(asked):
         options = [*was.spelled_fields, was.analyzer, "binary" * was.binary, "no text" * (not was.keep_text)]
         raise UsageError(
             f"{folder.name} mirrors {had} ({', '.join(filter(None, options))}). "

@@ -14,6 +14,13 @@ OWN_FIELD = "spsearch"
 
 MAX_WEIGHT = 1000  # Counts are 32-bit, and this leaves room for two million repeats of a word.
 
+ANALYSIS_VERSION = 3
+"""How a new index reads files and counts words. An index keeps the version that it was made with.
+
+1 counts markup as words, and 2 leaves it out. 3 gives one term for the ways of writing a word, leaves out
+a site's navigation, and gives pages a title and links. Each came with the format of the same number.
+"""
+
 _WEIGHTED = re.compile(r"(.*)\^\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)?\s*", re.DOTALL)
 _SINCE_FORMAT_2 = ("weights", "measure", "strip_markup")
 
@@ -31,11 +38,18 @@ class Settings:
     measure: str = "sp"
     """For queries that name none."""
     strip_markup: bool = field(default=False, compare=False)
-    """Whether markup is left out of the counts. It depends on the release that made the index."""
+    """Whether markup is left out of the counts, as it is from `analysis_version` 2 on."""
     learned: Learned | None = field(default=None, compare=False, repr=False)
     """The weights of the measure `learned`, once `learn` has stored some."""
+    analysis_version: int = field(default=1, compare=False)
+    """See `ANALYSIS_VERSION`."""
 
     def __post_init__(self) -> None:
+        if self.analysis_version not in range(1, ANALYSIS_VERSION + 1):
+            raise UsageError(f"This release has no analysis version {self.analysis_version!r}. Upgrade it.")
+        if self.strip_markup or self.analysis_version > 1:  # Format 2 stores only the first of the two.
+            object.__setattr__(self, "strip_markup", True)
+            object.__setattr__(self, "analysis_version", max(self.analysis_version, 2))
         if not self.text_fields:
             raise UsageError("No text field is named. Name at least one, such as text.")
         for name in (*self.text_fields, self.id_field):
@@ -69,18 +83,22 @@ class Settings:
     @property
     def format(self) -> int:
         """The earliest format that can hold these settings."""
-        if self.learned:
+        if self.learned or self.analysis_version > 2:
             return 3
         return 2 if self.weights or self.measure != "sp" or self.strip_markup else 1
 
     def counts_like(self, other: "Settings") -> bool:
         """Whether they differ at most in the measure and its learned weights."""
-        return replace(other, measure=self.measure) == self and other.strip_markup == self.strip_markup
+        return (
+            replace(other, measure=self.measure) == self and other.analysis_version == self.analysis_version
+        )
 
     def to_json(self) -> dict[str, Any]:
         stored = asdict(replace(self, learned=None))
         stored |= {"text_fields": list(self.text_fields), "weights": list(self.weights)}
         del stored["learned"]
+        if self.format < 3:
+            del stored["analysis_version"]
         if self.learned:
             stored["learned"] = self.learned.to_json()
         return {key: value for key, value in stored.items() if self.format > 1 or key not in _SINCE_FORMAT_2}

@@ -6,7 +6,8 @@ import pytest
 
 from spsearch.analysis import Analyzer
 
-PLAIN, STRIPPING = Analyzer("standard"), Analyzer("standard", strip_markup=True)
+PLAIN, STRIPPING = Analyzer("standard", version=1), Analyzer("standard", version=2)
+CURRENT = Analyzer("standard")
 RUN = {"type": "text", "text": "moss"}
 TREES = [
     {
@@ -31,7 +32,7 @@ TREES = [
         '[Green](https://example.org/a_(b) "a title") moss ![a photo](img/one.png) [grows](../two.md)',
         "[Green moss][ref] grows\n\n[ref]: https://example.org/page",
         "[![badge](https://example.org/b.svg)](https://example.org) Green moss grows",
-        "Green [[Some page|moss]] ![[photo.png]] grows <https://example.org/page>",
+        "Green [[Some page|moss]] ![[photo.png]] [grows](<https://example.org/page>)",
         "Green ![](data:image/png;base64,iVBORw0KGgo+AAAA/NSUhEUg==) moss grows",
         "---\nlayout: post\n---\n# Green *moss*\n\n```python\ngrows\n```",
         "h2. Green\n[moss|https://example.org/page] {color:#ff0000}grows{color} !shot.png|thumbnail!",
@@ -46,7 +47,42 @@ TREES = [
     ],
 )
 def test_markup_is_not_counted(text):
-    assert STRIPPING.vector([text]) == {"green": 1, "moss": 1, "grows": 1}
+    assert STRIPPING.vector([text]) == CURRENT.vector([text]) == {"green": 1, "moss": 1, "grows": 1}
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        "[{}]",
+        "<{}>",
+        "[{0}|{0}]",
+        "[{0}|{0}|smart-link]",
+        "[{0}]({0})",
+        '<a href="{0}">{0}</a>',
+        "[url]{}[/url]",
+    ],
+)
+def test_an_address_that_a_reader_sees_is_counted_once(written):
+    address = "https://example.org/advisory/GHSA-7731"
+    assert CURRENT.vector([f"See {written.format(address)} now"]) == PLAIN.vector([f"See {address} now"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '<nav><a href="/">Home</a></nav><p>Green moss grows</p><footer>Imprint</footer>',
+        "<header><h1>A site</h1></header><article><header>Green</header>moss<footer>grows</footer></article>",
+        '<div role="navigation"><div>Home</div> Shop</div>Green moss <div id="footer">Imprint</div>grows',
+        '<html><div class="menu">Home</div><main>Green <nav>Next</nav>moss grows</main>Imprint</html>',
+        '<div class="page sidebar"><aside>Tags</aside><article>Green moss grows</article></div>',
+        '<script>show("<nav>")</script>Green <!-- <footer> -->moss grows<nav>Home</nav>',
+        "<html><main></main><nav>Home</nav><p>Green moss grows</p></html>",
+        "<nav><p>Green moss grows</p></nav>",
+        "<p>Green</p> <blockquote>moss<footer>grows</footer></blockquote>",
+    ],
+)
+def test_what_a_site_repeats_on_every_page_is_not_counted(text):
+    assert CURRENT.vector([text]) == {"green": 1, "moss": 1, "grows": 1}
 
 
 @pytest.mark.parametrize(
@@ -68,6 +104,7 @@ def test_markup_is_not_counted(text):
 )
 def test_code_keeps_every_word(text):
     assert STRIPPING.vector([text]) == PLAIN.vector([text])
+    assert CURRENT.vector([text]).keys() >= PLAIN.vector([text]).keys()
 
 
 def test_escaped_code_inside_html_keeps_its_words():

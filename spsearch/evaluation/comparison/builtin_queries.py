@@ -151,7 +151,9 @@ class WholeText(Builtin):
         server, view = self._server, self._server.view
         tokens = max(sum(vector.values()), len(text.split()), len(words(text)))  # A vector has no markup.
         if view.settings.binary:  # Its vectors do not say how long a text is.
-            own = Analyzer(view.settings.analyzer or "standard").vector([text])
+            own = Analyzer(
+                view.settings.analyzer or "standard", version=view.settings.analysis_version
+            ).vector([text])
             vector = {t: own.get(t, 1) for t in vector}
         if tokens <= server.most_terms:
             should = self.matches(text)
