@@ -9,6 +9,8 @@ from sqlite3 import Connection
 from spsearch.embedded import search
 from spsearch.embedded.related.preparing import Preparer
 from spsearch.embedded.scoring import Scorer
+from spsearch.embedded.segments.refresher import Refresher
+from spsearch.embedded.segments.snapshot import Snapshot
 from spsearch.embedded.segments.snapshots import Snapshots
 from spsearch.embedded.sp.scorer import SpScorer
 from spsearch.embedded.storage import origins, tables
@@ -38,6 +40,7 @@ class EmbeddedEngine:
             raise
         self.database, self._snapshots = database, Snapshots(database)
         self._related = Preparer(database.folder)
+        self._refresher: Refresher | None = None
         self.origins, self.columns = origins.EmbeddedOrigins(database), EmbeddedColumns(database)
 
     def write(self, records: Iterable[Record]) -> None:
@@ -72,8 +75,21 @@ class EmbeddedEngine:
         """Where `related` is in use, prepare it too, which spares a query the wait."""
         in_use = self.settings.measure in ("related", "learned") or self._related.was_used()
         if self._snapshots.merge_if_due() and in_use:
-            with self._snapshots.reading() as (connection, snapshot):
-                self._related.scorer(connection, snapshot, lag=0)
+            with self._snapshots.latest() as (connection, snapshot):
+                self._related.scorer(connection, snapshot, exact=True)
+
+    def refresh(self) -> None:
+        """Make every committed change searchable, and from now on do so in the background.
+
+        Searches then never wait for a new snapshot, but may lag a write by a fraction of a second.
+        """
+        self._refresher = self._refresher or Refresher(self.database, self._snapshots, self._warm)
+        self._refresher.refresh()
+
+    def _warm(self, connection: Connection, snapshot: Snapshot) -> object:
+        """Build what the first search of a snapshot would otherwise have to."""
+        scorer = self._related.scorer(connection, snapshot) if self._related.latest else None
+        return scorer, scorer and scorer.norms.landmarks, [segment.lexicon for segment in snapshot.segments]
 
     def set_measure(self, measure: str, learned: Learned | None = None) -> None:
         stored = self.database.settings()  # Another process may have learned since this one opened.

@@ -29,7 +29,9 @@ def measured(monkeypatch):
     """How many documents each call has measured."""
     sizes, measure = [], Norms.measure
     monkeypatch.setattr(
-        Norms, "measure", lambda self, places: sizes.append(len(places)) or measure(self, places)
+        Norms,
+        "measure",
+        lambda self, places, **more: sizes.append(len(places)) or measure(self, places, **more),
     )
     return sizes
 

@@ -95,6 +95,7 @@ def test_a_full_disk_is_reported_and_loses_nothing(build):
     with writer(index, setup=setup) as process:
         output, error = process.communicate()
     assert "space" in error
+    assert "damaged" not in error
     assert "Traceback" not in error
     assert output
     assert_whole(index.target, [("w", line) for line in output.split()])
@@ -149,8 +150,9 @@ def test_a_second_writer_is_refused_in_the_end_while_readers_go_on(build, monkey
     with closing(sqlite3.connect(Path(index.target) / "index.sqlite")) as other:
         other.execute("BEGIN IMMEDIATE")
         assert index.like(text="fox")[0].id == "a"
-        with pytest.raises(spsearch.StorageError, match="being written by another"):
+        with pytest.raises(spsearch.StorageError, match="being written by another") as refusal:
             index.add({"id": "b", "text": "fox"})
+    assert type(refusal.value) is spsearch.StorageError
     assert index.add({"id": "b", "text": "fox"}) == 1
 
 

@@ -29,6 +29,14 @@ class Factors(NamedTuple):
     """The number of documents and the last key when all were last measured together."""
 
 
+def version(folder: Path) -> tuple[int, int] | None:
+    """Return something that changes whenever the file is saved, or None if there is no file."""
+    with suppress(OSError):
+        found = (folder / FILE).stat()
+        return found.st_ino, found.st_mtime_ns
+    return None
+
+
 def load(folder: Path) -> Factors | None:
     """Return None if the file is missing or fails its checksums."""
     from zipfile import BadZipFile

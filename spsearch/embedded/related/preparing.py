@@ -1,12 +1,14 @@
-"""Keeps `related` in step with a folder, without a pass over the index for each change.
+"""Keeps `related` up to date with a folder, without a pass over the index for each change.
 
-Any change moves every document's length and crowding a little. So the stored factors only pick the
-candidates, which are then measured anew: scores never lag. Once too much has changed, all are measured anew.
+Any change moves every document's length and crowding a little. So after a change the stored factors only
+choose the candidates, which are then measured again, and scores are never out of date. Once too much has
+changed, a full pass measures every document. Searches go on with the old factors while it runs.
 """
 
 import threading
 from pathlib import Path
 from sqlite3 import Connection
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -22,68 +24,128 @@ from spsearch.measure.landmarks import LAG, LANDMARKS, SMALL, sample_hash
 
 class Preparer:
     def __init__(self, folder: Path) -> None:
-        self._folder, self._lock = folder, threading.Lock()
-        self._latest: RelatedScorer | None = None
+        self._folder = folder
+        self._lock = threading.Lock()  # Held while `latest` is replaced, but not during `_catch_up`'s pass.
+        self._pass_lock = threading.Lock()
+        self.latest: RelatedScorer | None = None
+        self._scorers = WeakValueDictionary[Snapshot, RelatedScorer]()
+        self._needs_pass = False
+        self._file_version: object = None
 
     def was_used(self) -> bool:
-        return (self._folder / factors_file.FILE).exists()
+        return factors_file.version(self._folder) is not None
 
-    def scorer(self, connection: Connection, snapshot: Snapshot, lag: float = LAG) -> RelatedScorer:
+    def scorer(self, connection: Connection, snapshot: Snapshot, *, exact: bool = False) -> RelatedScorer:
+        """With `exact`, also make a full pass, if anything has changed, for the searches that follow."""
+        if (scorer := self._scorers.get(snapshot)) is None:
+            with self._lock:
+                scorer = self._scorers.get(snapshot) or self._prepare(connection, Space(snapshot))
+        if scorer.exact:
+            return scorer
+        if exact:
+            self._catch_up(in_background=False)
+        elif not self._pass_lock.locked() and (
+            self._needs_pass or self._file_version != factors_file.version(self._folder)
+        ):
+            threading.Thread(target=self._catch_up, name="spsearch-related", daemon=True).start()
+        return scorer
+
+    def _prepare(self, connection: Connection, space: Space) -> RelatedScorer:
+        """Carry the best known factors over to a new snapshot, and measure the documents that they lack."""
+        known = [self.latest.factors] if self.latest else []
+        if not known or _changes(known[0], space):  # Another process may have made a later pass.
+            known += filter(None, [self._load()])
+        old = min(known, key=lambda each: _changes(each, space), default=None)
+        live, size = space.live, len(space.keys)
+        factors = Factors(
+            space.keys, space.sizes, np.zeros(size, np.uint32), *np.zeros((2, size)), np.zeros(2)
+        )
+        if old:
+            factors = _overlaid(factors, old, space)
+        new = live[factors.dampings[live] == 0]
+        factors.hashes[new] = [sample_hash(id) for id in tables.ids(connection, space.keys[new])]
+        norms = Norms(space, _landmarks(connection, space, factors.hashes))
+
+        changes = _changes(old, space) if old else len(live)
+        # The pass is made at once if it costs little more than the rest, or if no search has run yet.
+        at_once = len(live) <= SMALL or 2 * len(new) > len(live) or not self.latest
+        if at_once and _is_too_many(changes, space):
+            return self._publish(norms, self._full_pass(norms, factors, parallel=True), 0)
+        factors.inverse_lengths[new], factors.dampings[new] = norms.measure(new)
+        return self._publish(norms, factors, changes)
+
+    def _catch_up(self, *, in_background: bool = True) -> None:
+        """Adopt the factors that another process has saved, or else make a full pass."""
+        with self._pass_lock:
+            self._adopt(self._load())
+            latest = self.latest
+            if latest and not latest.exact and (self._needs_pass or not in_background):
+                self._adopt(self._full_pass(latest.norms, latest.factors, parallel=not in_background))
+
+    def _adopt(self, newer: Factors | None) -> None:
         with self._lock:
-            latest = self._latest
-            if latest is None or latest.space.snapshot is not snapshot or not (latest.exact or lag):
-                self._latest = latest = self._prepare(connection, Space(snapshot), lag)
-            return latest
+            if newer and (latest := self.latest) and not latest.exact:
+                changes = _changes(newer, latest.space)
+                if changes <= _changes(latest.factors, latest.space):
+                    self._publish(latest.norms, _overlaid(latest.factors, newer, latest.space), changes)
 
-    def _prepare(self, connection: Connection, space: Space, lag: float) -> RelatedScorer:
-        live, old = space.live, self._latest.factors if self._latest else None
-        if old is None or _changes(old, space):  # Another process may have made a later pass.
-            stored = factors_file.load(self._folder)
-            old = min(filter(None, (old, stored)), key=lambda each: _changes(each, space), default=None)
-        size, last_key = len(space.keys), space.snapshot.segments[1].last_key
-        hashes, inverse_lengths, dampings = np.zeros(size, np.uint32), np.zeros(size), np.zeros(size)
-        new, full_pass = live, np.array([len(live), last_key])
-        if old is not None:
-            found, there = _matching(old, space)
-            hashes[found], inverse_lengths[found] = old.hashes[there], old.inverse_lengths[there]
-            dampings[found], new = old.dampings[there], np.setdiff1d(live, found, assume_unique=True)
-        hashes[new] = [sample_hash(id) for id in tables.ids(connection, space.keys[new])]
-        norms = Norms(space, _landmarks(connection, space, hashes))
+    def _publish(self, norms: Norms, factors: Factors, changes: int) -> RelatedScorer:
+        self.latest = self._scorers[norms.space.snapshot] = RelatedScorer(norms, factors, exact=not changes)
+        self._needs_pass = _is_too_many(changes, norms.space)
+        return self.latest
 
-        changes = 0 if old is None else max(_changes(old, space), len(new))
-        afresh = old is None or changes > (lag * len(live) if len(live) > SMALL else 0)
-        measured = live if afresh else new
-        inverse_lengths[measured], dampings[measured] = norms.measure(measured)
-        made = Factors(space.keys, space.sizes, hashes, inverse_lengths, dampings, full_pass)
-        if old is not None and not afresh:
-            return RelatedScorer(norms, made._replace(full_pass=old.full_pass), exact=not changes)
-        if len(live) > LANDMARKS:  # Fewer are measured in about the time that reading the file takes.
-            factors_file.save(made, self._folder)
-        return RelatedScorer(norms, made, exact=True)
+    def _load(self) -> Factors | None:
+        self._file_version = factors_file.version(self._folder)
+        return factors_file.load(self._folder)
+
+    def _full_pass(self, norms: Norms, old: Factors, *, parallel: bool) -> Factors:
+        space, measured = norms.space, np.zeros((2, len(old.keys)))
+        measured[:, space.live] = norms.measure(space.live, parallel=parallel)
+        full_pass = np.array([len(space.live), space.snapshot.segments[1].last_key])
+        factors = old._replace(inverse_lengths=measured[0], dampings=measured[1], full_pass=full_pass)
+        if len(space.live) > LANDMARKS:  # Fewer are measured in about the time that reading the file takes.
+            factors_file.save(factors, self._folder)
+        return factors
+
+
+def _is_too_many(changes: int, space: Space) -> bool:
+    return changes > (LAG * len(space.live) if len(space.live) > SMALL else 0)
 
 
 def _matching(old: Factors, space: Space) -> tuple[Array, Array]:
-    """Return the places of the live documents that have factors, and where those are."""
+    """Return the numbers of the live documents that have factors, and their positions in `old`."""
     live = space.live if len(old.keys) else space.live[:0]
     there = np.minimum(np.searchsorted(old.keys, space.keys[live]), len(old.keys) - 1)
     same = (old.keys[there] == space.keys[live]) & (old.sizes[there] == space.sizes[live])
-    same &= old.dampings[there] > 0  # One that was already deleted has none.
+    same &= old.dampings[there] > 0  # A document that was already deleted has no factors.
     return live[same], there[same]
 
 
+def _overlaid(own: Factors, other: Factors, space: Space) -> Factors:
+    """Return a copy of the factors of `space`, with those of `other` for the documents that it has."""
+    found, there = _matching(other, space)
+    hashes, inverse_lengths, dampings = own.hashes.copy(), own.inverse_lengths.copy(), own.dampings.copy()
+    hashes[found], inverse_lengths[found] = other.hashes[there], other.inverse_lengths[there]
+    dampings[found] = other.dampings[there]
+    return Factors(own.keys, own.sizes, hashes, inverse_lengths, dampings, other.full_pass)
+
+
 def _changes(old: Factors, space: Space) -> int:
-    """Count the documents that were added or removed since the last whole pass."""
+    """Count the documents that were added or removed since the full pass that `old` goes back to."""
     documents, last_key = old.full_pass.tolist()
     kept = int(np.searchsorted(space.keys[space.live], last_key, "right"))
-    return abs(int(documents) - kept) + len(space.live) - kept
+    # The pass may also be of a later state than this snapshot, or of a state that a backup has undone.
+    later = last_key - space.snapshot.segments[1].last_key
+    unmatched = len(space.live) - len(_matching(old, space)[0])
+    return int(max(abs(documents - kept) + len(space.live) - kept, later, unmatched))
 
 
 def _landmarks(connection: Connection, space: Space, hashes: Array) -> Array:
-    """Return their places, ascending."""
+    """Return the landmarks' document numbers, ascending."""
     live = space.live
     if len(live) <= LANDMARKS:
         return live
     last = np.partition(hashes[live], LANDMARKS - 1)[LANDMARKS - 1]
     lower, tied = live[hashes[live] < last], live[hashes[live] == last]
     by_id = sorted(zip(tables.ids(connection, space.keys[tied]), tied.tolist(), strict=True))
-    return np.sort(np.append(lower, [place for _, place in by_id[: LANDMARKS - len(lower)]]))
+    return np.sort(np.append(lower, [number for _, number in by_id[: LANDMARKS - len(lower)]]))

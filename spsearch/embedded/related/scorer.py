@@ -26,24 +26,24 @@ class Norms:
         self.space, self._places = space, landmarks
 
     @cached_property
-    def _landmarks(self) -> Landmarks:
+    def landmarks(self) -> Landmarks:
         return Landmarks(self.space.rows(self._places))
 
-    def measure(self, places: Array) -> Array:
+    def measure(self, places: Array, *, parallel: bool = True) -> Array:
         """Return the inverse lengths and the dampings of the documents at these ascending places."""
         steps = [places[first : first + _STEP] for first in range(0, len(places), _STEP)]
-        return np.hstack([np.empty((2, 0)), *spread(self._measure, steps)])
+        return np.hstack([np.empty((2, 0)), *(spread if parallel else map)(self._measure, steps)])
 
     def _measure(self, places: Array) -> Array:
         rows = self.space.rows(places)
         own = np.minimum(np.searchsorted(self._places, places), len(self._places) - 1)
         own[self._places[own] != places] = -1
-        return np.stack([rows.inverse_lengths(), damping(self._landmarks.crowding(rows, own))])
+        return np.stack([rows.inverse_lengths(), damping(self.landmarks.crowding(rows, own))])
 
 
 class RelatedScorer:
     def __init__(self, norms: Norms, factors: Factors, *, exact: bool) -> None:
-        self.space, self.factors, self.exact, self._norms = norms.space, factors, exact, norms
+        self.space, self.factors, self.exact, self.norms = norms.space, factors, exact, norms
         self._scales = (factors.inverse_lengths * factors.dampings).astype(np.float32)
 
     def best(self, chunk: Chunk) -> list[Hits]:
@@ -80,7 +80,7 @@ class RelatedScorer:
         inverse_lengths, dampings = factors.inverse_lengths[places], factors.dampings[places]
         if not self.exact:
             distinct, where = np.unique(places[hit], return_inverse=True)
-            inverse_lengths[hit], dampings[hit] = self._norms.measure(distinct)[:, where]
+            inverse_lengths[hit], dampings[hit] = self.norms.measure(distinct)[:, where]
         cosines = products * inverse_lengths
         columns = hit, settle(cosines * dampings), factors.keys[places], settle(cosines)
         for hits, total, *row in zip(found, own.tolist(), *(each.tolist() for each in columns), strict=True):

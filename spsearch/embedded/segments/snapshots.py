@@ -1,9 +1,10 @@
-"""Keeps a snapshot in step with SQLite, and the segment file from falling far behind it."""
+"""Opens the snapshot of SQLite's latest state, and merges recent changes into the segment file."""
 
 import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from sqlite3 import Connection
 
 from spsearch.embedded.segments import segment, segment_file
@@ -21,20 +22,43 @@ _SHARE = 32
 _log = logging.getLogger("spsearch")
 
 
+@dataclass(frozen=True)
+class Pinned:
+    """A snapshot, with an open transaction that sees the same state. See refresher.py."""
+
+    connection: Connection
+    snapshot: Snapshot
+    warmed: object
+    """What was built for the snapshot's searches. This reference keeps it alive."""
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+
 class Snapshots:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._lock = threading.Lock()
         self._latest: Snapshot | None = None
         self._loaded: tuple[str | None, Segment] = (None, segment.empty())
+        self.pinned: Pinned | None = None
 
     @contextmanager
     def reading(self) -> Iterator[tuple[Connection, Snapshot]]:
-        """Yield a transaction, and the snapshot of the very moment that it sees."""
+        """As `latest`, but use the pinned snapshot, if there is one, rather than wait for a newer one."""
+        pinned = self.pinned
         with self._database.reading() as connection:
-            with self._lock:  # The first read fixes the moment, so under the lock snapshots only advance.
-                snapshot = self._advance(connection)
-            yield connection, snapshot
+            if pinned is None:
+                yield connection, self._advance(connection)
+            elif tables.state(connection) == pinned.snapshot.state:
+                yield connection, pinned.snapshot
+            else:
+                with pinned.lock:  # Python's sqlite3 is not safe when threads use one connection at once.
+                    yield pinned.connection, pinned.snapshot
+
+    @contextmanager
+    def latest(self) -> Iterator[tuple[Connection, Snapshot]]:
+        """Yield a transaction, and the snapshot of exactly the state that it sees."""
+        with self._database.reading() as connection:
+            yield connection, self._advance(connection)
 
     def merge_if_due(self, *, wait: bool = True) -> bool:
         """Write a new segment file if this one is damaged or far behind. Failing to costs only speed."""
@@ -48,7 +72,7 @@ class Snapshots:
                     if changes <= max(_FEW_CHANGES, len(base.keys) // _SHARE):
                         return False
                 checksum = segment_file.save(
-                    caught_up(base or segment.empty(), connection, 0), self._database.folder
+                    caught_up(base or self._loaded[1], connection, 0), self._database.folder
                 )
                 tables.adopt(connection, checksum)
             with self._database.writing(wait=wait) as connection:  # So that nobody is making a file.
@@ -60,27 +84,28 @@ class Snapshots:
         return True
 
     def forget(self) -> None:
-        self._latest, self._loaded = None, (None, segment.empty())
+        self.pinned, self._latest, self._loaded = None, None, (None, segment.empty())
 
     def _advance(self, connection: Connection) -> Snapshot:
-        latest, state = self._latest, tables.state(connection)
-        if latest is not None and latest.state == state:
-            return latest
-        if latest is not None and latest.state.segment == state.segment:
-            base, recent = latest.segments
-        else:
-            found = self._base(state.segment)
-            if found is None:  # Damaged, or replaced a moment ago.
-                self.merge_if_due(wait=False)
-                connection.rollback()
-                connection.execute("BEGIN")
-                state = tables.state(connection)
+        with self._lock:  # A transaction's state is fixed by its first read, so snapshots only move forward.
+            latest, state = self._latest, tables.state(connection)
+            if latest is not None and latest.state == state:
+                return latest
+            if latest is not None and latest.state.segment == state.segment:
+                base, recent = latest.segments
+            else:
                 found = self._base(state.segment)
-            base = found or segment.empty()  # With no file, every document is recent.
-            recent = segment.empty(base.last_key)
-        recent = caught_up(recent, connection, base.last_key)
-        self._latest = Snapshot(state, base, tables.removed_keys(connection), recent)
-        return self._latest
+                if found is None:  # The file is damaged, was replaced a moment ago, or cannot be opened now.
+                    self.merge_if_due(wait=False)
+                    connection.rollback()
+                    connection.execute("BEGIN")
+                    state = tables.state(connection)
+                    found = self._base(state.segment)
+                base = found or caught_up(self._loaded[1], connection, 0)  # Without a file, merge in memory.
+                recent = segment.empty(base.last_key)
+            recent = caught_up(recent, connection, base.last_key)
+            self._latest = Snapshot(state, base, tables.removed_keys(connection), recent)
+            return self._latest
 
     def _base(self, checksum: str | None) -> Segment | None:
         name, base = self._loaded

@@ -55,7 +55,7 @@ class Database:
         self.folder = folder.resolve()
         # The idle connections, by process id, because a connection must not be used across a fork.
         self._pools: dict[int, list[sqlite3.Connection]] = {}
-        self._closed = False
+        self.closed = False
         self.format = FORMAT
         """A folder stays in the format that it was made in, until its settings need a later one."""
 
@@ -120,7 +120,7 @@ class Database:
     @contextmanager
     def writing(self, *, wait: bool = True) -> Iterator[sqlite3.Connection]:
         """An atomic, durable transaction. There is one writer at a time, across all processes."""
-        with self._borrowed() as connection:
+        with self._borrowed(wait) as connection:
             connection.execute(f"PRAGMA busy_timeout = {int(WRITER_WAIT * 1000 * wait)}")
             try:
                 connection.execute("BEGIN IMMEDIATE")
@@ -135,8 +135,14 @@ class Database:
                 connection.rollback()
                 connection.execute(_MAPPED)
 
+    def checkpoint(self) -> int:
+        """Copy the write-ahead log into the database. Return its pages, or 0 if all of them were copied."""
+        with self._borrowed() as connection:
+            _, pages, copied = connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchone()
+        return 0 if pages == copied else int(pages)
+
     def close(self) -> None:
-        self._closed = True
+        self.closed = True
         for connection in self._pools.pop(os.getpid(), ()):
             connection.close()
 
@@ -149,32 +155,32 @@ class Database:
             return connection.execute("SELECT 1 FROM sqlite_master").fetchone() is None
 
     @contextmanager
-    def _borrowed(self) -> Iterator[sqlite3.Connection]:
-        if self._closed:
+    def _borrowed(self, wait: bool = True) -> Iterator[sqlite3.Connection]:
+        if self.closed:
             raise UsageError(f"{self.name} is closed. Open it again.")
         try:
-            connection = self._take()
+            connection = self._take(_CONNECTION_WAIT if wait else 0)
             try:
                 yield connection
             finally:
                 connection.rollback()
-                if self._closed:
+                if self.closed:
                     connection.close()
                 else:
                     self._pools.setdefault(os.getpid(), []).append(connection)
         except (sqlite3.Error, orjson.JSONDecodeError, UnicodeDecodeError) as error:
             raise self._translated(error) from error
 
-    def _take(self) -> sqlite3.Connection:
+    def _take(self, patience: float) -> sqlite3.Connection:
         """Take an idle connection or open one. If no file can be opened, wait for one that is in use."""
-        deadline = time.monotonic() + _CONNECTION_WAIT
+        deadline = time.monotonic() + patience
         while True:
             with suppress(KeyError, IndexError):
                 return self._pools[os.getpid()].pop()
             try:
                 return self._connect()
             except sqlite3.OperationalError:
-                if time.monotonic() > deadline or os.getpid() not in self._pools or self._is_missing():
+                if time.monotonic() >= deadline or os.getpid() not in self._pools or self._is_missing():
                     raise
             time.sleep(0.005)
 
