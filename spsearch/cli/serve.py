@@ -235,8 +235,9 @@ def _bridge(url: str, options: Options) -> Iterator[tuple["Bridge", "Pool | None
 
             own = stack.enter_context(closing(connect(url, options.connection)))
             limits = Limits(options.max_mirrors, round(options.max_disk * 2**30))
-            mirrors = Pool(own, options.mirror or (), options.data, options.measure or "sp", limits)
-            finders.insert(0, Mirrors(stack.enter_context(mirrors), cluster))
+            folders = options.mirror_folder or ()
+            pool = Pool(own, options.mirror or (), options.data, options.measure, limits, folders)
+            finders.insert(0, Mirrors(stack.enter_context(pool), cluster))
         service = SearchService(cluster, finders, options.measure, options.window, options.match)
         searches, monitoring = Searches(upstream, service, options.share), Monitoring(upstream, service, pool)
         yield Bridge(searches, monitoring, options.max_body * 2**20, connections), pool

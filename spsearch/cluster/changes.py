@@ -1,15 +1,16 @@
 """Finds the documents that were written since a mark, by each shard's sequence numbers."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from spsearch.cluster.names import Description
-from spsearch.cluster.requests import READ_PATIENCE, pauses
-from spsearch.cluster.wire import Json
+from spsearch.cluster.requests import PAGE, READ_PATIENCE, pauses
+from spsearch.cluster.wire import Json, dumps
 from spsearch.errors import ServerError
 
 _OF_A_COPY = "seq_no routing.primary routing.node commit.user_data.history_uuid refresh.external_total"
 _STATISTICS = ",".join(["indices.*.uuid", *(f"indices.*.shards.*.{part}" for part in _OF_A_COPY.split())])
+_PAGE_BYTES = 4 * 2**20  # Several pages are in memory at once, at some ten times their size as JSON.
 
 
 class ReplacedError(ServerError):
@@ -88,15 +89,48 @@ def written_since(
 ) -> Iterator[list[Json]]:
     """Yield pages of the searchable documents last written after the marks and up to now."""
     for name, shard in now.shards.items():
-        if (start := now.start(name, marks)) < shard.latest:
-            body = {
-                "query": {"range": {"_seq_no": {"gt": start, "lte": shard.latest}}},
-                "sort": ["_seq_no"],
-                "seq_no_primary_term": True,
-                "_source": source,
-            }
-            params = {"preference": shard.preference}
-            yield from described.cluster.pages(described.index, body, params, patience=patience)
+        body = {"seq_no_primary_term": True, "_source": source}
+        yield from pages(
+            described, shard, range(now.start(name, marks) + 1, shard.latest + 1), body, patience
+        )
+
+
+def pages(
+    described: Description, shard: Primary, span: range, body: Json, patience: float
+) -> Iterator[list[Json]]:
+    """Yield a primary's hits in the order of their writing, within a span of sequence numbers."""
+
+    def search(first: int, size: int) -> list[Json]:
+        within = {"range": {"_seq_no": {"gte": first, "lt": span.stop}}}
+        query = {"bool": {"filter": [within, body.get("query", {"match_all": {}})]}}
+        page = body | {"query": query, "sort": ["_seq_no"], "size": size, "track_total_hits": False}
+        params = {"preference": shard.preference, **described.no_pipeline}
+        found = described.cluster.search(described.index, page, params, patience=patience)
+        return list(found["hits"]["hits"])
+
+    return in_write_order(search, span, PAGE, PAGE)
+
+
+def in_write_order(
+    search: Callable[[int, int], list[Json]], span: range, size: int, largest: int
+) -> Iterator[list[Json]]:
+    """Page through `search(first, size)`, which returns hits sorted by sequence number from `first` on.
+
+    A shrunk index merges shards that each counted from 0, so several documents can share a number. A page
+    therefore never ends between two such documents: one more hit is asked for, to see where it may end.
+    """
+    first = span.start
+    while first < span.stop:
+        hits = search(first, size + 1)
+        if len(hits) <= size:
+            yield from [hits] if hits else []
+            return
+        first = hits[-1]["sort"][0]
+        if page := [hit for hit in hits if hit["sort"][0] < first]:
+            size = max(1, min(largest, 4 * size, size * _PAGE_BYTES // len(dumps(hits))))
+            yield page
+        else:
+            size *= 2
 
 
 def _primaries(described: Description, statistics: Json) -> list[Primary]:

@@ -47,6 +47,20 @@ class Description:
         return int(self.options["number_of_shards"])
 
     @property
+    def has_search_pipeline(self) -> bool:
+        return bool(self.options.get("search", {}).get("default_pipeline", "_none") != "_none")
+
+    @property
+    def no_pipeline(self) -> Json:
+        """The parameters that keep a default search pipeline from changing a search or its hits.
+
+        They are sent wherever the server knows them, since an index can be given a pipeline at any time.
+        """
+        return (
+            {"search_pipeline": "_none"} if self.has_search_pipeline or self.made_by_opensearch(2, 9) else {}
+        )
+
+    @property
     def is_opensearch_3(self) -> bool:
         return self.made_by_opensearch(3)
 

@@ -1,62 +1,97 @@
-"""One handle's hold on the copy that answers. It moves on when any process swaps in another."""
+"""Keeps the current copy of a mirror open, and moves to the next when any process swaps that in."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
-from spsearch.errors import Error, NotFoundError, StorageError, UsageError
-from spsearch.mirroring.folder import Folder
+from spsearch.errors import DamagedError, Error, NotFoundError, UsageError
+from spsearch.mirroring.folder import Folder, FolderGoneError
 from spsearch.mirroring.ledger import Ledger
+from spsearch.model.settings import Settings
 
 T = TypeVar("T")
 
 
 class CopyManager:
     def __init__(self, folder: Folder) -> None:
+        """A damaged copy opens too, if its settings were saved, so that a sync can replace it."""
         self._folder, self._lock, self._closed = folder, threading.Lock(), False
-        self.pointer = folder.read()
-        self.last = self._opened()
-        """As of the latest call, which spares a look at the disk."""
+        self._version, self.pointer = folder.pointer_version(), folder.read()
+        self._ledger: Ledger | None = None
+        try:
+            self._settings = self.current().engine.settings
+        except DamagedError as error:
+            if (saved := folder.saved_settings()) is None:
+                raise DamagedError(
+                    f"{folder.name} is damaged. Run spsearch mirror again to repair it."
+                ) from error
+            self._settings = saved
+
+    @property
+    def settings(self) -> Settings:
+        """As of the latest read, so it does not touch the disk."""
+        if ledger := self._ledger:
+            self._settings = ledger.engine.settings
+        return self._settings
 
     def current(self) -> Ledger:
         with self._lock:
             if self._closed:
                 raise UsageError(f"{self._folder.name} is closed. Open it again.")
-            if self._moved():
-                former, self.last = self.last, self._opened()
-                former.engine.close()  # What is reading it runs to its end.
-            return self.last
+            self._follow_pointer()
+            while self._ledger is None:
+                try:
+                    with self.reporting_damage():
+                        self._ledger = Ledger(self._folder.copy(self.pointer.copy))
+                except Error:
+                    if not self._follow_pointer():
+                        raise
+            return self._ledger
 
     def read(self, read: Callable[[Ledger], T]) -> T:
+        """Try again on the next copy if this one was replaced, and so closed, in the middle."""
         while True:
             ledger = self.current()
             try:
-                return read(ledger)
+                with self.reporting_damage(ledger):
+                    return read(ledger)
             except Error:
                 if self.current() is ledger:
                     raise
 
+    @contextmanager
+    def reporting_damage(self, ledger: Ledger | None = None) -> Iterator[None]:
+        number = self.pointer.copy
+        try:
+            yield
+        except DamagedError as error:
+            if ledger is self._ledger:
+                self._folder.report_damage(number)
+            raise DamagedError(
+                f"Copy {number} in {self._folder.name} is damaged or missing. Run spsearch sync to mend it."
+            ) from error
+
     def close(self) -> None:
         with self._lock:
             self._closed = True
-            self.last.engine.close()
+            if self._ledger:
+                self._ledger.engine.close()
 
-    def _opened(self) -> Ledger:
-        while True:
-            try:
-                return Ledger(self._folder.copy(self.pointer.copy))
-            except Error:
-                if not self._moved():
-                    self.pointer = self.pointer._replace(copy=0)  # So that the next call tries again.
-                    raise
-
-    def _moved(self) -> bool:
-        was = self.pointer
+    def _follow_pointer(self) -> bool:
+        """Close the copy if it is no longer the current one, and return whether that is so."""
         try:
+            if (version := self._folder.pointer_version()) == self._version:
+                return False
             now = self._folder.read()
         except NotFoundError:
-            raise StorageError(f"{self._folder.name} was removed while it was open. Mirror again.") from None
-        if now.made != was.made:
-            raise StorageError(f"{self._folder.name} was made again while it was open. Open it again.")
-        self.pointer = now
-        return now != was
+            raise FolderGoneError(
+                f"{self._folder.name} was removed while it was open. Mirror again."
+            ) from None
+        if now.made != self.pointer.made:
+            raise FolderGoneError(f"{self._folder.name} was made again while it was open. Open it again.")
+        moved, self._version, self.pointer = now != self.pointer, version, now
+        if moved and (former := self._ledger):
+            self._settings, self._ledger = former.engine.settings, None
+            former.engine.close()  # What is reading it runs to its end.
+        return moved

@@ -1,8 +1,8 @@
 """Finds where a copy and its shard differ, without reading what they agree on.
 
-A delete leaves nothing to read. But a sequence number names one version of one document, so two sides that
-hold the same numbers hold the same documents. They compare digests of wide spans of numbers, then of
-narrower spans within those that differ, and at last the single numbers.
+A delete leaves nothing to read. But every write takes a new sequence number, so two sides that hold the
+same numbers hold the same documents. They compare digests of wide spans of numbers, then of narrower spans
+within those that differ, and at last the single numbers.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,7 +17,7 @@ _BUCKETS = 8192  # In one reply. The lowest default limit of a server is 10,000.
 
 
 class Difference(NamedTuple):
-    """Sequence numbers, in order."""
+    """Sequence numbers, in order. One that several documents share, as after a shrink, can be in both."""
 
     missing: list[int]
     gone: list[int]
@@ -31,7 +31,7 @@ def by_digests(ledger: Ledger, shard: Shard, reader: ShardReader) -> Iterator[Di
 
 
 def one_by_one(ledger: Ledger, shard: Shard, reader: ShardReader, span: range) -> Iterator[Difference]:
-    """Slower, but it also sees documents that came while others, with the same sum, went."""
+    """Compare each number. That is slower than digests, but it also finds changes whose sums cancel out."""
     # A span that was written over many times is nearly empty, so most of it can be stepped over.
     parts = [span]
     if len(span) > _BUCKETS:

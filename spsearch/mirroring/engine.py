@@ -10,15 +10,19 @@ from typing import Literal, NoReturn
 
 from spsearch.cluster.names import Location, describe_all
 from spsearch.cluster.requests import Cluster
-from spsearch.errors import NotFoundError, ServerError, UnreachableError, UsageError
+from spsearch.errors import NotFoundError, ServerError, StorageError, UnreachableError, UsageError
+from spsearch.mirroring import contents
+from spsearch.mirroring.contents import Contents
 from spsearch.mirroring.copies import CopyManager
 from spsearch.mirroring.extraction import TermExtractor, check_fields
 from spsearch.mirroring.folder import Folder, Source
 from spsearch.mirroring.ids import Place, plain
 from spsearch.mirroring.ledger import Entry, Ledger
+from spsearch.mirroring.polling import poll
+from spsearch.mirroring.shard_reader import ShardReader
 from spsearch.mirroring.syncing import Syncer
 from spsearch.model.columns import Columns
-from spsearch.model.documents import Record, TermVector
+from spsearch.model.documents import Document, Record, TermVector
 from spsearch.model.engine import Progress
 from spsearch.model.learned import Learned
 from spsearch.model.origins import Origins
@@ -40,17 +44,12 @@ class MirrorEngine:
         self.target, self.source = self._folder.name, self._copies.pointer.source
         self._reach, self._lock = cluster, threading.Lock()
         self._cluster = cluster if isinstance(cluster, Cluster) else None
-        self._whole = False
+        self._contents: Contents | None = None
         self._for_texts: tuple[float, TermExtractor] | None = None
 
     @property
     def settings(self) -> Settings:
-        return self._copies.last.engine.settings
-
-    @property
-    def extractors(self) -> Mapping[str, TermExtractor]:
-        """How each concrete index is counted, as of this handle's last sync."""
-        return self._syncer.extractors
+        return self._copies.settings
 
     @property
     def fraction(self) -> float | None:
@@ -79,16 +78,45 @@ class MirrorEngine:
         """The UUID of each concrete index that is held whole."""
         return {shard.name: shard.uuid for shard in self._read(Ledger.shards) if shard.whole}
 
+    def contents(self) -> Contents:
+        """Return what the mirror holds now, whichever process changed it. Usually that takes one query."""
+
+        def read(ledger: Ledger) -> Contents:
+            state, known = ledger.state(), self._contents
+            copy = self._copies.pointer.made, ledger.engine.database.name
+            if known is None or known.version != (copy, state):
+                known = self._contents = contents.read(ledger, state, copy, self.location.cluster)
+            return known
+
+        return self._read(read)
+
+    def lacking(self, fields: Iterable[str]) -> list[str]:
+        """Return those that the mirror does not keep. A sync copies them once they are signal fields."""
+        wanted = tuple(fields)
+        return self._read(lambda ledger: contents.lacking(ledger, wanted))
+
+    def source_fields(self, fields: Iterable[str]) -> Iterator[tuple[str, Document]]:
+        """Stream these fields from the cluster, for each document of the mirror that it still has."""
+        source = list(fields) or False
+        for polled in poll(self.location, self.settings).values():
+            described = polled.extractor.described
+            for primary in polled.shards:
+                for hits in ShardReader(described, primary, primary.latest).pages(source):
+                    found = {Place(described.index, h["_id"], h.get("_routing")): h for h in hits}
+                    for place, id in self.ids(found).items():
+                        yield id, found[place].get("_source", {})
+
     def status(self) -> MirrorStatus:
-        shards, documents = self._read(lambda ledger: (ledger.shards(), ledger.count()))
+        shards, documents, mismatch = self._read(lambda it: (it.shards(), it.count(), it.state().mismatch))
         indices = {shard.name: shard.uuid for shard in shards if shard.whole}
-        state: Literal["copying", "ready", "rebuilding"] = "ready" if indices else "copying"
+        state: Literal["copying", "ready", "rebuilding", "incomplete"] = "ready" if indices else "copying"
         beside = self._folder.copy(self._copies.pointer.copy + 1).exists()
-        if indices and (beside or not all(shard.whole for shard in shards)):
+        if mismatch:
+            state = "incomplete"
+        elif indices and (beside or not all(shard.whole for shard in shards)):
             state = "rebuilding"
-        return MirrorStatus(
-            str(self.source), state, indices, self._folder.lag(), documents, self._folder.bytes()
-        )
+        lag, size = self._folder.lag(), self._folder.bytes()
+        return MirrorStatus(str(self.source), state, indices, lag, documents, size, mismatch)
 
     def places(self, ids: Collection[str]) -> dict[str, Place]:
         """Return where each of these documents is on the cluster."""
@@ -109,13 +137,6 @@ class MirrorEngine:
 
     def ids(self, places: Iterable[Place]) -> dict[Place, str]:
         return {place: entry.id for place, entry in self.entries(places).items()}
-
-    def entries_at(self, index: str, shard: int, seq_nos: Collection[int]) -> list[Entry]:
-        def read(ledger: Ledger) -> list[Entry]:
-            found = (each for each in ledger.shards() if (each.name, each.number) == (index, shard))
-            return [entry for each in found for entry in ledger.at(each, seq_nos)]
-
-        return self._read(read)
 
     def sync(
         self, *, recount: bool = False, progress: Progress | None = None, stop: threading.Event | None = None
@@ -142,7 +163,13 @@ class MirrorEngine:
         self._refuse()
 
     def set_measure(self, measure: str, learned: Learned | None = None) -> None:
-        self._read(lambda ledger: ledger.engine.set_measure(measure, learned))
+        def store(ledger: Ledger) -> Ledger:
+            ledger.engine.set_measure(measure, learned)
+            return ledger
+
+        while self._read(store) is not self._copies.current():
+            pass  # A sync swapped in the next copy at that moment, so the change is made there too.
+        self._folder.save_settings(self.settings)
 
     def count(self) -> int:
         return self._read(Ledger.count)
@@ -161,14 +188,19 @@ class MirrorEngine:
         return found
 
     def scan(self, where: Sequence[Condition] = ()) -> Iterator[Record]:
-        return self._copies.current().engine.scan(where)
+        with self._copies.reporting_damage(ledger := self._copies.current()):
+            yield from ledger.engine.scan(where)
 
     def statistics(self, terms: Collection[str]) -> Statistics:
         return self._read(lambda ledger: ledger.engine.statistics(terms))
 
     def search(self, searches: Sequence[Search]) -> list[TopDocs]:
-        whole = self._whole = self._whole or bool(self.indices)
-        rankings = self._read(lambda ledger: ledger.engine.search(searches))
+        def search(ledger: Ledger) -> tuple[bool, list[TopDocs]]:
+            if mismatch := ledger.state().mismatch:
+                raise StorageError(mismatch)
+            return ledger.has_whole_index(), ledger.engine.search(searches)
+
+        whole, rankings = self._read(search)
         if whole:
             return rankings
         warning = (
@@ -177,7 +209,7 @@ class MirrorEngine:
         return [ranking._replace(warnings=(warning,)) for ranking in rankings]
 
     def info(self) -> Info:
-        found, status = self._read(lambda ledger: ledger.engine.info()), self.status()
+        status, found = self.status(), self._read(lambda ledger: ledger.engine.info())
         return replace(found, target=self.target, engine="mirror", bytes=status.bytes, mirror=status)
 
     def close(self) -> None:

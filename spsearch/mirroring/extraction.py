@@ -1,14 +1,16 @@
 """Turns one index's hits into records: which fields can be read, how, and what is kept."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
 import orjson
 
 from spsearch.analysis import bag, document_vector
 from spsearch.cluster import termvectors
+from spsearch.cluster.mapping import Mapping
 from spsearch.cluster.names import Description
 from spsearch.cluster.requests import READ_PATIENCE
 from spsearch.cluster.wire import Json
@@ -18,18 +20,26 @@ from spsearch.model.settings import OWN_FIELD, Settings
 
 # Nobody reads or filters by these, and one embedding would cost more than the rest of its document.
 _NOT_KEPT = ("knn_vector", "dense_vector", "sparse_vector", "rank_features", "binary")
+_SAMPLE = 8  # Terms of one field of one document.
+
+
+class Extracted(NamedTuple):
+    record: Record
+    samples: dict[str, list[str]]
+    """For each field that has terms, a few of those that the cluster counted. With an analyzer, none."""
 
 
 class TermExtractor:
-    """Its requests go to the description's cluster, and are all `_mtermvectors`."""
+    """Counts terms in one index. Its only requests are `_mtermvectors`, to the description's cluster."""
 
     def __init__(self, described: Description, settings: Settings) -> None:
         self.described, self._settings = described, settings
         self.faults = {name: why for name in settings.text_fields if (why := self._fault(name))}
         """Why a text field adds no terms in this index."""
-        usable = [name for name in settings.text_fields if name not in self.faults]
-        self.from_source = [name for name in usable if described.mapping.in_source(name)]
-        self.by_id = [name for name in usable if name not in self.from_source]
+        self.counted = [name for name in settings.text_fields if name not in self.faults]
+        self.from_source = [name for name in self.counted if described.mapping.in_source(name)]
+        self.by_id = [name for name in self.counted if name not in self.from_source]
+        self.kept_for_signals = usually_dropped(described.mapping, settings, settings.signal_fields)
 
     @property
     def source(self) -> Json | list[str] | bool:
@@ -43,8 +53,9 @@ class TermExtractor:
                 for name, field in mapping.fields.items()
                 if name == OWN_FIELD or (field.get("type") in _NOT_KEPT and field["source"] == name)
             ]
+            unread = [name for name in unread if name not in self.kept_for_signals]
             return {"excludes": unread} if unread else True
-        paths = [path for name in self.from_source for path in mapping.feeds(name)]
+        paths = [path for name in self.from_source for path in mapping.feeds(name)] + self.kept_for_signals
         return [*paths, *mapping.required] if paths else False
 
     @property
@@ -55,42 +66,55 @@ class TermExtractor:
         options = ("type", "analyzer", "normalizer", "ignore_above") if own else ()
         fields = {
             name: [mapping.feeds(name), *(mapping.fields[mapping.resolved(name)].get(o) for o in options)]
-            for name in (*self.from_source, *self.by_id)
+            for name in self.counted
         }
         return {"fields": fields, "analysis": self.described.options.get("analysis") if own else None}
 
-    def records(
+    def records(self, hits: Sequence[Json]) -> list[Record | None]:
+        return [each.record if each else None for each in self.extract(hits)]
+
+    def extract(
         self, hits: Sequence[Json], patience: float = READ_PATIENCE, preference: str | None = None
-    ) -> list[Record | None]:
+    ) -> list[Extracted | None]:
         """None stands for a document that changed before its terms could be read by id."""
         documents = [_storable(hit.get("_source", {})) for hit in hits]
-        vectors: Sequence[TermVector | None]
+        found: list[Extracted | None] = []
         if self._settings.analyzer is not None:
-            vectors = [self._own_vector(*each) for each in zip(hits, documents, strict=True)]
-        else:
-            sent = termvectors.analyze(self.described, documents, self.from_source, patience)
-            stored = termvectors.stored(self.described, hits, self.by_id, patience, preference)
-            vectors = [
-                None if more is None else bag(counts | more, self._settings)
-                for counts, more in zip(sent, stored, strict=True)
-            ]
-        keep = self._settings.keep_text
-        return [
-            None if vector is None else Record(hit["_id"], document if keep else {}, vector)
-            for hit, document, vector in zip(hits, documents, vectors, strict=True)
-        ]
+            for hit, document in zip(hits, documents, strict=True):
+                texts = self._texts_of(document)
+                record = Record(hit["_id"], self._kept(document), self._own_vector(hit["_id"], texts))
+                found.append(Extracted(record, {name: [] for name in texts if any(map(str, texts[name]))}))
+            return found
+        sent = termvectors.analyze(self.described, documents, self.from_source, patience)
+        stored = termvectors.stored(self.described, hits, self.by_id, patience, preference)
+        for hit, document, counts, more in zip(hits, documents, sent, stored, strict=True):
+            if more is None:
+                found.append(None)
+                continue
+            counts |= more
+            record = Record(hit["_id"], self._kept(document), bag(counts, self._settings))
+            samples = {name: list(islice(terms, _SAMPLE)) for name, terms in counts.items() if terms}
+            found.append(Extracted(record, samples))
+        return found
 
     def texts(self, texts: Sequence[str]) -> list[TermVector]:
         """Count by the first text field's analyzer. A text belongs to no field, so it gets no weight."""
         mapping = self.described.mapping
-        usable = [name for name in self._settings.text_fields if name not in self.faults]
-        first = min(usable, key=lambda name: mapping.fields[mapping.resolved(name)]["type"] == "keyword")
+        first = min(
+            self.counted, key=lambda name: mapping.fields[mapping.resolved(name)]["type"] == "keyword"
+        )
         path = mapping.feeds(first)[0]
         found = termvectors.analyze(self.described, [{path: text} for text in texts], [first])
         return [bag(each, replace(self._settings, weights=())) for each in found]
 
-    def _own_vector(self, hit: Json, document: Document) -> TermVector:
-        texts = {
+    def _kept(self, document: Document) -> Document:
+        if self._settings.keep_text:
+            return document
+        found = {name: list(values_at(document, name)) for name in self.kept_for_signals}
+        return {name: values if values[1:] else values[0] for name, values in found.items() if values}
+
+    def _texts_of(self, document: Document) -> dict[str, list[Any]]:
+        return {
             name: [
                 value
                 for path in self.described.mapping.feeds(name)
@@ -99,10 +123,12 @@ class TermExtractor:
             ]
             for name in self.from_source
         }
+
+    def _own_vector(self, id: str, texts: Document) -> TermVector:
         try:
             return document_vector(texts, self._settings)
         except InputError as error:  # One document must not hold up all the others.
-            warnings.warn(f"Document {hit['_id']!r} is mirrored with no terms. {error}", stacklevel=1)
+            warnings.warn(f"Document {id!r} is mirrored with no terms. {error}", stacklevel=1)
             return {}
 
     def _fault(self, name: str) -> str | None:
@@ -125,6 +151,12 @@ class TermExtractor:
         if not mapping.in_source(name) and not mapping.is_stored(name):
             return "is left out of _source, and is neither stored nor has term vectors"
         return None
+
+
+def usually_dropped(mapping: Mapping, settings: Settings, fields: Iterable[str]) -> list[str]:
+    """Return the fields that a mirror keeps only when the learned measure reads them."""
+    kinds = {name: mapping.fields.get(name, {}).get("type") for name in fields}
+    return sorted(name for name, kind in kinds.items() if kind in _NOT_KEPT or not settings.keep_text)
 
 
 def unusable(extractors: Sequence[TermExtractor], settings: Settings) -> list[str]:
@@ -154,7 +186,7 @@ def _storable(document: Document) -> Document:
 
 
 def _mended(value: Any, depth: int) -> Any:
-    """A server keeps what a folder cannot: half a surrogate pair, a huge integer, any depth."""
+    """Replace what a server can keep and a folder cannot: half a surrogate, a huge integer, any depth."""
     if isinstance(value, dict | list) and not depth:
         return None
     if isinstance(value, dict):

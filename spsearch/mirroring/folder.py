@@ -1,4 +1,4 @@
-"""A mirror's folder: what it follows, which copy answers, and who may sync it now.
+"""A mirror's folder: what it follows, which copy answers, and when the cluster was last polled.
 
 A copy is a whole folder of the embedded engine. There is one, and a second while it is being replaced.
 """
@@ -6,26 +6,28 @@ A copy is a whole folder of the embedded engine. There is one, and a second whil
 import os
 import shutil
 import sqlite3
-import threading
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import orjson
 
-from spsearch.errors import Error, NotFoundError, StorageError
+from spsearch.embedded.storage.database import FILE as DATABASE
+from spsearch.errors import DamagedError, NotFoundError, StorageError
+from spsearch.model.settings import Settings
 
 FILE = "mirror.json"
 FORMAT = 2
-_LOCK, _LOOKED, _DRAFT, _COPY = "sync.lock", "looked", "draft", "copy-"
-_LOCK_POLL = 0.2  # Seconds between checks for a stop, while another process syncs.
+SYNC_LOCK, FOLLOW_LOCK, USE_LOCK = "sync.lock", "follow.lock", "use.lock"
+_SETTINGS, _POLLED, _DRAFT, _COPY, _DAMAGED = "settings.json", "looked", "draft", "copy-", "damaged-"
+_OWN_NAMES = (FILE, SYNC_LOCK, FOLLOW_LOCK, USE_LOCK, _SETTINGS, _POLLED, _DRAFT, _COPY, _DAMAGED)
 
 
-class Stopped(Error):
-    """A sync was told to stop. The next one goes on from there."""
+class FolderGoneError(StorageError):
+    """The mirror was removed, or another took its place, while it was open."""
 
 
 class Source(NamedTuple):
@@ -59,50 +61,76 @@ class Folder:
         self._file = self.path / FILE
 
     def make(self) -> None:
-        """Take a new or empty folder, or one whose making was interrupted, and close it to other users."""
+        """Take a new or empty folder, or what is left of a mirror, and close it to other users."""
         taken = StorageError(f"{self.name} exists and is not a mirror. Give a new or empty folder.")
-        with self.explaining():
+        with self.writing():
             if self.path.is_file():
                 raise taken
             self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
-            ours = {FILE, _LOCK, f"{_LOCK}-journal", _LOOKED, _DRAFT, f"{FILE}.{_DRAFT}", f"{_COPY}1"}
-            found = {each.name for each in self.path.iterdir()}
-            if found and not (_LOCK in found and found <= ours):
+            found = [each.name for each in self.path.iterdir()]
+            has_lock = any(name in found for name in (SYNC_LOCK, FOLLOW_LOCK, USE_LOCK))
+            if found and not (has_lock and all(name.startswith(_OWN_NAMES) for name in found)):
                 raise taken
             self.path.chmod(0o700)
 
+    def remove(self) -> None:
+        """Rename it first, so that other processes find it either whole or gone."""
+        path, trash = self.path, self.path.with_name(f"{self.path.name}.removed")
+        shutil.rmtree(trash, ignore_errors=True)
+        with suppress(OSError):  # Windows cannot rename a folder while a file in it is open.
+            path = path.rename(trash)
+        shutil.rmtree(path, ignore_errors=True)
+
     def read(self) -> Pointer:
+        with self._reading():
+            content = self._file.read_bytes()
         try:
-            stored = orjson.loads(self._file.read_bytes())
+            stored = orjson.loads(content)
             if stored["format"] > FORMAT:
                 raise StorageError(
                     f"{self.name} has format {stored['format']}, and this spsearch reads up to {FORMAT}. "
                     "Upgrade it."
                 )
             return Pointer(Source(stored["address"], stored["name"]), stored["made"], int(stored["copy"]))
-        except FileNotFoundError:
-            raise NotFoundError(f"There is no mirror at {self.name}. Make it with spsearch mirror.") from None
-        except (OSError, ValueError, LookupError, TypeError) as error:
-            raise StorageError(
-                f"{self.name} has an unreadable {FILE} ({error}). Delete the folder, and mirror again."
+        except (ValueError, LookupError, TypeError) as error:
+            raise DamagedError(
+                f"{self.name} has an unreadable {FILE} ({error}). Run spsearch mirror again to repair it."
             ) from None
 
+    def pointer_version(self) -> tuple[int, ...]:
+        """Return what changes with every `write`. It opens no file, so it works when none can be opened."""
+        with self._reading():
+            found = self._file.stat()
+        return found.st_ino, found.st_mtime_ns, found.st_size
+
     def write(self, pointer: Pointer) -> None:
-        """Every open handle, in any process, moves to that copy at its next call."""
-        draft = self.path / f"{FILE}.{_DRAFT}"
+        """Point at a copy. Every open handle, in any process, moves to it at its next call."""
         stored = {"format": FORMAT, **pointer.source._asdict(), "made": pointer.made, "copy": pointer.copy}
-        with self.explaining():
-            with draft.open("wb") as file:
-                file.write(orjson.dumps(stored))
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(self._file)
-            if os.name == "posix":  # Or a power cut could leave it naming a copy that is removed next.
-                descriptor = os.open(self.path, os.O_RDONLY)
-                try:
-                    os.fsync(descriptor)
-                finally:
-                    os.close(descriptor)
+        self._replace(FILE, stored)
+
+    def saved_settings(self) -> Settings | None:
+        """Return the spare copy of the settings, from which a damaged mirror is made again."""
+        with self._reading(), suppress(FileNotFoundError, ValueError, TypeError):
+            return Settings.from_json(orjson.loads((self.path / _SETTINGS).read_bytes()))
+        return None
+
+    def save_settings(self, settings: Settings) -> None:
+        if (saved := self.saved_settings()) is None or saved.to_json() != settings.to_json():
+            self._replace(_SETTINGS, settings.to_json())
+
+    def report_damage(self, number: int) -> None:
+        """Leave word for the next sync, in any process. Searches read parts of a copy that no sync does."""
+        with suppress(OSError):  # The next search that meets the damage tries again.
+            (self.path / f"{_DAMAGED}{number}").touch()
+
+    def is_damaged(self, number: int) -> bool:
+        """Whether damage was reported, or the copy's database has gone."""
+        with self._reading():
+            return (self.path / f"{_DAMAGED}{number}").exists() or not (self.copy(number) / DATABASE).exists()
+
+    def copies(self) -> list[int]:
+        numbers = (found.name.removeprefix(_COPY) for found in self.path.glob(f"{_COPY}*"))
+        return sorted(int(number) for number in numbers if number.isdecimal())
 
     def copy(self, number: int) -> Path:
         return self.path / f"{_COPY}{number}"
@@ -111,42 +139,35 @@ class Folder:
     def drafting(self, number: int) -> Iterator[Path]:
         """Yield an empty folder that becomes the copy, so that no copy is ever half made."""
         draft = self.path / _DRAFT
-        with self.explaining():
+        with self.writing():
             for stale in (draft, self.copy(number)):
                 shutil.rmtree(stale, ignore_errors=True)
+            (self.path / f"{_DAMAGED}{number}").unlink(missing_ok=True)
             draft.mkdir()
             yield draft
             draft.rename(self.copy(number))
 
-    def keep_only(self, *numbers: int) -> None:
-        """A copy is renamed before it is deleted, so that none is ever half gone."""
+    def keep_only(self, number: int) -> None:
+        """Delete the other copies. Each is renamed first, so that none is ever half gone."""
         draft = self.path / _DRAFT
-        for found in set(self.path.glob(f"{_COPY}*")) - set(map(self.copy, numbers)):
-            shutil.rmtree(draft, ignore_errors=True)
-            with suppress(OSError):  # On Windows another process has it open. The next sync tries again.
-                found.rename(draft)
+        with suppress(OSError):  # On Windows another process may have one open. The next sync tries again.
+            for other in set(self.copies()) - {number}:
+                shutil.rmtree(draft, ignore_errors=True)
+                self.copy(other).rename(draft)
+            for report in set(self.path.glob(f"{_DAMAGED}*")) - {self.path / f"{_DAMAGED}{number}"}:
+                report.unlink()
         shutil.rmtree(draft, ignore_errors=True)
 
-    @contextmanager
-    def locked(self, stop: threading.Event | None = None) -> Iterator[None]:
-        """One sync at a time. SQLite's lock holds between threads too, and ends with a killed process."""
-        with self.explaining():
-            lock = sqlite3.connect(self.path / _LOCK, _LOCK_POLL, isolation_level=None)
-        with closing(lock):
-            with self.explaining():
-                while not _took(lock):
-                    check(stop)
-            yield
-
     def note_poll(self, began: float) -> None:
-        with self.explaining():
-            (self.path / _LOOKED).touch()
-            os.utime(self.path / _LOOKED, (began, began))
+        with self.writing():
+            (self.path / _POLLED).touch()
+            os.utime(self.path / _POLLED, (began, began))
 
     def lag(self) -> float | None:
+        """Return the seconds since the start of the last poll that ran to its end, in any process."""
         try:
-            return max(0.0, time.time() - (self.path / _LOOKED).stat().st_mtime)
-        except FileNotFoundError:
+            return max(0.0, time.time() - (self.path / _POLLED).stat().st_mtime)
+        except OSError:
             return None
 
     def bytes(self) -> int:
@@ -158,7 +179,7 @@ class Folder:
         return size
 
     @contextmanager
-    def explaining(self) -> Iterator[None]:
+    def writing(self) -> Iterator[None]:
         try:
             yield
         except (OSError, sqlite3.Error) as error:
@@ -167,18 +188,32 @@ class Folder:
                 f"{self.name} cannot be written ({cause}). Check the path, its permissions and the disk."
             ) from error
 
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except FileNotFoundError:
+            raise NotFoundError(f"There is no mirror at {self.name}. Make it with spsearch mirror.") from None
+        except OSError as error:
+            raise StorageError(
+                f"{self.name} cannot be read ({error.strerror}). Check the path and its permissions."
+            ) from error
 
-def check(stop: threading.Event | None) -> None:
-    if stop is not None and stop.is_set():
-        raise Stopped("The sync was stopped. Sync again to go on.")
-
-
-def _took(lock: sqlite3.Connection) -> bool:
-    try:
-        lock.execute("PRAGMA journal_mode = MEMORY")  # Nothing is ever written.
-        lock.execute("BEGIN IMMEDIATE")
-    except sqlite3.OperationalError as error:
-        if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
-            raise
-        return False
-    return True
+    def _replace(self, name: str, content: dict[str, Any]) -> None:
+        """Write a file whole or not at all."""
+        draft = self.path / f"{name}.{_DRAFT}-{uuid.uuid4().hex}"  # Another process may be writing one too.
+        with self.writing():
+            try:
+                with draft.open("wb") as file:
+                    file.write(orjson.dumps(content))
+                    file.flush()
+                    os.fsync(file.fileno())
+                draft.replace(self.path / name)
+            finally:
+                draft.unlink(missing_ok=True)
+            if os.name == "posix":  # Or a power cut could leave the pointer on a copy that is removed next.
+                descriptor = os.open(self.path, os.O_RDONLY)
+                try:
+                    os.fsync(descriptor)
+                finally:
+                    os.close(descriptor)

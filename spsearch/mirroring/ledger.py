@@ -2,51 +2,29 @@
 
 import sqlite3
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import orjson
+
 from spsearch import embedded
+from spsearch.cluster.wire import Json
 from spsearch.embedded.storage.database import FILE
+from spsearch.errors import DamagedError, NotFoundError
+from spsearch.mirroring import filled, schema
 from spsearch.mirroring.ids import Place, suffixes
 from spsearch.model.batches import batched
 from spsearch.model.documents import Record
 from spsearch.model.settings import Settings
 
-_SCHEMA = """
-BEGIN;
-CREATE TABLE mirror_shards (
-    key INTEGER PRIMARY KEY AUTOINCREMENT,
-    edition TEXT NOT NULL,
-    name TEXT NOT NULL,
-    uuid TEXT NOT NULL,
-    number INTEGER NOT NULL,
-    whole INTEGER NOT NULL DEFAULT 0,  -- Whether its first copy has finished.
-    documents INTEGER NOT NULL DEFAULT 0,
-    total INTEGER NOT NULL DEFAULT 0  -- The sum of their sequence numbers.
-);
-CREATE TABLE mirror_entries (
-    shard INTEGER,
-    seq_no INTEGER,
-    id BLOB NOT NULL,  -- The _id, in UTF-8.
-    routing TEXT,
-    suffix TEXT NOT NULL,  -- What makes it the document's id here.
-    PRIMARY KEY (shard, seq_no)
-) WITHOUT ROWID;
-CREATE INDEX mirror_ids ON mirror_entries (id);
-CREATE TRIGGER mirror_add AFTER INSERT ON mirror_entries BEGIN
-    UPDATE mirror_shards SET documents = documents + 1, total = total + new.seq_no WHERE key = new.shard;
-END;
-CREATE TRIGGER mirror_remove AFTER DELETE ON mirror_entries BEGIN
-    UPDATE mirror_shards SET documents = documents - 1, total = total - old.seq_no WHERE key = old.shard;
-END;
-COMMIT;
-"""
 _ENTRIES = (
     "SELECT shard, name, number, seq_no, id, routing, suffix "
     "FROM mirror_entries JOIN mirror_shards ON shard = key"
 )
+_STATE = "SELECT generation, settings, revision, unnoted > 0, searchable, mismatch FROM state, mirror_state"
+_FORMER_STATE = "SELECT generation, settings FROM state"
 _PARAMETERS = 900  # SQLite before 3.32 takes 999 in a statement.
 
 Digest = tuple[int, int]
@@ -56,7 +34,7 @@ Digest = tuple[int, int]
 class Shard(NamedTuple):
     key: int
     edition: str
-    """Stands for everything that, if it changes, makes the index's documents useless. See `looking`."""
+    """A hash of everything that, if it changes, means that the index must be copied again. See `polling`."""
     name: str
     uuid: str
     number: int
@@ -84,26 +62,103 @@ class Entry(NamedTuple):
         return Place(self.name, self.plain_id, self.routing)
 
 
+class Copied(NamedTuple):
+    """A document as it was read from the cluster."""
+
+    entry: Entry
+    record: Record
+    fields: Collection[str]
+    """The text fields in which it has terms."""
+
+
+class State(NamedTuple):
+    """What a copy says of itself. Any change to the copy, by any process, changes this."""
+
+    generation: int
+    """Raised by every change to the documents."""
+    settings: bytes
+    revision: int = 0
+    """Raised by every change to the shards or their descriptions, and when a field gets its first term."""
+    fields_unknown: bool = True
+    """Whether an earlier release, which notes no filled fields, has written documents."""
+    searchable: bool = False
+    """Whether the cluster has found any of the terms. It finds none that are masked for the mirror's user."""
+    mismatch: str | None = None
+    """How the number of documents differed from the cluster's own count, if it did at the last sync."""
+
+
 class Ledger:
-    """One copy. Only the holder of the folder's lock may change it."""
+    """One copy. Only the holder of the folder's sync lock may change its documents."""
 
     def __init__(self, path: Path) -> None:
-        self.engine = embedded.open(path)
+        try:
+            self.engine = embedded.open(path)
+        except NotFoundError:
+            raise DamagedError(f"{path} is missing.") from None
         self._database = self.engine.database
+        self._is_upgraded = self._was_whole = False
+        self._settings: bytes | None = None
 
     @staticmethod
     def create(path: Path, settings: Settings) -> None:
-        with closing(embedded.create(path, settings)), closing(sqlite3.connect(path / FILE)) as connection:
-            connection.executescript(_SCHEMA)
+        with closing(embedded.create(path, settings)) as engine, engine.database.writing() as connection:
+            schema.create(connection)
+
+    def upgrade(self) -> None:
+        """Add the tables that a copy of an earlier release lacks. Call it before any other change."""
+        if not self._has_new_tables():
+            with self._database.writing() as connection:
+                schema.upgrade(connection)
+
+    def state(self) -> State:
+        """Also bring `engine.settings` up to date, since another process may have changed them."""
+        state = State(*self._all(_STATE if self._has_new_tables() else _FORMER_STATE)[0])
+        if state.settings != self._settings:
+            self.engine.settings, self._settings = self._database.settings(), state.settings
+        return state
+
+    def set_mismatch(self, mismatch: str | None) -> None:
+        if self.state().mismatch != mismatch:
+            with self._database.writing() as connection:
+                connection.execute("UPDATE mirror_state SET mismatch = ?", (mismatch,))
+
+    def descriptions(self) -> dict[str, Json]:
+        """Return each edition's mapping and options, as of the last poll that saw it."""
+        rows = self._all("SELECT edition, description FROM mirror_indices") if self._has_new_tables() else []
+        return {edition: orjson.loads(description) for edition, description in rows}
+
+    def describe(self, descriptions: Mapping[str, Json]) -> None:
+        held = self.descriptions()
+        if changed := [(key, orjson.dumps(new)) for key, new in descriptions.items() if held.get(key) != new]:
+            with self._database.writing() as connection:
+                connection.executemany("INSERT OR REPLACE INTO mirror_indices VALUES (?, ?)", changed)
+
+    def filled(self) -> list[tuple[int, str]]:
+        """Return each shard's key and text field that has terms, unless `State.fields_unknown`."""
+        with self._database.reading() as connection:
+            return filled.read(connection) if self._has_new_tables() else []
+
+    def note_unknown_fields(self, pairs: Collection[tuple[int, str]]) -> None:
+        """Record all that an earlier release may have filled, so that nothing is unknown any longer."""
+        with self._database.writing() as connection:
+            filled.add_for_good(connection, pairs)
+            connection.execute(
+                "UPDATE mirror_state SET unnoted = 0, searchable = searchable OR ?", [bool(pairs)]
+            )
 
     def clone(self, path: Path) -> None:
-        """The search arrays are left behind. The clone's first merge makes its own."""
+        """Copy the database alone. The clone's first merge makes its own search arrays."""
         with self._database.reading() as connection, closing(sqlite3.connect(path / FILE)) as clone:
             connection.backup(clone)
 
     def shards(self) -> list[Shard]:
         rows = self._all("SELECT key, edition, name, uuid, number, whole FROM mirror_shards ORDER BY key")
         return [Shard(*row) for row in rows]
+
+    def has_whole_index(self) -> bool:
+        """Once it has, it is replaced before it could have none, so the answer is remembered."""
+        self._was_whole = self._was_whole or any(shard.whole for shard in self.shards())
+        return self._was_whole
 
     def add_index(self, edition: str, name: str, uuid: str, shards: int) -> None:
         with self._database.writing() as connection:
@@ -119,9 +174,13 @@ class Ledger:
             )
 
     def remove_index(self, edition: str) -> None:
-        """Its entries must have gone first."""
+        """Its entries must have been deleted first."""
         with self._database.writing() as connection:
-            connection.execute("DELETE FROM mirror_shards WHERE edition = ?", (edition,))
+            shards = "SELECT key FROM mirror_shards WHERE edition = ?"
+            for table in ("mirror_fields", "mirror_document_fields"):
+                connection.execute(f"DELETE FROM {table} WHERE shard IN ({shards})", (edition,))
+            for table in ("mirror_shards", "mirror_indices"):
+                connection.execute(f"DELETE FROM {table} WHERE edition = ?", (edition,))
 
     def count(self) -> int:
         return int(self._all("SELECT total(documents) FROM mirror_shards")[0][0])
@@ -144,8 +203,9 @@ class Ledger:
         with self._database.reading() as connection:
             for span in spans:
                 if width == 1:
-                    rows = connection.execute(f"SELECT seq_no {within}", (shard.key, span.start, span.stop))
-                    found |= {seq_no: (1, seq_no) for (seq_no,) in rows}
+                    query = f"SELECT seq_no, count(*) {within} GROUP BY seq_no"
+                    rows = connection.execute(query, (shard.key, span.start, span.stop))
+                    found |= {seq_no: (count, count * seq_no) for seq_no, count in rows}
                     continue
                 for first in span[::width]:  # GROUP BY would sort every row first.
                     limits = shard.key, first, min(first + width, span.stop)
@@ -167,9 +227,13 @@ class Ledger:
             found[entry.plain_id].append(entry)
         return found
 
-    def apply(self, written: Sequence[tuple[Entry, Record]] = (), gone: Collection[Entry] = ()) -> None:
+    def apply(
+        self, written: Sequence[Copied] = (), gone: Collection[Entry] = (), *, searchable: bool = False
+    ) -> None:
         """Take in new versions and deletions, and rename the documents that share an `_id` with them."""
-        records = dict(written)
+        records = {each.entry: each.record for each in written}
+        fields: dict[filled.Key, Collection[str]] = {(old.shard, _blob(old.plain_id)): () for old in gone}
+        fields |= {(each.entry.shard, _blob(each.entry.plain_id)): each.fields for each in written}
         before = self.holders(entry.plain_id for entry in (*records, *gone))
         after = defaultdict(dict, {id: {entry.shard: entry for entry in held} for id, held in before.items()})
         for entry in gone:
@@ -190,17 +254,25 @@ class Ledger:
 
         def also(connection: sqlite3.Connection) -> None:
             connection.executemany(
-                "DELETE FROM mirror_entries WHERE shard = ? AND seq_no = ?",
-                [(old.shard, old.seq_no) for old in removed],
+                "DELETE FROM mirror_entries WHERE shard = ? AND seq_no = ? AND id = ?",
+                [(old.shard, old.seq_no, _blob(old.plain_id)) for old in removed],
             )
             connection.executemany(
                 "INSERT INTO mirror_entries VALUES (?, ?, ?, ?, ?)",
                 [(e.shard, e.seq_no, _blob(e.plain_id), e.routing, e.suffix) for e in changed.values()],
             )
+            filled.update(connection, self.engine.settings.text_fields, fields)
+            query = "UPDATE mirror_state SET unnoted = unnoted - ?, searchable = searchable OR ?"
+            connection.execute(query, (len(changed), searchable))
 
         if contents or removed:
             rows = (Record(new.id, record.document, record.vector) for new, record in contents)
             self.engine.change(rows, [old.id for old in removed], also)
+
+    def _has_new_tables(self) -> bool:
+        if not self._is_upgraded:
+            self._is_upgraded = bool(self._all("SELECT 1 FROM sqlite_master WHERE name = 'mirror_state'"))
+        return self._is_upgraded
 
     def _entries(self, column: str, values: Iterable[Any]) -> Iterator[Entry]:
         with self._database.reading() as connection:

@@ -1,13 +1,14 @@
 """Makes and opens mirrors."""
 
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
 from spsearch.cluster.names import Location, describe_all, index_names
 from spsearch.cluster.requests import Cluster
-from spsearch.errors import UsageError
+from spsearch.errors import DamagedError, NotFoundError, UsageError
+from spsearch.mirroring import locks
 from spsearch.mirroring.copies import CopyManager
 from spsearch.mirroring.engine import MirrorEngine
 from spsearch.mirroring.extraction import TermExtractor, check_fields
@@ -19,16 +20,14 @@ from spsearch.model.settings import Settings
 def create(path: Path, location: Location, settings: Settings, *, owns_cluster: bool = False) -> MirrorEngine:
     """Make an empty mirror, or open the one that is there if it follows the same name in the same way."""
     folder, source = Folder(path), Source(location.cluster.address, index_names(location.name))
-    if not is_mirror(path):
+    while not (found := _existing(folder)):
         check_fields([TermExtractor(each, settings) for each in describe_all(location)], settings)
-        folder.make()
-        with folder.locked():
-            if not is_mirror(path):
-                with folder.drafting(1) as draft:
-                    Ledger.create(draft, settings)
-                folder.write(Pointer.new(source))
-    with closing(CopyManager(folder)) as copies:
-        had, was = copies.pointer.source, copies.last.engine.settings
+        if not is_mirror(path):
+            folder.make()
+        with locks.syncing(folder):
+            if not _existing(folder):
+                _start(folder, source, settings)
+    had, was = found
     asked = replace(settings, strip_markup=was.strip_markup, analysis_version=was.analysis_version)
     if had.name != source.name or not was.counts_like(asked):
         options = [*was.spelled_fields, was.analyzer, "binary" * was.binary, "no text" * (not was.keep_text)]
@@ -38,7 +37,7 @@ def create(path: Path, location: Location, settings: Settings, *, owns_cluster: 
         )
     if had != source:  # The cluster has another address. Its indices' UUIDs tell whether it is the same one.
         describe_all(location)
-        with folder.locked():
+        with locks.syncing(folder):
             folder.write(Pointer.new(source, folder.read().copy))
     return MirrorEngine(path, (lambda _: location.cluster) if owns_cluster else location.cluster)
 
@@ -46,3 +45,25 @@ def create(path: Path, location: Location, settings: Settings, *, owns_cluster: 
 def open(path: Path, *, cluster: Cluster | Callable[[Source], Cluster]) -> MirrorEngine:
     """This sends no request."""
     return MirrorEngine(path, cluster)
+
+
+def _existing(folder: Folder) -> tuple[Source, Settings] | None:
+    """Return None if there is no mirror, or one too damaged to say what it follows and how."""
+    if is_mirror(folder.path):
+        with suppress(NotFoundError, DamagedError), closing(CopyManager(folder)) as copies:
+            return copies.pointer.source, copies.settings
+    return None
+
+
+def _start(folder: Folder, source: Source, settings: Settings) -> None:
+    """Point at a copy that a lost pointer has left behind, or else at a new and empty one."""
+    for number in folder.copies():
+        with suppress(DamagedError), closing(Ledger(folder.copy(number)).engine):
+            return folder.write(Pointer.new(source, number))
+    settings = folder.saved_settings() or settings
+    folder.save_settings(settings)
+    number = max(folder.copies(), default=0) + 1
+    with folder.drafting(number) as draft:
+        Ledger.create(draft, settings)
+    folder.write(Pointer.new(source, number))
+    return None

@@ -15,17 +15,18 @@ from spsearch.model.settings import Settings
 
 @dataclass(frozen=True, slots=True)
 class PolledIndex:
-    """One concrete index at one look."""
+    """One concrete index at one poll."""
 
     extractor: TermExtractor
     shards: list[Primary]
 
     @property
     def edition(self) -> str:
-        """Changes with a new index, a restored one, and new rules for its terms or for what it shows."""
+        """A hash that changes with a new or restored index, or new rules for what is counted and kept."""
         described = self.extractor.described
         parts: list[object] = [described.index, described.uuid, [shard.history for shard in self.shards]]
         parts += [described.alias_filter, described.alias_routing, self.extractor.rules]
+        parts += self.extractor.kept_for_signals
         return xxhash.xxh3_128_hexdigest(orjson.dumps(parts, option=orjson.OPT_SORT_KEYS))
 
 
@@ -38,7 +39,7 @@ def poll(location: Location, settings: Settings) -> dict[str, PolledIndex]:
 
 
 def confirm(extractor: TermExtractor, shards: Iterable[Primary]) -> None:
-    """Searches go by name, so they may have reached another index than the one that was looked at."""
+    """Raise if the index was replaced since the poll. Searches go by name, and so would read the new one."""
     described = extractor.described
     now = primaries(described.index, [described], PATIENCE)[described.index]
     if any(now[shard.number].history != shard.history for shard in shards):

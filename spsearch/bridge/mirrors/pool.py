@@ -1,14 +1,17 @@
-"""The mirrors that a bridge keeps: which there are, within their limits, and what their names lead to."""
+"""The mirrors that a bridge keeps: which there are, within their limits, and what their names lead to.
 
-import hashlib
+Processes that share a data folder each have a pool. They agree on which mirrors exist by listing that folder.
+"""
+
 import logging
+import math
 import os
-import re
 import threading
 import time
-from collections.abc import Collection, Mapping, Sequence
-from contextlib import closing, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from types import TracebackType
 from typing import Self
@@ -16,105 +19,190 @@ from typing import Self
 from platformdirs import user_cache_path
 
 from spsearch import mirroring
-from spsearch.bridge.mirrors import fields
+from spsearch.bridge.mirrors import fields, plans, worker
 from spsearch.bridge.mirrors.fields import Fields
-from spsearch.bridge.mirrors.worker import LOOK, MirrorWorker, TooLarge
+from spsearch.bridge.mirrors.worker import MirrorWorker, Plan, State, TooLarge
 from spsearch.cluster.names import Description, Location, describe_all, index_names
 from spsearch.cluster.requests import Cluster
-from spsearch.errors import Error, StorageError
+from spsearch.errors import Error, NotFoundError, StorageError, UsageError
+from spsearch.mirroring import locks
+from spsearch.mirroring.folder import Folder
 
-IDLE = 3600.0  # Seconds without a search after which a mirror may make room for another.
-_MOST_WISHES = 256
-_START = 20.0  # Seconds for which a restart waits for its mirrors to catch up, before it serves without them.
+_MOST_QUEUED = 256
+_START = 20.0  # Seconds for which a start waits for its mirrors to catch up, before it serves without them.
 _STOP = 2.0  # Seconds. A sync that is cut off loses nothing.
 
 log = logging.getLogger("spsearch.bridge")
 
-_Wish = tuple[str, tuple[str, ...] | None]
+_Key = tuple[str, Fields]
 
 
 @dataclass(frozen=True, slots=True)
 class Limits:
+    """For the mirrors that the bridge makes. A user's folder does not count."""
+
     mirrors: int
     bytes: int
 
 
+@dataclass(frozen=True, slots=True)
+class MirrorReport:
+    """One mirror's condition, or that of a name which has no mirror."""
+
+    index: str
+    fields: Fields
+    state: State
+    reason: str | None
+    """Why it is not ready. This is for the operator: it may name the cluster, a folder or a field."""
+    measure: str
+    lag: float | None = None
+    documents: int = 0
+    bytes: int = 0
+
+
 class Pool:
     def __init__(
-        self, cluster: Cluster, names: Sequence[str], data: Path | None, measure: str, limits: Limits
+        self,
+        cluster: Cluster,
+        names: Sequence[str],
+        data: Path | None,
+        measure: str | None,
+        limits: Limits,
+        folders: Sequence[Path] = (),
     ) -> None:
         """`cluster` has the mirrors' own credentials. No request of a caller's ever waits for it."""
-        self.names = list(dict.fromkeys(map(index_names, names)))
+        self._built = list(dict.fromkeys(map(index_names, names)))
+        self._given: dict[str, Plan] = {}
+        for plan in (plans.of_user(path, cluster, measure) for path in folders):
+            if (first := self._given.setdefault(plan.name, plan)).folder.path != plan.folder.path:
+                raise UsageError(
+                    f"{first.folder.name} and {plan.folder.name} both mirror {plan.name}. Give one."
+                )
+        self.names = list(dict.fromkeys([*self._given, *self._built]))
         self.indices: dict[str, Mapping[str, Description]] = {name: {} for name in self.names}
         """What each name leads to, as last seen."""
         self.faults: dict[str, str] = {}
         """Why a name cannot be read just now."""
-        self.workers: Mapping[tuple[str, Fields], MirrorWorker] = {}
+        self.workers: Mapping[_Key, MirrorWorker] = {}
         """Replaced whole, so that it can be read without a lock."""
+        self.folders: dict[str, MirrorWorker] = {}
+        """The workers of the user's folders, by the name that each mirrors."""
         self.limits = limits
-        self._cluster, self._measure = cluster, measure
-        self._data = data or user_cache_path("spsearch") / "mirrors" / _digest(cluster.address)
-        self._wishes: dict[_Wish, None] = {}
+        self._cluster, self._measure = cluster, measure or "sp"
+        self._data = data or user_cache_path("spsearch") / "mirrors" / plans.digest(cluster.address)
+        self._queue: dict[tuple[str, tuple[str, ...] | None], None] = {}
+        self._identified: dict[Path, _Key] = {}
+        self._prebuilt: dict[str, float] = {}
         self._building = threading.Semaphore()  # One first copy at a time spares the cluster.
-        self._evicting = threading.Lock()
+        self._changing = threading.Lock()
         self._wake, self._stopping = threading.Event(), False
         self._thread = threading.Thread(target=self._watch, name="spsearch-mirrors", daemon=True)
 
     def __enter__(self) -> Self:
+        if self._built:
+            self._make_data_folder()
+        for plan in self._given.values():
+            try:
+                plan.open().close()
+            except plans.OtherClusterError:
+                raise
+            except Error:  # The cluster may be starting too. The worker checks again, and says why it waits.
+                continue
+        self.folders = {name: self._start(plan) for name, plan in self._given.items()}
+        self._describe()
+        self._adopt()
+        existing, end = list(self.workers.values()), time.monotonic() + _START
+        self._prebuild()
+        self._thread.start()
+        for each in existing:
+            each.started.wait(max(end - time.monotonic(), 0))
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        with self._changing:
+            self._stopping = True
+        self._wake.set()
+        for each in self.workers.values():
+            each.stop()
+        end = time.monotonic() + _STOP
+        for each in self.workers.values():
+            each.wait(max(end - time.monotonic(), 0))
+
+    def builds(self, name: str) -> bool:
+        """Whether the bridge makes mirrors of this name, rather than only serving a user's folder."""
+        return name in self._built
+
+    def enqueue(self, name: str, given: Sequence[str] | None) -> None:
+        """Have a mirror built for a clause's fields, unless there is one or there is no room."""
+        if self.builds(name) and len(self._queue) < _MOST_QUEUED:
+            self._queue[name, None if given is None else tuple(given)] = None
+            self._wake.set()
+
+    def has_room(self) -> bool:
+        return len(self._own()) < self.limits.mirrors or any(each.is_evictable() for each in self._own())
+
+    def status(self) -> list[MirrorReport]:
+        """Return at least one report for each name. It sends no request."""
+        reports = []
+        for name in self.names:
+            uuids = {index: each.uuid for index, each in self.indices[name].items()}
+            found = [each for each in self.workers.values() if each.name == name]
+            for each in found:
+                view, size = each.view(), each.plan.folder.bytes()
+                state, reason = each.diagnosis(uuids)
+                if not uuids and name in self.faults:
+                    state, reason = "failed", self.faults[name]
+                documents = view.documents if view else 0
+                reports.append(
+                    MirrorReport(name, each.fields, state, reason, each.measure, each.lag, documents, size)
+                )
+            if not found:
+                waiting = (
+                    "It has no text field yet." if self.has_room() else "Raise --max-mirrors to make room."
+                )
+                state, reason = ("failed", self.faults[name]) if name in self.faults else ("waiting", waiting)
+                reports.append(MirrorReport(name, (), state, reason, self._measure))
+        return reports
+
+    def unready(self) -> dict[str, str]:
+        """Return the reason for each name that has no mirror which can rank.
+
+        One is enough. Otherwise any caller could take the bridge out of service, by asking for new fields.
+        """
+        reports = self.status()
+        ready = {each.index for each in reports if each.state in ("ready", "behind")}
+        return {each.index: each.reason or each.state for each in reports if each.index not in ready}
+
+    def _make_data_folder(self) -> None:
         try:
             self._data.mkdir(mode=0o700, parents=True, exist_ok=True)
-            folders = sorted(self._data.iterdir())
-            if not os.access(self._data, os.W_OK):
+            if not os.access(self._data, os.R_OK | os.W_OK):
                 raise PermissionError(0, "Permission denied")
         except OSError as error:
             raise StorageError(
                 f"Mirrors cannot be kept in {self._data} ({error.strerror}). Give another folder as --data."
             ) from None
         log.info("Mirrors are kept in %s.", self._data)
-        self._describe()
-        for folder in filter(mirroring.is_mirror, folders):
-            self._adopt(folder)
-        self._thread.start()
-        end = time.monotonic() + _START
-        for kept in self.workers.values():
-            kept.tried.wait(max(end - time.monotonic(), 0))
-        return self
-
-    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
-        self._stopping = True
-        self._wake.set()
-        for kept in self.workers.values():
-            kept.stop()
-        end = time.monotonic() + _STOP
-        for kept in self.workers.values():
-            kept.wait(max(end - time.monotonic(), 0))
-
-    def enqueue(self, name: str, given: Sequence[str] | None) -> None:
-        """Have a mirror built for a clause's fields, unless there is one or there is no room."""
-        if len(self._wishes) < _MOST_WISHES:
-            self._wishes[name, None if given is None else tuple(given)] = None
-            self._wake.set()
-
-    def has_room(self) -> bool:
-        return len(self.workers) < self.limits.mirrors or self._idlest() is not None
 
     def _watch(self) -> None:
         while True:
-            self._wake.wait(LOOK)
+            self._wake.wait(worker.POLL)
             self._wake.clear()
             if self._stopping:
                 return
-            wishes = list(self._wishes)
+            queued = list(self._queue)
             try:
                 self._describe()
-                for name, given in wishes:
+                self._adopt()
+                for name, given in queued:
                     if name not in self.faults:
-                        del self._wishes[name, given]
+                        del self._queue[name, given]
                         self._start_build(name, given)
+                self._prebuild()
             except Exception:  # The thread must outlive it, or no mirror would be built again.
                 log.exception("The mirrors' names could not be watched.")
-            if wishes:
-                time.sleep(LOOK / 10)  # However many callers wish, the cluster is asked this seldom.
+            if queued:
+                time.sleep(worker.POLL / 10)  # However many callers ask, the cluster is asked this seldom.
 
     def _describe(self) -> None:
         for name in self.names:
@@ -127,67 +215,95 @@ class Pool:
                 if self.faults.get(name) != str(error):
                     log.warning("%s cannot be read for a mirror. %s", name, error)
                 self.faults[name] = str(error)
+                if isinstance(error, NotFoundError):
+                    self.indices[name] = {}
+
+    def _adopt(self) -> None:
+        """Take up the mirrors of earlier runs and of other processes, and forget those that were evicted."""
+        self._forget_gone()
+        for path in sorted(self._data.glob("*")) if self._built else ():
+            with suppress(Error):  # One that cannot say what it mirrors is repaired when it is asked for.
+                if mirroring.is_mirror(path):
+                    self._consider(path)
+
+    def _consider(self, path: Path) -> None:
+        """Only a folder with the name that we would give it is ours, to use and to delete."""
+        is_new = path not in self._identified
+        name, found = key = self._identified[path] = self._identified.get(path) or plans.identify(
+            path, self._cluster
+        )
+        if key in self.workers or path.name != plans.folder_name(name, found):
+            return
+        # Processes that filled the last place at the same moment must still all serve the same mirrors.
+        if self.builds(name) and (len(self._own()) < self.limits.mirrors or locks.is_followed(Folder(path))):
+            self._start(self._plan(name, found), requested=found != self._chosen(name, None))
+        elif is_new:
+            log.info("This bridge does not use %s.", path)
+
+    def _prebuild(self) -> None:
+        """Give each name a mirror of its default fields, so that it gets ready without a first search.
+
+        The application may never ask for those fields, so that mirror makes room for any other.
+        """
+        for name in self._built:
+            rested = time.monotonic() - self._prebuilt.get(name, -math.inf) > worker.REST
+            is_bare = all(each.name != name for each in self.workers.values())
+            if (
+                is_bare
+                and rested
+                and len(self._own()) < self.limits.mirrors
+                and (wanted := self._chosen(name, None))
+            ):
+                self._prebuilt[name] = time.monotonic()
+                log.info("%s is being built.", self._start(self._plan(name, wanted), requested=False))
 
     def _start_build(self, name: str, given: Sequence[str] | None) -> None:
+        wanted = self._chosen(name, given)
+        if not wanted or (name, wanted) in self.workers:
+            return
+        if len(self._own()) < self.limits.mirrors or self._evict():
+            log.info("%s is being built.", self._start(self._plan(name, wanted)))
+
+    def _chosen(self, name: str, given: Sequence[str] | None) -> Fields:
         with suppress(Error):  # The caller has been told what is wrong with its fields.
-            wanted = fields.chosen(given, self.indices[name].values())
-            if not wanted or (name, wanted) in self.workers:
-                return
-            if len(self.workers) < self.limits.mirrors or self._evict():
-                log.info("%s is being built.", self._keep(name, wanted))
+            return fields.chosen(given, self.indices[name].values())
+        return ()
 
-    def _adopt(self, folder: Path) -> None:
-        """Only a folder with the name that we would give it is ours, to use and to remove."""
-        with suppress(Error):  # A damaged one is made anew when it is asked for.
-            with closing(mirroring.open(folder, cluster=self._cluster)) as engine:
-                name, found = engine.source.name, tuple(engine.settings.spelled_fields)
-            if folder != self._folder(name, found):
-                return
-            if name in self.names and len(self.workers) < self.limits.mirrors:
-                self._keep(name, found)
-            else:
-                log.info("%s is not in use, and can be deleted.", folder)
+    def _plan(self, name: str, wanted: Fields) -> Plan:
+        check_disk = partial(self._check_disk, (name, wanted))
+        return plans.automatic(self._data, Location(self._cluster, name), wanted, self._measure, check_disk)
 
-    def _keep(self, name: str, wanted: Fields) -> MirrorWorker:
-        location, folder = Location(self._cluster, name), self._folder(name, wanted)
-        with self._evicting:
-            kept = MirrorWorker(folder, location, wanted, self._measure, self._building, self._check_disk)
-            self.workers = {**self.workers, (name, wanted): kept}
-        return kept
+    def _start(self, plan: Plan, *, requested: bool = True) -> MirrorWorker:
+        with self._changing:
+            started = MirrorWorker(plan, self._building, requested=requested)
+            self.workers = {**self.workers, (plan.name, plan.fields): started}
+            if self._stopping:
+                started.stop()
+        return started
 
-    def _folder(self, name: str, wanted: Collection[str]) -> Path:
-        readable = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40]
-        return self._data / f"{readable or 'all'}-{_digest(name, *wanted)}"
+    def _forget_gone(self) -> None:
+        with self._changing:
+            self.workers = {key: each for key, each in self.workers.items() if not each.is_gone}
 
-    def _check_disk(self) -> None:
-        """Called by a mirror that grows."""
-        while sum(_bytes(kept.folder) for kept in self.workers.values()) > self.limits.bytes:
-            if not self._evict():
+    def _own(self) -> list[MirrorWorker]:
+        return [each for each in self.workers.values() if each not in self.folders.values()]
+
+    def _check_disk(self, growing: _Key) -> None:
+        with self._changing:  # A worker can get here before it has been added to the others.
+            spared = self.workers.get(growing)
+        while sum(each.plan.folder.bytes() for each in self._own()) > self.limits.bytes:
+            if not self._evict(spared):
                 most = self.limits.bytes / 2**30
                 raise TooLarge(f"The mirrors would take over {most:g} GiB. Raise --max-disk.")
 
-    def _evict(self) -> bool:
-        with self._evicting:
-            if not (idlest := self._idlest()):
+    def _evict(self, spared: MirrorWorker | None = None) -> bool:
+        """Delete the mirror that has been idle longest, among those that no process is using."""
+        with self._changing:
+            candidates = (each for each in self._own() if each is not spared and each.is_evictable())
+            if not (idlest := min(candidates, key=lambda each: each.used, default=None)):
                 return False
-            self.workers = {key: kept for key, kept in self.workers.items() if kept is not idlest}
-        idlest.remove()
+            idlest.stop()
+        idlest.evict()  # It stays among the workers until then, or it would be adopted again.
+        self._forget_gone()
         log.info("%s was idle, and has made room for another.", idlest)
         return True
-
-    def _idlest(self) -> MirrorWorker | None:
-        found = min(self.workers.values(), key=lambda kept: kept.used, default=None)
-        return found if found and time.monotonic() - found.used > IDLE else None
-
-
-def _digest(*parts: str) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
-
-
-def _bytes(folder: Path) -> int:
-    size = 0
-    for parent, _, names in os.walk(folder):
-        for name in names:
-            with suppress(FileNotFoundError):  # A merge has just removed it.
-                size += Path(parent, name).stat().st_size
-    return size

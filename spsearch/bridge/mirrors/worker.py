@@ -1,28 +1,34 @@
-"""One mirror, and the thread that builds it and keeps it in step."""
+"""One mirror in one process, and the threads that keep it in step and ready to search.
+
+Any number of processes may have a worker for the same folder. The one that holds the follow lock syncs it.
+The others only read, and try for the lock at every poll, so one takes over when the follower dies or fails.
+"""
 
 import logging
-import shutil
+import math
 import threading
 import time
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
-from dataclasses import dataclass, field
-from pathlib import Path
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Literal
 
 from spsearch import mirroring
-from spsearch.bridge.mirrors.fields import Fields, any_term, settings
-from spsearch.cluster.names import Location
-from spsearch.errors import Error, ServerError, StorageError
+from spsearch.bridge.mirrors.fields import Fields
+from spsearch.bridge.mirrors.view import MirrorView as MirrorView
+from spsearch.errors import DamagedError, Error, StorageError
+from spsearch.mirroring import locks
+from spsearch.mirroring.folder import Folder, FolderGoneError
 from spsearch.model.search import Search
 from spsearch.ranking.measures import MEASURES
 
-State = Literal["building", "ready", "rebuilding", "behind", "failed", "too_large"]
+State = Literal["waiting", "building", "ready", "behind", "rebuilding", "incomplete", "failed", "too_large"]
 
-LOOK = 1.0  # Seconds between looks at the cluster: the servers' own refresh interval.
+POLL = 1.0  # Seconds between polls of the cluster: the servers' own refresh interval.
 BEHIND = 30.0  # Seconds of lag from which callers are told.
-_REST = 3600.0  # Seconds before a mirror that did not fit is tried again, since a try reads the whole index.
-_AFTER_DAMAGE = 30.0
+IDLE = 3600.0  # Seconds without a search after which a mirror may make room for another.
+REST = 3600.0  # Seconds before a mirror that did not fit is tried again, since a try reads the whole index.
+_AFTER_CRASH = 30.0
 _STOP = 5.0  # Seconds for a page of a sync to end.
 _WARM_UPS = 12  # The engine loads its compiled kernels after ten searches.
 
@@ -34,161 +40,261 @@ class TooLarge(Error):
 
 
 @dataclass(frozen=True, slots=True)
-class MirrorView:
-    """What searches need of a whole mirror, as of its last change."""
+class Plan:
+    """How a worker gets its mirror, and what it may do with it."""
 
-    engine: mirroring.MirrorEngine
-    uuids: Mapping[str, str]
-    extractors: Mapping[str, mirroring.TermExtractor]
-    documents: int
-    filled: frozenset[tuple[str, str]]
-    """Each index and field in which some document has a term."""
-    ids: dict[frozenset[tuple[str, str]], frozenset[str]] = field(default_factory=dict)
-    """The engine's ids for the documents of recent filters."""
+    folder: Folder
+    name: str
+    fields: Fields
+    open: Callable[[], mirroring.MirrorEngine]
+    measure: str | None
+    """For searches that name none. None stands for the mirror's own."""
+    check_disk: Callable[[], None] | None
+    """May raise `TooLarge`. None for a user's folder, which has no limit and is never deleted."""
 
 
 class MirrorWorker:
-    def __init__(
-        self,
-        folder: Path,
-        location: Location,
-        fields: Fields,
-        measure: str,
-        building: threading.Semaphore,
-        check_disk: Callable[[], None],
-    ) -> None:
-        """It holds `building` while it makes a first copy. `check_disk` may raise `TooLarge`."""
-        self.folder, self.name, self.fields = folder, location.name, fields
-        self.copy: MirrorView | None = None
-        self.used = time.monotonic()
-        self.tried = threading.Event()
-        """Set once the first sync has ended, well or badly."""
-        self._location, self._measure = location, measure
-        self._building, self._check_disk = building, check_disk
+    def __init__(self, plan: Plan, building: threading.Semaphore, *, requested: bool = True) -> None:
+        """It holds `building` during a first copy. One that nobody `requested` is idle from the start."""
+        self.plan, self.name, self.fields = plan, plan.name, plan.fields
+        self.used = time.monotonic() if requested else -math.inf
+        self.started = threading.Event()
+        """Set once the first sync has ended, well or badly, and a whole mirror has been warmed up."""
+        self.is_gone = False
+        """Set once the mirror was evicted while it was idle here. The pool then forgets this worker."""
+        self._building, self._folder = building, plan.folder
+        self._following, self._using = locks.Claim.to_follow(plan.folder), locks.Claim.to_use(plan.folder)
         self._engine: mirroring.MirrorEngine | None = None
+        self._view: MirrorView | None = None
+        self._is_warm = self._has_tried = False
         self._fault: Error | None = None
-        self._looked: float | None = None
-        self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._follow, name="spsearch-mirror", daemon=True)
-        self._thread.start()
+        self._failed_at = 0.0
+        self._stop, self._synced = threading.Event(), threading.Event()
+        self._threads = [
+            threading.Thread(target=job, name="spsearch-mirror", daemon=True)
+            for job in (self._keep_in_step, self._keep_warm)
+        ]
+        for thread in self._threads:
+            thread.start()
 
     def __str__(self) -> str:
         return f"The mirror of {self.name} [{', '.join(self.fields)}]"
 
     @property
+    def copy(self) -> MirrorView | None:
+        return self.view()
+
+    @property
     def lag(self) -> float | None:
-        """Seconds since the start of the last look that ended."""
-        return None if self._looked is None else time.monotonic() - self._looked
+        return self._folder.lag()
+
+    @property
+    def measure(self) -> str:
+        return self.plan.measure or (engine.settings.measure if (engine := self._engine) else "sp")
+
+    @property
+    def is_idle(self) -> bool:
+        return self.plan.check_disk is not None and time.monotonic() - self.used > IDLE
+
+    def mark_used(self) -> None:
+        self.used = time.monotonic()
+        self._update_use_lock()
+
+    def view(self) -> MirrorView | None:
+        """Return the mirror as it is now, whichever process changed it, or None if it cannot rank."""
+        return self._current_view() if self._is_warm else None
 
     def state(self, uuids: Mapping[str, str]) -> State:
-        """`uuids` are of the indices that it should hold."""
-        if not (copy := self.copy):
-            return (
-                "too_large" if isinstance(self._fault, TooLarge) else "failed" if self._fault else "building"
-            )
-        if not uuids.items() <= copy.uuids.items():
-            return "rebuilding"
-        return "behind" if (self.lag or 0) > BEHIND else "ready"
+        return self.diagnosis(uuids)[0]
+
+    def diagnosis(self, uuids: Mapping[str, str]) -> tuple[State, str | None]:
+        """Return the state, and the reason unless it is ready. `uuids` are the indices it should hold."""
+        view, contents, fault, lag = self.view(), self._contents(), self._fault, self.lag or 0
+        if view is None:
+            if contents and contents.mismatch:
+                return "incomplete", contents.mismatch
+            if fault:
+                return "too_large" if isinstance(fault, TooLarge) else "failed", str(fault)
+            if contents and contents.lacks_signals:
+                return (
+                    "rebuilding",
+                    "It is being copied again, for the fields that the learned measure reads.",
+                )
+            return "building", "Its first copy has not finished."
+        if not uuids.items() <= view.uuids.items():
+            return "rebuilding", str(fault or "It is being copied again, for a new index.")
+        if lag > BEHIND or isinstance(fault, StorageError):
+            return "behind", str(fault or "Its sync is taking long, or the process that follows it is stuck.")
+        return "ready", None
 
     def stop(self) -> None:
         self._stop.set()
+        self._synced.set()
 
     def wait(self, seconds: float) -> None:
-        self._thread.join(seconds)
+        deadline = time.monotonic() + seconds
+        for thread in self._threads:
+            thread.join(max(deadline - time.monotonic(), 0))
 
-    def remove(self) -> None:
+    def is_evictable(self) -> bool:
+        """Whether no process has searched it lately."""
+        self._update_use_lock()
+        if not self.is_idle or self._stop.is_set():
+            return False
+        if not self._folder.path.exists():
+            return True
+        with suppress(Error), locks.unused(self._folder) as unused:
+            return unused
+        return False
+
+    def evict(self) -> None:
         self.stop()
-        if threading.current_thread() is not self._thread:
-            self.wait(_STOP)
-        shutil.rmtree(self.folder, ignore_errors=True)
+        self.wait(_STOP)
+        self._remove_if_unused()
+        self.is_gone = True
 
-    def _follow(self) -> None:
+    def _keep_in_step(self) -> None:
         pause = 0.0
         while not self._stop.wait(pause):
-            pause = LOOK
+            pause = POLL
             try:
-                self._look()
+                self._poll()
             except mirroring.Stopped:
                 break
             except TooLarge as error:
-                # A rebuild takes twice the room, so one that was whole may well fit when made from nothing.
-                pause = LOOK if self.copy else _REST
-                self._discard(error)
-            except StorageError as error:
-                pause = _AFTER_DAMAGE if self.tried.is_set() else 0
-                self._discard(error)
+                self._give_up(error)
+            except FolderGoneError:  # Another process has evicted it, or a user has deleted it.
+                self._close()
+                if self.is_idle:
+                    self.is_gone = True
+                    self.stop()
             except Error as error:
                 self._note(error)
+                if isinstance(error, DamagedError):  # No sync could repair it, and opening it again may.
+                    self._close()
             except Exception:  # The thread must outlive it, or the mirror would go stale for good.
                 log.exception("%s failed.", self)
-                self._fault, pause = Error("It failed."), _AFTER_DAMAGE
-            self.tried.set()
+                self._note(Error("It failed. The bridge's log says why."))
+                pause = _AFTER_CRASH
+            self._has_tried = True
+            self._synced.set()
         self._close()
 
-    def _look(self) -> None:
-        if not (engine := self._engine):
-            wanted = settings(self.fields, self._measure)
-            engine = self._engine = mirroring.create(self.folder, self._location, wanted)
-            if engine.settings.measure != self._measure:
-                engine.set_measure(self._measure)
-        with nullcontext() if self.copy or engine.indices else self._building:
-            began = time.monotonic()
-            synced = engine.sync(progress=lambda _: self._check_disk(), stop=self._stop)
-        copy = self.copy
-        # A look that failed may have made changes too.
-        changed = not copy or self._fault or synced.updated or synced.deleted or copy.uuids != engine.indices
-        if changed:
-            self._check_disk()
-            self._warm_up(engine, 1 if copy else _WARM_UPS)
-        if changed or (copy and _rules(copy.extractors) != _rules(engine.extractors)):
-            extractors = dict(engine.extractors)
-            filled = self._filled(extractors, copy.filled if copy else frozenset())
-            self.copy = MirrorView(engine, engine.indices, extractors, engine.count(), filled)
-        if self._fault or not copy or copy.uuids != engine.indices:
-            log.info("%s is ready, with %s documents.", self, f"{engine.count():,}")
-        self._looked, self._fault = began, None
-
-    def _warm_up(self, engine: mirroring.MirrorEngine, searches: int) -> None:
-        """Load here what the next caller would otherwise wait for."""
-        order = MEASURES[self._measure].retriever
-        for _ in range(searches):
-            engine.search([Search([{"a": 1}], 1, order=order)])
-        if searches > 1:  # Several examples have a kernel of their own.
-            engine.search([Search([{"a": 1}] * 2, 1, order=order)])
-
-    def _filled(
-        self, extractors: Mapping[str, mirroring.TermExtractor], known: frozenset[tuple[str, str]]
-    ) -> frozenset[tuple[str, str]]:
-        pairs = {
-            (index, name) for index, each in extractors.items() for name in each.from_source + each.by_id
-        }
-        return frozenset(pair for pair in pairs if pair in known or self._has_terms(*pair))
-
-    def _has_terms(self, index: str, name: str) -> bool:
-        query = any_term(name)
+    def _poll(self) -> None:
+        engine = self._engine = self._engine or self.plan.open()
         try:
-            found = self._location.cluster.search(index, {"query": query, "size": 0, "terminate_after": 1})
-        except ServerError as error:
-            if error.status != 400:
-                raise
-            return True  # Expensive queries are forbidden.
-        return bool(found["hits"]["total"]["value"])
+            is_whole = bool(engine.contents().uuids)
+        except DamagedError:  # The sync below replaces the copy.
+            is_whole = False
+        if not self._following.take():
+            if (self.lag or math.inf) < time.monotonic() - self._failed_at:
+                self._fault = None  # The follower has polled since this process failed to.
+            return
+        if not is_whole and not self._building.acquire(blocking=False):
+            return
+        check_disk = self.plan.check_disk or (lambda: None)
+        try:
+            synced = engine.sync(progress=lambda _: check_disk(), stop=self._stop)
+        finally:
+            if not is_whole:
+                self._building.release()
+        if synced.updated or not self._has_tried:
+            check_disk()
+        self._fault = None
 
     def _note(self, error: Error) -> None:
+        """Nothing is deleted, since the fault may pass. Another process may not have it, so it may follow."""
         if str(error) != str(self._fault):
             log.warning("%s cannot be kept in step. %s", self, error)
-        self._fault = error
+        self._fault, self._failed_at = error, time.monotonic()
+        self._following.close()
 
-    def _discard(self, error: Error) -> None:
+    def _give_up(self, error: TooLarge) -> None:
+        """Let go of the mirror, and wait. The last process to do so deletes it."""
+        # A rebuild takes twice the room, so one that was whole may well fit when it is made from nothing.
+        was_whole = self._current_view() is not None
         self._note(error)
         self._close()
-        shutil.rmtree(self.folder, ignore_errors=True)
+        self.started.set()
+        if self._remove_if_unused() and was_whole:
+            return
+        until = time.monotonic() + REST
+        while time.monotonic() < until and not self._stop.wait(POLL):
+            with suppress(TooLarge):
+                if self.plan.check_disk and mirroring.is_mirror(self._folder.path):
+                    self.plan.check_disk()
+                    return  # Another process has made it, and it fits.
+
+    def _remove_if_unused(self) -> bool:
+        self._using.close()
+        with suppress(Error), locks.unused(self._folder) as unused:
+            if unused:
+                self._folder.remove()
+        return not self._folder.path.exists()
 
     def _close(self) -> None:
-        engine, self._engine, self.copy, self._looked = self._engine, None, None, None
+        engine, self._engine = self._engine, None
+        self._following.close()
+        self._using.close()
         if engine:
             engine.close()
 
+    def _keep_warm(self) -> None:
+        """Load what the next caller would otherwise wait for. On this thread, that delays no sync."""
+        warmed: MirrorView | None = None
+        logged: tuple[State, object] = "building", None
+        while not self._stop.is_set():
+            self._synced.wait(POLL)
+            self._synced.clear()
+            has_tried = self._has_tried
+            self._update_use_lock()
+            try:
+                if (view := self._current_view()) and view is not warmed:
+                    _warm_up(view, again=warmed is not None and warmed.measure == view.measure)
+                    warmed, self._is_warm = view, True
+            except Error as error:  # A search would meet it too, and fall back.
+                log.debug("%s could not be warmed up. %s", self, error)
+            except Exception:
+                log.exception("%s could not be warmed up.", self)
+                self._stop.wait(_AFTER_CRASH)
+            state, reason = self.diagnosis({})
+            if view and (state, view.uuids) != logged:
+                logged = state, view.uuids
+                if state == "ready":
+                    log.info("%s is ready, with %s documents.", self, f"{view.documents:,}")
+                elif state == "behind" and not self._fault:
+                    log.warning("%s is behind. %s", self, reason)
+            if has_tried:
+                self.started.set()
 
-def _rules(extractors: Mapping[str, mirroring.TermExtractor]) -> dict[str, object]:
-    return {index: each.rules for index, each in extractors.items()}
+    def _update_use_lock(self) -> None:
+        with suppress(Error):  # The next call tries again.
+            if self._engine and not self.is_idle and not self._stop.is_set():
+                self._using.take()
+            else:
+                self._using.close()
+
+    def _contents(self) -> mirroring.Contents | None:
+        with suppress(Error):  # The next poll meets it too, and says what is wrong.
+            return engine.contents() if (engine := self._engine) else None
+        return None
+
+    def _current_view(self) -> MirrorView | None:
+        engine, contents, view = self._engine, self._contents(), self._view
+        if not engine or not contents or not contents.uuids or contents.mismatch:
+            return None
+        if view is None or view.engine is not engine or view.version != contents.version:
+            measure = self.plan.measure or contents.settings.measure
+            lacks_signals = contents.lacks_signals and MEASURES[measure].reads_fields
+            if lacks_signals or not contents.uuids.keys() <= contents.extractors.keys():
+                return None
+            view = self._view = MirrorView(engine, contents, measure)
+        return view
+
+
+def _warm_up(view: MirrorView, *, again: bool) -> None:
+    order = MEASURES[view.measure].retriever
+    for _ in range(1 if again else _WARM_UPS):
+        view.engine.search([Search([{"a": 1}], 1, order=order)])
+    if not again:  # Several examples have a kernel of their own.
+        view.engine.search([Search([{"a": 1}] * 2, 1, order=order)])

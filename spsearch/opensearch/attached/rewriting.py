@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import orjson
 
+from spsearch.cluster import changes
 from spsearch.cluster.bulk import Bulk, Change, Outcome, version_of
 from spsearch.cluster.changes import Primary, position
 from spsearch.cluster.mapping import Mapping
@@ -27,15 +28,8 @@ _REMOVE = {"script": {"source": "ctx._source.remove(params.name)", "params": {"n
 
 def pages(described: Description, shard: Primary, query: Json, wanted: Json) -> Iterator[list[Json]]:
     """Yield a primary's matching documents in the order of their writing, up to its latest write."""
-    body = {
-        "query": {"bool": {"filter": [query, {"range": {"_seq_no": {"lte": shard.latest}}}]}},
-        "sort": ["_seq_no"],
-        "seq_no_primary_term": True,
-        "version": True,
-        **wanted,
-    }
-    params = {"preference": shard.preference}
-    return described.cluster.pages(described.index, body, params, patience=WRITE_PATIENCE)
+    body = {"query": query, "seq_no_primary_term": True, "version": True, **wanted}
+    return changes.pages(described, shard, range(shard.latest + 1), body, WRITE_PATIENCE)
 
 
 def has_external_versions(hits: Iterable[Json]) -> bool:
@@ -63,7 +57,7 @@ def rewrite(
         return bulk.send(_partial(described.mapping, hit, own) for hit, own in wanted)
     outcome = Outcome()
     for batch in batched(wanted, _AT_ONCE):
-        changes = []
+        writes = []
         for (hit, own), now in zip(batch, _read_again(described, shard, batch), strict=True):
             if now.get("found") and version_of(now) == version_of(hit):
                 source = now["_source"]
@@ -71,10 +65,10 @@ def rewrite(
                 if own:  # Merged, as by a partial update, since values may have been set aside in it.
                     source[OWN_FIELD] = (before if isinstance(before, dict) else {}) | own
                 body = dumps(source)
-                changes.append(Change(hit["_id"], body, hit, same_version=True))
+                writes.append(Change(hit["_id"], body, hit, same_version=True))
             else:
                 outcome.conflicts.append(Change(hit["_id"], None, hit))
-        sent = bulk.send(changes)
+        sent = bulk.send(writes)
         outcome.applied += sent.applied
         outcome.conflicts += sent.conflicts
         outcome.rejected += sent.rejected

@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from spsearch.bridge.mirrors import pool, worker
+from spsearch.bridge.mirrors import worker
 from spsearch.bridge.mirrors.pool import Limits, Pool
 from spsearch.cluster.connect import connect
 from tests.bridge.ranking.mirrored.support import FIELDS
@@ -14,7 +14,7 @@ from tests.support.oracle import random_texts
 
 @pytest.fixture
 def pool_with(site, monkeypatch):
-    monkeypatch.setattr(worker, "LOOK", 0.05)
+    monkeypatch.setattr(worker, "POLL", 0.05)
     site.make("", {id: {"body": text, "title": text} for id, text in random_texts(100).items()}, FIELDS)
     with closing(connect(site.proxy.url)) as cluster:
         yield lambda *limits: Pool(cluster, [site.name], site.folder, "sp", Limits(*limits))
@@ -23,7 +23,7 @@ def pool_with(site, monkeypatch):
 def ready(mirrors, field):
     key = (mirrors.names[0], (field,))
     mirrors.enqueue(mirrors.names[0], [field])
-    eventually(lambda: key in mirrors.workers and mirrors.workers[key].copy, 120)
+    eventually(lambda: key in mirrors.workers and mirrors.workers[key].view(), 120)
     return mirrors.workers[key]
 
 
@@ -33,11 +33,13 @@ def test_an_idle_mirror_makes_room(site, pool_with, limit):
         first = ready(mirrors, "body")
         assert mirrors.has_room() == (limit == "disk")
         if limit == "disk":
-            size = sum(file.stat().st_size for file in first.folder.rglob("*") if file.is_file())
+            size = sum(file.stat().st_size for file in first.plan.folder.path.rglob("*") if file.is_file())
             mirrors.limits = Limits(2, size * 3 // 2)
-        first.used -= pool.IDLE + 1
+        first.used -= worker.IDLE + 1
         second = ready(mirrors, "title")
-        assert list(mirrors.workers.values()) == [second] and list(site.folder.iterdir()) == [second.folder]
+        assert list(mirrors.workers.values()) == [second] and list(site.folder.iterdir()) == [
+            second.plan.folder.path
+        ]
 
 
 def test_a_mirror_that_cannot_look_is_behind_until_it_can(site, pool_with, monkeypatch, caplog):
@@ -53,5 +55,5 @@ def test_a_mirror_that_cannot_look_is_behind_until_it_can(site, pool_with, monke
 def test_a_users_own_mirror_in_the_folder_is_left_alone(site, pool_with):
     site.mirror(folder=site.folder / "mine").close()
     with pool_with(1, 2**30) as mirrors:
-        assert not mirrors.workers
-        assert ready(mirrors, "body").folder.name != "mine" and (site.folder / "mine").is_dir()
+        assert (site.name, ("body",)) not in mirrors.workers
+        assert ready(mirrors, "body").plan.folder.path.name != "mine" and (site.folder / "mine").is_dir()

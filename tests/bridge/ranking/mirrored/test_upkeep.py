@@ -22,6 +22,8 @@ ALL = 10_000
 BODY = {"query": like(TEXT, min_term_freq=1, min_doc_freq=1)}
 # The mirrors' own requests are those with this login, which a server without security ignores.
 LOGIN = {"SPSEARCH_USER": "mirror", "SPSEARCH_PASSWORD": "only-reads"}
+# The mirror that is built before any search is then the one that these tests search.
+BODY_BY_DEFAULT = {"query.default_field": "body"}
 
 
 def bridge_for(site, *more):
@@ -58,15 +60,14 @@ def answers(bridge, name, texts):
 
 def test_from_the_first_request_to_a_restart(site):
     texts = random_texts(200)
-    site.make("", texts, FIELDS)
     with bridge_for(site) as bridge:
-        assert bridge.post(site.name, {"query": like(TEXT, ["title"]), "sort": "unmapped"}).status == 400
-        assert mirrors(bridge) == [{"index": site.name, "state": "waiting", "lag": None}]
         with held(site, lambda request: "_mtermvectors" in request.path):
+            site.make("", texts, FIELDS, **BODY_BY_DEFAULT)
+            eventually(lambda: states(bridge) == ["building"])
+            assert bridge.post(site.name, {"query": like(TEXT, ["title"]), "sort": "unmapped"}).status == 400
             response = bridge.post(site.name, BODY)
             assert plan_of(response) == "builtin" and "being built" in warnings_of(response)
             assert ranked(response.json()) == ranked(Client(site.url).search(site.name, BODY))
-            eventually(lambda: states(bridge) == ["building"])
         eventually(lambda: states(bridge) == ["ready"], 120)
         [health] = mirrors(bridge)
         assert health["fields"] == ["body"] and 0 <= health["lag"] < 30
@@ -91,7 +92,12 @@ def test_from_the_first_request_to_a_restart(site):
 
 def test_it_follows_writes_and_never_returns_what_was_deleted(site):
     texts = random_texts(200)
-    site.make("1", {id: {"body": text, "rank": int(id[1:])} for id, text in texts.items()}, FIELDS)
+    site.make(
+        "1",
+        {id: {"body": text, "rank": int(id[1:])} for id, text in texts.items()},
+        FIELDS,
+        **BODY_BY_DEFAULT,
+    )
     site.point("1")
     best = Oracle(texts).like(texts=[TEXT], k=ALL)
     narrow = {"query": filtered(like(TEXT), {"range": {"rank": {"lt": 0}}})}
@@ -143,7 +149,7 @@ def test_limits(site):
 
 
 def test_an_index_that_the_mirrors_cannot_read_yet(site):
-    site.make("", texts := random_texts(50), FIELDS)
+    site.make("", texts := random_texts(50), FIELDS, **BODY_BY_DEFAULT)
     usual = site.proxy.intercept
     site.proxy.intercept = lambda r, forward: (unavailable if r.headers["authorization"] else usual)(
         r, forward

@@ -1,0 +1,59 @@
+"""Proves that a copy is whole, by the cluster's own count of the mirrored name.
+
+The digests cannot prove that. They come from the searches that do the copying, so they miss whatever those
+miss. This count is one plain search of the name, to which the server applies aliases as it does for anyone.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from spsearch.cluster.changes import ReplacedError, primaries
+from spsearch.cluster.names import Description, Location
+from spsearch.cluster.wire import Json
+from spsearch.mirroring.ledger import Digest
+from spsearch.mirroring.shard_reader import PATIENCE, ShardReader, summaries
+
+_SAME_COPIES = {"preference": "spsearch"}  # It leads to the same copy of each shard in every search.
+
+
+class CountMismatchError(ReplacedError):
+    """The copy has more or fewer documents than the cluster shows. Perhaps the name moved after the poll."""
+
+
+def check_count(
+    location: Location, held: int, readers: Sequence[ShardReader], digests: Sequence[Digest]
+) -> None:
+    """`held` documents were copied through the `readers`, whose shards had these digests at the start."""
+    indices = list({reader.described.index: reader.described for reader in readers}.values())
+    no_pipeline = {key: value for each in indices for key, value in each.no_pipeline.items()}
+    shown = _count(location, {"match_all": {}}, no_pipeline)
+    if shown == held:
+        return
+    # Each write since the poll may have added or removed one document.
+    now = primaries(location.name, indices, PATIENCE)
+    allowed = sum(max(0, now[r.described.index][r.primary.number].latest - r.limit) for r in readers)
+    if abs(shown - held) <= allowed:
+        return
+    # Earlier writes may have been refreshed meanwhile, and a replica may not have refreshed them yet.
+    allowed += sum(abs(old[0] - new[0]) for old, new in zip(digests, summaries(readers), strict=True))
+    on_primaries = Counter[str]()
+    for reader, (documents, _) in zip(readers, summaries(readers, limited=False), strict=True):
+        on_primaries[reader.described.index] += documents
+    allowed += sum(abs(on_primaries[each.index] - _count_of_index(each)) for each in indices)
+    if abs(shown - held) > allowed:
+        raise CountMismatchError(
+            f"The mirror of {location} holds {held:,} documents and the cluster counts {shown:,}, so it "
+            "ranks nothing. Run spsearch sync. If they still differ, mirror a reindexed copy of the index."
+        )
+
+
+def _count_of_index(described: Description) -> int:
+    params = described.no_pipeline | ({"routing": described.alias_routing} if described.alias_routing else {})
+    query = described.alias_filter or {"match_all": {}}
+    return _count(Location(described.cluster, described.index), query, params)
+
+
+def _count(location: Location, query: Json, params: Json) -> int:
+    body = {"query": query, "size": 0, "track_total_hits": True}
+    found = location.cluster.search(location.name, body, params | _SAME_COPIES, patience=PATIENCE)
+    return int(found["hits"]["total"]["value"])
