@@ -1,8 +1,9 @@
-"""Tells the clauses whose scores order the hits from those that only choose which documents match."""
+"""Tells what orders a search's hits: one clause's score alone, that score and more, or something else."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from spsearch.bridge.mlt.parameters import as_number
 from spsearch.cluster.wire import Json
 from spsearch.index.query import listed
 
@@ -18,18 +19,25 @@ _SCORING = {
     "pinned": ("organic",),
     "script_score": ("query",),
 }
+# These give every document the same score, so in a `must` they filter and leave the order alone.
+_CONSTANT = frozenset({"constant_score", "exists", "ids", "match_all", "range", "terms"})
+_REORDERING = ("rescore", "indices_boost", "terminate_after", "knn", "rank", "search_pipeline")
 _BY_SCORE: tuple[Any, ...] = ("_score", {"_score": "desc"}, {"_score": {"order": "desc"}}, {"_score": {}})
-_ANY_ORDER: tuple[Any, ...] = ("_doc", {"_doc": "asc"}, {"_doc": {"order": "asc"}})  # As an export asks.
+_BY_DOC: tuple[Any, ...] = ("_doc", {"_doc": "asc"}, {"_doc": {"order": "asc"}})
 
 
 def is_by_score(key: Any) -> bool:
     return key in _BY_SCORE
 
 
-def ranking(body: Json, params: Mapping[str, str]) -> set[int]:
-    """Return the `id` of each query that may match loosely, since its weak hits come last or are cut."""
-    keys = listed(body.get("sort")) + [_key(each) for each in params.get("sort", "").split(",") if each]
-    if keys and not is_by_score(keys[0]) and keys[0] not in _ANY_ORDER and not body.get("min_score"):
+def is_unordered(body: Json, params: Mapping[str, str]) -> bool:
+    """Whether the search sorts by `_doc`, as an export does that wants every match in any order."""
+    return _first_sort_key(body, params) in _BY_DOC
+
+
+def scoring_queries(body: Json, params: Mapping[str, str]) -> set[int]:
+    """Return the `id` of each query whose weak matches come last, or are cut off by `min_score`."""
+    if _first_sort_key(body, params) not in _BY_SCORE + _BY_DOC and not body.get("min_score"):
         return set()
     rescorers = [each.get("query") for each in listed(body.get("rescore")) if isinstance(each, dict)]
     queries = [
@@ -39,9 +47,34 @@ def ranking(body: Json, params: Mapping[str, str]) -> set[int]:
     return {id(node) for query in queries for node in _scoring(query)}
 
 
-def _key(spelled: str) -> Any:
-    name, _, order = spelled.partition(":")
-    return {name: order} if order else name
+def sole_boost(body: Json, params: Mapping[str, str], node: Json) -> float:
+    """Return what a clause's scores are multiplied by, or 0 if anything else changes the hits' order."""
+    if any(key in body or key in params for key in _REORDERING):
+        return 0.0
+    if _first_sort_key(body, params) not in _BY_SCORE + _BY_DOC:
+        return 0.0
+    query, boost = body.get("query"), 1.0
+    while query is not node:
+        parts = query.get("bool") if isinstance(query, dict) else None
+        if not isinstance(parts, dict):
+            return 0.0
+        must, should = listed(parts.get("must")), listed(parts.get("should"))
+        # Beside a filter, a lone `should` is optional unless one must match.
+        needed = str(parts.get("minimum_should_match", 0 if must or parts.get("filter") else 1))
+        scoring = [each for each in must if body.get("min_score") or not _is_constant(each)] + should
+        if len(scoring) != 1 or needed != ("1" if should else "0"):
+            return 0.0
+        query, boost = scoring[0], boost * max(as_number(parts.get("boost", 1)) or 0, 0)
+    return boost
+
+
+def _first_sort_key(body: Json, params: Mapping[str, str]) -> Any:
+    name, _, order = params.get("sort", "").partition(",")[0].partition(":")
+    return next(iter(listed(body.get("sort"))), {name: order} if order else name or "_score")
+
+
+def _is_constant(query: Any) -> bool:
+    return isinstance(query, dict) and query.keys() <= _CONSTANT
 
 
 def _scoring(query: Any) -> Iterator[Json]:
@@ -57,7 +90,7 @@ def _scoring(query: Any) -> Iterator[Json]:
 
 def _keeps_score(kind: str, parts: Json) -> bool:
     match kind:
-        case "function_score":  # A score is mostly below 1, so one that is added to it drowns it.
+        case "function_score":  # A score is mostly below 1, so a value that is added to it decides the order.
             return str(parts.get("boost_mode", "multiply")).lower() == "multiply"
         case "script_score":
             return "_score" in str(parts.get("script"))

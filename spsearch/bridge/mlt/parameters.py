@@ -1,7 +1,7 @@
 """Reads a more_like_this clause. Each parameter is honoured or warned of: docs/bridge.md."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from spsearch.bridge import limits
@@ -48,10 +48,15 @@ class Clause:
     warnings: list[str]
     selects: bool = False
     """Whether something other than its score orders the hits, so that it must match only the similar."""
+    builtin: Json | None = field(default=None, repr=False)
+    """Under `--match builtin`, the server's own query, which decides what matches."""
+    named: tuple[Json, ...] = ()
+    """If this clause stands for the sum of several, queries that report their `_name`s."""
 
 
-def read(given: Json) -> Clause:
-    """A clause that cannot be read is the server's to refuse, or to answer."""
+def read(given: Json, match_builtin: bool = False) -> Clause:
+    """Raise `UsageError` for a clause that cannot be read, which the server then refuses or answers."""
+    builtin = {NAME: given} if match_builtin else None
     given = {name: value for name, value in given.items() if value is not None}  # As the server skips them.
     if unknown := given.keys() - HONOURED - UNNEEDED.keys():
         raise _malformed(f"does not support [{min(unknown):.60}]")
@@ -82,7 +87,8 @@ def read(given: Json) -> Clause:
         ),
         boost=boost,
         name=_text("_name", given["_name"]) if "_name" in given else None,
-        warnings=[f"[{NAME}] {name} is not needed: {why}." for name, why in ignored],
+        warnings=[f"[{NAME}] {name} is not needed: {why}." for name, why in ignored if not builtin],
+        builtin=builtin,
     )
 
 

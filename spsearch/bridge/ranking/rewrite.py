@@ -3,15 +3,15 @@
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from spsearch.bridge import limits
 from spsearch.bridge.fallback import Fallback, Reason
 from spsearch.bridge.messages import Refusal
-from spsearch.bridge.mlt import ordering, parameters
+from spsearch.bridge.mlt import parameters
 from spsearch.bridge.mlt.clauses import NAME, Found
 from spsearch.bridge.ranking.fallback_status import FallbackStatus, FallbackTracker
-from spsearch.bridge.ranking.ranker import Finder, Outcome, SearchRequest, Send, Target
+from spsearch.bridge.ranking.ranker import Finder, Outcome, Send, Target, read_request
 from spsearch.cluster.requests import Cluster
 from spsearch.cluster.wire import Json, loads
 from spsearch.errors import Error, NotFoundError, ServerError, StorageError, UnreachableError
@@ -65,16 +65,12 @@ class SearchService:
         with _as_fallback():
             if not found.nodes:
                 raise Fallback("Nested documents are not ranked.")
-            ranking = ordering.ranking(body, params)
-            read = [
-                (node, replace(parameters.read(node[NAME]), selects=id(node) not in ranking))
-                for node in found.nodes
-            ]
-            asked = SearchRequest(
-                names, body, params, read, send, ask, measure or self.measure, self.window, self.match
+            measure = measure or self.measure
+            request = read_request(
+                names, body, params, found.nodes, send, ask, measure, self.window, self.match
             )
             try:
-                outcome = target.ranker.rank(asked)
+                outcome = target.ranker.rank(request)
                 _check_shards(outcome.reply)
             except ServerError as error:
                 if isinstance(error, limits.Exceeded) or error.status in (401, 403):

@@ -1,97 +1,149 @@
-"""Answers a search that one clause's score alone orders: with the true best hits, however deep they lie."""
+"""Answers a search that one clause's score alone orders, with the true best hits and the true total.
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+The clause becomes two queries. The head gives their scores to the best documents, as many as the page needs.
+The tail matches all the others with a lower score. So the cluster counts the total itself, as the caller and
+by its own rules, and every page has the same one. A page is right if all its hits come from the head.
+"""
 
-from spsearch.bridge.mlt.parameters import as_flag, as_number
-from spsearch.bridge.ranking.by_ids.probes import PAGE, is_whole
-from spsearch.bridge.ranking.by_ids.ranked import Ranked, Scored
-from spsearch.bridge.ranking.by_ids.request import Part, Request
-from spsearch.cluster.wire import FLOAT32, Json
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from spsearch.bridge.mlt.ordering import is_unordered
+from spsearch.bridge.ranking.by_ids import queries
+from spsearch.bridge.ranking.by_ids.queries import MAX_RESULTS
+from spsearch.bridge.ranking.by_ids.ranking import Scored
+from spsearch.bridge.ranking.by_ids.rewritten import RankedClause, RewrittenSearch
+from spsearch.bridge.ranking.ranker import is_whole
+from spsearch.cluster.wire import FLOAT32, Json, dumps
 
 _DEEPER = 4
-_SPARE = 3  # Candidates beyond the page. They show where a tie ends, and stand in for a fresh deletion.
-_MOST_TIED = 2000
-# With these the reply shows more of the clause's documents than the page.
-_OF_THE_WINDOW = ("aggs", "aggregations", "collapse", "search_after", "pit", "explain", "profile")
-_OF_THE_WINDOW_IN_URL = ("scroll", "explain", "rest_total_hits_as_int")
+_SPARE = 3  # Documents beyond the page. They show where a tie ends, and stand in for a fresh deletion.
+_MAX_TIED = 2000
+_BUILTIN_SHARE = 0.5  # Of our best documents, the share that the server's own query is taken to match.
+# With these, a reply depends on more of the ranking than one page, or does not name its hits.
+_BEYOND_THE_PAGE = ("collapse", "search_after", "pit", "scroll", "explain", "profile", "stored_fields")
+_SCORING_AGGREGATION = re.compile(rb"top_hits|sampler|_score")
 
 
-@dataclass(frozen=True, slots=True)
-class _Head:
+class _Head(NamedTuple):
     """The start of a ranking. It ends between two scores, so the server orders ties alike on each page."""
 
-    found: list[Scored]
+    best: list[Scored]
     is_all: bool
 
 
-def answer(request: Request, part: Part, ranked: Ranked, boost: float) -> Json:
+def answer(search: RewrittenSearch, ranked: RankedClause, boost: float) -> Json:
     """`boost` is all that the clause's scores are multiplied by."""
-    asked, conditions = request.asked, [*part.conditions, *request.post_filter]
-    least = (as_number(asked.body.get("min_score")) or 0) / boost * (1 - FLOAT32)
-    only_a_page = _is_only_a_page(request)
-    wanted = request.end + 1  # One more tells whether there is a next page.
-
-    if only_a_page and (head := _guess(ranked, wanted + _SPARE, conditions, least)):
-        reply = asked.send(request.with_ids([(part, head.found)]))
-        total = _total(reply)
-        enough = len(reply["hits"]["hits"]) == request.size if total is None else total >= wanted
-        if is_whole(reply) and (enough or head.is_all):
-            return _counted_to(wanted, reply)
-
-    count = wanted if only_a_page else PAGE if "scroll" in asked.params else max(wanted, asked.window)
-    while True:
-        head = _head(lambda k: ranked.best(k, conditions), count, least)
-        reply = asked.send(request.with_ids([(part, head.found)]))
-        is_full = len(reply["hits"]["hits"]) >= request.size
-        if head.is_all or is_full or count >= PAGE:
-            break
-        count = min(count * _DEEPER, PAGE)
-    if not head.is_all and ("scroll" in asked.params or not is_full):
-        request.warn(f"The hits end after the best {len(head.found):,} documents.")
-    if only_a_page:
-        return _counted_to(wanted, reply)
-    if request.aggregates and request.post_filter:
-        request.aggregate(reply, [(part, ranked.best(asked.window, part.conditions))])
-    elif request.aggregates and len(head.found) > asked.window:
-        request.aggregate(reply, [(part, head.found[: asked.window])])
-    return reply if head.is_all else request.at_least(reply)
+    return _Pager(search, ranked, boost).answer()
 
 
-def _is_only_a_page(request: Request) -> bool:
-    body, params = request.asked.body, request.asked.params
-    if any(body.get(key) for key in _OF_THE_WINDOW) or any(key in params for key in _OF_THE_WINDOW_IN_URL):
-        return False
-    return request.size > 0 and as_flag(body.get("track_total_hits", False)) is False
+class _Pager:
+    def __init__(self, search: RewrittenSearch, ranked: RankedClause, boost: float) -> None:
+        self._search, self._ranked, self._ranking = search, ranked, ranked.ranking
+        self._paging, body, params = search.paging, search.request.body, search.request.params
+        self._conditions = [*ranked.conditions, *search.post_filter]
+        self._min_score = search.paging.min_score / boost * (1 - FLOAT32)
+        self._needs_scores = search.paging.size > 0 and (
+            not is_unordered(body, params) or "track_scores" in body or "track_scores" in params
+        )
+        self._is_one_page = not (
+            any(body.get(key) or key in params for key in _BEYOND_THE_PAGE)
+            or _SCORING_AGGREGATION.search(dumps([body.get("aggs"), body.get("aggregations")]))
+        )
 
+    def answer(self) -> Json:
+        request, depth = self._search.request, self._paging.end if self._needs_scores else 1
+        is_scroll = "scroll" in request.params and self._needs_scores
+        if not self._is_one_page:
+            depth = MAX_RESULTS if is_scroll else max(depth, request.window)
+        depth = min(depth, MAX_RESULTS)
+        # Most searches end here, with no request about their filters: the search itself applies them.
+        if head := self._guess(depth):
+            reply = self._send(head)
+            if is_whole(reply) and self._covers(head, reply):
+                return reply
+        while True:
+            reply = self._send(head := self._head(depth))
+            is_covered = self._covers(head, reply)
+            if is_covered or depth >= MAX_RESULTS:
+                break
+            depth = min(depth * _DEEPER, MAX_RESULTS)
+        if not is_covered or (is_scroll and not head.is_all):
+            self._search.warn(
+                f"Only the best {len(head.best):,} hits are in order. The rest share one score."
+            )
+        return reply
 
-def _guess(ranked: Ranked, count: int, conditions: Sequence[Json], least: float) -> _Head | None:
-    if (found := ranked.guess(count, conditions)) is None:
-        return None
-    if len(found) < count or found[-1].score < least:
-        return _Head(found, True)
-    return _Head([each for each in found if each.score > found[-1].score], False)
+    def _guess(self, depth: int) -> _Head | None:
+        if self._min_score or not self._is_one_page:
+            return None
+        count = depth + 1 + _SPARE
+        if builtin := self._ranked.clause.builtin:
+            count = round(count / _BUILTIN_SHARE)
+        best = self._ranking.guess(count, [each for each in self._conditions if each is not builtin])
+        if best is None:
+            return None
+        if len(best) < count:
+            return _Head(best, True)
+        return _Head([each for each in best if each.score > best[-1].score], False)
 
+    def _head(self, depth: int) -> _Head:
+        """Return the best `depth` documents that pass, and those that tie with the last of them."""
+        spare = _SPARE
+        while True:
+            best = self._best(depth + spare)
+            if len(best) < depth + spare:
+                return _Head(best, True)
+            if best[-1].score < best[depth - 1].score or spare >= _MAX_TIED:
+                return _Head([each for each in best if each.score >= best[depth - 1].score], False)
+            spare = min(spare * _DEEPER**2, _MAX_TIED)
 
-def _head(best: Callable[[int], list[Scored]], count: int, least: float) -> _Head:
-    """Return the best `count`, and any that tie with the last of them."""
-    spare = _SPARE
-    while True:
-        found = [each for each in best(count + spare) if each.score >= least]
-        if len(found) <= count:
-            return _Head(found, True)
-        kept = [each for each in found if each.score >= found[count - 1].score]
-        if len(kept) < count + spare or spare >= _MOST_TIED:
-            return _Head(kept, len(kept) == len(found) < count + spare)
-        spare = min(spare * _DEEPER**2, _MOST_TIED)
+    def _best(self, count: int) -> list[Scored]:
+        return [each for each in self._ranking.best(count, self._conditions) if each.score >= self._min_score]
 
+    def _send(self, head: _Head) -> Json:
+        if self._min_score:
+            return self._send_with(head, self._above_min_score(head))
+        if head.is_all or self._ranked.clause.builtin:
+            return self._send_with(head, None)
+        # The server stops counting at 10,000 by default, and part of a large tail is enough to get there.
+        if self._is_one_page and (
+            some := self._ranking.some_matches(self._paging.counted_to, self._conditions)
+        ):
+            reply = self._send_with(head, queries.constant(some))
+            total, hits = reply["hits"].get("total"), reply["hits"]["hits"]
+            is_capped = not self._paging.counted_to or (
+                isinstance(total, dict) and total["relation"] == "gte"
+            )
+            is_final = self._covers(head, reply) or len(head.best) >= MAX_RESULTS
+            if not is_final or (is_capped and len(hits) == self._paging.size):
+                return reply
+        return self._send_with(head, queries.constant(self._ranking.matches(self._conditions)))
 
-def _total(reply: Json) -> int | None:
-    return int(reply["hits"]["total"]["value"]) if "total" in reply["hits"] else None
+    def _send_with(self, head: _Head, tail: Json | None) -> Json:
+        self._search.put(self._ranked, head.best, tail)
+        return self._search.send()
 
+    def _above_min_score(self, head: _Head) -> Json | None:
+        """Return a tail that passes `min_score`. Only the ranking knows its documents, so it lists them."""
+        best, count = head.best, len(head.best)
+        enough = self._paging.counted_to if self._is_one_page else math.inf
+        while not head.is_all and len(best) == count <= enough:
+            best = self._best(count := int(min(count * _DEEPER, enough + 1)))
+        in_head = dict(head.best)
+        rest = [each for each in best if each.key not in in_head]
+        return queries.constant(queries.matching(each.key for each in rest), rest[0].score) if rest else None
 
-def _counted_to(most: int, reply: Json) -> Json:
-    """A higher total would tell how many of the candidates are hidden from the caller."""
-    if (_total(reply) or 0) >= most:
-        reply["hits"]["total"] = {"value": most, "relation": "gte"}
-    return reply
+    def _covers(self, head: _Head, reply: Json) -> bool:
+        """Whether every hit of the page comes from the head."""
+        hits: Sequence[Json] = reply["hits"]["hits"]
+        if head.is_all or not self._needs_scores:
+            return True
+        if self._min_score and len(hits) < self._paging.size:  # A cursor may have passed the tail's score.
+            return False
+        if hits and "_id" not in hits[0]:  # As with `stored_fields: _none_`.
+            return "search_after" not in self._search.request.body and all(hit["_score"] != 0 for hit in hits)
+        in_head = dict(head.best)
+        return all(("", hit["_id"]) in in_head or (hit["_index"], hit["_id"]) in in_head for hit in hits)

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Sequence
 
 from cachetools import LRUCache
 
-from spsearch.bridge.ranking.by_ids.ranked import Key, Scored
+from spsearch.bridge.ranking.by_ids.ranking import Key, Scored
 
 _MOST_SCORES = 200_000  # A thousand readers with a window each: about 40 MB.
 

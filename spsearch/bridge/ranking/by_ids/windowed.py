@@ -1,56 +1,71 @@
-"""Answers any other search: each clause matches a window of its best documents that pass."""
+"""Answers a search with a sort, a boost or aggregations: each clause matches a window of its best documents.
 
-from collections.abc import Sequence
+A window never depends on the page, so all pages are of one set of hits and have one total.
+Under `--match builtin` the window is what gets our scores, and the server's other matches score 0.
+"""
 
-from spsearch.bridge.ranking.by_ids.probes import PAGE, Probes
-from spsearch.bridge.ranking.by_ids.ranked import Scored
-from spsearch.bridge.ranking.by_ids.request import Part, Request
-from spsearch.cluster.wire import Json
+from collections.abc import Callable, Sequence
+from functools import cache
 
-_Windows = list[tuple[Part, list[Scored]]]
+from spsearch.bridge.ranking.by_ids.ranking import Scored
+from spsearch.bridge.ranking.by_ids.rewritten import RankedClause, RewrittenSearch
+from spsearch.cluster.wire import Json, dumps, loads
+
+# The share of a small index that a clause selects. Among 600 news articles, the newest of the best 5%
+# are on the example's topic 74% of the time, and of the best third 49%.
+_SELECTED = 0.05
+_PAGE = 10
+_ONLY_FOR_HITS = ("from", "post_filter", "search_after", "collapse", "rescore", "highlight", "suggest")
 
 
-def answer(request: Request, parts: Sequence[Part]) -> Json:
-    asked = request.asked
-    size = PAGE if "scroll" in asked.params else max(asked.window, request.end)
-    windows = _windows(request, parts, size, request.post_filter)
-    has_more = any(part.scores and len(found) >= size for part, found in windows)
-    reply = asked.send(request.with_ids(_completed(windows)))
-    if has_more and "scroll" in asked.params:
-        request.warn(f"The hits end after the best {size:,} documents.")
-    elif has_more and size > asked.window and request.end > request.size:
-        request.warn(
-            f"The page lies beyond the best {asked.window:,} documents, so it may repeat earlier hits. "
-            "Raise --window."
+def answer(search: RewrittenSearch, clauses: Sequence[RankedClause]) -> Json:
+    request = search.request
+    is_scroll = "scroll" in request.params
+    is_full = _put_windows(search, clauses, search.post_filter)
+    reply = search.send()
+    if is_full and (is_scroll or search.paging.end > request.window):
+        search.warn(
+            f"Under a boost or aggregations, a clause ranks only its best {request.window:,} documents. "
+            "Raise --window for more."
         )
-    widened = request.post_filter or size > asked.window
-    if request.aggregates and widened and any(part.scores for part in parts):
-        request.aggregate(reply, _completed(_windows(request, parts, asked.window, [])))
-    return request.at_least(reply) if has_more else reply
+    # Aggregations come before `post_filter`, so they need the windows that it has not narrowed.
+    is_narrowed = search.post_filter and any(each.orders_hits and not each.clause.builtin for each in clauses)
+    if search.has_aggregations and is_narrowed and not is_scroll:
+        _put_windows(search, clauses, [])
+        body = {key: value for key, value in request.body.items() if key not in _ONLY_FOR_HITS}
+        counted = request.send(body | {"size": 0})
+        reply.update({key: counted[key] for key in counted.keys() & {"aggregations"}})
+        reply["timed_out"] |= counted["timed_out"]
+        reply["_shards"] = min(reply["_shards"], counted["_shards"], key=lambda shards: shards["successful"])
+    return reply
 
 
-def _windows(request: Request, parts: Sequence[Part], size: int, post_filter: list[Json]) -> _Windows:
-    def window(part: Part) -> list[Scored]:
-        if part.ranked is None:
-            return []
-        if part.scores:
-            return part.ranked.best(size, part.conditions + post_filter)
-        if not part.clause.selects:
-            return part.ranked.best(size, part.conditions)
+def _put_windows(search: RewrittenSearch, clauses: Sequence[RankedClause], post_filter: list[Json]) -> bool:
+    """Return whether some clause that orders the hits has filled its window."""
+    size = search.request.window
+    count = cache(lambda conditions: search.request.count(loads(conditions)))
+    ordering = [(each, each.conditions + post_filter) for each in clauses if each.orders_hits]
+    windows = [each.ranking.best(size, conditions) for each, conditions in ordering]
+    every = {key for window in windows for key, _ in window}
+    for (each, conditions), window in zip(ordering, windows, strict=True):
+        # Each clause also scores the other clauses' documents, so that a sum lacks none of its parts.
+        if len(window) < len(every):
+            # A reranker must see its usual candidates, or their scores would change.
+            depth = each.ranking.measure.depth
+            among = every.union(dict(each.ranking.best(depth, conditions) if depth > size else ()))
+            scored = each.ranking.best(len(among), conditions, among)
+            window = [found for found in scored if found.key in every]
+        search.put(each, window)
+    for each in clauses:
+        if not each.orders_hits:
+            search.put(each, _selection(each, size, count))
+    return any(len(window) >= size for window in windows)
+
+
+def _selection(ranked: RankedClause, size: int, count: Callable[[bytes], int]) -> list[Scored]:
+    if ranked.clause.selects:
         # Under a narrow filter, a full window would take in all that pass, similar or not.
-        passing = Probes(request.asked).count(part.conditions)
-        return part.ranked.best(request.asked.best(part.clause, passing), part.conditions)
-
-    return [(part, window(part)) for part in parts]
-
-
-def _completed(windows: _Windows) -> _Windows:
-    """Let each clause score the other clauses' documents too, so that a sum lacks none of its parts."""
-    every = {each.key for part, found in windows if part.scores for each in found}
-    return [
-        (
-            part,
-            found + part.ranked.among(every - dict(found).keys()) if part.scores and part.ranked else found,
-        )
-        for part, found in windows
-    ]
+        documents = count(dumps(ranked.conditions))
+        fewest = min(_PAGE, max(documents // 4, 3))  # A page, unless that would be most of them.
+        size = min(size, max(round(documents * _SELECTED), fewest))
+    return ranked.ranking.best(size, ranked.conditions)

@@ -1,14 +1,16 @@
-"""Chooses how the cluster ranks a search of an attached or created index."""
+"""Chooses how the cluster ranks a search of an attached or created index: by the script, or by ids."""
 
 from dataclasses import dataclass
 
-from spsearch.bridge.fallback import Fallback
+from spsearch.bridge.fallback import Fallback, Reason
 from spsearch.bridge.mlt.clauses import containers
-from spsearch.bridge.ranking.by_ids.on_engine import on_engine
-from spsearch.bridge.ranking.on_server import examples, fields, scripted, window
+from spsearch.bridge.ranking.by_ids import search as by_ids
+from spsearch.bridge.ranking.on_server import examples, fields, scripted
+from spsearch.bridge.ranking.on_server.ranking import SMALL, ServerRanking
 from spsearch.bridge.ranking.ranker import Outcome, SearchRequest
 from spsearch.cluster.names import describe
 from spsearch.opensearch import OpenSearchEngine
+from spsearch.ranking.measures import MEASURES
 
 _BOOSTS = frozenset({"function_score", "script_score", "boosting"})
 
@@ -17,42 +19,46 @@ _BOOSTS = frozenset({"function_score", "script_score", "boosting"})
 class AttachedRanker:
     engine: OpenSearchEngine
 
-    def rank(self, asked: SearchRequest) -> Outcome:
-        engine, warnings = self.engine, list[str]()
-        uuid = engine.view.uuid
-        resolved = []
-        for node, clause in asked.clauses:
+    def rank(self, request: SearchRequest) -> Outcome:
+        engine, warnings, resolved = self.engine, list[str](), []
+        uuid, measure = engine.view.uuid, MEASURES[request.measure or engine.settings.measure]
+        signal_fields = engine.settings.signal_fields if measure.reads_fields else ()
+        for node, clause in request.clauses:
             if named := fields.named(engine, clause, warnings):
                 warnings += clause.warnings
-                resolved.append((node, clause, examples.resolve(engine, clause, named, warnings)))
+                resolved.append(
+                    (node, clause, examples.resolve(engine, clause, named, warnings, signal_fields))
+                )
         if not resolved:
             raise Fallback(f"fields has none of [{', '.join(engine.settings.text_fields)}].")
-        is_large = engine.view.state.totals.documents > window.SMALL
-        if (asked.measure or engine.settings.measure) != "sp":  # The script knows no other.
-            outcome = on_engine(engine, asked, resolved)
-        elif any(clause.selects for _, clause, _ in resolved) or (is_large and _is_boosted(asked)):
-            outcome = window.answer(engine, asked, resolved)
+        # The script knows only Sp, and matches every document that shares a term.
+        is_plain_sp = measure.name == "sp" and not any(clause.builtin for _, clause, _ in resolved)
+        needs_window = any(clause.selects for _, clause, _ in resolved) or (
+            engine.view.state.totals.documents > SMALL and _is_boosted(request)
+        )
+        if is_plain_sp and not needs_window:
+            outcome = scripted.answer(engine, request, resolved)
         else:
-            outcome = scripted.answer(engine, asked, resolved)
+            # Applications repeat a clause with other thresholds, which to us is the same clause.
+            rankings = {
+                repr(search): ServerRanking(engine, request, search, measure, fast=is_plain_sp)
+                for _, _, search in resolved
+                if search
+            }
+            clauses = [(node, clause, rankings.get(repr(search))) for node, clause, search in resolved]
+            outcome = by_ids.answer(request, clauses, "window")
         # The view may be a second old, and an index that has just taken the name matches nothing.
         if not outcome.reply["hits"]["hits"] and describe(engine.location).uuid != uuid:
-            raise Fallback(f"{engine.location.name} has just become another index.")
+            raise Fallback(f"{engine.location.name} has just become another index.", Reason.NOT_READY)
         return Outcome(outcome.reply, outcome.plan, warnings + outcome.warnings)
 
 
-def _is_boosted(asked: SearchRequest) -> bool:
-    """Whether the search reorders a clause's best documents, and is no export of all its matches."""
-    if "scroll" in asked.params:
-        return False
-    ours = {id(node) for node, _ in asked.clauses}
-    boosts = [
-        node
-        for node, _ in containers([asked.body.get("query")])
-        if isinstance(node, dict) and node.keys() & _BOOSTS
-    ]
-    if any(id(node) in ours for node, _ in containers(boosts)):
-        return True
-    # A clause that only rescores is already held to the rescore's window.
-    return "rescore" in asked.body and any(
-        id(node) in ours for node, _ in containers([asked.body.get("query")])
-    )
+def _is_boosted(request: SearchRequest) -> bool:
+    """Whether a boost or a `rescore` reorders the best documents of a clause in the query."""
+    reordered = [request.body.get("query")]
+    if "rescore" not in request.body:
+        reordered = [
+            node for node, _ in containers(reordered) if isinstance(node, dict) and node.keys() & _BOOSTS
+        ]
+    ours = {id(node) for node, _ in request.clauses}
+    return any(id(node) in ours for node, _ in containers(reordered))

@@ -95,7 +95,7 @@ def test_pages_follow_each_other_through_ties_and_past_the_window(front):
     for start in range(0, 70, 7):
         reply = front.search({"query": like("w0 w1"), "from": start, "size": 7})
         assert_best(reply, best, start, 7)
-        assert reply["hits"]["total"] == {"value": start + 8, "relation": "gte"}
+        assert reply["hits"]["total"] == {"value": len(best), "relation": "eq"}
         seen += ids(reply)
     assert len(set(seen)) == 70
 
@@ -116,12 +116,14 @@ def test_search_after_and_a_scroll_reach_every_match(front):
         assert sorted(seen) == sorted(dict(best))
 
 
-def test_a_total_that_is_asked_for_counts_the_window_or_all_that_match(front):
-    assert front.search({"query": MLT, "track_total_hits": True})["hits"]["total"] == {
-        "value": WINDOW,
-        "relation": "gte",
-    }
-    assert front.search({"query": MLT}, "?rest_total_hits_as_int=true")["hits"]["total"] == WINDOW
+def test_the_total_is_of_all_that_match_however_it_is_asked_for(front):
+    every = len(front.best(texts=[TEXT]))
+    for more in {"track_total_hits": True}, {"size": 0}, {"size": 1}, {"from": 890}, {"sort": "_doc"}:
+        assert front.search({"query": MLT} | more)["hits"]["total"] == {"value": every, "relation": "eq"}
+    assert front.search({"query": MLT}, "?rest_total_hits_as_int=true")["hits"]["total"] == every
+    for most in 5, 300:
+        total = front.search({"query": MLT, "track_total_hits": most})["hits"]["total"]
+        assert total == {"value": most, "relation": "gte"}
     assert "total" not in front.search({"query": MLT, "track_total_hits": False})["hits"]
     few = front.best(texts=["w399"])
     total = front.search({"query": like("w399"), "size": 0})["hits"]["total"]
@@ -166,15 +168,32 @@ def test_a_boost_reorders_the_window_of_those_that_pass(front):
 
 
 @pytest.mark.parametrize("occur", ["should", "must"])
-def test_several_clauses_add_their_whole_scores(front, occur):
+@pytest.mark.parametrize("boosts", [(1, 1, 1), (1, 2, 0.3)])
+def test_clauses_side_by_side_rank_by_their_whole_sum_to_any_depth(front, occur, boosts):
+    examples = ["w3 w40 w1", {"_id": "d7"}, {"_id": "d8"}]
+    scores = [dict(best) for best in (front.best(texts=examples[:1]), front.best(["d7"]), front.best(["d8"]))]
+    kept = (set.union if occur == "should" else set.intersection)(*map(set, scores))
+    sums = {
+        id: sum(boost * each.get(id, 0) for boost, each in zip(boosts, scores, strict=True)) for id in kept
+    }
+    best = sorted(sums.items(), key=lambda hit: -hit[1])
+    clauses = [like(examples[n], boost=boosts[n], _name=str(n)) for n in range(3)]
+    for start, size in (0, 30), (2 * WINDOW, 10), (0, 900):
+        reply = front.search({"query": {"bool": {occur: clauses}}, "from": start, "size": size})
+        assert_best(reply, best, start, size)
+        assert reply["hits"]["total"] == {"value": len(best), "relation": "eq"}
+        for hit in reply["hits"]["hits"]:
+            assert sorted(hit["matched_queries"]) == [str(n) for n in range(3) if hit["_id"] in scores[n]]
+
+
+def test_other_combinations_of_clauses_score_the_documents_of_every_window(front):
     one, other = front.best(texts=["w3 w40 w1"]), front.best(texts=["w9 w77 w0"])
     either = dict(one[:WINDOW] + other[:WINDOW]).keys()
-    kept = either if occur == "should" else either & dict(one).keys() & dict(other).keys()
-    sums = {id: dict(one).get(id, 0) + 2 * dict(other).get(id, 0) for id in kept}
-    reply = front.search(
-        {"query": {"bool": {occur: [like("w3 w40 w1"), like("w9 w77 w0", boost=2)]}}, "size": 30}
-    )
+    sums = {id: dict(one).get(id, 0) + 2 * dict(other).get(id, 0) for id in either}
+    query = {"dis_max": {"queries": [like("w3 w40 w1"), like("w9 w77 w0", boost=2)], "tie_breaker": 1}}
+    reply = front.search({"query": query, "size": 30})
     assert_best(reply, sorted(sums.items(), key=lambda hit: -hit[1]), size=30)
+    assert reply["hits"]["total"] == {"value": len(either), "relation": "eq"}
 
 
 def test_a_clause_that_is_repeated_with_other_thresholds(front):
