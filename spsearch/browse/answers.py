@@ -1,14 +1,14 @@
 """What the page can ask, and the JSON that it gets."""
 
 import threading
-from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from itertools import islice
+from pathlib import Path
 from typing import Any, TypeVar
-from urllib.parse import unquote
 
 import orjson
+import xxhash
 
 from spsearch.browse import snippets
 from spsearch.browse.catalog import Catalog
@@ -20,15 +20,16 @@ from spsearch.browse.rankings import rankings_of
 from spsearch.errors import Error, UsageError
 from spsearch.evaluation.comparison.systems import Example
 from spsearch.index.index import Index
-from spsearch.model.documents import as_id
+from spsearch.index.targets import is_server
+from spsearch.model.documents import Document, as_id
+from spsearch.model.where_text import parse_where
 from spsearch.relevance import trec
 
 T = TypeVar("T")
 Json = dict[str, Any]
-ParseWhere = Callable[[Sequence[str]], Mapping[str, Any]]
 
 _MOST_HITS = 50
-_WARM_UPS = 12  # A folder takes to its compiled kernels after ten searches.
+_WARM_UPS = 12  # A folder switches to its compiled kernels after ten searches.
 _TERMS = 5  # As many as fit on a line of a column.
 _READ = 20_000  # Characters of a text that are sent to be read: about eight pages.
 
@@ -36,14 +37,16 @@ _READ = 20_000  # Characters of a text that are sent to be read: about eight pag
 class Answers:
     """Each name in `QUESTIONS` is a method that takes what the page sent. Many threads may call them."""
 
-    QUESTIONS = ("about", "find", "random", "example", "column", "pool", "mark", "score")
+    QUESTIONS = ("about", "find", "random", "example", "check", "column", "pool", "mark", "score")
 
-    def __init__(self, index: Index, marks: Marks, parse_where: ParseWhere, title_field: str | None) -> None:
-        self._index, self._marks, self._parse_where = index, marks, parse_where
+    def __init__(self, index: Index, marks: Marks, title_field: str | None = None) -> None:
+        self._index, self._marks = index, marks
         self._display = Display(index.settings.text_fields, index.settings.id_field, title_field)
         self._catalog = Catalog(index, self._display)
-        self._rankings = rankings_of(index)
-        self._judging = Judging(index, self._rankings, marks)
+        self._judging = Judging(index, marks)
+        target = index.target if is_server(index.target) else Path(index.target).resolve()
+        self.fingerprint = xxhash.xxh3_64_hexdigest(ascii([target, marks.path.resolve()]).encode())
+        """Tells a page that was opened on this index and these marks from one that was opened on others."""
 
     def start(self) -> None:
         """Get ready in the background, while the user finds the page and an example."""
@@ -54,65 +57,83 @@ class Answers:
         self._catalog.close()
 
     def about(self, _: Json) -> Json:
+        documents, rankings = self._catalog.refresh(), rankings_of(self._index)
         return {
+            "fingerprint": self.fingerprint,
             "target": self._index.target,
-            "documents": self._catalog.refresh(),
-            "rankings": [{"name": n, "label": r.label, "about": r.about} for n, r in self._rankings.items()],
+            "documents": documents,
+            "rankings": [{"name": name, "label": r.label, "about": r.about} for name, r in rankings.items()],
+            "view": self._marks.last_view(),
         }
 
-    def find(self, asked: Json) -> Json:
+    def find(self, request: Json) -> Json:
+        """`again` means that the page repeats a search, because the titles were being read."""
         catalog = self._catalog
-        found = [entry._asdict() for entry in catalog.find(_field(asked, "typed", str))]
-        return {"found": found, "read": len(catalog), "whole": catalog.whole, "reading": catalog.reading}
+        was_reading = catalog.reading  # A reading may end during the search, too late to be searched.
+        best, total = catalog.find(_field(request, "typed", str), refresh=not request.get("again"))
+        return {
+            "found": [entry._asdict() for entry in best],
+            "total": total,
+            "read": len(catalog),
+            "whole": catalog.whole,
+            "reading": was_reading or catalog.reading,
+        }
 
-    def random(self, asked: Json) -> Json:
-        """In judging, an example that has no marks yet."""
-        avoided = {str(asked.get("id") or "")}
-        if asked.get("judge"):
-            avoided |= {id for query in self._marks.grades() for id in (query, unquote(query))}
-        return {"id": self._catalog.any(avoided)}
+    def random(self, request: Json) -> Json:
+        """In judging, this prefers an example that has no marks yet."""
+        avoided = {trec.token(str(request.get("id") or ""))}
+        return {"id": self._catalog.any(avoided.union(self._marks.grades() if request.get("judge") else ()))}
 
-    def example(self, asked: Json) -> Json:
-        example = _example(asked)
+    def example(self, request: Json) -> Json:
+        example = _example(request)
         if example.text is not None:
             title, text = split(example.text)
             return {"id": None, "title": title, "text": _cut(text), "fields": []}
         document = self._index.get(example.id)
-        title, text = self._display.parts(document)
         fields = [(field, value) for field, value in self._display.fields(document) if value != example.id]
-        return {
-            "id": example.id,
-            "title": title,
-            "text": _cut(text),
-            "fields": fields,
-        }
+        return self._document(example.id, document) | {"fields": fields}
 
-    def column(self, asked: Json) -> Json:
-        if (ranking := self._rankings.get(_field(asked, "ranking", str))) is None:
-            raise UsageError("There is no such ranking here. Reload the page.")
-        column = ranking.column(_example(asked), self._scope(asked))
-        return {"hits": [*map(self._hit, column.hits)], "notes": column.notes, "ms": 1000 * column.seconds}
-
-    def pool(self, asked: Json) -> Json:
-        """Nothing in it tells where a hit came from, not even the passage that is shown."""
-        example = _example(asked)
-        pooled, notes = self._judging.pool(example, self._scope(asked))
-        grades, hits = self._marks.of(example), []
-        for hit in pooled:
-            title, text = self._display.parts(hit.document)
-            related = None if (grade := grades.get(trec.token(hit.id))) is None else grade > 0
-            hits.append({"id": hit.id, "title": title, "text": _cut(text), "related": related})
-        return {"hits": hits, "notes": notes}
-
-    def mark(self, asked: Json) -> Json:
-        related = None if asked.get("related") is None else _field(asked, "related", bool)
-        self._marks.set(_example(asked), as_id(_field(asked, "hit", str)), related)
+    def check(self, request: Json) -> Json:
+        """Raise what is wrong with the filters, while the user can still correct them."""
+        scope = _scope(request)
+        self._index.like(text="a", k=1, where=scope.where, filter=scope.filter, measure="sp")
         return {}
 
-    def score(self, asked: Json) -> Json:
-        score = self._judging.score(self._scope(asked))
-        unfinished = [example.arguments for example in score.unfinished]
-        return asdict(score) | {"unfinished": unfinished, "qrels": str(self._marks.path)}
+    def column(self, request: Json) -> Json:
+        if (ranking := rankings_of(self._index).get(_field(request, "ranking", str))) is None:
+            raise UsageError("There is no such ranking here. Reload the page.")
+        column = ranking.column(_example(request), _scope(request))
+        return {"hits": [*map(self._hit, column.hits)], "notes": column.notes, "ms": 1000 * column.seconds}
+
+    def pool(self, request: Json) -> Json:
+        """Nothing in the answer tells where a hit came from, not even the passage that is shown."""
+        example = _example(request)
+        pool = self._judging.pool(example, _scope(request))
+        grades, hits = self._marks.of(example), []
+        for hit in pool.hits:
+            related = None if (grade := grades.get(trec.token(hit.id))) is None else grade > 0
+            hits.append(self._document(hit.id, hit.document) | {"related": related})
+        return {"hits": hits, "notes": pool.notes, "whole": pool.is_whole}
+
+    def mark(self, request: Json) -> Json:
+        related = None if request.get("related") is None else _field(request, "related", bool)
+        view = {"k": _scope(request).k, "where": request["where"]} if "k" in request else None
+        self._marks.set(_example(request), as_id(_field(request, "hit", str)), related, view)
+        return {}
+
+    def score(self, request: Json) -> Json:
+        has_example = request.get("id") is not None or request.get("text") is not None
+        score = self._judging.score(_scope(request), _example(request) if has_example else None)
+        return asdict(score) | {
+            "unfinished": [example.arguments for example in score.unfinished],
+            "qrels": str(self._marks.path),
+            "view": self._marks.last_view(),
+        }
+
+    def _document(self, id: str, document: Document) -> Json:
+        title, text = self._display.parts(document)
+        original = self._display.original(document)
+        return {"id": id, "title": title, "text": _cut(text), "original": original and _cut(original)}
 
     def _hit(self, hit: Found) -> Json:
         title, text = self._display.parts(hit.document)
@@ -127,32 +148,32 @@ class Answers:
             "similarity": hit.similarity,
         }
 
-    def _scope(self, asked: Json) -> Scope:
-        """A filter is what `--where` takes, or if it starts with a brace, what `--filter` takes."""
-        k, filters = _field(asked, "k", int), _field(asked, "where", list)
-        if not 1 <= k <= _MOST_HITS:
-            raise UsageError(f"The page shows 1 to {_MOST_HITS} hits, not {k}. Choose another number.")
-        filters = sorted(map(str, filters))
-        clauses = [_clause(each) for each in filters if each.startswith("{")]
-        clause = {"bool": {"filter": clauses}} if clauses else None
-        return Scope(k, self._parse_where([each for each in filters if not each.startswith("{")]), clause)
-
     def _warm_up(self) -> None:
         """Load the compiled kernels, and have `related` measure the index, before a user waits for that."""
-        with suppress(Error):  # The page's own requests meet it too, and show it.
+        with suppress(Error):  # The page's own requests get this error too, and show it.
             ids = [id for id, _ in islice(self._index.documents(), _WARM_UPS)]
             for measure in ("sp", "related"):
                 self._index.like_each(ids=ids, measure=measure)
 
 
-def _example(asked: Json) -> Example:
-    if asked.get("text") is not None:
-        return pasted(_field(asked, "text", str))
-    return Example(as_id(_field(asked, "id", str)))
+def _scope(request: Json) -> Scope:
+    """A filter is what `--where` takes, or if it starts with a brace, what `--filter` takes."""
+    k, filters = _field(request, "k", int), sorted(map(str, _field(request, "where", list)))
+    if not 1 <= k <= _MOST_HITS:
+        raise UsageError(f"The page shows 1 to {_MOST_HITS} hits, not {k}. Choose another number.")
+    clauses = [_clause(each) for each in filters if each.startswith("{")]
+    where = parse_where(each for each in filters if not each.startswith("{"))
+    return Scope(k, where, {"bool": {"filter": clauses}} if clauses else None)
 
 
-def _field(asked: Json, name: str, kind: type[T]) -> T:
-    if not isinstance(value := asked.get(name), kind):
+def _example(request: Json) -> Example:
+    if request.get("text") is not None:
+        return pasted(_field(request, "text", str))
+    return Example(as_id(_field(request, "id", str)))
+
+
+def _field(request: Json, name: str, kind: type[T]) -> T:
+    if not isinstance(value := request.get(name), kind):
         raise UsageError(f"The request has no usable {name}. Check the page's address.")
     return value
 

@@ -14,7 +14,7 @@ from starlette.types import Receive, Scope, Send
 from spsearch.browse.answers import Answers
 from spsearch.errors import Error, NotFoundError, ServerError, StorageError
 
-# Another name is another site's, which its DNS has pointed here. Any port will do, for an SSH tunnel's sake.
+# Any other host name belongs to a site whose DNS points here. Any port is allowed, so that SSH tunnels work.
 _OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d+)?", re.IGNORECASE)
 _MOST_BYTES = 4 * 2**20  # Twice what Chromium lets an address hold, and a pasted text is in the address.
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
@@ -38,6 +38,7 @@ class Page:
     """An ASGI application."""
 
     def __init__(self, answers: Answers) -> None:
+        self._fingerprint = answers.fingerprint
         self._questions = {f"/api/{name}": getattr(answers, name) for name in answers.QUESTIONS}
         self._files = {
             "/" if file.name == "index.html" else f"/{file.name}": (file.read_bytes(), kind)
@@ -76,13 +77,15 @@ class Page:
             if len(body) > _MOST_BYTES:
                 return _error(413, "The text is too long for this page. Use spsearch like --file.")
         try:
-            asked = orjson.loads(body)
+            arguments = orjson.loads(body)
         except ValueError:
-            asked = None
-        if not isinstance(asked, dict):
+            arguments = None
+        if not isinstance(arguments, dict):
             return _error(400, "The request is not a JSON object. Reload the page.")
+        if arguments.get("fingerprint", self._fingerprint) != self._fingerprint:
+            return _error(409, "spsearch browse now serves another index or file of marks. Reload the page.")
         try:
-            return _json(200, await run_in_threadpool(question, asked))
+            return _json(200, await run_in_threadpool(question, arguments))
         except Error as error:
             status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 400)
             return _error(status, str(error))

@@ -15,7 +15,7 @@ from spsearch.evaluation.comparison.searched import Followed
 from spsearch.evaluation.comparison.systems import Example
 from spsearch.index.index import Index
 from spsearch.mirroring import MirrorEngine
-from spsearch.model.where import Condition, OneOf, tags_of
+from spsearch.model.where import Condition, NoneOf, OneOf, tags_of
 from spsearch.opensearch.engine import OpenSearchEngine
 from spsearch.opensearch.query.filters import filters
 from spsearch.opensearch.storage.own_fields import document_of
@@ -38,7 +38,7 @@ class Builtin(ABC):
 
     def column(self, example: Example, scope: Scope) -> Column:
         where: Sequence[Condition] | None = ()
-        if scope.where:  # A plan has the ranges as `like` reads them.
+        if scope.where:  # Take the conditions from a plan, so that ranges mean what they mean to `like`.
             plan = self._index.plan(**example.arguments, where=scope.where)
             where = plan.where if plan else None
         clause, *passing = [_NOTHING] if where is None else self._clauses(example, where)
@@ -68,7 +68,7 @@ class Builtin(ABC):
 
 class _Own(Builtin):
     def _clauses(self, example: Example, where: Sequence[Condition]) -> list[Json]:
-        server = Server(self._index)  # Anew each time, since an alias may have moved.
+        server = Server(self._index)  # It is made for each request, since an alias may have moved.
         server.prepare([example])
         return [MoreLikeThis(server, {}).clause(example), *filters(server.view, where)]
 
@@ -89,6 +89,10 @@ class _Mirrored(Builtin):
         return Followed(self._index).ids(hits)
 
     def _filter(self, condition: Condition, mappings: Sequence[Mapping]) -> Json:
+        if isinstance(condition, NoneOf):
+            if not any(condition.field in each.fields for each in mappings):
+                return {"match_all": {}}
+            return {"bool": {"must_not": self._filter(condition.excluded, mappings)}}
         mapping = next((each for each in mappings if condition.field in each.fields), mappings[0])
         field = mapping.exact_field(condition.field)
         if isinstance(condition, OneOf):

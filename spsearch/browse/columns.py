@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 from spsearch.evaluation.comparison.systems import Example
 from spsearch.model.documents import Document
+from spsearch.model.results import Part
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,7 +25,9 @@ class Found:
     score: float
     similarity: float | None
     terms: Sequence[str]
-    """By what they add to the score, largest first."""
+    """The terms that it shares with the example, the weightiest first."""
+    signals: Sequence[Part] = ()
+    """Under `learned`, what each signal adds to the score."""
 
 
 @dataclass(frozen=True, slots=True)

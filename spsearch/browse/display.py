@@ -18,10 +18,11 @@ _NO_TITLE = re.compile(r"^[\s=-]*\n(?:#+ )?|^\s*#+ ")  # A rule, and the mark of
 _FRONT_MATTER_OR_TREE = ("---", "+++", '{"')
 _HTML = re.compile(r"</(?:p|div|li|td|html)>", re.IGNORECASE)
 _GAP = re.compile(r"\n\s+")
-# A long line whose sentence goes on below it. A title too may end with no stop, so it takes the surer sign.
+# These match a line break inside a sentence. A title may also end without a full stop, so the first
+# pattern, which is used on titles, requires the next line to start in lower case.
 _SURE_WRAP = re.compile(r"\n(?<=[^\n]{50}\n)(?=[a-z])")
 _WRAP = re.compile(r"\n(?<=[^\n]{50}\n)(?:(?=[a-z])|(?<=[a-z,]\n)(?=[A-Z(]))")
-_FIELDS, _VALUE = 8, 60  # As many and as long as fit on two lines under the example.
+_FIELDS, _VALUE = 8, 60  # This many fields of this many characters fit on two lines under the example.
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +39,11 @@ class Display:
         """The title, and the text that it leaves to be read."""
         field, title = self._own_title(document)
         return (title, _unwrapped(self._text(document, but=field))) if title else split(self._text(document))
+
+    def original(self, document: Document) -> str | None:
+        """The text as it is stored, if `parts` took markup out of it."""
+        texts = [text for text in self._texts(document) if isinstance(text, str)]
+        return "\n\n".join(texts) if any(_readable(text) != text for text in texts) else None
 
     def fields(self, document: Document) -> list[tuple[str, str]]:
         """The first few values that one might filter on."""
@@ -59,18 +65,21 @@ class Display:
         for field in fields:
             values = [str(v) for v in texts_of(document, [field]) if not isinstance(v, Mapping)]
             if title := " ".join(values).strip():
-                # One that is cut short is still to be read, so it stays in the text.
+                # A title that is shortened here also stays in the text, where it can be read whole.
                 return field if len(title) <= _TITLE else None, snippet(title, _TITLE)
         return None, ""
 
     def _text(self, document: Document, but: str | None = None) -> str:
+        return "\n\n".join(map(_readable, self._texts(document, but)))
+
+    def _texts(self, document: Document, but: str | None = None) -> Sequence[object]:
         """On a server, a text field may be made from its parent, as `body.english` is, or from others."""
         paths = dict.fromkeys(_source(document, field) for field in self.text_fields)
         texts = texts_of(document, [path for path in paths if path != but])
         if not texts:
             leaves = (value for path, value in _leaves(document, "") if path not in (but, self.id_field))
             texts = [value for value in leaves if isinstance(value, str) and len(value) > _VALUE]
-        return "\n\n".join(map(_readable, texts))
+        return texts
 
 
 def split(text: str) -> tuple[str, str]:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from urllib.parse import unquote
 
 import numpy as np
@@ -10,6 +11,7 @@ import xxhash
 
 from spsearch.browse.columns import Found, Ranking, Scope
 from spsearch.browse.marks import Marks
+from spsearch.browse.rankings import LEARNED, rankings_of
 from spsearch.errors import Error, InputError, NotFoundError
 from spsearch.evaluation.comparison.systems import Example
 from spsearch.index.index import Index
@@ -24,78 +26,123 @@ FEWEST = 5
 _PATIENCE = 0.3  # Seconds for which one request ranks examples from earlier runs. The page then asks again.
 
 Hits = Mapping[str, Sequence[str]]
-"""Each ranking's hits for one example, spelled as in the qrels."""
+"""Each ranking's hits for one example, by the ranking's label, and spelled as in the qrels."""
 
 
 @dataclass(frozen=True, slots=True)
-class Score:
+class Pool:
+    hits: Sequence[Found]
+    notes: Sequence[str]
+    is_whole: bool
+    """False if a ranking failed, so that its hits are missing."""
+
+
+@dataclass(frozen=True, slots=True)
+class Standings:
+    """How some rankings compare, all on the same examples."""
+
     verdict: str
     certain: bool
     shares: Mapping[str, float]
     """The percentage of each ranking's top k that is marked as related."""
+    examples: int
+
+
+@dataclass(frozen=True, slots=True)
+class Score:
+    fixed: Standings
+    """The rankings other than `learned`, on every finished example."""
+    held_out: Standings | None
+    """Once there is a `learned`: all rankings, on the finished examples that it did not learn from."""
     unfinished: Sequence[Example]
-    """Those that have marks, and hits without one."""
+    """The examples that have marks, and also hits without one."""
     waiting: int
-    """Examples that are still to be ranked, and may count then."""
+    """How many examples are still to be ranked, and may count then."""
 
 
 class Judging:
-    def __init__(self, index: Index, rankings: Mapping[str, Ranking], marks: Marks) -> None:
-        self._index, self._rankings, self._marks = index, rankings, marks
-        self._ranked: dict[tuple[str, str], tuple[Example, Hits] | None] = {}
+    def __init__(self, index: Index, marks: Marks) -> None:
+        self._index, self._marks = index, marks
+        self._hits: dict[tuple[str, str, str], tuple[Example, Hits] | None] = {}
 
-    def pool(self, example: Example, scope: Scope) -> tuple[list[Found], list[str]]:
-        """Return all hits, in an order that depends on no ranking and is the same each time, and notes."""
-        columns, notes = {}, []
-        for name, ranking in self._rankings.items():
+    def pool(self, example: Example, scope: Scope) -> Pool:
+        """Gather all rankings' hits, in an order that depends on no ranking and is the same each time."""
+        key, columns, notes = self._key(trec.token(example.id), scope), {}, []
+        for ranking in self._rankings(example):
             try:
-                columns[name] = ranking.column(example, scope)
+                columns[ranking.label] = ranking.column(example, scope)
             except Error as error:  # A mirror still ranks without its server.
                 if not columns:
                     raise
                 notes.append(
                     f"The hits of {ranking.label} are missing, so this example cannot count. {error}"
                 )
-        if not notes:
-            hits = {name: _tokens(column.hits) for name, column in columns.items()}
-            self._ranked[trec.token(example.id), repr(scope)] = example, hits
+        if is_whole := not notes:
+            self._hits[key] = example, {label: _tokens(column.hits) for label, column in columns.items()}
         pooled = {hit.id: hit for column in columns.values() for hit in column.hits}
         if not pooled:
             notes += next(iter(columns.values())).notes
         order = sorted(pooled, key=lambda id: xxhash.xxh3_64_intdigest(f"{example.id} {id}".encode()))
-        return [pooled[id] for id in order], notes
+        return Pool([pooled[id] for id in order], notes, is_whole)
 
-    def score(self, scope: Scope) -> Score:
-        """An example counts once all its hits are marked. Before that, the score would give them away."""
+    def score(self, scope: Scope, shown: Example | None = None) -> Score:
+        """Count an example once all its hits are marked. Before that, the score would give them away."""
         deadline, texts = time.monotonic() + _PATIENCE, self._marks.texts()
-        related: dict[str, list[int]] = {name: [] for name in self._rankings}
-        unfinished, waiting = [], 0
+        fixed, held_out, unfinished, waiting = [], [], [], 0
         for query, grades in self._marks.grades().items():
-            key = query, repr(scope)
-            if key not in self._ranked:
+            if (key := self._key(query, scope)) not in self._hits:
                 if time.monotonic() > deadline:
                     waiting += 1
                     continue
-                self._ranked[key] = self._rank(query, texts, scope)
-            if (ranked := self._ranked[key]) is None:
+                self._hits[key] = self._rank(query, texts, scope)
+            if (ranked := self._hits[key]) is None or not any(ranked[1].values()):
                 continue
             example, hits = ranked
-            if not all(hit in grades for each in hits.values() for hit in each):
+            unmarked = {label for label, each in hits.items() if not all(hit in grades for hit in each)}
+            related = {label: sum(grades.get(hit, 0) > 0 for hit in each) for label, each in hits.items()}
+            if unmarked:
                 unfinished.append(example)
-            elif any(hits.values()):
-                for name, each in hits.items():
-                    related[name].append(sum(grades[hit] > 0 for hit in each))
-        by_label = {self._rankings[name].label: counts for name, counts in related.items()}
-        shares = {label: 100 * sum(c) / (scope.k * len(c)) for label, c in by_label.items() if c}
-        return Score(*verdict(by_label), shares, unfinished, waiting)
+            elif LEARNED in hits:
+                held_out.append(related)
+            # An example that was finished before `learned` added hits to its pool still counts for the rest.
+            if not unmarked or (unmarked == {LEARNED} and example != shown):
+                fixed.append({label: count for label, count in related.items() if label != LEARNED})
+        has_learned = self._index.settings.learned is not None
+        return Score(
+            _standings(fixed, scope.k),
+            _standings(held_out, scope.k) if has_learned else None,
+            unfinished,
+            waiting,
+        )
+
+    def _key(self, query: str, scope: Scope) -> tuple[str, str, str]:
+        learned = self._index.settings.learned
+        return query, repr(scope), repr(learned and learned.weights)
+
+    def _rankings(self, example: Example) -> list[Ranking]:
+        """`learned` takes no part in an example that it learned from."""
+        learned, rankings = self._index.settings.learned, rankings_of(self._index)
+        if learned and example.id in learned.examples:
+            del rankings[LEARNED]
+        return list(rankings.values())
 
     def _rank(self, query: str, texts: Mapping[str, str], scope: Scope) -> tuple[Example, Hits] | None:
-        """None for a query that is neither a pasted text nor a document of this index."""
+        """Return None for a query that is neither a pasted text nor a document of this index."""
+        if (id := query if query in texts else self._id_of(query)) is None:
+            return None
+        example = Example(id, texts.get(id))
+        return example, {r.label: _tokens(r.column(example, scope).hits) for r in self._rankings(example)}
+
+    def _id_of(self, query: str) -> str | None:
         for id in dict.fromkeys([unquote(query), query]):
-            if trec.token(id) == query and (id in texts or self._has(id)):
-                example, rankings = Example(id, texts.get(id)), self._rankings.items()
-                return example, {name: _tokens(each.column(example, scope).hits) for name, each in rankings}
-        return None
+            if trec.token(id) == query and self._has(id):
+                return id
+        return self._ambiguous_ids.get(query) if "%" in query else None
+
+    @cached_property
+    def _ambiguous_ids(self) -> dict[str, str]:
+        """Qrels write a space as %20 and leave a % as it is, so an id with both has to be looked up."""
+        return {trec.token(id): id for id, _ in self._index.documents() if "%" in id}
 
     def _has(self, id: str) -> bool:
         try:
@@ -106,12 +153,21 @@ class Judging:
         return True
 
 
+def _standings(examples: Sequence[Mapping[str, int]], k: int) -> Standings:
+    """Each example gives every ranking's number of related hits."""
+    if not examples:
+        return Standings("Mark every hit of an example, and the score starts.", False, {}, 0)
+    labels = [label for label in examples[0] if all(label in each for each in examples)]
+    related = {label: [each[label] for each in examples] for label in labels}
+    shares = {label: 100 * sum(counts) / (k * len(counts)) for label, counts in related.items()}
+    return Standings(*verdict(related), shares, len(examples))
+
+
 def verdict(related: Mapping[str, Sequence[int]]) -> tuple[str, bool]:
     """Say who leads, given each ranking's related hits for each example, and whether that is certain."""
     counts = {label: np.array(each, float) for label, each in related.items()}
     first, *others = sorted(counts, key=lambda label: -counts[label].sum())
-    if not (judged := len(counts[first])):
-        return "Mark every hit of an example, and the score starts.", False
+    judged = len(counts[first])
     after = f"after {counted(judged, 'example')}"
     if level := [label for label in others if counts[label].sum() == counts[first].sum()]:
         start, others = (

@@ -4,8 +4,9 @@ import os
 import shutil
 import threading
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import orjson
 import xxhash
@@ -31,6 +32,7 @@ class Marks:
 
     def __init__(self, path: Path) -> None:
         self.path, self._topics = path, trec.topics_beside(path)
+        self._view = _hidden(path, "view")
         self._lock = threading.Lock()
         self.grades(), self.texts()  # A file that is something else is refused before any mark.
 
@@ -51,8 +53,17 @@ class Marks:
                 f"{self._topics} has a line that is not JSON with an id and a text. Correct or remove it."
             ) from None
 
-    def set(self, example: Example, hit: str, related: bool | None) -> None:
-        """None takes the mark away. Every other line stays as it is, and all is on disk on return."""
+    def last_view(self) -> Any:
+        """What the page gave as the `view` of the last mark, or None."""
+        with suppress(OSError, ValueError):
+            return orjson.loads(self._view.read_bytes())
+        return None
+
+    def set(self, example: Example, hit: str, related: bool | None, view: object = None) -> None:
+        """Save a mark, or remove it if `related` is None. Every other line of the file stays as it is.
+
+        `view` holds the number of hits and the filters, which the page needs to show the same score again.
+        """
         pair = trec.token(example.id), trec.token(hit)
         with self._writing():
             lines = [line for line, judgement in self._judgements() if judgement[:2] != pair]
@@ -61,6 +72,8 @@ class Marks:
                 if example.text is not None and example.id not in self.texts():
                     topic = orjson.dumps({"id": example.id, "text": example.text}).decode()
                     _replace(self._topics, [*_lines(self._topics), topic])
+            if view is not None and view != self.last_view():
+                _replace(self._view, [orjson.dumps(view).decode()])
             _replace(self.path, lines)
 
     def _judgements(self) -> Iterator[tuple[str, tuple[str, str, int]]]:

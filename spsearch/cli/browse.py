@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from spsearch import listener
-from spsearch.cli.options import ConnectionOptions, Target, parse_where
+from spsearch.cli.options import ConnectionOptions, Target
 from spsearch.cli.output import notify, say
 from spsearch.errors import UsageError
 from spsearch.index.index import Index
@@ -48,7 +48,7 @@ def browse(
         if title_field is not None and not _has_field(index, title_field):
             notify(f"warning: The first documents have no field {title_field!r}. Check --title-field.")
         marks = Marks(qrels or _default_qrels(index.target))
-        with closing(Answers(index, marks, parse_where, title_field)) as answers:
+        with closing(Answers(index, marks, title_field)) as answers:
 
             def ready(url: str) -> None:
                 answers.start()

@@ -83,8 +83,8 @@ def test_titles_that_are_not_held_are_found_by_search_and_new_ones_on_a_reload(t
         index.add({"id": id, "text": text} for id, text in (("a", "Red foxes"), ("b", "Blue seas")))
         titles.refresh()
         assert titles.any({"a"}) == "b" and titles.any({"a", "b"}) in "ab"
-        assert titles.whole and titles.find("fox") == [("a", "Red foxes")]
+        assert titles.whole and titles.find("fox").best == [("a", "Red foxes")]
         index.add({"id": id, "text": text} for id, text in (("c", "Old laws"), ("z", "Grey foxes")))
         titles.refresh()
         assert titles.any({"a", "b"}) == "c" and not titles.whole
-        assert titles.find("grey fox") == titles.find("z") == [("z", "Grey foxes")]
+        assert titles.find("grey fox") == titles.find("z") == ([("z", "Grey foxes")], 1)

@@ -11,9 +11,9 @@ from playwright.sync_api import expect
 from spsearch.browse import judging
 from spsearch.browse.columns import Scope
 from spsearch.browse.marks import Marks, pasted
-from spsearch.browse.rankings import rankings_of
 from spsearch.errors import InputError, StorageError
 from spsearch.evaluation.comparison.systems import Example
+from tests.browse.support import HOSTILE_ID
 from tests.support.browser import browsing
 
 
@@ -31,6 +31,7 @@ def test_marks_are_blind_go_to_the_file_at_once_and_survive_a_kill(index, tab_on
             "id",
             "title",
             "text",
+            "original",
             "related",
         }
         assert not qrels.exists()
@@ -68,16 +69,15 @@ def test_marks_are_blind_go_to_the_file_at_once_and_survive_a_kill(index, tab_on
 
 def test_the_score_is_precision_as_ir_measures_computes_it(index, tmp_path):
     marks, scope, rng = Marks(tmp_path / "m.qrels"), Scope(5), random.Random(0)
-    rankings = rankings_of(index)
     examples = [Example("d1"), Example("d2"), pasted("sea0 sea1 common3")]
     for example in examples:
-        for hit in judging.Judging(index, rankings, marks).pool(example, scope)[0]:
+        for hit in judging.Judging(index, marks).pool(example, scope).hits:
             marks.set(example, hit.id, rng.random() < 0.6)
     qrels = list(ir_measures.read_trec_qrels(str(marks.path)))
     marks.set(Example("d4"), "d7", True)
     marks.set(Example("not a document"), "d7", True)
 
-    restarted = judging.Judging(index, rankings, Marks(marks.path))
+    restarted = judging.Judging(index, Marks(marks.path))
     while (score := restarted.score(scope)).waiting:
         pass
     for measure, label in (("sp", "Sp"), ("related", "related")):
@@ -85,8 +85,16 @@ def test_the_score_is_precision_as_ir_measures_computes_it(index, tmp_path):
             e.id: {h.id: h.score for h in index.like(**e.arguments, k=5, measure=measure)} for e in examples
         }
         (precision,) = ir_measures.calc_aggregate([ir_measures.P @ 5], qrels, run).values()
-        assert score.shares[label] == pytest.approx(100 * precision)
-    assert "after 3 examples" in score.verdict and score.unfinished == [Example("d4")]
+        assert score.fixed.shares[label] == pytest.approx(100 * precision)
+    assert "after 3 examples" in score.fixed.verdict and score.unfinished == [Example("d4")]
+
+
+def test_an_id_with_a_space_and_an_escaped_one_still_counts_after_a_restart(index, tmp_path):
+    marks, example = Marks(tmp_path / "m.qrels"), Example(HOSTILE_ID)
+    assert " " in example.id and "%20" in example.id
+    for hit in judging.Judging(index, marks).pool(example, Scope(3)).hits:
+        marks.set(example, hit.id, True)
+    assert judging.Judging(index, marks).score(Scope(3)).fixed.shares == {"Sp": 100, "related": 100}
 
 
 def test_watching_the_score_seldom_makes_a_winner_of_noise():

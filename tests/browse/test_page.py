@@ -5,7 +5,9 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+import spsearch
 from tests.browse.support import HOSTILE, HOSTILE_ID
+from tests.support.browser import browsing
 
 
 def ids(result):
@@ -76,6 +78,77 @@ def test_filters_are_those_of_like(tab, index):
     tab.after(page.get_by_label("Remove the filter topic=fox").click)
     tab.after(page.locator("#k").select_option, "20")
     assert tab.column("Sp") == ids(index.like(id="d0", k=20, where={"year": {"gte": 2030}}))
+
+
+def test_every_filter_holds_however_it_is_typed_and_a_faulty_one_stays_in_its_box(tab, index):
+    page = tab.open(id="d1").page
+
+    def add(typed):
+        page.fill("#filter", typed)
+        tab.after(page.press, "#filter", "Enter")
+
+    for typed in ("topic = sea", 'topic="sea"', "topic==sea"):
+        tab.open(id="d1")
+        add(typed)
+        assert tab.column("Sp") == ids(index.like(id="d1", where={"topic": "sea"}))
+    for typed in ("year<2020", "year<2050", "year!=2004"):
+        add(typed)
+    assert sorted(tab.column("Sp")) == ["d10", "d13", "d16", "d19", "d7"]
+    for typed, message in (("topic sea", "has no comparison"), ("{sea", "is not JSON")):
+        page.fill("#filter", typed)
+        page.press("#filter", "Enter")
+        expect(page.locator("#problem")).to_contain_text(message)
+        assert "--" not in page.inner_text("#problem") and page.input_value("#filter") == typed
+        assert len(tab.column("Sp")) == 5
+
+
+def test_the_finder_counts_the_matches_that_it_does_not_show(tab):
+    page = tab.open().page
+    page.fill("#find", "cafe sea")
+    expect(page.locator("#find-note")).to_contain_text("8 of 20 matches")
+    page.fill("#find", "cafe sea 58")
+    expect(page.locator("[role=option] .id")).to_have_text(["d58"])
+    expect(page.locator("#find-note")).to_be_hidden()
+
+
+def test_a_slow_answer_shows_a_sign_and_dims_the_old_example(tab):
+    page, held = tab.open(id="d1").page, []
+    page.route("**/api/example", lambda route: held.append(route))
+    page.locator(".hit").first.click()
+    expect(page.locator("#waiting")).to_be_visible()
+    expect(page.locator("#side")).to_have_css("opacity", "0.3")
+    while not held:
+        page.wait_for_timeout(50)
+    tab.after(held[0].continue_)
+    expect(page.locator("#waiting")).to_be_hidden()
+    expect(page.locator("#side")).to_have_css("opacity", "1")
+    assert tab.example() != "d1"
+
+
+def test_a_column_that_failed_can_be_tried_again(tab, index):
+    tab.page.route("**/api/column", lambda route: route.fulfill(status=502, json={"error": "Lost."}), times=1)
+    page = tab.open(id="d1").page
+    assert tab.column("Sp") == [] and "Lost." in page.inner_text(".failed")
+    page.get_by_role("button", name="Try again").click()
+    expect(page.locator(".summary").first).to_contain_text("only here")
+    assert tab.column("Sp") == ids(index.like(id="d1")) and page.locator(".failed").count() == 0
+
+
+def test_new_titles_are_found_and_stripped_markup_can_be_seen(tab_on, tmp_path):
+    text = 'Wrap it in <div class="fox"> and </div> to centre it.'
+    with spsearch.create(tmp_path / "index") as index:
+        index.add([{"id": "a", "title": "Red", "text": "centre it"}])
+        with browsing(index.target, cwd=tmp_path) as site:
+            tab = tab_on(site.url).open(id="a")
+            page = tab.page
+            assert page.get_by_role("button", name="Show the original").count() == 0
+            for id, title in (("b", "Green"), ("a", "Blue")):
+                index.add([{"id": id, "title": title, "text": text if id == "b" else "centre it"}])
+                page.fill("#find", title[:3])
+                expect(page.locator("[role=option] .id")).to_have_text([id])
+            for state, where in (({"id": "b"}, "#example"), ({"id": "a", "judge": 1}, ".pooled")):
+                tab.open(**state).page.get_by_role("button", name="Show the original").click()
+                assert page.locator(f"{where} .text").inner_text() == text
 
 
 def test_markup_and_scripts_stay_text(tab):

@@ -1,10 +1,10 @@
 // The rankings, side by side.
 
 import { ask } from "./api.js";
-import { byId, element, fill, note } from "./dom.js";
+import { byId, element, fill, note, problem } from "./dom.js";
 import { address } from "./state.js";
 
-const PATIENCE = 1000; // Milliseconds.
+const PATIENCE = 1000; // Milliseconds that a column waits for the one before it.
 
 const root = byId("columns");
 
@@ -15,19 +15,20 @@ export async function showColumns(rankings, state, signal) {
   // One after another, so that each column's time is its own. A slow one does not hold up the rest.
   const loads = [];
   for (const column of columns) {
-    loads.push(load(column, state, signal));
+    loads.push(load(column, columns, state, signal));
     await Promise.race([loads.at(-1), new Promise((done) => setTimeout(done, PATIENCE))]);
   }
   await Promise.all(loads);
   signal.throwIfAborted();
-  compare(columns.filter(({ hits }) => hits));
+  compare(columns);
 }
 
-async function load(column, state, signal) {
+async function load(column, columns, state, signal) {
   try {
     draw(column, await ask("column", { ...state, ranking: column.name }, signal));
   } catch (error) {
-    fill(column.body, element("p.note.failed", { role: "alert" }, error.message));
+    const again = () => load(column, columns, state, signal).then(() => compare(columns));
+    fill(column.body, element("p.note.failed", { role: "alert" }, problem(error, again)));
   }
   column.section.ariaBusy = false;
 }
@@ -72,10 +73,11 @@ function card({ id, title, snippet, terms, score, similarity }) {
   );
 }
 
-/** Only a copy shows as 1. */
+/** Nothing but a copy of the example is rounded to 1. */
 const short = (similarity) => (similarity < 1 ? Math.min(similarity, 0.999) : 1).toFixed(3);
 
-function compare(columns) {
+function compare(all) {
+  const columns = all.filter(({ hits }) => hits);
   if (columns.length < 2) return;
   for (const column of columns) {
     let alone = 0;
@@ -86,7 +88,7 @@ function compare(columns) {
       card.querySelector(".elsewhere").textContent = said;
       alone += card.classList.toggle("alone", !others.length);
     }
-    if (alone) column.summary.textContent = `${alone} only here`;
+    column.summary.textContent = alone ? `${alone} only here` : "";
   }
 }
 

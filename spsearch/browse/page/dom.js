@@ -25,7 +25,24 @@ export const note = (text) => element("p.note", {}, text);
 
 export const counted = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 
-/** Say what went wrong, or with no error, that nothing has. `again` gets a button. */
+/** An error's message, and a button for its remedy. `again` repeats what failed. */
+export function problem(error, again = null) {
+  if (error.needsReload) return [error.message, element("button", { click: () => location.reload() }, "Reload")];
+  return [error.message, again && element("button", { click: again }, "Try again")];
+}
+
+/** Show an error in the page's banner, or with no error, clear the banner. */
 export function report(error, again = null) {
-  fill(byId("problem"), error?.message, again && element("button", { click: again }, "Try again"));
+  fill(byId("problem"), error && problem(error, again));
+}
+
+/** Where markup was taken out of a text: a button that swaps the text in `body` for the original, and back. */
+export function originalButton(body, { text, original }, shown = () => {}) {
+  const click = ({ target }) => {
+    const isOriginal = body.classList.toggle("original");
+    body.textContent = isOriginal ? original : text;
+    target.textContent = isOriginal ? "Hide the markup" : "Show the original";
+    shown();
+  };
+  return original && element("button.more", { click }, "Show the original");
 }

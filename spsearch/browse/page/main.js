@@ -2,12 +2,12 @@
 
 import { ask } from "./api.js";
 import { moveInColumns, showColumns } from "./columns.js";
-import { byId, counted, element, fill, report } from "./dom.js";
+import { byId, counted, element, fill, originalButton, report } from "./dom.js";
 import { paste, random } from "./picker.js";
-import { mark, moveInPool, showPool } from "./pool.js";
-import { address, current, go } from "./state.js";
+import { markChosen, moveInPool, showPool, undo } from "./pool.js";
+import { showScore } from "./score.js";
+import { address, current, go, resume } from "./state.js";
 
-let about;
 let drawing = new AbortController();
 
 async function draw() {
@@ -19,31 +19,28 @@ async function draw() {
   report(null);
   drawControls(state);
   main.ariaBusy = true;
+  main.classList.add("outdated");
   main.classList.toggle("judging", state.judge && chosen);
   byId("welcome").hidden = chosen;
-  hide("pool", ...(state.judge ? ["columns"] : ["score"]));
+  hide("pool", ...(state.judge ? ["columns"] : ["score"]), ...(chosen ? [] : ["example", "columns"]));
   try {
-    about ??= drawAbout(await ask("about", {}, signal));
-    if (!chosen) hide("example", "columns", "score");
-    else {
-      drawExample(await ask("example", state, signal), state);
-      await (state.judge ? showPool(state, signal) : showColumns(about.rankings, state, signal));
-    }
+    const { documents, target, rankings, view } = await ask("about", {}, signal);
+    byId("target").textContent = `${counted(documents, "document")} in ${target}`;
+    if (resume(view)) return;
+    if (chosen) drawExample(await ask("example", state, signal), state);
+    main.classList.remove("outdated");
+    if (!chosen) await showScore(state, signal);
+    else await (state.judge ? showPool(state, signal) : showColumns(rankings, state, signal));
   } catch (error) {
     if (signal.aborted) return;
     hide("example", "columns", "pool", "score");
     report(error, draw);
   }
-  main.ariaBusy = false;
+  if (!signal.aborted) main.ariaBusy = false;
 }
 
 function hide(...ids) {
   for (const id of ids) byId(id).hidden = true;
-}
-
-function drawAbout(about) {
-  byId("target").textContent = `${counted(about.documents, "document")} in ${about.target}`;
-  return about;
 }
 
 function drawControls({ where, k, judge }) {
@@ -61,17 +58,18 @@ function drawControls({ where, k, judge }) {
   fill(byId("filters"), chips);
 }
 
-function drawExample({ id, title, text, fields }, { where }) {
+function drawExample({ id, title, text, original, fields }, { where }) {
   const chips = fields.map(([field, value]) => {
-    const href = address({ where: [...where, `${field}=${value}`] });
+    const href = address({ where: [...where, `${field}=${/^\s*["'“=]/.test(value) ? quoted(value) : value}`] });
     return element("li", {}, element("a", { href, title: "Show only hits that have this" }, `${field}: ${value}`));
   });
   const body = element("p.text", { dir: "auto" }, text);
   const more = element("button.more", { "aria-expanded": false }, "Show all");
-  more.addEventListener("click", () => {
-    more.ariaExpanded = body.classList.toggle("whole");
-    more.textContent = body.classList.contains("whole") ? "Show less" : "Show all";
-  });
+  const expand = (whole) => {
+    more.ariaExpanded = body.classList.toggle("whole", whole);
+    more.textContent = whole ? "Show less" : "Show all";
+  };
+  more.addEventListener("click", () => expand(!body.classList.contains("whole")));
   const example = fill(
     byId("example"),
     element("p.label", {}, "Example"),
@@ -79,19 +77,23 @@ function drawExample({ id, title, text, fields }, { where }) {
     element("ul.chips", {}, element("li.id", {}, id ?? "pasted text"), chips),
     body,
     more,
+    originalButton(body, { text, original }, () => expand(true)),
   );
   example.hidden = false;
   more.hidden = body.scrollHeight <= body.clientHeight;
   document.title = `${title || id || "Pasted text"} · spsearch`;
-  // The link that was followed is about to go. Someone who is typing, or choosing a number, is left there.
+  // The link that had the focus is about to be removed. The focus stays in a text box or a menu.
   if (!document.activeElement.matches("input, select")) example.focus({ preventScroll: true });
   scrollTo(0, 0);
 }
 
+/** A filter would lose the quotes or the = that its value starts with. */
+const quoted = (value) => (value.includes('"') ? `'${value}'` : `"${value}"`);
+
 function actionOf(key) {
   const everywhere = { "/": () => byId("find").focus(), f: () => byId("filter").focus(), r: random, p: paste };
   if (current().judge) {
-    const marks = { y: () => mark(true), n: () => mark(false), u: () => mark(null) };
+    const marks = { y: () => markChosen(true), n: () => markChosen(false), u: undo };
     return { ...everywhere, ...marks, j: () => moveInPool(1), k: () => moveInPool(-1) }[key];
   }
   const move = { j: [1, 0], k: [-1, 0], h: [0, -1], l: [0, 1] }[key];
@@ -112,12 +114,18 @@ addEventListener("keydown", (event) => {
   if (!event.repeat || "hjkl".includes(key)) action(); // A key that is held down must not mark a whole pool.
 });
 
-byId("filtering").addEventListener("submit", (event) => {
+byId("filtering").addEventListener("submit", async (event) => {
   event.preventDefault();
   const filter = byId("filter").value.trim();
+  const where = [...current().where, filter];
+  try {
+    if (filter) await ask("check", { ...current(), where });
+  } catch (error) {
+    return report(error); // The filter stays in its box, to be corrected.
+  }
   byId("filter").value = "";
   byId("filter").blur();
-  if (filter) go({ where: [...current().where, filter] });
+  if (filter) go({ where });
 });
 byId("k").addEventListener("change", ({ target }) => go({ k: Number(target.value) }));
 addEventListener("hashchange", draw);

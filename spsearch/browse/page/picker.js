@@ -5,13 +5,13 @@ import { byId, counted, element, fill, report } from "./dom.js";
 import { current, go } from "./state.js";
 
 const LONGEST_TEXT = 200_000; // Characters. Encoded, they still fit in the 2 MB of an address.
-const AGAIN = 700; // Milliseconds between looks, while the titles are still being read.
+const AGAIN = 700; // Milliseconds between searches, while the titles are still being read.
 
 const input = byId("find");
 let found = [];
 let active = 0;
-let looking = new AbortController();
-let looked = Promise.resolve();
+let searching = new AbortController();
+let searched = Promise.resolve();
 
 export async function random() {
   const { id, judge } = current();
@@ -25,29 +25,34 @@ export function paste() {
   byId("text").select();
 }
 
-async function look() {
-  looking.abort();
-  const { signal } = (looking = new AbortController());
+async function search(again = false) {
+  searching.abort();
+  const { signal } = (searching = new AbortController());
   const typed = input.value;
   if (!typed.trim()) return close();
   try {
-    const answer = await ask("find", { typed }, signal);
+    const answer = await ask("find", { typed, again }, signal);
     const among = answer.reading ? "so far" : "of the first documents";
     const partly = answer.whole ? "" : `Searched the ${counted(answer.read, "title")} ${among}, and whole words.`;
-    suggest(answer.found, answer.found.length ? partly : `No title or id has these words. ${partly}`);
-    if (answer.reading) setTimeout(() => signal.aborted || (looked = look()), AGAIN);
+    suggest(answer.found, `${summary(answer)} ${partly}`.trim());
+    if (answer.reading) setTimeout(() => signal.aborted || (searched = search(true)), AGAIN);
   } catch (error) {
     if (!signal.aborted) suggest([], error.message);
   }
 }
 
+function summary({ found, total, reading }) {
+  if (!total) return reading ? "Nothing is found yet. The titles are being read." : "No title or id has these words.";
+  return total > found.length ? `${found.length} of ${total.toLocaleString("en")} matches. Type more to narrow them.` : "";
+}
+
 function suggest(entries, message) {
   const chosen = active > 0 && entries.findIndex(({ id }) => id === found[active]?.id);
   found = entries;
-  const options = found.map(({ id, title }, place) =>
+  const options = found.map(({ id, title }, position) =>
     element(
       "li",
-      { id: `suggestion-${place}`, role: "option", click: () => choose(id) },
+      { id: `suggestion-${position}`, role: "option", click: () => choose(id) },
       element("span", { dir: "auto" }, title || id),
       title && element("span.id", {}, id),
     ),
@@ -58,10 +63,10 @@ function suggest(entries, message) {
   activate(Math.max(0, chosen));
 }
 
-function activate(place) {
-  active = place;
-  [...byId("suggestions").children].forEach((option, each) => (option.ariaSelected = each === place));
-  if (found.length) input.setAttribute("aria-activedescendant", `suggestion-${place}`);
+function activate(position) {
+  active = position;
+  [...byId("suggestions").children].forEach((option, each) => (option.ariaSelected = each === position));
+  if (found.length) input.setAttribute("aria-activedescendant", `suggestion-${position}`);
   else input.removeAttribute("aria-activedescendant");
 }
 
@@ -71,7 +76,7 @@ function open(shown) {
 }
 
 function close() {
-  looking.abort();
+  searching.abort();
   found = [];
   activate(0);
   open(false);
@@ -85,9 +90,9 @@ function choose(id) {
 
 input.addEventListener("input", () => {
   active = 0;
-  looked = look();
+  searched = search();
 });
-input.addEventListener("focus", () => (looked = look()));
+input.addEventListener("focus", () => (searched = search()));
 input.addEventListener("blur", close);
 input.addEventListener("keydown", async (event) => {
   const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
@@ -96,7 +101,7 @@ input.addEventListener("keydown", async (event) => {
     event.preventDefault();
     activate((active + step + found.length) % found.length);
   } else if (event.key === "Enter") {
-    await looked; // Enter may come before the answer to the last letter.
+    await searched; // Enter may come before the answer to the last letter.
     if (found.length) choose(found[active].id);
   }
 });

@@ -1,78 +1,138 @@
 // Blind judging: the pooled hits, and their marks.
 
 import { ask } from "./api.js";
-import { byId, element, fill, key, note, report } from "./dom.js";
+import { byId, element, fill, key, note, originalButton, report } from "./dom.js";
 import { random } from "./picker.js";
 import { showScore } from "./score.js";
+import { go } from "./state.js";
+
+// Milliseconds that a double click or a double tap may take. After a press nothing moves for this long,
+// so that a second press lands on the same button, where it does nothing.
+const DOUBLE_PRESS = 500;
 
 const root = byId("pool");
 let shown = { hits: [] };
 let saving = Promise.resolve(); // Marks are sent in turn, so that the last one for a hit wins.
+const unsaved = new Map(); // For each hit whose mark could not be saved, a function that tries again.
+let pressed = null; // The button that was just pressed, and the move to the next hit that is to follow.
 
 export async function showPool(state, signal) {
+  finishPress();
   shown = { hits: [] };
+  unsaved.clear();
   fill(root, element("p.note.waiting", {}, "Ranking. The first time takes longest."));
   root.hidden = false;
   await saving;
-  const { hits, notes } = await ask("pool", state, signal);
+  const { hits, notes, whole } = await ask("pool", state, signal);
   const progress = element("span.progress", { role: "status" });
   const next = element("button", { click: random }, "Next example ", key("R"));
-  shown = { hits, state, signal, progress, next, place: 0 };
+  shown = { hits, state, signal, progress, next, place: 0, history: [], moved: true };
   hits.forEach((hit, place) => Object.assign(hit, { saved: hit.related, card: card(hit, place) }));
-  const keys = element("span.keys", {}, key("J"), key("K"), " move ", key("U"), " unmark");
+  const keys = element("span.keys", {}, key("J"), key("K"), " move ", key("U"), " undo");
   const head = element("div.head", {}, element("h2", {}, "Is it related to the example?"), progress, keys);
-  fill(root, hits.length > 0 && head, notes.map(note), element("ol", {}, hits.map((hit) => hit.card)), next);
+  const remarks = notes.map(note);
+  if (!whole) remarks[0].append(element("button", { click: () => go({}) }, "Try again"));
+  fill(root, hits.length > 0 && head, remarks, element("ol", {}, hits.map((hit) => hit.card)), next);
   hits.forEach(draw);
   if (hits.length) select(Math.max(0, hits.findIndex((hit) => hit.related === null)), false);
   showScore(state, signal);
 }
 
 export function moveInPool(step) {
+  finishPress();
+  shown.moved = true;
   if (shown.hits.length) select(Math.max(0, Math.min(shown.place + step, shown.hits.length - 1)));
 }
 
-/** Mark the chosen hit, and go on to the next that has no mark. Null takes a mark away. */
-export function mark(related) {
-  const { hits, place, state, signal, next } = shown;
-  const hit = hits[place];
-  if (!hit || root.hidden) return;
+/** Mark the chosen hit, and go on to the next that has no mark. */
+export function markChosen(related) {
+  finishPress();
+  if (shown.hits[shown.place] && !root.hidden) mark(shown.place, related)();
+}
+
+/** Undo the last mark. If the user has since moved to a hit that has a mark, remove that one instead. */
+export function undo() {
+  finishPress();
+  if (!shown.hits.length || root.hidden) return;
+  if (shown.moved && (shown.hits[shown.place]?.related ?? null) !== null) return markChosen(null);
+  if (!shown.history.length) return;
+  const { place, related } = shown.history.pop();
+  save(shown, shown.hits[place], related);
+  select(place);
+  shown.moved = false;
+}
+
+/** Set a hit's mark, or with null remove it. Returns the function that moves on from that hit. */
+function mark(place, related) {
+  const { hits, history, next } = shown;
+  const wasFinished = hits.every((hit) => hit.related !== null);
+  history.push({ place, related: hits[place].related });
+  shown.moved = false;
+  save(shown, hits[place], related);
+  return () => {
+    if (related === null || wasFinished) return highlight(place);
+    const open = [...hits.slice(place), ...hits].find((hit) => hit.related === null);
+    if (open) return select(hits.indexOf(open));
+    highlight(hits.length); // No hit is chosen now, so one key too many cannot change the last mark.
+    next.focus();
+  };
+}
+
+function save(pool, hit, related) {
+  const { hits, state, signal } = pool;
   hit.related = related;
-  draw(hit);
+  if (pool === shown) draw(hit);
   saving = saving.then(async () => {
     try {
       await ask("mark", { ...state, hit: hit.id, related });
       hit.saved = related;
+      if (unsaved.delete(hit) && !unsaved.size) report(null);
       if (hits.every((each) => each.saved === each.related)) showScore(state, signal);
     } catch (error) {
       hit.related = hit.saved;
-      if (!signal.aborted) draw(hit);
-      report(new Error(`The mark for ${hit.id} was not saved. ${error.message}`));
+      if (pool === shown) draw(hit);
+      unsaved.set(hit, () => save(pool, hit, related));
+      const what = unsaved.size > 1 ? `${unsaved.size} marks were` : `The mark for ${hit.id} was`;
+      error.message = `${what} not saved. ${error.message}`;
+      report(error, () => unsaved.forEach((again) => again()));
     }
   });
-  if (related === null) return;
-  const open = [...hits.slice(place), ...hits].find((each) => each.related === null);
-  if (open) return select(hits.indexOf(open));
-  // With none left, a key that is pressed once too often must not change the last mark.
-  shown.place = hits.length;
-  hit.card.removeAttribute("aria-current");
-  next.focus();
 }
 
-function card({ id, title, text }, place) {
-  const choice = (related, label, letter) => {
-    const click = (event) => {
-      event.stopPropagation();
-      highlight(place);
-      mark(shown.hits[place].related === related ? null : related);
-    };
-    return element(`button.${related ? "yes" : "no"}`, { click }, `${label} `, key(letter));
+/** A press on a button that is already down removes the mark. */
+function press(event, place, related) {
+  event.stopPropagation();
+  if (event.detail > 1 || pressed?.button === event.currentTarget) return;
+  clearTimeout(pressed?.timer);
+  const moveOn = mark(place, shown.hits[place].related === related ? null : related);
+  pressed = { button: event.currentTarget, moveOn, timer: setTimeout(finishPress, DOUBLE_PRESS) };
+}
+
+function finishPress() {
+  clearTimeout(pressed?.timer);
+  if (!root.hidden) pressed?.moveOn();
+  pressed = null;
+}
+
+function card({ id, title, text, original }, place) {
+  const choice = (related, label, letter) =>
+    element(`button.${related ? "yes" : "no"}`, { click: (event) => press(event, place, related) }, `${label} `, key(letter));
+  const choose = () => {
+    clearTimeout(pressed?.timer);
+    pressed = null;
+    shown.moved = true;
+    highlight(place);
   };
+  // The mouse must not choose a hit by focusing it: its button would move between press and release.
+  const focusin = ({ target }) => target.matches("button:focus-visible") && choose();
+  const body = element("p.text", { dir: "auto" }, text);
   return element(
     "li.pooled",
-    { "data-id": id, tabindex: -1, click: () => highlight(place), focusin: (event) => tabbedTo(event, place) },
+    { "data-id": id, tabindex: -1, click: choose, focusin },
     element("h3", { dir: "auto" }, title || id),
     element("p.id", {}, id),
-    element("p.text", { dir: "auto" }, text),
+    body,
+    originalButton(body, { text, original }),
     element("div.choices", {}, choice(true, "Related", "Y"), choice(false, "Not related", "N")),
   );
 }
@@ -89,11 +149,6 @@ function draw({ card, related }) {
 function highlight(place) {
   shown.place = place;
   shown.hits.forEach(({ card }, each) => (card.ariaCurrent = each === place ? "true" : null));
-}
-
-/** Not for the mouse: opening the hit would move its button away between the press and the release. */
-function tabbedTo({ target }, place) {
-  if (target.matches(":focus-visible")) highlight(place);
 }
 
 function select(place, moveThere = true) {

@@ -5,10 +5,9 @@ import { byId, counted, element, fill } from "./dom.js";
 import { address } from "./state.js";
 
 const root = byId("score");
-const heading = element("h2.label", {}, "Score");
 const verdict = element("p.verdict", { role: "status" }); // It stays, so that a screen reader hears it change.
 const details = element("div");
-fill(root, heading, verdict, details);
+fill(root, element("h2.label", {}, "Score"), verdict, details);
 let latest = 0;
 
 export async function showScore(state, signal) {
@@ -17,41 +16,50 @@ export async function showScore(state, signal) {
     const score = await ask("score", state, signal);
     if (turn !== latest) return;
     if (score.waiting) {
-      draw(`Ranking the examples that have marks: ${score.waiting.toLocaleString("en")} to go.`, false);
+      draw({ verdict: `Ranking the examples that have marks: ${score.waiting.toLocaleString("en")} to go.` });
       return showScore(state, signal);
     }
-    const bars = Object.entries(score.shares).map(bar);
-    const others = score.unfinished.filter(({ id = null, text = null }) => id !== state.id || text !== state.text);
     const filtered = state.where.length ? ", with these filters," : "";
-    const meaning = `The share of each top ${state.k}${filtered} that you marked as related.`;
     draw(
-      score.verdict,
-      score.certain,
-      bars.length > 0 && element("ul.bars", {}, bars),
-      bars.length > 0 && element("p.quiet", {}, meaning),
-      others.length > 0 &&
-        element(
-          "p.quiet",
-          {},
-          `Not counted: ${counted(others.length, "other example")} with unmarked hits. `,
-          element("a", { href: address(others[0]) }, "Finish one"),
-        ),
-      element("p.quiet", {}, "Marks are saved at once in ", element("code", {}, score.qrels), "."),
+      score.fixed,
+      bars(score.fixed),
+      score.fixed.examples > 0 && quiet(`The share of each top ${state.k}${filtered} that you marked as related.`),
+      uncounted(score, state),
+      quiet("Marks are saved at once in ", element("code", {}, score.qrels), "."),
     );
+    // Before an example is chosen, the score shows only if there are marks.
+    root.hidden = state.id === null && state.text === null && !score.fixed.examples && !score.unfinished.length;
   } catch (error) {
-    if (!signal.aborted && turn === latest) draw(`There is no score for now. ${error.message}`, false);
+    if (!signal.aborted && turn === latest) draw({ verdict: `There is no score for now. ${error.message}` });
   }
 }
 
-function bar([label, share]) {
-  const drawn = element("span.bar");
-  drawn.style.setProperty("--share", `${share}%`);
-  return element("li", {}, element("span", {}, label), drawn, `${share.toFixed(0)}%`);
+const quiet = (...children) => element("p.quiet", {}, ...children);
+
+function bars({ shares }) {
+  const rows = Object.entries(shares).map(([label, share]) => {
+    const bar = element("span.bar");
+    bar.style.setProperty("--share", `${share}%`);
+    return element("li", {}, element("span", {}, label), bar, `${share.toFixed(0)}%`);
+  });
+  return rows.length > 0 && element("ul.bars", {}, rows);
 }
 
-function draw(sentence, certain, ...more) {
+function uncounted({ unfinished, view }, state) {
+  const others = unfinished.filter(({ id = null, text = null }) => id !== state.id || text !== state.text);
+  if (!others.length) return null;
+  const filters = view?.where.length ? ` with ${view.where.join(", ")}` : "";
+  return quiet(
+    `Not counted: ${counted(others.length, "other example")} with unmarked hits. `,
+    element("a", { href: address({ ...others[0], judge: true }) }, "Finish one"),
+    view && address(view) !== address({}) &&
+      [", or ", element("a", { href: address(view) }, `return to Top ${view.k}${filters}`), ", as you last judged."],
+  );
+}
+
+function draw(standings, ...more) {
   root.hidden = false;
-  if (verdict.textContent !== sentence) verdict.textContent = sentence;
-  verdict.classList.toggle("certain", certain);
+  if (verdict.textContent !== standings.verdict) verdict.textContent = standings.verdict;
+  verdict.classList.toggle("certain", standings.certain === true);
   fill(details, ...more);
 }

@@ -2,6 +2,8 @@
 
 const HITS = 10;
 
+let isBare = !location.hash; // Whether the page was opened at the address that the command printed.
+
 export function current() {
   const given = new URLSearchParams(location.hash.slice(1));
   return {
@@ -26,7 +28,15 @@ export function address(changes) {
   return `#${parts}`;
 }
 
-/** Going to where one is draws the page again, which is how a failed request is repeated. */
+/** At the printed address, return to the number of hits and the filters of the last mark. True if it does. */
+export function resume(view) {
+  const moves = isBare && view && !location.hash && address(view) !== "#";
+  isBare = false;
+  if (moves) location.replace(address(view));
+  return moves;
+}
+
+/** If nothing changes, the page is still drawn again, so that a failed request is repeated. */
 export function go(changes) {
   const next = address(changes);
   if (next === (location.hash || "#")) dispatchEvent(new HashChangeEvent("hashchange"));
