@@ -1,3 +1,3 @@
-from spsearch.cli.start import main
+from spsearch.cli.main import main
 
 main()

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import Annotated, Any, get_type_hints
 
 import typer
-from typer.core import TyperCommand, TyperGroup
 
 from spsearch.index import targets
 from spsearch.index.index import Index
@@ -62,25 +61,6 @@ class ConnectionOptions:
 
     def open(self, target: str) -> Index:
         return targets.open(target, connection=self.connection)
-
-
-class _BareSwitches:
-    """A switch takes no value, and typer's help would show it with `<bool>`."""
-
-    def get_params(self, ctx: Any) -> Any:
-        parameters = super().get_params(ctx)  # type: ignore[misc]
-        for parameter in parameters:
-            if getattr(parameter, "is_flag", False):
-                parameter.metavar = ""
-        return parameters
-
-
-class Command(_BareSwitches, TyperCommand):
-    pass
-
-
-class Group(_BareSwitches, TyperGroup):
-    pass
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -69,8 +69,6 @@ class Plan:
         telling = sum(frequencies[: bisect_left(idfs, _TELLING * idfs[-1])]) / n
         return self.approximate(min(max(telling, postings), postings * _MOST_READING), round(size * widening))
 
-    fast_window = fast_search
-
     def approximate(self, postings: float, size: int) -> Json:
         """Return the body of a search whose first hits are probably the best, with Sp as their scores.
 
