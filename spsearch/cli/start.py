@@ -1,3 +1,0 @@
-from spsearch.cli.main import main
-
-__all__ = ["main"]
