@@ -3,21 +3,29 @@ VENV ?= .venv
 WORKERS ?= 2
 BIN = $(VENV)/bin
 LOWEST ?= $(VENV)-lowest
+# `spsearch node` looks for Java in both places. Root runs servers as `nobody`, who cannot enter root's home.
+JDK ?= $(if $(filter 0,$(shell id -u)),/opt/java,$(HOME)/.jdks)/spsearch-21
 
-.PHONY: demo test test-lowest tools check benchmark clean
+.PHONY: demo test test-lowest java tools check benchmark clean
 
 demo: $(VENV)/.base
 	$(BIN)/spsearch demo
 
 # The tests start hundreds of processes, and where Python may not keep bytecode each would compile anew.
-test: $(VENV)/.dev
+test: java
 	$(BIN)/python -m compileall -q spsearch
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadgroup $(ARGS)
 
 # The same tests, with each declared dependency at its lowest version. Give the oldest Python, 3.11,
 # since those versions have no wheels for the newest.
-test-lowest: $(LOWEST)/.dev
+test-lowest: $(LOWEST)/.dev java
 	$(LOWEST)/bin/pytest --numprocesses $(WORKERS) --dist loadgroup $(ARGS)
+
+# Java 21 runs every server. Where one of them finds no Java, micromamba installs it, if there is a micromamba.
+java: $(VENV)/.dev
+	@if $(BIN)/python -m tests.support.servers 2>&1 | grep 'needs Java' && command -v micromamba >/dev/null; then \
+		micromamba create --yes --quiet --prefix '$(JDK)' --channel conda-forge openjdk=21; \
+	fi
 
 # Name what the tests' servers lack, before any test has to fail for it.
 tools: $(VENV)/.dev

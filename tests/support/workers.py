@@ -1,4 +1,11 @@
-"""A pytest plugin that shares the tests among pytest-xdist's workers, so that each server starts once."""
+"""A pytest plugin that shares the tests among pytest-xdist's workers, so that each server starts once.
+
+All tests of one server form a group, and the others form a group for each file. A worker that runs out of
+tests takes the largest group that is left. So the workers end together, unless one group takes over half
+of the time. The summary shows whether that is so.
+"""
+
+from collections import Counter
 
 import pytest
 
@@ -9,6 +16,19 @@ from tests.support.servers import CHOSEN, DEFAULT, SECURED_ELASTICSEARCH
 def pytest_collection_modifyitems(items):
     for item in items:
         item.add_marker(pytest.mark.xdist_group(_server_of(item) or item.path.stem))
+
+
+def pytest_terminal_summary(terminalreporter):
+    by_worker, by_group = Counter(), Counter()
+    for reports in terminalreporter.stats.values():
+        for report in reports:
+            if worker := getattr(report, "worker_id", None):
+                by_worker[worker] += report.duration
+                by_group[report.nodeid.rpartition("@")[2]] += report.duration
+    for title, seconds in (("workers", by_worker), ("slowest groups", by_group)):
+        if seconds:
+            listed = ", ".join(f"{name} {total:.0f} s" for name, total in seconds.most_common(8))
+            terminalreporter.write_line(f"{title}: {listed}")
 
 
 def _server_of(item):
