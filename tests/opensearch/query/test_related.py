@@ -3,7 +3,9 @@
 import pytest
 
 import spsearch
-from tests.support.corpus import generated, ranking
+from spsearch.cluster import requests
+from spsearch.opensearch.query.related import candidates, searching
+from tests.support.corpus import ExhaustiveRelated, generated, ranking
 
 
 def test_an_attached_index_scores_as_a_folder_does(served, tmp_path):
@@ -55,3 +57,18 @@ def test_landmarks_are_drawn_again_only_once_a_sixteenth_has_changed(default, mo
     index.add(more[130:])
     assert index.like(text=example) == spsearch.open(default.target).like(text=example)
     assert sum(draws) == 2
+
+
+def test_a_search_too_deep_for_the_server_holds_one_page_at_a_time(default, monkeypatch):
+    documents, example = generated(600), {"t0": 1, "t3": 2, "t20": 1}
+    index = spsearch.create(default.target, measure="related")
+    index.add(documents)
+    monkeypatch.setattr(searching, "MAX_DEPTH", 100)
+    monkeypatch.setattr(requests, "PAGE", 50)
+    events, scan, decode_all = [], candidates.scan, searching.decode_all
+    monkeypatch.setattr(
+        candidates, "scan", lambda *given: (events.append("page") or page for page in scan(*given))
+    )
+    monkeypatch.setattr(searching, "decode_all", lambda each: events.append(len(each)) or decode_all(each))
+    assert ranking(index.like(text=example, k=70)) == ExhaustiveRelated(documents).top([example], 70)
+    assert len(events) > 10 and set(events[::2]) == {"page"} and max(events[1::2]) == 50

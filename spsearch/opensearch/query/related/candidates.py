@@ -4,8 +4,7 @@ It adds up the weights of the rarer shared terms, over the root of a document's 
 estimates the cosine of the best few hundred from their counts.
 """
 
-from collections.abc import Mapping
-from itertools import chain
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from spsearch.cluster.clauses import any_of
@@ -31,20 +30,17 @@ class QueryTerm(NamedTuple):
     """In the mean of the examples' unit vectors."""
 
 
-def find(
+def scan(view: View, search: Search, terms: Mapping[str, QueryTerm]) -> Iterator[list[Json]]:
+    """Yield every document that shares a term, with its vector, a page at a time."""
+    query = restricted({"bool": {"must": _any_term(view, terms)}}, passing(view, search), search)
+    return view.cluster.pages(view.index, {"query": query, "sort": [view.id_field], **only_vectors(view)})
+
+
+def best(
     view: View, search: Search, terms: Mapping[str, QueryTerm], usual_idf: float, size: int
 ) -> list[Json]:
-    """Return up to `size` hits, with their vectors. With fewer, they are all that there are."""
+    """Return up to `size` hits, with their vectors. If there are fewer, no other document matches."""
     clauses, known = passing(view, search), [each for each in terms.values() if each.term.documents]
-    any_term = any_of(view.terms_field, [each.term.token for each in terms.values()])
-    if size > MAX_DEPTH:
-        body = {
-            "query": restricted({"bool": {"must": any_term}}, clauses, search),
-            "sort": [view.id_field],
-            **only_vectors(view),
-        }
-        return list(chain.from_iterable(view.cluster.pages(view.index, body)))
-
     by_key = sorted(known, key=lambda each: each.term.key)
     params = script.lookup([each.term.key for each in by_key]) | {
         "weights": [each.weight * each.idf for each in by_key],
@@ -80,11 +76,13 @@ def find(
         for each in _telling(known, view.state.totals.documents, in_the_index=bool(search.exclude))
     ]
     hits = ask({"should": should}) if should else []
-    return (
-        hits
-        if len(hits) == size or len(should) == len(terms)
-        else ask({"should": should, "filter": any_term})
-    )
+    if len(hits) == size or len(should) == len(terms):
+        return hits
+    return ask({"should": should, "filter": _any_term(view, terms)})
+
+
+def _any_term(view: View, terms: Mapping[str, QueryTerm]) -> Json:
+    return any_of(view.terms_field, [each.term.token for each in terms.values()])
 
 
 def _telling(terms: list[QueryTerm], n: int, *, in_the_index: bool) -> list[QueryTerm]:

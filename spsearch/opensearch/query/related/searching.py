@@ -11,6 +11,7 @@ from itertools import chain, compress, repeat
 import numpy as np
 
 from spsearch.cluster.requests import PAGE
+from spsearch.cluster.wire import Json
 from spsearch.measure import related
 from spsearch.measure.landmarks import Array
 from spsearch.measure.rounding import settle
@@ -20,6 +21,7 @@ from spsearch.model.documents import Document
 from spsearch.model.search import Match, Search, TopDocs
 from spsearch.model.statistics import Statistics
 from spsearch.opensearch.query.cache import HistogramCache
+from spsearch.opensearch.query.plan import MAX_DEPTH
 from spsearch.opensearch.query.related import candidates
 from spsearch.opensearch.query.related.candidates import QueryTerm
 from spsearch.opensearch.query.related.landmarks import Sample
@@ -51,27 +53,36 @@ class _Query:
         self._factors = {name: weight * idf[name] for name, weight in mean.items()}
 
     def matches(self, size: int) -> list[Match]:
-        """Return the best of `size` candidates, or of more if a tie among those may go on beyond them."""
-        search = self._search
-        hits = candidates.find(self._view, search, self._terms, self._sample.usual_idf, size)
-        vectors = vectors_in(hits)
+        """Return the best of `size` candidates, or of more if the last of them tie with one of the best."""
+        view, search, best = self._view, self._search, list[Match]()
+        if size > MAX_DEPTH:  # The server cannot rank so many. Only one page and the best k are held at once.
+            for page in candidates.scan(view, search, self._terms):
+                best = self._merged(best, page)
+            return best
+        hits = candidates.best(view, search, self._terms, self._sample.usual_idf, size)
+        best = self._merged(best, hits)
+        tied = {id_in(hit) for hit in hits if hit["_score"] == hits[-1]["_score"]}
+        if len(hits) == size and len(tied) > 1 and any(match.id in tied for match in best):
+            return self.matches(size * _WIDENING)
+        return best
+
+    def _merged(self, best: list[Match], hits: list[Json]) -> list[Match]:
+        """Return the top k of the best matches so far and some more candidates."""
+        search, vectors = self._search, vectors_in(hits)
         rough, cosines = self._scores(list(vectors), decode_all(vectors.values()), None)
         rough[cosines < search.min_similarity * self._own * _ROUGH_COSINE] = -1
-        # Without a floor on similarity, the k-th rough score is one on the score.
-        floor = np.sort(rough)[-search.k] if len(rough) > search.k and not search.min_similarity else 0
+        floor = best[-1].score if len(best) == search.k else 0
+        if len(rough) > search.k and not search.min_similarity:  # Otherwise the k best may not all qualify.
+            floor = max(floor, np.sort(rough)[-search.k])
         near = {id: decode(vectors[id]) for id in compress(vectors, rough >= floor * _ROUGH)}
         bags = Bags.of(near.values())
         scores, cosines = self._scores(list(near), bags, self._idf(set(bags.names)))
-        matches = [
+        more = [
             Match(id, score, close, {}, near[id])
             for id, score, cosine in zip(near, scores.tolist(), cosines.tolist(), strict=True)
             if (close := closeness(cosine, self._own)) >= search.min_similarity
         ]
-        matches = sorted(matches, key=lambda match: (-match.score, match.id))[: search.k]
-        tied = {id_in(hit) for hit in hits if hit["_score"] == hits[-1]["_score"]}
-        if len(hits) == size and len(tied) > 1 and any(match.id in tied for match in matches):
-            return self.matches(size * _WIDENING)
-        return matches
+        return sorted(best + more, key=lambda match: (-match.score, match.id))[: search.k]
 
     def _scores(self, ids: list[str], bags: Bags, idf: Mapping[str, float] | None) -> tuple[Array, Array]:
         """Return the documents' scores and cosines."""
