@@ -23,7 +23,16 @@ services:
     build:
       context: ..
       dockerfile: docker/Dockerfile
-    command: ["http://opensearch:9200"]
+    environment:
+      SPSEARCH_CLUSTER_URL: http://opensearch:9200
+      # The bridge mirrors this index once it exists, and /_spsearch/ready is 503 until then.
+      SPSEARCH_MIRROR: ${SPSEARCH_MIRROR:-news}
+      SPSEARCH_MEASURE: ${SPSEARCH_MEASURE:-related}
+    read_only: true
+    tmpfs:
+      - /tmp
+    volumes:
+      - mirrors:/data
     ports:
       - "127.0.0.1:9201:9201"
     depends_on:
@@ -33,3 +42,4 @@ services:
 
 volumes:
   data:
+  mirrors:
