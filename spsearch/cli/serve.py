@@ -3,6 +3,7 @@
 import logging
 import math
 import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("spsearch.bridge")
 
 _PORT = 9201
+_SWITCH = 0.0005  # Seconds. By default a search waits 5 ms behind a busy thread, after each read or write.
 
 
 def _flag(name: str, panel: str, help: str, **options: Any) -> Any:
@@ -163,6 +165,7 @@ def serve(
         raise UsageError("--share is not a number. Give a percentage from 0 to 100.")
     tls = listener.tls_context(options.tls_cert, options.tls_key)
     _start_log(options.workers)
+    sys.setswitchinterval(_SWITCH)
     with ExitStack() as stack:
         if options.workers > 1:  # The Prometheus client reads this when it is imported.
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 
 import pytest
 import urllib3
+from prometheus_client.parser import text_string_to_metric_families
 
 TEXT = "w3 w9 w9 w17 w40 w41 w77 w120 w150 w0 w1"
 
@@ -41,20 +42,31 @@ class Bridge(Client):
     def __init__(self, process, log):
         super().__init__(process.stdout.readline().strip())
         self.process, self._log = process, log
-        assert self.url.startswith("http://127.0.0.1:"), self.log
+        assert self.url.startswith(("http://127.0.0.1:", "https://127.0.0.1:")), self.log
 
     @property
     def log(self):
         return os.pread(self._log.fileno(), 2**24, 0).decode()
 
+    def metric(self, name, **labels):
+        """Add up the samples that have these labels."""
+        text = self.send("GET", "/_spsearch/metrics").data.decode()
+        samples = [each for family in text_string_to_metric_families(text) for each in family.samples]
+        return sum(
+            each.value for each in samples if each.name == name and labels.items() <= each.labels.items()
+        )
+
+    def is_ready(self):
+        return self.send("GET", "/_spsearch/ready").status == 200
+
 
 @contextmanager
-def serve(cluster_url, *arguments, env=()):
+def serve(cluster_url, *arguments, env=(), **options):
     command = [sys.executable, "-m", "spsearch", "serve", cluster_url, "--port", "0", *map(str, arguments)]
     with (
         tempfile.TemporaryFile() as log,
         subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=log, text=True, env=os.environ | dict(env)
+            command, stdout=subprocess.PIPE, stderr=log, text=True, env=os.environ | dict(env), **options
         ) as process,
     ):
         try:

@@ -5,7 +5,7 @@ import json
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spsearch.bridge.replies.own_field import cut_out
+from spsearch.bridge.replies.own_field import cut_out, pieces
 
 OURS = {"vector": "++red/+fox/", "size": 2, "id": 'a"},\\', "digest": 7, "stamp": "0f", "tags": ["a]", "b"]}
 TEXTS = st.sampled_from(["a", ",", " ", "\\", '"', json.dumps({"spsearch": OURS}), '"spsearch'])
@@ -26,6 +26,29 @@ def test_only_our_object_goes_wherever_it_stands(hits, indent):
 
     data = json.dumps([with_ours(*hit) for hit in hits], indent=indent).encode()
     assert json.loads(cut_out(data)[0]) == [document for document, _, _ in hits]
+
+
+@given(
+    st.lists(st.tuples(DOCUMENTS, st.booleans(), st.integers(0, 3000))),
+    st.integers(1, 2000),
+    st.sampled_from([None, 2]),
+)
+def test_a_reply_is_cut_alike_in_pieces_and_whole(hits, size, indent):
+    ours = {"spsearch": OURS}
+    sources = [
+        {"_source": ours | document if first else document | ours, "padding": "x" * padding}
+        for document, first, padding in hits
+    ]
+    data = json.dumps(sources, indent=indent).encode()
+    split = list(pieces(data[start : start + size] for start in range(0, len(data), size)))
+    assert b"".join(split) == data
+    assert b"".join(cut_out(piece)[0] for piece in split) == cut_out(data)[0]
+
+
+def test_an_object_that_is_split_within_a_string_is_left_for_the_parser():
+    data = json.dumps([{"spsearch": OURS | {"id": "a},{b"}}]).encode()
+    cut = [cut_out(piece) for piece in pieces([data])]
+    assert b"".join(piece for piece, _ in cut) == data and any(left for _, left in cut)
 
 
 def test_the_rest_stays_byte_for_byte():
