@@ -30,6 +30,8 @@ class Search:
     order: Order = "sp"
     only: Collection[str] | None = None
     """The ids to rank among. Only a folder is given them."""
+    boosts: Sequence[float] = ()
+    """If there are several examples, what each one's score is multiplied by. Only a folder is given them."""
     documents: bool = True
     """Whether the caller needs the matches' documents."""
     example_documents: Sequence[Document] = ()

@@ -60,7 +60,8 @@ class Space:
         sizes = np.array([len(search.examples) for search in chunk.searches])
         search_of, inverse = np.repeat(np.arange(len(sizes)), sizes), examples.inverse_lengths()
         owners = examples.owners()
-        weights = examples.weights * (inverse / sizes[search_of])[owners]
+        boosts = [boost for search in chunk.searches for boost in search.boosts or [1] * len(search.examples)]
+        weights = examples.weights * (inverse * boosts / sizes[search_of])[owners]
         own = np.bincount(search_of, inverse > 0) / sizes
         return [_merged(search_of[owners], side.terms, weights, len(sizes)) for side in sides], own
 

@@ -1,8 +1,10 @@
 """Chooses how to score each search by Sp."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import fsum
 from operator import sub
+
+import numpy as np
 
 from spsearch.embedded.scoring import Chunk, Examples, Hits, best_of
 from spsearch.embedded.segments.postings import MOST_PRUNED_TERMS, Array, Postings
@@ -47,10 +49,9 @@ class SpScorer:
             if chunk.compiled:
                 from spsearch.embedded.sp import exhaustive
 
-                scores, own = (
-                    exhaustive.score_all(*given, 0, size),
-                    fsum(exhaustive.own_scores(*given)) / size,
-                )
+                own = fsum(exhaustive.own_scores(*given)) / size
+                boosts = chunk.searches[0].boosts
+                scores = _boosted_mean(given, boosts) if boosts else exhaustive.score_all(*given, 0, size)
             else:
                 scores, own = plain.score_one(*given)
             scores[lengths == 0] = -1
@@ -65,6 +66,16 @@ class SpScorer:
             if snapshot.segments[side].vocabulary:
                 given = snapshot.postings[side], snapshot.postings[1 - side], snapshot.weights, examples
                 yield snapshot.segments[side], chunk.lengths[side], given
+
+
+def _boosted_mean(given: _Given, boosts: Sequence[float]) -> Array:
+    from spsearch.embedded.sp.exhaustive import score_all
+
+    mean = np.array(-1.0)
+    for row, boost in enumerate(boosts):
+        scores = score_all(*given, row, row + 1)
+        mean = np.where(scores < 0, mean, np.maximum(mean, 0) + scores * (boost / len(boosts)))
+    return mean
 
 
 def _prunable(chunk: Chunk) -> bool:
