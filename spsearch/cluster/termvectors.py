@@ -19,7 +19,7 @@ _ANY_TIME = "2000-01-01T00:00:00Z"
 # Routing values tried for each shard, when every shard should be reached. One in 3,000 shards is missed.
 _ROUTINGS = 8
 # Errors that another try cannot mend.
-_LASTING = ("pars", "security_exception", "illegal_argument", "routing_missing", "null_pointer")
+_LASTING = ("pars", "security_", "index_not_found", "illegal_argument", "routing_missing", "null_pointer")
 
 FieldCounts = dict[str, dict[str, int]]
 """For each field that has terms, how often each occurs."""
@@ -132,16 +132,17 @@ def _ask(described: Description, batch: list[Json], params: Json, patience: floa
     waits = pauses(patience)
     path = f"/{described.index}/_mtermvectors"
     while True:
-        reply = described.cluster.request("POST", path, {"docs": batch}, params, patience=patience)
-        replies: list[Json] = reply["docs"]
-        errors = [reply["error"] for reply in replies if "error" in reply]
-        if not errors:
-            return replies
-        error = str(errors[0])
-        if "has index routing associated" in error and any("routing" in request for request in batch):
-            # The name is an alias with a routing value of its own, and takes no other.
+        is_routed = any("routing" in request for request in batch)
+        reply = described.cluster.request(
+            "POST", path, {"docs": batch}, params, allow=[400] if is_routed else [], patience=patience
+        )
+        errors = [each["error"] for each in reply.get("docs", ()) if "error" in each]
+        if not errors and (reply or not is_routed):
+            return list(reply["docs"])
+        if is_routed and (not reply or "has index routing associated" in str(errors[0])):
+            # The name may be an alias with a routing value of its own, which takes no other.
             batch = [{key: value for key, value in each.items() if key != "routing"} for each in batch]
-        elif any(kind in error for kind in _LASTING) or "index_not_found" in error or not next(waits, False):
+        elif any(kind in str(errors[0]) for kind in _LASTING) or not next(waits, False):
             raise _failure(described, batch[0]["fields"], errors[0])
 
 

@@ -17,10 +17,14 @@ _API = "_plugins/_security/api"
 class Secured(Served):
     """An unused index name as the administrator sees it, and a way to make other users."""
 
-    def __init__(self, target):
+    def __init__(self, target, shards):
         super().__init__(target)
+        self.shards = shards
         self.anonymous = parse_url(self.url)._replace(auth=None).url
         self.users = []
+
+    def existing(self, texts, mappings=None):
+        super().existing(texts, mappings, number_of_shards=self.shards)
 
     def user(self, *grants, cluster=()):
         """The same index as a new user sees it. Each grant is an entry of a role's `index_permissions`."""
@@ -50,8 +54,14 @@ def secured_url():
         yield node.url
 
 
+@pytest.fixture(scope="module", params=[1, 3], ids="{}-shards".format)
+def shards(request):
+    """A search of one shard takes other paths through the server and its security than one of several."""
+    return request.param
+
+
 @pytest.fixture
-def secured(secured_url, new_target):
-    index = Secured(new_target(secured_url))
+def secured(secured_url, new_target, shards):
+    index = Secured(new_target(secured_url), shards)
     yield index
     index.forget_users()

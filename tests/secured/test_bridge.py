@@ -126,7 +126,7 @@ def test_a_rule_on_the_text_gets_the_servers_answer_which_tells_nothing_of_it(br
 
 @pytest.mark.parametrize("rule", ["hidden", "masked"])
 def test_a_hidden_value_that_was_set_aside_is_never_put_back(bridge, secured, rule):
-    with spsearch.create(secured.target) as index:
+    with spsearch.create(secured.target, shards=secured.shards) as index:
         index.add([{"id": "a", "text": "red fox", "pay": 1}, {"id": "b", "text": "red", "pay": "a fortune"}])
     search = {"query": mlt({"_id": "a"}, fields=["text"])}
     reads = [

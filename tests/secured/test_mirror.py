@@ -12,7 +12,9 @@ TEXTS = random_texts(30)
 
 def test_privileges_on_an_alias_are_enough_and_none_is_kept(secured, new_target, tmp_path):
     index = new_target(secured.url).rpartition("/")[2]
-    secured.rest("PUT", index, {"aliases": {secured.name: {}}})
+    secured.rest(
+        "PUT", index, {"aliases": {secured.name: {}}, "settings": {"number_of_shards": secured.shards}}
+    )
     secured.rest.load(index, {id: {"body": text} for id, text in TEXTS.items()})
     on_indices, on_cluster = least("mirror")
     user = secured.user(grant(secured.name, *on_indices), cluster=on_cluster)

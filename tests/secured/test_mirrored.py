@@ -1,13 +1,16 @@
 """Nobody sees more through a mirror than the cluster would show them."""
 
 import json
-import uuid
-from contextlib import ExitStack
+from contextlib import closing
 
 import pytest
-from urllib3 import Retry, request
-from urllib3.util import make_headers, parse_url
 
+from spsearch import Connection, Error
+from spsearch.bridge.caller import CALLER, as_caller
+from spsearch.bridge.ranking.access import Access
+from spsearch.bridge.upstream import Upstream
+from spsearch.cluster.connect import connect
+from spsearch.cluster.names import Location, describe
 from tests.bridge.ranking.mirrored.support import (
     FIELDS,
     assert_best,
@@ -18,11 +21,12 @@ from tests.bridge.ranking.mirrored.support import (
     mirrors,
     plan_of,
 )
-from tests.bridge.support import TEXT, Client, ranked, serve, warnings_of
+from tests.bridge.support import TEXT, Client, ranked, warnings_of
 from tests.mirroring.support import eventually
-from tests.secured.conftest import Secured
-from tests.secured.roles import grant, least
+from tests.secured.office import Office
+from tests.secured.roles import grant
 from tests.support.oracle import Oracle, random_texts
+from tests.support.proxy import Proxy, Reply
 
 TEXTS = random_texts(300, prefix="doc.")
 ORACLE = Oracle(TEXTS)
@@ -30,9 +34,7 @@ BODY = {"query": like(TEXT, min_term_freq=1, min_doc_freq=1)}
 # `notes` keeps term vectors, which the server gives out even where a role hides or masks the field.
 MAPPED = FIELDS | {"notes": FIELDS["body"] | {"term_vector": "yes"}, "sparse": FIELDS["body"]}
 EVERY_FIELD = ["body", "title", "notes", "sparse"]
-
-
-PASSWORD = f"Pw-{uuid.uuid4().hex}"
+LATE = {"mine": {"body": "a visit", "group": "g3"}, "theirs": {"body": "a visit", "group": "g4"}}
 BARRED = {
     "hidden-title": {"hidden": ["title"]},
     "hidden-notes": {"hidden": ["notes"]},
@@ -43,70 +45,25 @@ BARRED = {
 RULES = {"all": {}, "changing": {}, **BARRED} | {
     f"g{n}": {"documents": {"term": {"group": f"g{n}"}}} for n in (3, 4)
 }
-
-
-class Office:
-    """Its users are made in one step, since each change makes the security plugin reload."""
-
-    def __init__(self, secured):
-        self.secured, self.name, self.bridge = secured, secured.name, None
-
-    def caller(self, user):
-        """The options of a request, as from a session of which the bridge has learnt nothing yet."""
-        login = make_headers(basic_auth=f"{self.name}-{user}:{PASSWORD}")
-        return {"headers": login | {"x-session": uuid.uuid4().hex}}
-
-    def set_roles(self, grants):
-        for_callers = ["indices:data/read/mget", "indices:data/read/mtv"]  # As docs/bridge-mirrors.md says.
-        roles = {
-            user: {
-                "cluster_permissions": least(user)[1] if user == "mirror" else for_callers,
-                "index_permissions": [each],
-            }
-            for user, each in grants.items()
-        }
-        self.patch("roles", "add", roles)
-
-    def patch(self, kind, op, values):
-        steps = [{"op": op, "path": f"/{self.name}-{user}", "value": value} for user, value in values.items()]
-        path, body = f"{self.secured.anonymous}/_plugins/_security/api/{kind}", json.dumps(steps)
-        headers = make_headers(basic_auth=parse_url(self.secured.url).auth) | {
-            "content-type": "application/json"
-        }
-        # Another user of the node may be changing the same list.
-        retries = Retry(5, allowed_methods=None, status_forcelist=[409])
-        response = request("PATCH", path, body=body, headers=headers, retries=retries, timeout=120)
-        assert response.status == 200, response.data
+RULES["g3-masked-notes"] = RULES["g3"] | BARRED["masked-notes"]
 
 
 @pytest.fixture(scope="module")
-def office(secured_url, tmp_path_factory):
-    office = Office(secured := Secured(f"{secured_url}/t{uuid.uuid4().hex[:12]}"))
-    name = office.name
+def office(secured_url, shards, tmp_path_factory):
     documents = {
         id: {"body": text, "title": "t", "notes": "n", "sparse": "s" * (n > 280), "group": f"g{n % 10}"}
         for n, (id, text) in enumerate(TEXTS.items())
     }
-    grants = {user: grant(name, "read", **rules) for user, rules in RULES.items()} | {
-        "mirror": grant(name, *least("mirror")[0]),
-        "elsewhere": grant("another", "read"),
-    }
-    users = {user: {"password": PASSWORD, "opendistro_security_roles": [f"{name}-{user}"]} for user in grants}
-    with ExitStack() as stack:
-        stack.callback(secured.rest.drop, name)
-        secured.existing({}, {"properties": MAPPED}, number_of_shards=2)
-        secured.rest.load(name, documents)
-        office.set_roles(grants)
-        stack.callback(office.patch, "roles", "remove", dict.fromkeys(grants))
-        office.patch("internalusers", "add", users)
-        stack.callback(office.patch, "internalusers", "remove", dict.fromkeys(users))
-        options = ["--mirror", name, "--data", tmp_path_factory.mktemp("mirrors")]
-        login = {"SPSEARCH_USER": f"{name}-mirror", "SPSEARCH_PASSWORD": PASSWORD}
-        office.bridge = stack.enter_context(serve(secured.anonymous, *options, env=login))
+    with Office(secured_url) as office:
+        name = office.name
+        office.make(name, MAPPED, shards, documents, query={"default_field": "body"})
+        office.make(f"{name}-late", MAPPED, shards, LATE, query={"default_field": ["body", "notes"]})
+        grants = {user: grant(f"{name}*", "read", **rules) for user, rules in RULES.items()}
+        office.add_users(grants | {"elsewhere": grant("another", "read")})
+        office.bridge = office.serve("--mirror", name, "--data", tmp_path_factory.mktemp("mirrors"))
         for fields in (["body"], EVERY_FIELD):
             built(office.bridge, name, like(TEXT, fields), **office.caller("all"))
         yield office
-        assert PASSWORD not in office.bridge.log
 
 
 def test_the_mirrors_credentials_serve_no_caller_and_a_refused_search_builds_nothing(office):
@@ -135,7 +92,7 @@ def test_a_rule_on_documents_gives_the_true_best_of_those_that_it_shows(office):
         shown = {id for id in TEXTS if id.endswith(str(n))}
         reply = mirrored(office.bridge, office.name, BODY, **caller)
         assert_best(reply, best(shown, texts=[TEXT]))
-        assert reply["hits"]["total"] == {"value": 11, "relation": "gte"}
+        assert reply["hits"]["total"] == {"value": len(best(shown, texts=[TEXT])), "relation": "eq"}
         own = {"query": filtered(like({"_id": f"doc.{n}"}), {"exists": {"field": "title"}})}
         assert_best(mirrored(office.bridge, office.name, own, **caller), best(shown, ids=[f"doc.{n}"]))
 
@@ -166,10 +123,7 @@ def test_a_caller_who_may_not_read_a_field_gets_the_servers_own_answer(office, u
     body = {"query": like({"_id": "doc.7"}, EVERY_FIELD, min_term_freq=1)}
     response = office.bridge.post(office.name, body, **caller)
     assert plan_of(response) == "builtin" and "may not read" in warnings_of(response)
-    assert (
-        response.json()["hits"]
-        == Client(office.secured.anonymous).search(office.name, body, **caller)["hits"]
-    )
+    assert response.json()["hits"] == Client(office.anonymous).search(office.name, body, **caller)["hits"]
     assert_best(mirrored(office.bridge, office.name, BODY, **caller), ORACLE.like(texts=[TEXT], k=300))
 
 
@@ -178,3 +132,57 @@ def test_a_role_that_changes_takes_effect(office):
     mirrored(office.bridge, office.name, BODY, **caller)
     office.set_roles({"changing": grant(office.name, "read", masked=["body"])})
     eventually(lambda: plan_of(office.bridge.post(office.name, BODY, **caller)) == "builtin", 10)
+
+
+def test_a_field_that_gains_its_first_value_is_never_matched_for_a_caller_who_may_not_read_it(
+    office, tmp_path
+):
+    """Both bridges share a folder, so one of them never sees its own sync change anything."""
+    name, query = f"{office.name}-late", like("cancer", ["body", "notes"], min_term_freq=1, min_doc_freq=1)
+    bridges = [office.serve("--mirror", name, "--data", tmp_path) for _ in range(2)]
+    callers = {user: office.caller(user) for user in ("all", "g3", "g3-masked-notes", "hidden-notes")}
+
+    def answers(user):
+        responses = [bridge.post(name, {"query": query}, **callers[user]) for bridge in bridges]
+        return {(plan_of(each), *sorted(dict(ranked(each.json())))) for each in responses}
+
+    def after_writing(id, notes, found):
+        office.rest.load(name, {id: LATE[id] | notes})
+
+        def is_in_step():
+            assert {
+                answer[1:] for user in ("g3-masked-notes", "hidden-notes") for answer in answers(user)
+            } == {()}
+            return answers("all") == {("mirror", *found)}
+
+        eventually(is_in_step, 120)
+
+    eventually(lambda: answers("g3") == {("mirror",)}, 120)
+    assert answers("hidden-notes") == {("builtin",)}
+    # None of this caller's own documents has notes, and yet the caller may read them.
+    after_writing("theirs", {"notes": "cancer"}, ["theirs"])
+    assert (answers("g3"), answers("g3-masked-notes")) == ({("mirror",)}, {("builtin",)})
+    after_writing("mine", {"notes": "cancer"}, ["mine", "theirs"])
+    assert answers("g3") == {("mirror", "mine")}
+    assert answers("g3-masked-notes") == answers("hidden-notes") == {("builtin",)}
+    for bridge in bridges:
+        bridge.process.kill()
+
+
+@pytest.mark.parametrize("route", ["_field_caps", "_mtermvectors", "authinfo"])
+def test_a_check_that_cannot_be_made_proves_nothing(office, route):
+    """The mask is found by the other routes, or else the caller is refused for want of proof."""
+
+    def fail(request, forward):
+        return Reply(404, "<h1>Not Found</h1>") if route in request.path else forward()
+
+    with (
+        Proxy(office.anonymous, intercept=fail) as proxy,
+        closing(Upstream(proxy.url, Connection())) as upstream,
+    ):
+        access, cluster = Access(as_caller(upstream)), connect(office.rest.url, Connection())
+        described, used = {office.name: describe(Location(cluster, office.name))}, {(office.name, "notes")}
+        token = CALLER.set(list(office.caller("masked-notes")["headers"].items()))
+        with closing(cluster), pytest.raises(Error, match=r"may not read|refused"):
+            access.check(access.visible(office.name, frozenset(["notes"])), described, frozenset(used))
+        CALLER.reset(token)

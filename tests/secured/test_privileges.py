@@ -12,7 +12,7 @@ TEXTS = random_texts(20)
 
 
 def test_an_attached_index_with_the_least_privileges(secured, tmp_path, caplog):
-    secured.existing(TEXTS, number_of_shards=2)
+    secured.existing(TEXTS)
     owner, writer, monitor, reader = (user_for(secured, job) for job in ("attach", "sync", "mirror", "query"))
     assert "~spsearch*" in spsearch.plan_attach(owner.target, "body")["notices"][-1]
     spsearch.attach(owner.target, "body")
@@ -38,7 +38,7 @@ def test_an_attached_index_with_the_least_privileges(secured, tmp_path, caplog):
 
 
 def test_a_created_index_with_the_least_privileges(secured, caplog):
-    user_for(secured, "attach").create({})
+    user_for(secured, "attach").create({}, shards=secured.shards)
     assert "~spsearch*" in caplog.text
     index = spsearch.open(user_for(secured, "sync").target)
     index.add({"id": id, "text": text, "section": "a"} for id, text in TEXTS.items())
@@ -53,7 +53,7 @@ def test_an_alias_is_followed_with_the_least_privileges(secured):
     target = f"{user_for(secured, 'attach').url}/{alias}"
     spsearch.attach(target, "body")
     try:
-        new.existing(TEXTS)
+        new.existing(TEXTS, number_of_shards=secured.shards)
         swap = [{"remove_index": {"index": secured.name}}, {"add": {"index": new.name, "alias": alias}}]
         secured.rest("POST", "_aliases", {"actions": swap})
         assert run_cli("sync", target).returncode == 0

@@ -40,7 +40,7 @@ def attached(loaded):
 def created(secured):
     """Its last document has a pay that the mapping cannot take, and which is set aside."""
     documents = DOCUMENTS | {"5": {"body": "red", "pay": "undisclosed"}}
-    spsearch.create(secured.target, text_fields=["body", "note"]).add(
+    spsearch.create(secured.target, text_fields=["body", "note"], shards=secured.shards).add(
         {"id": id, **document} for id, document in documents.items()
     )
     return secured

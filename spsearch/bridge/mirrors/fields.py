@@ -1,30 +1,32 @@
-"""From a clause's `fields` to those of a mirror. Requests that mean the same fields share one."""
+"""Turns a clause's `fields` into those of a mirror, so that clauses which mean the same share one."""
 
 from collections.abc import Collection, Iterator, Sequence
 
 from spsearch.bridge.fallback import Fallback
 from spsearch.cluster.mapping import Mapping
 from spsearch.cluster.names import Description
-from spsearch.cluster.wire import Json
 from spsearch.index.query import listed
 from spsearch.model.settings import Settings, is_own, weighted_fields
 
 Fields = tuple[str, ...]
-"""In the order of their names, and spelled with whole weights, as in `title^3`."""
+"""Field names in alphabetical order, each with any whole weight, as in `title^3`."""
 
 _NO_VALUES = ("object", "nested")
 
 
 def chosen(given: Sequence[str] | None, indices: Collection[Description], *, strict: bool = False) -> Fields:
-    """Leave out what has no terms in any of the indices. With `strict`, the server refuses other types."""
+    """Return those of the given fields that have terms in some index, or the default ones for None.
+
+    With `strict`, a field of another type is left to the server, which refuses it.
+    """
     if given is None:
         given = [name for each in indices for name in _default(each)]
     usable = []
-    for spelled in sorted(given, key=_name):
-        if any(each.mapping.readable(_name(spelled)) for each in indices):
-            usable.append(spelled)
-        elif strict and any(_is_unsupported(each.mapping, spelled) for each in indices):
-            raise Fallback(f"{spelled!r:.100} is neither a text nor a keyword field.")
+    for weighted in sorted(given, key=_name):
+        if any(each.mapping.readable(_name(weighted)) for each in indices):
+            usable.append(weighted)
+        elif strict and any(_is_unsupported(each.mapping, weighted) for each in indices):
+            raise Fallback(f"{weighted!r:.100} is neither a text nor a keyword field.")
     return tuple(settings(usable).spelled_fields) if usable else ()
 
 
@@ -33,13 +35,8 @@ def settings(fields: Sequence[str], measure: str = "sp") -> Settings:
     return Settings(None, names, "_id", keep_text=False, weights=weights, measure=measure)
 
 
-def any_term(name: str) -> Json:
-    """Unlike `exists`, it matches no empty text. It reads every term of the field, so it is slow."""
-    return {"wildcard": {name: "?*"}}
-
-
-def _name(spelled: str) -> str:
-    return spelled.rpartition("^")[0] or spelled
+def _name(weighted: str) -> str:
+    return weighted.rpartition("^")[0] or weighted
 
 
 def _is_unsupported(mapping: Mapping, name: str) -> bool:
@@ -48,7 +45,7 @@ def _is_unsupported(mapping: Mapping, name: str) -> bool:
 
 
 def _default(described: Description) -> Iterator[str]:
-    """The index's `default_field`, or else every text once: no multi-field, and no target of a copy."""
+    """Yield the index's `default_field`, or else each text field but multi-fields and copy_to targets."""
     named = listed(described.options.get("query", {}).get("default_field"))
     if named and not any("*" in name for name in named):
         yield from named

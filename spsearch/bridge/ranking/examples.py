@@ -16,7 +16,7 @@ from spsearch.bridge.mlt.clauses import NAME
 from spsearch.bridge.mlt.parameters import HONOURED_IN_ITEM, Clause, Example
 from spsearch.bridge.upstream import ReplyTooLarge
 from spsearch.cluster.requests import Cluster
-from spsearch.cluster.wire import Json, dumps
+from spsearch.cluster.wire import Json
 from spsearch.index.query import Examples, Query
 from spsearch.model.batches import batched
 from spsearch.model.documents import Document, TermVector, only, values_at
@@ -26,6 +26,7 @@ from spsearch.model.settings import OWN_FIELD
 E = TypeVar("E", str, Json)
 
 _PER_REQUEST = 16  # Stored examples. The cluster builds a whole reply before we see that it is too long.
+_BATCH_BYTES = 4 * 2**20
 _PIECE = 2**18  # Characters that are counted between two checks of the limit: some 40,000 words.
 _SLACK = 1.1  # Pieces of a text can have a few more distinct terms than the whole, from words that were cut.
 
@@ -106,9 +107,10 @@ class _Reader:
     def _count(
         self, examples: Iterable[tuple[_Group, E]], count: Callable[[list[E]], list[TermVector]]
     ) -> None:
-        for batch in batched(
-            examples, limits.EXAMPLES, size=lambda each: self._checked_size(each[1]), most_size=_PIECE
-        ):
+        def size(each: tuple[_Group, E]) -> int:
+            return self._checked_size(each[1])
+
+        for batch in batched(examples, limits.EXAMPLES, size=size, most_size=_PIECE):
             for (group, example), vector in zip(batch, count([each for _, each in batch]), strict=True):
                 hit: Json = example if isinstance(example, dict) else {}
                 group.vectors.append(vector)
@@ -119,7 +121,7 @@ class _Reader:
 
     def _checked_size(self, example: str | Json) -> int:
         """Return an example's length. A long one is first counted piece by piece, against the limit."""
-        size = len(example if isinstance(example, str) else dumps(example))
+        size = _length(example)
         if isinstance(example, dict) and "_id" in example:
             self._bytes += size
             if self._bytes > limits.EXAMPLES_MIB * 2**20:
@@ -137,9 +139,7 @@ class _Reader:
                 yield from self._counter.texts([piece])
             return
         source = example.get("_source", {})
-        for size in values_at(
-            source, f"{OWN_FIELD}.size"
-        ):  # That of the vector which an attached index stores.
+        for size in values_at(source, f"{OWN_FIELD}.size"):  # An attached index has counted it already.
             _check_terms(size if isinstance(size, int) else 0)
         for path in self._counter.paths:
             pieces = (
@@ -149,25 +149,18 @@ class _Reader:
                 yield from self._counter.documents([{"_index": example["_index"], "_source": {path: some}}])
 
     def _stored(self, items: Sequence[tuple[_Group, Json]]) -> Iterator[tuple[_Group, Json]]:
-        indices = self._counter.indices
-        wanted = [
-            (number, index, {key: item[key] for key in item.keys() & HONOURED_IN_ITEM})
-            for number, (_, item) in enumerate(items)
-            for index in ([item["_index"]] if "_index" in item else indices)
-        ]
-        replies = self._get([{"_index": indices.get(index, index)} | doc for _, index, doc in wanted])
-        # An alias may impose a routing value, which the built-in query ignores: it asks the concrete index.
-        missed = [
-            at
-            for at, (_, index, doc) in enumerate(wanted)
-            if not replies[at].get("found") and "_index" not in doc and indices[index] != index
-        ]
-        again = self._get([wanted[at][2] | {"_index": wanted[at][1]} for at in missed]) if missed else []
-        for at, reply in zip(missed, again, strict=True):
-            if reply.get("found"):
-                replies[at] = reply
-        for number, (group, item) in enumerate(items):
-            own = [reply for (of, _, _), reply in zip(wanted, replies, strict=True) if of == number]
+        """Yield the hits of these items. Long documents are fetched one at a time, to bound the memory."""
+        try:
+            most_bytes = _BATCH_BYTES if items[1:] else limits.EXAMPLES_MIB * 2**20
+            replies = self._get([item for _, item in items], most_bytes)
+        except ReplyTooLarge:
+            if not items[1:]:
+                raise _too_long() from None
+            replies = None
+        if replies is None:
+            yield from (found for item in items for found in self._stored([item]))
+            return
+        for (group, item), own in zip(items, replies, strict=True):
             errors = [str(reply["error"].get("type")) for reply in own if "error" in reply]
             if "security_exception" in errors:
                 raise Fallback("The caller's role may not get an example.", Reason.ACCESS)
@@ -178,16 +171,49 @@ class _Reader:
                 self._warnings.append(f"[{NAME}] The example {item['_id']!r:.80} was left out: {why}.")
             yield from ((group, hit) for hit in hits)
 
-    def _get(self, docs: Sequence[Json]) -> list[Json]:
-        counter = self._counter
-        source = {"_source": [*counter.paths, *self._signal_fields, *[OWN_FIELD] * counter.stores_vectors]}
+    def _get(self, items: Sequence[Json], most_bytes: int) -> list[list[Json]]:
+        """Return each item's replies: one from its own index, or else one from each that is searched."""
+        counter, names = self._counter, self._counter.indices
+        source = [*counter.paths, *self._signal_fields, *[OWN_FIELD] * counter.stores_vectors]
         # The path's index is only a default, but a caller may be barred from paths that name none.
-        path = f"/{next(iter(counter.indices.values()))}/_mget"
-        body, params = {"docs": [doc | source for doc in docs]}, {MOST_BYTES: limits.EXAMPLES_MIB * 2**20}
-        try:
-            return list(counter.cluster.request("POST", path, body, params)["docs"])
-        except ReplyTooLarge:
-            raise _too_long() from None
+        path = f"/{next(iter(names.values()))}/_mget"
+
+        def mget(wanted: Sequence[tuple[int, str]]) -> list[Json]:
+            docs = [
+                {key: items[at][key] for key in items[at].keys() & HONOURED_IN_ITEM}
+                | {"_index": index, "_source": source}
+                for at, index in wanted
+            ]
+            return list(
+                counter.cluster.request("POST", path, {"docs": docs}, {MOST_BYTES: most_bytes})["docs"]
+            )
+
+        wanted = [
+            (at, name)
+            for at, item in enumerate(items)
+            for name in ([item["_index"]] if "_index" in item else names.values())
+        ]
+        replies: list[list[Json]] = [[] for _ in items]
+        for (at, _), reply in zip(wanted, mget(wanted), strict=True):
+            replies[at].append(reply)
+        # An alias may impose a routing value. The built-in query ignores that, and asks the concrete index.
+        missed = [
+            (at, index)
+            for index, name in names.items()
+            for at, item in enumerate(items)
+            if name != index and "_index" not in item and not replies[at][0].get("found")
+        ]
+        for (at, _), reply in zip(missed, mget(missed) if missed else (), strict=True):
+            if reply.get("found"):
+                replies[at] = [reply]
+        return replies
+
+
+def _length(value: object) -> int:
+    """Return the characters of all the strings in a JSON value."""
+    if isinstance(value, dict | list):
+        return sum(map(_length, value.values() if isinstance(value, dict) else value))
+    return len(value) if isinstance(value, str) else 1
 
 
 def _cut(text: str) -> Iterator[str]:

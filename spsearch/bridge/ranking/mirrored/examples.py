@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from spsearch.analysis import analyzer_of, bag
 from spsearch.bridge.fallback import Fallback, Reason
-from spsearch.bridge.mirrors.worker import MirrorView
+from spsearch.bridge.mirrors.view import MirrorView
 from spsearch.bridge.ranking.access import Visible
 from spsearch.cluster import termvectors
 from spsearch.cluster.names import Description, is_one_name
@@ -25,7 +25,7 @@ class MirrorCounter:
         self, cluster: Cluster, view: MirrorView, visible: Visible, paths: Sequence[str] = ()
     ) -> None:
         """Give `paths` for a clause about only some of the mirror's text."""
-        self.cluster, self._view, self._settings = cluster, view, view.engine.settings
+        self.cluster, self._view, self._settings = cluster, view, view.settings
         self._extractors = {
             index: view.extractors[index] for index in sorted(visible.indices & view.uuids.keys())
         }
@@ -40,7 +40,7 @@ class MirrorCounter:
             {
                 path
                 for each in self._extractors.values()
-                for name in each.from_source + each.by_id
+                for name in each.counted
                 for path in each.described.mapping.feeds(name)
             }
         )
@@ -99,7 +99,7 @@ class MirrorCounter:
         if self._settings.analyzer:
             records = extractor.records([{"_id": "an example", "_source": each} for each in sources])
             return [record.vector if record else {} for record in records]
-        fields = extractor.from_source + extractor.by_id
+        fields = extractor.counted
         counted = list(termvectors.analyze(described, sources, fields))
         for hit, counts in zip(hits, counted, strict=True):
             # Text that `_source` leaves out is counted by id. In an unknown index, that may be any field's.
@@ -119,7 +119,7 @@ class MirrorCounter:
         ways: dict[tuple[bool, bytes], tuple[str, str]] = {}
         for index, extractor in self._extractors.items():
             mapping, analysis = extractor.described.mapping, extractor.described.options.get("analysis")
-            for name in extractor.from_source + extractor.by_id:
+            for name in extractor.counted:
                 field = mapping.fields[mapping.resolved(name)]
                 way = field["type"] == "keyword", dumps([field.get("analyzer"), analysis])
                 ways.setdefault(way, (index, name))

@@ -1,34 +1,32 @@
-"""Tells which searches the mirrors rank, ranks them, and says why not where they cannot yet."""
+"""Finds the mirror for each clause of a search, and takes the search from its examples to its reply."""
 
-import time
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from spsearch.bridge.fallback import Fallback, Reason
 from spsearch.bridge.messages import Refusal
 from spsearch.bridge.mirrors import fields
-from spsearch.bridge.mirrors.pool import Pool
-from spsearch.bridge.mirrors.worker import MirrorView, MirrorWorker, State
+from spsearch.bridge.mirrors.pool import MirrorReport, Pool
+from spsearch.bridge.mirrors.view import MirrorView
+from spsearch.bridge.mirrors.worker import MirrorWorker
 from spsearch.bridge.mlt.clauses import NAME
 from spsearch.bridge.mlt.parameters import Clause
-from spsearch.bridge.ranking.access import Access, IndexField, Visible
+from spsearch.bridge.ranking import fixed_fields
+from spsearch.bridge.ranking.access import Access
 from spsearch.bridge.ranking.examples import read_searches
+from spsearch.bridge.ranking.fixed_fields import Named
 from spsearch.bridge.ranking.mirrored import ranking
+from spsearch.bridge.ranking.mirrored.access import Permit, not_ready, permit
 from spsearch.bridge.ranking.mirrored.examples import MirrorCounter
 from spsearch.bridge.ranking.mirrored.filtering import FilterCache
+from spsearch.bridge.ranking.mirrored.ranking import MirrorSearch
 from spsearch.bridge.ranking.ranker import Outcome, SearchRequest, Target
 from spsearch.cluster.requests import Cluster
-from spsearch.cluster.wire import Json
+from spsearch.cluster.wire import Json, dumps
 from spsearch.errors import Error
-from spsearch.ranking.measures import MEASURES
 
-_NOT_YET: dict[State, str] = {
-    "building": "The mirror is being built.",
-    "rebuilding": "The mirror is being built again, for a new index.",
-    "failed": "The mirror cannot be built. The bridge's log says why.",
-    "too_large": "The mirror does not fit in the disk that mirrors may take. Raise --max-disk.",
-}
+_Clauses = Sequence[tuple[Json, Clause]]
 
 
 class Mirrors:
@@ -42,14 +40,10 @@ class Mirrors:
         return Target(_Ranker(self, name, names)) if name else None
 
     def health(self) -> Json:
-        return {"mirrors": [entry for name in self.pool.names for entry in self._health(name)]}
-
-    def uuids(self, name: str, among: Collection[str] | None = None) -> dict[str, str]:
-        indices = self.pool.indices[name]
-        return {index: each.uuid for index, each in indices.items() if among is None or index in among}
+        return {"mirrors": list(map(self._health, self.pool.status()))}
 
     def _covering(self, names: str) -> str | None:
-        """Return the mirrored name that has most of the indices, and fewest others."""
+        """Return the mirrored name that has most of the searched indices, and fewest others."""
         try:
             searched = self.access.visible(names).indices
         except Refusal:
@@ -64,144 +58,129 @@ class Mirrors:
                 fits[name] = (-len(searched & whole), len(indices))
         return min(fits, key=fits.__getitem__, default=None)
 
-    def _health(self, name: str) -> Iterator[Json]:
-        found = [worker for worker in self.pool.workers.values() if worker.name == name]
-        if not found:
-            yield {"index": name, "state": "failed" if name in self.pool.faults else "waiting", "lag": None}
-        for worker in found:
-            lag = worker.lag
-            entry = {"index": name, "state": worker.state(self.uuids(name)), "lag": lag and round(lag, 1)}
-            yield entry | ({"fields": list(worker.fields)} if self._shows_fields(worker) else {})
-
-    def _shows_fields(self, worker: MirrorWorker) -> bool:
+    def _health(self, report: MirrorReport) -> Json:
         """Anyone may ask for the health, so it names only fields that the cluster shows the caller."""
-        names = frozenset(fields.settings(worker.fields).text_fields)
+        entry = {"index": report.index, "state": report.state, "lag": report.lag and round(report.lag, 1)}
+        if not report.fields:
+            return entry
+        names = frozenset(fields.settings(report.fields).text_fields)
         try:
-            return {name for _, name in self.access.visible(worker.name, names).fields} == names
+            shown = {name for _, name in self.access.visible(report.index, names).fields}
         except Error:
-            return False
+            return entry
+        return entry | {"fields": list(report.fields)} if shown == names else entry
 
 
 @dataclass(frozen=True, slots=True)
 class _Ranker:
     mirrors: Mirrors
     name: str
-    """As given to --mirror."""
+    """The name that is mirrored."""
     names: str
-    """As the search has them."""
+    """The search's own index names."""
 
     def rank(self, request: SearchRequest) -> Outcome:
-        warnings, clauses, proved = list[str](), [], []
+        mirrors, warnings, permits = self.mirrors, list[str](), list[Permit]()
+        clauses: list[tuple[Json, Clause, MirrorSearch | None]] = []
         for worker, own in self._by_mirror(request, warnings).items():
-            view, visible, measure = self._checked(worker, request.measure, warnings)
-            signal_fields = view.engine.settings.signal_fields if MEASURES[measure].reads_fields else ()
-            # Applications repeat a clause with other thresholds, which to us is the same clause.
-            distinct = {_key(clause): clause for _, clause in own}
-            counter = MirrorCounter(self.mirrors.cluster, view, visible)
-            searches = read_searches(list(distinct.values()), counter, signal_fields, warnings)
-            several = len(visible.indices | view.uuids.keys()) > 1
-            found = {
-                key: ranking.MirrorSearch(view, search, measure, several) if search else None
-                for key, search in zip(distinct, searches, strict=True)
-            }
-            clauses += [(node, clause, found[_key(clause)]) for node, clause in own]
-            warnings += [warning for _, clause in own for warning in clause.warnings]
-            proved.append((view, visible))
-        outcome = ranking.answer(request, clauses, self.mirrors.filter_cache)
-        indices = frozenset.intersection(*(visible.indices for _, visible in proved))
-        self.mirrors.access.confirm_indices(self.names, indices, outcome.reply)
-        outcome.warnings.extend(warnings)
+            permits.append(permit(mirrors.access, mirrors.pool, worker, self.names, request.measure))
+            is_users = worker is mirrors.pool.folders.get(self.name)
+            clauses += self._searches(permits[-1], own, warnings, has_fixed_fields=is_users)
+        if not clauses:
+            raise Fallback(f"fields has none of [{', '.join(permits[0].view.settings.text_fields)}].")
+        outcome = ranking.answer(request, clauses, mirrors.filter_cache)
+        # The mirror and the names may both have moved on since access was checked.
+        for each in permits:
+            each.view.confirm()
+            warnings += each.warnings
+        indices = frozenset.intersection(*(each.visible.indices for each in permits))
+        mirrors.access.confirm_indices(self.names, indices, outcome.reply)
+        outcome.warnings.extend(warnings + [said for _, clause, _ in clauses for said in clause.warnings])
         return outcome
 
-    def _by_mirror(
-        self, request: SearchRequest, warnings: list[str]
-    ) -> dict[MirrorWorker, list[tuple[Json, Clause]]]:
-        """Return the clauses that each mirror ranks."""
+    def _by_mirror(self, request: SearchRequest, warnings: list[str]) -> dict[MirrorWorker, _Clauses]:
         pool, found = self.mirrors.pool, defaultdict(list)
-        indices = pool.indices[self.name].values()
+        indices, folder = pool.indices[self.name].values(), pool.folders.get(self.name)
         for node, clause in request.clauses:
-            wanted = fields.chosen(clause.fields, indices, strict=clause.fail_on_unsupported_field)
-            if not wanted:
+            if folder and (not pool.builds(self.name) or _has_just_the_fields(folder.view(), clause)):
+                found[folder].append((node, clause))
+            elif not (
+                wanted := fields.chosen(clause.fields, indices, strict=clause.fail_on_unsupported_field)
+            ):
                 warnings.append(
                     f"[{NAME}] A clause names no text field, so the built-in ranking was used for it."
                 )
             elif worker := pool.workers.get((self.name, wanted)):
-                worker.used = time.monotonic()
+                worker.mark_used()
                 found[worker].append((node, clause))
             elif pool.has_room():
-                raise self._build_afterwards(request, _NOT_YET["building"], Reason.NOT_READY)
+                raise self._build_afterwards(request, not_ready("building"))
             else:
                 why = f"The bridge keeps {pool.limits.mirrors} mirrors already. Raise --max-mirrors."
                 raise Fallback(why, Reason.CAPACITY)
         if found:
-            return found
+            return dict(found)
         if self.name in pool.faults:
             why = "The index cannot be read for a mirror. The bridge's log says why."
-            raise self._build_afterwards(request, why, Reason.NOT_READY)
+            raise self._build_afterwards(request, Fallback(why, Reason.NOT_READY))
         # The index or the field may be newer than the pool's last poll.
         why = "The clause names no text field that the mirror knows of yet."
-        raise self._build_afterwards(request, why, Reason.UNSUPPORTED)
+        raise self._build_afterwards(request, Fallback(why))
 
-    def _build_afterwards(self, request: SearchRequest, why: str, reason: Reason) -> Fallback:
-        """Mirrors are built only once the cluster has accepted the search, so strangers cannot start one."""
+    def _build_afterwards(self, request: SearchRequest, fallback: Fallback) -> Fallback:
+        """A mirror is built only once the cluster has accepted the search, so no stranger can start one."""
 
         def enqueue() -> None:
             for _, clause in request.clauses:
                 self.mirrors.pool.enqueue(self.name, clause.fields)
 
-        return Fallback(why, reason, then=enqueue)
+        return Fallback(str(fallback), fallback.reason, then=enqueue)
 
-    def _checked(
-        self, worker: MirrorWorker, measure: str | None, warnings: list[str]
-    ) -> tuple[MirrorView, Visible, str]:
-        """Check that the mirror is ready and that it may rank for this caller. Return the measure too."""
-        mirrors = self.mirrors
-        if not (view := worker.copy):
-            raise _not_yet(worker.state({}))
-        settings = view.engine.settings
-        measure = measure or settings.measure
-        used, empty = _fields_used(view, MEASURES[measure].reads_fields)
-        names = frozenset(name for _, name in used).union(settings.text_fields)
-        visible = mirrors.access.visible(self.names, names)
-        if (state := worker.state(mirrors.uuids(self.name, visible.indices))) in _NOT_YET:
-            raise _not_yet(state)
-        # An index that has none of the text fields can have no hit, so it need not be mirrored.
-        with_text = {index for index, name in visible.fields if name in settings.text_fields}
-        if with_text - view.uuids.keys() or not visible.indices & view.uuids.keys():
-            why = f"The mirror of {self.name} does not hold every index that is searched."
-            raise Fallback(why, Reason.NOT_READY)
-        if not view.filled:
-            why = "The fields have no terms, or they are masked for the mirror's credentials."
-            raise Fallback(why, Reason.NOT_READY)
-        described = {index: each.described for index, each in view.extractors.items()}
-        mirrors.access.check(visible, described, frozenset(f for f in used if f[0] in visible.indices), empty)
-        if state == "behind":
-            warnings.append(f"[{NAME}] The mirror is {worker.lag:,.0f} s behind. The bridge's log says why.")
-        return view, visible, measure
-
-
-def _fields_used(view: MirrorView, with_signals: bool) -> tuple[frozenset[IndexField], frozenset[IndexField]]:
-    """Return the fields that a ranking by the mirror reads, and those of them in which it has no value."""
-    settings, counted, filled = view.engine.settings, set[IndexField](), set[IndexField]()
-    for index, extractor in view.extractors.items():
-        mapping = extractor.described.mapping
-        for name in settings.text_fields:
-            # Our own analyzer reads `_source`, so what counts then is the fields that the text is in.
-            read = {(index, path) for path in (mapping.feeds(name) if settings.analyzer else [name])}
-            if (index, name) in view.filled:
-                filled |= read
-            elif name not in extractor.faults:
-                counted |= read
-        if with_signals and len(extractor.faults) < len(settings.text_fields):
-            filled.update((index, name) for name in settings.signal_fields)
-    return frozenset(counted | filled), frozenset(counted - filled)
+    def _searches(
+        self, permit: Permit, clauses: _Clauses, warnings: list[str], *, has_fixed_fields: bool
+    ) -> Iterator[tuple[Json, Clause, MirrorSearch | None]]:
+        """Read the examples of one mirror's clauses, and leave out those that name none of its fields."""
+        view, visible = permit.view, permit.visible
+        needs_index = len(visible.indices | view.uuids.keys()) > 1
+        by_fields = defaultdict(list)
+        for node, clause in clauses:
+            by_fields[tuple(clause.fields or ()) if has_fixed_fields else ()].append((node, clause))
+        for same in by_fields.values():
+            some: Named = {}  # The clause's fields, if they are only some of the mirror's.
+            if has_fixed_fields:
+                if not (named := _named(view, same[0][1], warnings)):
+                    continue
+                some = {} if named == _every_field(view) else named
+            counter = MirrorCounter(self.mirrors.cluster, view, visible, fixed_fields.paths_of(some))
+            # Applications repeat a clause with other thresholds, which to us is the same clause.
+            distinct = {_key(clause): clause for _, clause in same}
+            searches = read_searches(list(distinct.values()), counter, permit.signal_fields, warnings)
+            found = {}
+            for key, search in zip(distinct, searches, strict=True):
+                if search and some:
+                    search = replace(
+                        search, filter=fixed_fields.matching_in(some, search.examples, view.settings)
+                    )
+                found[key] = MirrorSearch(view, search, permit.measure, needs_index) if search else None
+            yield from ((node, clause, found[_key(clause)]) for node, clause in same)
 
 
-def _not_yet(state: State) -> Fallback:
-    reason = Reason.CAPACITY if state == "too_large" else Reason.NOT_READY
-    return Fallback(_NOT_YET.get(state, _NOT_YET["building"]), reason)
+def _every_field(view: MirrorView) -> Named:
+    extractors = view.extractors.values()
+    return {name: each.described.mapping.feeds(name) for each in extractors for name in each.counted}
 
 
-def _key(clause: Clause) -> str:
-    """Return the same for clauses that rank the documents alike."""
-    return repr(replace(clause, boost=1, name=None, warnings=[], selects=False))
+def _named(view: MirrorView, clause: Clause, warnings: list[str]) -> Named:
+    mappings = [each.described.mapping.fields for each in view.extractors.values()]
+    mapped = {name: field for each in mappings for name, field in each.items()}
+    return fixed_fields.named(_every_field(view), mapped, view.settings, clause, warnings)
+
+
+def _has_just_the_fields(view: MirrorView | None, clause: Clause) -> bool:
+    """A folder that is not ready keeps its searches, or the bridge would copy the index a second time."""
+    differences: list[str] = []
+    return view is None or (bool(_named(view, clause, differences)) and not differences)
+
+
+def _key(clause: Clause) -> bytes:
+    return dumps([clause.like, clause.unlike, clause.stop_words, clause.word_lengths, clause.include])

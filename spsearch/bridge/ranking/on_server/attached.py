@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from spsearch.bridge.fallback import Fallback, Reason
 from spsearch.bridge.mlt.clauses import containers
 from spsearch.bridge.ranking.by_ids import search as by_ids
-from spsearch.bridge.ranking.on_server import examples, fields, scripted
+from spsearch.bridge.ranking.on_server import examples, scripted
 from spsearch.bridge.ranking.on_server.ranking import SMALL, ServerRanking
 from spsearch.bridge.ranking.ranker import Outcome, SearchRequest
 from spsearch.cluster.names import describe
@@ -24,7 +24,7 @@ class AttachedRanker:
         uuid, measure = engine.view.uuid, MEASURES[request.measure or engine.settings.measure]
         signal_fields = engine.settings.signal_fields if measure.reads_fields else ()
         for node, clause in request.clauses:
-            if named := fields.named(engine, clause, warnings):
+            if named := examples.named_fields(engine, clause, warnings):
                 warnings += clause.warnings
                 resolved.append(
                     (node, clause, examples.resolve(engine, clause, named, warnings, signal_fields))

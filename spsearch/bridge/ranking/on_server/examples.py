@@ -5,12 +5,18 @@ from dataclasses import replace
 
 from spsearch.bridge.fallback import Fallback
 from spsearch.bridge.mlt.parameters import Clause
+from spsearch.bridge.ranking import fixed_fields
 from spsearch.bridge.ranking.examples import read_searches
-from spsearch.bridge.ranking.on_server.fields import Named, every, matching_in, paths_of
+from spsearch.bridge.ranking.fixed_fields import Named, matching_in, paths_of
 from spsearch.cluster.wire import Json
 from spsearch.model.documents import TermVector, only
 from spsearch.model.search import Search
 from spsearch.opensearch import OpenSearchEngine
+
+
+def named_fields(engine: OpenSearchEngine, clause: Clause, warnings: list[str]) -> Named:
+    view = engine.view
+    return fixed_fields.named(_every_field(engine), view.mapping.fields, view.settings, clause, warnings)
 
 
 def resolve(
@@ -28,13 +34,20 @@ def resolve(
     return search
 
 
+def _every_field(engine: OpenSearchEngine) -> Named:
+    view = engine.view
+    return {
+        name: view.mapping.sources(name) if view.settings.attached else [name] for name in view.text_fields
+    }
+
+
 class _Counter:
     """A `TermCounter`."""
 
     def __init__(self, engine: OpenSearchEngine, fields: Named) -> None:
         view, self._engine = engine.view, engine
         self.cluster, self.indices = view.cluster, {view.index: engine.location.name}
-        self.paths, self.is_whole = paths_of(fields), fields == every(engine)
+        self.paths, self.is_whole = paths_of(fields), fields == _every_field(engine)
         self.stores_vectors = self.is_whole
 
     def ids(self, hits: Sequence[Json]) -> list[str]:

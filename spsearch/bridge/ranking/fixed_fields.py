@@ -10,7 +10,6 @@ from spsearch.cluster.clauses import any_of
 from spsearch.cluster.wire import Json
 from spsearch.model.documents import TermVector
 from spsearch.model.settings import Settings, is_own
-from spsearch.opensearch import OpenSearchEngine
 
 _TEXTS = ("text", "match_only_text", "search_as_you_type", "annotated_text")
 _IGNORED = (None, "object", "nested")  # The server passes over these, as over a name that it does not know.
@@ -20,13 +19,11 @@ Named = dict[str, list[str]]
 """Text fields of the index, each with the paths in `_source` of the text that a clause means."""
 
 
-def named(engine: OpenSearchEngine, clause: Clause, warnings: list[str]) -> Named:
-    """Return none for a clause about other fields, which is left to the server."""
-    return among(every(engine), engine.view.mapping.fields, engine.settings, clause, warnings)
+def named(ours: Named, mapped: Json, settings: Settings, clause: Clause, warnings: list[str]) -> Named:
+    """Return those of the counted fields that a clause names, and warn of any difference.
 
-
-def among(ours: Named, mapped: Json, settings: Settings, clause: Clause, warnings: list[str]) -> Named:
-    """Return those of the counted fields that a clause names, and warn of any difference."""
+    A clause that names none of them is left to the server.
+    """
     if clause.fields is None:
         return ours
     weights = dict(spelled.partition("^")[::2] for spelled in clause.fields)
@@ -62,13 +59,6 @@ def among(ours: Named, mapped: Json, settings: Settings, clause: Clause, warning
         return found
     warnings.append(f"[{NAME}] {said}")
     return found
-
-
-def every(engine: OpenSearchEngine) -> Named:
-    view = engine.view
-    return {
-        name: view.mapping.sources(name) if view.settings.attached else [name] for name in view.text_fields
-    }
 
 
 def paths_of(fields: Named) -> list[str]:
