@@ -1,4 +1,6 @@
-"""Changes indices at random while their mirror's followers are killed and their requests fail.
+"""Changes indices at random while their mirror's followers meet faults.
+
+Followers are killed, their requests fail, they run out of disk or of open files, and their folder is damaged.
 
 After each round one clean sync must give exactly what the cluster shows, and a fresh build's scores.
 
@@ -6,36 +8,85 @@ python -m benchmarks.faults --faults 1000
 """
 
 import argparse
+import logging
+import os
 import random
+import resource
+import shutil
 import tempfile
 import threading
 import time
 import uuid
 from collections import Counter
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import get_context
 from pathlib import Path
 
 import spsearch
 from spsearch.mirroring import differences, reconcile, shard_reader
 from spsearch.node import Node
-from tests.mirroring.support import Site, only_reads, vectors
+from tests.mirroring.support import Site, only_reads, shrink, vectors
 from tests.support.oracle import random_texts
 from tests.support.proxy import Drop, Proxy, Reply
 
 IDS = 150  # Few enough for the indices to share many.
 FAILING = 0.06  # The share of requests that meet a fault.
 FAULTS = ("kill", "kill", "lost request", "lost reply", "cut reply", "503", "500")
+SHORTAGES = {"full disk": resource.RLIMIT_FSIZE, "no open files": resource.RLIMIT_NOFILE}
+DAMAGE = ("missing copy", "missing database", "overwritten database", "overwritten lock")
+PIPELINE = {
+    "response_processors": [
+        {"truncate_hits": {"target_size": 3}},
+        {"rename_field": {"field": "body", "target_field": "other", "ignore_missing": True}},
+    ]
+}
 
 
-def follower(folder: Path) -> None:
+def follower(folder: Path, shortage: str | None, is_damaged: bool) -> None:
     # Small steps, so that a few hundred documents take many transactions and every level of digests.
     shard_reader._FIRST_PAGE = reconcile._OVERTAKEN = differences._FAN = 4
     shard_reader.PAGE = reconcile.PAGE = differences._BUCKETS = 16
+
+    def refuse_a_needless_copy(record: logging.LogRecord) -> bool:
+        if "is being copied again" in record.getMessage() and not is_damaged:
+            os._exit(3)
+        return False
+
+    logging.getLogger("spsearch").addFilter(refuse_a_needless_copy)
     with spsearch.open(folder) as mirror:
+        with suppress(spsearch.ServerError, spsearch.NotFoundError), running_short(shortage) as begin:
+            mirror.sync(progress=begin)
         while True:
             with suppress(spsearch.ServerError, spsearch.NotFoundError):
                 mirror.sync()
+
+
+@contextmanager
+def running_short(shortage: str | None) -> Iterator[Callable[[int], None] | None]:
+    """Yield a function that takes the resource away, from the middle of one sync until its end."""
+    if shortage is None:
+        yield None
+        return
+    usual = resource.getrlimit(kind := SHORTAGES[shortage])
+    try:
+        with suppress(spsearch.StorageError):
+            yield lambda _: resource.setrlimit(kind, (0, usual[1]))
+    finally:
+        resource.setrlimit(kind, usual)
+
+
+def damage(folder: Path, kind: str) -> None:
+    for database in list(folder.glob("copy-*/index.sqlite")):
+        if kind == "missing copy":
+            shutil.rmtree(database.parent)
+        elif kind == "missing database":
+            database.unlink()
+        elif kind == "overwritten database":
+            for file in database.parent.glob("index.sqlite*"):
+                file.write_bytes(b"damaged" * 1000)
+    if kind == "overwritten lock":
+        (folder / "sync.lock").write_bytes(b"damaged" * 1000)
 
 
 class Application:
@@ -43,11 +94,15 @@ class Application:
 
     def __init__(self, site: Site, dice: random.Random) -> None:
         self._site, self._dice, self._made, self._behind = site, dice, 0, []
+        self._has_pipelines = "acknowledged" in site.rest(
+            "PUT", f"_search/pipeline/{site.name}", PIPELINE, range(600)
+        )
+        site.search_options = "?search_pipeline=_none" * self._has_pipelines
         self.add_an_index()
 
     def act(self) -> str:
         often = [self.write, self.write, self.update, self.delete, self.delete_by_query, self.refresh]
-        rarely = [self.add_an_index, self.drop_an_index, self.swap, self.make_again]
+        rarely = [self.add_an_index, self.drop_an_index, self.swap, self.make_again, self.shrink]
         (action := self._dice.choice(often if self._dice.random() < 0.9 else rarely))()
         return action.__name__
 
@@ -84,10 +139,17 @@ class Application:
         self._new(suffix)
         self._site.point(*self._behind)
 
-    def _new(self, suffix: str | None = None) -> str:
+    def shrink(self) -> None:
+        source, target = self._new(shards=3), f"-{self._made}-shrunk"
+        shrink(self._site.rest, self._site.name + source, self._site.name + target)
+        self._point([*self._behind[1:], target])
+
+    def _new(self, suffix: str | None = None, shards: int | None = None) -> str:
         self._made += 1
         suffix = suffix or f"-{self._made}"
-        self._site.make(suffix, number_of_shards=self._dice.randint(1, 3))
+        pipeline = {"search.default_pipeline": self._site.name}
+        settings = pipeline if self._dice.random() < 0.3 and self._has_pipelines else {}
+        self._site.make(suffix, number_of_shards=shards or self._dice.randint(1, 3), **settings)
         self._bulk(
             [line for id in self._ids(80) for line in (self._to("index", id), {"body": self._text()})], suffix
         )
@@ -119,6 +181,8 @@ class Saboteur:
         self._processes = get_context("forkserver")
         self._processes.set_forkserver_preload([follower.__module__, "spsearch.cluster.connect"])
         self.faults: Counter[str] = Counter()
+        self.is_damaged = False
+        """Whether the folder was damaged since the last clean sync. If not, no copy may be discarded."""
         self.due = threading.Event()
         """Set when a follower is to be killed."""
 
@@ -137,9 +201,17 @@ class Saboteur:
             self.due.set()
         return Reply(reply.status, reply.data[: len(reply.data) // 2]) if fault == "cut reply" else reply
 
-    def round(self, application: Application, actions: Counter[str], delay: float, followers: int) -> None:
+    def round(
+        self,
+        application: Application,
+        actions: Counter[str],
+        delay: float,
+        followers: int,
+        shortage: str | None,
+    ) -> None:
         """The kill comes a moment after some reply, while the follower works on it."""
-        running = [self._processes.Process(target=follower, args=[self._folder]) for _ in range(followers)]
+        arguments = [self._folder, shortage, self.is_damaged]
+        running = [self._processes.Process(target=follower, args=arguments) for _ in range(followers)]
 
         def kill(process) -> None:
             self.due.wait(30)
@@ -157,9 +229,11 @@ class Saboteur:
             actions.update(application.act() for _ in range(3))
         finally:
             killer.join()
-        assert all(process.exitcode == -9 for process in running), "a follower died by itself"
+        assert all(process.exitcode == -9 for process in running), (
+            "a follower died, or discarded a sound copy"
+        )
         with self._lock:
-            self.faults["kill"] += followers
+            self.faults.update(["kill", shortage] * followers if shortage else ["kill"] * followers)
 
 
 def compare(mirror: spsearch.Index, site: Site, folder: Path) -> None:
@@ -175,7 +249,7 @@ def compare(mirror: spsearch.Index, site: Site, folder: Path) -> None:
                 assert all(
                     abs(a.score - b.score) <= 1e-9 * b.score for a, b in zip(ours, theirs, strict=True)
                 )
-    hits = site.rest("POST", f"{site.name}/_search", {"size": 10_000})["hits"]["hits"]
+    hits = site.hits()
     places = mirror.engine.places(texts)
     held = {places[id]: document for id, document in mirror.documents()}
     assert held == {(hit["_index"], hit["_id"], hit.get("_routing")): hit["_source"] for hit in hits}
@@ -188,9 +262,16 @@ def run(site: Site, faults: int, seed: int) -> tuple[Counter[str], Counter[str],
     saboteur, mirror = Saboteur(site.folder, random.Random(seed)), site.mirror()
     while saboteur.faults.total() < faults:
         site.proxy.intercept = saboteur
+        saboteur.is_damaged = dice.random() < 0.2
+        if saboteur.is_damaged:
+            mirror.close()
+            damage(site.folder, kind := dice.choice(DAMAGE))
+            saboteur.faults.update([kind])
+            mirror = site.open()
         for _ in range(dice.randint(1, 3)):  # Some followers start from what a killed one left.
             actions.update([application.act()])
-            saboteur.round(application, actions, dice.uniform(0, 0.02), followers=dice.choice([1, 1, 2]))
+            followers, shortage = dice.choice([1, 1, 2]), dice.choice([None, None, *SHORTAGES])
+            saboteur.round(application, actions, dice.uniform(0, 0.02), followers, shortage)
         site.proxy.intercept = only_reads
         site.proxy.requests.clear()
         application.refresh()

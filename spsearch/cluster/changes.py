@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from spsearch.cluster.names import Description
+from spsearch.cluster.remedies import NEEDS_SEQUENCE_NUMBERS
 from spsearch.cluster.requests import PAGE, READ_PATIENCE, pauses
 from spsearch.cluster.wire import Json, dumps
-from spsearch.errors import ServerError
+from spsearch.errors import ServerError, UsageError
 
-_OF_A_COPY = "seq_no routing.primary routing.node commit.user_data.history_uuid refresh.external_total"
+_OF_A_COPY = "seq_no routing.primary routing.node commit.user_data refresh.external_total"
 _STATISTICS = ",".join(["indices.*.uuid", *(f"indices.*.shards.*.{part}" for part in _OF_A_COPY.split())])
 _PAGE_BYTES = 4 * 2**20  # Several pages are in memory at once, at some ten times their size as JSON.
 
@@ -30,6 +31,7 @@ class Primary:
     refreshes: int
     copy: str
     """The preference that chooses this copy of a shard."""
+    has_replicas: bool
 
     @property
     def preference(self) -> str:
@@ -62,6 +64,9 @@ def primaries(
     name: str, indices: Sequence[Description], patience: float = READ_PATIENCE
 ) -> dict[str, list[Primary]]:
     """Return the shards of each of the indices behind a name, from one request."""
+    for each in indices:
+        if each.options.get("disable_sequence_numbers") == "true":
+            raise UsageError(f"{each.index} has no sequence numbers. {NEEDS_SEQUENCE_NUMBERS}")
     params = {"level": "shards", "filter_path": _STATISTICS}
     waits = pauses(patience)
     while True:
@@ -137,19 +142,28 @@ def _primaries(described: Description, statistics: Json) -> list[Primary]:
     own = statistics.get(described.index, {})
     if own.get("uuid", described.uuid) != described.uuid:
         raise ReplacedError(f"{described.index} was made again while it was read. Try again.")
-    # OpenSearch 2.8 brought back _primary. It follows a failover, and works under weighted routing.
-    by_role = described.made_by_opensearch(2, 8)
     found = [
-        Primary(
-            int(number),
-            copy.get("commit", {}).get("user_data", {}).get("history_uuid", ""),
-            copy["seq_no"]["max_seq_no"],
-            copy["seq_no"]["global_checkpoint"],
-            copy.get("refresh", {}).get("external_total", 0),
-            "_primary" if by_role else f"_only_nodes:{copy['routing']['node']}",
-        )
+        _primary(described, int(number), copy, has_replicas=len(copies) > 1)
         for number, copies in own.get("shards", {}).items()
         for copy in copies
         if copy["routing"]["primary"] and "seq_no" in copy
     ]
     return sorted(found, key=lambda shard: shard.number)
+
+
+def _primary(described: Description, number: int, statistics: Json, *, has_replicas: bool) -> Primary:
+    commit = statistics.get("commit", {}).get("user_data", {})
+    latest, settled = statistics["seq_no"]["max_seq_no"], statistics["seq_no"]["global_checkpoint"]
+    if described.is_searchable_snapshot:  # It never changes, and OpenSearch reports both numbers as 0.
+        latest = settled = max(latest, int(commit.get("max_seq_no", -1)))
+    # OpenSearch 2.8 brought back _primary. It follows a failover, and works under weighted routing.
+    by_role = described.made_by_opensearch(2, 8)
+    return Primary(
+        number,
+        commit.get("history_uuid", ""),
+        latest,
+        settled,
+        statistics.get("refresh", {}).get("external_total", 0),
+        "_primary" if by_role else f"_only_nodes:{statistics['routing']['node']}",
+        has_replicas,
+    )

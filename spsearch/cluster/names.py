@@ -47,6 +47,10 @@ class Description:
         return int(self.options["number_of_shards"])
 
     @property
+    def is_searchable_snapshot(self) -> bool:
+        return self.options.get("store", {}).get("type") in ("remote_snapshot", "snapshot")
+
+    @property
     def has_search_pipeline(self) -> bool:
         return bool(self.options.get("search", {}).get("default_pipeline", "_none") != "_none")
 
@@ -106,7 +110,19 @@ def describe_all(location: Location) -> list[Description]:
     found = _entries(location, "Check the name.")
     if not all("number_of_shards" in entry["settings"].get("index", {}) for entry in found.values()):
         raise StorageError(f"{location.name} shows no shards, as on a serverless project. {NO_SERVERLESS}")
+    streams = {entry["data_stream"] for entry in found.values() if "data_stream" in entry}
+    if not all(_is_named(location, stream) for stream in streams):
+        # Elasticsearch lists a data stream's aliases under the stream, and not under its indices.
+        listed = location.cluster.probe("GET", f"/_alias/{location.name}")
+        for entry in found.values():
+            if (stream := entry.get("data_stream")) in listed:
+                entry["aliases"] = listed[stream].get("aliases", {})
     return [_described(location, index, found[index]) for index in sorted(found)]
+
+
+def _is_named(location: Location, name: str) -> bool:
+    parts = ["*"] if location.name == "_all" else location.name.replace("[", "[[]").split(",")
+    return any(fnmatchcase(name, part) for part in parts)
 
 
 def _entries(location: Location, remedy: str) -> Json:
@@ -120,9 +136,8 @@ def _entries(location: Location, remedy: str) -> Json:
 
 def _described(location: Location, index: str, entry: Json) -> Description:
     """A search sees what any of the names that lead to the index shows."""
-    parts = ["*"] if location.name == "_all" else location.name.replace("[", "[[]").split(",")
-    ways = {index: {}, **entry.get("aliases", {})}
-    taken = [way for name, way in ways.items() if any(fnmatchcase(name, part) for part in parts)] or [{}]
+    ways = {index: {}, entry.get("data_stream", index): {}, **entry.get("aliases", {})}
+    taken = [way for name, way in ways.items() if _is_named(location, name)] or [{}]
     filters, routings = [way.get("filter") for way in taken], [way.get("search_routing") for way in taken]
     either = filters[0] if len(filters) == 1 else {"bool": {"should": filters}}
     return Description(

@@ -5,8 +5,13 @@ NO_SERVERLESS = (
     "Elastic Cloud Serverless and Amazon's serverless collections have no shard statistics, which spsearch "
     "needs to follow an index. Use a hosted cluster, or export the documents and index them in a folder."
 )
+NEEDS_SEQUENCE_NUMBERS = (
+    "spsearch follows an index by them. Reindex with index.disable_sequence_numbers set to false, or export "
+    "the documents and index them in a folder."
+)
 
 _BY_WORDS = {
+    "disable_sequence_numbers": f"The index has no sequence numbers. {NEEDS_SEQUENCE_NUMBERS}",
     "allow_expensive_queries": "Sp is a script, so set search.allow_expensive_queries to true.",
     "serverless mode": NO_SERVERLESS,
     "filter level DLS": "Your role's document rule has a terms lookup, under which the cluster shows no "

@@ -4,7 +4,6 @@ The digests cannot prove that. They come from the searches that do the copying, 
 miss. This count is one plain search of the name, to which the server applies aliases as it does for anyone.
 """
 
-from collections import Counter
 from collections.abc import Sequence
 
 from spsearch.cluster.changes import ReplacedError, primaries
@@ -13,7 +12,7 @@ from spsearch.cluster.wire import Json
 from spsearch.mirroring.ledger import Digest
 from spsearch.mirroring.shard_reader import PATIENCE, ShardReader, summaries
 
-_SAME_COPIES = {"preference": "spsearch"}  # It leads to the same copy of each shard in every search.
+_SAME_COPIES = "spsearch"  # A preference that leads to the same copy of each shard in every search.
 
 
 class CountMismatchError(ReplacedError):
@@ -26,7 +25,7 @@ def check_count(
     """`held` documents were copied through the `readers`, whose shards had these digests at the start."""
     indices = list({reader.described.index: reader.described for reader in readers}.values())
     no_pipeline = {key: value for each in indices for key, value in each.no_pipeline.items()}
-    shown = _count(location, {"match_all": {}}, no_pipeline)
+    shown = _count(location, {"match_all": {}}, no_pipeline | {"preference": _SAME_COPIES})
     if shown == held:
         return
     # Each write since the poll may have added or removed one document.
@@ -36,10 +35,10 @@ def check_count(
         return
     # Earlier writes may have been refreshed meanwhile, and a replica may not have refreshed them yet.
     allowed += sum(abs(old[0] - new[0]) for old, new in zip(digests, summaries(readers), strict=True))
-    on_primaries = Counter[str]()
-    for reader, (documents, _) in zip(readers, summaries(readers, limited=False), strict=True):
-        on_primaries[reader.described.index] += documents
-    allowed += sum(abs(on_primaries[each.index] - _count_of_index(each)) for each in indices)
+    for each in indices:
+        if any(primary.has_replicas for primary in now[each.index]):
+            on_primaries = sum(_count_of_index(each, primary.preference) for primary in now[each.index])
+            allowed += abs(on_primaries - _count_of_index(each, _SAME_COPIES))
     if abs(shown - held) > allowed:
         raise CountMismatchError(
             f"The mirror of {location} holds {held:,} documents and the cluster counts {shown:,}, so it "
@@ -47,13 +46,13 @@ def check_count(
         )
 
 
-def _count_of_index(described: Description) -> int:
+def _count_of_index(described: Description, preference: str) -> int:
     params = described.no_pipeline | ({"routing": described.alias_routing} if described.alias_routing else {})
     query = described.alias_filter or {"match_all": {}}
-    return _count(Location(described.cluster, described.index), query, params)
+    return _count(Location(described.cluster, described.index), query, params | {"preference": preference})
 
 
 def _count(location: Location, query: Json, params: Json) -> int:
     body = {"query": query, "size": 0, "track_total_hits": True}
-    found = location.cluster.search(location.name, body, params | _SAME_COPIES, patience=PATIENCE)
+    found = location.cluster.search(location.name, body, params, patience=PATIENCE)
     return int(found["hits"]["total"]["value"])

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal, NoReturn
+from typing import Literal, NoReturn, cast
 
 from spsearch.cluster.names import Location, describe_all
 from spsearch.cluster.requests import Cluster
@@ -35,6 +35,16 @@ from spsearch.model.where import Condition
 _FRESHNESS = 1.0  # Seconds for which a mapping is trusted to analyse texts, as for an attached index.
 
 
+class _OnCurrentCopy:
+    """Stands for a part of the embedded engine. It opens no copy until used, so a damaged mirror opens."""
+
+    def __init__(self, copies: CopyManager, part: str) -> None:
+        self._copies, self._part = copies, part
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(getattr(self._copies.current().engine, self._part), name)
+
+
 class MirrorEngine:
     def __init__(self, path: Path, cluster: Cluster | Callable[[Source], Cluster]) -> None:
         """Given a function, it connects only when it must, and closes that connection with itself."""
@@ -44,6 +54,8 @@ class MirrorEngine:
         self.target, self.source = self._folder.name, self._copies.pointer.source
         self._reach, self._lock = cluster, threading.Lock()
         self._cluster = cluster if isinstance(cluster, Cluster) else None
+        self.origins = cast(Origins, _OnCurrentCopy(self._copies, "origins"))
+        self.columns = cast(Columns, _OnCurrentCopy(self._copies, "columns"))
         self._contents: Contents | None = None
         self._for_texts: tuple[float, TermExtractor] | None = None
 
@@ -56,14 +68,6 @@ class MirrorEngine:
         """How much of its copying the running sync has done, if that is known."""
         reconciler = self._syncer.reconciler
         return reconciler.updated / reconciler.expected if reconciler and reconciler.expected else None
-
-    @property
-    def origins(self) -> Origins:
-        return self._copies.current().engine.origins
-
-    @property
-    def columns(self) -> Columns:
-        return self._copies.current().engine.columns
 
     @property
     def location(self) -> Location:
@@ -89,6 +93,10 @@ class MirrorEngine:
             return known
 
         return self._read(read)
+
+    def refresh(self) -> None:
+        """Make every change so far searchable. Later ones follow in the background, and stall no search."""
+        self._read(lambda ledger: ledger.engine.refresh())
 
     def lacking(self, fields: Iterable[str]) -> list[str]:
         """Return those that the mirror does not keep. A sync copies them once they are signal fields."""

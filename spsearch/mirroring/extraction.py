@@ -39,6 +39,11 @@ class TermExtractor:
         self.counted = [name for name in settings.text_fields if name not in self.faults]
         self.from_source = [name for name in self.counted if described.mapping.in_source(name)]
         self.by_id = [name for name in self.counted if name not in self.from_source]
+        if self.counted and settings.analyzer is None and described.options.get("mode") == "time_series":
+            raise UsageError(
+                f"{described.index} is a time_series index, for which the server analyses no text. "
+                "Run spsearch mirror with --analyzer standard. The bridge can serve that by --mirror-folder."
+            )
         self.kept_for_signals = usually_dropped(described.mapping, settings, settings.signal_fields)
 
     @property

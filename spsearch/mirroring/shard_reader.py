@@ -60,8 +60,8 @@ class ShardReader:
         body = {"query": self._query(clause), "size": 1, "_source": False, "terminate_after": 1}
         return bool(self._search(body)["hits"]["hits"])
 
-    def _summary(self, *, limited: bool) -> Json:
-        query = self._query(self._span(range(self.limit + 1)) if limited else {"match_all": {}})
+    def _summary(self) -> Json:
+        query = self._query(self._span(range(self.limit + 1)))
         return {"query": query, "size": 0, "track_total_hits": False, "aggs": {"all": {"stats": _SEQ_NO}}}
 
     def _span(self, span: range) -> Json:
@@ -82,13 +82,10 @@ class ShardReader:
         )
 
 
-def summaries(readers: Sequence[ShardReader], *, limited: bool = True) -> Iterator[Digest]:
-    """Yield each shard's digest. A server keeps these answers until the shard changes.
-
-    Unless `limited`, it covers the writes past the reader's limit too.
-    """
+def summaries(readers: Sequence[ShardReader]) -> Iterator[Digest]:
+    """Yield each shard's digest. A server keeps these answers until the shard changes."""
     for batch in batched(readers, _SEARCHES):
-        searches = [({"index": r.described.index, **r._choice()}, r._summary(limited=limited)) for r in batch]
+        searches = [({"index": r.described.index, **r._choice()}, r._summary()) for r in batch]
         # Each shard is asked alone where a pipeline must be turned off, which _msearch cannot do on every
         # version, and where the cluster forbids an index's name in a body.
         found: Json = {}

@@ -15,9 +15,9 @@ def _site(url, tmp_path):
 
 
 @pytest.fixture
-def each_site(each_server, tmp_path):
+def each_site(each_mirrorable_server, tmp_path):
     """On every server in turn."""
-    with _site(each_server, tmp_path) as made:
+    with _site(each_mirrorable_server, tmp_path) as made:
         yield made
 
 
@@ -25,4 +25,11 @@ def each_site(each_server, tmp_path):
 def site(server_url, tmp_path):
     """On the default server alone, for what depends on the client."""
     with _site(server_url, tmp_path) as made:
+        yield made
+
+
+@pytest.fixture
+def elasticsearch_site(each_new_elasticsearch, tmp_path):
+    """On Elasticsearch 8 and 9, for what only they have."""
+    with _site(each_new_elasticsearch, tmp_path) as made:
         yield made

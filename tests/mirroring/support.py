@@ -13,7 +13,7 @@ from tests.support.served import Served
 BODY = {"body": {"type": "text", "analyzer": "whitespace"}}
 # Every request that a mirror may send. None of them changes anything, and none is a refresh.
 _READS = re.compile(
-    r"GET /[^/]+(/_stats/docs,refresh)?|POST /[^/]+/(_search|_mtermvectors)|POST /_msearch",
+    r"GET /[^/]+(/_stats/docs,refresh)?|POST /[^/]+/(_search|_mtermvectors)|POST /_msearch|GET /_alias/[^/]+",
 )
 
 
@@ -38,6 +38,7 @@ class Site(Served):
     def __init__(self, target, proxy, folder):
         super().__init__(target)
         self.proxy, self.folder, self.opened = proxy, folder, []
+        self.search_options = ""
 
     def make(self, suffix="", texts=None, fields=BODY, mappings=None, aliases=None, **settings):
         name = self.name + suffix
@@ -83,9 +84,13 @@ class Site(Served):
         self.opened.append(spsearch.open(self.folder))
         return self.opened[-1]
 
+    def hits(self, name=None):
+        path = f"{name or self.name}/_search{self.search_options}"
+        return self.rest("POST", path, {"size": 10_000})["hits"]["hits"]
+
     def texts(self, name=None):
         """What the cluster shows now, under the ids that a mirror should give."""
-        hits = self.rest("POST", f"{name or self.name}/_search", {"size": 10_000})["hits"]["hits"]
+        hits = self.hits(name)
         holders = Counter(hit["_id"] for hit in hits)
         return {
             hit["_id"] + (f"@@{hit['_index']}" if holders[hit["_id"]] > 1 else ""): hit["_source"]["body"]
@@ -95,7 +100,8 @@ class Site(Served):
     def close(self):
         for index in self.opened:
             index.close()
-        self.rest("DELETE", f"{self.name}*?expand_wildcards=all")
+        for index in self.rest("GET", f"{self.name}*?expand_wildcards=all"):  # Some servers refuse a pattern.
+            self.rest("DELETE", index)
 
     def searches(self):
         return [request for request in self.proxy.requests if "/_search" in request.path]
@@ -119,3 +125,12 @@ def eventually(holds, seconds=30):
     while not holds():
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.05)
+
+
+def shrink(rest, source, target):
+    """Replace an index by one with a single shard, in which documents then share sequence numbers."""
+    rest("PUT", f"{source}/_settings", {"blocks.write": True})
+    settings = {"index.number_of_replicas": 0, "index.number_of_shards": 1, "index.blocks.write": None}
+    rest("POST", f"{source}/_shrink/{target}?wait_for_active_shards=1", {"settings": settings})
+    rest("GET", f"_cluster/health/{target}?wait_for_status=green")
+    rest("DELETE", source)

@@ -18,14 +18,12 @@ class MirrorView:
         self.filled, self.searchable = contents.filled, contents.searchable
         self.measure = measure
         """For searches that name none."""
-        self.ids: dict[frozenset[tuple[str, str]], frozenset[str]] = {}
-        """The engine's ids for the documents of recent filters."""
-        self._scope = contents.scope
+        self.scope = contents.scope
 
     def confirm(self) -> None:
         """Call this after ranking. The engine moves on with the mirror, and the view does not.
 
         So the ranking may have used an index or a field that came after the caller's access was checked.
         """
-        if self.engine.contents().scope != self._scope:
+        if self.engine.contents().scope != self.scope:
             raise Fallback("The mirror gained an index or a field during the search.", Reason.NOT_READY)

@@ -283,11 +283,16 @@ class MirrorWorker:
         engine, contents, view = self._engine, self._contents(), self._view
         if not engine or not contents or not contents.uuids or contents.mismatch:
             return None
-        if view is None or view.engine is not engine or view.version != contents.version:
+        view = view if view and view.engine is engine else None
+        if view is None or view.version != contents.version:
             measure = self.plan.measure or contents.settings.measure
             lacks_signals = contents.lacks_signals and MEASURES[measure].reads_fields
             if lacks_signals or not contents.uuids.keys() <= contents.extractors.keys():
                 return None
+            # Searches may lag the folder by a moment, but never past a change in the indices or their fields.
+            if view is None or (view.scope, view.filled) != (contents.scope, contents.filled):
+                with suppress(Error):  # Searches then read the latest state themselves.
+                    engine.refresh()
             view = self._view = MirrorView(engine, contents, measure)
         return view
 

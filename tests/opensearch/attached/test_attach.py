@@ -5,9 +5,12 @@ import itertools
 import pytest
 
 import spsearch
+from spsearch.cluster import changes
+from tests.mirroring.support import shrink
 from tests.support.oracle import Oracle, assert_as_fresh_build, assert_hits, ids_of, random_texts
 from tests.support.proxy import Drop, Proxy, Reply
 from tests.support.rest import run_cli
+from tests.support.served import Served
 
 TEXTS = random_texts(40)
 TEXT = {"type": "text"}
@@ -173,3 +176,14 @@ def test_where_uses_the_applications_own_mapping(served):
     ]
     with pytest.raises(spsearch.NotFoundError, match="no field 'author'"):
         index.like(text="fox", where={"author": "A"})
+
+
+def test_a_shrunk_index_is_attached_and_detached_whole(default, new_target, monkeypatch):
+    monkeypatch.setattr(changes, "PAGE", 7)  # Up to four documents share each sequence number.
+    source = Served(new_target(default.url))
+    source.existing(TEXTS, number_of_shards=4)
+    shrink(default.rest, source.name, default.name)
+    index = spsearch.attach(default.target, "body")
+    assert not index.info().drift
+    assert_as_fresh_build(index, TEXTS)
+    assert index.detach() == len(TEXTS)

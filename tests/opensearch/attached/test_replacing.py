@@ -5,6 +5,7 @@ import pytest
 import spsearch
 from spsearch import opensearch
 from spsearch.cluster.connect import locate
+from spsearch.model.learned import Learned
 from tests.support.oracle import assert_as_fresh_build, ids_of, random_texts
 from tests.support.proxy import Proxy
 from tests.support.rest import run_cli
@@ -89,10 +90,11 @@ def test_sync_takes_up_the_index_that_an_alias_moves_to(served, second):
     second.existing(NEW)
     alias = f"{served.name}-alias"
     index = spsearch.attach(move(alias, None, served), "body", measure="hybrid")
+    index.engine.set_measure("hybrid", learned := Learned({"related": 1.0}, title_field="title"))
     move(alias, served, second)
     assert "spsearch sync" in opensearch.why_unranked(locate(index.target))
     assert index.sync(recount=False).updated == len(NEW)
-    assert index.settings.measure == "hybrid"
+    assert (index.settings.measure, index.settings.learned) == ("hybrid", learned)
     index.set_measure("sp")
     assert_as_fresh_build(index, NEW)
     assert not exists(served, f"spsearch.{served.name}")
@@ -100,6 +102,7 @@ def test_sync_takes_up_the_index_that_an_alias_moves_to(served, second):
     move(alias, second, served)  # A rollback finds the vectors still there.
     assert index.sync(recount=False) == spsearch.Synced(updated=0, recounted=True)
     assert_as_fresh_build(index, TEXTS)
+    assert index.settings.learned == learned
     assert opensearch.detach(locate(second.target), None) == len(NEW)
 
 
