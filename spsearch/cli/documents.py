@@ -1,6 +1,6 @@
 """`spsearch index`, `get`, `export` and `delete`."""
 
-import itertools
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -15,14 +15,16 @@ from spsearch.index import targets
 from spsearch.index.files.load import check_prunable
 from spsearch.index.files.loaded import Loaded
 from spsearch.index.index import Index
-from spsearch.model.engine import FollowingEngine
+from spsearch.model.documents import Document
+from spsearch.model.engine import FollowingEngine, Progress
 from spsearch.model.settings import ANALYSIS_VERSION, Settings, weighted_fields
+from spsearch.model.where import FILTER_ADVICE
 from spsearch.model.where_text import parse_where
 from spsearch.model.wording import counted
 from spsearch.readers import Reader
 
 _NEW = "For a new index"
-_NONE_PASSES = "warning: No document passes the filter. Check the names and the values."
+_NONE_PASSES = f"warning: No document passes the filter. {FILTER_ADVICE}"
 
 
 def index(
@@ -42,6 +44,10 @@ def index(
     shards: Annotated[int | None, typer.Option(help="Shards on a server.", rich_help_panel=_NEW)] = None,
     measure: OwnMeasure = None,
     prune: Annotated[bool, typer.Option("--prune", help="Delete what has gone from these paths.")] = False,
+    allow_empty: Annotated[
+        bool, typer.Option("--allow-empty", help="Prune even a folder that gives no documents.")
+    ] = False,
+    where: Where = None,
     keep_both: Annotated[
         bool, typer.Option("--keep-both", help="Give a record a new id if a different record has its own.")
     ] = False,
@@ -53,11 +59,11 @@ def index(
     if not files:
         _only_set_measure(target, measure, server, as_json)
         return
-    found = None
+    found, wanted = None, parse_where(where)
     with suppress(NotFoundError):
         found = server.open(target)
     if found is None:
-        reader = read.reader(files, notify=notify)
+        reader = read.reader(files, where=wanted, notify=notify)
         if prune:
             check_prunable(reader)
         settings = _new_settings(reader, read, analyzer, binary, no_text, measure)
@@ -66,13 +72,15 @@ def index(
         if isinstance(found.engine, FollowingEngine) and not targets.is_server(target):
             found.add(())  # A mirror's refusal comes before any advice on the files.
         _check_same(found, read, analyzer, binary, no_text, shards)
-        reader = read.reader(files, into=found.settings, notify=notify)
+        reader = read.reader(files, where=wanted, into=found.settings, notify=notify)
     with found:
         if measure:
             found.set_measure(measure)
         with progress_bar("Indexing", fraction=lambda: reader.fraction) as advance:
-            loaded = found.load(reader, prune=prune, keep_both=keep_both, progress=advance)
-        _report(found, loaded, reader.skipped, as_json)
+            loaded = found.load(
+                reader, prune=prune, keep_both=keep_both, allow_empty=allow_empty, progress=advance
+            )
+        _report(found, loaded, reader, as_json)
 
 
 def get(
@@ -101,10 +109,18 @@ def export(
 ) -> None:
     """Write the documents as JSON Lines, which `index` reads back to the same scores."""
     with server.open(target) as found:
-        wanted, written = parse_where(where), itertools.count()
-        documents = (each for each, _ in zip(found.export(wanted), written, strict=False))
-        write_rows(documents, (), output, as_json=True)
-        if not (count := next(written)) and wanted:
+        wanted, count = parse_where(where), 0
+
+        def documents(advance: Progress) -> Iterator[Document]:
+            nonlocal count
+            for document in found.export(wanted):
+                yield document
+                count += 1
+                advance(1)
+
+        with progress_bar("Exporting", None if wanted else len(found)) as advance:
+            write_rows(documents(advance), (), output, as_json=True)
+        if wanted and not count:
             notify(_NONE_PASSES)
         if output:
             notify(f"Exported {counted(count, 'document')} to {output}.")
@@ -163,7 +179,8 @@ def _new_settings(
     )
 
 
-def _report(found: Index, loaded: Loaded, skipped: int, as_json: bool) -> None:
+def _report(found: Index, loaded: Loaded, reader: Reader, as_json: bool) -> None:
+    skipped = reader.skipped
     if loaded.gone and not loaded.pruned:
         notify(
             f"The index has {counted(loaded.gone, 'document')} that these paths no longer give, "
@@ -178,6 +195,7 @@ def _report(found: Index, loaded: Loaded, skipped: int, as_json: bool) -> None:
         f"Indexed {counted(loaded.indexed, 'document')}",
         f" ({loaded.unchanged:,} unchanged)" if loaded.unchanged else "",
         f", skipped {counted(skipped, 'bad record')}" if skipped else "",
+        f", left out {reader.unwanted:,} by the filter" if reader.unwanted else "",
         f", pruned {loaded.pruned:,}" if loaded.pruned else "",
     )
     say(f"{''.join(parts)}. {found.target} has {len(found):,}.")

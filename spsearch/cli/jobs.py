@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,10 +14,12 @@ from spsearch.cli.reading import ReadOptions
 from spsearch.errors import UsageError
 from spsearch.index.index import Index
 from spsearch.index.jobs import Classification
-from spsearch.model.documents import texts_of
+from spsearch.model.documents import Document, texts_of, values_at
+from spsearch.model.results import Result
 from spsearch.model.where_text import parse_where
 
 _JSON_SUFFIXES = (".jsonl", ".ndjson", ".json")
+_NEIGHBOR_COLUMNS = ("id", "rank", "neighbor", "score", "similarity")
 
 
 @dataclass(frozen=True)
@@ -45,10 +47,19 @@ def neighbors(
         bool, typer.Option("--fast", help="On a server, trade a little recall for speed.")
     ] = False,
     measure: Measure = None,
+    field: Annotated[
+        list[str] | None,
+        typer.Option("--field", metavar="FIELD", help="Add this field of each neighbour. Repeatable."),
+    ] = None,
+    grouped: Annotated[
+        bool, typer.Option("--grouped", help="Write one JSON object, from each id to its neighbours.")
+    ] = False,
     rows: RowOptions,
     connection: ConnectionOptions,
 ) -> None:
     """List the top hits of every document, as for a table of related articles."""
+    # A field keeps its name, unless one of our own columns has it.
+    fields = {f"neighbor_{name}" if name in _NEIGHBOR_COLUMNS else name: name for name in field or ()}
     with connection.open(target) as index, progress_bar("Searching", _total(index, where)) as progress:
         found = index.neighbors(
             k,
@@ -56,15 +67,44 @@ def neighbors(
             min_similarity=min_similarity,
             fast=fast,
             measure=measure,
+            fields=list(fields.values()),
             progress=progress,
         )
-        columns = ("id", "rank", "neighbor", "score", "similarity")
-        values = (
-            (id, rank, hit.id, hit.score, hit.similarity)
-            for id, hits in found
-            for rank, hit in enumerate(hits, 1)
-        )
-        rows.write((dict(zip(columns, row, strict=True)) for row in values), columns)
+        lists = _neighbor_lists(found, fields, is_filtered=bool(where))
+        if grouped:  # `map` is lazy, so that a bad --output fails before the search.
+            write_rows(map(dict, [lists]), (), rows.output, as_json=True)
+        else:
+            flat = (
+                {"id": id, "rank": rank, "neighbor": neighbor.pop("id"), **neighbor}
+                for id, some in lists
+                for rank, neighbor in enumerate(some, 1)
+            )
+            rows.write(flat, (*_NEIGHBOR_COLUMNS, *fields))
+
+
+def _neighbor_lists(
+    found: Iterable[tuple[str, Result]], fields: Mapping[str, str], *, is_filtered: bool
+) -> Iterator[tuple[str, list[dict[str, Any]]]]:
+    """Stream each document's neighbours. At the end, say why if there were none, or a field had no value."""
+    has_hits, reason, unseen = False, None, set(fields)
+    for id, hits in found:
+        neighbors = [
+            {"id": hit.id, "score": hit.score, "similarity": hit.similarity}
+            | {column: _value(hit.document, name) for column, name in fields.items()}
+            for hit in hits
+        ]
+        has_hits, reason = has_hits or bool(hits), reason or hits.reason
+        unseen = {column for column in unseen if all(each[column] is None for each in neighbors)}
+        yield id, neighbors
+    if has_hits and unseen:
+        notify(f"warning: No neighbour has a value for {fields[min(unseen)]!r}. Check its name.")
+    elif not has_hits and (reason or not is_filtered):  # The job itself says when nothing passes a filter.
+        notify(f"warning: No document has a neighbour. {reason or 'The index is empty.'}")
+
+
+def _value(document: Document, field: str) -> Any:
+    values = [document[field]] if field in document else list(values_at(document, field))
+    return values if len(values) > 1 else next(iter(values), None)
 
 
 def duplicates(
@@ -73,6 +113,12 @@ def duplicates(
     min_similarity: Annotated[
         float, typer.Option(min=0, max=1, metavar="X", help="Group at or above this. 1 means exact copies.")
     ] = 0.8,
+    key_field: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FIELD", help="Join equal values, such as a DOI, and keep different ones apart."
+        ),
+    ] = None,
     where: Where = None,
     measure: Measure = None,
     rows: RowOptions,
@@ -83,9 +129,16 @@ def duplicates(
     def members() -> Iterator[dict[str, Any]]:  # Lazy, so that a bad --output fails before the search.
         with connection.open(target) as index, progress_bar("Searching", _total(index, where)) as progress:
             groups = index.duplicates(
-                min_similarity, where=parse_where(where), measure=measure, progress=progress
+                min_similarity,
+                where=parse_where(where),
+                measure=measure,
+                key_field=key_field,
+                progress=progress,
             )
         notify(f"Groups: {len(groups):,}. Documents in them: {sum(map(len, groups)):,}.")
+        if not groups:
+            apart = f", apart from any whose {key_field} differs" if key_field else ""
+            notify(f"No two documents have a similarity of {min_similarity:g} or more{apart}.")
         for number, group in enumerate(groups, 1):
             yield from ({"group": number, **asdict(member)} for member in group)
 
@@ -117,7 +170,9 @@ def classify(
             yield given
         if files:
             own, weights = index.settings.text_fields, index.settings.field_weights
-            reader = reading.reader(files, text_fields=() if own == ("text",) else own, notify=notify)
+            into = None if own == ("text",) or reading.text_field else replace(index.settings, id_field="id")
+            reader = reading.reader(files, into=into, notify=notify)
+            reader.read_for(index.settings)
             for document in reader:
                 names.append(document[reader.id_field])
                 parts = [

@@ -1,6 +1,6 @@
 """The flags of every command that reads documents."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -60,6 +60,7 @@ class ReadOptions:
         text_fields: Sequence[str] = (),
         id_field: str | None = None,
         label_field: str | None = None,
+        where: Mapping[str, Any] | None = None,
         into: Settings | None = None,
         notify: Callable[[str], object] | None = None,
     ) -> Reader:
@@ -77,6 +78,7 @@ class ReadOptions:
             records=self.records,
             exclude=self.exclude or (),
             skip_bad=self.skip_bad,
+            where=where,
             into=into,
             notify=notify,
         )

@@ -21,7 +21,7 @@ from spsearch.model.engine import Engine, FollowingEngine, Progress, ServerEngin
 from spsearch.model.results import Info, Result, Synced
 from spsearch.model.search import Search
 from spsearch.model.settings import Settings
-from spsearch.model.where import any_value, conditions
+from spsearch.model.where import NoneOf, any_value, conditions
 from spsearch.ranking.measures import MEASURES, measure_named
 
 if TYPE_CHECKING:
@@ -55,6 +55,7 @@ class Index:
     ) -> int:
         """Add documents, replacing by id, and return how many. They are durable and searchable on return.
 
+        `documents` may also be a pandas DataFrame.
         A bad document stops the stream, and those before it are kept. With `on_bad`, it is passed the
         error instead, and the stream goes on unless it raises.
         """
@@ -68,16 +69,18 @@ class Index:
         *,
         prune: bool = False,
         keep_both: bool = False,
+        allow_empty: bool = False,
         progress: Progress | None = None,
     ) -> Loaded:
         """Add a reader's documents, remembering their files, so that the next run passes over the unchanged.
 
         `prune` deletes what has gone from the reader's paths. Where different records share an id, the later
-        one wins with a warning, or with `keep_both` gets an id of its own.
+        one wins with a warning, or with `keep_both` gets an id of its own. To prune a folder that gives no
+        documents at all takes `allow_empty`.
         """
         from spsearch.index.files.load import Load  # It loads the readers, which a query does not need.
 
-        return Load(self.engine, reader, keep_both, progress).run(prune=prune)
+        return Load(self.engine, reader, keep_both, progress).run(prune=prune, allow_empty=allow_empty)
 
     def delete(self, ids: Ids) -> int:
         """Delete documents by id, and return how many existed."""
@@ -87,6 +90,11 @@ class Index:
         """Delete the documents that pass a filter, and return how many there were."""
         if not where:
             raise UsageError("The filter is empty, and would delete every document. Give a condition.")
+        for each in conditions(self._resolved(where)):
+            if isinstance(each, NoneOf) and len(self) and not self.engine.any_passes(any_value(each.field)):
+                raise UsageError(
+                    f"No document has a field {each.field!r}, so != passes them all. Check its name."
+                )
         return self.engine.delete({found.id for found in self._scan(where)})
 
     def set_measure(self, measure: str) -> None:
@@ -151,11 +159,17 @@ class Index:
         where: Mapping[str, Any] | None = None,
         progress: Progress | None = None,
         measure: str | None = None,
+        key_field: str | None = None,
     ) -> list[tuple[jobs.Duplicate, ...]]:
-        """Return the groups of documents that are linked by a similarity of at least `min_similarity`."""
+        """Return the groups of documents that are linked by a similarity of at least `min_similarity`.
+
+        Documents with the same value in `key_field` are always in one group, and those that differ never are.
+        """
         run = partial(self._run, dropped=frozenset())
         where = self._resolved(where)
-        return jobs.duplicates(self.engine, run, min_similarity, self._measure(measure), where, progress)
+        return jobs.duplicates(
+            self.engine, run, min_similarity, self._measure(measure), where, progress, key_field
+        )
 
     def classify(
         self,
@@ -251,9 +265,16 @@ class Index:
         """Make ranges compare what the values mean."""
         if not isinstance(where, Mapping) or not any(isinstance(each, Mapping) for each in where.values()):
             return where
-        from spsearch.index.ranges.resolve import resolved  # Its patterns take a while to compile.
+        from spsearch.model.ranges.resolve import resolved  # Its patterns take a while to compile.
 
-        return resolved(where, self.engine.columns)
+        where = resolved(where, self.engine.columns)
+        untagged = () if self._is_server and self.settings.attached else self.settings.text_fields
+        for each in conditions(where):
+            if isinstance(each, NoneOf) and each.field in untagged:
+                raise UsageError(
+                    f"{each.field!r} is a text field, which a filter cannot see. Use another field."
+                )
+        return where
 
     def _scan(self, where: Mapping[str, Any] | None) -> Iterator[Record]:
         return self.engine.scan(conditions(self._resolved(where)))
@@ -276,7 +297,7 @@ class Index:
         fields = (
             ()
             if self._is_server and self.settings.attached
-            else (condition.field for condition in query.where)
+            else (condition.field for condition in query.where if not isinstance(condition, NoneOf))
         )
         return next((field for field in fields if not self.engine.any_passes(any_value(field))), None)
 

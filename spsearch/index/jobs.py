@@ -1,20 +1,20 @@
 """Jobs over a whole index. Each streams the documents past batched searches, so it runs on any engine."""
 
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import orjson
-import xxhash
-
 from spsearch.errors import NotFoundError, UsageError
+from spsearch.index.groups import Duplicate as Duplicate
+from spsearch.index.groups import Groups
 from spsearch.index.query import Examples, Query
 from spsearch.model.batches import batched
 from spsearch.model.documents import Document, Record, TermVector, values_at
 from spsearch.model.engine import Engine, Progress, ServerEngine
 from spsearch.model.results import Result
-from spsearch.model.where import Range, Scalar
+from spsearch.model.where import FILTER_ADVICE, Range, Scalar
 
 Run = Callable[[Query, Sequence[Examples]], list[Result]]
 """Runs one query's options on each of a batch of examples."""
@@ -22,15 +22,6 @@ Run = Callable[[Query, Sequence[Examples]], list[Result]]
 BATCH = 256
 """Queries given to an engine at once: enough to fill every core, few enough to hold."""
 _FIRST_K, _WIDENING = 8, 8  # Most documents have no duplicate, and a few have thousands.
-
-
-@dataclass(frozen=True, slots=True)
-class Duplicate:
-    """A member of a group, and the member that it has the highest similarity with, in either direction."""
-
-    id: str
-    closest: str
-    similarity: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,7 +39,7 @@ class Classification:
 def neighbors(
     engine: Engine, run: Run, query: Query, progress: Progress | None
 ) -> Iterator[tuple[str, Result]]:
-    for batch in _batches(engine.scan(query.where), progress):
+    for batch in _batches(_passing(engine, query), progress):
         yield from zip((record.id for record in batch), run(query, _examples(batch)), strict=True)
 
 
@@ -59,14 +50,17 @@ def duplicates(
     measure: str,
     where: Mapping[str, Any] | None,
     progress: Progress | None,
+    key_field: str | None,
 ) -> list[tuple[Duplicate, ...]]:
     def query(k: int) -> Query:
         return Query.parse(k, where=where, measure=measure, min_similarity=least, fields=())
 
     if not query(_FIRST_K).min_similarity:
         raise UsageError("min_similarity is 0, which any shared word reaches. Give more, such as 0.8.")
-    groups = _Groups()
-    for batch in _batches(engine.scan(query(_FIRST_K).where), progress):
+    groups = Groups()
+    if key_field is not None:
+        groups.join_by_key(engine.scan(query(_FIRST_K).where), key_field)
+    for batch in _batches(_passing(engine, query(_FIRST_K)), progress):
         pending, k = batch, _FIRST_K
         while pending:
             # Copies have the same hits, so once one is known to have many, it searches for them all.
@@ -117,36 +111,13 @@ def classify(
     return (each for batch in batches for each in map(vote, batch, run(query, _examples(batch))))
 
 
-class _Groups:
-    """Connected components of the links between documents. It holds only documents that have a link."""
-
-    def __init__(self) -> None:
-        self._members: dict[str, list[str]] = {}
-        self._closest: dict[str, tuple[float, str]] = {}
-        self._crowded: dict[int, str] = {}
-
-    def link(self, a: str, b: str, similarity: float) -> None:
-        for own, other in ((a, b), (b, a)):
-            self._closest[own] = min(self._closest.get(own, (0.0, "")), (-similarity, other))
-        small, large = sorted((self._members.setdefault(id, [id]) for id in (a, b)), key=len)
-        if small is not large:
-            large += small
-            self._members.update(dict.fromkeys(small, large))
-
-    def joins_copy(self, record: Record, *, crowded: bool) -> bool:
-        """Link the record to an earlier one with the same term vector and many hits, if there is one."""
-        if not crowded and not self._crowded:
-            return False
-        digest = xxhash.xxh3_128_intdigest(orjson.dumps(record.vector, option=orjson.OPT_SORT_KEYS))
-        first = (self._crowded.setdefault if crowded else self._crowded.get)(digest, record.id)
-        if first != record.id:
-            self.link(record.id, first, 1.0)
-        return first != record.id
-
-    def listed(self) -> list[tuple[Duplicate, ...]]:
-        groups = sorted(sorted(members) for id, members in self._members.items() if id == members[0])
-        closest = self._closest
-        return [tuple(Duplicate(id, closest[id][1], -closest[id][0]) for id in group) for group in groups]
+def _passing(engine: Engine, query: Query) -> Iterator[Record]:
+    """Stream the documents that a job works on, and say why if there are none."""
+    record = None
+    for record in engine.scan(query.where):
+        yield record
+    if record is None and query.where:
+        warnings.warn(f"No document passes the filter. {FILTER_ADVICE}", stacklevel=4)
 
 
 def _batches(items: Iterable[Any], progress: Progress | None) -> Iterator[list[Any]]:

@@ -1,7 +1,10 @@
 """Checks the documents that a user gives, and makes records of them."""
 
+import shlex
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import orjson
@@ -23,6 +26,7 @@ from spsearch.model.front_matter import as_written
 from spsearch.model.settings import Settings
 
 _COUNTING = ("analyzer", "text_fields", "weights", "binary")
+_SAMPLE = 20  # Documents that show which field has the text, when the text fields are empty.
 
 
 class Records:
@@ -34,13 +38,16 @@ class Records:
         settings: Settings,
         on_bad: Callable[[InputError], None] | None,
     ) -> None:
-        check_fields(
-            getattr(documents, "text_fields", settings.text_fields), settings
-        )  # A `Reader` has them.
+        if hasattr(documents, "itertuples"):
+            documents = _rows(documents, settings.id_field)
+        elif hasattr(documents, "read_for"):  # A `Reader`, which takes too long to import for `isinstance`.
+            check_fields(documents.text_fields, settings)  # type: ignore[attr-defined]
+            documents.read_for(settings)
         self._documents = [documents] if isinstance(documents, Mapping) else documents
         self._settings, self._on_bad = settings, on_bad
         self._added = 0
         self._has_text = settings.attached  # There only the server knows which fields feed the text.
+        self._textless: list[Document] = []
         self._stopped: BaseException | None = None
         self._counted_alike = True
 
@@ -55,9 +62,10 @@ class Records:
                     self._on_bad(error)
                     continue
                 self._added += 1
-                self._has_text = self._has_text or bool(
-                    made.vector or texts_of(given, self._settings.text_fields)
-                )
+                if not self._has_text:
+                    texts = texts_of(given, self._settings.text_fields)
+                    self._has_text = bool(made.vector) or any(str(text).strip() for text in texts)
+                    self._textless += [made.document] if len(self._textless) < _SAMPLE else []
                 yield made
         except (Exception, KeyboardInterrupt) as error:
             self._stopped = error
@@ -88,13 +96,42 @@ class Records:
         if error is not None:
             raise error
         if added and not self._has_text:
-            fields = " or ".join(map(repr, self._settings.text_fields))
-            warnings.warn(
-                f"No added document has a value for {fields}, so no query will find them. "
-                "If their text is in another field, rename that and add them again.",
-                stacklevel=3,
-            )
+            self._warn_of_no_text()
         return added
+
+    def _warn_of_no_text(self) -> None:
+        from spsearch.readers.fields.text import text_candidates
+
+        fields = self._settings.text_fields
+        _, candidates = text_candidates(self._textless, self._settings.id_field)
+        remedy = "If their text is in another field, rename that and add them again."
+        if candidates:
+            remedy = (
+                f"If their text is in {candidates[0]!r}, make a new index with --text-field "
+                f"{shlex.quote(candidates[0])}, or text_fields= in Python."
+            )
+        elif texts_of(self._textless[0], fields):  # They are blank on purpose.
+            return
+        named = " or ".join(map(repr, fields))
+        warnings.warn(
+            f"No added document has a value for {named}, so no query will find them. {remedy}", stacklevel=4
+        )
+
+
+def _rows(frame: Any, id_field: str) -> Iterator[Document]:
+    """Return the rows of a pandas DataFrame, without their missing values. Its index may hold the ids."""
+    if id_field not in frame.columns and id_field in frame.index.names:
+        frame = frame.reset_index()
+    names = [str(name) for name in frame.columns]
+    if id_field not in names:
+        raise UsageError(
+            f"The DataFrame has no column {id_field!r} (it has {', '.join(names):.200}). "
+            f"To use its index as the ids, pass frame.rename_axis({id_field!r})."
+        )
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise UsageError(f"The DataFrame has several columns {repeated[0]!r}. Rename all but one.")
+    rows = zip(frame.itertuples(index=False, name=None), frame.notna().to_numpy(), strict=True)
+    return (dict(compress(zip(names, row, strict=True), present)) for row, present in rows)
 
 
 def check_fields(read: Sequence[str], settings: Settings) -> None:
@@ -157,4 +194,6 @@ def _plain(value: Any) -> Any:
         return dict(value)
     if hasattr(value, "isoformat"):  # Subclasses of datetime, such as pandas' Timestamp.
         return value.isoformat()
+    if hasattr(value, "tolist"):  # NumPy arrays of strings or objects, as in a DataFrame's cells.
+        return value.tolist()
     raise TypeError

@@ -9,16 +9,18 @@ import datetime
 import math
 import re
 import struct
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import xxhash
 
 from spsearch.errors import UsageError
+from spsearch.model.documents import Document, only
 
 Scalar = str | int | float | bool
 
+FILTER_ADVICE = "Check its names and values. A document that lacks a field passes only !=, as in draft!=true."
 OPERATORS = ("gt", "gte", "lt", "lte")
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}", re.ASCII)
@@ -86,10 +88,15 @@ def conditions(where: Mapping[str, Any] | None) -> tuple[Condition, ...]:
     return tuple(each for field, wanted in where.items() for each in _conditions(field, wanted))
 
 
-def passes(document: Mapping[str, Any], where: Sequence[Condition], text_fields: Sequence[str] = ()) -> bool:
-    """Test one document as an engine would."""
-    tags = set(tags_of(document, text_fields))
-    return all(_holds(condition, tags) for condition in where)
+def predicate(where: Sequence[Condition], text_fields: Sequence[str] = ()) -> Callable[[Document], bool]:
+    """Return a function that tests a document as an engine would."""
+    tests, fields = [_test(condition) for condition in where], [condition.field for condition in where]
+
+    def passes(document: Document) -> bool:
+        tags = tags_of(only(document, fields), text_fields)
+        return all(test(tags) for test in tests)
+
+    return passes
 
 
 def any_value(field: str) -> Range:
@@ -120,13 +127,14 @@ def _leaves(items: Iterable[tuple[str, Any]], prefix: str, skip: Sequence[str]) 
             yield path, value
 
 
-def _holds(condition: Condition, tags: set[str]) -> bool:
+def _test(condition: Condition) -> Callable[[list[str]], bool]:
     if isinstance(condition, NoneOf):
-        return not _holds(condition.excluded, tags)
+        return frozenset(condition.excluded.tags()).isdisjoint
     if isinstance(condition, OneOf):
-        return not tags.isdisjoint(condition.tags())
+        wanted = frozenset(condition.tags())
+        return lambda tags: not wanted.isdisjoint(tags)
     low, high = condition.tag_range()
-    return any(low <= tag < high for tag in tags)
+    return lambda tags: any(low <= tag < high for tag in tags)
 
 
 def _conditions(field: str, wanted: Any) -> Iterator[Condition]:

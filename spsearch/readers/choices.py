@@ -9,9 +9,9 @@ from spsearch.errors import InputError, UsageError
 from spsearch.model import settings as model
 from spsearch.model.documents import EXPORTED, Document
 from spsearch.readers.decoding.settings import Settings
-from spsearch.readers.fields.names import field_names, has_field, listing
+from spsearch.readers.fields.names import body_field, field_names, fold, has_field, listing
 from spsearch.readers.fields.text import text_candidates
-from spsearch.readers.fields.tools import Tool
+from spsearch.readers.fields.tools import Tool, recognise
 from spsearch.readers.files import File, Listing
 from spsearch.readers.inputs import SAMPLE_BYTES, SAMPLE_RECORDS, Input, quietly, reread
 
@@ -24,6 +24,8 @@ def settle(
         return None, None, settings
     file, *others = found.files
     if file.folder:
+        if not into and any(each.kind == "note" for each in found.files):
+            _require_in_pages(file.folder, found.files, settings)
         return None, None, _settle_folder([f for f in found.files if f.folder == file.folder], settings, into)
     first = Input(file, settings, skip_bad=skip_bad)
     if exported := _exported_settings(first):
@@ -32,8 +34,16 @@ def settle(
             settings, text_fields=settings.text_fields or exported.text_fields, id_field=id_field
         )
     named = settings.text_fields
+    if not into and first.source.is_whole:
+        _require_in_pages(first.source.name, others, settings, first.sample)
+    sample, tool = first.sample, first.tool
+    if not sample and first.unwanted:  # The filter may pass records of a later file.
+        later = (each for other in others for each in reread(other, settings))
+        sample = list(itertools.islice(filter(settings.where, later), SAMPLE_RECORDS))
+        tool = recognise(sample)
+    usual = first.source.usual_text_fields
     settings = replace(
-        settings, text_fields=named or _choose_text(first.source.name, first.sample, first.tool, settings)
+        settings, text_fields=named or usual or _choose_text(first.source.name, sample, tool, settings)
     )
     first.source.settings = settings
     if named and not _has_stand_in(first):
@@ -127,6 +137,32 @@ def _choose_text(
 def _has_stand_in(current: Input) -> bool:
     """Whether the text needs no field of its name: it has no names, another tool's, or comes as counts."""
     return not current.source.has_field_names or bool(current.renames()) or current.has(EXPORTED)
+
+
+def _require_in_pages(
+    name: str, files: Sequence[File], settings: Settings, sample: Sequence[Document] = ()
+) -> None:
+    """Insist that each text field is either the pages' body, or a field that some page or record has."""
+    body = body_field(settings.text_fields)
+    missing = [field for field in settings.text_fields if field != body]
+    # With no usual name for it, the body is read into a field of any name. That one must be a record's.
+    holder = None if body or fold(settings.text_field) == "title" or not missing else settings.text_field
+    plain = replace(settings, text_fields=("title", "text"))
+    others = ((file.kind == "note", each) for file in files for each in reread(file, plain))
+    seen: dict[str, None] = {}
+    found = itertools.chain(((True, each) for each in sample), others)
+    while missing and (each := next(found, None)):
+        is_page, document = each
+        missing = [f for f in missing if not has_field(document, f) or (is_page and f == holder)]
+        seen |= dict.fromkeys(field_names([document]) if len(seen) < SAMPLE_RECORDS else ())
+    if missing and seen:
+        has = [field for field in seen | {"text": None} if field != holder or not sample]
+        if missing[0] in has:
+            raise InputError(f"The pages of {name} have their body in the field text. Add --text-field text.")
+        raise InputError(
+            f"{name} has no field {missing[0]!r} (it has {listing(has)}). "
+            "Pass --text-field with one of those."
+        )
 
 
 def _require_ids(current: Input) -> None:

@@ -30,6 +30,10 @@ class Input:
         self.sample: list[Document] = []
         self.size = 0
         self._rest = text_file(self.source) if file.kind == "note" else entries(self.source)
+        self.unwanted = 0
+        """How many records have failed the filter."""
+        if settings.where:
+            self._rest = self._wanted(self._rest, settings.where)
         self._held: deque[Entry] = deque()
         self._failure: InputError | None = None
         try:
@@ -38,11 +42,26 @@ class Input:
             if not self._held:
                 raise
             self._failure = error  # Raised in its turn, so that the records before it are not lost.
-        if not self._held:
+        if not self._held and not self.unwanted:
             settings.notify(f"{self.source.name} has no documents.")
         self.tool: Tool | None = None
         if self.source.has_field_names:
             self.tool = REFERENCES if self.source.is_references else recognise(self.sample)
+
+    def _wanted(self, records: Iterator[Entry], passes: Callable[[Document], bool]) -> Iterator[Entry]:
+        settings = self.source.settings
+        for number, record in records:
+            # A page gets its id and its label from its path later, but a filter may name them.
+            from_path = {settings.id_field: self.file.name, settings.label_field: self.file.label}
+            try:
+                if isinstance(record, dict) and not passes(
+                    {k: v for k, v in from_path.items() if v} | record if self.source.is_whole else record
+                ):
+                    self.unwanted += 1
+                    continue
+            except InputError as error:
+                record = error
+            yield number, record
 
     def _peek(self, skip_bad: bool) -> None:
         for number, document in itertools.islice(self._rest, SAMPLE_RECORDS):
@@ -86,7 +105,9 @@ class Input:
                 f"The record has no {settings.id_field!r}. Give it one, or pass another --id-field.{units}"
             )
 
-        is_one = source.is_whole or (source.folder and source.suffix == ".json" and len(self._held) == 1)
+        is_one = source.is_whole or (
+            source.folder and source.suffix == ".json" and len(self._held) == 1 and not self.unwanted
+        )
         if name and is_one:
             return lambda _ordinal, _record: _as_file_id(name)
         if self._tool_id(tool_ids) or (source.is_references and self.has("id")):

@@ -1,21 +1,25 @@
 """The reader that every command shares."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 from spsearch.errors import InputError, UsageError
 from spsearch.model import settings as model
 from spsearch.model.documents import MAX_ID_BYTES, Document, as_id
+from spsearch.model.where import conditions
 from spsearch.readers import choices
 from spsearch.readers.decoding.settings import Settings
 from spsearch.readers.fields.checks import check
 from spsearch.readers.fields.ids import other_id
-from spsearch.readers.fields.names import respell
+from spsearch.readers.fields.names import fold, respell
 from spsearch.readers.files import File, Listing
 from spsearch.readers.formats.detection import FORMATS
-from spsearch.readers.inputs import Input
+from spsearch.readers.inputs import Input, reread
+from spsearch.readers.sites import Sites
 
 _SHORT_ID = MAX_ID_BYTES // 4  # Characters that fit whatever they are, which spares most ids a call.
 
@@ -25,7 +29,8 @@ class Reader:
 
     Every document is a dict of JSON values with a string id under `id_field`. A bad record raises
     InputError, or with `skip_bad` is counted in `skipped`. `notify` is told of every guess and skip.
-    `into` takes the settings of an existing index, whose fields then apply.
+    `into` takes the settings of an existing index, whose fields then apply. `where` is a filter, as in a
+    query, and only the records that pass it are read.
     """
 
     def __init__(
@@ -43,6 +48,7 @@ class Reader:
         records: str | None = None,
         exclude: str | Sequence[str] = (),
         skip_bad: bool = False,
+        where: Mapping[str, Any] | None = None,
         into: model.Settings | None = None,
         notify: Callable[[str], object] | None = None,
     ) -> None:
@@ -69,15 +75,20 @@ class Reader:
             sheet=sheet,
             records=records,
             notify=lru_cache(maxsize=64)(self._notify),  # Says the same of a thousand files only once.
+            version=into.analysis_version if into else model.ANALYSIS_VERSION,
         )
         paths = [paths] if isinstance(paths, str | Path) else list(paths)
         self.listing = Listing(paths, self._settings, _listed(exclude), may_be_empty=into is not None)
-        self.skipped = self._number = self._done = 0
+        self.where = where
+        if where:
+            self._settings = replace(self._settings, where=self._selection(where))
+        self.skipped = self.unwanted = self._number = self._done = 0
         self._current: Input | None = None
         self._first, self.exported, self._settings = choices.settle(
             self.listing, self._settings, into, skip_bad
         )
         self.id_field, self.text_fields = self._settings.id_field, self._settings.text_fields
+        self._sites = Sites(self.listing, self._settings, _listed(exclude))
         self._names = (self.id_field, *self.text_fields, *([label_field] if label_field else []))
         if self._first and not self._first.sample and not skip_bad:
             # Nothing good was found to settle the fields by, so fail before the caller creates anything.
@@ -109,7 +120,20 @@ class Reader:
     @property
     def recipe(self) -> str:
         """All that decides, besides a file's content, which documents it gives. For the layers above."""
-        return repr(self._settings)
+        return repr(self._settings) + (repr(self.where) if self.where else "")
+
+    def links(self, file: File) -> list[str]:
+        """Return the ids of the pages that a file links to. For the layers above."""
+        has_links = self._settings.version > 2 and self._settings.format in (None, "text")
+        return self._sites.links(file) if has_links else []
+
+    def read_for(self, settings: model.Settings) -> None:
+        """Read pages as this index always has, even if it was not given as `into`. For the layers above."""
+        self._settings = replace(self._settings, version=settings.analysis_version)
+        first = self._first
+        is_stale = first and first.source.is_whole and first.source.settings.version != self._settings.version
+        if first and is_stale and first.file.absolute:
+            self._first = None
 
     def reject(self, error: Exception) -> None:
         """Treat the last document as a bad record: raise InputError, or with `skip_bad` count it."""
@@ -128,11 +152,22 @@ class Reader:
             self._current, self._number = current, 0
             yield from self._documents_of(current, file)
             current.source.consumed = 0
+            self.unwanted += current.unwanted
         self._done += file.size
 
     def pass_over(self, file: File) -> None:
         """Count a file of the listing as read. For the layers above."""
         self._done += file.size
+
+    def _selection(self, where: Mapping[str, Any]) -> Callable[[Document], bool]:
+        from spsearch.readers.selection import Selection  # Its patterns take a while to compile.
+
+        def everything() -> Iterator[Document]:
+            return chain.from_iterable(reread(file, self._settings) for file in self.listing.files)
+
+        if not isinstance(where, Mapping):
+            conditions(where)  # It says what is wrong.
+        return Selection(where, None if self.listing.size is None else everything).passes
 
     def _reject(self, message: str) -> None:
         if not self._skip_bad:
@@ -171,7 +206,21 @@ class Reader:
             else:
                 if label:
                     document.setdefault(self._settings.label_field, label)
+                if source.is_whole and (links := self.links(file)):
+                    _add_links(document, links)
                 yield document
+
+
+def _add_links(document: Document, links: list[str]) -> None:
+    """Links in the front matter's own field of that name stay."""
+    name = next((name for name in document if fold(name) == "links"), "links")
+    own = document.get(name) or []
+    own = own if isinstance(own, list) else [own]
+    if all(isinstance(each, str) for each in own):
+        document[name] = list(dict.fromkeys([*own, *links]))
+    else:  # An index on a server cannot keep objects and text in one field.
+        document.setdefault("front_matter", {})[name] = document[name]
+        document[name] = links
 
 
 def _listed(names: str | Sequence[str]) -> Sequence[str]:

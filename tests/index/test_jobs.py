@@ -162,3 +162,28 @@ def test_classify_labels_files_texts_and_the_index_itself(folder, tmp_path):
     assert command("classify", folder, "--text", "cuts").stdout.splitlines()[1] == '1,money,"{""money"":1}",'
     assert "known label for 5 of 5 (100.0%)" in command("classify", folder, "-k", 1).stderr
     assert command("classify", folder, "--text", "a", "--id", "s1").returncode == 2
+
+
+def test_neighbors_writes_what_a_site_needs(folder):
+    flags = "-k", 1, "--field", "label", "--field", "id", "--where", "label!=money"
+    grouped = json.loads(command("neighbors", folder, *flags, "--grouped").stdout)
+    assert list(grouped) == ["=copy", "blank", "s1", "s2", "s3", "u1", "u2"] and grouped["blank"] == []
+    (nearest,) = grouped["=copy"]
+    assert nearest.pop("score") >= 0
+    assert nearest == {"id": "s1", "similarity": 1, "label": "sport", "neighbor_id": "s1"}
+    header, first, *_ = command("neighbors", folder, *flags).stdout.splitlines()
+    assert header == "id,rank,neighbor,score,similarity,label,neighbor_id" and first.endswith(",sport,s1")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "why"),
+    [
+        (["neighbors", "--where", "year=1900"], "No document passes the filter"),
+        (["neighbors", "--where", "year=2020", "--min-similarity", 1], "has a similarity of 1 or more"),
+        (["neighbors", "--field", "lable"], "No neighbour has a value for 'lable'"),
+        (["duplicates", "--key-field", "id"], "apart from any whose id differs"),
+    ],
+)
+def test_a_job_with_no_result_says_why(folder, arguments, why):
+    done = command(arguments[0], folder, *arguments[1:])
+    assert done.returncode == 0 and why in done.stderr

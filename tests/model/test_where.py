@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spsearch import UsageError
-from spsearch.model.where import conditions, passes, tags_of
+from spsearch.model.where import conditions, predicate, tags_of
 from spsearch.model.where_text import parse_where
 
 OPERATORS = {"gt": operator.gt, "gte": operator.ge, "lt": operator.lt, "lte": operator.le}
@@ -55,4 +55,4 @@ def test_every_condition_on_a_field_holds(value, comparisons):
         and all(value is not None and compare[s](value, limit) for s, limit in comparisons if s in compare)
     )
     where = conditions(parse_where(f"n{sign}{limit}" for sign, limit in comparisons))
-    assert passes({"n": value}, where) == expected
+    assert predicate(where)({"n": value}) == expected

@@ -122,7 +122,7 @@ def test_a_folder_says_what_it_leaves_out(write):
     assert list(reader) == [
         {"path": "top.txt", "body": "fox"},
         {"path": "news/10234", "body": "fox", "label": "news"},
-        {"path": "news/café.htm", "body": "fox", "label": "news"},
+        {"path": "news/café.htm", "title": "café", "body": "fox", "label": "news"},
     ]
     assert len(notices) == 1
     assert "1 in all, such as corpus/news/a.png" in notices[0]

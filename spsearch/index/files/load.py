@@ -12,7 +12,7 @@ from typing import NamedTuple
 import orjson
 import xxhash
 
-from spsearch.errors import UsageError
+from spsearch.errors import InputError, UsageError
 from spsearch.index.files.claims import Claim, Claims
 from spsearch.index.files.known import Known, known_files, under
 from spsearch.index.files.loaded import Loaded
@@ -23,6 +23,8 @@ from spsearch.model.documents import Document, Record, set_id
 from spsearch.model.engine import Engine, Progress
 from spsearch.model.origins import Origin
 from spsearch.model.settings import Settings
+from spsearch.model.where import FILTER_ADVICE
+from spsearch.model.wording import counted
 from spsearch.readers import File, Reader
 
 _LOOKUP, _LOOKUP_BYTES = 900, 2**23  # Records whose ids are looked up together.
@@ -58,6 +60,7 @@ class Load:
         self._engine, self._reader, self._keep_both = engine, reader, keep_both
         self._progress = progress or (lambda _: None)
         check_fields(reader.text_fields, engine.settings)
+        reader.read_for(engine.settings)
         self._origins = engine.origins
         self._origins.prepare()
         self._was_empty = not engine.count()
@@ -74,7 +77,7 @@ class Load:
         self._rewritten = 0
         self._claims = Claims()
 
-    def run(self, *, prune: bool) -> Loaded:
+    def run(self, *, prune: bool, allow_empty: bool) -> Loaded:
         turns, claims = self._turns.values(), self._claims
         with closing(claims):
             if prune:
@@ -84,6 +87,13 @@ class Load:
             unchanged = sum(turn.known.totals[turn.stamp] for turn in turns if not turn.is_due)
             before = sum(sum(known.counts.values()) for known in self._known.values())
             gone = self._gone() if before > unchanged + self._rewritten else []
+        if self._reader.unwanted and not written + unchanged:
+            warnings.warn(
+                f"None of the {counted(self._reader.unwanted, 'record')} passes the filter. {FILTER_ADVICE}",
+                stacklevel=3,
+            )
+        if prune and gone and not allow_empty:
+            self._refuse_to_empty(set(gone))
         pruned = self._engine.delete(gone) if prune and gone else 0
         lost = claims.shared.count + claims.replaced.count + claims.overwritten.count
         example = min(gone, default=None)
@@ -93,7 +103,10 @@ class Load:
         known = self._known.get(path, _UNKNOWN)
         if known.depth >= file.depth:  # A note keeps its id, from wherever it is named this time.
             file = file._replace(name=known.id, depth=known.depth)
-        stamp = (file.absolute and content_hash(file.absolute, self._seed ^ file.depth)) or PIPE
+        seed = self._seed ^ file.depth
+        if links := self._reader.links(file):  # A page is read again when one that it links to comes or goes.
+            seed ^= xxhash.xxh3_64_intdigest("\n".join(links).encode(errors="replace"))
+        stamp = (file.absolute and content_hash(file.absolute, seed)) or PIPE
         is_due = stamp == PIPE or not known.is_whole(stamp)
         if not is_due:
             self._reader.pass_over(file)
@@ -175,6 +188,21 @@ class Load:
             self._overtaken.add(other.path)
         elif holder.digest != entry.claim.digest and not (other and other.is_complete):
             self._claims.replace(entry.record.id, holder)
+
+    def _refuse_to_empty(self, gone: set[str]) -> None:
+        """A folder that gives nothing is more often a failed mount, or a wrong filter, than a wish."""
+        giving = [turn.path for turn in self._turns.values() if turn.total or not turn.is_due]
+        for root in sorted(self._roots):
+            if root in self._turns and not self._reader.where:
+                continue  # A file that was read to its end says itself that it has no records.
+            if any(path == root or path.startswith(root.rstrip("/") + "/") for path in giving):
+                continue
+            if count := sum(id in gone for id, _ in self._origins.at(root)):
+                raise InputError(
+                    f"{shown(root)} gives no documents, so --prune would delete all {count:,} that came from "
+                    "it. Nothing was deleted. Check that its files are there and pass any filter. "
+                    "To delete them on purpose, add --allow-empty, or allow_empty=True in Python."
+                )
 
     def _gone(self) -> list[str]:
         gone, spared = [], None

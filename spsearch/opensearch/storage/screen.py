@@ -16,7 +16,7 @@ from spsearch.cluster.wire import Json
 from spsearch.errors import StorageError
 from spsearch.model.documents import Document, Record
 from spsearch.model.settings import OWN_FIELD, Settings
-from spsearch.model.where import Condition, any_value, passes, tags_of
+from spsearch.model.where import Condition, any_value, predicate, tags_of
 from spsearch.opensearch.storage.own_fields import HAS_VECTOR, TAGS, Layout, document_of, own_of
 from spsearch.opensearch.storage.terms import count_terms
 from spsearch.opensearch.storage.view import View
@@ -68,7 +68,7 @@ class Screen(Cluster):
         """Whether a document that the tags let through did so by values that the reader may see."""
         if not where or self._view.settings.attached:
             return True
-        return passes(document, where, self._view.text_paths) or self._sees_everything
+        return predicate(where, self._view.text_paths)(document) or self._sees_everything
 
     def hides(self, field: str) -> bool:
         """Whether a field reads otherwise than its tags say, in all of the oldest documents that have it."""

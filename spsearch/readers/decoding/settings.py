@@ -4,12 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from spsearch.errors import UsageError
+from spsearch.model.documents import Document
+from spsearch.model.settings import ANALYSIS_VERSION
 from spsearch.readers.decoding.encodings import text_encoding
 
 
 @dataclass(frozen=True, slots=True)
 class Settings:
-    """How to read. None leaves the choice to the reader."""
+    """How to read. None leaves the choice to the reader.
+
+    An index keeps a hash of the `repr`, so a new field in it would make every file be read again.
+    """
 
     text_fields: tuple[str, ...] = ()
     id_field: str = "id"
@@ -22,6 +27,10 @@ class Settings:
     sheet: str | None = None
     records: str | None = None
     notify: Callable[[str], object] = field(default=lambda _message: None, repr=False)
+    version: int = field(default=ANALYSIS_VERSION, repr=False)
+    """The `analysis_version` of the index that the documents are for."""
+    where: Callable[[Document], bool] | None = field(default=None, repr=False)
+    """Whether a record is wanted."""
 
     @property
     def text_field(self) -> str:

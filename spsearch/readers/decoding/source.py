@@ -46,6 +46,8 @@ class Source:
         """Bytes of the input that have been read, before decompression."""
         self.is_references = False
         """Whether the records are references, with a title and an abstract, and perhaps an id."""
+        self.usual_text_fields: tuple[str, ...] = ()
+        """The fields that are the text unless others are named, where the format has such."""
         self.is_whole = False
         """Whether the input is one document."""
         self.sound: Document | None = None

@@ -26,6 +26,12 @@ def fold(name: str) -> str:
     return _fold(name) if len(name) < 256 else name
 
 
+def body_field(text_fields: Sequence[str]) -> str | None:
+    """Return the text field whose name makes it the place for the body of a page or post."""
+    usual = [name for name in text_fields if fold(name) in TEXT_NAMES]
+    return min(usual, key=lambda name: fold(name) not in ("text", "body", "content"), default=None)
+
+
 def respell(document: Document, names: Sequence[str]) -> Document:
     """Give the fields that are other spellings of `names` those names."""
     for name in names:

@@ -12,10 +12,11 @@ from spsearch.readers.formats.bibtex import bibtex, starts_bibtex
 from spsearch.readers.formats.delimited import delimited, sniff_delimiter
 from spsearch.readers.formats.headers import HEAD_ROWS, known_names, looks_like_header
 from spsearch.readers.formats.jsons import json_lines, json_values
-from spsearch.readers.formats.pages import HTML_SUFFIXES
+from spsearch.readers.formats.pages import PAGE_SUFFIXES
 from spsearch.readers.formats.parquet import parquet
 from spsearch.readers.formats.tagged import ENDNOTE, PUBMED, RIS, WEB_OF_SCIENCE
 from spsearch.readers.formats.texts import labelled_lines, plain_lines, text_file
+from spsearch.readers.formats.wordpress import starts_wordpress, wordpress
 from spsearch.readers.formats.workbook import workbook
 
 
@@ -41,9 +42,10 @@ FORMATS = {
     "wos": Format(WEB_OF_SCIENCE, (".ciw",), WEB_OF_SCIENCE.starts),
     "endnote": Format(ENDNOTE, (".enw",), ENDNOTE.starts),
     "bibtex": Format(bibtex, (".bib", ".bibtex"), starts_bibtex),
+    "wordpress": Format(wordpress, (), starts_wordpress),
     "labelled": Format(labelled_lines),
     "lines": Format(plain_lines),
-    "text": Format(text_file, (".txt", ".text", ".md", ".markdown", ".mdx", ".rst", *HTML_SUFFIXES)),
+    "text": Format(text_file, PAGE_SUFFIXES),
 }
 SUFFIXES = {suffix: name for name, format in FORMATS.items() for suffix in format.suffixes}
 
@@ -107,7 +109,9 @@ def _text_format(source: Source) -> str:
     if any(map(_is_object, lines)):
         return "jsonl"
     if head.startswith("<?xml"):
-        raise InputError(f"{source.name} is XML, which is not read. Export it as CSV, JSON or RIS.")
+        raise InputError(
+            f"{source.name} is XML, which is read only from WordPress. Export it as CSV, JSON or RIS."
+        )
     raise InputError(
         f"The format of {source.name} is unclear. Pass --format with one of: {', '.join(FORMATS)}."
     )

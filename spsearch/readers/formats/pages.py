@@ -1,7 +1,10 @@
-"""The words of a page in HTML or MDX."""
+"""The words and the title of a page in HTML, Markdown or MDX."""
 
 import re
 from html.parser import HTMLParser
+
+from spsearch.model.boilerplate import is_page, without_boilerplate
+from spsearch.readers.decoding.compression import suffix_of
 
 _UNSEEN = frozenset({"script", "style", "template", "noscript"})
 # These may stand inside a word. Every other tag separates words.
@@ -9,7 +12,6 @@ _INLINE = frozenset(
     {"a", "abbr", "b", "bdi", "bdo", "big", "cite", "code", "del", "dfn", "em", "font", "i", "ins", "kbd"}
     | {"mark", "q", "s", "samp", "small", "span", "strong", "sub", "sup", "time", "tt", "u", "var", "wbr"}
 )
-_PAGE = re.compile(r"\s*(<\?xml[^>]*>\s*)?<(!doctype\s+html|html)\b", re.I)
 # Code is matched first, so that it is kept. Then come imports and exports, comments and components' tags.
 _MDX = re.compile(
     r"(^[ \t]*(`{3,}|~{3,})(?s:.*?)(?:^[ \t]*\2|\Z)|`[^`\n]*+`)"
@@ -19,14 +21,33 @@ _MDX = re.compile(
     re.M,
 )
 HTML_SUFFIXES = (".html", ".htm", ".xhtml")
+PAGE_SUFFIXES = (".txt", ".text", ".md", ".markdown", ".mdx", ".rst", *HTML_SUFFIXES)
+MARKDOWN_CODE = (
+    r"^[ \t>]*+(?P<fence>`{3,}+|~{3,}+)(?=[^`\n]*+\n)(?s:.*?)(?:^[ \t>]*+(?P=fence)|\Z)|`[^`\n]*+`"
+)
+# A heading starts with #, or is underlined. reStructuredText may draw a line above it too.
+_HEADING = re.compile(
+    r"^ {0,3}#{1,6}[ \t]++(?P<marked>.++)"
+    r"|(?:\A|(?<=\n\n))(?:[=*#~-]{3,}+\n *+)?(?P<underlined>\w.*+)\n[=*#~-]{3,}+$"
+    rf"|<h1\b[^<>]*+>(?P<tagged>[^<>]++)</h1>|<!--(?s:.*?)(?:-->|\Z)|{MARKDOWN_CODE}",
+    re.M,
+)
+_IN_HEADING = re.compile(r"!\[[^\[\]]*+\]\([^()]*+\)|\]\([^()]*+\)|\{#[\w-]++\}|\s#++\s*+$|[\[\]*`]")
+_LONGEST_HEADING = 1000
 
 
 def is_html(suffix: str, text: str) -> bool:
-    return suffix in HTML_SUFFIXES or _PAGE.match(text) is not None
+    return suffix in HTML_SUFFIXES or is_page(text)
+
+
+def page_name(file_name: str) -> str:
+    """Return a file's name without a page's suffix."""
+    suffix = suffix_of(file_name)
+    return file_name[: file_name.lower().rfind(suffix)] if suffix in PAGE_SUFFIXES else file_name
 
 
 def html_text(page: str) -> str:
-    """Return what a reader of the page sees, one block a line."""
+    """Return all that a reader of the page sees, one block a line."""
     parser = _Text()
     # Python's parser takes quadratic time over tags that are never closed, so those stay out of it.
     markup, bracket, rest = page.rpartition(">")
@@ -34,6 +55,35 @@ def html_text(page: str) -> str:
     parser.close()
     lines = (" ".join(line.split()) for line in "".join(parser.pieces).split("\n"))
     return "\n".join(filter(None, lines))
+
+
+def html_content(page: str) -> tuple[str, str]:
+    """Return a page's title, which may be empty, and its text without what the site repeats on every page."""
+    content = without_boilerplate(page)
+    heading = _element_text("h1", content)
+    title = heading or _element_text("title", page) or _element_text("h[2-6]", content)
+    text = html_text(_element("title").sub("", content, 1))
+    # <title> is not part of the page, and counts only where no heading says the same.
+    return title, text if heading or title in text else f"{title}\n{text}".strip()
+
+
+def _element(name: str) -> re.Pattern[str]:
+    return re.compile(rf"<{name}\b[^<>]*+>(.*?)(?:</{name}\s*+>|(?=</?(?:body|p)\b)|\Z)", re.I | re.S)
+
+
+def _element_text(name: str, html: str) -> str:
+    found = _element(name).search(html)
+    text = " ".join(html_text(found[1]).split()) if found else ""
+    return text[:_LONGEST_HEADING].rstrip(" ¶\u200b")  # Site generators end a heading with a link to it.
+
+
+def markdown_heading(page: str) -> str:
+    """Return the first heading, or an empty string."""
+    for found in _HEADING.finditer(page):
+        heading = found["marked"] or found["underlined"] or found["tagged"] or ""
+        if heading := _IN_HEADING.sub("", heading[:_LONGEST_HEADING]).strip():
+            return heading
+    return ""
 
 
 def mdx_text(page: str) -> str:

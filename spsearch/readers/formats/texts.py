@@ -1,31 +1,47 @@
 """Plain text: a file as one document, or a document on each line."""
 
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
 from spsearch.errors import InputError
 from spsearch.model.documents import MAX_DOCUMENT_BYTES, Document
 from spsearch.model.front_matter import Body, split_front_matter
+from spsearch.model.settings import ANALYSIS_VERSION
 from spsearch.readers.decoding.settings import Settings
 from spsearch.readers.decoding.source import TOO_LARGE, Entry, Source
 from spsearch.readers.fields.checks import check_text
-from spsearch.readers.fields.names import fold
+from spsearch.readers.fields.names import body_field, fold
 from spsearch.readers.formats.front_matter import front_matter_fields
-from spsearch.readers.formats.pages import html_text, is_html, mdx_text
+from spsearch.readers.formats.pages import (
+    HTML_SUFFIXES,
+    html_content,
+    html_text,
+    is_html,
+    markdown_heading,
+    mdx_text,
+    page_name,
+)
 
 
-def read_text(path: str | Path, encoding: str | None = None) -> str:
+def read_text(path: str | Path, encoding: str | None = None, *, version: int = ANALYSIS_VERSION) -> str:
     """Return the text of a file or of standard input ("-"): decompressed, decoded and without HTML."""
-    source = Source(path, Settings(encoding=encoding))
+    source = Source(path, Settings(encoding=encoding, version=version))
     text = _whole(source)
     try:
         if isinstance(text, InputError):
             raise text
-        text = _visible(text, source)
+        text = _visible(text, source)[1]
         check_text(text)
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from None
     return text
+
+
+def raw_text(path: str, encoding: str | None) -> str:
+    """Return a file's text with its markup, or an empty string if it is not text."""
+    text = _whole(Source(path, Settings(encoding=encoding)))
+    return text if isinstance(text, str) else ""
 
 
 def text_file(source: Source) -> Iterator[Entry]:
@@ -58,15 +74,38 @@ def labelled_lines(source: Source) -> Iterator[Entry]:
 def _note(text: str, source: Source) -> Document:
     settings = source.settings
     block, rest = split_front_matter(text)
-    if not block:
-        return {settings.text_field: _visible(text, source)}
-    body = Body(_visible(rest, source))
-    body.whole = _visible(text, source)
-    fields = front_matter_fields(block, toml=text.startswith("+"))
+    title, body = _visible(rest, source)
+    fields, text_field = {}, settings.text_field
+    if settings.version > 2:
+        is_title = fold(text_field) == "title"
+        text_field = body_field(settings.text_fields) or ("text" if is_title else text_field)
+    if block:
+        body = Body(body)
+        body.whole = _visible(text, source)[1]
+        fields = front_matter_fields(block, toml=text.startswith("+"))
     # Site generators repeat an id from folder to folder, so the path stays the id unless one is asked for.
-    taken = {fold(settings.text_field), *(() if settings.id_is_named else (fold(settings.id_field), "_id"))}
-    aside = {name: fields.pop(name) for name in list(fields) if fold(name) in taken}
-    return fields | ({"front_matter": aside} if aside else {}) | {settings.text_field: body}
+    taken = {fold(text_field), *(() if settings.id_is_named else (fold(settings.id_field), "_id"))}
+    if aside := {name: fields.pop(name) for name in list(fields) if fold(name) in taken}:
+        fields["front_matter"] = aside
+    if settings.version > 2:
+        name = next((name for name in fields if fold(name) == "title"), "title")
+        if fields.get(name) in (None, "") and (title := title or _title(body, source)):
+            fields[name] = title
+    return fields | {text_field: body}
+
+
+def _title(body: str, source: Source) -> str:
+    """Return the first heading, or else the file's name. Plain text gets a title only if one is asked for."""
+    if source.suffix in (".md", ".markdown", ".mdx", ".rst"):
+        if heading := markdown_heading(body):
+            return heading
+    elif source.suffix not in HTML_SUFFIXES and "title" not in map(fold, source.settings.text_fields):
+        return ""
+    if not source.path or not source.path.is_file() or source.name.startswith("/dev/"):
+        return ""
+    name = page_name(source.path.name)
+    name = source.path.absolute().parent.name if name in ("index", "_index") else name
+    return unicodedata.normalize("NFC", name.encode(errors="replace").decode())
 
 
 def _whole(source: Source) -> str | InputError:
@@ -80,7 +119,8 @@ def _whole(source: Source) -> str | InputError:
     return "".join(pieces).strip()
 
 
-def _visible(text: str, source: Source) -> str:
+def _visible(text: str, source: Source) -> tuple[str, str]:
+    """Return the title of an HTML page, and the text of any page."""
     if is_html(source.suffix, text):
-        return html_text(text)
-    return mdx_text(text) if source.suffix == ".mdx" else text
+        return html_content(text) if source.settings.version > 2 else ("", html_text(text))
+    return "", mdx_text(text) if source.suffix == ".mdx" else text

@@ -17,8 +17,8 @@ NOTES = {
 }
 
 
-def load(index, *paths, prune=False, **options):
-    return index.load(Reader(paths, into=index.settings, **options), prune=prune)
+def load(index, *paths, prune=False, allow_empty=False, **options):
+    return index.load(Reader(paths, into=index.settings, **options), prune=prune, allow_empty=allow_empty)
 
 
 @pytest.fixture
@@ -92,7 +92,12 @@ def test_a_note_keeps_its_id_and_label_however_it_is_named(folder, notes, write,
     before = ids(folder)
     write("notes/clay/wedge.md", "knead the clay")
     load(folder, "notes/clay/wedge.md", prune=True)
-    assert folder.get("clay/wedge.md") == {"id": "clay/wedge.md", "label": "clay", "text": "knead the clay"}
+    assert folder.get("clay/wedge.md") == {
+        "id": "clay/wedge.md",
+        "label": "clay",
+        "title": "wedge",
+        "text": "knead the clay",
+    }
     monkeypatch.chdir("notes")
     assert load(folder, ".", prune=True).unchanged == 3
     assert load(folder, "clay", prune=True).unchanged == 1
@@ -109,14 +114,33 @@ def test_a_file_that_its_folder_passes_over_is_not_pruned_with_it(folder, notes,
     assert ids(folder) == ["glaze.md", "kiln.md"]
 
 
-def test_an_emptied_folder_is_pruned_but_a_missing_one_is_an_error(folder, notes):
+def test_an_emptied_folder_is_pruned_only_on_purpose_and_a_missing_one_is_an_error(folder, notes):
     load(folder, notes)
     shutil.rmtree(notes)
     with pytest.raises(spsearch.InputError, match="Cannot read notes"):
         load(folder, notes, prune=True)
     assert len(folder) == 3
     Path(notes).mkdir()
-    assert load(folder, notes, prune=True).pruned == 3
+    with pytest.raises(spsearch.InputError, match=r"notes gives no documents.*all 3 .*--allow-empty"):
+        load(folder, notes, prune=True)
+    assert len(folder) == 3
+    assert load(folder, notes, prune=True, allow_empty=True).pruned == 3
+
+
+@pytest.mark.filterwarnings("ignore:None of the 3 records")
+@pytest.mark.parametrize("cause", ["excluded", "filtered", "only other files", "one of two folders"])
+def test_a_folder_that_gives_nothing_for_any_reason_is_not_pruned(folder, notes, write, cause):
+    paths = [notes, "more"] if cause == "one of two folders" else [notes]
+    write("more/a.md", "slip")
+    load(folder, *paths)
+    before = len(folder)
+    options = {"excluded": {"exclude": "*.md"}, "filtered": {"where": {"lable": "clay"}}}.get(cause, {})
+    if not options:
+        shutil.rmtree(notes)
+        write("notes/kiln.png", b"\x89PNG")
+    with pytest.raises(spsearch.InputError, match="Nothing was deleted"):
+        load(folder, *paths, prune=True, **options)
+    assert len(folder) == before
 
 
 def test_a_record_that_cannot_be_read_has_not_gone(folder, write, ids):

@@ -5,8 +5,8 @@ import warnings
 from collections.abc import Mapping, Sequence
 
 from spsearch.errors import UsageError
-from spsearch.index.ranges.amounts import MARKS, Amount, amount
-from spsearch.index.ranges.readings import either, evident, mention_unread
+from spsearch.model.ranges.amounts import MARKS, Amount, amount
+from spsearch.model.ranges.readings import either, evident, mention_unread
 from spsearch.model.where import NUMBER, Scalar
 
 _DECIMALS = "[0-9]{0,2}|[0-9][0-9][1-9]|[0-9]{4}[0-9]*"

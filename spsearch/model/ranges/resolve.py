@@ -9,10 +9,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from spsearch.errors import UsageError
-from spsearch.index.ranges import by_amount, by_date
-from spsearch.index.ranges.amounts import is_amount
 from spsearch.model.columns import Columns
 from spsearch.model.dates import is_date
+from spsearch.model.ranges import by_amount, by_date
+from spsearch.model.ranges.amounts import is_amount
 from spsearch.model.where import NUMBER, OPERATORS, THOUSANDS, Scalar, as_scalar, as_text
 
 _LIKE_A_DATE = re.compile(r"\d\d?([-/.])\d\d?\1\d{4}|\d{4}([-/])\d\d?\2\d\d?")

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime, time
 
 from spsearch.errors import UsageError
-from spsearch.index.ranges.readings import either, evident, mention_unread
 from spsearch.model.dates import ORDERS, Period, period
+from spsearch.model.ranges.readings import either, evident, mention_unread
 
 # The values that sort as text in the order of their days, and of their times.
 _DAY = r"[0-9]{4}\-[0-9]{2}\-[0-9]{2}"
