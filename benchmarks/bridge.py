@@ -1,183 +1,173 @@
-"""What the bridge adds to the library's query time, what each shape of search costs, and a load test.
+"""Searches a second through `serve --mirror-folder`, against the default more_like_this sent straight.
 
-    python -m benchmarks.bridge                                      # starts a node and indexes arxiv
-    python -m benchmarks.bridge --url http://localhost:9200/arxiv    # only reads that index
+    python -m benchmarks.bridge
+    python -m benchmarks.bridge --url http://localhost:9200 --mirrors DIR --corpus bbc
 
-The last 300 documents of the corpus are the query texts, and are not indexed. Exits 1 if the bridge adds
-over 25%, gives an error or a wrong answer, or keeps growing.
+With --url and --mirrors the indices and their mirrors stay, and the next run uses them again. Every search
+is for the 10 documents most like a stored one, with their sources and the total. Exits 1 if a target is
+missed or an answer is not the library's.
 """
 
 import argparse
 import math
-import random
-import statistics
 import subprocess
 import sys
+import tempfile
 import time
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
-from functools import partial
+from contextlib import ExitStack, closing, contextmanager
+from http.client import HTTPConnection
+from itertools import cycle
 from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import urlsplit
 
+import orjson
 import psutil
-from opensearchpy import OpenSearch, OpenSearchException
 
 import spsearch
 from benchmarks import corpora
-from benchmarks.querying import K
-from benchmarks.server import HELD_OUT
-from benchmarks.timing import seconds
+from benchmarks.mirror import FIELDS, bulk, loaded
+from spsearch.cluster.connect import connect
 from spsearch.node import Node
 
-MOST_RATIO = 1.25
-MOST_GROWTH = 1.05  # Of the peak memory in the last third of the load over that in the middle third.
-SAMPLES = 12
-SHAPED_QUERIES = 15
+ROUNDS = 4  # The two sides take turns, so that a slow spell of the machine hits both.
+CHECKED = 5
 
-_BOOST = {"random_score": {"seed": 1, "field": "_seq_no"}}  # The corpus has no votes or dates.
-SHAPES: dict[str, Callable[[dict], dict]] = {
-    "one clause": lambda clause: {"query": clause},
-    "sorted by a field": lambda clause: {"query": clause, "sort": [{"_seq_no": "desc"}]},
-    "clause twice, boosted": lambda clause: {
-        "query": {"function_score": {"query": {"bool": {"should": [clause, clause]}}, **_BOOST}}
-    },
-    "rescore of 8,192": lambda clause: {
-        "query": clause,
-        "rescore": {
-            "window_size": 8192,
-            "query": {"rescore_query": {"function_score": _BOOST}, "score_mode": "multiply"},
-        },
-    },
-    "with an aggregation": lambda clause: {
-        "query": clause,
-        "aggs": {"labels": {"terms": {"field": "label"}}},
-    },
-    "no clause": lambda _: {"track_total_hits": False},
-}
+
+class Row(NamedTuple):
+    corpus: str
+    measure: str
+    clients: int
+    workers: int
+    target: float
+
+
+ROWS = (
+    Row("bbc", "sp", 1, 1, 0.6),
+    Row("arxiv", "sp", 1, 1, 2),
+    Row("arxiv", "sp", 8, 2, 2),
+    Row("arxiv", "learned", 1, 1, 1),
+)
+
+
+def index_of(url: str, corpus: str, scale: float, data: Path | None) -> str:
+    if corpus == "arxiv":
+        return loaded(url, scale, data)[0]
+    cluster, name = connect(url), f"benchmark-{corpus}"
+    if "count" not in cluster.request("GET", f"/{name}/_count", allow=[404]):
+        cluster.request(
+            "PUT", f"/{name}", {"mappings": {"properties": FIELDS}, "settings": {"number_of_replicas": 0}}
+        )
+        pairs = (({"index": {"_id": each.pop("id")}}, each) for each in corpora.load(corpus, data))
+        bulk(cluster, name, (line for pair in pairs for line in pair), refresh="true")
+    return name
+
+
+def search(connection: HTTPConnection, path: str, id: str) -> bytes:
+    body = orjson.dumps({"query": {"more_like_this": {"fields": ["text"], "like": {"_id": id}}}})
+    connection.request("POST", path, body, {"content-type": "application/json"})
+    response = connection.getresponse()
+    data, plan = response.read(), response.getheader("spsearch-plan")
+    assert response.status == 200 and plan == ("mirror" if "ranking=" in path else None), response.headers
+    return data
+
+
+def connection_to(url: str) -> closing[HTTPConnection]:
+    return closing(HTTPConnection(urlsplit(url).netloc, timeout=120))
+
+
+def rate(url: str, path: str, ids: Iterator[str], clients: int, seconds: float) -> float:
+    def keep_asking(_: int) -> int:
+        done = 0
+        with connection_to(url) as connection:
+            while time.perf_counter() < began + seconds:
+                search(connection, path, next(ids))
+                done += 1
+        return done
+
+    began = time.perf_counter()
+    with ThreadPoolExecutor(clients) as pool:
+        return sum(pool.map(keep_asking, range(clients))) / (time.perf_counter() - began)
 
 
 @contextmanager
-def serve(cluster_url: str) -> Iterator[tuple[str, psutil.Process]]:
-    command = [sys.executable, "-m", "spsearch", "serve", cluster_url, "--port", "0"]
+def serve(url: str, folder: Path, workers: int) -> Iterator[tuple[str, list[psutil.Process]]]:
+    command = [sys.executable, "-m", "spsearch", "serve", url, "--port", "0", "--mirror-folder", folder]
+    command += ["--workers", str(workers)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
         try:
-            yield process.stdout.readline().strip(), psutil.Process(process.pid)
+            bridge, end, in_a_row = process.stdout.readline().strip(), time.monotonic() + 600, 0
+            while in_a_row < 5 * workers:  # Any worker may answer.
+                assert time.monotonic() < end, "the bridge never became ready"
+                with connection_to(bridge) as connection:
+                    connection.request("GET", "/_spsearch/ready")
+                    in_a_row = in_a_row + 1 if connection.getresponse().status == 200 else 0
+                time.sleep(0.1)
+            parent = psutil.Process(process.pid)
+            yield bridge, parent.children() or [parent]
         finally:
             process.terminate()
 
 
-def ask(client: OpenSearch, name: str, text: str, shape: str = "one clause") -> dict:
-    body = {"size": K} | SHAPES[shape]({"more_like_this": {"fields": ["text"], "like": text}})
-    return client.search(index=name, body=body)
-
-
-def is_right(reply: dict, wanted: spsearch.Result) -> bool:
-    hits = reply["hits"]["hits"]
-    return len(hits) == len(wanted) and all(
-        (hit["_id"], hit["_source"]) == (right.id, right.document)
-        and math.isclose(hit["_score"], right.score, rel_tol=1e-6)
-        for hit, right in zip(hits, wanted, strict=True)
+def measure(row: Row, url: str, name: str, mirror: spsearch.Index, ids: list[str], seconds: float) -> bool:
+    with serve(url, Path(mirror.target), row.workers) as (bridge, processes):
+        sides = (url, f"/{name}/_search"), (bridge, f"/{name}/_search?ranking={row.measure}")
+        with connection_to(bridge) as connection:
+            for id in ids[-CHECKED:]:
+                hits = orjson.loads(search(connection, sides[1][1], id))["hits"]["hits"]
+                for hit, right in zip(hits, mirror.like(id=id, measure=row.measure), strict=True):
+                    assert math.isclose(hit["_score"], right.score, rel_tol=1e-5), f"a wrong answer for {id}"
+        examples, rates = [cycle(ids), cycle(ids)], [0.0, 0.0]
+        for side in 0, 1:  # Java's compiler needs this long.
+            rate(*sides[side], examples[side], row.clients, seconds / 2)
+        before = [sum(each.cpu_times()[:2]) for each in processes]
+        for side in [0, 1, 1, 0] * (ROUNDS // 2):
+            rates[side] += rate(*sides[side], examples[side], row.clients, seconds / ROUNDS) / ROUNDS
+        spent = sum(sum(each.cpu_times()[:2]) for each in processes) - sum(before)
+    ratio = rates[1] / rates[0]
+    print(
+        f"{row.corpus:<8}{row.measure:<9}{row.clients:>7}{row.workers:>9}{rates[0]:>10.0f}{rates[1]:>8.0f}"
+        f"{ratio:>7.2f}{row.target:>8g}{spent / (rates[1] * seconds) * 1e3:>17.1f}"
+        + ("" if ratio >= row.target else "  MISSED"),
+        flush=True,
     )
-
-
-def medians(systems: dict[str, Callable[[str], object]], texts: list[str]) -> list[float]:
-    """Return each system's, in milliseconds."""
-    times: dict[str, list[float]] = {system: [] for system in systems}
-    order = random.Random(0)  # Whichever goes second finds the server's caches warmer.
-    for text in texts:
-        for system in order.sample(list(systems), len(systems)):
-            times[system].append(seconds(systems[system], text))
-    return [statistics.median(taken) * 1e3 for taken in times.values()]
-
-
-def latency(index: spsearch.Index, bridge: OpenSearch, name: str, texts: list[str]) -> bool:
-    systems = {"library": lambda text: index.like(text=text, k=K), "bridge": partial(ask, bridge, name)}
-    library, ours = medians(systems, texts)
-    print(f"library {library:.1f} ms, bridge {ours:.1f} ms: {ours / library:.2f}", flush=True)
-    return ours / library <= MOST_RATIO
-
-
-def shapes(bridge: OpenSearch, direct: OpenSearch, name: str, texts: list[str]) -> None:
-    print(f"{'median ms':<24}{'direct':>8}{'bridge':>8}{'ratio':>8}")
-    for shape in SHAPES:
-        systems = {
-            "direct": partial(ask, direct, name, shape=shape),
-            "bridge": partial(ask, bridge, name, shape=shape),
-        }
-        medians(systems, texts[:3])  # Warms both.
-        theirs, ours = medians(systems, texts)
-        print(f"{shape:<24}{theirs:>8.1f}{ours:>8.1f}{ours / theirs:>8.2f}", flush=True)
-
-
-def load(
-    url: str,
-    process: psutil.Process,
-    name: str,
-    wanted: dict[str, spsearch.Result],
-    clients: int,
-    duration: float,
-) -> bool:
-    end, texts = time.monotonic() + duration, list(wanted)
-
-    def keep_asking(seed: int) -> Counter[str]:
-        client, rng, outcomes = OpenSearch(url, timeout=60, max_retries=0), random.Random(seed), Counter()
-        while time.monotonic() < end:
-            text = rng.choice(texts)
-            try:
-                outcomes["right" if is_right(ask(client, name, text), wanted[text]) else "wrong"] += 1
-            except OpenSearchException:
-                outcomes["errors"] += 1
-        return outcomes
-
-    megabytes = []
-    with ThreadPoolExecutor(clients) as pool:
-        running = pool.map(keep_asking, range(clients))
-        for _ in range(SAMPLES):
-            time.sleep(duration / SAMPLES)
-            megabytes.append(process.memory_info().rss / 1e6)
-        outcomes = sum(running, Counter())
-    right, wrong, errors = outcomes["right"], outcomes["wrong"], outcomes["errors"]
-    print(f"{clients} clients for {duration:g} s: {right:,} right, {wrong} wrong, {errors} errors")
-    print("the bridge's memory, MB:", *(f"{each:.0f}" for each in megabytes))
-    third = SAMPLES // 3
-    return (
-        right > 0
-        and not wrong + errors
-        and max(megabytes[-third:]) <= MOST_GROWTH * max(megabytes[third:-third])
-    )
+    return ratio >= row.target
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--url", help="an Sp index of the corpus")
-    parser.add_argument("--data", type=Path, default=corpora.DATA)
-    parser.add_argument("--corpus", default="arxiv")
-    parser.add_argument("--queries", type=int, default=HELD_OUT)
-    parser.add_argument("--clients", type=int, default=32)
-    parser.add_argument("--seconds", type=float, default=60, help="of load; 0 for none")
+    parser.add_argument("--url", help="a cluster; one is started unless given")
+    parser.add_argument("--data", type=Path, help="the folder of the corpora")
+    parser.add_argument("--mirrors", type=Path, help="where the mirrors go; a temporary folder unless given")
+    parser.add_argument("--corpus", action="append", choices=["bbc", "arxiv"], help="both unless given")
+    parser.add_argument("--measure", action="append", choices=["sp", "learned"], help="both unless given")
+    parser.add_argument("--scale", type=float, default=1, help="of arxiv")
+    parser.add_argument("--seconds", type=float, default=12, help="for each side of each row")
     arguments = parser.parse_args()
-    documents = corpora.load(arguments.corpus, arguments.data)
-    texts = [document["text"] for document in documents[-HELD_OUT:][: arguments.queries]]
+    passed = []
     with ExitStack() as stack:
-        if not (url := arguments.url):
-            url = f"{stack.enter_context(Node(heap='2g')).url}/{arguments.corpus}"
-            spsearch.create(url).add(documents[:-HELD_OUT])
-        del documents  # Or the garbage collector would walk them during the library's turns.
-        cluster_url, _, name = url.rpartition("/")
-        index = stack.enter_context(spsearch.open(url))
-        bridge_url, process = stack.enter_context(serve(cluster_url))
-        bridge = OpenSearch(bridge_url, timeout=60)
-        # This also fills both histogram caches.
-        wanted = dict(zip(texts, index.like_each(texts, K), strict=True))
-        right = sum(is_right(ask(bridge, name, text), result) for text, result in wanted.items())
-        print(f"{len(index):,} documents; {right} of {len(wanted)} answers are the library's")
-        passed = [right == len(wanted)]
-        passed.append(latency(index, bridge, name, texts))
-        shapes(bridge, OpenSearch(cluster_url, timeout=60), name, texts[:SHAPED_QUERIES])
-        if arguments.seconds:
-            passed.append(load(bridge_url, process, name, wanted, arguments.clients, arguments.seconds))
+        url = arguments.url or stack.enter_context(Node(heap="2g")).url
+        folder = arguments.mirrors or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        print("corpus  measure  clients  workers  built-in  bridge  ratio  target  bridge's CPU, ms")
+        for corpus in arguments.corpus or ["bbc", "arxiv"]:
+            name = index_of(url, corpus, arguments.scale, arguments.data)
+            with spsearch.mirror(f"{url}/{name}", folder / name, "text") as mirror:
+                hits = connect(url).search(
+                    name,
+                    {
+                        "size": 10_000,
+                        "_source": False,
+                        "query": {"function_score": {"random_score": {"seed": 1, "field": "_seq_no"}}},
+                    },
+                )
+                ids = [hit["_id"] for hit in hits["hits"]["hits"]]
+                for row in ROWS:
+                    if row.corpus == corpus and row.measure in (arguments.measure or [row.measure]):
+                        if row.measure == "learned" and not mirror.engine.settings.learned:
+                            mirror.learn(label_field="label")
+                        passed.append(measure(row, url, name, mirror, ids, arguments.seconds))
     sys.exit(not all(passed))
 
 
