@@ -25,7 +25,7 @@ class _SpNeighbors(BaseEstimator):  # type: ignore[misc]
     def kneighbors(self, X: Any, n_neighbors: int | None = None, return_distance: bool = True) -> Any:
         """Return the distances, `1 - similarity`, and the training rows of each row's nearest neighbours.
 
-        Where too few training rows share a term, the first of the others fill up, at distance 1.
+        If too few training rows share a term, the first of the others pad the result, at distance 1.
         """
         check_is_fitted(self)
         k = at_least(1, "n_neighbors", self.n_neighbors if n_neighbors is None else n_neighbors)
@@ -86,7 +86,7 @@ class SpNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
 class SpNeighborsClassifier(ClassifierMixin, _SpNeighbors):  # type: ignore[misc]
     """Label each row by a vote of its nearest training rows. `weights` is "uniform" or "similarity".
 
-    Only rows that share a term vote. With none, the classes' shares of the training set stand in.
+    Only rows that share a term vote. With none, the result is the classes' shares of the training set.
     """
 
     def __init__(self, n_neighbors: int = 5, *, weights: str = "uniform") -> None:
@@ -101,7 +101,7 @@ class SpNeighborsClassifier(ClassifierMixin, _SpNeighbors):  # type: ignore[misc
         return self._fit(X)
 
     def predict_proba(self, X: Any) -> Array:
-        """Return each class's share of the votes. In a tie, the class of the nearest is a hair ahead."""
+        """Return each class's share of the votes. In a tie, the nearest row's class gets one ulp more."""
         rows, similarities = self._nearest(X, self.n_neighbors)
         weights = similarities if self.weights == "similarity" else (rows >= 0).astype(np.float64)
         labels, each = self._labels[rows], np.arange(len(rows))

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import orjson
+from rich.cells import cell_len, set_cell_size
 
 from spsearch.model.engine import Progress
 
@@ -30,7 +31,7 @@ _NARROWEST = 10  # A column that is cut keeps so many characters, even if the ro
 
 
 def printable(value: object) -> str:
-    """Spell out the characters that a terminal would act on."""
+    """Escape the characters that a terminal would act on."""
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), str(value))
 
 
@@ -50,7 +51,7 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], title:
     """A column whose name ends in `>` is aligned right, and one that ends in `~` may be cut to fit."""
     lines = [[name.rstrip(">~") for name in columns], *rows]
     cells = [[printable(cell) for cell in line] for line in lines]
-    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
     if sys.stdout.isatty():  # In a pipe, a row stays whole.
         flexible = [place for place, name in enumerate(columns) if name.endswith("~")]
         for _ in range(sum(widths) + len(_GAP) * (len(widths) - 1) - shutil.get_terminal_size().columns):
@@ -65,7 +66,7 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], title:
 def write_rows(
     rows: Iterable[Mapping[str, Any]], columns: Sequence[str], output: Path | None, *, as_json: bool
 ) -> None:
-    """Stream rows as JSON Lines or CSV. A file appears only once it is whole."""
+    """Stream rows as JSON Lines or CSV. A file appears only once it is complete."""
     with _opened(output) as stream:
         if as_json:
             stream.writelines(_json(row) + "\n" for row in rows)
@@ -79,7 +80,7 @@ def write_rows(
 def progress_bar(
     description: str, total: int | None = None, *, fraction: Callable[[], float | None] | None = None
 ) -> Iterator[Progress]:
-    """Show a bar on a terminal, and elsewhere a line now and then. `fraction` serves for no total."""
+    """Show a bar on a terminal, and elsewhere a line now and then. Without a total, use `fraction`."""
     done, shown = 0, time.monotonic()
 
     def every(seconds: float, show: Callable[[float | None], None]) -> Progress:
@@ -140,20 +141,10 @@ def _opened(output: Path | None) -> Iterator[io.TextIOBase]:
             partial.unlink(missing_ok=True)
 
 
-def _width(text: str) -> int:
-    if text.isascii():
-        return len(text)
-    from rich.cells import cell_len  # Rich's own tables take as long to import as a search takes to run.
-
-    return cell_len(text)
-
-
 def _fitted(text: str, width: int, column: str) -> str:
-    if _width(text) > width:
-        from rich.cells import set_cell_size
-
+    if cell_len(text) > width:
         text = set_cell_size(text, width - 1) + "…"
-    padding = " " * (width - _width(text))
+    padding = " " * (width - cell_len(text))
     return padding + text if column.endswith(">") else text + padding
 
 

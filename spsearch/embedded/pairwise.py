@@ -24,7 +24,7 @@ from spsearch.errors import InputError
 from spsearch.measure.rounding import settle
 from spsearch.measure.similarity import closeness, similarity
 
-_ROWS = 32  # Queries that a thread takes at once: enough to outweigh handing them over.
+_ROWS = 32  # Queries that a thread takes at once. With fewer, handing them over would dominate.
 
 
 class Collection:
@@ -38,8 +38,8 @@ class Collection:
         rows = _rows(matrix)
         self.size, self._terms = rows.shape
         self._counts = np.unique(rows.data)
-        places = np.searchsorted(self._counts, rows.data).astype(np.int32) + 1
-        made = invert(rows.indptr, rows.indices.astype(np.int32), places, self._terms)
+        codes = np.searchsorted(self._counts, rows.data).astype(np.int32) + 1
+        made = invert(rows.indptr, rows.indices.astype(np.int32), codes, self._terms)
         self._arrays = made._replace(cell_count=made.cell_count * 2)
 
     def scores(self, queries: Any) -> Array:

@@ -1,4 +1,4 @@
-"""What the search asks of each measure's scorer, and what the scorers share."""
+"""The interface between a search and a measure's scorer, and what the scorers share."""
 
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, chain, pairwise, repeat
@@ -20,6 +20,7 @@ class Examples(NamedTuple):
     start: Array
     terms: Array
     other_terms: Array
+    """The same terms, as the snapshot's other segment numbers them."""
     counts: Array
 
     def part(self, first: int, end: int) -> "Examples":
@@ -28,17 +29,17 @@ class Examples(NamedTuple):
 
 
 class Chunk(NamedTuple):
-    """Searches with one filter, scored one way."""
+    """Searches that have the same filter and measure, and go to the kernel in one call."""
 
     searches: list[Search]
     examples: Sequence[Examples]
-    """Those of all the searches, as each segment numbers their terms."""
+    """For each segment, the examples of all the searches."""
     lengths: list[Array]
-    """For each segment. A document whose length is 0 here is no hit."""
+    """For each segment, the documents' lengths. A length of 0 marks one that is deleted or filtered out."""
     compiled: bool
     """Whether to use the kernels, or else only NumPy."""
 
-    def apart(self) -> Iterator["Chunk"]:
+    def split(self) -> Iterator["Chunk"]:
         """Yield a chunk for each search."""
         edges = pairwise([0, *accumulate(len(search.examples) for search in self.searches)])
         for search, rows in zip(self.searches, edges, strict=True):
@@ -46,16 +47,16 @@ class Chunk(NamedTuple):
 
     @property
     def wanted(self) -> int:
-        """Exclusions go by id, once the hits are fetched."""
+        """How many hits to collect. Excluded ids are dropped only after the hits' rows are read."""
         return max(search.k + len(search.exclude) for search in self.searches)
 
     @property
-    def least(self) -> float:
+    def min_similarity(self) -> float:
         return float(min(search.min_similarity for search in self.searches))
 
 
 class Scorer(Protocol):
-    """One measure on one snapshot. Many threads may use it."""
+    """Scores by one measure on one snapshot. It is thread-safe."""
 
     @property
     def exact(self) -> bool: ...
@@ -84,7 +85,7 @@ def numbered(segments: Sequence[Segment], searches: Sequence[Search], compiled: 
 
 
 def best_of(scores: Array, ranks: Array, k: int) -> Array:
-    """Return the `k` documents with the highest scores, ties going by rank. A negative score is no hit."""
+    """Return the `k` documents with the highest scores, breaking ties by rank. Skip negative scores."""
     floor = np.partition(scores, -k)[-k] if k < len(scores) else 0
     found = np.flatnonzero(scores >= max(floor, 0))
     return found[np.lexsort((ranks[found], -scores[found]))[:k]]

@@ -14,10 +14,14 @@ from spsearch.model.documents import TermVector
 from spsearch.model.search import Match, Order, Search, TopDocs
 
 UNCOMPILED = 10
-"""Examples that a process scores with NumPy. Loading the kernels costs more than that many."""
+"""The number of searches that a process answers with NumPy before it loads the kernels.
 
-_CHUNK = 16  # Searches in one call of a kernel: 1/16 of the index's batch, so no core waits long at its end.
-_asked = count()
+Each kernel has a NumPy twin for this. Loading numba would make a one-off search take 1.4 s and not 0.3 s,
+and compiling takes over 10 s on first use, or in every process where the cache cannot be written.
+"""
+
+_CHUNK = 16  # Searches in one call of a kernel. A batch has 16 such chunks, so the threads end together.
+_searches_run = count()
 
 
 def run(
@@ -40,16 +44,16 @@ def run(
         return chunk, scorer.best(chunk), scorer.exact
 
     # This thread fetches one chunk's documents while the others score the next ones.
-    return [ranking for scored in spread(score, work) for ranking in _rankings(connection, snapshot, *scored)]
+    return [top for scored in spread(score, work) for top in _top_docs(connection, snapshot, *scored)]
 
 
 def _worth_compiling(searches: Sequence[Search]) -> bool:
-    """Not for a process that asks a few simple questions and ends, as the command line does."""
-    asked = max((next(_asked) for _ in searches), default=0)
+    """Whether this process has searched often, or has several examples, for which NumPy has no twin."""
+    asked = max((next(_searches_run) for _ in searches), default=0)
     return asked >= UNCOMPILED or any(len(search.examples) > 1 for search in searches)
 
 
-def _rankings(
+def _top_docs(
     connection: Connection, snapshot: Snapshot, chunk: Chunk, found: list[Hits], exact: bool
 ) -> Iterator[TopDocs]:
     keys = {hit[1] for hits in found for hit in hits}

@@ -49,7 +49,7 @@ class Related:
         self._landmarks = {id: reference.unit(vector) for id, vector in landmarks.items()}
 
     def score(self, q: Mapping[str, float], id: str, y: Mapping[str, float], floor: float = 0.0) -> float:
-        """Takes unit vectors. Once the score is known to be under the floor, any such number will do."""
+        """Take unit vectors. A score under the floor is not finished, but the result is under it too."""
         others = (landmark for other, landmark in self._landmarks.items() if other != id)
         shared, nearest = cosine(q, y), [0.0] * (min(len(self._landmarks) - (id in self._landmarks), 5) or 1)
         score = shared / math.sqrt(0.001)

@@ -1,8 +1,8 @@
 """`similarity`, for every measure: from 0 to 1, and 1 only for the same terms and counts.
 
 It starts from a match's closeness: what the hit has in common with the examples, over what they have in
-common with themselves. A measure is blind to some differences, such as a term that is in every document.
-Where it sees none, the plain overlap of the counts decides.
+common with themselves. A measure ignores some differences, such as a term that is in every document.
+So where the closeness is 1, the weighted Jaccard similarity of the counts is used instead.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""An example's terms before anybody has counted them."""
+"""An example's terms as one line of bytes, which a folder's kernels can count without Python objects."""
 
 from collections import Counter
 from collections.abc import ItemsView, Iterator, KeysView, Mapping, ValuesView
@@ -8,7 +8,7 @@ from functools import cached_property
 class Line(Mapping[str, int]):
     """A term vector that is counted when it is first read.
 
-    A folder's kernels count `terms` themselves, ten times as fast, so usually it never is.
+    The kernels read `terms` instead. Counting in Python makes a search by a text 14 to 32% slower.
     """
 
     def __init__(self, terms: bytes) -> None:

@@ -1,7 +1,13 @@
-"""Adding numbers to the documents that bitmaps mark, with the processor's vector instructions.
+"""Adds a number to the sum of every document that a bitmap marks, with vector instructions.
 
-numba does not find these instructions by itself, so this is written in LLVM's own terms, which any
-processor can run.
+A common term is in so many documents that walking its postings would take most of a search. Its bitmap
+updates 16 documents in one step. numba's vectoriser does not find that loop, so `_define_add_group` builds
+it in LLVM's intermediate form, which LLVM compiles for any processor. For one block, it does this:
+
+    for start, amount in zip(starts, amounts):
+        for d in range(BLOCK):
+            if bitmaps[start + first // 16 + d % 16] >> d // 16 & 1:
+                sums[first + d] += (amount >> low << shift) + amount % 2**low
 """
 
 from typing import Any
@@ -17,12 +23,12 @@ from spsearch.embedded.segments.postings import Array
 
 _LANES = 16  # Words of a bitmap for each block. They fill one of AVX2's registers.
 _AT_ONCE = 8  # Bits of each word that are summed in one pass. With more, AVX2 runs out of registers.
-_AHEAD = 64  # Words: two cache lines. A processor cannot foresee sixty bitmaps being read at once.
+_AHEAD = 64  # Words to prefetch, or two cache lines. The hardware cannot follow sixty bitmaps at once.
 
 
 @helper
 def groups(amounts: Array, low: int) -> Array:
-    """Cut 16-bit amounts into runs whose sums fit 16 bits, with no carry out of the `low` ones.
+    """Cut 16-bit amounts into runs whose sums fit 16 bits, with no carry out of the `low` bits.
 
     Return where the runs start, and where the last one ends. Sums of 16 bits are twice as quick as of 32.
     """
@@ -37,14 +43,14 @@ def groups(amounts: Array, low: int) -> Array:
 
 @inlined
 def add_marked(
-    sums: Array, bitmaps: Array, marks: tuple[Array, Array, Array], first: int, low: int, shift: int
+    sums: Array, bitmaps: Array, marked: tuple[Array, Array, Array], first: int, low: int, shift: int
 ) -> None:
     """Add each bitmap's amount to those of the `BLOCK` sums from `first` that it marks.
 
-    `marks` are the bitmaps' starts, their amounts, and the `groups` of those. An amount's `low` bits are
+    `marked` holds the bitmaps' starts, their amounts, and the `groups` of those. An amount's `low` bits are
     added as they are, and the rest from bit `shift` up.
     """
-    starts, amounts, edges = marks
+    starts, amounts, edges = marked
     for i in range(1, len(edges)):
         run = slice(edges[i - 1], edges[i])
         _add_group(sums, bitmaps, starts[run], amounts[run], first, low, shift)
@@ -55,7 +61,8 @@ def _define_add_group(
 ) -> Any:
     """Bit j of a word w is `(w >> j) - 2 * (w >> j + 1)`, and that holds for weighted sums of words too.
 
-    So a shift, a product and a sum serve 16 documents, with no masks. The sums may wrap around.
+    So the inner loop needs only a shift, a product and a sum for 16 documents, and the subtraction is done
+    once at the end. The running sums may overflow, which the subtraction undoes.
     """
 
     def generate(context: Any, code: Any, signature: Any, values: Any) -> None:
@@ -64,7 +71,7 @@ def _define_add_group(
         first, index = values[4], values[4].type
         narrow, wide = (ir.VectorType(ir.IntType(bits), _LANES) for bits in (16, 32))
 
-        def spread(value: Any, vector: Any) -> Any:
+        def broadcast(value: Any, vector: Any) -> Any:
             value = code.insert_element(vector(None), code.trunc(value, vector.element), index(0))
             return code.shuffle_vector(value, value, wide(None))
 
@@ -76,14 +83,14 @@ def _define_add_group(
                 _prefetch(code, code.gep(place, [index(_AHEAD)]))
                 words, amount = (
                     code.load(code.bitcast(place, narrow.as_pointer()), align=2),
-                    spread(amount, narrow),
+                    broadcast(amount, narrow),
                 )
                 for j, register in running.items():
                     product = code.mul(code.lshr(words, narrow([j] * _LANES)), amount)
                     code.store(code.add(code.load(register), product), register)
             return [code.load(register) for register in running.values()]
 
-        above, (low, shift) = narrow(None), (spread(value, wide) for value in values[5:])
+        above, (low, shift) = narrow(None), (broadcast(value, wide) for value in values[5:])
         for top in range(15, 0, -_AT_ONCE):
             bits = range(top, top - _AT_ONCE, -1)
             for j, shifted in zip(bits, shifted_sums(bits), strict=True):
@@ -102,7 +109,7 @@ _add_group: Any = intrinsic(_define_add_group)
 
 
 def _prefetch(code: Any, pointer: Any) -> None:
-    """Only a hint, so the address may lie past the end of an array."""
+    """A prefetch is only a hint, so the address may lie past the end of an array."""
     pointer, number = code.bitcast(pointer, cgutils.voidptr_t), ir.IntType(32)
     kind = ir.FunctionType(ir.VoidType(), [pointer.type, number, number, number])
     read, keep, data = number(0), number(3), number(1)

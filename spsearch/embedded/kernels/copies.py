@@ -1,4 +1,8 @@
-"""Tells whether a hit is a copy of the example. That is common, and quicker to check than to read."""
+"""Tells from the postings whether a hit has exactly the example's term vector.
+
+An example that is in the index finds itself. Reading that vector from SQLite to confirm its similarity of 1
+would make such a search 1.5 to 1.9 times as slow.
+"""
 
 from collections.abc import Sequence
 

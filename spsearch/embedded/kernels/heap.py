@@ -1,4 +1,4 @@
-"""The best hits so far, for the kernels."""
+"""The kernels' top-k collector: a binary heap with the worst hit at its root."""
 
 from spsearch.embedded.kernels.compiling import inlined
 from spsearch.embedded.segments.postings import Array
@@ -6,7 +6,7 @@ from spsearch.embedded.segments.postings import Array
 
 @inlined
 def offer(documents: Array, scores: Array, ranks: Array, d: int, score: float) -> None:
-    """Put a hit in the place of the worst in a heap, whose root that is, unless it is worse still."""
+    """Replace the worst hit in the heap with document `d`, unless `d` is worse."""
     place = 0
     if _worse(score, ranks[d], scores[place], ranks[documents[place]]):
         return

@@ -1,4 +1,4 @@
-"""Spreading compiled work over the cores."""
+"""Runs kernels on several threads, each with its own scratch arrays."""
 
 import os
 import threading
@@ -18,7 +18,7 @@ _own = threading.local()
 
 
 def threads() -> int:
-    """`SPSEARCH_THREADS`, or else the cores that this process may use."""
+    """Return `SPSEARCH_THREADS`, or else the cores that this process may use."""
     if given := os.environ.get("SPSEARCH_THREADS"):
         if not given.isdecimal() or not int(given):
             raise UsageError(f"SPSEARCH_THREADS is {given!r}. Give a whole number of 1 or more.")
@@ -27,7 +27,7 @@ def threads() -> int:
 
 
 def scratch(name: str, size: int, kind: Any) -> Array:
-    """Return this thread's array of that name, which is all 0 and must be left so.
+    """Return this thread's array of that name, which is all zeros and must be left so.
 
     A new one for each query would cost a page fault for every 4 KiB that it touches.
     """

@@ -1,10 +1,11 @@
-"""Each document's length and crowding, which take a pass over the index, and are therefore kept in a file."""
+"""Each document's length and crowding. They take a full pass over the index, so a file caches them."""
 
 import logging
 import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
+from zipfile import BadZipFile
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class Factors(NamedTuple):
     inverse_lengths: Array
     dampings: Array
     full_pass: Array
-    """The number of documents and the last key when all were last measured together."""
+    """The number of documents and the last key at the latest full pass."""
 
 
 def version(folder: Path) -> tuple[int, int] | None:
@@ -39,8 +40,6 @@ def version(folder: Path) -> tuple[int, int] | None:
 
 def load(folder: Path) -> Factors | None:
     """Return None if the file is missing or fails its checksums."""
-    from zipfile import BadZipFile
-
     try:
         with (folder / FILE).open("rb") as file, np.load(file) as stored:
             return Factors(*(stored[key] for key in _KEYS))
@@ -49,7 +48,7 @@ def load(folder: Path) -> Factors | None:
 
 
 def save(factors: Factors, folder: Path) -> None:
-    """Failing to costs only speed. Readers write it too, so each has a partial file of its own."""
+    """A failure costs only speed. Readers save the file too, so each uses a temporary name of its own."""
     partial = folder / f"{FILE}.{os.urandom(4).hex()}"
     arrays: dict[str, Any] = dict(zip(_KEYS, factors, strict=True))
     try:

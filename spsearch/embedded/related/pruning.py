@@ -1,7 +1,8 @@
 """The exact top k by `related`, scoring only the documents whose bound reaches the k-th score so far.
 
-A rare term adds its true weights to the bounds. A common one adds, by its bitmap, the weight of a count
-that few documents exceed, and then the rest to those few.
+A bound is a 32-bit sum of weights that are scaled to integers and rounded up. A rare term adds its true
+weights from the postings. A common term adds, through its bitmap, the weight of a count that few documents
+exceed, and then adds the difference for those few from the postings.
 """
 
 import numpy as np
@@ -14,11 +15,11 @@ from spsearch.embedded.segments.postings import BLOCK, Array, Postings
 from spsearch.measure.landmarks import Rows
 from spsearch.measure.rounding import settle
 
-_ROOM = 2.0**30  # What the weights may add up to in 32 bits. The rest is for rounding each one up.
+_MAX_SUM = 2.0**30  # What the weights may add up to in 32 bits. The rest is for rounding each one up.
 _SHIFT = 15  # A bitmap's amount has 16 bits, which stand for those of a sum from here up.
-_MOST_BITMAPS = 2**14  # Rounding up so many amounts takes half of what is left beside the room.
+_MOST_BITMAPS = 2**14  # Rounding up so many amounts takes half of the headroom above `_MAX_SUM`.
 _MARGIN = 1 + 2.0**-20  # Covers a bound's rounding to 24 bits, and a score's to 41.
-_FEW = 128  # At most this fraction of the documents exceed a common term's count.
+_FEW = 128  # At most one document in so many exceeds the count that a common term's bitmap stands for.
 
 
 def top(
@@ -31,9 +32,9 @@ def top(
     ranks: Array,
     k: int,
 ) -> tuple[Array, Array]:
-    """Return each query's `k` best documents and their dot products, in no order. Products of -1 fill up.
+    """Return each query's `k` best documents and their dot products, unordered and padded with -1.
 
-    A document is no hit if its length is 0, or its cosine is below the query's floor. `factors` are the
+    A document is skipped if its length is 0, or its cosine is below the query's floor. `factors` are the
     documents' inverse lengths, their dampings, and the two multiplied in 32 bits.
     """
     found = np.zeros((len(floors), k), np.int64), np.full((len(floors), k), -1.0)
@@ -68,12 +69,12 @@ def search_each(
             for cell in range(term_start[t], term_start[t + 1]):
                 values[cell] = queries.weights[queries.start[row] + i] * cell_weights[cell]
             most += values[term_start[t + 1] - 1]
-        unit = _ROOM / max(most, 1.0)
-        marks = _add_lists(postings, terms, values, unit, sums, len(lengths) // _FEW)
+        unit = _MAX_SUM / max(most, 1.0)
+        marked = _add_lists(postings, terms, values, unit, sums, len(lengths) // _FEW)
         unit /= _MARGIN
 
         for first in range(0, len(lengths), BLOCK):
-            add_marked(sums, postings.bitmaps, marks, first, 0, _SHIFT)
+            add_marked(sums, postings.bitmaps, marked, first, 0, _SHIFT)
             block, own = sums[first : first + BLOCK], scales[first : first + BLOCK]
             needed, reaching = np.float32(scores[0] * unit), 0
             for i in range(len(own)):
@@ -103,7 +104,7 @@ def search_each(
 def _add_lists(
     postings: Postings, terms: Array, values: Array, unit: float, sums: Array, few: int
 ) -> tuple[Array, Array, Array]:
-    """Add what the lists give, and return the marks for the bitmaps. A shared term adds at least 1."""
+    """Add the postings' weights, each at least 1, and return the arguments for `add_marked`."""
     cell_start = postings.cell_start
     starts, amounts, common = np.empty(len(terms), np.int64), np.empty(len(terms), np.uint16), 0
     for t in terms:

@@ -54,7 +54,7 @@ class RelatedScorer:
             top = pruning.top
         queries, own = self.space.queries(chunk)
         k = chunk.wanted if self.exact else chunk.wanted + _MORE + int(chunk.wanted * _MORE_SHARE)
-        floors = own * chunk.least * (LIKE_A_COPY if self.exact else _SLACK)
+        floors = own * chunk.min_similarity * (LIKE_A_COPY if self.exact else _SLACK)
         found: list[Hits] = [[] for _ in chunk.searches]
         first, snapshot = 0, self.space.snapshot
         for side, segment in enumerate(snapshot.segments):
@@ -71,7 +71,7 @@ class RelatedScorer:
                     segment.ranks,
                     min(k, len(segment.keys)),
                 )
-                self._collect(found, documents + first, products, own, chunk.least)
+                self._collect(found, documents + first, products, own, chunk.min_similarity)
             first = part.stop
         return found
 

@@ -18,7 +18,7 @@ class Space:
         self.snapshot, (base, recent) = snapshot, snapshot.segments
         self.keys = np.concatenate([base.keys, recent.keys])
         self.sizes = np.concatenate([np.diff(each.document_start) for each in snapshot.postings])
-        self.live = np.delete(np.arange(len(self.keys)), snapshot.dead)
+        self.live = np.delete(np.arange(len(self.keys)), snapshot.deleted)
 
         known = len(base.vocabulary)
         in_base = np.fromiter(map(base.vocabulary.get, recent.vocabulary, repeat(-1)), np.int32)

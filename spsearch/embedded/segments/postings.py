@@ -1,7 +1,8 @@
-"""The arrays that search runs on, and how they are made from term vectors.
+"""The inverted index of one segment, as arrays, and how it is built from term vectors.
 
-Documents and terms are numbered from 0. A cell is one term at one count. Cells are numbered by term and
-then by count, so a term's cells are its histogram, and one weight serves all the documents of a cell.
+Documents and terms are numbered from 0. A term's postings are grouped by term frequency, here called count,
+and each group is a cell. Cells are numbered by term and then by count. So the sizes of a term's cells are
+its histogram, and all the documents of a cell share one weight.
 """
 
 from collections.abc import Iterator
@@ -13,11 +14,11 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 BLOCK = 256
-"""Documents whose bounds are summed together: as many as one of AVX2's registers has bits."""
+"""The number of documents whose bounds are summed together. An AVX2 register has a bit for each."""
 MOST_PRUNED_TERMS = 2**12 - 1
-"""The overlap that fits beside a bound. A longer example is scored against every document."""
+"""The most shared terms that a packed bound can count. A longer example is scored against every document."""
 
-_COMMON = 32  # A bitmap marks over 1/32 of the documents. With fewer, a list is smaller, and as quick.
+_COMMON = 32  # Over 1/32 of the documents get a bitmap. For fewer, a list is smaller and as quick.
 _STEP = 2**20  # Entries handled at once, which keeps temporary arrays to a few megabytes.
 
 
@@ -29,7 +30,7 @@ class Postings(NamedTuple):
     """Where each cell starts in `cell_documents`."""
     cell_documents: Array
     live_start: Array
-    """As `cell_start`, had the deleted documents been taken out: the cumulative histograms."""
+    """What `cell_start` would be without the deleted documents. These are the cumulative histograms."""
     document_start: Array
     """Where each document starts in `document_cells`."""
     document_cells: Array
@@ -79,12 +80,12 @@ def without(postings: Postings, documents: Array) -> Postings:
 
 
 def lengths_of(postings: Postings) -> Array:
-    """Each document's number of terms, in 16 bits. Only bounds use these, and too few only loosens one."""
+    """Return each document's number of terms, capped at 16 bits. The cap only makes a bound less tight."""
     return frozen(np.minimum(np.diff(postings.document_start), 2**16 - 1).astype(np.uint16))
 
 
 def frozen(array: Array) -> Array:
-    """Read-only like a mapped file, so that one compiled kernel serves both."""
+    """Make an array read-only like a mapped one, or numba would compile each kernel once for each kind."""
     array.flags.writeable = False
     return array
 
@@ -111,7 +112,7 @@ def _pair(high: Array, low: Array) -> Array:
 
 
 def _distinct(values: Array) -> Array:
-    """As `np.unique`, which is several times slower where it hashes."""
+    """Do what `np.unique` does, but by sorting, which is several times faster than its hashing."""
     values.sort()
     return np.concatenate([values[:1], values[1:][values[1:] != values[:-1]]])
 

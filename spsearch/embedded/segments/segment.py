@@ -1,4 +1,4 @@
-"""A segment: the postings of some stored documents, with what their numbers stand for."""
+"""An immutable segment: the postings of some documents, with its term dictionary and the documents' keys."""
 
 from array import array
 from collections import defaultdict
@@ -23,11 +23,11 @@ if TYPE_CHECKING:
 class Segment:
     postings: Postings
     vocabulary: dict[str, int]
-    """The number of each term, in that order."""
+    """Each term's number. The terms are in the order of their numbers."""
     keys: Array
     """Each document's key in SQLite, ascending."""
     ranks: Array
-    """Each document's place when they are sorted by id. Ties go by it."""
+    """Each document's position when they are sorted by id. It breaks ties between equal scores."""
     last_key: int
     """The segment has seen every document up to this key."""
 
@@ -42,7 +42,7 @@ def empty(last_key: int = 0) -> Segment:
     return Segment(postings.EMPTY, {}, np.empty(0, np.int64), frozen(np.empty(0, np.uint32)), last_key)
 
 
-def caught_up(segment: Segment, connection: Connection, after: int) -> Segment:
+def rebuilt(segment: Segment, connection: Connection, after: int) -> Segment:
     """Return a segment of exactly the present documents whose keys are above `after`.
 
     Only those that `segment` has not seen are read from SQLite; the rest come from its arrays.
@@ -74,7 +74,7 @@ def caught_up(segment: Segment, connection: Connection, after: int) -> Segment:
 
 
 def _rows(segment: Segment, kept: Array) -> "tuple[array[int], array[int], array[int]]":
-    """The kept documents' lengths, terms and counts, in arrays that can grow."""
+    """Return the kept documents' lengths, terms and counts, in arrays that can grow."""
     old = segment.postings
     lengths = np.diff(old.document_start)
     cells = old.document_cells[np.repeat(kept, lengths)]

@@ -20,7 +20,7 @@ _ALIGN = 64  # A cache line.
 def save(segment: Segment, folder: Path) -> str:
     """Write the file and return its checksum. The caller holds the write lock.
 
-    Nothing is synced: SQLite has the documents, and a file that a crash tears fails its checksum.
+    Nothing is synced: SQLite has the documents, and a file that a crash truncates fails its checksum.
     """
     checksum, partial = xxhash.xxh3_128(), folder / "partial.segment"
     try:
@@ -36,7 +36,7 @@ def save(segment: Segment, folder: Path) -> str:
 
 
 def load(folder: Path, checksum: str) -> Segment | None:
-    """Return None unless the file is whole. The kernels trust every offset in it."""
+    """Return None unless the file matches its checksum, because the kernels trust every offset in it."""
     try:
         with (folder / f"{checksum}.segment").open("rb") as file:
             mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
@@ -63,7 +63,7 @@ def load(folder: Path, checksum: str) -> Segment | None:
 def remove_all_but(folder: Path, checksum: str | None) -> None:
     for path in folder.glob("*.segment"):
         if path.stem != checksum:
-            with suppress(OSError):  # Windows keeps a file that a reader has mapped. A later merge gets it.
+            with suppress(OSError):  # Windows cannot delete a mapped file. A later merge tries again.
                 path.unlink()
 
 

@@ -1,4 +1,8 @@
-"""The searchable state of one moment: the segment on disk, less what is gone, plus a small recent one."""
+"""The index at one moment, like Lucene's IndexReader. It always has two segments.
+
+The base is the segment file, less the documents that were deleted since. The recent segment is in memory,
+and has the documents that were added since.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Iterable
@@ -15,46 +19,46 @@ from spsearch.embedded.storage.row_cache import RowCache
 from spsearch.embedded.storage.tables import State, TagFilter
 from spsearch.model.statistics import Histogram, Statistics
 
-_FILTERS = 16  # Remembered for each snapshot, at two bytes a document each.
-_PLACED = 500_000  # Ids in the sets that are remembered.
+_CACHED_FILTERS = 16  # For each snapshot. Each takes two bytes a document.
+_CACHED_IDS = 500_000  # The total size of the sets of ids whose positions are cached.
 
 
 class Snapshot:
-    """It never changes, so a search needs no lock."""
+    """A snapshot never changes, so a search needs no lock."""
 
     def __init__(self, state: State, base: Segment, removed: Array, recent: Segment) -> None:
         self.state, self.segments = state, (base, recent)
-        self.dead = dead = np.flatnonzero(np.isin(base.keys, removed))
-        self.postings = (postings.without(base.postings, dead), recent.postings)
-        self.documents = len(base.keys) - len(dead) + len(recent.keys)
+        self.deleted = deleted = np.flatnonzero(np.isin(base.keys, removed))
+        self.postings = (postings.without(base.postings, deleted), recent.postings)
+        self.documents = len(base.keys) - len(deleted) + len(recent.keys)
         self.weights, self.rows = new_weight_cache(self.documents), RowCache()
-        self._lengths = [_lengths(base, dead), _lengths(recent, dead[:0])]
+        self._lengths = [_lengths(base, deleted), _lengths(recent, deleted[:0])]
         self._filtered: dict[tuple[TagFilter, ...], list[Array]] = {}
-        self._placed: dict[frozenset[str], list[Array]] = {}
+        self._positions: dict[frozenset[str], list[Array]] = {}
 
     def lengths(
         self, connection: Connection, where: tuple[TagFilter, ...], only: Collection[str] | None
     ) -> list[Array]:
-        """For each segment, its documents' numbers of terms, or 0 where one is deleted or filtered out."""
+        """For each segment, return each document's number of terms, or 0 if it is deleted or filtered out."""
         lengths = self._passing(connection, where)
         if only is None:
             return lengths
         kept = [np.zeros_like(own) for own in lengths]
-        for some, own, places in zip(kept, lengths, self._places(connection, only), strict=True):
-            some[places] = own[places]
+        for some, own, positions in zip(kept, lengths, self._positions_of(connection, only), strict=True):
+            some[positions] = own[positions]
         return list(map(frozen, kept))
 
-    def _places(self, connection: Connection, ids: Collection[str]) -> list[Array]:
-        """Where they are in each segment. It takes longer than a search, so a frozenset is remembered."""
-        if isinstance(ids, frozenset) and (known := self._placed.get(ids)):
+    def _positions_of(self, connection: Connection, ids: Collection[str]) -> list[Array]:
+        """Find the ids in each segment. This is slower than a search, so it is cached for a frozenset."""
+        if isinstance(ids, frozenset) and (known := self._positions.get(ids)):
             return known
         keys = tables.keys_of(connection, ids)
-        places = [np.flatnonzero(np.isin(segment.keys, keys)) for segment in self.segments]
+        positions = [np.flatnonzero(np.isin(segment.keys, keys)) for segment in self.segments]
         if isinstance(ids, frozenset):
-            if sum(map(len, list(self._placed))) > _PLACED:
-                self._placed.clear()
-            self._placed[ids] = places
-        return places
+            if sum(map(len, list(self._positions))) > _CACHED_IDS:
+                self._positions.clear()
+            self._positions[ids] = positions
+        return positions
 
     def _passing(self, connection: Connection, where: tuple[TagFilter, ...]) -> list[Array]:
         if not where:
@@ -64,7 +68,7 @@ class Snapshot:
             passes = np.all([tables.passing(connection, condition, keys) for condition in where], axis=0)
             masks = np.split(passes, [len(self.segments[0].keys)])
             lengths = [frozen(own * mask) for own, mask in zip(self._lengths, masks, strict=True)]
-            if len(self._filtered) >= _FILTERS:
+            if len(self._filtered) >= _CACHED_FILTERS:
                 self._filtered.clear()
             self._filtered[where] = lengths
         return lengths
@@ -92,7 +96,7 @@ class Snapshot:
         return +cells
 
 
-def _lengths(segment: Segment, dead: Array) -> Array:
+def _lengths(segment: Segment, deleted: Array) -> Array:
     lengths = postings.lengths_of(segment.postings).copy()
-    lengths[dead] = 0
+    lengths[deleted] = 0
     return frozen(lengths)

@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 from sqlite3 import Connection
 
 from spsearch.embedded.segments import segment, segment_file
-from spsearch.embedded.segments.segment import Segment, caught_up
+from spsearch.embedded.segments.segment import Segment, rebuilt
 from spsearch.embedded.segments.snapshot import Snapshot
 from spsearch.embedded.storage import tables
 from spsearch.embedded.storage.database import Database
 from spsearch.errors import StorageError
 
-# Merge once the changes pass both limits. A refresh rebuilds the recent segment and a merge rebuilds
-# everything, so this share caps a refresh at 1/32 of a merge, and merging at 32 passes for each document.
+# A merge is due once the changes exceed both 256 and 1/32 of the base. Each new snapshot rebuilds the recent
+# segment, so it costs at most 1/32 of a merge, while merges cost at most 32 documents for each change.
 _FEW_CHANGES = 256
 _SHARE = 32
 
@@ -61,7 +61,7 @@ class Snapshots:
             yield connection, self._advance(connection)
 
     def merge_if_due(self, *, wait: bool = True) -> bool:
-        """Write a new segment file if this one is damaged or far behind. Failing to costs only speed."""
+        """Write a new segment file if this one is damaged or far behind. A failure costs only speed."""
         try:
             with self._database.writing(wait=wait) as connection:
                 base = self._base(tables.state(connection).segment)
@@ -72,10 +72,10 @@ class Snapshots:
                     if changes <= max(_FEW_CHANGES, len(base.keys) // _SHARE):
                         return False
                 checksum = segment_file.save(
-                    caught_up(base or self._loaded[1], connection, 0), self._database.folder
+                    rebuilt(base or self._loaded[1], connection, 0), self._database.folder
                 )
                 tables.adopt(connection, checksum)
-            with self._database.writing(wait=wait) as connection:  # So that nobody is making a file.
+            with self._database.writing(wait=wait) as connection:  # The lock keeps other merges out.
                 segment_file.remove_all_but(self._database.folder, tables.state(connection).segment)
         except (OSError, StorageError) as error:
             level = logging.WARNING if wait else logging.INFO
@@ -101,9 +101,9 @@ class Snapshots:
                     connection.execute("BEGIN")
                     state = tables.state(connection)
                     found = self._base(state.segment)
-                base = found or caught_up(self._loaded[1], connection, 0)  # Without a file, merge in memory.
+                base = found or rebuilt(self._loaded[1], connection, 0)  # Without a file, merge in memory.
                 recent = segment.empty(base.last_key)
-            recent = caught_up(recent, connection, base.last_key)
+            recent = rebuilt(recent, connection, base.last_key)
             self._latest = Snapshot(state, base, tables.removed_keys(connection), recent)
             return self._latest
 

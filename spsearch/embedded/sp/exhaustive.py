@@ -1,4 +1,4 @@
-"""Compiled scoring of every document."""
+"""Scores every document in a kernel. This serves several examples, or one that is too long to prune."""
 
 import inspect
 
@@ -11,6 +11,7 @@ from spsearch.embedded.sp import weights
 from spsearch.embedded.sp.weights import own_score, sp_of, weigh
 from spsearch.measure.rounding import settle
 
+# weights.py must not import numba, so its functions are made callable from kernels here.
 for _, _function in inspect.getmembers(weights, inspect.isfunction):
     if _function.__module__ == weights.__name__:
         (helper if _function in (weigh, weights.new_weight_cache) else inlined)(_function)
@@ -34,7 +35,7 @@ def score_all(
         length = examples.start[row + 1] - examples.start[row]
         for d in range(size):
             sp = sp_of(accumulators[d], length + start[d + 1] - start[d])
-            # Compensated, so that the order of the examples cannot change a score.
+            # The sum is compensated, so that the order of the examples cannot change a score.
             errors[d] += min(sums[d], sp) - ((sums[d] + sp) - max(sums[d], sp))
             sums[d] += sp
             hit[d] |= accumulators[d].real > 0

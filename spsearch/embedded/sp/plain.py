@@ -1,4 +1,4 @@
-"""Scoring every document with NumPy alone."""
+"""Scores every document with NumPy alone. `search.UNCOMPILED` says why this twin of a kernel exists."""
 
 from typing import Any, cast
 
@@ -13,7 +13,7 @@ from spsearch.measure.rounding import settle
 def score_one(
     postings: Postings, other: Postings, weight_cache: Array, examples: Examples
 ) -> tuple[Array, float]:
-    """As `exhaustive.score_all` for a single example, with its own score. It has nothing to compile."""
+    """Return what `exhaustive.score_all` does for a single example, and the example's score with itself."""
     # Python reads a single number from a memoryview several times faster than from an array.
     views = _viewed(postings), _viewed(other), cast(Array, weight_cache.data), _viewed(examples)
     cells, increments = weigh(*views, 0)

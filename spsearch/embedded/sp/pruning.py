@@ -1,11 +1,13 @@
-"""The exact top k for one example, scoring only the documents whose bound reaches the k-th score.
+"""The exact top k for one example, scoring only the documents whose upper bound reaches the k-th score.
 
-1. Sum an upper bound of each document's weights, and its overlap, in one 32-bit integer. A rare term adds
-   its true weights from the lists. A common term adds its best weight by a bitmap, in one or two steps.
-2. Divide by the union, which is then weight_cache exactly, to get a bound of Sp.
-3. Score documents from their own cells, highest bound first, until a bound falls below the k-th score.
+1. For each document, add up one packed 32-bit sum. Its low 12 bits count the shared terms, and its high bits
+   are their weights, scaled to integers and rounded up. A rare term adds its true weights from the postings.
+   A common term adds its highest weight through a bitmap, or two levels of weight through two bitmaps.
+2. Divide the sum by the number of terms in either document, which is now known, to get an upper bound of Sp.
+3. Score documents exactly, highest bound first, until a bound falls below the k-th score. The highest bound
+   is found through a tree of two levels: the maximum of each block, and of each group of blocks.
 
-Loops stand where NumPy would have one call, because numba compiles them many times faster.
+Some loops could be one call of NumPy, but numba compiles the loops many times faster.
 """
 
 import numpy as np
@@ -21,11 +23,11 @@ from spsearch.embedded.sp.weights import own_score, size_of, sp_of, weigh, weigh
 from spsearch.measure.rounding import settle
 
 _BITS = MOST_PRUNED_TERMS.bit_length()  # A sum counts the overlap in so many bits, and weight above them.
-_ROOM = 2 ** (31 - _BITS) - 2 * 2**_BITS  # What weights may add up to. The rest is for rounding each one up.
-_LOW = 5  # The same for a bitmap's amount, which has only 16 bits.
-_HEAVIEST = 200  # The most weight in an amount. Any more would make the bitmaps' groups too short.
+_MAX_SUM = 2 ** (31 - _BITS) - 2 * 2**_BITS  # Of the scaled weights. It leaves room to round each one up.
+_LOW = 5  # The bits that count shared terms in a bitmap's amount, which has only 16.
+_MAX_AMOUNT = 200  # The most weight in an amount. Any more would make the bitmaps' groups too short.
 _MARGIN = 1 + 2.0**-20  # Covers a bound's rounding to 24 bits, and a score's to 41.
-_FAN = 32  # Blocks under one summit. A block's peak is its highest bound, and a summit the highest peak.
+_GROUP = 32  # Blocks in one group.
 
 
 def top(
@@ -36,15 +38,17 @@ def top(
     lengths: Array,
     ranks: Array,
     k: int,
-    least: float,
+    min_similarity: float,
 ) -> tuple[Array, Array, Array]:
     """Return each example's `k` best documents and their scores, in no order, and its own score.
 
-    Scores of -1 fill up. A document of length 0 is no hit, and one below the `least` similarity need not be.
+    Rows are padded with scores of -1. Documents of length 0 are skipped. Those below the minimum may be too.
     """
     bounds = scratch("sums", len(lengths) + BLOCK, np.int32)
     slots = scratch("slots", len(postings.cell_count), np.uint32)
-    return search_each(postings, other, weight_cache, examples, lengths, ranks, k, least, bounds, slots)
+    return search_each(
+        postings, other, weight_cache, examples, lengths, ranks, k, min_similarity, bounds, slots
+    )
 
 
 @kernel
@@ -56,42 +60,42 @@ def search_each(
     lengths: Array,
     ranks: Array,
     k: int,
-    least: float,
+    min_similarity: float,
     bounds: Array,
     slots: Array,
 ) -> tuple[Array, Array, Array]:
     """`bounds` and `slots` are all 0 before and after."""
-    rows, summits = len(examples.start) - 1, np.zeros(-(-len(lengths) // (BLOCK * _FAN)), np.int32)
+    rows, group_max = len(examples.start) - 1, np.zeros(-(-len(lengths) // (BLOCK * _GROUP)), np.int32)
     documents, scores, own = np.zeros((rows, k), np.int64), np.full((rows, k), -1.0), np.empty(rows)
-    peaks = np.zeros(len(summits) * _FAN, np.int32)
+    block_max = np.zeros(len(group_max) * _GROUP, np.int32)
     start, document_cells = postings.document_start, postings.document_cells
     for row in range(len(own)):
         terms = examples.terms[examples.start[row] : examples.start[row + 1]]
         cells, increments = weigh(postings, other, weight_cache, examples, row)
         own[row] = own_score(postings, other, weight_cache, examples, row)
-        scale = _bound(postings, terms, cells, increments, lengths, bounds, peaks)
-        for summit in range(len(summits)):
-            summits[summit] = _highest(peaks[summit * _FAN : (summit + 1) * _FAN])
+        scale = _bound(postings, terms, cells, increments, lengths, bounds, block_max)
+        for group in range(len(group_max)):
+            group_max[group] = _highest(block_max[group * _GROUP : (group + 1) * _GROUP])
         for i in range(1, len(cells)):
-            slots[cells[i]] = i  # A document's cell leads to its increment, or else to the first, which is 0.
+            slots[cells[i]] = i  # Every other cell keeps the slot 0, whose increment is 0.
 
         while True:
-            bound = _highest(summits)
-            if bound == 0 or bound * _MARGIN < max(scores[row, 0], own[row] * least) * scale:
+            bound = _highest(group_max)
+            if bound == 0 or bound * _MARGIN < max(scores[row, 0], own[row] * min_similarity) * scale:
                 break
-            summit = _find(summits, bound)
-            own_peaks = peaks[summit * _FAN : (summit + 1) * _FAN]
-            block = summit * _FAN + _find(own_peaks, bound)
-            own_bounds = bounds[block * BLOCK : (block + 1) * BLOCK]
-            d = block * BLOCK + _find(own_bounds, bound)
+            group = _find(group_max, bound)
+            its_blocks = block_max[group * _GROUP : (group + 1) * _GROUP]
+            block = group * _GROUP + _find(its_blocks, bound)
+            its_bounds = bounds[block * BLOCK : (block + 1) * BLOCK]
+            d = block * BLOCK + _find(its_bounds, bound)
             accumulator = 0j
             for cell in document_cells[start[d] : start[d + 1]]:
                 accumulator += increments[slots[cell]]
             score = settle(sp_of(accumulator, len(terms) + start[d + 1] - start[d]))
             offer(documents[row], scores[row], ranks, d, score)
             bounds[d] = 0
-            peaks[block] = _highest(own_bounds)
-            summits[summit] = _highest(own_peaks)
+            block_max[block] = _highest(its_bounds)
+            group_max[group] = _highest(its_blocks)
 
         for i in range(1, len(cells)):
             slots[cells[i]] = 0
@@ -107,9 +111,9 @@ def _bound(
     increments: Array,
     lengths: Array,
     sums: Array,
-    peaks: Array,
+    block_max: Array,
 ) -> float:
-    """Leave in `sums` each hit's bound, and 0 for other documents. Return what a score of 1 would be."""
+    """Leave in `sums` each hit's bound, and 0 for other documents. Return the bound for a score of 1."""
     best, most, heaviest, at = np.zeros(len(terms)), 1.0, 0.001, 1
     for i in range(len(terms)):
         end = at + size_of(postings.term_start, terms[i])
@@ -118,17 +122,17 @@ def _bound(
         if end > at and postings.cell_bitmap[cells[at]] >= 0:
             heaviest = max(heaviest, best[i])
         most, at = most + best[i], end
-    scale = min(_ROOM / most, _HEAVIEST / heaviest)
-    marks = _add_lists(postings, terms, cells, increments, best, scale, sums)
+    scale = min(_MAX_SUM / most, _MAX_AMOUNT / heaviest)
+    marked = _add_lists(postings, terms, cells, increments, best, scale, sums)
     for first in range(0, len(lengths), BLOCK):
-        add_marked(sums, postings.bitmaps, marks, first, _LOW, _BITS)
-        block, own, peak = sums[first : first + BLOCK], lengths[first : first + BLOCK], np.int32(0)
+        add_marked(sums, postings.bitmaps, marked, first, _LOW, _BITS)
+        block, own, highest = sums[first : first + BLOCK], lengths[first : first + BLOCK], np.int32(0)
         for i in range(len(own)):
             union = np.int32(len(terms) + own[i] - (block[i] & MOST_PRUNED_TERMS))
             bound = np.int32(np.float32(block[i]) / np.float32(union) + np.float32(1))
             block[i] = bound if (own[i] != 0) & (block[i] != 0) else 0
-            peak = max(peak, block[i])
-        peaks[first // BLOCK] = peak
+            highest = max(highest, block[i])
+        block_max[first // BLOCK] = highest
     return float(scale * 2**_BITS)
 
 
@@ -136,26 +140,26 @@ def _bound(
 def _add_lists(
     postings: Postings, terms: Array, cells: Array, increments: Array, best: Array, scale: float, sums: Array
 ) -> tuple[Array, Array, Array]:
-    """Add what the lists give, and return the marks for the bitmaps."""
+    """Add the weights from the postings, and return the arguments for `add_marked`."""
     cell_start, cell_bitmap = postings.cell_start, postings.cell_bitmap
     starts, amounts = np.empty(2 * len(terms), np.int64), np.empty(2 * len(terms), np.uint16)
-    marks, end = 0, 1
+    marked, end = 0, 1
     for i in range(len(terms)):
         at, end = end, end + size_of(postings.term_start, terms[i])
         added, shared, top = 0, 1, _units(best[i], scale)
         if end > at and cell_bitmap[cells[at]] >= 0:
             step = _step(cell_start, cells[at:end], increments[at:end], best[i])
             added, shared = _units(weight_of(increments[at + step - 1]), scale) if step else top, 0
-            starts[marks], amounts[marks] = cell_bitmap[cells[at]], added << _LOW | 1
-            marks, at = marks + 1, at + step if step else end
+            starts[marked], amounts[marked] = cell_bitmap[cells[at]], added << _LOW | 1
+            marked, at = marked + 1, at + step if step else end
             if at < end and cell_bitmap[cells[at]] >= 0:
-                starts[marks], amounts[marks] = cell_bitmap[cells[at]], top - added << _LOW
-                marks, at = marks + 1, end
+                starts[marked], amounts[marked] = cell_bitmap[cells[at]], top - added << _LOW
+                marked, at = marked + 1, end
         for j in range(at, end):
             amount = np.int32(_units(weight_of(increments[j]), scale) - added << _BITS | shared)
             for d in postings.cell_documents[cell_start[cells[j]] : cell_start[cells[j] + 1]]:
                 sums[d] += amount
-    return starts[:marks], amounts[:marks], groups(amounts[:marks], _LOW)
+    return starts[:marked], amounts[:marked], groups(amounts[:marked], _LOW)
 
 
 @inlined

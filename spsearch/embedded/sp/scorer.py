@@ -14,7 +14,7 @@ from spsearch.embedded.sp import plain
 from spsearch.measure.rounding import settle
 from spsearch.measure.similarity import closeness
 
-_Given = tuple[Postings, Postings, Array, Examples]
+_Arguments = tuple[Postings, Postings, Array, Examples]
 
 
 class SpScorer:
@@ -27,53 +27,55 @@ class SpScorer:
         if chunk.compiled and _prunable(chunk):
             return self._pruned(chunk)
         if len(chunk.searches) == 1:
-            return [self._unpruned(chunk)]
-        return [hits for alone in chunk.apart() for hits in self.best(alone)]
+            return [self._exhaustive(chunk)]
+        return [hits for alone in chunk.split() for hits in self.best(alone)]
 
     def _pruned(self, chunk: Chunk) -> list[Hits]:
         from spsearch.embedded.sp.pruning import top
 
         found: list[Hits] = [[] for _ in chunk.searches]
-        for segment, lengths, given in self._sides(chunk):
+        for segment, lengths, arguments in self._segments(chunk):
             documents, scores, own = top(
-                *given, lengths, segment.ranks, min(chunk.wanted, len(lengths)), chunk.least
+                *arguments, lengths, segment.ranks, min(chunk.wanted, len(lengths)), chunk.min_similarity
             )
             rows = zip(found, scores.tolist(), segment.keys[documents].tolist(), own.tolist(), strict=True)
             for hits, *row in rows:
                 hits += _hits(*row)
         return found
 
-    def _unpruned(self, chunk: Chunk) -> Hits:
+    def _exhaustive(self, chunk: Chunk) -> Hits:
         size, hits = len(chunk.searches[0].examples), Hits()
-        for segment, lengths, given in self._sides(chunk):
+        for segment, lengths, arguments in self._segments(chunk):
             if chunk.compiled:
                 from spsearch.embedded.sp import exhaustive
 
-                own = fsum(exhaustive.own_scores(*given)) / size
+                own = fsum(exhaustive.own_scores(*arguments)) / size
                 boosts = chunk.searches[0].boosts
-                scores = _boosted_mean(given, boosts) if boosts else exhaustive.score_all(*given, 0, size)
+                scores = (
+                    _boosted_mean(arguments, boosts) if boosts else exhaustive.score_all(*arguments, 0, size)
+                )
             else:
-                scores, own = plain.score_one(*given)
+                scores, own = plain.score_one(*arguments)
             scores[lengths == 0] = -1
             best = best_of(scores, segment.ranks, chunk.wanted)
             hits += _hits(scores[best].tolist(), segment.keys[best].tolist(), own)
         return hits
 
-    def _sides(self, chunk: Chunk) -> Iterator[tuple[Segment, Array, _Given]]:
-        """Yield each segment that has terms, its lengths, and what every way of scoring it is given."""
+    def _segments(self, chunk: Chunk) -> Iterator[tuple[Segment, Array, _Arguments]]:
+        """Yield each segment that has terms, its lengths, and the scoring functions' first arguments."""
         snapshot = self._snapshot
         for side, examples in enumerate(chunk.examples):
             if snapshot.segments[side].vocabulary:
-                given = snapshot.postings[side], snapshot.postings[1 - side], snapshot.weights, examples
-                yield snapshot.segments[side], chunk.lengths[side], given
+                arguments = snapshot.postings[side], snapshot.postings[1 - side], snapshot.weights, examples
+                yield snapshot.segments[side], chunk.lengths[side], arguments
 
 
-def _boosted_mean(given: _Given, boosts: Sequence[float]) -> Array:
+def _boosted_mean(arguments: _Arguments, boosts: Sequence[float]) -> Array:
     from spsearch.embedded.sp.exhaustive import score_all
 
     mean = np.array(-1.0)
     for row, boost in enumerate(boosts):
-        scores = score_all(*given, row, row + 1)
+        scores = score_all(*arguments, row, row + 1)
         mean = np.where(scores < 0, mean, np.maximum(mean, 0) + scores * (boost / len(boosts)))
     return mean
 

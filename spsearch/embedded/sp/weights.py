@@ -1,10 +1,16 @@
-"""Sp's weights on postings, in the plain Python that numba can compile, so both paths share them.
+"""Sp's weights on postings, in plain Python that numba can compile, so the kernels and NumPy share them.
 
-A collection is two sets of postings. One is being searched; the `other` only adds to the histograms.
+One segment's `postings` are being searched. The `other` segment's only add to the histograms.
 
-What a shared term adds to a document is one complex number, its increment. The real part is `_SHARED` plus
-the weight's leading bits, and sums of those are exact; the imaginary part is the rest of the weight. So one
-addition counts the overlap and sums the weights, as precisely as `math.fsum` and in any order.
+Sp needs two sums for each document: the number of shared terms, and their weights. Both are packed into one
+complex accumulator, so each posting costs one addition. A term of weight w adds this increment:
+
+    real part       2**26 + w rounded down to sixteenths
+    imaginary part  the rest of w
+
+The real parts add up without rounding. Their multiples of 2**26 count the shared terms, and what is left is
+most of the weight. The imaginary parts are so small that their rounding errors vanish in `settle`. So a
+score does not depend on the order of the terms.
 """
 
 from math import floor, log
@@ -22,9 +28,9 @@ _LEADING = 16.0  # Sixteenths, which leaves 23 of a float's 53 bits to count the
 def weigh(
     postings: Postings, other: Postings, weight_cache: Array, examples: Examples, row: int
 ) -> tuple[Array, Array]:
-    """Return the cells of one example's terms, term after term, and their increments.
+    """Return the cells of one example's terms, term after term, and each cell's increment.
 
-    They start at place 1. Place 0 stands for every other cell, and has the increment 0.
+    Both arrays start at index 1. Index 0 stands for every other cell, and has the increment 0.
     """
     term_start, cell_count, live_start = postings.term_start, postings.cell_count, postings.live_start
     size = 1
@@ -49,7 +55,7 @@ def weigh(
 def own_score(
     postings: Postings, other: Postings, weight_cache: Array, examples: Examples, row: int
 ) -> float:
-    """Sp of an example with itself, where a term in no document counts as rare."""
+    """Return Sp of an example with itself. A term that no document has counts as rare."""
     accumulator = 0j
     for i in range(examples.start[row], examples.start[row + 1]):
         t, other_t, count = examples.terms[i], examples.other_terms[i], examples.counts[i]
@@ -60,6 +66,7 @@ def own_score(
 
 
 def between(postings: Postings, t: int, a: int, b: int) -> int:
+    """Count the live documents whose count of term `t` lies between `a` and `b`."""
     if t < 0:
         return 0
     first, end = cells_between(postings.term_start, postings.cell_count, t, min(a, b), max(a, b))
@@ -87,7 +94,7 @@ def size_of(term_start: Array, t: int) -> int:
 
 
 def new_weight_cache(n: int) -> Array:
-    """Return room for the weights in a collection of `n`, by the number of documents between two counts."""
+    """Return an empty cache of the weights among `n` documents, indexed by the result of `between`."""
     return np.zeros(max(n, 1) + 1)
 
 
@@ -101,7 +108,7 @@ def increment_of(weight_cache: Array, documents: int) -> complex:
     return complex(_SHARED + leading, weight - leading)
 
 
-# These three take a sum of increments, or an array of them.
+# These three unpack an accumulator, or an array of them.
 
 
 def overlap_of(accumulator: Any) -> Any:

@@ -16,7 +16,7 @@ FORMAT = 3
 """The newest. A new folder has the earliest format, from 2 on, that holds its settings."""
 FILE = "index.sqlite"
 WRITER_WAIT = 120.0
-"""Seconds that a writer waits for another. Only the merge after a load of millions takes longer."""
+"""Seconds that a writer waits for another. Only a merge of millions of documents takes longer."""
 
 _CONNECTION_WAIT = 10.0  # Seconds that a thread waits for a connection when it cannot open one.
 _APPLICATION = int.from_bytes(b"SpSe")
@@ -37,7 +37,7 @@ CREATE TABLE documents (
 CREATE TABLE tags (tag BLOB, key INTEGER, PRIMARY KEY (tag, key)) WITHOUT ROWID;
 CREATE TABLE removed (key INTEGER PRIMARY KEY);  -- Since the segment was written.
 """
-_MAPPED = "PRAGMA mmap_size = 1073741824"  # Bytes. It spares a read for each hit.
+_MAPPED = "PRAGMA mmap_size = 1073741824"  # Bytes. Mapping the file saves a system call for each hit.
 _REMEDIES = {
     sqlite3.SQLITE_BUSY: "is being written by another process or thread. Try again when that has finished",
     sqlite3.SQLITE_READONLY: "is read-only. Make the folder writable, or copy it",
@@ -126,7 +126,7 @@ class Database:
                 connection.execute("BEGIN IMMEDIATE")
             finally:
                 connection.execute(f"PRAGMA busy_timeout = {int(WRITER_WAIT * 1000)}")
-            # A load or a merge reads each page once, and a map would keep them all in this process.
+            # A load or a merge reads each page once, and mapped pages would count as this process's memory.
             connection.execute("PRAGMA mmap_size = 0")
             try:
                 yield connection

@@ -1,13 +1,14 @@
-"""Two tables that say which file each document came from. An index gets them with its first such document."""
+"""Two tables that record which file each document came from. They are created when first needed."""
 
 from collections.abc import Collection, Iterator, Mapping
 from sqlite3 import Connection
 
 from spsearch.embedded.storage.database import Database
+from spsearch.embedded.storage.tables import MAX_PARAMETERS
 from spsearch.model.batches import batched
 from spsearch.model.origins import Origin
 
-# The triggers keep them true whoever deletes or replaces a document, even a release that knows neither.
+# The triggers keep the tables correct even when an older release deletes or replaces a document.
 _SCHEMA = (
     """CREATE TABLE files (
         number INTEGER PRIMARY KEY, path TEXT, depth INTEGER, stamp TEXT, UNIQUE (path, depth, stamp)
@@ -25,7 +26,6 @@ _SCHEMA = (
 _SELECT = (
     "SELECT CAST(id AS TEXT), path, depth, stamp, digest, total FROM files JOIN origins ON file = number"
 )
-_PARAMETERS = 900  # SQLite before 3.32 takes 999 in a statement.
 
 
 class EmbeddedOrigins:
@@ -46,7 +46,7 @@ class EmbeddedOrigins:
     def of(self, ids: Collection[str]) -> dict[str, Origin]:
         found: dict[str, Origin] = {}
         with self._database.reading() as connection:
-            for batch in batched(map(str.encode, ids), _PARAMETERS) if _exist(connection) else ():
+            for batch in batched(map(str.encode, ids), MAX_PARAMETERS) if _exist(connection) else ():
                 rows = connection.execute(f"{_SELECT} WHERE id IN ({','.join('?' * len(batch))})", batch)
                 found |= {row[0]: Origin._make(row[1:]) for row in rows}
         return found

@@ -1,22 +1,32 @@
-"""A record as it stands in a row: plain, or with its document and term vector compressed together."""
+"""Converts between records and SQLite rows. A packed row has its document and term vector in one frame."""
 
 import threading
 from sqlite3 import DatabaseError
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import orjson
+import zstandard
 
 from spsearch.model.documents import Record, TermVector
 from spsearch.model.settings import Settings
 from spsearch.model.where import tags_of
 
 PLAIN_KEYS = 20_000
-"""Later rows are compressed. That takes 7 µs a hit, which only a small index's queries would feel."""
+"""Rows with higher keys are packed. Unpacking takes 7 µs a hit, which matters only in a small index."""
 
 Content = tuple[bytes, str, bytes]
 """The document as JSON, the terms with a space between them, and their counts as JSON."""
 
-_own = threading.local()
+
+class _Codecs(threading.local):
+    """zstandard's objects are not thread-safe, so each thread has its own."""
+
+    def __init__(self) -> None:
+        self.compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
+        self.decompressor = zstandard.ZstdDecompressor()
+
+
+_codecs = _Codecs()
 
 
 class Row(NamedTuple):
@@ -35,22 +45,22 @@ def row(record: Record, settings: Settings) -> Row:
 
 
 def packed(plain: Row) -> Content:
-    """One Zstandard frame, in which the terms take little room because the text has them already."""
+    """Compress a row into one Zstandard frame, where the terms take little room beside the text."""
     lines = b"%b\n%b\n%b" % (plain.document, plain.terms.encode(), plain.counts)
-    return _codec().compress(lines), "", b""
+    return _codecs.compressor.compress(lines), "", b""
 
 
 def unpacked(document: bytes, terms: str, counts: bytes) -> Content:
     if counts:
         return document, terms, counts
-    document, _, rest = _inflated(document).partition(b"\n")
+    document, _, rest = _decompressed(document).partition(b"\n")
     joined, _, counts = rest.partition(b"\n")
     return document, joined.decode(), counts
 
 
 def json_of(document: bytes) -> bytes:
-    """Take a row's first column, whether or not it is packed."""
-    return document if document[:1] == b"{" else _inflated(document).partition(b"\n")[0]
+    """Return the JSON in a row's `document` column, which may be packed."""
+    return document if document[:1] == b"{" else _decompressed(document).partition(b"\n")[0]
 
 
 def vector(content: Content) -> TermVector:
@@ -66,28 +76,16 @@ def record(id: bytes, document: bytes, terms: str, counts: bytes) -> Record:
 
 
 def blob(text: str) -> bytes:
-    return text.encode(errors="surrogatepass")  # Half a surrogate pair matches nothing that is stored.
+    return text.encode(errors="surrogatepass")  # A lone surrogate is allowed, and matches nothing.
 
 
 def _json(value: object) -> bytes:
-    """A copy, since orjson's own bytes can hold on to many kilobytes more than they use."""
+    """Return a copy, because orjson's own result can hold many kilobytes more memory than it uses."""
     return memoryview(orjson.dumps(value)).tobytes()
 
 
-def _inflated(frame: bytes) -> bytes:
-    codec = _codec()
+def _decompressed(frame: bytes) -> bytes:
     try:
-        lines: bytes = codec.decompress(frame)
-    except codec.error:
+        return _codecs.decompressor.decompress(frame)
+    except zstandard.ZstdError:
         raise DatabaseError("a row is malformed") from None
-    return lines
-
-
-def _codec() -> Any:
-    """Each thread needs its own."""
-    if not hasattr(_own, "compress"):
-        import zstandard
-
-        _own.error, _own.decompress = zstandard.ZstdError, zstandard.ZstdDecompressor().decompress
-        _own.compress = zstandard.ZstdCompressor(level=1, write_checksum=True).compress
-    return _own

@@ -1,7 +1,11 @@
-"""Every statement on the documents. Ids and tags are UTF-8 blobs, which sort as Python's strings do."""
+"""The SQL that reads and writes documents.
+
+A key is the number of one version of a document. A tag is a field and a value as one string, which a filter
+matches. Ids and tags are stored as UTF-8 blobs, which sort as Python's strings do.
+"""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from itertools import islice, starmap
+from itertools import starmap
 from sqlite3 import Connection
 from typing import Any, NamedTuple
 
@@ -25,7 +29,7 @@ from spsearch.model.where import Condition, NoneOf, OneOf, tags_of
 
 _CONTENT = "document, terms, counts"
 _RECORD = f"id, {_CONTENT}"
-_PARAMETERS = 900  # SQLite before 3.32 takes 999 in a statement.
+MAX_PARAMETERS = 900  # SQLite before 3.32 takes 999 in a statement.
 
 
 class TagFilter(NamedTuple):
@@ -45,7 +49,7 @@ class TagFilter(NamedTuple):
 
 class State(NamedTuple):
     generation: int
-    """Raised by every change."""
+    """Every change increases it."""
     segment: str | None
     """The checksum that names the current segment file."""
 
@@ -111,7 +115,7 @@ def vectors(connection: Connection, keys: Iterable[int]) -> dict[int, TermVector
 
 def ids(connection: Connection, keys: Array) -> Iterator[str]:
     """Yield the ids of ascending keys."""
-    for batch in batched(keys.tolist(), _PARAMETERS):
+    for batch in batched(keys.tolist(), MAX_PARAMETERS):
         yield from (id.decode() for _, id in sorted(select(connection, "key, id", "key", batch)))
 
 
@@ -150,8 +154,7 @@ def any_passes(connection: Connection, condition: TagFilter) -> bool:
 
 
 def select(connection: Connection, columns: str, by: str, values: Iterable[Any]) -> Iterator[Any]:
-    stream = iter(values)
-    while batch := list(islice(stream, _PARAMETERS)):
+    for batch in batched(values, MAX_PARAMETERS):
         marks = ",".join("?" * len(batch))
         yield from connection.execute(f"SELECT {columns} FROM documents WHERE {by} IN ({marks})", batch)
 

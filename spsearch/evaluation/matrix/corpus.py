@@ -68,7 +68,7 @@ def gather(name: str, documents: Iterable[tuple[Row, TermVector]]) -> Corpus:
         for row, vector in documents
     }
     ids = sorted(found)
-    terms = sorted(columns)  # A fixed order of summation, so the same ties in the last bit.
+    terms = sorted(columns)  # A fixed order of summation makes ties the same in every run.
     starts = np.cumsum([0, *(found[id][1].shape[1] for id in ids)])
     # SciPy would widen the columns to the type of the starts, and every measure's copy with them.
     starts = starts.astype(np.int32 if starts[-1] < 2**31 else np.int64)

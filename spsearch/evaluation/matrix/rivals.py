@@ -1,4 +1,4 @@
-"""The measures that Sp is held against: the paper's seven, two more kinds of BM25, TF-IDF and `related`."""
+"""The measures that Sp is compared with: the paper's seven, two more kinds of BM25, TF-IDF and `related`."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -48,7 +48,7 @@ class Related(Rival):
 
     def __init__(self, counts: csr_array, ids: Sequence[str]) -> None:
         idf = related.idf(len(ids), _frequencies(counts))
-        weigh = _unit(lambda rows: _like(rows, related.weight(rows.data, idf[rows.indices])))
+        weigh = _unit(lambda rows: _with_data(rows, related.weight(rows.data, idf[rows.indices])))
         chosen = sorted(range(len(ids)), key=lambda row: (landmarks.sample_hash(ids[row]), ids[row]))
         del chosen[landmarks.LANDMARKS :]
         places = np.full(len(ids), -1)
@@ -62,7 +62,7 @@ class Related(Rival):
 
 
 def rivals(counts: csr_array, classes: Places) -> dict[str, Callable[[], Rival]]:
-    """Say how to set up each rival on a collection, since each holds a copy of it.
+    """Return a factory for each rival, so that only one weighted copy of the collection exists at a time.
 
     A term outside the collection has idf and icf 0.
     """
@@ -82,14 +82,16 @@ def rivals(counts: csr_array, classes: Places) -> dict[str, Callable[[], Rival]]
 
 
 def lucene_bm25(counts: csr_array) -> Rival:
-    """What a server scores a `match` of the whole text, but for its rounding of lengths."""
+    """BM25 as a server scores a `match` of the whole text, apart from its rounding of lengths."""
     n, mean_length = counts.shape[0], _mean_length(counts)
     frequencies, of_term = np.unique(_frequencies(counts), return_inverse=True)
     idf = np.array([hybrid.idf(n, df) for df in frequencies.tolist()])[of_term]
     return Rival(
         counts,
-        lambda rows: _like(rows, hybrid.saturation(rows.data, _each(rows, rows.sum(axis=1)) / mean_length)),
-        lambda rows: _like(rows, rows.data * idf[rows.indices]),
+        lambda rows: _with_data(
+            rows, hybrid.saturation(rows.data, _per_cell(rows, rows.sum(axis=1)) / mean_length)
+        ),
+        lambda rows: _with_data(rows, rows.data * idf[rows.indices]),
     )
 
 
@@ -99,33 +101,33 @@ def tf_idf(counts: csr_array) -> Rival:
 
 
 def overlaps(counts: csr_array) -> Rival:
-    """The number of shared terms, which tells a hit from a document that is none."""
-    return Rival(counts, lambda rows: _like(rows, np.ones(rows.nnz)))
+    """The number of shared terms. A document that shares none is not a hit."""
+    return Rival(counts, lambda rows: _with_data(rows, np.ones(rows.nnz)))
 
 
 def _paper_bm25(counts: csr_array, idf: Floats) -> Rival:
     mean_length = _mean_length(counts)
 
     def saturated(rows: csr_array) -> Floats:
-        lengths = _each(rows, rows.sum(axis=1))
+        lengths = _per_cell(rows, rows.sum(axis=1))
         return np.asarray(rows.data * (_A + 1) / (rows.data + _A * (1 - _B + _B * lengths / mean_length)))
 
     return Rival(
         counts,
-        lambda rows: _like(rows, saturated(rows)),
-        lambda rows: _like(rows, saturated(rows) * idf[rows.indices]),
+        lambda rows: _with_data(rows, saturated(rows)),
+        lambda rows: _with_data(rows, saturated(rows) * idf[rows.indices]),
     )
 
 
 def _tf(factor: Floats) -> Weigh:
-    return lambda rows: _like(rows, (1 + np.log(rows.data)) * factor[rows.indices])
+    return lambda rows: _with_data(rows, (1 + np.log(rows.data)) * factor[rows.indices])
 
 
 def _unit(weigh: Weigh) -> Weigh:
     def normalised(rows: csr_array) -> csr_array:
         weights = weigh(rows)
         norms = np.sqrt(weights.power(2).sum(axis=1))
-        return _like(rows, weights.data / _each(rows, np.where(norms > 0, norms, 1)))
+        return _with_data(rows, weights.data / _per_cell(rows, np.where(norms > 0, norms, 1)))
 
     return normalised
 
@@ -138,7 +140,7 @@ def _mean_length(counts: csr_array) -> float:
     return float(max(counts.sum(), 1) / counts.shape[0])
 
 
-def _each(rows: csr_array, by_row: Floats) -> Floats:
+def _per_cell(rows: csr_array, by_row: Floats) -> Floats:
     """Repeat a row's value for each of its cells."""
     return np.repeat(by_row, np.diff(rows.indptr))
 
@@ -147,5 +149,5 @@ def _rows(weights: csr_array) -> landmarks.Rows:
     return landmarks.Rows(weights.indptr, weights.indices, weights.data)
 
 
-def _like(rows: csr_array, data: Floats) -> csr_array:
+def _with_data(rows: csr_array, data: Floats) -> csr_array:
     return csr_array((data, rows.indices, rows.indptr), shape=rows.shape)

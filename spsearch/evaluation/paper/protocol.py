@@ -84,7 +84,7 @@ def run(
 
 
 def stratified_folds(classes: Places, random: np.random.Generator) -> Places:
-    """Deal the shuffled documents of one class after another round the folds."""
+    """Shuffle each class, and deal its documents to the folds in turn."""
     shuffled = random.permutation(len(classes))
     folds = np.empty_like(classes)
     folds[shuffled[np.argsort(classes[shuffled], kind="stable")]] = np.arange(len(classes)) % FOLDS
@@ -109,22 +109,22 @@ def _rankings(corpus: Corpus, kept: Places, queries: csr_array) -> Iterator[tupl
         for block, bits in zip(blocks, hit_bits, strict=True):
             yield measure.scores(block), np.unpackbits(bits, axis=1, count=size).view(np.bool_)
 
-    windows = [_window(*each) for each in scored(Collection(collection))]
-    yield "sp", np.vstack([places[:, :DEPTH] for places, _ in windows])
-    pairs = zip(windows, map(makers[LUCENE]().scores, blocks), strict=True)
-    yield "hybrid", np.vstack([_reordered(*window, bm25) for window, bm25 in pairs])
+    tops = [_candidates(*each) for each in scored(Collection(collection))]
+    yield "sp", np.vstack([places[:, :DEPTH] for places, _ in tops])
+    pairs = zip(tops, map(makers[LUCENE]().scores, blocks), strict=True)
+    yield "hybrid", np.vstack([_reordered(*top, bm25) for top, bm25 in pairs])
     del pairs  # It holds BM25's copy.
     for name, make in makers.items():
         yield name, np.vstack([best(*each, DEPTH) for each in scored(make())])
 
 
-def _window(scores: Floats, is_hit: NDArray[np.bool_]) -> tuple[Places, Floats]:
+def _candidates(scores: Floats, is_hit: NDArray[np.bool_]) -> tuple[Places, Floats]:
     """The hits that the hybrid reorders, and their scores."""
     places = best(scores, is_hit, hybrid.DEPTH)
     return places, np.take_along_axis(scores, places, axis=1)
 
 
-def _reordered(window: Places, sp: Floats, bm25: Floats) -> Places:
+def _reordered(top: Places, sp: Floats, bm25: Floats) -> Places:
     scores = np.zeros_like(bm25)
-    np.put_along_axis(scores, window, sp, axis=1)
-    return best(hybrid.combine(scores, bm25), marked(window, bm25.shape[1]), DEPTH)
+    np.put_along_axis(scores, top, sp, axis=1)
+    return best(hybrid.combine(scores, bm25), marked(top, bm25.shape[1]), DEPTH)

@@ -52,8 +52,8 @@ def summarise(trials: Sequence[Trial], *, illustrated: bool = False) -> Findings
         ]
         title = f"{_METRICS[metric]}, {_COUNTS[counts]}"
         tables.append(_figure_table(title, _NOTES[metric], figures))
-        if len(figures) > 1:  # A tally of one corpus only repeats its figures.
-            tables.append(_tally_table(title, figures))
+        if len(figures) > 1:  # Wins and losses on one corpus would only repeat its figures.
+            tables.append(_wins_table(title, figures))
         if metric == "map@25":
             verdict += [f"{corpus}, {_COUNTS[counts]}: {_verdict(figures[corpus])}" for corpus in figures]
     firsts = list({trial.corpus.name: trial for trial in reversed(trials)}.values())[::-1]
@@ -111,7 +111,7 @@ def _figure_table(title: str, note: str, figures: Figures) -> Table:
     return Table(title, ["measure", *figures], rows, f"▲ better than Sp, ▼ worse. {note}")
 
 
-def _tally_table(title: str, figures: Figures) -> Table:
+def _wins_table(title: str, figures: Figures) -> Table:
     def cell(row: str, column: str) -> str:
         outcomes = [each[row].against(each[column]) for each in figures.values()]
         return "" if row == column else "-".join(str(outcomes.count(outcome)) for outcome in (1, -1, 0))

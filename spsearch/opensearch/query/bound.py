@@ -5,8 +5,8 @@ For one example q, a document d and a floor f, multiplying out the union turns `
     sum over shared terms of (weight + f)  -  f * |d|  >=  f * |q|
 
 The left side only grows if each weight is replaced by its best, `weight(t, q, q)`, if some terms are
-taken as shared without a look, and if |d| is rounded down. What is left is a sum of constant scores,
-which the server adds up natively and holds against `min_score`.
+assumed to be shared, and if |d| is rounded down. What is left is a sum of constant scores,
+which the server adds up natively and compares with `min_score`.
 
 With several examples the same holds for |q| the size of the largest, and for a term's best weight the
 mean over the examples of `weight(t, e, e) * |q| / |e|`, since `|e| + |d| - shared` is at least
@@ -25,7 +25,7 @@ from spsearch.opensearch.query.cache import Term
 from spsearch.opensearch.storage.own_fields import SIZE
 
 MOST_TERMS = 700  # Of the default limit of 1,024 clauses. The rest is for sizes and the user's filter.
-# How far taking terms as shared may raise an average document's bound, as a share of f * |q|. On arXiv
+# How far assuming terms to be shared may raise an average document's bound, as a share of f * |q|. On arXiv
 # abstracts this skips over half of the postings and lets some hundreds more documents through, where
 # the two costs balance.
 SLACK = 0.14
@@ -48,43 +48,42 @@ def bound(
 ) -> Bound | None:
     """Return None if the floor is too low to rule any document out. `field` has the tokens."""
     size = max(map(len, examples))
-    worth: dict[str, float] = defaultdict(lambda: floor)
+    gain: dict[str, float] = defaultdict(lambda: floor)
     for example in examples:
         for name, count in example.items():
             histogram = terms[name].histogram
             best = weight(n, histogram, count, count) if histogram else 0.0
-            worth[name] += best * size / len(example) / len(examples)
+            gain[name] += best * size / len(example) / len(examples)
 
-    looked_up = _worth_looking_up(n, terms, worth, SLACK * floor * size)
-    total = sum(worth.values())
-    assumed = total - sum(worth[name] for name in looked_up)
+    looked_up = _terms_to_query(n, terms, gain, SLACK * floor * size)
+    total = sum(gain.values())
+    assumed = total - sum(gain[name] for name in looked_up)
 
     # Scores cannot be negative, so short documents get a bonus in place of long ones a penalty.
     edges = _size_edges(size, total / floor - size)
     needed = floor * (size + edges[-1]) - assumed
     if needed <= 0:
         return None
-    clauses = [_constant({"term": {field: terms[name].token}}, worth[name]) for name in looked_up]
+    clauses = [_constant({"term": {field: terms[name].token}}, gain[name]) for name in looked_up]
     for low, high in pairwise(edges):
         clauses.append(_constant({"range": {SIZE: {"gte": low, "lt": high}}}, floor * (edges[-1] - low)))
     return Bound(clauses, needed * (1 - _MARGIN))
 
 
-def _worth_looking_up(
-    n: int, terms: Mapping[str, Term], worth: Mapping[str, float], slack: float
-) -> list[str]:
-    """Leave out the terms with the most postings for the slack they take, and of too many, those worth least.
+def _terms_to_query(n: int, terms: Mapping[str, Term], gain: Mapping[str, float], slack: float) -> list[str]:
+    """Return the terms to put in the query. The others are assumed to be shared.
 
-    Taking a term as shared raises the bound only of the documents that lack it.
+    That raises the bound of the documents that lack such a term, which uses up `slack`. So the terms with
+    the most postings for their slack are left out first. If too many remain, the lightest go too.
     """
-    takes = {name: worth[name] * (n + 1 - min(terms[name].documents, n)) / (n + 1) for name in worth}
+    slack_of = {name: gain[name] * (n + 1 - min(terms[name].documents, n)) / (n + 1) for name in gain}
     kept = []
-    for name in sorted(worth, key=lambda name: terms[name].documents / takes[name], reverse=True):
-        if terms[name].documents > _COMMON * n and takes[name] <= slack:
-            slack -= takes[name]
+    for name in sorted(gain, key=lambda name: terms[name].documents / slack_of[name], reverse=True):
+        if terms[name].documents > _COMMON * n and slack_of[name] <= slack:
+            slack -= slack_of[name]
         else:
             kept.append(name)
-    return sorted(kept, key=worth.__getitem__, reverse=True)[:MOST_TERMS]
+    return sorted(kept, key=gain.__getitem__, reverse=True)[:MOST_TERMS]
 
 
 def _size_edges(size: int, largest: float) -> list[int]:

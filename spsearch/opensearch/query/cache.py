@@ -1,4 +1,4 @@
-"""The client's bounded cache of cumulative histograms, good for one generation of the index."""
+"""The client's bounded cache of cumulative histograms, valid for one generation of the index."""
 
 import threading
 from collections import OrderedDict
@@ -34,7 +34,7 @@ class HistogramCache:
         return len(self._terms)
 
     def terms(self, view: View, wanted: Collection[str]) -> dict[str, Term]:
-        """Fetch what is missing, and drop what was used longest ago."""
+        """Fetch the terms that are missing, and evict the least recently used."""
         found = {}
         with self._lock:
             for name in wanted:

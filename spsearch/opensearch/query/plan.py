@@ -1,8 +1,8 @@
-"""The requests that answer one search.
+"""Builds the requests that answer one search by Sp.
 
-A window is quick and approximate: the server ranks by the example's rarer terms and scores the best few
-hundred by the script. Fast mode stops there. For an exact answer, the window's k-th score is a floor
-that the true top k must reach, and a sweep then scores every document whose bound reaches that floor.
+An approximate search has the server rank by the example's rarer terms, and rescore the best few hundred by
+the script. Fast mode stops there. For an exact answer, the k-th score found is a floor that the true top k
+must reach. A second search, the sweep, then scores every document whose upper bound reaches that floor.
 """
 
 from bisect import bisect_left
@@ -22,21 +22,21 @@ from spsearch.opensearch.query.cache import Term
 from spsearch.opensearch.query.filters import filters
 from spsearch.opensearch.storage.view import View
 
-MAX_DEPTH = 10_000  # A server's default limit, for each shard.
-LARGEST_K = 2000  # A window holds four times k.
+MAX_DEPTH = 10_000  # A server's default limit on the hits, and on those rescored in each shard.
+LARGEST_K = 2000  # An approximate search rescores at least four times k.
 
-# How many postings a window reads for each document in the index, and how many documents it scores.
+# The postings that an approximate search reads for each document in the index, and its depth.
 # Fast mode needs its recall from them. An exact search only needs a floor near the true one.
 FAST = 2.1, 340
 FLOOR = 0.8, 150
-# Beyond this many documents, more of them crowd near the top, so fast mode's window grows by this power.
+# Beyond this many documents, more of them crowd near the top, so fast mode's depth grows by this power.
 _CROWDED, _GROWTH = 160_000, 0.75
-# Fast mode misses most for two kinds of example, so each gets more, up to a limit: one with fewer terms than
-# this gets a wider window, and one whose rarer terms hold less than this share of its idf gets more postings.
-_SHORT, _MOST_WIDENING = 100, 3
-_TELLING, _MOST_READING = 0.85, 1.5
-CHEAP_POSTINGS = 30_000  # They cost less than the request itself, so are never worth skipping.
-_MIN_DEPTH = 100  # In one shard, which covers the luck of how the best documents fall among shards.
+# Fast mode misses most for two kinds of example. One with under 100 terms is rescored up to 3 times as deep.
+_SHORT, _MAX_DEPTH_FACTOR = 100, 3
+# One whose rarer terms hold under 85% of its total idf may read up to 1.5 times the postings.
+_IDF_SHARE, _MAX_POSTINGS_FACTOR = 0.85, 1.5
+CHEAP_POSTINGS = 30_000  # So many cost less than the request itself, and are never worth skipping.
+_MIN_DEPTH = 100  # For each shard, because the best documents may fall unevenly among shards.
 
 
 class Plan:
@@ -63,11 +63,13 @@ class Plan:
 
     def fast_search(self) -> Json:
         (postings, size), n = FAST, max(self.statistics.documents, 1)
-        widening = min(max(_SHORT / len(self._terms), 1), _MOST_WIDENING) * max(n / _CROWDED, 1) ** _GROWTH
+        factor = min(max(_SHORT / len(self._terms), 1), _MAX_DEPTH_FACTOR) * max(n / _CROWDED, 1) ** _GROWTH
         frequencies = [term.documents for term in self._by_idf() if term.documents]
         idfs = [0.0, *accumulate(log(max(n / each, 1)) for each in frequencies)]
-        telling = sum(frequencies[: bisect_left(idfs, _TELLING * idfs[-1])]) / n
-        return self.approximate(min(max(telling, postings), postings * _MOST_READING), round(size * widening))
+        needed = sum(frequencies[: bisect_left(idfs, _IDF_SHARE * idfs[-1])]) / n
+        return self.approximate(
+            min(max(needed, postings), postings * _MAX_POSTINGS_FACTOR), round(size * factor)
+        )
 
     def approximate(self, postings: float, size: int) -> Json:
         """Return the body of a search whose first hits are probably the best, with Sp as their scores.
@@ -94,7 +96,7 @@ class Plan:
         }
 
     def find_floor(self, send: Callable[[Json], Json] | None = None) -> float:
-        """Return a score that every wanted hit reaches: the k-th of a window, or else the caller's least.
+        """Return a score that every wanted hit reaches: the approximate k-th, or else the caller's minimum.
 
         `send` runs the search in the engine's place. The bridge adds its caller's routing there.
         """
@@ -129,7 +131,7 @@ class Plan:
         return {"query": self._restricted("should", found.clauses), "min_score": found.min_score}
 
     def _by_idf(self) -> list[Term]:
-        """Of very many terms, keep those that can match: a term that only the example has finds nothing."""
+        """Return the terms, rarest first. If there are too many, drop those that only the example has."""
         terms = sorted(self._terms.values(), key=lambda term: term.documents)
         if len(terms) > MOST_TERMS:
             least = 1 if self.search.exclude else 0
@@ -145,12 +147,12 @@ class Plan:
 
 
 def passing(view: View, search: Search) -> list[Json]:
-    """The clauses that every hit must pass."""
+    """Return the clauses that every hit must pass."""
     return filters(view, search.where) + ([dict(search.filter)] if search.filter else [])
 
 
 def restricted(query: Json, clauses: list[Json], search: Search) -> Json:
-    """Return a `bool` query less what fails the clauses, and less the examples."""
+    """Add the filter clauses to a `bool` query, and exclude the examples."""
     if clauses:
         query = {"bool": {"must": query, "filter": clauses}}
     if search.exclude:

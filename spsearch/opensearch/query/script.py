@@ -14,7 +14,7 @@ _LONGEST_BLOOM = 2**16  # A longer one would not stay in the processor's cache.
 
 
 def params(n: int, examples: Sequence[TermVector], terms: Mapping[str, Term]) -> Json:
-    """They are all digits: a user's text never reaches the script. painless/sp.painless describes them."""
+    """Return the params that painless/sp.painless describes. They are numbers, and never a user's text."""
     owners: dict[tuple[int, str, int], list[int]] = defaultdict(list)
     for position, example in enumerate(examples):
         for name, count in example.items():
@@ -52,7 +52,7 @@ def sort(tables: Json) -> Json:
 
 
 def _bloom(keys: Sequence[int]) -> str:
-    marks = bytearray(b"0" * min(16 << len(keys).bit_length(), _LONGEST_BLOOM))  # Few are set.
+    marks = bytearray(b"0" * min(16 << len(keys).bit_length(), _LONGEST_BLOOM))  # Under 1/16 are set.
     for key in keys:
         marks[key % len(marks)] = ord("1")
     return marks.decode()

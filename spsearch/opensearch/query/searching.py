@@ -1,4 +1,4 @@
-"""Runs a plan, and reranks what the server finds in float64 from the cached histograms."""
+"""Runs a plan, and scores the server's hits again in float64, from the cached histograms."""
 
 from collections.abc import Iterable
 
@@ -14,7 +14,7 @@ def run(plan: Plan, warnings: tuple[str, ...]) -> TopDocs:
     view, k = plan.view, plan.search.k
     if plan.search.fast and k <= LARGEST_K:
         body = plan.fast_search() | {"size": k + 1}
-        matches = _rerank(plan, view.cluster.search(view.index, body)["hits"]["hits"])
+        matches = _rescored(plan, view.cluster.search(view.index, body)["hits"]["hits"])
         # With too few hits, as under a filter, or a tie at the last place, only a sweep can tell.
         if len(matches) > k and matches[k].score < matches[k - 1].score:
             return TopDocs(matches[:k], False, plan.statistics, warnings)
@@ -29,10 +29,10 @@ def run(plan: Plan, warnings: tuple[str, ...]) -> TopDocs:
 
 def _sweep(plan: Plan, floor: float) -> list[Match]:
     pages = plan.view.cluster.pages(plan.view.index, plan.sweep(floor), most=plan.search.k)
-    return _rerank(plan, (hit for page in pages for hit in page))
+    return _rescored(plan, (hit for page in pages for hit in page))
 
 
-def _rerank(plan: Plan, hits: Iterable[Json]) -> list[Match]:
+def _rescored(plan: Plan, hits: Iterable[Json]) -> list[Match]:
     examples = plan.search.examples
     matches = []
     for record in map(record_of, hits):

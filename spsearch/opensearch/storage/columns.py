@@ -24,7 +24,7 @@ class ServerColumns:
         return "text" if mapping.fields[mapping.exact_field(field)].get("type") in _TEXT_TYPES else "typed"
 
     def all_match(self, field: str, pattern: str, telltale: str) -> bool:
-        """Lucene's patterns have no portable negation, so only `telltale` finds one odd value in a list."""
+        """Lucene's patterns have no portable negation, so `telltale` must find a mismatch within a list."""
         view = self._view
         if view.settings.attached:
             name, start = view.mapping.exact_field(field), ""

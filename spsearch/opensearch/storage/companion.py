@@ -1,4 +1,4 @@
-"""The companion index: making it, and finding it again after its index was replaced."""
+"""Makes and finds the companion: the hidden index that holds another index's histograms and state."""
 
 import re
 
@@ -25,7 +25,7 @@ def create_index(cluster: Cluster, name: str, definition: Json) -> None:
 
 
 def has_companion(cluster: Cluster, index: str) -> bool:
-    """Refuse an index that has the companion's name and is somebody else's."""
+    """Whether the companion exists. Raise if an index that is not ours has its name."""
     name = companion_of(index)
     found = cluster.request("GET", f"/{name}/_mapping", allow=[404])
     ours = template("histograms")["mappings"]["_meta"]
@@ -38,7 +38,7 @@ def has_companion(cluster: Cluster, index: str) -> bool:
 
 
 def make_companion(cluster: Cluster, index: str, state: State) -> bool:
-    """Start the histograms afresh, and return True, unless there are some that count alike."""
+    """Make an empty companion and return True, unless one with compatible settings exists."""
     name = companion_of(index)
     exists = has_companion(cluster, index)
     if exists and (found := read_state(cluster, index)):
@@ -50,7 +50,7 @@ def make_companion(cluster: Cluster, index: str, state: State) -> bool:
         try:
             create_index(cluster, name, template("histograms"))
         except ServerError as refusal:
-            if refusal.status != 400 or not has_companion(cluster, index):  # Else another process was first.
+            if refusal.status != 400 or not has_companion(cluster, index):  # Another process may be first.
                 raise
     made = cluster.request("PUT", f"/{name}/_create/{STATE_ID}", state.to_json(), allow=[409])
     if hidden := hidden_state(cluster, index):
@@ -63,7 +63,7 @@ def drop_companion(cluster: Cluster, index: str) -> None:
 
 
 def hidden_state(cluster: Cluster, index: str) -> StorageError | None:
-    """The error to raise if the companion is there, and the cluster shows the caller no state in it."""
+    """Return the error to raise if the companion exists, but the caller's role hides its state."""
     name = companion_of(index)
     if cluster.is_secured() and cluster.probe("GET", f"/{name}/_doc/{STATE_ID}").get("found") is False:
         return StorageError(
@@ -74,9 +74,9 @@ def hidden_state(cluster: Cluster, index: str) -> StorageError | None:
 
 
 def point_at(location: Location, index: str | None) -> None:
-    """Give the companion an alias that follows from the application's, and so outlasts a swap.
+    """Give the companion an alias named after the application's, so that it can be found after a swap.
 
-    Without the right to do so, only a process that was running at the swap takes up the new index.
+    If the caller may not make aliases, only a process that was running at the swap attaches the new index.
     """
     cluster, pointer, pointed = location.cluster, _pointer(location.name), pointed_state(location)
     if pointed and pointed[0] == index:

@@ -34,7 +34,7 @@ _TO_SIGNS, _TO_BITS = str.maketrans("01", "+/"), str.maketrans("+/", "01")
 
 
 class Bags(NamedTuple):
-    """Term vectors, one after another."""
+    """Term vectors as compressed sparse rows, with the terms as strings."""
 
     start: NDArray[np.intp]
     names: list[str]
@@ -46,16 +46,6 @@ class Bags(NamedTuple):
         return cls(np.array([0, *accumulate(map(len, vectors))]), list(chain.from_iterable(vectors)), counts)
 
 
-class _Signs(dict[int, str]):
-    """Each count's encoding. A plain dict is twice as quick as `lru_cache`, and this runs for every cell."""
-
-    def __missing__(self, count: int) -> str:
-        return f"{count:b}".translate(_TO_SIGNS)
-
-
-_SIGNS = _Signs({count: _Signs()[count] for count in range(1024)})
-
-
 def token(term: str) -> str:
     plain = _PLAIN.fullmatch(term) and not term.startswith(_ESCAPE)
     return term if plain else _ESCAPE + term.encode().hex()
@@ -65,7 +55,7 @@ def cells(vector: TermVector) -> list[str]:
     together = "".join(vector)  # One check serves most documents.
     plain = together.isascii() and not together.encode().translate(None, _PLAIN_BYTES)
     tokens = vector if plain and _ESCAPE not in together else map(token, vector)
-    return list(map(add, tokens, map(_SIGNS.__getitem__, vector.values())))
+    return list(map(add, tokens, map(_signs, vector.values())))
 
 
 def join(encoded_cells: Iterable[str]) -> str:
@@ -90,7 +80,7 @@ def decode(encoded: str) -> TermVector:
 
 
 def decode_all(encoded: Iterable[str]) -> Bags:
-    """As `decode` for each, but with no dict to build."""
+    """Decode many vectors at once, without building a dict for each."""
     whole = [each[: max(each.rfind("+"), each.rfind("/")) + 1].lstrip("+/") for each in encoded]
     text = "".join(whole)
     names = _terms(text)
@@ -103,7 +93,7 @@ def decode_all(encoded: Iterable[str]) -> Bags:
 
 
 def key(name: str) -> int:
-    """The 64-bit hash by which the script looks a token up: `readCell`'s. Nothing is stored under it."""
+    """Return a token's 64-bit hash, as `readCell` in vector.painless computes it. It is never stored."""
     hashed = 0
     for start in range(0, len(name) + 1, 9):
         symbols = int.from_bytes(a2b_base64(name[start : start + 9].rjust(12, "A")))  # A is zero.
@@ -119,6 +109,11 @@ def _terms(encoded: str) -> list[str]:
 
 def _term(name: str) -> str:
     return bytes.fromhex(name[len(_ESCAPE) :]).decode() if name.startswith(_ESCAPE) else name
+
+
+@lru_cache(1024)
+def _signs(count: int) -> str:
+    return f"{count:b}".translate(_TO_SIGNS)
 
 
 @lru_cache(1024)

@@ -1,4 +1,4 @@
-"""The side documents: one histogram for each term, under the term's token."""
+"""Reads and writes the companion's histograms. Each is one document, whose id is the term's token."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -49,7 +49,7 @@ def occurrences(grouped: Mapping[str, Cells]) -> int:
     return sum(count * documents for cells in grouped.values() for count, documents in cells.items())
 
 
-def add(view: View, deltas: Mapping[str, Cells], hold: Callable[[], None]) -> None:
+def add(view: View, deltas: Mapping[str, Cells], keep_lease: Callable[[], None]) -> None:
     """Add to the histograms of the tokens that changed."""
 
     def changes() -> Iterator[Change]:
@@ -62,15 +62,15 @@ def add(view: View, deltas: Mapping[str, Cells], hold: Callable[[], None]) -> No
                 cells = _cells(found) if found else {}
                 for count, documents in deltas[token].items():
                     cells[count] = cells.get(count, 0) + documents
-                # Below zero only for a vector that others copied in, which the checksum gives away.
+                # A cell is negative only if others copied a vector in, which the checksum detects.
                 cells = {count: documents for count, documents in cells.items() if documents > 0}
                 if cells or found:
                     yield _change(token, cells, found)
 
-    _write(view, changes(), hold)
+    _write(view, changes(), keep_lease)
 
 
-def replace(view: View, counted: Mapping[str, Cells], hold: Callable[[], None]) -> None:
+def replace(view: View, counted: Mapping[str, Cells], keep_lease: Callable[[], None]) -> None:
     """Make the histograms equal to a recount, writing only those that differ."""
     unseen = dict(counted)
 
@@ -81,15 +81,15 @@ def replace(view: View, counted: Mapping[str, Cells], hold: Callable[[], None]) 
                 cells = unseen.pop(found["_id"], {})
                 if cells != _cells(found):
                     yield _change(found["_id"], cells, found)
-        # Only now, so that the pages above do not meet them.
+        # New histograms are written last, so that the pages above do not return them.
         yield from (_change(token, cells, None) for token, cells in unseen.items())
 
     view.cluster.refresh(view.companion)
-    _write(view, changes(), hold)
+    _write(view, changes(), keep_lease)
 
 
-def _write(view: View, changes: Iterator[Change], hold: Callable[[], None]) -> None:
-    bulk = Bulk(view.cluster, view.companion, hold)
+def _write(view: View, changes: Iterator[Change], keep_lease: Callable[[], None]) -> None:
+    bulk = Bulk(view.cluster, view.companion, keep_lease)
     with closing(overlapped(bulk.overwrite, in_requests(changes))) as outcomes:
         for outcome in outcomes:
             if outcome.rejected:

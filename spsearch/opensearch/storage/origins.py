@@ -44,7 +44,7 @@ class ServerOrigins:
         return {id: origin for query in queries for id, origin in self._find(query)}
 
     def _find(self, query: Json) -> Iterator[tuple[str, Origin]]:
-        """The sort values say it all, so no document has to be loaded."""
+        """The sort values hold the whole origin, so no document has to be loaded."""
         view = self._view
         body = {"query": query, "sort": [view.id_field, self._field], "stored_fields": "_none_"}
         for page in view.cluster.pages(view.index, body, patience=WRITE_PATIENCE) if self._is_mapped else ():

@@ -1,4 +1,4 @@
-"""A record as it stands in a document's `_source`. index_templates/fields.jsonc describes the fields."""
+"""Writes and reads our object in a document's `_source`. index_templates/fields.jsonc describes it."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ NO_VECTOR = {"bool": {"must_not": HAS_VECTOR}}
 _BYTES = f"{VECTOR}.bytes"
 # A server sums in float64, which holds a billion digests of this size exactly.
 DIGESTS = 2**23
-_HOME = 6  # Characters of the index's UUID: 36 bits tell an index from its few copies.
+_HOME = 6  # Characters of the index's UUID in `home`. Their 36 bits tell an index from its copies.
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +32,8 @@ class Entry:
 
 
 class Layout:
+    """Makes our object for the documents of one index, and checks whether a stored one is up to date."""
+
     def __init__(self, view: View) -> None:
         self._settings, self._text_paths = view.settings, view.text_paths
         self._home = view.uuid[:_HOME]
@@ -43,18 +45,18 @@ class Layout:
         vector = encoding.join(cells)
         tags, digest = self._tags(record.document), _digest(vector)
         own = {"vector": vector, "size": len(cells), "id": record.id, "digest": digest}
-        own["stamp"] = self._stamp(record.id, record.document, tags)
+        own["stamp"] = self._fingerprint(record.id, record.document, tags)
         own |= {"home": self._home} if self._settings.attached else {"tags": tags}
         if record.origin:
             own["origin"] = record.origin.spelled()
         return own, Entry(cells, digest)
 
     def is_current(self, hit: Json) -> bool:
-        """Whether our fields are whole, and were made from what the document now says."""
+        """Whether our fields are intact, and were made from what the document now says."""
         own, document = own_of(hit), document_of(hit)
         if own.get("digest") != _digest(own.get("vector") or "") or own.get("id") != hit["_id"]:
             return False
-        return own.get("stamp") == self._stamp(hit["_id"], document, self._tags(document))
+        return own.get("stamp") == self._fingerprint(hit["_id"], document, self._tags(document))
 
     def is_from_here(self, hit: Json) -> bool:
         """Whether this index's analyzers made the vector. One that was copied in may be another's."""
@@ -65,12 +67,12 @@ class Layout:
         own = own_of(hit)
         tags = [] if self._settings.attached else own.get("tags") or []
         whole = own.get("digest") == _digest(own.get("vector") or "")
-        return whole and own.get("stamp") == self._stamp(hit["_id"], document_of(hit), tags)
+        return whole and own.get("stamp") == self._fingerprint(hit["_id"], document_of(hit), tags)
 
     def _tags(self, document: Document) -> list[str]:
         return [] if self._settings.attached else tags_of(document, self._text_paths)
 
-    def _stamp(self, id: str, document: Document, tags: list[str]) -> str:
+    def _fingerprint(self, id: str, document: Document, tags: list[str]) -> str:
         made_from = [id, self._settings.text_fields, self._settings.binary, sorted(tags)]
         made_from.append(texts_of(document, self._text_paths))
         if self._settings.weights:  # Then it also matters which field a text is in.
@@ -102,17 +104,17 @@ def aside_of(hit: Json) -> Json:
 
 
 def only_vectors(view: View) -> Json:
-    """Ask a search for what `vectors_in` reads. Doc values spare the server unpacking each document."""
+    """Ask a search for what `vectors_in` reads. With doc values, the server need not load `_source`."""
     return {"stored_fields": "_none_", "docvalue_fields": [view.id_field, _BYTES]}
 
 
 def id_in(hit: Json) -> str:
-    """Of a hit that has `only_vectors`."""
+    """Return the id of a hit from a search with `only_vectors`."""
     return next(str(values[0]) for name, values in hit["fields"].items() if name != _BYTES)
 
 
 def vectors_in(hits: Iterable[Json]) -> dict[str, str]:
-    """By id, as `encoding` spells them."""
+    """Return the hits' encoded vectors, by id."""
     return {id_in(hit): hit["fields"].get(_BYTES, [""])[0] for hit in hits}
 
 

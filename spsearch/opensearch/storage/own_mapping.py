@@ -1,7 +1,7 @@
-"""The mapping of our fields, also in a copy where the server has already guessed one for them.
+"""The mapping of our fields, including in a copy of an index where dynamic mapping has typed them.
 
 A `_reindex` carries our object along, and dynamic mapping then gives its strings types that we cannot use
-or change. But a multi-field can be added under any of them.
+or change. But a multi-field of the right type, a stand-in, can be added under any of them.
 """
 
 from spsearch.cluster.mapping import Mapping
@@ -55,14 +55,14 @@ def to_add(mapping: Mapping) -> Json:
             raise _not_ours(mapping)
         else:
             wanted.pop(name, None)
-    # A runtime field, as Elasticsearch guesses them under dynamic: runtime, would cover ours.
+    # A runtime field, as Elasticsearch guesses them under dynamic: runtime, would shadow ours.
     runtime = dict.fromkeys(f"{OWN_FIELD}.{name}" for name in sorted(_at_run_time(mapping)))
     return {"properties": {OWN_FIELD: own}, **({"runtime": runtime} if runtime else {})}
 
 
 def _with_stand_in(guess: Json, wanted: Json) -> Json:
     fields = {**guess.get("fields", {}), **wanted.pop("fields", {}), _IN_A_COPY: wanted}
-    # The guess must not refuse a later value: a long vector, or an id that is unlike the first.
+    # The guessed type must not reject a later value, such as a long vector or an id of another form.
     if guess["type"] == "keyword":
         guess = {"ignore_above": 256} | guess
     elif guess["type"] in ("date", *_NUMBERS):

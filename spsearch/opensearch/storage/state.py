@@ -11,7 +11,7 @@ from spsearch.errors import StorageError
 from spsearch.model.settings import Settings
 
 FORMAT = 3
-"""The newest. An index is stored in the earliest one that holds its settings."""
+"""The newest format. An index is stored in the earliest one that holds its settings."""
 STATE_ID = "STATE"  # No token has a capital letter.
 _OPTIONAL = ("keep_versions", "awaited", "stand_ins")
 _SILENCE = 60.0  # Seconds without a heartbeat after which a reader warns. It allows for unequal clocks.
@@ -30,7 +30,7 @@ class Totals:
 class State:
     settings: Settings
     origin: str | None = None
-    """Matches the `_meta` of an index that spsearch created, and of no later one with the same name."""
+    """A random token that is also in the `_meta` of a created index. It tells indices of one name apart."""
     allow_pipeline: bool = False
     totals: Totals = Totals()
     generation: str = ""

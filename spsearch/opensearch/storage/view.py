@@ -1,4 +1,4 @@
-"""One look at an index that is searchable by Sp: its description, and the state in its companion."""
+"""What is known of a searchable index at one moment: its description, and the state in its companion."""
 
 from dataclasses import dataclass, fields
 from typing import Self
@@ -13,11 +13,9 @@ from spsearch.opensearch.storage.state import State, check_format, companion_of,
 
 @dataclass(frozen=True, slots=True)
 class View(Description):
-    """An index that is searchable by Sp."""
-
     state: State
     has_state: bool
-    """False if the companion is gone, so that `state` is what a recount would start from."""
+    """False if the companion is gone. Then `state` is an empty one, for a recount to start from."""
 
     @property
     def settings(self) -> Settings:
@@ -34,12 +32,12 @@ class View(Description):
 
     @property
     def terms_field(self) -> str:
-        """Has the postings of the vectors' tokens."""
+        """The field with the postings of the vectors' tokens."""
         return own_mapping.usable(self.mapping, own_mapping.VECTOR)
 
     @property
     def id_field(self) -> str:
-        """Has the ids as doc values, to sort by."""
+        """The field with the ids as doc values, to sort by."""
         return own_mapping.usable(self.mapping, own_mapping.ID)
 
     @property

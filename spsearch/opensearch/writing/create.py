@@ -15,40 +15,18 @@ from spsearch.opensearch.storage.state import State
 _log = logging.getLogger("spsearch")
 
 # The Snowball stemmers that every tested server has, by the client's name for them.
-_SNOWBALL = frozenset(
-    [
-        "arabic",
-        "armenian",
-        "basque",
-        "catalan",
-        "danish",
-        "dutch",
-        "english",
-        "estonian",
-        "finnish",
-        "french",
-        "german",
-        "hungarian",
-        "irish",
-        "italian",
-        "lithuanian",
-        "norwegian",
-        "porter",
-        "portuguese",
-        "romanian",
-        "russian",
-        "spanish",
-        "swedish",
-        "turkish",
-    ]
-)
+_SNOWBALL = {
+    *("arabic", "armenian", "basque", "catalan", "danish", "dutch", "english", "estonian", "finnish"),
+    *("french", "german", "hungarian", "irish", "italian", "lithuanian", "norwegian", "porter"),
+    *("portuguese", "romanian", "russian", "spanish", "swedish", "turkish"),
+}
 
 
 def create(location: Location, settings: Settings, shards: int) -> None:
     cluster, name = location.cluster, location.name
     if name != name.lower():
         raise UsageError(f"A server takes no capitals in an index's name. Name it {name.lower()}.")
-    has_companion(cluster, name)  # Refuses somebody else's before anything is made.
+    has_companion(cluster, name)  # This raises if the companion's name is taken, before anything is made.
     origin = secrets.token_hex(8)
     try:
         create_index(cluster, name, _definition(settings, shards, origin))
@@ -59,7 +37,7 @@ def create(location: Location, settings: Settings, shards: int) -> None:
             meta = describe(location).mapping.raw.get("_meta", {})
         except NotFoundError:
             raise refusal from None
-        if meta.get(OWN_FIELD, {}).get("origin") != origin:  # Else it is ours, and only the reply was lost.
+        if meta.get(OWN_FIELD, {}).get("origin") != origin:  # If it is ours, only the reply was lost.
             raise StorageError(
                 f"{location} already exists. Choose another name, or use spsearch.open or spsearch attach."
             ) from None
@@ -95,5 +73,5 @@ def _definition(settings: Settings, shards: int, origin: str) -> Json:
 
 
 def meta_of(settings: Settings, origin: str) -> Json:
-    """What a created index says of itself, from which a lost companion is made again."""
+    """Return a created index's `_meta`, from which a lost companion can be made again."""
     return {OWN_FIELD: {"format": settings.format, "origin": origin, "settings": settings.to_json()}}

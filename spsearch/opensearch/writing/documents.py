@@ -39,28 +39,28 @@ class _Sent:
     """The documents that were there before."""
 
 
-def write(begun: Transaction, records: Iterable[Record]) -> None:
-    """Batches go in order, so of records with one id the last wins."""
-    view = begun.view
-    prepared = _for_attached(view, records) if view.settings.attached else _for_own(view, records)
+def write(transaction: Transaction, records: Iterable[Record]) -> None:
+    """Batches are sent in order, so the last record with an id wins."""
+    view = transaction.view
+    prepared = _for_attached(view, records) if view.settings.attached else _for_created(view, records)
     rejected: list[tuple[Change, str]] = []
 
     def batches() -> Iterator[dict[str, _Prepared]]:
         for number, batch in enumerate(in_requests(prepared, lambda each: each.change.size())):
-            if number == 1:  # One request is over too soon to gain by it.
-                begun.pause_refreshes()
+            if number == 1:  # A load of a single request gains nothing from a pause.
+                transaction.pause_refreshes()
             yield {each.change.id: each for each in batch}
             if rejected:
                 return
 
-    with closing(overlapped(partial(_send, begun), batches())) as outcomes:
+    with closing(overlapped(partial(_send, transaction), batches())) as outcomes:
         for sent in outcomes:
-            rejected += _note(begun, sent)
+            rejected += _record(transaction, sent)
     raise_rejected(view.index, rejected)
 
 
-def delete(begun: Transaction, ids: Collection[str]) -> int:
-    view, deleted = begun.view, 0
+def delete(transaction: Transaction, ids: Collection[str]) -> int:
+    view, deleted = transaction.view, 0
     for batch in in_requests(ids):
         if view.settings.attached:  # The application may route its documents, and only a search finds those.
             view.cluster.refresh(view.index)
@@ -70,45 +70,45 @@ def delete(begun: Transaction, ids: Collection[str]) -> int:
         else:
             hits = list(view.cluster.get_many(view.index, batch, _COUNTED, patience=WRITE_PATIENCE).values())
         found = {hit["_id"]: hit for hit in hits}
-        outcome = begun.bulk.overwrite([Change(id, None, hit) for id, hit in found.items()])
+        outcome = transaction.bulk.overwrite([Change(id, None, hit) for id, hit in found.items()])
         for change in outcome.applied:
-            begun.note(entry_of(found[change.id]), None)
-        begun.own_writes += sum(change.found is not None for change in outcome.applied)
+            transaction.note(entry_of(found[change.id]), None)
+        transaction.own_writes += sum(change.found is not None for change in outcome.applied)
         deleted += len(outcome.applied)
         raise_rejected(view.index, outcome.rejected)
     return deleted
 
 
-def _send(begun: Transaction, batch: dict[str, _Prepared]) -> _Sent:
-    view, created = begun.view, Outcome()
+def _send(transaction: Transaction, batch: dict[str, _Prepared]) -> _Sent:
+    view, created = transaction.view, Outcome()
     changes = [each.change for each in batch.values()]
     if not view.state.totals.documents:
         # A first build writes as if all were new. That saves the look-up, which would also keep the
         # server refreshing every second. A conflict is then a repeated id, or our own write after a
         # lost reply, and the checksum will tell which.
-        created = begun.bulk.send(changes)
+        created = transaction.bulk.send(changes)
         changes = created.conflicts
-        begun.check_for_drift |= bool(changes)
+        transaction.check_for_drift |= bool(changes)
     found = view.cluster.get_many(
         view.index, [change.id for change in changes], _COUNTED, patience=WRITE_PATIENCE
     )
-    outcome = begun.bulk.overwrite([replace(change, found=found.get(change.id)) for change in changes])
+    outcome = transaction.bulk.overwrite([replace(change, found=found.get(change.id)) for change in changes])
     return _Sent(
         Outcome(created.applied + outcome.applied, [], created.rejected + outcome.rejected), batch, found
     )
 
 
-def _note(begun: Transaction, sent: _Sent) -> list[tuple[Change, str]]:
+def _record(transaction: Transaction, sent: _Sent) -> list[tuple[Change, str]]:
     """Count what was applied, and return what was rejected."""
-    # The histograms count the vector as first read, whatever was written over on the way.
+    # The histograms hold the vector that was first read, even if another write came in between.
     for id in (change.id for change in sent.outcome.applied):
-        begun.note(entry_of(sent.found[id]) if id in sent.found else None, sent.batch[id].entry)
-    if not begun.view.settings.attached:  # There, a pipeline may change the text after we counted it.
-        begun.own_writes += len(sent.outcome.applied)
+        transaction.note(entry_of(sent.found[id]) if id in sent.found else None, sent.batch[id].entry)
+    if not transaction.view.settings.attached:  # An attached index's pipeline may change the text.
+        transaction.own_writes += len(sent.outcome.applied)
     return sent.outcome.rejected
 
 
-def _for_own(view: View, records: Iterable[Record]) -> Iterator[_Prepared]:
+def _for_created(view: View, records: Iterable[Record]) -> Iterator[_Prepared]:
     layout, types = Layout(view), FieldTypes(view)
     for record in records:
         own, entry = layout.own_fields(record)

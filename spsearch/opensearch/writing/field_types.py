@@ -1,7 +1,7 @@
 """Maps the user's other fields in an index that spsearch created, for the server's own queries.
 
-A field takes its type from its first value. A value that does not fit is set aside, where it is still
-returned, and where `where` still finds it by its tags.
+A field takes its type from its first value. A value that does not fit is set aside as JSON in our own
+object. It is still returned with the document, and `where` still finds it by its tags.
 """
 
 from typing import Any

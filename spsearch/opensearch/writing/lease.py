@@ -30,15 +30,15 @@ class Lease:
     def __init__(self, cluster: Cluster, index: str) -> None:
         self._cluster, self._index = cluster, index
         self.token = secrets.token_hex(8)
-        self.disturbed = False
-        """Whether the histograms may be other than the last finished write left them."""
+        self.needs_recount = False
+        """Whether an unfinished write may have left the histograms out of step with the documents."""
         self._lock = threading.RLock()
         self._done = threading.Event()
         self._acquire()
-        threading.Thread(target=self._beat, name="spsearch-lease", daemon=True).start()
+        threading.Thread(target=self._heartbeat, name="spsearch-lease", daemon=True).start()
 
     def hold(self) -> None:
-        """Make sure of the lease, taking it again if it was lost. Call this before each write."""
+        """Check that the lease is still ours, or else take it again. Call this before each write."""
         with self._lock:
             if time.monotonic() - self._renewed > EXPIRY / 2 and not self._renew(WRITE_PATIENCE):
                 self._retake()
@@ -64,7 +64,7 @@ class Lease:
             self.abandon()
 
     def abandon(self) -> None:
-        """Unless released, leave the state dirty, and spare the next writer the wait if we can."""
+        """Give up an unreleased lease, so that the next writer need not wait. The state stays dirty."""
         if self._done.is_set():
             return
         self._done.set()
@@ -82,7 +82,7 @@ class Lease:
             if self.state.writer is None or now - changed > EXPIRY:
                 dirty = self.state.dirty
                 if self._renew(WRITE_PATIENCE):
-                    self.disturbed |= dirty
+                    self.needs_recount |= dirty
                     return
             elif now - began > LONGEST_WAIT:
                 raise StorageError(
@@ -94,12 +94,12 @@ class Lease:
             time.sleep(random.uniform(0.02, 0.2))
 
     def _retake(self) -> None:
-        self.disturbed = True
+        self.needs_recount = True
         self._acquire()
 
-    def _beat(self) -> None:
+    def _heartbeat(self) -> None:
         while not self._done.wait(EXPIRY / 5):
-            with self._lock, suppress(Error):  # `hold` reports what lasts.
+            with self._lock, suppress(Error):  # `hold` reports a failure that persists.
                 if not self._done.is_set() and not self._renew(READ_PATIENCE):
                     self._renewed = float("-inf")
 
@@ -116,12 +116,12 @@ class Lease:
                 "PUT", path, state.to_json(), self._version, allow=[409], patience=patience
             )
             found, version = (state, version_of(reply)) if reply else self._read(patience)
-            if found == state:  # Also when the reply was lost, and the repeat met our own write.
+            if found == state:  # This also holds if a reply was lost and the retry met our own write.
                 self.state, self._version, self._renewed = state, version, sent
                 return True
             if found.writer != self.token:
                 return False
-            self._version = version  # An earlier heartbeat of ours landed unseen.
+            self._version = version  # An earlier heartbeat of ours was stored, but its reply was lost.
 
     def _read(self, patience: float) -> tuple[State, Json]:
         if found := read_state(self._cluster, self._index, patience):

@@ -7,7 +7,7 @@ costs a merge at once, and a look-up for every term of every later query.
 from spsearch.cluster.requests import WRITE_PATIENCE
 from spsearch.opensearch.storage.view import View
 
-# Not "-1": an odd value tells the writer after a crash that the pause is ours to end.
+# An unusual value, and not "-1", so that after a crash the next writer knows that the pause is ours.
 PAUSE = "601s"
 
 
@@ -26,6 +26,6 @@ def resume(view: View) -> None:
 
 
 def _set(view: View, interval: str | None) -> bool:
-    """A writer who may not change settings goes without."""
+    """Return False if the writer may not change settings."""
     path, body = f"/{view.index}/_settings", {"refresh_interval": interval}
     return bool(view.cluster.request("PUT", path, body, allow=[403], patience=WRITE_PATIENCE))

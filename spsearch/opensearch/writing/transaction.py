@@ -32,16 +32,17 @@ class Transaction:
         self.marks, self.keep_versions = view.state.marks, view.state.keep_versions
         self.settings = view.settings
         self.own_writes = 0
-        """Writes since the marks that are known to have left a current vector."""
+        """The number of writes since `marks` that are known to have stored an up-to-date vector."""
         self.must_recount = self.check_for_drift = self.recounted = False
         self._cells: Counter[str] = Counter()
         self._documents = self._digests = 0
-        self._paused = refreshes.is_paused(view)  # By a writer that crashed.
+        self._paused = refreshes.is_paused(view)  # A writer that crashed may have left it paused.
 
     def pause_refreshes(self) -> None:
         self._paused = refreshes.pause(self.view)
 
     def note(self, old: Entry | None, new: Entry | None) -> None:
+        """Record that one document's vector was replaced. None stands for no vector."""
         if old:
             self._cells.subtract(old.cells)
         if new:
@@ -61,8 +62,8 @@ class Transaction:
             before.checksum + self._digests,
         )
         drifted = self.check_for_drift and checksum(view) != (totals.documents, totals.checksum)
-        lease.disturbed |= self.must_recount or drifted or totals.documents < 0
-        if not lease.disturbed:
+        lease.needs_recount |= self.must_recount or drifted or totals.documents < 0
+        if not lease.needs_recount:
             histograms.add(view, deltas, lease.hold)
         now = position(view, WRITE_PATIENCE)
         # If every write since the marks was ours, `sync` need not read those documents again.
@@ -81,11 +82,11 @@ class Transaction:
             )
 
         while True:
-            if lease.disturbed:
-                lease.disturbed, self.recounted = False, True
+            if lease.needs_recount:
+                lease.needs_recount, self.recounted = False, True
                 totals = self._recount()
             view.cluster.refresh(view.companion)
-            if not lease.disturbed and lease.release(finish):
+            if not lease.needs_recount and lease.release(finish):
                 return
 
     def _recount(self) -> Totals:
@@ -98,7 +99,7 @@ class Transaction:
 
 
 def check_sees_all(described: Description) -> None:
-    """Everyone's histograms must not be counted from the part that one user sees."""
+    """All users share the histograms, so only a user who sees the whole index may count them."""
     if has_rules(described.cluster, described.index):
         raise StorageError(
             f"Your role has a document, field or mask rule on {described.index}, so the cluster hides part "

@@ -1,7 +1,7 @@
 """Asks the server for the documents that probably have the highest cosines with a query.
 
-It adds up the weights of the rarer shared terms, over the root of a document's size. A script then
-estimates the cosine of the best few hundred from their counts.
+The server adds up the weights of the rarer shared terms, and divides by the root of the document's size.
+A script then estimates the cosine of the best few hundred from their counts.
 """
 
 from collections.abc import Iterator, Mapping
@@ -18,7 +18,7 @@ from spsearch.opensearch.storage.own_fields import SIZE, only_vectors
 from spsearch.opensearch.storage.resources import painless
 from spsearch.opensearch.storage.view import View
 
-_POSTINGS = 1.2  # Read for each document in the index. On arXiv abstracts, twice as many find 0.4% more.
+_POSTINGS = 1.2  # The budget for each document in the index. On arXiv, twice as many find 0.4% more.
 _RESCORED = 5  # Documents that the script reads for each candidate.
 _BY_SIZE = {"source": f"_score / Math.sqrt(doc['{SIZE}'].value + 1)"}
 
@@ -27,7 +27,7 @@ class QueryTerm(NamedTuple):
     term: Term
     idf: float
     weight: float
-    """In the mean of the examples' unit vectors."""
+    """The term's weight in the mean of the examples' unit vectors."""
 
 
 def scan(view: View, search: Search, terms: Mapping[str, QueryTerm]) -> Iterator[list[Json]]:
@@ -73,7 +73,7 @@ def best(
                 "boost": each.weight * each.idf,
             }
         }
-        for each in _telling(known, view.state.totals.documents, in_the_index=bool(search.exclude))
+        for each in _selected(known, view.state.totals.documents, in_the_index=bool(search.exclude))
     ]
     hits = ask({"should": should}) if should else []
     if len(hits) == size or len(should) == len(terms):
@@ -85,8 +85,8 @@ def _any_term(view: View, terms: Mapping[str, QueryTerm]) -> Json:
     return any_of(view.terms_field, [each.term.token for each in terms.values()])
 
 
-def _telling(terms: list[QueryTerm], n: int, *, in_the_index: bool) -> list[QueryTerm]:
-    """Return the terms that say most for their postings. One that only the example has finds nothing."""
+def _selected(terms: list[QueryTerm], n: int, *, in_the_index: bool) -> list[QueryTerm]:
+    """Return the terms with the most weight for each posting, within a budget of postings."""
     if len(terms) > MOST_TERMS:
         shared = [each for each in terms if each.term.documents > in_the_index]
         terms = sorted(shared, key=lambda each: -each.weight * each.idf)[:MOST_TERMS]

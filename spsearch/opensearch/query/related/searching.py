@@ -1,7 +1,7 @@
 """Scores the server's candidates in the client, from their stored vectors and the cached histograms.
 
-All are first scored roughly, by what the landmarks know of their terms. Only those near the top are worth
-fetching the rest of their histograms for, which makes their scores exact.
+Every candidate first gets a rough score, with a guessed idf for the terms that no landmark has. Only for
+those near the top are the missing histograms fetched, which makes their scores exact.
 """
 
 from collections import defaultdict
@@ -29,10 +29,10 @@ from spsearch.opensearch.storage.encoding import Bags, decode, decode_all
 from spsearch.opensearch.storage.own_fields import document_of, id_in, vectors_in
 from spsearch.opensearch.storage.view import View
 
-_CANDIDATES, _EACH_HIT = 60, 3  # So many, and that many more for each hit that is wanted.
+_CANDIDATES, _EACH_HIT = 60, 3  # A search for k hits scores 60 + 3k candidates.
 _WIDENING = 8
 _ROUGH = 0.95  # A rough score is seldom further than this below the exact one.
-_ROUGH_COSINE = 0.7  # It guesses the idf of the very terms that make two copies alike.
+_ROUGH_COSINE = 0.7  # A rough cosine can be lower still, since near copies share terms whose idf is guessed.
 
 
 class _Query:
