@@ -20,6 +20,8 @@ _SNOWBALL = {
     *("french", "german", "hungarian", "irish", "italian", "lithuanian", "norwegian", "porter"),
     *("portuguese", "romanian", "russian", "spanish", "swedish", "turkish"),
 }
+# The analyzers that ignore every accent. The others keep some, which the server's `asciifolding` cannot do.
+_WITHOUT_ACCENTS = {"standard", "basque", "catalan", "dutch", "english", "italian", "porter"}
 
 
 def create(location: Location, settings: Settings, shards: int) -> None:
@@ -47,15 +49,17 @@ def create(location: Location, settings: Settings, shards: int) -> None:
 
 
 def server_analyzes_alike(settings: Settings) -> bool:
-    """Whether the text fields' analyzer on the server is equivalent to the one that Sp uses."""
+    """Whether the text fields' analyzer on the server splits and stems ordinary words as Sp's does."""
     return settings.analyzer in (None, "standard", "whitespace", *_SNOWBALL)
 
 
 def _definition(settings: Settings, shards: int, origin: str) -> Json:
     body = template("documents")
     body["settings"]["number_of_shards"] = shards
+    analysis = body["settings"]["analysis"]
+    if settings.analysis_version > 2 and settings.analyzer in _WITHOUT_ACCENTS:
+        analysis["analyzer"]["spsearch_text"]["filter"].append("asciifolding")
     if settings.analyzer in _SNOWBALL:
-        analysis = body["settings"]["analysis"]
         analysis["filter"]["spsearch_stems"] = {"type": "snowball", "language": settings.analyzer.title()}
         analysis["analyzer"]["spsearch_text"]["filter"].append("spsearch_stems")
     text = {
