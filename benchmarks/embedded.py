@@ -1,5 +1,6 @@
 """The embedded engine beside bm25s with its numba back end, in one run.
 
+python -m benchmarks.embedded bbc ng20               # a few minutes
 python -m benchmarks.embedded arxiv bbc ng20
 python -m benchmarks.embedded arxiv --scale 0.1 1 10
 """

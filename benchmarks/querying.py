@@ -27,6 +27,8 @@ class Race:
     def times(self, texts: Sequence[str]) -> dict[str, list[float]]:
         """Run every system once on each text, in a shuffled order."""
         self._index.like_each(texts, K, measure="related")  # This fills the histogram cache.
+        for text in texts:
+            self._index.clause(text=text)  # This builds Sp's weight tables, which `related` does not need.
         times: dict[str, list[float]] = defaultdict(list)
         self._answers.clear()
         order = random.Random(0)

@@ -1,6 +1,7 @@
 """Sp on a server beside what it replaces: indexing, disk, changes and queries, in one run.
 
     python -m benchmarks.server                                  # arxiv on OpenSearch 2.19 and 3.9
+    python -m benchmarks.server --server 2.19 --scale 0.1 --loads 1 --queries 60   # a few minutes
     python -m benchmarks.server --server 3.9 --scale 0.1 1 10 --shards 1 4 --loads 1
     python -m benchmarks.server --server 2.19 --recall           # fast mode on every corpus
 
@@ -36,8 +37,9 @@ def measure(url: str, arguments: argparse.Namespace) -> None:
     random.Random(arguments.seed).shuffle(documents)
     indexed, held_out = documents[:-HELD_OUT], documents[-HELD_OUT:]
     texts = [document["text"] for document in held_out[: arguments.queries]]
-    practice = [document["text"] for document in indexed[-WARM_UP_QUERIES:]]
-    with corpora.as_file(indexed[:WARM_UP_DOCUMENTS]) as file, loading.both(url, NAME, file, 1):
+    practice = [document["text"] for document in indexed[-min(WARM_UP_QUERIES, len(texts)) :]]
+    warm_up = indexed[: min(WARM_UP_DOCUMENTS, round(len(indexed) * max(arguments.scale)))]
+    with corpora.as_file(warm_up) as file, loading.both(url, NAME, file, 1):
         querying.Race(url, NAME).times(practice)
     for scale in arguments.scale:
         with corpora.as_file(corpora.scaled(indexed, scale)) as file:
