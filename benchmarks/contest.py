@@ -18,7 +18,7 @@ from spsearch.evaluation.comparison.in_memory import InMemory, Vectors
 from spsearch.evaluation.comparison.runs import deciding_metric, scored
 from spsearch.evaluation.comparison.systems import Like
 from spsearch.evaluation.matrix.rivals import lucene_bm25
-from spsearch.relevance.judgements import labels_of
+from spsearch.model.links import labels_of
 from spsearch.relevance.metrics import DEPTH, PAGE
 from spsearch.relevance.trec import Qrels
 

@@ -23,7 +23,7 @@ from spsearch.model.learned import Learned
 from spsearch.model.results import Info
 from spsearch.model.search import Order, Search, TopDocs
 from spsearch.model.settings import Settings
-from spsearch.model.statistics import Statistics
+from spsearch.model.statistics import Statistics, TermSpace
 from spsearch.model.where import Condition
 
 # One transaction. Rows are made before it starts, so a slow source never holds the write lock.
@@ -115,6 +115,10 @@ class EmbeddedEngine:
     def statistics(self, terms: Collection[str]) -> Statistics:
         with self._snapshots.reading() as (_, snapshot):
             return snapshot.statistics(terms)
+
+    def term_space(self, terms: Sequence[str]) -> TermSpace:
+        with self._snapshots.reading() as (connection, snapshot):
+            return self._related.scorer(connection, snapshot).norms.term_space(terms)
 
     def search(self, searches: Sequence[Search]) -> list[TopDocs]:
         with self._snapshots.reading() as (connection, snapshot):

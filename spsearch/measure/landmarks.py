@@ -1,9 +1,12 @@
 """The sample of documents against which `related` measures how crowded a document's neighbourhood is."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from spsearch.model.statistics import TermSpace
 
 Array = NDArray[Any]
 
@@ -83,6 +86,19 @@ class Landmarks:
             sums[first : first + _ROWS] = np.sort(products[:, -NEAREST:]).sum(axis=1)
         crowding: Array = sums * inverse / np.clip(self.size - (own >= 0), 1, NEAREST)
         return crowding
+
+    def term_space(self, numbers: Array, df: Array) -> TermSpace:
+        """`numbers` has the landmarks' own number for each of some terms. Any other term's must be higher."""
+        return TermSpace(
+            df, lambda start, columns, units: self._products(Rows(start, numbers[columns], units)), self._mean
+        )
+
+    @cached_property
+    def _mean(self) -> Array:
+        """Each landmark's mean cosine with the landmarks, in which its own counts as 0."""
+        sums = self._listed.sum(axis=1) @ self._listed - self._listed.power(2).sum(axis=0)
+        mean: Array = sums / max(self.size, 1)
+        return mean
 
     def _products(self, rows: Rows) -> Array:
         from scipy.sparse import csr_array

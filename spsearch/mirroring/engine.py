@@ -29,7 +29,7 @@ from spsearch.model.origins import Origins
 from spsearch.model.results import Info, MirrorStatus, Synced
 from spsearch.model.search import Search, TopDocs
 from spsearch.model.settings import Settings
-from spsearch.model.statistics import Statistics
+from spsearch.model.statistics import Statistics, TermSpace
 from spsearch.model.where import Condition
 
 _FRESHNESS = 1.0  # Seconds for which a mapping is trusted to analyse texts, as for an attached index.
@@ -201,6 +201,9 @@ class MirrorEngine:
 
     def statistics(self, terms: Collection[str]) -> Statistics:
         return self._read(lambda ledger: ledger.engine.statistics(terms))
+
+    def term_space(self, terms: Sequence[str]) -> TermSpace:
+        return self._read(lambda ledger: ledger.engine.term_space(terms))
 
     def search(self, searches: Sequence[Search]) -> list[TopDocs]:
         def search(ledger: Ledger) -> tuple[bool, list[TopDocs]]:

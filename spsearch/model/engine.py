@@ -10,7 +10,7 @@ from spsearch.model.origins import Origins
 from spsearch.model.results import Info, Synced
 from spsearch.model.search import Search, TopDocs
 from spsearch.model.settings import Settings
-from spsearch.model.statistics import Statistics
+from spsearch.model.statistics import Statistics, TermSpace
 from spsearch.model.where import Condition
 
 Progress = Callable[[int], None]
@@ -52,6 +52,8 @@ class Engine(Protocol):
 
     def statistics(self, terms: Collection[str]) -> Statistics:
         """Read the stored histograms afresh, past any cache."""
+
+    def term_space(self, terms: Sequence[str]) -> TermSpace: ...
 
     def search(self, searches: Sequence[Search]) -> list[TopDocs]: ...
 

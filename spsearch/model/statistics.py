@@ -1,8 +1,13 @@
-"""What Sp needs to know about a collection: its size, and a histogram for each term."""
+"""What the measures need to know about a collection: its size, and a histogram for each term."""
 
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
 
 
 class Histogram:
@@ -52,3 +57,13 @@ class Statistics:
     """The sum of all counts. Sp does not use it; the hybrid's BM25 does."""
     histograms: Mapping[str, Histogram]
     """Of the terms that were asked for. A term that no document has is absent."""
+
+
+class TermSpace(NamedTuple):
+    """What `learned` needs of a list of terms. A term's column is its position in that list."""
+
+    df: Array
+    landmark_cosines: Callable[[Array, Array, Array], Array]
+    """Takes unit vectors as compressed sparse rows: starts, columns and weights. Returns a row for each."""
+    mean_cosines: Array
+    """Each landmark's mean cosine with the landmarks."""

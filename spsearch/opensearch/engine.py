@@ -15,7 +15,7 @@ from spsearch.model.learned import Learned
 from spsearch.model.results import Info, Synced
 from spsearch.model.search import Search, TopDocs
 from spsearch.model.settings import Settings
-from spsearch.model.statistics import Statistics
+from spsearch.model.statistics import Statistics, TermSpace
 from spsearch.model.where import Condition
 from spsearch.opensearch.attached import sync
 from spsearch.opensearch.attached.detach import detach
@@ -167,6 +167,13 @@ class OpenSearchEngine:
 
         counted = iter(count_terms(view, [document_of(hit) for hit in hits if not has_vector(hit)]))
         return [record_of(hit).vector if has_vector(hit) else next(counted) for hit in hits]
+
+    def term_space(self, terms: Sequence[str]) -> TermSpace:
+        def read(recent: Reading) -> TermSpace:
+            sample = self._sampler.sample(recent.view, recent.cache)
+            return sample.term_space(terms, recent.cache.terms(recent.view, terms))
+
+        return self._read(read)
 
     def search(self, searches: Sequence[Search]) -> list[TopDocs]:
         def run(search: Search) -> TopDocs:

@@ -1,16 +1,12 @@
 """Which hits are right for an example: those that share its label, or those that its links or qrels name."""
 
-import re
 from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from heapq import nlargest
-from typing import Any, Protocol
+from typing import Protocol
 
-from spsearch.model.documents import values_at
+from spsearch.model.links import ids_in
 from spsearch.relevance.metrics import DEPTH
-
-_BETWEEN_LINKS = re.compile(r"[,;|\n]")
-_AROUND_A_LINK = " \t\r'\"[]#"  # As in a list that was printed into a cell, in [[a note]] and in #123.
 
 
 class Relevance(Protocol):
@@ -62,7 +58,7 @@ class Links:
         self.broken: list[str] = []
         self._links: dict[str, dict[str, int]] = {}
         for id, given in values.items():
-            named = {link for value in given for link in _ids_in(value, values)} - {id}
+            named = {link for value in given for link in ids_in(value, values)} - {id}
             self.broken += [link for link in named if link not in values]
             if found := sorted(link for link in named if link in values):
                 self._links[id] = dict.fromkeys(found, 1)
@@ -78,26 +74,6 @@ class Links:
 
     def label(self, example: str) -> str:
         return ""
-
-
-def _ids_in(value: str, ids: Container[str]) -> Iterator[str]:
-    """One cell of a table may list several ids. What is an id as it stands is never taken apart."""
-    for part in [value] if value in ids else _BETWEEN_LINKS.split(value):
-        bare = part.strip(_AROUND_A_LINK)
-        if whole := next((each for each in (part, part.strip(), bare) if each in ids), None):
-            yield whole
-        elif bare.endswith(".0") and bare[:-2] in ids:  # A column of numbers with blanks is saved as floats.
-            yield bare[:-2]
-        elif len(words := bare.split()) > 1 and all(w.strip(_AROUND_A_LINK) in ids for w in words):
-            yield from (word.strip(_AROUND_A_LINK) for word in words)
-        elif bare:
-            yield bare
-
-
-def labels_of(document: Mapping[str, Any], field: str) -> frozenset[str]:
-    """A field's values as text. A blank, as in an empty CSV cell, is no label."""
-    values = (int(v) if isinstance(v, float) and v.is_integer() else v for v in values_at(document, field))
-    return frozenset(str(value) for value in values if str(value).strip())
 
 
 def ideal_gains(relevance: Relevance, example: str) -> Sequence[int]:

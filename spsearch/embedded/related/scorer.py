@@ -1,5 +1,6 @@
 """Scores searches by `related`: a sparse dot product, times two factors of the document."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from spsearch.measure.landmarks import Landmarks, Rows
 from spsearch.measure.related import damping
 from spsearch.measure.rounding import settle
 from spsearch.measure.similarity import LIKE_A_COPY, closeness
+from spsearch.model.statistics import TermSpace
 
 _STEP = 4096  # Documents that a thread measures at once.
 # With factors that lag, this many more hits are measured anew, and a cosine may be this much too low.
@@ -28,6 +30,10 @@ class Norms:
     @cached_property
     def landmarks(self) -> Landmarks:
         return Landmarks(self.space.rows(self._places))
+
+    def term_space(self, terms: Sequence[str]) -> TermSpace:
+        numbers = self.space.numbers(terms)
+        return self.landmarks.term_space(numbers, self.space.df[numbers])
 
     def measure(self, places: Array, *, parallel: bool = True) -> Array:
         """Return the inverse lengths and the dampings of the documents at these ascending places."""

@@ -1,5 +1,6 @@
 """One snapshot's documents and examples as `related`'s weighted vectors."""
 
+from collections.abc import Sequence
 from itertools import repeat
 
 import numpy as np
@@ -26,7 +27,7 @@ class Space:
         df = np.zeros(known + len(in_base) + 1, np.int64)  # The last, at -1, is for unknown terms.
         for numbers, postings in zip(self._numbers, snapshot.postings, strict=True):
             df[numbers] += np.diff(postings.live_start[postings.term_start])
-        self._idf = related.idf(snapshot.documents, df)
+        self.df, self._idf = df, related.idf(snapshot.documents, df)
 
         pairs = list(zip(self._numbers, snapshot.postings, strict=True))
         self._cell_terms = [np.repeat(numbers, np.diff(postings.term_start)) for numbers, postings in pairs]
@@ -34,6 +35,14 @@ class Space:
             frozen(related.weight(postings.cell_count, self._idf[terms]))
             for terms, postings in zip(self._cell_terms, snapshot.postings, strict=True)
         ]
+
+    def numbers(self, terms: Sequence[str]) -> Array:
+        """Return each term's number. One that no document has gets the last."""
+        in_base, in_recent = (
+            np.fromiter(map(segment.vocabulary.get, terms, repeat(-1)), np.int64, len(terms))
+            for segment in self.snapshot.segments
+        )
+        return np.where(in_base < 0, np.append(self._numbers[1], len(self.df) - 1)[in_recent], in_base)
 
     def rows(self, places: Array) -> Rows:
         """Return the documents at these ascending places."""

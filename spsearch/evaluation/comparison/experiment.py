@@ -18,7 +18,8 @@ from spsearch.index.index import Index
 from spsearch.mirroring import MirrorEngine
 from spsearch.model.documents import texts_of
 from spsearch.model.engine import Progress
-from spsearch.relevance.judgements import Relevance, labels_of
+from spsearch.model.links import labels_of
+from spsearch.relevance.judgements import Relevance
 
 Stage = Callable[[str, int | None], AbstractContextManager[Progress]]
 """Shows the progress of one stage, given its name and its number of steps."""

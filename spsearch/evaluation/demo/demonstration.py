@@ -18,7 +18,8 @@ from spsearch.index.index import Index
 from spsearch.model.connection import Connection
 from spsearch.model.documents import Document
 from spsearch.model.engine import Progress
-from spsearch.relevance.judgements import Labels, Links, Relevance, labels_of
+from spsearch.model.links import labels_of
+from spsearch.relevance.judgements import Labels, Links, Relevance
 
 QUERIES = 200
 _MARK = "spsearch_demo"  # A field of every document of the demo's, by which it knows its own index.

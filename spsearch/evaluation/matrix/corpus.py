@@ -14,10 +14,10 @@ from spsearch.analysis import document_vector
 from spsearch.errors import InputError
 from spsearch.evaluation.report.findings import preview
 from spsearch.model.documents import TermVector, texts_of
+from spsearch.model.links import labels_of
 from spsearch.model.settings import Settings
 from spsearch.model.wording import counted
 from spsearch.readers import Reader
-from spsearch.relevance.judgements import labels_of
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,8 @@ import numpy as np
 
 from spsearch.measure import landmarks, related
 from spsearch.measure.landmarks import LAG, SMALL, Array, Landmarks, Rows
-from spsearch.opensearch.query.cache import HistogramCache
+from spsearch.model.statistics import TermSpace
+from spsearch.opensearch.query.cache import HistogramCache, Term
 from spsearch.opensearch.storage.encoding import Bags, decode_all
 from spsearch.opensearch.storage.own_fields import HAS_VECTOR, only_vectors, vectors_in
 from spsearch.opensearch.storage.resources import painless
@@ -49,6 +50,10 @@ class Sample:
         own = np.fromiter(map(self._places.get, ids, repeat(-1)), np.int64)
         dampings: Array = related.damping(self._landmarks.crowding(rows, own))
         return dampings
+
+    def term_space(self, names: Sequence[str], terms: Mapping[str, Term]) -> TermSpace:
+        numbers = np.fromiter(map(self._numbers.get, names, repeat(len(self._numbers))), np.int64, len(names))
+        return self._landmarks.term_space(numbers, np.array([terms[name].documents for name in names]))
 
     def serves(self, view: View) -> bool:
         """Whether little enough has changed. The marks count the writes up to the last sync."""
