@@ -12,14 +12,15 @@ from sklearn.feature_extraction.text import TfidfTransformer
 
 import spsearch
 from benchmarks import corpora, embedding
-from spsearch.evaluation.comparison import questions, tuning
+from spsearch.evaluation.comparison import tuning
 from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis, Server
 from spsearch.evaluation.comparison.in_memory import InMemory, Vectors
-from spsearch.evaluation.comparison.runs import deciding_metric, scored
 from spsearch.evaluation.comparison.systems import Like
 from spsearch.evaluation.matrix.rivals import lucene_bm25
 from spsearch.model.links import labels_of
+from spsearch.relevance import questions
 from spsearch.relevance.metrics import DEPTH, PAGE
+from spsearch.relevance.scoring import deciding_metric, scored
 from spsearch.relevance.trec import Qrels
 
 # Each set's analyzer. The corpora of the Sp paper come as stems.

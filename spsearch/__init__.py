@@ -15,6 +15,7 @@ from spsearch.errors import (
 from spsearch.index.files.loaded import Loaded
 from spsearch.index.index import Index
 from spsearch.index.jobs import Classification, Duplicate
+from spsearch.index.learning.report import LearningReport
 from spsearch.index.targets import attach, create, mirror, open, plan_attach
 from spsearch.index.verify import Verification
 from spsearch.model.connection import Connection
@@ -32,6 +33,7 @@ __all__ = [
     "Index",
     "Info",
     "InputError",
+    "LearningReport",
     "Loaded",
     "MirrorStatus",
     "NotFoundError",

@@ -18,12 +18,12 @@ from spsearch.browse.judging import Judging
 from spsearch.browse.marks import Marks, pasted
 from spsearch.browse.rankings import rankings_of
 from spsearch.errors import Error, UsageError
-from spsearch.evaluation.comparison.systems import Example
 from spsearch.index.index import Index
 from spsearch.index.targets import is_server
 from spsearch.model.documents import Document, as_id
 from spsearch.model.where_text import parse_where
 from spsearch.relevance import trec
+from spsearch.relevance.questions import Example
 
 T = TypeVar("T")
 Json = dict[str, Any]

@@ -12,13 +12,13 @@ from spsearch.cluster.names import Location, describe_all
 from spsearch.cluster.wire import Json
 from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis, Server, deciding_terms
 from spsearch.evaluation.comparison.searched import Followed
-from spsearch.evaluation.comparison.systems import Example
 from spsearch.index.index import Index
 from spsearch.mirroring import MirrorEngine
 from spsearch.model.where import Condition, NoneOf, OneOf, tags_of
 from spsearch.opensearch.engine import OpenSearchEngine
 from spsearch.opensearch.query.filters import filters
 from spsearch.opensearch.storage.own_fields import document_of
+from spsearch.relevance.questions import Example
 
 _NOTHING: Json = {"match_none": {}}
 

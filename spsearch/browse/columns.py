@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from spsearch.evaluation.comparison.systems import Example
 from spsearch.model.documents import Document
 from spsearch.model.results import Part
+from spsearch.relevance.questions import Example
 
 
 @dataclass(frozen=True, slots=True)

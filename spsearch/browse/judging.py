@@ -13,10 +13,10 @@ from spsearch.browse.columns import Found, Ranking, Scope
 from spsearch.browse.marks import Marks
 from spsearch.browse.rankings import LEARNED, rankings_of
 from spsearch.errors import Error, InputError, NotFoundError
-from spsearch.evaluation.comparison.systems import Example
 from spsearch.index.index import Index
 from spsearch.model.wording import counted
 from spsearch.relevance import significance, trec
+from spsearch.relevance.questions import Example
 
 # The score is watched as it grows, and every look is another chance for noise to pass a test. Simulated
 # with two equal rankings and a look after each of 5 to 100 examples, 0.05 names a winner in 32% of the

@@ -13,8 +13,8 @@ import xxhash
 from filelock import FileLock
 
 from spsearch.errors import InputError, StorageError
-from spsearch.evaluation.comparison.systems import Example
 from spsearch.relevance import trec
+from spsearch.relevance.questions import Example
 
 Grades = dict[str, dict[str, int]]
 """By example and hit, both spelled as in the file."""

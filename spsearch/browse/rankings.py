@@ -4,10 +4,10 @@ import time
 
 from spsearch.browse.builtin import builtin_of
 from spsearch.browse.columns import Column, Found, Ranking, Scope
-from spsearch.evaluation.comparison.systems import Example
 from spsearch.index.index import Index
 from spsearch.model.results import Hit
 from spsearch.ranking.measures import MEASURES
+from spsearch.relevance.questions import Example
 
 LEARNED = "learned"
 

@@ -9,10 +9,8 @@ import typer
 from spsearch.cli.findings import Report, Seed, present
 from spsearch.cli.options import AsJson, ConnectionOptions, Target
 from spsearch.cli.output import notify, progress_bar
-from spsearch.errors import InputError, UsageError
 from spsearch.evaluation.report import html
 from spsearch.index.targets import is_server
-from spsearch.model.documents import texts_of
 
 
 def compare(
@@ -38,21 +36,13 @@ def compare(
     connection: ConnectionOptions,
 ) -> None:
     """Find out which measure ranks best on your index, folder or mirror. It changes no document."""
-    judges = {"--qrels": qrels, "--links-field": links_field, "--label-field": label_field}
-    if len(given := [flag for flag, value in judges.items() if value is not None]) > 1:
-        raise UsageError(f"{given[0]} and {given[1]} both say what is relevant. Give only one of them.")
-    if topics and not qrels:
-        raise UsageError("--topics gives the texts of the qrels' queries. Pass --qrels too.")
+    from spsearch.evaluation.comparison import builtin_queries, experiment, verdict
+    from spsearch.relevance import questions, trec
+
+    judges = questions.Judges(label_field, links_field, qrels, topics)
+    judges.check(required=False)
     if report:
         html.check(report)
-    from spsearch.evaluation.comparison import builtin_queries, experiment, questions, verdict
-    from spsearch.relevance import trec
-
-    judgements = trec.Qrels(qrels) if qrels else None
-    beside = trec.topics_beside(qrels) if qrels else None
-    if not topics and beside and beside.is_file() and beside.stat().st_size:
-        topics = beside
-    texts = _topics(topics) if topics else {}
     with ExitStack() as cleanup:
         index = cleanup.enter_context(connection.open(url))
         server = builtin_queries.Server(index) if is_server(url) else None
@@ -60,16 +50,7 @@ def compare(
             notify(f"warning: The server has no {index.settings.analyzer} stemmer; only Sp has one.")
         if export:
             export.mkdir(parents=True, exist_ok=True)
-        if judgements:
-            asked = questions.by_qrels(
-                index, judgements, texts, notify, with_documents=topics in (None, beside)
-            )
-        elif links_field is not None:
-            links = experiment.read_field(index, server, links_field, progress_bar)
-            asked = questions.by_links(index, links_field, links, notify)
-        else:
-            labels = experiment.read_field(index, server, label_field or "label", progress_bar)
-            asked = questions.by_labels(index, label_field or "label", labels, required=bool(given))
+        asked = questions.read(index.engine, judges, progress_bar, notify)
         done = experiment.run(
             index,
             server,
@@ -86,13 +67,3 @@ def compare(
         hits = {measure: run.hits for measure, run in done.runs.items()}
         trec.export(export, [example.id for example in done.examples], hits, done.relevance)
         notify(f"Wrote TREC files to {export}.")
-
-
-def _topics(path: Path) -> dict[str, str]:
-    from spsearch.readers import Reader
-
-    reader = Reader(path, notify=notify)
-    texts = {topic[reader.id_field]: texts_of(topic, reader.text_fields) for topic in reader}
-    if counted := [id for id, parts in texts.items() if any(isinstance(part, dict) for part in parts)]:
-        raise InputError(f"{path} has ready-made counts for {counted[0]!r}. Give each topic as text.")
-    return {id: "\n".join(map(str, parts)) for id, parts in texts.items()}

@@ -30,9 +30,9 @@ def demo(
     connection: ConnectionOptions,
 ) -> None:
     """Index SciPy's docstrings, set Sp and related beside their rivals, and verify the scores."""
-    from spsearch.evaluation.comparison.systems import Example
     from spsearch.evaluation.demo import demonstration, docstrings
     from spsearch.relevance import metrics
+    from spsearch.relevance.questions import Example
 
     lasting = demonstration.own_folder() if target is None else target
     with ExitStack() as cleanup:

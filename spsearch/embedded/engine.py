@@ -18,7 +18,7 @@ from spsearch.embedded.storage.columns import EmbeddedColumns
 from spsearch.embedded.storage.database import Database
 from spsearch.embedded.storage.rows import Row, row
 from spsearch.model.batches import batched
-from spsearch.model.documents import Record
+from spsearch.model.documents import Document, Record
 from spsearch.model.learned import Learned
 from spsearch.model.results import Info
 from spsearch.model.search import Order, Search, TopDocs
@@ -111,6 +111,10 @@ class EmbeddedEngine:
     def scan(self, where: Sequence[Condition] = ()) -> Iterator[Record]:
         with self.database.reading() as connection:
             yield from tables.scan(connection, where)
+
+    def scan_fields(self, fields: Sequence[str]) -> Iterator[tuple[str, Document]]:
+        with self.database.reading() as connection:
+            yield from tables.scan_documents(connection)
 
     def statistics(self, terms: Collection[str]) -> Statistics:
         with self._snapshots.reading() as (_, snapshot):

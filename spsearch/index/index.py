@@ -2,17 +2,32 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from itertools import chain
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
-from spsearch.analysis import analyzer_of
-from spsearch.errors import DriftWarning, InputError, NotFoundError, UsageError
+from spsearch.errors import DriftWarning, InputError, UsageError
 from spsearch.index import jobs
+from spsearch.index.examples import ExampleReader
 from spsearch.index.files.export import exported
 from spsearch.index.files.loaded import Loaded
-from spsearch.index.query import Examples, Ids, Options, Query, Text, Texts, at_least, listed, listed_ids
+from spsearch.index.learning.report import LearningReport
+from spsearch.index.query import (
+    Documents,
+    Examples,
+    Ids,
+    Options,
+    Query,
+    Text,
+    Texts,
+    at_least,
+    listed,
+    listed_ids,
+)
 from spsearch.index.records import Records
 from spsearch.index.verify import Verification, verify
 from spsearch.model.batches import batched
@@ -41,6 +56,7 @@ class Index:
         """For the layers above. Not part of the public interface."""
         self._is_server = isinstance(engine, ServerEngine)
         self._follows = isinstance(engine, FollowingEngine)
+        self._reader = ExampleReader(engine)
 
     @property
     def target(self) -> str:
@@ -99,15 +115,47 @@ class Index:
 
     def set_measure(self, measure: str) -> None:
         """Store the measure that queries get when they name none."""
-        measure_named(measure)
+        measure_named(measure).check_usable(self.settings)
         if measure != self.settings.measure:
             self.engine.set_measure(measure)
+
+    def learn(
+        self,
+        *,
+        links_field: str | None = None,
+        qrels: str | PathLike[str] | None = None,
+        label_field: str | None = None,
+        signals: str | Iterable[str] | None = None,
+        vector_field: str | None = None,
+        title_field: str | None = None,
+        dry_run: bool = False,
+        progress: Progress | None = None,
+    ) -> LearningReport:
+        """Learn the weights of the measure `learned` from links, qrels or labels, and store them.
+
+        It becomes the index's measure only if it beats the present one on held-out examples, beyond noise.
+        `signals` are fields of dates, numbers or categories, and `vector_field` holds your own embeddings.
+        """
+        from spsearch.index.learning.learn import learn  # It loads SciPy's optimiser.
+        from spsearch.relevance.questions import Judges
+
+        judges = Judges(label_field, links_field, None if qrels is None else Path(qrels))
+        shown = nullcontext(progress or (lambda _: None))
+        return learn(
+            self.engine,
+            judges,
+            listed(signals),
+            vector_field,
+            title_field,
+            dry_run=dry_run,
+            stage=lambda *_: shown,
+        )
 
     def __len__(self) -> int:
         return self.engine.count()
 
     def get(self, id: str | int) -> Document:
-        return self._records(listed_ids(id))[0].document
+        return self._reader.records(listed_ids(id))[0].document
 
     def documents(self, where: Mapping[str, Any] | None = None) -> Iterator[tuple[str, Document]]:
         """Stream the ids and documents, in the order of the ids."""
@@ -117,13 +165,26 @@ class Index:
         """Stream the documents, with what another index needs to give them the same scores."""
         return exported(self._scan(where), self.settings)
 
-    def like(self, *, id: Ids = None, text: Texts = None, k: int = 10, **options: Unpack[Options]) -> Result:
-        """Return the `k` documents most like the examples, which may be any mix of ids and texts.
+    def like(
+        self,
+        *,
+        id: Ids = None,
+        text: Texts = None,
+        document: Documents = None,
+        k: int = 10,
+        **options: Unpack[Options],
+    ) -> Result:
+        """Return the `k` documents most like the examples, which may be any mix of ids, texts and documents.
 
-        docs/reference.md describes the options.
+        A document need not be in the index, and is counted as it would be there. docs/reference.md describes the options.
         """
         query = self._query(k, options)
-        return self._run(query, [self._examples(id, text)], self._dropped(query))[0]
+        (result,) = self._run(query, [self._examples(id, text, document)], self._dropped(query))
+        if result is _NO_TERMS and document:
+            return replace(
+                result, reason=f"{result.reason} The text fields are {', '.join(self.settings.text_fields)}."
+            )
+        return result
 
     def like_each(
         self,
@@ -140,9 +201,11 @@ class Index:
         dropped = self._dropped(query)
         results = []
         for batch in batched(listed(texts), jobs.BATCH):
-            results += self._run(query, [Examples((), [v]) for v in self._vectors(batch)], dropped)
+            results += self._run(query, [Examples((), [v]) for v in self._reader.vectors(batch)], dropped)
         for batch in batched(listed_ids(ids), jobs.BATCH):
-            results += self._run(query, [Examples.of(record) for record in self._records(batch)], dropped)
+            results += self._run(
+                query, [Examples.of(record) for record in self._reader.records(batch)], dropped
+            )
         return results
 
     def neighbors(
@@ -188,30 +251,38 @@ class Index:
         examples: Iterable[Record | TermVector] | None = None
         if texts is not None:
             stream = texts if isinstance(texts, Iterator) else listed(texts)
-            examples = chain.from_iterable(map(self._vectors, batched(stream, jobs.BATCH)))
+            examples = chain.from_iterable(map(self._reader.vectors, batched(stream, jobs.BATCH)))
         elif ids is not None:
-            examples = chain.from_iterable(map(self._records, batched(listed_ids(ids), jobs.BATCH)))
+            examples = chain.from_iterable(map(self._reader.records, batched(listed_ids(ids), jobs.BATCH)))
         run, query = (
             partial(self._run, dropped=frozenset()),
             self._query(k, {"where": where, "measure": measure}),
         )
         return jobs.classify(self.engine, run, examples, query, label_field, progress)
 
-    def clause(self, *, id: Ids = None, text: Texts = None, **options: Unpack[Options]) -> dict[str, Any]:
+    def clause(
+        self, *, id: Ids = None, text: Texts = None, document: Documents = None, **options: Unpack[Options]
+    ) -> dict[str, Any]:
         """Return plain query JSON that matches every hit and scores it by Sp, for use in your own search."""
         server = self._server("A query clause")
         unusable = options.keys() & {"fast", "measure", "offset", "fields", "explain"}
         if unusable:
             raise UsageError(f"A clause only matches and scores by Sp. Leave out {min(unusable)}.")
-        search = self.plan(id=id, text=text, **options | {"measure": "sp"})
+        search = self.plan(id=id, text=text, document=document, **options | {"measure": "sp"})
         return server.clause(search) if search else {"match_none": {}}
 
     def plan(
-        self, *, id: Ids = None, text: Texts = None, k: int = 10, **options: Unpack[Options]
+        self,
+        *,
+        id: Ids = None,
+        text: Texts = None,
+        document: Documents = None,
+        k: int = 10,
+        **options: Unpack[Options],
     ) -> Search | None:
         """Resolve a query into what the engine is asked. For the layers above; not public."""
         query = self._query(k, options)
-        return query.search(self._examples(id, text), self._dropped(query))
+        return query.search(self._examples(id, text, document), self._dropped(query))
 
     def info(self) -> Info:
         return self.engine.info()
@@ -225,8 +296,8 @@ class Index:
         measure: str | None = None,
     ) -> Verification:
         """Check the histograms, scores and top hits against pure Python. It reads every document twice."""
-        order = self._query(1, {"measure": measure}).measure.retriever
-        return verify(self.engine, order, at_least(1, "queries", queries), seed, progress)
+        chosen = self._query(1, {"measure": measure}).measure
+        return verify(self.engine, chosen, at_least(1, "queries", queries), seed, progress)
 
     def sync(self, *, recount: bool = True, progress: Progress | None = None) -> Synced:
         """Pick up what others added, changed or deleted on the server.
@@ -259,7 +330,9 @@ class Index:
         if not options:
             return Query(at_least(1, "k", k), MEASURES[self.settings.measure])
         measure, where = self._measure(options.get("measure")), self._resolved(options.get("where"))
-        return Query.parse(k, **{**options, "measure": measure, "where": where})
+        query = Query.parse(k, **{**options, "measure": measure, "where": where})
+        query.measure.check_usable(self.settings)
+        return query
 
     def _resolved(self, where: Any) -> Any:
         """Make ranges compare what the values mean."""
@@ -301,41 +374,14 @@ class Index:
         )
         return next((field for field in fields if not self.engine.any_passes(any_value(field))), None)
 
-    def _examples(self, id: Ids, text: Texts) -> Examples:
-        ids, texts = listed_ids(id), listed(text)
-        if not ids and not texts:
-            raise UsageError("There is no example. Give at least one id or text.")
-        records = self._records(ids)
-        vectors = [record.vector for record in records] + self._vectors(texts)
-        return Examples(ids, vectors, [record.document for record in records] + [{}] * len(texts))
+    def _examples(self, id: Ids, text: Texts, document: Documents = None) -> Examples:
+        return self._reader.read(listed_ids(id), listed(text), listed(document))
 
     def _dropped(self, query: Query) -> frozenset[str]:
         """The terms that `unlike` and stop words take out of the examples."""
         if not query.unlike_ids and not query.unlike_texts:
             return frozenset()
         return frozenset().union(*self._examples(query.unlike_ids, query.unlike_texts).vectors)
-
-    def _records(self, ids: Sequence[str]) -> list[Record]:
-        found = self.engine.get(set(ids)) if ids else {}
-        if missing := [id for id in ids if id not in found]:
-            more = f" (nor {len(missing) - 1} more of those given)" if missing[1:] else ""
-            raise NotFoundError(
-                f"{self.target} has no document {missing[0]!r}{more}. Check the id, or add the document."
-            )
-        return [found[id] for id in ids]
-
-    def _vectors(self, texts: Sequence[Any]) -> list[TermVector]:
-        # Half a surrogate pair, as from a command line in another encoding, can match no stored term.
-        texts = [text.encode(errors="replace").decode() if isinstance(text, str) else text for text in texts]
-        if analyzer := analyzer_of(self.settings):  # An alias may have moved to another analyzer.
-            lazily = not self._is_server
-            return [
-                analyzer.line(t) if lazily and isinstance(t, str) else analyzer.vector(listed(t))
-                for t in texts
-            ]
-        if not all(isinstance(text, str) for text in texts):
-            raise UsageError("An attached index analyses examples on the server. Give each one as a string.")
-        return self._following("Analysis").analyze(texts)
 
     def _following(self, what: str) -> FollowingEngine:
         return self.engine if self._follows else self._server(what)  # type: ignore[return-value]

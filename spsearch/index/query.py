@@ -19,6 +19,7 @@ Text = str | Mapping[str, int]
 """An example's text, or its ready-made term counts."""
 Texts = Text | Iterable[Text] | None
 Ids = str | int | Iterable[str | int] | None
+Documents = Mapping[str, Any] | Iterable[Mapping[str, Any]] | None
 
 
 class Options(TypedDict, total=False):

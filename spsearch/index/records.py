@@ -17,6 +17,7 @@ from spsearch.model.documents import (
     MAX_DOCUMENT_BYTES,
     Document,
     Record,
+    TermVector,
     as_id,
     texts_of,
     values_at,
@@ -153,17 +154,24 @@ def record(given: Any, settings: Settings) -> Record:
             f"(its fields are {', '.join(map(str, given)):.200}). Give every document one id there."
         )
     id = as_id(ids[0])
-    if not settings.strip_markup:
-        given = {name: as_written(value) for name, value in given.items()}
     try:
-        document = _as_json({**given, settings.id_field: id} if settings.id_field in given else dict(given))
-        counts, analyzer = _take_exported_counts(document), analyzer_of(settings)
-        # An export's counts have their weights in them already.
-        has_counts = isinstance(counts, dict)
-        vector = analyzer.vector([counts]) if analyzer and has_counts else document_vector(document, settings)
+        document, vector = counted_document(
+            {**given, settings.id_field: id} if settings.id_field in given else given, settings
+        )
     except InputError as error:
         raise InputError(f"Document {id!r}: {error}") from None
     return Record(id, document if settings.keep_text else without(document, settings.text_fields), vector)
+
+
+def counted_document(given: Mapping[str, Any], settings: Settings) -> tuple[Document, TermVector]:
+    """Return the document as it is stored, and its terms. They are empty where a server does the analysis."""
+    if not settings.strip_markup:
+        given = {name: as_written(value) for name, value in given.items()}
+    document = _as_json(dict(given))
+    counts, analyzer = _take_exported_counts(document), analyzer_of(settings)
+    if analyzer and isinstance(counts, dict):  # An export's counts have their weights in them already.
+        return document, analyzer.vector([counts])
+    return document, document_vector(document, settings)
 
 
 def _take_exported_counts(document: Document) -> Any:

@@ -63,7 +63,7 @@ def create_with(
 ) -> Index:
     """Make an index with exactly these settings, such as those of an export."""
     Analyzer(str(settings.analyzer))  # Refuse an unknown name before anything is made.
-    measure_named(settings.measure)
+    measure_named(settings.measure).check_usable(settings)
     shards = 1 if shards is None else at_least(1, "shards", shards)
     if is_server(target, client):
         from spsearch import opensearch

@@ -1,10 +1,11 @@
 """The protocol between the index and its two engines. An engine may be used from many threads."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, Protocol, runtime_checkable
 
 from spsearch.model.columns import Columns
-from spsearch.model.documents import Record, TermVector
+from spsearch.model.documents import Document, Record, TermVector
 from spsearch.model.learned import Learned
 from spsearch.model.origins import Origins
 from spsearch.model.results import Info, Synced
@@ -15,6 +16,8 @@ from spsearch.model.where import Condition
 
 Progress = Callable[[int], None]
 """Called with the number of documents done since the last call."""
+Stage = Callable[[str, int | None], AbstractContextManager[Progress]]
+"""Shows the progress of one stage of a long job, given its name and its number of steps."""
 
 
 class Engine(Protocol):
@@ -50,6 +53,9 @@ class Engine(Protocol):
     def scan(self, where: Sequence[Condition] = ()) -> Iterator[Record]:
         """Stream the records in the order of their ids."""
 
+    def scan_fields(self, fields: Sequence[str]) -> Iterator[tuple[str, Document]]:
+        """Stream every document's id, with at least these of its fields."""
+
     def statistics(self, terms: Collection[str]) -> Statistics:
         """Read the stored histograms afresh, past any cache."""
 
@@ -68,6 +74,9 @@ class FollowingEngine(Engine, Protocol):
 
     def analyze(self, texts: Sequence[str]) -> list[TermVector]:
         """Count terms as the first text field does, which for an attached one takes the server."""
+
+    def count_terms(self, given: Sequence[Document]) -> list[TermVector]:
+        """Count the terms of documents that need not be stored, as the index would."""
 
     def sync(self, *, recount: bool, progress: Progress | None) -> Synced: ...
 

@@ -140,6 +140,9 @@ class OpenSearchEngine:
     def scan(self, where: Sequence[Condition] = ()) -> Iterator[Record]:
         return self._recent().scan(where)
 
+    def scan_fields(self, fields: Sequence[str]) -> Iterator[tuple[str, Document]]:
+        return self._recent().scan_fields(fields)
+
     def statistics(self, terms: Collection[str]) -> Statistics:
         self._last, self._taken, self._sampler = Reading(look(self.location)), time.monotonic(), Sampler()
         view = self.view
@@ -153,7 +156,6 @@ class OpenSearchEngine:
         return self._read(lambda recent: count_texts(recent.view, texts))
 
     def count_terms(self, given: Sequence[Document]) -> list[TermVector]:
-        """Count the terms of documents that need not be stored, as the index would."""
         return count_terms(self.view, given)
 
     def vectors_of(self, hits: Sequence[Json]) -> list[TermVector]:

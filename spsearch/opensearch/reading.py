@@ -8,8 +8,9 @@ from spsearch.cluster.requests import PAGE
 from spsearch.cluster.wire import Json
 from spsearch.errors import NotFoundError
 from spsearch.model.batches import batched
-from spsearch.model.documents import Record
+from spsearch.model.documents import Document, Record
 from spsearch.model.search import Search, TopDocs
+from spsearch.model.settings import OWN_FIELD
 from spsearch.model.where import Condition
 from spsearch.model.wording import counted
 from spsearch.opensearch.attached.sync import count_missing
@@ -19,7 +20,7 @@ from spsearch.opensearch.query.filters import filters
 from spsearch.opensearch.query.plan import Plan
 from spsearch.opensearch.query.related import searching as related
 from spsearch.opensearch.query.related.landmarks import Sampler
-from spsearch.opensearch.storage.own_fields import HAS_VECTOR, entry_of, record_of
+from spsearch.opensearch.storage.own_fields import HAS_VECTOR, document_of, entry_of, record_of
 from spsearch.opensearch.storage.screen import screened
 from spsearch.opensearch.storage.view import View
 
@@ -65,6 +66,18 @@ class Reading:
         body = {"query": self._passing(HAS_VECTOR, where=where), "sort": [view.id_field]}
         records = map(record_of, chain.from_iterable(view.cluster.pages(view.index, body)))
         return (record for record in records if self.screen.passes(record.document, where))
+
+    def scan_fields(self, fields: Sequence[str]) -> Iterator[tuple[str, Document]]:
+        view = self.view
+        body = {
+            "query": self._passing(HAS_VECTOR),
+            "sort": [view.id_field],
+            "_source": [*fields, f"{OWN_FIELD}.aside"],
+        }
+        return (
+            (hit["_id"], document_of(hit))
+            for hit in chain.from_iterable(view.cluster.pages(view.index, body))
+        )
 
     def plan(self, search: Search) -> Plan:
         names = dict.fromkeys(chain.from_iterable(search.examples))

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Literal
 
 from spsearch.errors import UsageError
 from spsearch.measure import hybrid, related, sp
+from spsearch.measure.learned import reranker as learned
 from spsearch.model.documents import TermVector
 from spsearch.model.engine import Engine
 from spsearch.model.results import Part
 from spsearch.model.search import Match, Order, Search, TopDocs
+from spsearch.model.settings import Settings
 from spsearch.model.statistics import Statistics
 
 Reranker = Callable[[Engine, Search, TopDocs], list[Match]]
@@ -32,6 +34,13 @@ class Measure:
     reads_fields: bool = False
     """Whether the reranker needs the learned weights, and the fields that their signals read."""
 
+    def check_usable(self, settings: Settings) -> None:
+        if self.reads_fields and not settings.learned:
+            raise UsageError(
+                f"The measure {self.name} has no weights for this index yet. "
+                "Run spsearch learn, or Index.learn, with --links-field, --qrels or --label-field."
+            )
+
 
 _ROWS = (
     Measure("sp", "the same kind of document", "sp", sp.explain),
@@ -39,6 +48,15 @@ _ROWS = (
         "hybrid", "the same kind of document, with BM25's help", "sp", sp.explain, hybrid.rerank, hybrid.DEPTH
     ),
     Measure("related", "documents on the same subject", "related", related.explain),
+    Measure(
+        "learned",
+        "what your own links, labels or marks call similar",
+        "related",
+        related.explain,
+        learned.rerank,
+        learned.DEPTH,
+        reads_fields=True,
+    ),
 )
 MEASURES: Mapping[str, Measure] = {measure.name: measure for measure in _ROWS}
 

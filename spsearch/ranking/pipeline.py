@@ -24,6 +24,8 @@ def rank(
     Filters apply before reranking, and the depth of reranking does not depend on `k`. So the first matches
     are the same however many are asked for, and pages never overlap.
     """
+    if measure.reads_fields:
+        measure.check_usable(engine.settings)
     retrieve = retrieve or engine.search
     retrievals = [_retrieval(engine, measure, search) for search in searches]
     ranked = []

@@ -1,26 +1,39 @@
 """Which hits are right for an example: those that share its label, or those that its links or qrels name."""
 
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from heapq import nlargest
-from typing import Protocol
 
 from spsearch.model.links import ids_in
 from spsearch.relevance.metrics import DEPTH
 
 
-class Relevance(Protocol):
+class Relevance(ABC):
+    question: str
+    """What a measure is good at, if it does well by this."""
+    is_complete: bool
+    """Whether a hit that is not judged is known to be irrelevant. With marks, it is unknown."""
+
+    def is_judged(self, example: str, hit: str) -> bool:
+        return self.is_complete or hit in self.judged(example)
+
+    @abstractmethod
     def gain(self, example: str, hit: str) -> int: ...
 
+    @abstractmethod
     def judged(self, example: str) -> Mapping[str, int]:
         """Every document that is judged for the example, and its gain."""
 
     def label(self, example: str) -> str:
         """What to show beside the example."""
+        return ""
 
 
-class Labels:
+class Labels(Relevance):
     """A hit is relevant when it shares a label with the example."""
+
+    question, is_complete = "finding documents with the same label", True
 
     def __init__(self, labelled: Iterable[tuple[str, frozenset[str]]]) -> None:
         self._labels = {id: labels for id, labels in labelled if labels}
@@ -50,15 +63,21 @@ class Labels:
         return ", ".join(sorted(self._labels[example]))
 
 
-class Links:
+class Links(Relevance):
     """A hit is relevant when the example names its id."""
+
+    question, is_complete = "finding the documents that a document links to", True
 
     def __init__(self, values: Mapping[str, frozenset[str]]) -> None:
         """`values` has every document, with what its field of links holds."""
         self.broken: list[str] = []
+        self.named: dict[str, list[str]] = {}
+        """What each document links to, broken links too."""
         self._links: dict[str, dict[str, int]] = {}
         for id, given in values.items():
             named = {link for value in given for link in ids_in(value, values)} - {id}
+            if named:
+                self.named[id] = sorted(named)
             self.broken += [link for link in named if link not in values]
             if found := sorted(link for link in named if link in values):
                 self._links[id] = dict.fromkeys(found, 1)
@@ -71,9 +90,6 @@ class Links:
 
     def judged(self, example: str) -> Mapping[str, int]:
         return self._links.get(example, {})
-
-    def label(self, example: str) -> str:
-        return ""
 
 
 def ideal_gains(relevance: Relevance, example: str) -> Sequence[int]:

@@ -2,17 +2,20 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
-from urllib.parse import quote, unquote
+from urllib.parse import quote
 
 from spsearch.errors import InputError
-from spsearch.readers import read_lines
+from spsearch.model.documents import texts_of
+from spsearch.readers import Reader, read_lines
 from spsearch.relevance.judgements import Relevance
 
 
-class Qrels:
-    """A hit is relevant when its grade is above 0. One that is not judged is not."""
+class Qrels(Relevance):
+    """A hit is relevant when its grade is above 0. Qrels that also have grades of 0 are taken for marks."""
+
+    question = "finding the documents that the qrels call relevant"
 
     def __init__(self, path: Path) -> None:
         self._grades: dict[str, dict[str, int]] = defaultdict(dict)
@@ -23,15 +26,12 @@ class Qrels:
             elif line is None or line.strip():
                 raise InputError(f"{path}, line {number} is {line!r:.60}. Write: query 0 document grade.")
         self._queries = {query for query, grades in self._grades.items() if any(grades.values())}
+        self.is_complete = all(all(grades.values()) for grades in self._grades.values())
         if not self._queries:
             raise InputError(f"{path} names no relevant document. Give qrels with grades above 0.")
 
     def __len__(self) -> int:
         return len(self._queries)
-
-    def spellings(self) -> set[str]:
-        """The ids that the queries may have."""
-        return self._queries | set(map(unquote, self._queries))
 
     def among(self, ids: Collection[str]) -> list[str]:
         return [id for id in ids if token(id) in self._queries]
@@ -39,15 +39,15 @@ class Qrels:
     def gain(self, example: str, hit: str) -> int:
         return self.judged(example).get(token(hit), 0)
 
+    def is_judged(self, example: str, hit: str) -> bool:
+        return super().is_judged(example, token(hit))
+
     def judged(self, example: str) -> Mapping[str, int]:
         return self._grades[token(example)]
 
     def leave_out(self, example: str) -> None:
         """Forget a judgement of the example itself, which no measure is allowed to return."""
         self._grades[token(example)].pop(token(example), None)
-
-    def label(self, example: str) -> str:
-        return ""
 
 
 def judgement(line: str) -> tuple[str, str, int] | None:
@@ -61,6 +61,14 @@ def judgement(line: str) -> tuple[str, str, int] | None:
 def topics_beside(qrels: Path) -> Path:
     """Where `browse` keeps the queries of these qrels that are pasted texts, and not documents."""
     return qrels.with_suffix(".topics.jsonl")
+
+
+def read_topics(path: Path, notify: Callable[[str], None]) -> dict[str, str]:
+    reader = Reader(path, notify=notify)
+    texts = {topic[reader.id_field]: texts_of(topic, reader.text_fields) for topic in reader}
+    if counted := [id for id, parts in texts.items() if any(isinstance(part, dict) for part in parts)]:
+        raise InputError(f"{path} has ready-made counts for {counted[0]!r}. Give each topic as text.")
+    return {id: "\n".join(map(str, parts)) for id, parts in texts.items()}
 
 
 def export(

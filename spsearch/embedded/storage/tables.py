@@ -24,7 +24,7 @@ from spsearch.embedded.storage.rows import (
     vector,
 )
 from spsearch.model.batches import batched
-from spsearch.model.documents import Record, TermVector
+from spsearch.model.documents import Document, Record, TermVector
 from spsearch.model.where import Condition, NoneOf, OneOf, tags_of
 
 _CONTENT = "document, terms, counts"
@@ -105,6 +105,11 @@ def scan(connection: Connection, where: Sequence[Condition]) -> Iterator[Record]
         ordered = ordered[passing(connection, condition, ordered)]
     for key in ordered.tolist():
         yield from starmap(record, select(connection, _RECORD, "key", [key]))
+
+
+def scan_documents(connection: Connection) -> Iterator[tuple[str, Document]]:
+    for id, document in connection.execute("SELECT id, document FROM documents"):
+        yield id.decode(), orjson.loads(json_of(document))
 
 
 def vectors(connection: Connection, keys: Iterable[int]) -> dict[int, TermVector]:

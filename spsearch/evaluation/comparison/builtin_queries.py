@@ -4,8 +4,7 @@ import heapq
 import re
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain
+from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 from spsearch.analysis import Analyzer
@@ -13,17 +12,17 @@ from spsearch.analysis.words import words
 from spsearch.cluster.wire import Json
 from spsearch.errors import NotFoundError, ServerError, UsageError
 from spsearch.evaluation.comparison.searched import Searched
-from spsearch.evaluation.comparison.systems import Example, Explained
+from spsearch.evaluation.comparison.systems import Explained
 from spsearch.evaluation.report.findings import SHOWN_HITS
 from spsearch.index.index import Index
 from spsearch.measure import hybrid
-from spsearch.model.documents import Document, TermVector, texts_of
-from spsearch.model.settings import OWN_FIELD
+from spsearch.model.documents import TermVector, texts_of
 from spsearch.opensearch.engine import OpenSearchEngine
 from spsearch.opensearch.storage import histograms
-from spsearch.opensearch.storage.own_fields import HAS_VECTOR, document_of, record_of
+from spsearch.opensearch.storage.own_fields import document_of, record_of
 from spsearch.opensearch.writing.create import server_analyzes_alike
 from spsearch.relevance.metrics import DEPTH
+from spsearch.relevance.questions import Example
 
 Parameters = Mapping[str, Any]
 
@@ -53,12 +52,6 @@ class Server(Searched):
         for hit in self.search({"query": {"ids": {"values": [id]}}, "size": 1}):
             return hit
         raise NotFoundError(f"{id!r} left {self.index.target} during the comparison. Run it again.")
-
-    def documents(self, field: str) -> Iterator[tuple[str, Document]]:
-        """Stream every document, with little else than this field."""
-        body = {"query": HAS_VECTOR, "sort": [self.view.id_field], "_source": [field, f"{OWN_FIELD}.aside"]}
-        for hit in chain.from_iterable(self.view.cluster.pages(self._name, body)):
-            yield hit["_id"], document_of(hit)
 
     def deleted_share(self) -> float | None:
         """Return the share of the index's copies that are deleted, or None if the server will not say."""

@@ -1,28 +1,27 @@
 """The experiment on an index: choose examples, set up the rivals, and race the systems."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from spsearch.errors import Error, InputError
+from spsearch.errors import Error
 from spsearch.evaluation.comparison import tuning
 from spsearch.evaluation.comparison.builtin_queries import Builtin, Server
 from spsearch.evaluation.comparison.in_memory import InMemory, Vectors
-from spsearch.evaluation.comparison.questions import Questions, Values
-from spsearch.evaluation.comparison.runs import Run, deciding_metric, run_each, scored, split
+from spsearch.evaluation.comparison.runs import Run, run_each, split
 from spsearch.evaluation.comparison.searched import Followed
-from spsearch.evaluation.comparison.systems import Example, Explained, Like, System
+from spsearch.evaluation.comparison.systems import Explained, HeldOutLearned, Like, System
 from spsearch.evaluation.matrix.rivals import lucene_bm25, tf_idf
 from spsearch.evaluation.report.findings import SHOWN_TERMS, ShownHit, SideBySide, preview
 from spsearch.index.index import Index
+from spsearch.index.learning import fields, learn
+from spsearch.index.learning.folds import CrossValidation
 from spsearch.mirroring import MirrorEngine
 from spsearch.model.documents import texts_of
-from spsearch.model.engine import Progress
-from spsearch.model.links import labels_of
+from spsearch.model.engine import Progress, Stage
+from spsearch.ranking.measures import MEASURES
 from spsearch.relevance.judgements import Relevance
-
-Stage = Callable[[str, int | None], AbstractContextManager[Progress]]
-"""Shows the progress of one stage, given its name and its number of steps."""
+from spsearch.relevance.questions import Example, Questions
+from spsearch.relevance.scoring import deciding_metric, scored
 
 MOST_DOWNLOADED = 500_000
 """The most documents that are fetched from a server for TF-IDF. So many abstracts take about 2 GB."""
@@ -54,17 +53,6 @@ class Comparison:
         return SideBySide(why, example.id, label, preview(texts), hits)
 
 
-def read_field(index: Index, server: Server | None, field: str, stage: Stage) -> Values:
-    values = {}
-    with stage(f"Reading {field}", len(index)) as progress:
-        for id, document in server.documents(field) if server else index.documents():
-            values[id] = labels_of(document, field)
-            progress(1)
-    if not values:
-        raise InputError(f"{index.target} has no documents. Add some first.")
-    return values
-
-
 def run(
     index: Index,
     server: Server | None,
@@ -94,6 +82,14 @@ def run(
             systems |= tuning.builtin_rivals(searched, _quality(questions.relevance, practice, progress))
     else:
         reported = [*reported, *practice][:queries]  # Nothing is tuned, so scarce judgements can all count.
+    if learned := held_out_learned(
+        open_again() if server else index, questions, [*reported, *practice], stage
+    ):
+        systems["learned"] = learned
+        systems = {
+            name: systems[name]
+            for name in sorted(systems, key=lambda name: name.partition("-")[0] not in MEASURES)
+        }
     if not server or len(index) <= MOST_DOWNLOADED:
         with stage("Reading term vectors", len(index)) as progress:
             vectors = Vectors(index, progress)
@@ -103,6 +99,25 @@ def run(
     with stage("Querying", len(practice) + len(reported)) as progress:
         runs = run_each(systems, reported, practice, progress)
     return Comparison(index, server, systems, reported, questions.relevance, runs, len(practice))
+
+
+def held_out_learned(
+    index: Index, questions: Questions, examples: Sequence[Example], stage: Stage
+) -> System | None:
+    """Learn afresh, in folds: the stored weights may have been fitted to these very examples.
+
+    It has the signals that the last `learn` was given, unless one of them is what judges here.
+    """
+    examples = list(dict.fromkeys(examples))
+    if questions.relevance is None or len(examples) < learn.FEWEST_EXAMPLES:
+        return None
+    chosen = index.settings.learned or fields.read(index.engine, [], None, None, stage).chosen
+    kinds = {name: kind for name, kind in chosen.fields.items() if name != questions.field}
+    title = chosen.title_field if chosen.title_field != questions.field else None
+    chosen = replace(chosen, fields=kinds, title_field=title, links=questions.links, links_field=None)
+    with stage("Learning", len(examples)) as progress:
+        validation = CrossValidation(index.engine, chosen, examples, questions.relevance, progress)
+    return HeldOutLearned(index, validation.held_out_measures())
 
 
 def _followed(index: Index, notify: Callable[[str], None]) -> Followed | None:

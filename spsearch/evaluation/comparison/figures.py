@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from spsearch.evaluation.comparison.experiment import Comparison
-from spsearch.evaluation.comparison.runs import QUALITY, deciding_metric, gains, scored
 from spsearch.evaluation.report.findings import MARKS, Table
 from spsearch.ranking.measures import MEASURES
 from spsearch.relevance import metrics
 from spsearch.relevance.metrics import Floats
+from spsearch.relevance.scoring import QUALITY, deciding_metric, gains, scored
 from spsearch.relevance.significance import LEVEL, Lead, leads
 
 OVERLAP = "overlap@10"

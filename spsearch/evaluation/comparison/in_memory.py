@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.sparse import csr_array
 
-from spsearch.evaluation.comparison.systems import Example, Explained
+from spsearch.evaluation.comparison.systems import Explained
 from spsearch.evaluation.matrix.corpus import Row, gather
 from spsearch.evaluation.matrix.kernels import NO_HIT, best
 from spsearch.evaluation.matrix.rivals import Rival
@@ -14,6 +14,7 @@ from spsearch.index.index import Index
 from spsearch.model.documents import TermVector
 from spsearch.model.engine import Progress
 from spsearch.relevance.metrics import DEPTH
+from spsearch.relevance.questions import Example
 
 
 class Vectors:

@@ -7,12 +7,12 @@ from spsearch.evaluation.comparison.adoption import how_to_adopt
 from spsearch.evaluation.comparison.builtin_queries import Builtin, MoreLikeThis, Server
 from spsearch.evaluation.comparison.experiment import MOST_DOWNLOADED, Comparison
 from spsearch.evaluation.comparison.figures import Figures, p_value
-from spsearch.evaluation.comparison.runs import QUALITY
 from spsearch.evaluation.report.findings import Findings, Tradeoff, listing, telling_queries
 from spsearch.model.wording import counted
 from spsearch.ranking.measures import MEASURES
 from spsearch.relevance import metrics
 from spsearch.relevance.judgements import Labels, Links
+from spsearch.relevance.scoring import QUALITY
 
 _RIVALS = {
     "mlt-default": "default more_like_this",

@@ -9,8 +9,8 @@ from spsearch.errors import NotFoundError, StorageError
 from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis, Server, WholeText
 from spsearch.evaluation.comparison.experiment import Comparison
 from spsearch.evaluation.comparison.in_memory import InMemory, Vectors
-from spsearch.evaluation.comparison.runs import deciding_metric, run_each, scored, split
-from spsearch.evaluation.comparison.systems import Example, Like, System
+from spsearch.evaluation.comparison.runs import run_each, split
+from spsearch.evaluation.comparison.systems import Like, System
 from spsearch.evaluation.comparison.tuning import LOOSENED
 from spsearch.evaluation.matrix.rivals import lucene_bm25, tf_idf
 from spsearch.index import targets
@@ -20,6 +20,8 @@ from spsearch.model.documents import Document
 from spsearch.model.engine import Progress
 from spsearch.model.links import labels_of
 from spsearch.relevance.judgements import Labels, Links, Relevance
+from spsearch.relevance.questions import Example
+from spsearch.relevance.scoring import deciding_metric, scored
 
 QUERIES = 200
 _MARK = "spsearch_demo"  # A field of every document of the demo's, by which it knows its own index.

@@ -16,6 +16,7 @@ from spsearch.model.learned import Learned
 from spsearch.model.links import linked_ids
 from spsearch.model.search import Search, TopDocs
 
+MOST_EXAMPLES = 25  # Every example finds candidates, but only the first so many are compared with each.
 COPY = 0.999  # A landmark with a higher cosine is the document itself or a copy, and says nothing about it.
 
 
@@ -29,10 +30,13 @@ class Candidates:
         self.related = np.array([match.score for match in top.matches])
         self.size = len(self.ids)
 
-        self.vectors: list[TermVector] = [match.vector or {} for match in top.matches] + list(search.examples)
-        self.documents: list[Document] = [match.document for match in top.matches]
-        self.documents += search.example_documents or [{}] * len(search.examples)
-        self.example_rows = [row for row in range(self.size, len(self.vectors)) if self.vectors[row]]
+        given = zip(search.examples, search.example_documents or [{}] * len(search.examples), strict=True)
+        examples = [(vector, document) for vector, document in given if vector][:MOST_EXAMPLES]
+        self.vectors: list[TermVector] = [m.vector or {} for m in top.matches] + [
+            each for each, _ in examples
+        ]
+        self.documents: list[Document] = [m.document for m in top.matches] + [each for _, each in examples]
+        self.example_rows = range(self.size, len(self.vectors))
 
         names = list(chain.from_iterable(self.vectors))
         self.terms = list(dict.fromkeys(names))

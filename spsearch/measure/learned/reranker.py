@@ -8,6 +8,7 @@ from spsearch.measure.landmarks import Array
 from spsearch.measure.learned.candidates import Candidates
 from spsearch.measure.learned.signals import Signal, signals_of
 from spsearch.model.engine import Engine
+from spsearch.model.learned import Learned
 from spsearch.model.results import Part
 from spsearch.model.search import Match, Search, TopDocs
 
@@ -49,9 +50,16 @@ def scores(values: Array, weights: Array) -> Array:
 def rerank(engine: Engine, search: Search, top: TopDocs) -> list[Match]:
     learned = engine.settings.learned
     assert learned is not None  # The pipeline has refused an index that has learned nothing.
+    return rerank_by(learned, frozenset(), engine, search, top)
+
+
+def rerank_by(
+    learned: Learned, hidden: frozenset[str], engine: Engine, search: Search, top: TopDocs
+) -> list[Match]:
+    """The links from and to the `hidden` documents do not vote."""
     signals = [signal for signal in signals_of(learned) if learned.weights.get(signal.name)]
     weights = np.array([learned.weights[signal.name] for signal in signals])
-    values = signal_values(Candidates(engine, search, top, learned), signals)
+    values = signal_values(Candidates(engine, search, top, learned).hiding(hidden), signals)
     matches = [
         match._replace(score=score)
         for match, score in zip(top.matches, scores(values, weights).tolist(), strict=True)

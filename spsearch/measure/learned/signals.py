@@ -1,6 +1,6 @@
 """The signals. Each compares every candidate y with one example q, and gives NaN where it cannot tell.
 
-To add one, write its function, add its row to `signals_of`, and give it a naive twin in `reference.py`.
+To add one, write its function, add its row to the table, and give it a naive twin in `reference.py`.
 """
 
 from collections.abc import Callable
@@ -22,17 +22,22 @@ VOTER_POWER = 4  # A candidate with half the best one's score has a sixteenth of
 
 class Signal(NamedTuple):
     name: str
-    meaning: str
-    """What a higher value says of a hit, in words that follow "The hit"."""
     compute: Callable[[Candidates, int], Array]
     """Takes the example's row. It returns a value for each row, of which the candidates' are used."""
+    high: str
+    """What a high value says of a hit, in words that follow "A hit ranks higher if it"."""
+    low: str
 
     def favours(self, weight: float) -> str:
-        return self.meaning
+        return self.low if weight < 0 else self.high
 
 
 def related(c: Candidates, q: int) -> Array:
     return _against_best(c, c.related, floor=0.001)
+
+
+def rank(c: Candidates, q: int) -> Array:
+    return np.log1p(np.arange(c.size))
 
 
 def crowding(c: Candidates, q: int) -> Array:
@@ -84,6 +89,14 @@ def profile(c: Candidates, q: int) -> Array:
     return cosines
 
 
+def neighbourhood(c: Candidates, q: int) -> Array:
+    """As `profile`, with the best candidates standing in for the example."""
+    profiles = c.profiles[: c.size]
+    centre = np.einsum("i,ij->j", _vote_weights(c), profiles)
+    cosines: Array = np.einsum("ij,j->i", profiles, centre) / max(np.sqrt((centre**2).sum()), 1e-9)
+    return cosines
+
+
 def title_words(c: Candidates, q: int) -> Array:
     return _share(c.row_sums(c.by_term(q, c.title_weights)), c.row_sums(c.title_weights)[q])
 
@@ -109,6 +122,16 @@ def shared_votes(c: Candidates, q: int) -> Array:
     return np.log1p(4 * np.bincount(targets, _vote_weights(c)[voters] / link_counts[voters], c.size))
 
 
+def votes_back(c: Candidates, q: int) -> Array:
+    voters, targets, _ = c.links
+    return np.log1p(4 * np.bincount(voters, _vote_weights(c)[targets], c.size))
+
+
+def link_count(c: Candidates, q: int) -> Array:
+    counts: Array = np.log1p(c.links[2])
+    return counts
+
+
 def embedding(field: str, c: Candidates, q: int) -> Array:
     own, cosines = fields.embedding_of(c.documents[q], field), np.full(c.size, np.nan)
     for row in range(0 if own is None else c.size):
@@ -130,38 +153,68 @@ def same_value(field: str, c: Candidates, q: int) -> Array:
     )
 
 
+# The first is the one that few examples leave the order to.
+TERM_SIGNALS = (
+    Signal("related", related, "scores high by related", "scores low by related"),
+    Signal("rank", rank, "is far down by related", "is near the top by related"),
+    Signal("crowding", crowding, "is near many documents", "is near few documents"),
+    Signal("size", size, "is long", "is short"),
+    Signal("size gap", size_gap, "differs from the example in length", "is about as long as the example"),
+    Signal("sp", sp_score, "scores high by Sp", "scores low by Sp"),
+    Signal("bm25", bm25, "scores high by BM25", "scores low by BM25"),
+    Signal("bm25 back", bm25_back, "says little that the example does not", "says more than the example"),
+    Signal("rare cosine", rare_cosine, "shares the rarest terms", "shares commoner terms"),
+    Signal("profile", profile, "is near the same documents as the example", "is near other documents"),
+    Signal("neighbourhood", neighbourhood, "is like the other good hits", "differs from the other good hits"),
+)
+TITLE_SIGNALS = (
+    Signal("title words", title_words, "has the words of the example's title", "lacks the title's words"),
+    Signal(
+        "title words back", title_words_back, "has a title that the example uses", "has a title of its own"
+    ),
+    Signal(
+        "title letters", title_letters, "has a title spelled much the same", "has a title spelled otherwise"
+    ),
+)
+LINK_SIGNALS = (
+    Signal("votes", votes, "is linked from other good hits", "is not linked from other good hits"),
+    Signal(
+        "shared votes", shared_votes, "is one of few links of good hits", "is one of many links of good hits"
+    ),
+    Signal("votes back", votes_back, "links to other good hits", "links to no other good hit"),
+    Signal("link count", link_count, "has many links", "has few links"),
+)
+
+
 def signals_of(learned: Learned) -> list[Signal]:
-    """The table of signals, as far as the index has the fields that they read."""
-    table = [
-        Signal("related", "scores high by related", related),
-        Signal("crowding", "is near many documents", crowding),
-        Signal("size", "has many terms", size),
-        Signal("size gap", "differs from the example in length", size_gap),
-        Signal("sp", "scores high by Sp", sp_score),
-        Signal("bm25", "scores high by BM25", bm25),
-        Signal("bm25 back", "would find the example by BM25", bm25_back),
-        Signal("rare cosine", "shares the example's rarest terms", rare_cosine),
-        Signal("profile", "is near the same documents as the example", profile),
-    ]
-    if learned.title_field:
-        table += [
-            Signal("title words", "has the words of the example's title", title_words),
-            Signal("title words back", "has a title whose words are in the example", title_words_back),
-            Signal("title letters", "has a title spelled like the example's", title_letters),
-        ]
-    if learned.links_field or learned.links:
-        table += [
-            Signal("votes", "is linked from other close documents", votes),
-            Signal("shared votes", "is linked from close documents that have few links", shared_votes),
-        ]
+    """Return the signals above, as far as the index has what they read, and then the user's own."""
+    table = list(TERM_SIGNALS)
+    table += TITLE_SIGNALS if learned.title_field else ()
+    table += LINK_SIGNALS if learned.links_field or learned.links else ()
     if field := learned.vector_field:
-        table.append(Signal("vector", f"is close to the example in {field}", partial(embedding, field)))
+        table.append(
+            Signal(
+                f"{field} cosine", partial(embedding, field), f"has a close {field}", f"has a distant {field}"
+            )
+        )
     for field, kind in learned.fields.items():
         if kind == "category":
-            table.append(Signal(f"same {field}", f"has the example's {field}", partial(same_value, field)))
+            table.append(
+                Signal(
+                    f"same {field}",
+                    partial(same_value, field),
+                    f"has the same {field}",
+                    f"has another {field}",
+                )
+            )
         else:
             table.append(
-                Signal(f"{field} gap", f"is far from the example in {field}", partial(distance, field, kind))
+                Signal(
+                    f"{field} distance",
+                    partial(distance, field, kind),
+                    f"is far off in {field}",
+                    f"is close in {field}",
+                )
             )
     return table
 

@@ -7,8 +7,8 @@ import spsearch
 from spsearch.evaluation.comparison.adoption import how_to_adopt
 from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis, Server, WholeText
 from spsearch.evaluation.comparison.experiment import Comparison
-from spsearch.evaluation.comparison.systems import Example
 from spsearch.evaluation.comparison.tuning import all_terms, builtin_rivals
+from spsearch.relevance.questions import Example
 from tests.evaluation.comparison.support import assert_matches_ir_measures, compared, fill_plain_index
 from tests.support.rest import Rest
 

@@ -1,0 +1,54 @@
+"""Helps to choose a cut-off for `duplicates`: what each similarity would flag, and which known links it finds."""
+
+import random
+from collections.abc import Mapping, Sequence
+
+from spsearch.index.learning.folds import ranked
+from spsearch.index.learning.report import CutOff
+from spsearch.index.query import Query
+from spsearch.measure.similarity import similarity
+from spsearch.model.engine import Engine, ServerEngine, Stage
+from spsearch.ranking.measures import MEASURES
+from spsearch.relevance.questions import Example
+
+SIMILARITIES = (0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3)
+_HITS = 50  # Of each document. A link that so many closer documents outrank is not found by looking, either.
+_SAMPLE, _SAMPLE_ON_A_SERVER = 3000, 500  # Documents that are searched for. Either takes some seconds.
+
+
+def cutoffs(
+    engine: Engine,
+    ids: Sequence[str],
+    links: Mapping[str, Sequence[str]],
+    examples: Sequence[str],
+    stage: Stage,
+) -> tuple[CutOff, ...]:
+    """The links are those of the examples, and a link in both directions counts once."""
+    size = min(len(ids), _SAMPLE_ON_A_SERVER if isinstance(engine, ServerEngine) else _SAMPLE)
+    sample, known = random.Random(0).sample(sorted(ids), size), set(ids)
+    pairs = {
+        frozenset((id, other)): 0.0
+        for id in examples
+        for other in links.get(id, ())
+        if other in known and other != id
+    }
+    closest: dict[str, float] = {}
+    asked = [Example(id) for id in dict.fromkeys([*sample, *(id for id in examples if id in known)])]
+    query = Query(_HITS, MEASURES["related"], min_similarity=min(SIMILARITIES), fields=())
+    with stage("Trying cut-offs", len(asked)) as progress:
+        for example, search, top in ranked(engine, query, asked, progress):
+            for match in top.matches:
+                value = similarity(match.closeness, search.examples, match.vector)
+                closest[example.id] = max(closest.get(example.id, 0), value)
+                if (pair := frozenset((example.id, match.id))) in pairs:
+                    pairs[pair] = value
+    return tuple(
+        CutOff(
+            similarity=least,
+            flagged=round(sum(closest.get(id, 0) >= least for id in sample) * len(ids) / size),
+            estimated=size < len(ids),
+            links_found=sum(value >= least for value in pairs.values()),
+            links=len(pairs),
+        )
+        for least in SIMILARITIES
+    )

@@ -1,0 +1,117 @@
+"""Checks the fields that the user named as signals, and finds out how to compare their values."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spsearch.errors import InputError, NotFoundError, UsageError
+from spsearch.measure.learned.fields import embedding_of, position
+from spsearch.mirroring import MirrorEngine
+from spsearch.model.documents import Document, only, values_at
+from spsearch.model.engine import Engine, Stage
+from spsearch.model.learned import FieldKind, Learned
+from spsearch.model.settings import Settings
+
+_TITLES = ("title", "subject", "summary", "headline", "heading", "name")
+_SAMPLE = 2000  # Distinct values of a field that decide its kind.
+_MOST = 0.9  # The share of them that must be numbers, or dates. The rest, such as "n/a", count as missing.
+_KINDS: tuple[FieldKind, ...] = ("number", "date", "date, month first")
+
+
+@dataclass(frozen=True, slots=True)
+class SignalFields:
+    chosen: Learned
+    """It names the fields, and has no weights yet."""
+    unkept: Mapping[str, Document]
+    """By id, those of the fields that a mirror does not keep yet, as the cluster has them."""
+
+
+def check_names(settings: Settings, answers: str | None, named: Iterable[str | None]) -> None:
+    """`answers` is the field of links or labels. No signal may read it, or it would only learn to copy it."""
+    if answers in settings.text_fields:
+        raise UsageError(
+            f"{answers!r} is a text field of the index, so its words would give the answer away. "
+            "Learn on an index whose text leaves it out."
+        )
+    for name in named:
+        if name is not None and not (isinstance(name, str) and name.strip()):
+            raise UsageError(f"{name!r} cannot name a field. Give a name such as created or meta.author.")
+        if name and answers and (f"{name}.".startswith(f"{answers}.") or answers.startswith(f"{name}.")):
+            raise UsageError(
+                f"{answers!r} says what is relevant, so it cannot be a signal too. Leave {name!r} out."
+            )
+
+
+def read(
+    engine: Engine, signals: Sequence[str], vector_field: str | None, title_field: str | None, stage: Stage
+) -> SignalFields:
+    titles = [title_field] if title_field else _likely_titles(engine.settings)
+    fields = list(dict.fromkeys([*signals, *titles, *filter(None, [vector_field])]))
+    lacking = engine.lacking(fields) if isinstance(engine, MirrorEngine) else []
+    samples: dict[str, set[str]] = {
+        field: set() for field in fields if field != vector_field or field in signals
+    }
+    lengths: dict[int, str] = {}
+    unkept = {}
+    with stage("Reading the signals' fields", engine.count()) as progress:
+        for id, document in engine.scan_fields(fields) if fields else ():
+            for field, sample in samples.items():
+                if len(sample) < _SAMPLE:
+                    sample.update(filter(None, (str(value).strip() for value in values_at(document, field))))
+            vector = embedding_of(document, vector_field) if vector_field else None
+            if vector is not None:
+                lengths.setdefault(len(vector), id)
+            if lacking:
+                unkept[id] = only(document, lacking)
+                if (
+                    vector is not None and vector_field in lacking
+                ):  # As a list it takes eight times the memory.
+                    unkept[id] = {
+                        **only(document, [*set(lacking) - {vector_field}]),
+                        vector_field: vector.astype(np.float32),
+                    }
+            progress(1)
+
+    for field in [*signals, *filter(None, [title_field])]:
+        if not samples.get(field):
+            raise NotFoundError(f"No document in {engine.target} has a value for {field!r}. Check its name.")
+    if vector_field:
+        _check_vectors(engine.target, vector_field, lengths)
+    title = next((field for field in titles if samples.get(field)), None)
+    kinds = {field: _kind(samples[field]) for field in signals}
+    return SignalFields(Learned(title_field=title, vector_field=vector_field, fields=kinds), unkept)
+
+
+def _likely_titles(settings: Settings) -> list[str]:
+    """A text field with a title's usual name, or else the one with the most weight, or else a field `title`."""
+    weights = settings.field_weights
+    named = [field for name in _TITLES for field in weights if field.rpartition(".")[2].casefold() == name]
+    heaviest = [max(weights, key=weights.__getitem__)] if len(set(weights.values())) > 1 else []
+    return [*named * (len(weights) > 1), *heaviest, "title"] if settings.keep_text else []
+
+
+def _check_vectors(target: str, field: str, lengths: Mapping[int, str]) -> None:
+    if max(lengths, default=0) < 2:
+        raise NotFoundError(
+            f"No document in {target} has an array of numbers in {field!r}. Check --vector-field."
+        )
+    if len(lengths) > 1:
+        (length, id), (other_length, other), *_ = lengths.items()
+        raise InputError(
+            f"The vectors in {field!r} are of unequal length: {id!r} has {length:,} numbers, and {other!r} has "
+            f"{other_length:,}. Embed every document with one model."
+        )
+
+
+def _kind(values: set[str]) -> FieldKind:
+    if all(
+        len(value) == 8 and value.isdigit() and math.isfinite(position(value, "date")) for value in values
+    ):
+        return "date"  # As in 20240131, where the next day is 70 higher.
+    readable = {kind: sum(math.isfinite(position(value, kind)) for value in values) for kind in _KINDS}
+    best = max(readable, key=readable.__getitem__)
+    return (
+        best if readable[best] >= _MOST * len(values) or readable[best] == len(values) - 1 > 2 else "category"
+    )

@@ -1,0 +1,46 @@
+"""Fits the weights: a softmax over each example's candidates, trained to put its mass on the relevant ones."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import minimize
+
+from spsearch.measure.landmarks import Array
+
+# The penalty on the squared weights. That of `related`, the first signal, is slight, so a few examples leave the
+# order near its own. On the judged sets, penalties from 3 to 30 differ by under half a point.
+_PENALTY, _PENALTY_OF_RELATED = 10.0, 0.1
+
+
+def spreads(values: Sequence[Array]) -> Array:
+    """Return each signal's standard deviation within an example's candidates."""
+    centred = np.vstack([each - each.mean(axis=0) for each in values])
+    deviations: Array = np.sqrt((centred**2).mean(axis=0))
+    return deviations
+
+
+def fit(values: Sequence[Array], grades: Sequence[Array]) -> Array:
+    """Return a weight for each signal, given each example's signals and the grades of its candidates.
+
+    An example with no relevant candidate teaches nothing. With none left, the order is that of `related`.
+    """
+    useful = [(each, grade) for each, grade in zip(values, grades, strict=True) if grade.any()]
+    if not useful:
+        return np.eye(values[0].shape[1])[0]
+    deviations = spreads([each for each, _ in useful])
+    scale = np.divide(1, deviations, out=np.zeros_like(deviations), where=deviations > 1e-9)
+    signals = np.vstack([each - each.mean(axis=0) for each, _ in useful]) * scale
+    wanted = np.concatenate([grade / grade.sum() for _, grade in useful])
+    sizes = np.array([len(grade) for _, grade in useful])
+    starts = sizes.cumsum() - sizes
+    penalties = np.array([_PENALTY_OF_RELATED] + [_PENALTY] * (len(scale) - 1))
+
+    def loss(weights: Array) -> tuple[float, Array]:
+        """The cross-entropy plus the penalty, and its gradient."""
+        scores = signals @ weights
+        log_shares = scores - np.repeat(np.logaddexp.reduceat(scores, starts), sizes)
+        gradient = (np.exp(log_shares) - wanted) @ signals + 2 * penalties * weights
+        return float(penalties @ weights**2 - wanted @ log_shares), gradient
+
+    weights: Array = minimize(loss, np.zeros(len(scale)), jac=True, method="L-BFGS-B").x * scale
+    return weights

@@ -1,0 +1,131 @@
+"""Cross-validation: each example is ranked by weights that were fitted without it, and without its links."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from spsearch.index.examples import ExampleReader
+from spsearch.index.learning.fitting import fit
+from spsearch.index.query import Examples, Query
+from spsearch.measure.landmarks import Array
+from spsearch.measure.learned import reranker
+from spsearch.measure.learned.candidates import Candidates
+from spsearch.measure.learned.signals import LINK_SIGNALS, signals_of
+from spsearch.model.batches import batched
+from spsearch.model.documents import Document
+from spsearch.model.engine import Engine, Progress
+from spsearch.model.learned import Learned
+from spsearch.model.search import Search, TopDocs
+from spsearch.ranking import pipeline
+from spsearch.ranking.measures import MEASURES, Measure
+from spsearch.relevance.judgements import Relevance
+from spsearch.relevance.questions import Example
+
+FOLDS = 4
+_BATCH = 16  # Searches at once. Each holds the term vectors of all its candidates.
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """One example's candidates."""
+
+    id: str
+    fold: int
+    hits: Sequence[str]
+    grades: Array
+    values: Sequence[Array]
+    """The signals, once for each fold with the links of that fold's examples hidden, and last with none hidden."""
+
+
+class CrossValidation:
+    def __init__(
+        self,
+        engine: Engine,
+        chosen: Learned,
+        examples: Sequence[Example],
+        relevance: Relevance,
+        progress: Progress,
+        unkept: Mapping[str, Document] | None = None,
+    ) -> None:
+        """`chosen` names the signals' fields, and has all the links. The examples must be in random order."""
+        self.chosen, self.signals, self._relevance = chosen, signals_of(chosen), relevance
+        self.fold_of = {example.id: number % FOLDS for number, example in enumerate(examples)}
+        self.hidden = [frozenset(example.id for example in examples[fold::FOLDS]) for fold in range(FOLDS)]
+        self.rows: list[Row] = []
+        query = Query(reranker.DEPTH, MEASURES["related"], explain=True)
+        for example, search, top in ranked(engine, query, examples, progress):
+            if unkept:
+                own = [
+                    unkept.get(id, {}) | document
+                    for id, document in zip(search.example_ids, search.example_documents, strict=False)
+                ]
+                search = replace(search, example_documents=own)
+                top = top._replace(
+                    matches=[m._replace(document=m.document | unkept.get(m.id, {})) for m in top.matches]
+                )
+            self.rows.append(self._row(example.id, Candidates(engine, search, top, chosen)))
+
+    def weights(self, fold: int | None = None, *, with_links: bool = True) -> Array:
+        """Fit them without a fold's examples, or on all. A signal that is left out gets the weight 0."""
+        used = np.array([with_links or signal not in LINK_SIGNALS for signal in self.signals])
+        values, grades = [], []
+        for row in (row for row in self.rows if row.fold != fold):
+            # A link to a held-out example is as unknown as that example's own. A label is no link.
+            hidden = self.hidden[fold] if fold is not None and self.chosen.links else ()
+            known = [self._relevance.is_judged(row.id, hit) for hit in row.hits]
+            values.append((row.values[-1 if fold is None else fold] * used)[known])
+            grades.append((row.grades * [hit not in hidden for hit in row.hits])[known])
+        return fit(values, grades) if values else np.eye(len(self.signals))[0]
+
+    def held_out_hits(self, *, with_links: bool = True) -> dict[str, list[str]]:
+        weights = [self.weights(fold, with_links=with_links) for fold in range(FOLDS)]
+        found = {}
+        for row in self.rows:
+            scores = reranker.scores(row.values[row.fold], weights[row.fold])
+            found[row.id] = [hit for _, hit in sorted(zip((-scores).tolist(), row.hits, strict=True))]
+        return found
+
+    def learned(self, weights: Array) -> Learned:
+        """Four digits keep the stored JSON readable, and are far finer than the weights are known."""
+        named = zip((signal.name for signal in self.signals), weights.tolist(), strict=True)
+        return replace(self.chosen, weights={name: float(f"{weight:.4g}") for name, weight in named})
+
+    def held_out_measures(self) -> dict[str, Measure]:
+        """Return, for each example, a `learned` that knows nothing of it."""
+        measures = [
+            replace(
+                MEASURES["learned"],
+                reranker=partial(reranker.rerank_by, self.learned(self.weights(fold)), hidden),
+                reads_fields=False,
+            )
+            for fold, hidden in enumerate(self.hidden)
+        ]
+        return {id: measures[fold] for id, fold in self.fold_of.items()}
+
+    def _row(self, id: str, candidates: Candidates) -> Row:
+        values = reranker.signal_values(candidates, self.signals)
+        by_fold = [values] * FOLDS
+        if columns := [column for column, signal in enumerate(self.signals) if signal in LINK_SIGNALS]:
+            by_fold = [values.copy() for _ in self.hidden]
+            for own, hidden in zip(by_fold, self.hidden, strict=True):
+                own[:, columns] = reranker.signal_values(candidates.hiding(hidden), LINK_SIGNALS)
+        grades = np.array([self._relevance.gain(id, hit) for hit in candidates.ids], float)
+        return Row(id, self.fold_of[id], candidates.ids, grades, [*by_fold, values])
+
+
+def ranked(
+    engine: Engine, query: Query, examples: Sequence[Example], progress: Progress
+) -> Iterator[tuple[Example, Search, TopDocs]]:
+    """Run a query on each example, and yield those that have a hit."""
+    reader = ExampleReader(engine)
+
+    def read(example: Example) -> Examples:
+        return reader.read([example.id], []) if example.text is None else reader.read([], [example.text])
+
+    for batch in batched(examples, _BATCH):
+        asked = {example: search for example in batch if (search := query.search(read(example), frozenset()))}
+        tops = pipeline.rank(engine, query.measure, list(asked.values()))
+        yield from ((*each, top) for each, top in zip(asked.items(), tops, strict=True) if top.matches)
+        progress(len(batch))
