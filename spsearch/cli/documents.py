@@ -176,6 +176,7 @@ def _new_settings(
         weights,
         measure or base.measure,
         analysis_version=ANALYSIS_VERSION if counts_afresh else base.analysis_version,
+        learned=base.learned,
     )
 
 

@@ -24,7 +24,8 @@ def info(target: Target, *, as_json: AsJson = False, server: ConnectionOptions) 
     attached = settings.attached and not mirror
     if as_json:
         flat = asdict(found)
-        print_json({**flat.pop("settings"), **flat, "attached": attached})
+        learned = settings.learned and settings.learned.to_json()
+        print_json({**flat.pop("settings"), **flat, "attached": attached, "learned": learned})
         return
     lines = {
         "index": found.target,
@@ -38,6 +39,9 @@ def info(target: Target, *, as_json: AsJson = False, server: ConnectionOptions) 
         "counts": "binary" if settings.binary else "kept",
         "measure": settings.measure,
     }
+    if learned_weights := settings.learned:
+        weights = ", ".join(f"{name} {weight:+.3g}" for name, weight in learned_weights.weights.items())
+        lines["learned"] = f"from {counted(len(learned_weights.examples), 'example')}: {weights}"
     if mirror:
         lines |= {
             "mirror of": mirror.source,

@@ -8,14 +8,16 @@ from typing import Annotated, Any
 import orjson
 import typer
 
-from spsearch.cli.options import AsJson, ConnectionOptions, Measure, Target, Url, Where, parse_where
+from spsearch.cli.options import AsJson, ConnectionOptions, Measure, Target, Url, Where
 from spsearch.cli.output import notify, print_json, print_table, say
-from spsearch.errors import UsageError
+from spsearch.errors import InputError, UsageError
 from spsearch.index.query import Options
-from spsearch.model.documents import texts_of
+from spsearch.model.documents import Document, texts_of
 from spsearch.model.results import Hit, Result
 from spsearch.model.settings import Settings
+from spsearch.model.where_text import parse_where
 from spsearch.model.wording import snippet
+from spsearch.ranking.measures import MEASURES
 
 _LISTED = 30  # Unmatched terms on a line. --json has them all.
 
@@ -29,6 +31,10 @@ class QueryOptions:
     id: Annotated[list[str] | None, _many("--id", "ID", "An example in the index.")] = None
     text: Annotated[list[str] | None, _many("--text", "TEXT", "An example's text.")] = None
     file: Annotated[list[Path] | None, _many("--file", "FILE", "A file, or -, as an example.")] = None
+    document: Annotated[
+        list[Path] | None,
+        _many("--document", "FILE", "A JSON object with a document's fields, or -, as an example."),
+    ] = None
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The files' text encoding.")] = None
     where: Where = None
     filter: Annotated[str | None, typer.Option(metavar="JSON", help="Any query clause, on a server.")] = None
@@ -39,13 +45,16 @@ class QueryOptions:
     min_similarity: Annotated[float, typer.Option(help="Leave out weaker hits. From 0 to 1.")] = 0.0
 
     def texts(self) -> list[str]:
-        if not (self.id or self.text or self.file):
-            raise UsageError("There is no example. Give --id, --text or --file.")
+        if not (self.id or self.text or self.file or self.document):
+            raise UsageError("There is no example. Give --id, --text, --file or --document.")
         if not self.file:
             return list(self.text or ())
         from spsearch.readers import read_text
 
         return [*(self.text or ()), *(read_text(path, self.encoding) for path in self.file)]
+
+    def documents(self) -> list[Document]:
+        return [_document(path, self.encoding) for path in self.document or ()]
 
     def options(self) -> Options:
         try:
@@ -72,27 +81,46 @@ def like(
     field: Annotated[list[str] | None, _many("--field", "FIELD", "Return only this field.")] = None,
     measure: Measure = None,
     fast: Annotated[bool, typer.Option("--fast", help="Quicker on a server; may miss a hit.")] = False,
-    explain: Annotated[bool, typer.Option("--explain", help="Show what each shared term adds.")] = False,
+    explain: Annotated[bool, typer.Option("--explain", help="Show what each term or signal adds.")] = False,
     as_json: AsJson = False,
     server: ConnectionOptions,
 ) -> None:
     """Find the documents most like the examples."""
-    texts, options = query.texts(), query.options()
+    texts, documents, options = query.texts(), query.documents(), query.options()
     options |= {"offset": offset, "fields": field, "measure": measure, "fast": fast, "explain": explain}
     with server.open(target) as index:
-        result = index.like(id=query.id, text=texts, k=k, **options)
+        result = index.like(id=query.id, text=texts, document=documents, k=k, **options)
         if as_json:
             print_json(result.to_json())
         else:
             _show(result, index.settings, offset, field)
-            _explain(result, measure or index.settings.measure, len(texts) + len(query.id or ()) > 1)
+            _explain(
+                result,
+                measure or index.settings.measure,
+                len(texts) + len(documents) + len(query.id or ()) > 1,
+            )
 
 
 def clause(url: Url, *, query: QueryOptions, server: ConnectionOptions) -> None:
     """Print query JSON that scores by Sp, to put inside a search of your own."""
-    texts, options = query.texts(), query.options()
+    texts, documents, options = query.texts(), query.documents(), query.options()
     with server.open(url) as index:
-        print_json(index.clause(id=query.id, text=texts, **options))
+        print_json(index.clause(id=query.id, text=texts, document=documents, **options))
+
+
+def _document(path: Path, encoding: str | None) -> Document:
+    from spsearch.readers import read_lines
+
+    name = "Standard input" if str(path) == "-" else path
+    try:
+        document = orjson.loads("\n".join(line or "" for line in read_lines(path, encoding)))
+    except ValueError as error:
+        raise InputError(f"{name} is not one JSON object ({error}). For a text, use --file.") from None
+    if not isinstance(document, dict):
+        raise InputError(
+            f'{name} is not a JSON object. Give the fields, as in {{"title": "…", "body": "…"}}.'
+        )
+    return document
 
 
 def _show(result: Result, settings: Settings, offset: int, fields: list[str] | None) -> None:
@@ -116,7 +144,9 @@ def _show(result: Result, settings: Settings, offset: int, fields: list[str] | N
 
 def _explain(result: Result, measure: str, several: bool) -> None:
     for hit in result:
-        if hit.explanation is not None:
+        if hit.explanation and hit.explanation[0].signal:
+            _explain_signals(hit)
+        elif hit.explanation is not None:
             _explain_hit(hit, measure, several)
     if result.unknown_terms:
         say()
@@ -124,7 +154,7 @@ def _explain(result: Result, measure: str, several: bool) -> None:
 
 
 def _explain_hit(hit: Hit, measure: str, several: bool) -> None:
-    counted = "documents>" if measure == "related" else "between>"
+    counted = "between>" if MEASURES[measure].retriever == "sp" else "documents>"
     columns = ["term", "in example>", "in hit>", counted, "weight>", "share>", "%>"]
     rows: list[list[object]] = []
     for part in hit.explanation or ():
@@ -136,6 +166,18 @@ def _explain_hit(hit: Hit, measure: str, several: bool) -> None:
     print_table(["example>", *columns] if several else columns, rows, f"Why {hit.id} scores {hit.score:.4f}")
     if hit.unmatched:
         say(f"Not in {hit.id}: {_some(hit.unmatched)}")
+
+
+def _explain_signals(hit: Hit) -> None:
+    rows = [
+        [part.term, f"{part.share:.4f}", f"{100 * part.share / hit.score:.1f}", part.signal]
+        for part in hit.explanation or ()
+    ]
+    say()
+    print_table(
+        ["signal", "share>", "%>", "a hit ranks higher if it~"], rows, f"Why {hit.id} scores {hit.score:.4f}"
+    )
+    say(f"Shared with {hit.id}: {_some(hit.matched or ())}")
 
 
 def _some(terms: Sequence[str]) -> str:

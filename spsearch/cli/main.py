@@ -16,7 +16,7 @@ from spsearch.cli.output import notify, say
 from spsearch.errors import Error, UsageError
 
 _START, _SEARCH, _APPLICATION = "Start", "Index and search", "Use with your application's index"
-_JOBS, _QUALITY = "Whole-index jobs", "Measure quality"
+_JOBS, _QUALITY = "Whole-index jobs", "Measure and improve quality"
 
 # Each command's module in this folder, which has a function of the same name, and its heading in the help.
 COMMANDS = {
@@ -39,6 +39,7 @@ COMMANDS = {
     "duplicates": ("jobs", _JOBS),
     "classify": ("jobs", _JOBS),
     "browse": ("browse", _QUALITY),
+    "learn": ("learn", _QUALITY),
     "compare": ("compare", _QUALITY),
     "evaluate": ("evaluate", _QUALITY),
 }

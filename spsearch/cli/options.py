@@ -22,7 +22,8 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Measure = Annotated[
     MeasureName | None,
     typer.Option(
-        help="sp finds the same kind of document, related the same subject. Default: the index's.",
+        help="sp finds the same kind of document, related the same subject, "
+        "and learned what learn taught it. Default: the index's.",
         show_default=False,
     ),
 ]

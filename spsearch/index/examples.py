@@ -1,4 +1,4 @@
-"""The first stage of a search: ids, texts and documents become term vectors, and the fields that signals read."""
+"""The first stage of a search: ids, texts and documents become term vectors and fields."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -31,7 +31,8 @@ class ExampleReader:
         if missing := [id for id in ids if id not in found]:
             more = f" (nor {len(missing) - 1} more of those given)" if missing[1:] else ""
             raise NotFoundError(
-                f"{self._engine.target} has no document {missing[0]!r}{more}. Check the id, or add the document."
+                f"{self._engine.target} has no document {missing[0]!r}{more}. "
+                "Check the id, or add the document."
             )
         return [found[id] for id in ids]
 

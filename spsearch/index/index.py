@@ -176,7 +176,8 @@ class Index:
     ) -> Result:
         """Return the `k` documents most like the examples, which may be any mix of ids, texts and documents.
 
-        A document need not be in the index, and is counted as it would be there. docs/reference.md describes the options.
+        A document need not be in the index, and is counted as it would be there.
+        docs/reference.md describes the options.
         """
         query = self._query(k, options)
         (result,) = self._run(query, [self._examples(id, text, document)], self._dropped(query))

@@ -6,12 +6,19 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
 
+import numpy as np
+
+from spsearch.index.query import Examples, Query
 from spsearch.measure.landmarks import LANDMARKS, sample_hash
+from spsearch.measure.learned.candidates import Candidates
+from spsearch.measure.learned.reference import NaiveSignals
+from spsearch.measure.learned.signals import signals_of
 from spsearch.measure.reference import Reference, Related
 from spsearch.model.batches import batched
 from spsearch.model.documents import Record, TermVector
 from spsearch.model.engine import Engine, Progress, ServerEngine
-from spsearch.model.search import Match, Order, Search
+from spsearch.model.search import Match, Search
+from spsearch.ranking.measures import Measure
 
 TOLERANCE = 1e-6  # Relative. A server's scores are float32, good to 6e-8.
 _K = 10
@@ -56,7 +63,9 @@ class Verification:
         return max((check.difference for check in self.scores), default=0.0)
 
 
-def verify(engine: Engine, order: Order, queries: int, seed: int, progress: Progress | None) -> Verification:
+def verify(
+    engine: Engine, measure: Measure, queries: int, seed: int, progress: Progress | None
+) -> Verification:
     if (mirror := engine.info().mirror) and mirror.reason:
         return Verification(mirror.documents, 0, 0, (), (mirror.reason,))
 
@@ -66,7 +75,7 @@ def verify(engine: Engine, order: Order, queries: int, seed: int, progress: Prog
             if progress:
                 progress(1)
 
-    dice = random.Random(seed)
+    order, dice = measure.retriever, random.Random(seed)
     sample = _Lowest(queries, lambda record: -dice.random() if record.vector else None)
     landmarks = _Lowest(LANDMARKS, lambda record: sample_hash(record.id) if order == "related" else None)
     reference = Reference(landmarks.offer(sample.offer(record)).vector for record in records())
@@ -98,11 +107,44 @@ def verify(engine: Engine, order: Order, queries: int, seed: int, progress: Prog
             matching += 1
         elif ranking.exact:
             problems.append(f"The top {_K} for {example.id!r} differ from exhaustive search.")
+    if measure.reads_fields:
+        learned = _Learned(engine, measure, reference, landmarks.records())
+        checks += [check for example in examples for check in learned.checks(example)]
+        problems += [f"The signal {name!r} differs from the reference." for name in sorted(learned.wrong)]
     if wrong := sum(check.difference > TOLERANCE for check in checks):
         problems.append(f"{wrong} of {len(checks)} scores differ from the reference by over {TOLERANCE:g}.")
     return Verification(
         reference.size, len(reference.histograms), len(examples), tuple(checks), tuple(problems), matching
     )
+
+
+class _Learned:
+    """Checks each signal of each candidate against its naive twin, and the best hits' scores too."""
+
+    def __init__(
+        self, engine: Engine, measure: Measure, reference: Reference, landmarks: Sequence[Record]
+    ) -> None:
+        assert engine.settings.learned is not None
+        self._engine, self._measure, self._learned = engine, measure, engine.settings.learned
+        self._naive = NaiveSignals(reference, [record.vector for record in landmarks], self._learned)
+        self.wrong: set[str] = set()
+
+    def checks(self, example: Record) -> Iterator[ScoreCheck]:
+        query = Query(self._measure.depth, self._measure, explain=True)
+        search = query.search(Examples.of(example), frozenset())
+        if not search or not (top := self._engine.search([search])[0]).matches:
+            return
+        records = [Record(match.id, match.document, match.vector or {}) for match in top.matches]
+        expected = self._naive.values(example, records, [match.score for match in top.matches])
+        candidates = Candidates(self._engine, search, top, self._learned)
+        for signal in signals_of(self._learned):
+            twin = np.array([each[signal.name] for each in expected], float)
+            found = signal.compute(candidates, candidates.size)[: candidates.size]
+            if not np.allclose(found, twin, TOLERANCE, TOLERANCE, equal_nan=True):
+                self.wrong.add(signal.name)
+        scores = dict(zip(candidates.ids, self._naive.scores(expected), strict=True))
+        for hit in query.results(self._engine, [search])[0][:_K]:
+            yield ScoreCheck(example.id, hit.id, None, hit.score, scores.get(hit.id, 0.0))
 
 
 class _Lowest:

@@ -164,6 +164,9 @@ class MirrorEngine:
                 timed_out=error.timed_out,
             ) from None
 
+    def count_terms(self, given: Sequence[Document]) -> list[TermVector]:
+        return self._current_extractor().documents(given)
+
     def write(self, records: Iterable[Record]) -> NoReturn:
         self._refuse()
 
@@ -198,6 +201,12 @@ class MirrorEngine:
     def scan(self, where: Sequence[Condition] = ()) -> Iterator[Record]:
         with self._copies.reporting_damage(ledger := self._copies.current()):
             yield from ledger.engine.scan(where)
+
+    def scan_fields(self, fields: Sequence[str]) -> Iterator[tuple[str, Document]]:
+        """They come from the cluster if the mirror does not keep them all."""
+        if self.lacking(fields):
+            return self.source_fields(fields)
+        return self._copies.current().engine.scan_fields(fields)
 
     def statistics(self, terms: Collection[str]) -> Statistics:
         return self._read(lambda ledger: ledger.engine.statistics(terms))

@@ -112,6 +112,12 @@ class TermExtractor:
         found = termvectors.analyze(self.described, [{path: text} for text in texts], [first])
         return [bag(each, replace(self._settings, weights=())) for each in found]
 
+    def documents(self, given: Sequence[Document]) -> list[TermVector]:
+        """Count documents that the cluster does not have, as it would if they were added."""
+        return [
+            bag(each, self._settings) for each in termvectors.analyze(self.described, given, self.counted)
+        ]
+
     def _kept(self, document: Document) -> Document:
         if self._settings.keep_text:
             return document

@@ -19,7 +19,7 @@ class Learned:
     links: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """The links that vote, where they came from qrels. Links in a field are read from the documents."""
     examples: Sequence[str] = ()
-    """The ids of the examples that the weights were fitted to. They cannot measure its quality."""
+    """The ids of the examples that `learn` saw. They cannot measure its quality."""
     baseline: str = "related"
     """The fixed measure that these weights were tested against, and that later ones must beat."""
 

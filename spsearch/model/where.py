@@ -27,6 +27,7 @@ THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}", re.ASCII)
 """A number such as 1.300, which is over a thousand where the decimal mark is a comma."""
 # Longer paths and values end in a hash. That keeps a tag far below a server's 32,766 bytes a term.
 _LONGEST = 200
+_EMBEDDING = 64  # Floats in one array.
 # What follows the path, and says which kind of value comes next.
 _TEXT, _NUMERIC = "\x1f=", "\x1f#"
 
@@ -121,10 +122,17 @@ def _leaves(items: Iterable[tuple[str, Any]], prefix: str, skip: Sequence[str]) 
             continue
         if isinstance(value, dict):
             yield from _leaves(value.items(), path + ".", skip)
+        elif isinstance(value, list) and _is_embedding(value):
+            continue
         elif isinstance(value, list):
             yield from _leaves(((name, element) for element in value), prefix, skip)
         else:
             yield path, value
+
+
+def _is_embedding(values: list[Any]) -> bool:
+    """Nobody filters by one, and its tags would take more room than all the rest of a document."""
+    return len(values) >= _EMBEDDING and all(type(value) is float for value in values[:_EMBEDDING])
 
 
 def _test(condition: Condition) -> Callable[[list[str]], bool]:

@@ -15,6 +15,6 @@ __all__ = ["FORMATS", "File", "Reader", "read_lines", "read_text"]
 FORMATS = tuple(detection.FORMATS)
 
 
-def read_lines(path: str | Path) -> Iterator[str | None]:
+def read_lines(path: str | Path, encoding: str | None = None) -> Iterator[str | None]:
     """Stream a file's lines, decompressed and decoded, with None in place of one above the size limit."""
-    return Source(path, Settings()).lines()
+    return Source(path, Settings(encoding=encoding)).lines()

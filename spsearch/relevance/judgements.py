@@ -25,6 +25,10 @@ class Relevance(ABC):
     def judged(self, example: str) -> Mapping[str, int]:
         """Every document that is judged for the example, and its gain."""
 
+    def without_a_hit(self, ids: Iterable[str]) -> list[str]:
+        """Return those that were judged as examples, and for which nothing was relevant."""
+        return []
+
     def label(self, example: str) -> str:
         """What to show beside the example."""
         return ""

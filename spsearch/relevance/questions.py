@@ -1,4 +1,4 @@
-"""The examples that `learn` and `compare` ask about, and what is right for each: by labels, links or qrels."""
+"""The examples that `learn` and `compare` ask about, and the labels, links or qrels that judge them."""
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
@@ -62,6 +62,8 @@ class Questions:
     """The ids that each document links to, whether or not they exist. Labels give none."""
     field: str | None = None
     """The one that holds the labels or the links."""
+    flag: Sequence[str] = ()
+    """How to name that field, or the qrels, on the command line."""
 
 
 def read(engine: Engine, judges: Judges, stage: Stage, notify: Notify) -> Questions:
@@ -89,7 +91,9 @@ def by_labels(engine: Engine, field: str, values: Values, *, required: bool) -> 
     """If no document has a label, and none is required, nothing is judged."""
     labels = Labels(values.items())
     if labels.distinct > 1 and (examples := labels.examples()):
-        return Questions([Example(id) for id in examples], labels, list(values), field=field)
+        return Questions(
+            [Example(id) for id in examples], labels, list(values), field=field, flag=["--label-field", field]
+        )
     if required and not labels.distinct:
         raise NotFoundError(f"No document in {engine.target} has a value for {field!r}. Check --label-field.")
     if required:
@@ -120,7 +124,9 @@ def by_links(engine: Engine, field: str, values: Values, notify: Notify) -> Ques
             f"Left out {counted(len(links.broken), 'link')} to no document of {engine.target}, "
             f"such as {min(links.broken)!r:.60}."
         )
-    return Questions([Example(id) for id in examples], links, list(values), links.named, field)
+    return Questions(
+        [Example(id) for id in examples], links, list(values), links.named, field, ["--links-field", field]
+    )
 
 
 def by_qrels(
@@ -154,4 +160,4 @@ def by_qrels(
             f"The qrels have {counted(len(broken), 'link')} to no document of {engine.target}, such as "
             f"{min(broken)!r:.60}. No measure can find those."
         )
-    return Questions(examples, qrels, ids, links)
+    return Questions(examples, qrels, ids, links, flag=["--qrels", str(qrels.path)])

@@ -18,6 +18,7 @@ class Qrels(Relevance):
     question = "finding the documents that the qrels call relevant"
 
     def __init__(self, path: Path) -> None:
+        self.path = path
         self._grades: dict[str, dict[str, int]] = defaultdict(dict)
         for number, line in enumerate(read_lines(path), 1):
             if found := judgement(line or ""):
@@ -35,6 +36,9 @@ class Qrels(Relevance):
 
     def among(self, ids: Collection[str]) -> list[str]:
         return [id for id in ids if token(id) in self._queries]
+
+    def without_a_hit(self, ids: Iterable[str]) -> list[str]:
+        return [id for id in ids if token(id) not in self._queries and self._grades.get(token(id))]
 
     def gain(self, example: str, hit: str) -> int:
         return self.judged(example).get(token(hit), 0)

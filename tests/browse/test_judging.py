@@ -12,8 +12,8 @@ from spsearch.browse import judging
 from spsearch.browse.columns import Scope
 from spsearch.browse.marks import Marks, pasted
 from spsearch.errors import InputError, StorageError
-from tests.browse.support import HOSTILE_ID
 from spsearch.relevance.questions import Example
+from tests.browse.support import HOSTILE_ID
 from tests.support.browser import browsing
 
 

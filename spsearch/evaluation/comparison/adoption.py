@@ -12,10 +12,15 @@ _ID, _TEXT = "THE EXAMPLE'S ID", "THE EXAMPLE'S TEXT"
 
 def how_to_adopt(comparison: Comparison, measure: str) -> str:
     index, system = comparison.index, comparison.systems[measure]
+    if MEASURES.get(measure) and MEASURES[measure].reads_fields:
+        command = shlex.join(["spsearch", "learn", index.target, *comparison.judged_by])
+        return f"To learn from these examples, and rank by the result if it wins, run: {command}"
     if measure in MEASURES:
         command = shlex.join(["spsearch", "index", index.target, "--measure", measure])
         if measure == index.settings.measure:
-            return f"{measure} is this index's measure already, so there is nothing to change."
+            return (
+                f"{measure} is this index's measure already, so there is nothing to change for this question."
+            )
         return f"To make {measure} this index's measure, run: {command}"
     if isinstance(system, MoreLikeThis):
         like = {"_id": _ID} if comparison.examples[0].text is None else _TEXT

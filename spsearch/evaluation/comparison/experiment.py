@@ -36,6 +36,8 @@ class Comparison:
     relevance: Relevance | None
     runs: Mapping[str, Run]
     practice: int = 0
+    judged_by: Sequence[str] = ()
+    """The flag and value that say what is relevant."""
 
     def side_by_side(self, example: Example, measures: Sequence[str], why: str) -> SideBySide:
         relevance = self.relevance
@@ -98,7 +100,9 @@ def run(
         systems["tf-idf"] = InMemory(vectors, tf_idf)
     with stage("Querying", len(practice) + len(reported)) as progress:
         runs = run_each(systems, reported, practice, progress)
-    return Comparison(index, server, systems, reported, questions.relevance, runs, len(practice))
+    return Comparison(
+        index, server, systems, reported, questions.relevance, runs, len(practice), questions.flag
+    )
 
 
 def held_out_learned(

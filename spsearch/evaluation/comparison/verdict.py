@@ -11,7 +11,7 @@ from spsearch.evaluation.report.findings import Findings, Tradeoff, listing, tel
 from spsearch.model.wording import counted
 from spsearch.ranking.measures import MEASURES
 from spsearch.relevance import metrics
-from spsearch.relevance.judgements import Labels, Links
+from spsearch.relevance.judgements import Labels, Links, Relevance
 from spsearch.relevance.scoring import QUALITY
 
 _RIVALS = {
@@ -79,9 +79,23 @@ def _judged_verdict(comparison: Comparison, figures: Figures) -> Iterator[str]:
         yield "Its lead over every other measure is more than noise."
     if len(comparison.examples) < _FEW:
         yield f"So few queries ({len(comparison.examples)}) can show only a large difference."
+    yield _scope(comparison.relevance)
     yield _latency(figures, [own, _best(figures)])
     for measure in dict.fromkeys([winner, own]):
         yield how_to_adopt(comparison, measure)
+
+
+def _scope(relevance: Relevance | None) -> str:
+    assert relevance is not None
+    answered = f"This answers one question: which measure is best at {relevance.question}."
+    if not isinstance(relevance, Labels):
+        return (
+            f"{answered} It says nothing about finding the same kind of document, which --label-field asks."
+        )
+    return (
+        f'{answered} It says nothing about links. For a "see also" or duplicates box, compare by '
+        "--links-field or --qrels, and without those use related."
+    )
 
 
 def _about_sp(figures: Figures) -> str:
@@ -146,6 +160,11 @@ def _method(comparison: Comparison) -> Iterator[str]:
         yield "A hit is relevant when the qrels grade it above 0; one that they do not name is not."
     if relevance is not None:
         yield metrics.MAP_NOTE
+    if "learned" in systems:
+        yield (
+            "learned is fitted afresh in four folds, so each query is ranked by weights that never saw it, "
+            "and none of its own links votes."
+        )
     if isinstance(tuned := systems.get("mlt-tuned"), MoreLikeThis):
         if relevance is not None and comparison.practice:
             parameters = json.dumps(tuned.parameters)

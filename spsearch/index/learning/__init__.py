@@ -1,1 +1,1 @@
-"""`learn`: fits the weights of the `learned` measure to the user's examples, and tests them on held-out ones."""
+"""`learn`: fits the weights of `learned` to the user's examples, and tests them on held-out ones."""

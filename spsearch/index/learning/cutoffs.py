@@ -1,4 +1,4 @@
-"""Helps to choose a cut-off for `duplicates`: what each similarity would flag, and which known links it finds."""
+"""Helps to choose a cut-off for `duplicates`: what each similarity flags, and how many links it finds."""
 
 import random
 from collections.abc import Mapping, Sequence

@@ -85,7 +85,7 @@ def read(
 
 
 def _likely_titles(settings: Settings) -> list[str]:
-    """A text field with a title's usual name, or else the one with the most weight, or else a field `title`."""
+    """A text field with a title's usual name, or else the heaviest one, or else the field `title`."""
     weights = settings.field_weights
     named = [field for name in _TITLES for field in weights if field.rpartition(".")[2].casefold() == name]
     heaviest = [max(weights, key=weights.__getitem__)] if len(set(weights.values())) > 1 else []
@@ -100,8 +100,8 @@ def _check_vectors(target: str, field: str, lengths: Mapping[int, str]) -> None:
     if len(lengths) > 1:
         (length, id), (other_length, other), *_ = lengths.items()
         raise InputError(
-            f"The vectors in {field!r} are of unequal length: {id!r} has {length:,} numbers, and {other!r} has "
-            f"{other_length:,}. Embed every document with one model."
+            f"The vectors in {field!r} are of unequal length: {id!r} has {length:,} numbers, and "
+            f"{other!r} has {other_length:,}. Embed every document with one model."
         )
 
 

@@ -1,4 +1,4 @@
-"""Fits the weights: a softmax over each example's candidates, trained to put its mass on the relevant ones."""
+"""Fits the weights: a softmax over each example's candidates, trained to pick the relevant ones."""
 
 from collections.abc import Sequence
 
@@ -7,8 +7,8 @@ from scipy.optimize import minimize
 
 from spsearch.measure.landmarks import Array
 
-# The penalty on the squared weights. That of `related`, the first signal, is slight, so a few examples leave the
-# order near its own. On the judged sets, penalties from 3 to 30 differ by under half a point.
+# The penalty on the squared weights. That of `related`, the first signal, is slight, so a few examples
+# leave the order near its own. On the judged sets, penalties from 3 to 30 differ by under half a point.
 _PENALTY, _PENALTY_OF_RELATED = 10.0, 0.1
 
 
@@ -26,7 +26,7 @@ def fit(values: Sequence[Array], grades: Sequence[Array]) -> Array:
     """
     useful = [(each, grade) for each, grade in zip(values, grades, strict=True) if grade.any()]
     if not useful:
-        return np.eye(values[0].shape[1])[0]
+        return np.asarray(np.eye(values[0].shape[1])[0])
     deviations = spreads([each for each, _ in useful])
     scale = np.divide(1, deviations, out=np.zeros_like(deviations), where=deviations > 1e-9)
     signals = np.vstack([each - each.mean(axis=0) for each, _ in useful]) * scale

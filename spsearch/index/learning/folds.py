@@ -36,7 +36,7 @@ class Row:
     hits: Sequence[str]
     grades: Array
     values: Sequence[Array]
-    """The signals, once for each fold with the links of that fold's examples hidden, and last with none hidden."""
+    """The signals: for each fold with the links of its examples hidden, and last with only its own hidden."""
 
 
 class CrossValidation:

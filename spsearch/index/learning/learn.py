@@ -56,7 +56,7 @@ def learn(
         chosen = replace(named.chosen, links=asked.links)
         validation = CrossValidation(engine, chosen, examples, relevance, progress, named.unkept)
     _check_enough(
-        sum(row.grades.any() for row in validation.rows),
+        sum(bool(row.grades.any()) for row in validation.rows),
         f"a relevant document among the best {DEPTH} by related",
     )
 
@@ -74,7 +74,8 @@ def learn(
     wins = (against.lead or 0) > 0 and (against.p or 0) < LEVEL
     stored = not dry_run and (wins or not in_use)  # Weights that are in use give way only to a win.
     if stored:
-        learned = replace(validation.learned(weights), examples=sorted(ids), baseline=baseline)
+        seen = sorted([*ids, *relevance.without_a_hit(asked.ids)])
+        learned = replace(validation.learned(weights), examples=seen, baseline=baseline)
         _store(engine, "learned" if wins else baseline, _with_links(learned, judges.links_field), stage)
 
     strengths = (weights * spreads([row.values[-1] for row in validation.rows])).tolist()
@@ -92,7 +93,9 @@ def learn(
         wins=wins,
         stored=stored,
         adopted=stored and wins,
-        verdict=f"{_comparison(quality[0], against, wins, QUALITY[metric])} {_outcome(baseline, wins, stored, dry_run)}",
+        verdict=_comparison(quality[0], against, wins, QUALITY[metric])
+        + " "
+        + _outcome(baseline, wins, stored, dry_run),
         notes=tuple(notes),
     )
 
@@ -152,12 +155,12 @@ def _quality(
 
 
 def _with_links(learned: Learned, links_field: str | None) -> Learned:
-    """Links in a field are read from the documents, so later ones vote too. Those of qrels have to be stored."""
+    """Links in a field are read from the documents, so later ones vote too. Those of qrels are stored."""
     if links_field:
         return replace(learned, links={}, links_field=links_field)
     if (total := sum(map(len, learned.links.values()))) > MOST_STORED_LINKS:
         raise InputError(
-            f"The qrels have {total:,} links, and at most {MOST_STORED_LINKS:,} can be stored with the weights. "
+            f"The qrels have {total:,} links, and at most {MOST_STORED_LINKS:,} can be stored. "
             "Put them in a field of the documents, and pass --links-field."
         )
     return learned
@@ -182,4 +185,6 @@ def _outcome(baseline: str, wins: bool, stored: bool, dry_run: bool) -> str:
         return "It is now the index's measure."
     if stored:
         return f"The index's measure stays {baseline}. The weights are stored, so --measure learned works."
-    return f"The index keeps the weights that it ranks by. To replace them anyway, first set its measure to {baseline}."
+    return (
+        f"The index keeps its present weights. To replace them anyway, first set its measure to {baseline}."
+    )

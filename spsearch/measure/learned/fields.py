@@ -1,4 +1,4 @@
-"""Reads the user's own signals from a document: dates, numbers and embeddings. What is unreadable is missing."""
+"""Reads the user's own signals from a document. A value that cannot be read counts as missing."""
 
 import math
 from datetime import datetime, timedelta
@@ -34,7 +34,7 @@ def position(text: str, kind: FieldKind) -> float:
 
 
 def embedding_of(document: Document, field: str) -> Array | None:
-    """It is an array of numbers, or one that was printed into a cell. One with no direction counts as missing."""
+    """It is an array of numbers, or one that was printed into a cell. One of all zeros counts as missing."""
     value: Any = document[field] if field in document else list(values_at(document, field))
     if isinstance(value, str):
         value = value.strip("[]() \n").replace(",", " ").split()

@@ -23,8 +23,8 @@ _DECIMALS = 9  # Engines add in different orders. Rounded, equal scores tie, and
 def signal_values(candidates: Candidates, signals: Sequence[Signal]) -> Array:
     """Return a row for each candidate and a column for each signal, less the column's mean.
 
-    Several examples give the mean of their values. A value that is missing, as for a document with no date, counts as the
-    mean of the others, and so neither helps nor harms.
+    Several examples give the mean of their values. A value that is missing, as for a document with no date,
+    counts as the mean of the others, and so neither helps nor harms.
     """
     values = np.zeros((candidates.size, len(signals)))
     for example in candidates.example_rows:
@@ -36,7 +36,7 @@ def signal_values(candidates: Candidates, signals: Sequence[Signal]) -> Array:
 
 
 def shares(values: Array, weights: Array) -> Array:
-    """Return what each signal adds to each candidate's score: its lead over the worst candidate by that signal."""
+    """Return what each signal adds to each candidate's score: its lead over that signal's worst candidate."""
     weighted = values * weights
     lead: Array = weighted - weighted.min(axis=0)
     return lead

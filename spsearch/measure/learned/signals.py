@@ -3,6 +3,7 @@
 To add one, write its function, add its row to the table, and give it a naive twin in `reference.py`.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -42,15 +43,16 @@ def rank(c: Candidates, q: int) -> Array:
 
 def crowding(c: Candidates, q: int) -> Array:
     nearest = min(NEAREST, c.landmark_cosines.shape[1])
-    return np.log(np.partition(c.landmark_cosines, -nearest)[:, -nearest:].mean(axis=1) + 0.001)
+    means: Array = np.partition(c.landmark_cosines, -nearest)[:, -nearest:].mean(axis=1)
+    return np.log(means + 0.001)
 
 
 def size(c: Candidates, q: int) -> Array:
-    return np.log(np.maximum(c.sizes, 1))
+    return np.log(c.sizes)
 
 
 def size_gap(c: Candidates, q: int) -> Array:
-    return np.abs(size(c, q) - np.log(c.sizes[q]))
+    return np.abs(size(c, q) - math.log(c.sizes[q]))
 
 
 def sp_score(c: Candidates, q: int) -> Array:
@@ -127,11 +129,6 @@ def votes_back(c: Candidates, q: int) -> Array:
     return np.log1p(4 * np.bincount(voters, _vote_weights(c)[targets], c.size))
 
 
-def link_count(c: Candidates, q: int) -> Array:
-    counts: Array = np.log1p(c.links[2])
-    return counts
-
-
 def embedding(field: str, c: Candidates, q: int) -> Array:
     own, cosines = fields.embedding_of(c.documents[q], field), np.full(c.size, np.nan)
     for row in range(0 if own is None else c.size):
@@ -143,7 +140,8 @@ def embedding(field: str, c: Candidates, q: int) -> Array:
 
 def distance(field: str, kind: FieldKind, c: Candidates, q: int) -> Array:
     positions = np.array([fields.position_of(document, field, kind) for document in c.documents])
-    return np.log1p(np.abs(positions - positions[q]))
+    gaps: Array = np.abs(positions - positions[q])
+    return np.log1p(gaps)
 
 
 def same_value(field: str, c: Candidates, q: int) -> Array:
@@ -176,13 +174,13 @@ TITLE_SIGNALS = (
         "title letters", title_letters, "has a title spelled much the same", "has a title spelled otherwise"
     ),
 )
+# A hit's own number of links is no signal: where all have as many, one fewer would betray a hidden link.
 LINK_SIGNALS = (
     Signal("votes", votes, "is linked from other good hits", "is not linked from other good hits"),
     Signal(
         "shared votes", shared_votes, "is one of few links of good hits", "is one of many links of good hits"
     ),
     Signal("votes back", votes_back, "links to other good hits", "links to no other good hit"),
-    Signal("link count", link_count, "has many links", "has few links"),
 )
 
 

@@ -23,7 +23,8 @@ def title_of(document: Document, field: str) -> str:
 def title_terms(title: str, vector: TermVector) -> list[str]:
     """Return the document's terms that start a word of its title, as a stem does.
 
-    Outside ASCII a term may start anywhere, since some scripts have no spaces, and it may have lost its accents.
+    Outside ASCII a term may start anywhere, since some scripts have no spaces.
+    It may also have lost its accents.
     """
     if not title.isascii():
         title += unicodedata.normalize("NFC", _ACCENTS.sub("", unicodedata.normalize("NFD", title)))
@@ -33,7 +34,8 @@ def title_terms(title: str, vector: TermVector) -> list[str]:
 def trigram_vectors(titles: list[str]) -> tuple[Array, Array, Array]:
     """Return the rows, columns and weights of unit TF-IDF vectors of runs of three characters.
 
-    The idf is that among these titles. So what all the candidates have in common, such as "[Android]", counts little.
+    The idf is that among these titles. So what all the candidates have in common, such as "[Android]",
+    counts little.
     """
     letters = np.frombuffer("".join(titles).encode("utf-32-le", "replace"), np.uint32).astype(np.int64)
     owners = np.repeat(np.arange(len(titles)), [len(title) for title in titles])
