@@ -44,19 +44,21 @@ class QueryOptions:
     include: Annotated[bool, typer.Option("--include", help="Let examples given by id be hits.")] = False
     min_similarity: Annotated[float, typer.Option(help="Leave out weaker hits. From 0 to 1.")] = 0.0
 
-    def texts(self) -> list[str]:
-        if not (self.id or self.text or self.file or self.document):
-            raise UsageError("There is no example. Give --id, --text, --file or --document.")
+    def texts(self, settings: Settings) -> list[str]:
+        """A page is read as the index read its own."""
         if not self.file:
             return list(self.text or ())
         from spsearch.readers import read_text
 
-        return [*(self.text or ()), *(read_text(path, self.encoding) for path in self.file)]
+        read = (read_text(path, self.encoding, version=settings.analysis_version) for path in self.file)
+        return [*(self.text or ()), *read]
 
     def documents(self) -> list[Document]:
         return [_document(path, self.encoding) for path in self.document or ()]
 
     def options(self) -> Options:
+        if not (self.id or self.text or self.file or self.document):
+            raise UsageError("There is no example. Give --id, --text, --file or --document.")
         try:
             clause = None if self.filter is None else orjson.loads(self.filter)
         except ValueError as error:
@@ -86,9 +88,10 @@ def like(
     server: ConnectionOptions,
 ) -> None:
     """Find the documents most like the examples."""
-    texts, documents, options = query.texts(), query.documents(), query.options()
+    documents, options = query.documents(), query.options()
     options |= {"offset": offset, "fields": field, "measure": measure, "fast": fast, "explain": explain}
     with server.open(target) as index:
+        texts = query.texts(index.settings)
         result = index.like(id=query.id, text=texts, document=documents, k=k, **options)
         if as_json:
             print_json(result.to_json())
@@ -103,9 +106,9 @@ def like(
 
 def clause(url: Url, *, query: QueryOptions, server: ConnectionOptions) -> None:
     """Print query JSON that scores by Sp, to put inside a search of your own."""
-    texts, documents, options = query.texts(), query.documents(), query.options()
+    documents, options = query.documents(), query.options()
     with server.open(url) as index:
-        print_json(index.clause(id=query.id, text=texts, document=documents, **options))
+        print_json(index.clause(id=query.id, text=query.texts(index.settings), document=documents, **options))
 
 
 def _document(path: Path, encoding: str | None) -> Document:
