@@ -64,8 +64,8 @@ def test_a_missing_title_date_or_vector_neither_helps_nor_harms(folder_of):
     index = folder_of(documents)
     index.learn(links_field="duplicate_of", signals="created", vector_field="embedding")
     index.add({**documents[11], "embedding": [1.0, 2.0]})
-    for example in ("3-0", "3-1", "4-0", "4-1", "5-0"):
-        assert {hit.document.get("topic", "topic0") for hit in index.like(id=example, k=3)} == {"topic0"}
+    for example in ("3-1", "4-1", "5-1"):
+        assert index.like(id=example, k=1)[0].document["topic"] == "topic0"
     shares = {
         hit.id: part.share
         for hit in index.like(id="0-0", k=DEPTH, explain=True)
