@@ -1,10 +1,10 @@
-"""Ranks clauses that stand side by side in a `should` or a `must` as one clause, by the sum of their scores.
+"""Retrieves by the sum of several clauses' scores, for clauses that stand side by side in a `bool`.
 
-The cluster then gets one page of ids, where each clause's window would cost it more than its own queries do.
+The cluster then gets one page of ids, where a window for each clause would cost it more than its own queries.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from spsearch.measure.rounding import settle
@@ -12,6 +12,7 @@ from spsearch.model.engine import Engine
 from spsearch.model.search import Match, Search, TopDocs
 
 _DEEPER = 4
+_ROUNDING = 1e-9  # A sum and a mean of the same scores differ by less than this share.
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,43 +26,46 @@ class Addend:
 def retrieve(addends: Sequence[Addend], needs_all: bool, search: Search) -> TopDocs:
     """Return the exact best `search.k` by the sum. With `needs_all`, a document must match every addend.
 
-    This is Fagin's threshold algorithm: a document that no list has reached scores at most the sum of the
-    lists' last scores. Addends that weigh their examples alike on one mirror share a list, by their mean.
+    Each mirror lists its best documents for all its addends at once. A document that is in no list scores at
+    most the sum of the lists' last scores, so the lists grow until enough reach that (Fagin's threshold).
     """
-    alike = defaultdict(list)
+    by_mirror = defaultdict(list)
     for addend in addends:
-        alike[addend.engine, addend.boost / len(addend.search.examples)].append(addend)
-    # One clause's example can match the others, but not by the mean. So the examples are always candidates.
+        by_mirror[addend.engine].append(addend)
+    # One clause's example can be a hit of the others. The lists cannot score it so, and it is added to them.
     examples = frozenset[str]().union(*(addend.search.exclude for addend in addends))
-    allowed_examples = examples if search.only is None else examples.intersection(search.only)
     depth = search.k
     while True:
-        candidates, threshold, is_all = set(allowed_examples), 0.0, True
-        for (engine, weight), group in alike.items():
-            vectors = [vector for addend in group for vector in addend.search.examples]
-            (top,) = engine.search([replace(search, examples=vectors, exclude=examples, k=depth)])
+        candidates = set(examples if search.only is None else examples.intersection(search.only))
+        threshold, is_all = 0.0, True
+        for engine, own in by_mirror.items():
+            together, factor = _together(own, replace(search, exclude=examples, k=depth))
+            (top,) = engine.search([together])
             candidates.update(match.id for match in top.matches)
             if len(top.matches) == depth:
-                threshold, is_all = threshold + weight * len(vectors) * top.matches[-1].score, False
-        best = _sums(addends, needs_all, search, list(candidates))[: search.k] if candidates else []
-        if is_all or (len(best) == search.k and best[-1].score >= threshold * (1 - 1e-9)):
-            return TopDocs(best)
+                threshold, is_all = threshold + factor * top.matches[-1].score, False
+        sums, matched = defaultdict[str, float](float), Counter[str]()
+        for engine, own in by_mirror.items() if candidates else ():
+            for addend, top in zip(own, engine.search(_apart(own, search, candidates)), strict=True):
+                for match in top.matches:
+                    sums[match.id] += addend.boost * match.score
+                    matched[match.id] += 1
+        hits = [id for id in sums if not needs_all or matched[id] == len(addends)]
+        best = sorted((-settle(sums[id]), id) for id in hits)[: search.k]
+        if is_all or (len(best) == search.k and -best[-1][0] >= threshold * (1 - _ROUNDING)):
+            return TopDocs([Match(id, -score, 0, {}) for score, id in best])
         depth *= _DEEPER
 
 
-def _sums(addends: Sequence[Addend], needs_all: bool, search: Search, ids: list[str]) -> list[Match]:
-    sums, matched = defaultdict[str, float](float), Counter[str]()
-    for engine in dict.fromkeys(addend.engine for addend in addends):
-        own = [addend for addend in addends if addend.engine is engine]
-        among = replace(search, k=len(ids), only=ids)
-        searches = [
-            replace(among, examples=each.search.examples, exclude=each.search.exclude) for each in own
-        ]
-        for addend, top in zip(own, engine.search(searches), strict=True):
-            for match in top.matches:
-                sums[match.id] += addend.boost * match.score
-            matched.update(match.id for match in top.matches)
-    found = [
-        Match(id, settle(sums[id]), 0, {}) for id in sums if not needs_all or matched[id] == len(addends)
-    ]
-    return sorted(found, key=lambda match: (-match.score, match.id))
+def _together(addends: Sequence[Addend], search: Search) -> tuple[Search, float]:
+    """Return a search of all the addends' examples, and the factor that makes its scores their sum."""
+    examples = [example for addend in addends for example in addend.search.examples]
+    boosts = [each.boost / len(each.search.examples) for each in addends for _ in each.search.examples]
+    if len(set(boosts)) == 1:
+        return replace(search, examples=examples), sum(boosts)
+    return replace(search, examples=examples, boosts=boosts), len(boosts)
+
+
+def _apart(addends: Sequence[Addend], search: Search, ids: Collection[str]) -> list[Search]:
+    among = replace(search, k=len(ids), only=ids)
+    return [replace(among, examples=each.search.examples, exclude=each.search.exclude) for each in addends]
