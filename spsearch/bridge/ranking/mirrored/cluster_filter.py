@@ -81,3 +81,13 @@ class ClusterFilter:
 
     def _search(self, conditions: list[Json], **more: object) -> Json:
         return self._request.probe({"query": {"bool": {"filter": conditions}}, **more})
+
+
+class ClusterFilters:
+    """The filters of one request, which its clauses share."""
+
+    def __init__(self, request: SearchRequest) -> None:
+        self._request, self._made = request, dict[bytes, ClusterFilter]()
+
+    def of(self, conditions: Sequence[Json]) -> ClusterFilter:
+        return self._made.setdefault(dumps(conditions), ClusterFilter(self._request, conditions))

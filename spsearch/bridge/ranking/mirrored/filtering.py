@@ -8,19 +8,20 @@ better way. Both give the same documents, so the cache changes the time of a sea
 import math
 import re
 import threading
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 
 from cachetools import LRUCache
 
 from spsearch.bridge.caller import identity
-from spsearch.bridge.mirrors.worker import MirrorView
+from spsearch.bridge.mirrors.view import MirrorView
 from spsearch.bridge.ranking.by_ids.ranking import Key
 from spsearch.bridge.ranking.mirrored.cluster_filter import ClusterFilter
 from spsearch.cluster.wire import Json, dumps
 from spsearch.mirroring import Place
 from spsearch.mirroring.ids import plain
 from spsearch.model.search import Search, TopDocs
+from spsearch.ranking.pipeline import Retriever
 
 NARROW = 0.15
 """A filter that a smaller share of the best documents pass is counted before anything is asked about."""
@@ -63,8 +64,8 @@ class _Listing:
     asked: int = 0
     """How many documents have been asked about for lack of the list."""
     keys: frozenset[Key] | None = None
-    translated: tuple[MirrorView, frozenset[str]] | None = None
-    """The mirror's ids for the keys, as of one view."""
+    translated: tuple[Hashable, frozenset[str]] | None = None
+    """A version of a mirror, and its ids for the keys."""
 
 
 class FilterCache:
@@ -91,7 +92,7 @@ class FilterCache:
         count, view = filter.count, ids.view
         if count.documents * _COST_TO_SEARCH_AMONG > depth:
             return None
-        key = (_scope(view), hash(dumps(filter.conditions)), count.fingerprint)
+        key = (view.engine.target, _scope(view), hash(dumps(filter.conditions)), count.fingerprint)
         with self._lock:
             listing = self._listings.setdefault(key, _Listing())
         if (keys := listing.keys) is None:
@@ -105,8 +106,8 @@ class FilterCache:
                 with self._lock:
                     self._listings[key] = listing
         translated = listing.translated
-        if not translated or translated[0] is not view:
-            translated = listing.translated = view, frozenset(ids.ids(keys))
+        if not translated or translated[0] != view.version:
+            translated = listing.translated = view.version, frozenset(ids.ids(keys))
         return translated[1]
 
 
@@ -114,7 +115,7 @@ class FilterCache:
 class FilteredRetriever:
     """A retriever for `spsearch.ranking.pipeline.rank`."""
 
-    unfiltered: Callable[[Search], TopDocs]
+    unfiltered: Retriever
     ids: MirrorIds
     filter: ClusterFilter
     cache: FilterCache
@@ -133,8 +134,8 @@ class FilteredRetriever:
                     return TopDocs([])
                 depth = max(depth, depth_for(search.k, max(share, min(passing / max(view.documents, 1), 1))))
                 if (listed := self.cache.listed_ids(self.ids, self.filter, depth)) is not None:
-                    return self.unfiltered(replace(search, only=listed))
-            top = self.unfiltered(replace(search, k=depth, detailed=False, documents=False))
+                    return self.unfiltered([replace(search, only=listed)])[0]
+            (top,) = self.unfiltered([replace(search, k=depth, detailed=False, documents=False)])
             keys = self.ids.keys([match.id for match in top.matches])
             # A count proves nothing where two documents may have one key.
             expect_all = share ** len(keys) > 0.5 and all(
@@ -148,7 +149,7 @@ class FilteredRetriever:
                 break
             depth, must_count = depth * _DEEPER, True
         if search.detailed or search.documents:  # Only those that pass are worth reading.
-            return self.unfiltered(replace(search, only=[match.id for match in kept[: search.k]]))
+            return self.unfiltered([replace(search, only=[match.id for match in kept[: search.k]])])[0]
         return top._replace(matches=kept[: search.k])
 
 

@@ -14,17 +14,20 @@ from spsearch.bridge.mlt.clauses import NAME
 from spsearch.bridge.mlt.parameters import Clause
 from spsearch.bridge.ranking import fixed_fields
 from spsearch.bridge.ranking.access import Access
+from spsearch.bridge.ranking.by_ids import search as by_ids
 from spsearch.bridge.ranking.examples import read_searches
 from spsearch.bridge.ranking.fixed_fields import Named
-from spsearch.bridge.ranking.mirrored import ranking
+from spsearch.bridge.ranking.mirrored import sums
 from spsearch.bridge.ranking.mirrored.access import Permit, not_ready, permit
+from spsearch.bridge.ranking.mirrored.cluster_filter import ClusterFilters
 from spsearch.bridge.ranking.mirrored.examples import MirrorCounter
-from spsearch.bridge.ranking.mirrored.filtering import FilterCache
-from spsearch.bridge.ranking.mirrored.ranking import MirrorSearch
+from spsearch.bridge.ranking.mirrored.filtering import FilterCache, MirrorIds
+from spsearch.bridge.ranking.mirrored.ranking import MirrorRanking
 from spsearch.bridge.ranking.ranker import Outcome, SearchRequest, Target
 from spsearch.cluster.requests import Cluster
 from spsearch.cluster.wire import Json, dumps
 from spsearch.errors import Error
+from spsearch.ranking.measures import MEASURES
 
 _Clauses = Sequence[tuple[Json, Clause]]
 
@@ -81,14 +84,15 @@ class _Ranker:
 
     def rank(self, request: SearchRequest) -> Outcome:
         mirrors, warnings, permits = self.mirrors, list[str](), list[Permit]()
-        clauses: list[tuple[Json, Clause, MirrorSearch | None]] = []
+        clauses: list[tuple[Json, Clause, MirrorRanking | None]] = []
+        filters = ClusterFilters(request)
         for worker, own in self._by_mirror(request, warnings).items():
             permits.append(permit(mirrors.access, mirrors.pool, worker, self.names, request.measure))
             is_users = worker is mirrors.pool.folders.get(self.name)
-            clauses += self._searches(permits[-1], own, warnings, has_fixed_fields=is_users)
+            clauses += self._rankings(permits[-1], own, filters, warnings, has_fixed_fields=is_users)
         if not clauses:
             raise Fallback(f"fields has none of [{', '.join(permits[0].view.settings.text_fields)}].")
-        outcome = ranking.answer(request, clauses, mirrors.filter_cache)
+        outcome = by_ids.answer(request, sums.combine(request.body, clauses), "mirror")
         # The mirror and the names may both have moved on since access was checked.
         for each in permits:
             each.view.confirm()
@@ -136,12 +140,19 @@ class _Ranker:
 
         return Fallback(str(fallback), fallback.reason, then=enqueue)
 
-    def _searches(
-        self, permit: Permit, clauses: _Clauses, warnings: list[str], *, has_fixed_fields: bool
-    ) -> Iterator[tuple[Json, Clause, MirrorSearch | None]]:
+    def _rankings(
+        self,
+        permit: Permit,
+        clauses: _Clauses,
+        filters: ClusterFilters,
+        warnings: list[str],
+        *,
+        has_fixed_fields: bool,
+    ) -> Iterator[tuple[Json, Clause, MirrorRanking | None]]:
         """Read the examples of one mirror's clauses, and leave out those that name none of its fields."""
         view, visible = permit.view, permit.visible
-        needs_index = len(visible.indices | view.uuids.keys()) > 1
+        ids = MirrorIds(view, needs_index=len(visible.indices | view.uuids.keys()) > 1)
+        measure, cache = MEASURES[permit.measure], self.mirrors.filter_cache
         by_fields = defaultdict(list)
         for node, clause in clauses:
             by_fields[tuple(clause.fields or ()) if has_fixed_fields else ()].append((node, clause))
@@ -161,7 +172,7 @@ class _Ranker:
                     search = replace(
                         search, filter=fixed_fields.matching_in(some, search.examples, view.settings)
                     )
-                found[key] = MirrorSearch(view, search, permit.measure, needs_index) if search else None
+                found[key] = MirrorRanking(ids, search, measure, filters, cache) if search else None
             yield from ((node, clause, found[_key(clause)]) for node, clause in same)
 
 

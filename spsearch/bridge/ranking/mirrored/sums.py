@@ -1,4 +1,4 @@
-"""Retrieves by the sum of several clauses' scores, for clauses that stand side by side in a `bool`.
+"""Ranks the clauses that stand side by side in a `should` or a `must` as one clause, by their scores' sum.
 
 The cluster then gets one page of ids, where a window for each clause would cost it more than its own queries.
 """
@@ -6,24 +6,93 @@ The cluster then gets one page of ids, where a window for each clause would cost
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
+from spsearch.bridge.mlt.clauses import containers
+from spsearch.bridge.mlt.parameters import Clause
+from spsearch.bridge.ranking.mirrored.ranking import MirrorRanking
+from spsearch.cluster.wire import Json
+from spsearch.index.query import listed
 from spsearch.measure.rounding import settle
 from spsearch.model.engine import Engine
 from spsearch.model.search import Match, Search, TopDocs
+from spsearch.model.statistics import Statistics
 
 _DEEPER = 4
 _ROUNDING = 1e-9  # A sum and a mean of the same scores differ by less than this share.
 
+_Ranked = tuple[Json, Clause, MirrorRanking | None]
 
-@dataclass(frozen=True, slots=True)
-class Addend:
+
+class Addend(NamedTuple):
     engine: Engine
     """Mirrors of the same indices give a document the same id."""
     search: Search
     boost: float
 
 
-def retrieve(addends: Sequence[Addend], needs_all: bool, search: Search) -> TopDocs:
+def combine(body: Json, clauses: Sequence[_Ranked]) -> list[_Ranked]:
+    """Return the clauses with each group of siblings as one. The others of a group leave the body."""
+    ranked = {id(each[0]): each for each in clauses}
+    queries = (
+        [node for node, _ in containers([body.get("query")]) if isinstance(node, dict)] if clauses[1:] else []
+    )
+    for parts in (node["bool"] for node in queries if isinstance(node.get("bool"), dict)):
+        for occur in ("must", "should") if str(parts.get("minimum_should_match", 1)) == "1" else ("must",):
+            siblings = [ranked[id(node)] for node in listed(parts.get(occur)) if id(node) in ranked]
+            if len(siblings) > 1 and (total := _as_one(siblings, occur)):
+                gone = {id(ranked.pop(id(node))[0]) for node, _, _ in siblings[1:]}
+                parts[occur] = [node for node in parts[occur] if id(node) not in gone]
+                ranked[id(total[0])] = total
+    return list(ranked.values())
+
+
+def _as_one(siblings: Sequence[_Ranked], occur: str) -> _Ranked | None:
+    """Return None if each needs a ranking of its own."""
+    parts = [(clause, ranking) for _, clause, ranking in siblings if ranking]
+    if not parts or (occur == "must" and len(parts) < len(siblings)):
+        return None
+    if any(clause.selects or each.measure.reranker or each.search.filter for clause, each in parts):
+        return None
+    clauses, first = [clause for _, clause, _ in siblings], parts[0][1]
+    named = [(clause.name, each.matches([])) for clause, each in parts if clause.name is not None]
+    total = replace(
+        clauses[0],
+        like=[example for clause in clauses for example in clause.like],
+        boost=1,
+        name=None,
+        builtin=clauses[0].builtin and {"bool": {occur: [clause.builtin for clause in clauses]}},
+        named=tuple({"bool": {"filter": query, "_name": name}} for name, query in named),
+    )
+    ranking = _SumRanking(first.ids, first.search, first.measure, first.filters, first.cache, parts, occur)
+    return siblings[0][0], total, ranking
+
+
+@dataclass
+class _SumRanking(MirrorRanking):
+    parts: Sequence[tuple[Clause, MirrorRanking]]
+    occur: str
+
+    @property
+    def fields(self) -> Sequence[str]:
+        return list(dict.fromkeys(name for _, each in self.parts for name in each.fields))
+
+    def statistics(self) -> Statistics:
+        found = [each.statistics() for _, each in self.parts]
+        return replace(found[0], histograms=dict(item for each in found for item in each.histograms.items()))
+
+    def matches(self, conditions: Sequence[Json]) -> Json:
+        return {"bool": {self.occur: [each.matches(conditions) for _, each in self.parts]}}
+
+    def some_matches(self, enough: float, conditions: Sequence[Json]) -> Json | None:
+        return self.parts[0][1].some_matches(enough, conditions) if self.occur == "should" else None
+
+    def retrieve(self, searches: Sequence[Search]) -> list[TopDocs]:
+        addends = [Addend(each.ids.view.engine, each.search, clause.boost) for clause, each in self.parts]
+        return [best_sums(addends, self.occur == "must", search) for search in searches]
+
+
+def best_sums(addends: Sequence[Addend], needs_all: bool, search: Search) -> TopDocs:
     """Return the exact best `search.k` by the sum. With `needs_all`, a document must match every addend.
 
     Each mirror lists its best documents for all its addends at once. A document that is in no list scores at
