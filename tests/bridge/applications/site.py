@@ -53,6 +53,22 @@ def like(id="7", **parameters):
     return {"more_like_this": {"fields": FIELDS, "like": {"_id": id}, **parameters}}
 
 
+def ids(reply):
+    return [hit["_id"] for hit in reply["hits"]["hits"]]
+
+
+def scrolled(client, name, body, query="", size=100):
+    """Return the ids of all the hits of a scroll, whose every page must give their number as the total."""
+    pages = [client.search(name, body | {"size": size}, f"{query or '?ranking=sp'}&scroll=30s")]
+    while ids(pages[-1]):
+        more = {"scroll": "30s", "scroll_id": pages[-1]["_scroll_id"]}
+        pages.append(client.send("POST", "/_search/scroll", more).json())
+    client.send("DELETE", "/_search/scroll", {"scroll_id": pages[-1]["_scroll_id"]})
+    found = [id for page in pages for id in ids(page)]
+    assert {page["hits"]["total"]["value"] for page in pages} == {len(found)}
+    return found
+
+
 def until(condition, seconds=60):
     deadline = time.monotonic() + seconds
     while not (found := condition()):

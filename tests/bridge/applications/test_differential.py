@@ -1,5 +1,6 @@
 """Generated searches go to the server and through the bridge, and a client must not tell the replies apart.
 
+Each search must also keep one total, and under `--match builtin` the server's total and aggregations.
 SPSEARCH_TEST_SEARCHES sets how many, for a longer run.
 """
 
@@ -11,7 +12,7 @@ import re
 from collections import Counter
 from urllib.parse import urlencode
 
-from tests.bridge.applications.site import FIELDS
+from tests.bridge.applications.site import FIELDS, ids, scrolled
 from tests.bridge.support import warnings_of
 
 SEARCHES = int(os.environ.get("SPSEARCH_TEST_SEARCHES", 60))
@@ -19,6 +20,7 @@ HEADERS = ("content-type", "x-opaque-id", "x-elastic-product")
 SPORT = {"term": {"topic": "sport"}}
 TEXT = "w0 w1 w2 w3 w3 sport0 sport0 sport1 sport2"
 TOP = {"top_hits": {"size": 1}}
+OTHER_CLAUSE = {"fields": FIELDS, "like": {"_id": "21"}, "boost": 2}
 
 EXAMPLES = [{"_id": "7"}, {"_id": 12}, TEXT, [TEXT, {"_id": "3"}], {"doc": {"body": TEXT}}]
 IN_CLAUSE = {
@@ -35,7 +37,7 @@ IN_CLAUSE = {
     "unlike": [None, "w9", {"_id": "8"}, {"_id": "absent"}],
     "max_doc_freq": [None, 1000, "1000"],
     "max_query_terms": [None, 12, 12.0],
-    "minimum_should_match": [None, 1, "10%"],
+    "minimum_should_match": [None, 1, "10%", "80%"],
     "stop_words": [None, [], ["w5"]],
     "include": [None, True, "false"],
     "boost": [None, 2, "0.5", 0, -1],
@@ -56,6 +58,8 @@ AROUND = [
             "filter": {"nested": {"path": "notes", "query": {"match_all": {}}, "inner_hits": {}}},
         }
     },
+    lambda q: {"bool": {"should": [q, {"more_like_this": OTHER_CLAUSE}]}},
+    lambda q: {"bool": {"must": [q, {"range": {"votes": {"gte": 20}}}]}},
     lambda q: {"constant_score": {"filter": q}},
     lambda q: {"dis_max": {"queries": [q, q]}},
     lambda q: {"boosting": {"positive": q, "negative": SPORT, "negative_boost": 0.5}},
@@ -119,6 +123,13 @@ IN_URL = {
     "q": ["topic:sport"],
     "surprise": [1],
 }
+COUNTED = {
+    "sort": ["_score", ["_score", "votes"], [{"date": "desc"}], ["_doc"]],
+    "aggs": [{"by": {"terms": {"field": "topic"}}}, {"votes": {"sum": {"field": "votes"}}}],
+    "post_filter": [SPORT],
+    "min_score": [1e-9, 0.15],
+}
+NO_SOURCE = {"_source": False}
 IN_MSEARCH_URL = ("rest_total_hits_as_int", "typed_keys", "search_type", "pretty", "format", "surprise")
 
 
@@ -178,7 +189,15 @@ def differences(theirs, ours, path=""):
 
 
 def test_a_client_cannot_tell_the_bridge_from_the_server(each_site):
-    site, seen, wrong = each_site, Counter(), []
+    assert_indistinguishable(each_site)
+
+
+def test_nor_from_a_newer_elasticsearch(new_elasticsearch_site):
+    assert_indistinguishable(new_elasticsearch_site)
+
+
+def assert_indistinguishable(site):
+    seen, wrong = Counter(), []
     for seed in range(SEARCHES):
         method, path, body = request(random.Random(seed), site.name)
         theirs, ours = (
@@ -197,3 +216,53 @@ def test_a_client_cannot_tell_the_bridge_from_the_server(each_site):
             wrong.append(f"{seed} {found} {path} {json.dumps(body)}")
     assert not wrong, "\n".join(wrong)
     assert seen["ranked"] > SEARCHES / 2 and seen["builtin"]
+
+
+def generated(site, *options):
+    """Yield searches that the server accepts and that the bridge ranks, each with some of these options."""
+    ranked = 0
+    for seed in range(SEARCHES // 3):
+        rng = random.Random(seed)
+        body = {"query": search(rng)["query"]} | some(rng, {name: COUNTED[name] for name in options}, 2)
+        path = "?ranking=" + rng.choice(["sp", "sp", "hybrid", "related"])
+        response = site.post(body, path)
+        if response.status == 200 and response.headers["spsearch-plan"] != "builtin":
+            ranked += 1
+            yield body, path, response.json()
+    assert ranked > SEARCHES / 6
+
+
+def test_a_search_has_one_total_and_paging_reaches_it(site):
+    for body, path, first in generated(site, "sort", "aggs", "post_filter", "min_score"):
+        total = first["hits"]["total"]
+        for more in {"size": 0}, {"size": 1}, {"from": 290}, {"track_total_hits": True}:
+            assert site.search(body | more, path)["hits"]["total"] == total, (body, path, more)
+        pages = [
+            site.search(body | {"from": start, "size": 110} | NO_SOURCE, path) for start in (0, 110, 220)
+        ]
+        found = [hit["_id"] for page in pages for hit in page["hits"]["hits"]]
+        assert total == {"value": len(found), "relation": "eq"}, (body, path)
+        if "random_score" not in json.dumps(body) and "wrapper" not in json.dumps(body):
+            assert len(set(found)) == len(found), (body, path)
+        assert sorted(scrolled(site.bridge, site.name, body | NO_SOURCE, path, 200)) == sorted(
+            ids(site.search(body | {"size": 300} | NO_SOURCE, path))
+        ), (body, path)
+        if body.keys() == {"query"}:
+            assert (
+                site.bridge.send("POST", f"/{site.name}/_count{path}", body).json()["count"] == total["value"]
+            )
+
+
+def test_under_match_builtin_the_servers_own_documents_match(builtin_site):
+    site, totals = builtin_site, set()
+    for body, path, ours in generated(site, "sort", "aggs", "post_filter"):
+        theirs = site.direct.search(site.name, body)
+        assert ours["hits"]["total"] == theirs["hits"]["total"], (body, path)
+        assert ours.get("aggregations") == theirs.get("aggregations"), (body, path)
+        whole = body | {"size": 300} | NO_SOURCE
+        assert set(ids(site.search(whole, path))) == set(ids(site.direct.search(site.name, whole))), (
+            body,
+            path,
+        )
+        totals.add(ours["hits"]["total"]["value"])
+    assert len(totals) > 3

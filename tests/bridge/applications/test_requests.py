@@ -9,7 +9,7 @@ import pytest
 import spsearch
 from benchmarks import corpora
 from spsearch.bridge.ranking.on_server.ranking import SMALL
-from tests.bridge.applications.site import FIELDS, like, make, posts
+from tests.bridge.applications.site import FIELDS, ids, like, make, posts
 from tests.bridge.support import error_of, mlt, ranked, scored, serve, warnings_of
 from tests.support.proxy import Proxy, Reply
 from tests.support.rest import Rest
@@ -18,10 +18,6 @@ NEWEST = {"sort": [{"date": "desc"}], "size": 5}
 LOOSE = {"min_term_freq": 1, "min_doc_freq": 1, "max_query_terms": 12}  # As ElasticPress sends them.
 VOTES = {"field_value_factor": {"field": "votes", "modifier": "log2p"}}
 RECENT = {"gauss": {"date": {"origin": 1_710_000_000_000, "scale": "200d"}}}
-
-
-def ids(reply):
-    return [hit["_id"] for hit in reply["hits"]["hits"]]
 
 
 def on_topic(client, name, body_for, topic_of):

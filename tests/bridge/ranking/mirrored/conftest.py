@@ -64,9 +64,9 @@ def _front(site):
 
 
 @pytest.fixture(scope="module")
-def front(each_server, tmp_path_factory):
+def front(each_mirrorable_server, tmp_path_factory):
     """On every server in turn. No test changes its index, and the names with -a to -d are free."""
-    for site in _site(each_server, tmp_path_factory.mktemp("mirrors")):
+    for site in _site(each_mirrorable_server, tmp_path_factory.mktemp("mirrors")):
         yield from _front(site)
 
 
