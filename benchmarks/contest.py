@@ -1,9 +1,9 @@
 """One set of evidence.py: its documents and queries, and what each measure and rival finds for them."""
 
-import random
 import secrets
 import tempfile
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -17,11 +17,14 @@ from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis, Server
 from spsearch.evaluation.comparison.in_memory import InMemory, Vectors
 from spsearch.evaluation.comparison.systems import Like
 from spsearch.evaluation.matrix.rivals import lucene_bm25
-from spsearch.model.links import labels_of
+from spsearch.index.learning import fields
+from spsearch.index.learning.folds import CrossValidation
+from spsearch.index.learning.learn import drawn
+from spsearch.model.engine import unseen
 from spsearch.relevance import questions
 from spsearch.relevance.metrics import DEPTH, PAGE
+from spsearch.relevance.questions import Judges
 from spsearch.relevance.scoring import deciding_metric, scored
-from spsearch.relevance.trec import Qrels
 
 # Each set's analyzer. The corpora of the Sp paper come as stems.
 JUDGED = dict.fromkeys(["bugs-hadoop", "bugs-titanium", "cacm-cites", "irled-cases", "manpages"], "english")
@@ -56,6 +59,9 @@ class Contest(ExitStack):
         if row == RECALL:
             return np.array([self._recall(example.id) for example in self._examples[:_RECALLED]])
         name, _, weight = row.partition("^")
+        if name.startswith("learned"):
+            hits = self._validation.held_out_hits(with_links=name == "learned")
+            return self._scored(lambda example: hits.get(example.id, []), self._examples)
         return self._scored(self._system(name, bool(weight)).hits, self._examples)
 
     def _scored(self, hits, examples):
@@ -76,11 +82,11 @@ class Contest(ExitStack):
             return InMemory(vectors, lucene_bm25)
         return _Cosine(vectors.rows, TfidfTransformer(sublinear_tf=True).fit_transform(vectors.corpus.counts))
 
-    def _builtin(self, name, fields):
+    def _builtin(self, name, names):
         server = Server(self._on_server)
 
         def query(parameters):
-            return _IdsOnly(server, {**parameters, "fields": fields})
+            return _IdsOnly(server, {**parameters, "fields": names})
 
         def quality(parameters, queries=_TUNED_ON):
             return self._scored(query(parameters).hits, self._examples[:queries]).mean()
@@ -107,24 +113,28 @@ class Contest(ExitStack):
 
     @cached_property
     def _questions(self):
-        index = self._folder(False)
-        if self._judged:
-            return questions.by_qrels(
-                index, Qrels(self._data / f"{self._name}.qrels"), {}, print, with_documents=True
-            )
-        labels = {each["id"]: labels_of(each, "label") for each in self._documents}
-        return questions.by_labels(index, "label", labels, required=True)
+        judges = (
+            Judges(qrels=self._data / f"{self._name}.qrels") if self._judged else Judges(label_field="label")
+        )
+        return questions.read(self._folder(self._judged).engine, judges, unseen, print)
+
+    @cached_property
+    def _validation(self):
+        """As `spsearch learn` cross-validates, with `--signal date` where the set has dates."""
+        engine = self._folder(self._judged).engine
+        named = fields.read(engine, ["date"] * ("date" in self._documents[0]), None, None, unseen)
+        chosen = replace(named.chosen, links=self._questions.links)
+        return CrossValidation(engine, chosen, self._examples, self._questions.relevance, lambda _: None)
 
     @cached_property
     def _examples(self):
-        pool = sorted(self._questions.examples, key=lambda example: example.id)
-        return random.Random(0).sample(pool, min(_QUERIES, len(pool)))
+        return drawn(self._questions.examples)
 
     def _folder(self, weighted):
         if weighted not in self._folders:
             path = Path(self.enter_context(tempfile.TemporaryDirectory()), "index")
-            fields = [f"title^{_TITLE}", "body"] if weighted else self._fields
-            index = self.enter_context(spsearch.create(path, analyzer=self._analyzer, text_fields=fields))
+            names = [f"title^{_TITLE}", "body"] if weighted else self._fields
+            index = self.enter_context(spsearch.create(path, analyzer=self._analyzer, text_fields=names))
             index.add(self._documents)
             self._folders[weighted] = index
         return self._folders[weighted]

@@ -1,6 +1,6 @@
 """The tables of docs/evidence.md: every measure and rival on the judged sets and the topic corpora.
 
-python -m benchmarks.evidence [SET...] [--data FOLDER] [--url SERVER] [--cache FOLDER] [--json]
+python -m benchmarks.evidence [SET...] [--data FOLDER] [--url URL] [--cache FOLDER] [--without ROW] [--json]
 
 Each row's figures are kept in the cache, so a run resumes. Delete a set's folder there to measure it anew.
 """
@@ -27,10 +27,17 @@ TABLES = [
     (
         "Links, nDCG@10, title^3",
         JUDGED,
-        [f"{row}^3" for row in ("related", "sp", *_BUILTIN, "mlt-tuned", "tf-idf")],
+        [
+            f"{row}^3"
+            for row in ("related", "learned", "learned-no-links", "sp", *_BUILTIN, "mlt-tuned", "tf-idf")
+        ],
     ),
     ("Links, nDCG@10, no weights", JUDGED, ["related", "sp", *_BUILTIN, "tf-idf", "embedding"]),
-    ("Topics, MAP@25", TOPICS, ["sp", "related", *_BUILTIN, "mlt-tuned", "bm25", "tf-idf", "embedding"]),
+    (
+        "Topics, MAP@25",
+        TOPICS,
+        ["sp", "learned", "related", *_BUILTIN, "mlt-tuned", "bm25", "tf-idf", "embedding"],
+    ),
 ]
 
 
@@ -84,6 +91,7 @@ def main():
     )
     parser.add_argument("--url", help="A server to make indices on. Default: a temporary node.")
     parser.add_argument("--cache", type=Path, default=user_cache_path("spsearch") / "evidence")
+    parser.add_argument("--without", action="append", default=[], metavar="ROW", help="Leave out a row.")
     parser.add_argument("--json", action="store_true")
     options = parser.parse_args()
     if unknown := set(options.sets) - {*JUDGED, *TOPICS}:
@@ -96,7 +104,13 @@ def main():
     with ExitStack() as cleanup:
         server, measured = cache(lambda: options.url or cleanup.enter_context(Node()).url), {}
         for name in options.sets or [*JUDGED, *TOPICS]:
-            wanted = [row for _, names, rows in tables if name in names for row in rows]
+            wanted = [
+                row
+                for _, names, rows in tables
+                if name in names
+                for row in rows
+                if row not in options.without
+            ]
             measured[name] = measure(name, wanted, options, server)
     found = {
         title: list(results(title, columns, rows))

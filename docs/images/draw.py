@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 STYLES = {
+    "learned": ("learned", "#882255", "*", 10),
     "related": ("related", "#009e73", "D", 6),
     "sp": ("Sp", "#0072b2", "o", 7),
     "mlt-default": ("default more_like_this", "#888888", "x", 6),
@@ -40,5 +41,5 @@ for axes, (table, (question, metric)) in zip(figure.subplots(1, 2), PANELS.items
     axes.spines[["top", "right", "left"]].set_visible(False)
     axes.tick_params(left=False)
     axes.grid(axis="y", color="#e8e8e8")
-figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False)
 figure.savefig(Path(__file__).with_name("quality.svg"), metadata={"Date": None, "Creator": None})

@@ -29,7 +29,7 @@ def demo(
     *,
     connection: ConnectionOptions,
 ) -> None:
-    """Index SciPy's docstrings, set Sp and related beside their rivals, and verify the scores."""
+    """Index SciPy's docstrings, set our measures beside their rivals, and verify the scores."""
     from spsearch.evaluation.demo import demonstration, docstrings
     from spsearch.relevance import metrics
     from spsearch.relevance.questions import Example
@@ -44,8 +44,9 @@ def demo(
         say(f"Indexed {len(index):,} docstrings of SciPy {version('scipy')} in {index.target}.")
         say()
         with progress_bar("Querying", 2 * demonstration.QUERIES) as progress:
-            by_label, by_link = demonstration.contests(index, documents, progress)
-        print_side_by_side(by_label.side_by_side(Example(_EXAMPLE), list(by_label.systems)[:3], "Most like"))
+            by_label, by_link = demonstration.contests(index, progress)
+        shown = [name for name in by_label.systems if name != "learned"][:3]
+        print_side_by_side(by_label.side_by_side(Example(_EXAMPLE), shown, "Most like"))
         kind, linked = demonstration.quality(by_label), demonstration.quality(by_link)
         print_table(
             ["measure", "same kind>", "linked>"],
@@ -55,6 +56,7 @@ def demo(
         say(
             f"Linked: nDCG@10 of hits that its See Also section names, over {len(by_link.examples)} examples."
         )
+        say("learned is fitted to each question, and ranks every example by weights that never saw it.")
         say(metrics.MAP_NOTE)
         say()
         _verify(index)
@@ -62,7 +64,9 @@ def demo(
             demonstration.fill(lasting, documents, connection.connection).close()
         else:
             lasting = index.target  # It holds no password.
-    say("The winner depends on the corpus. Try yours with spsearch compare, or spsearch evaluate.")
+    say(
+        "The winner depends on the corpus. Try yours with spsearch compare, and teach it with spsearch learn."
+    )
     extra = "" if find_spec("uvicorn") else "install the serve extra and "
     say(f"To see the measures side by side in a browser, {extra}run:")
     say(f"  {shlex.join([*_program(), 'browse', lasting])}")

@@ -1,7 +1,7 @@
 """The protocol between the index and its two engines. An engine may be used from many threads."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Protocol, runtime_checkable
 
 from spsearch.model.columns import Columns
@@ -18,6 +18,11 @@ Progress = Callable[[int], None]
 """Called with the number of documents done since the last call."""
 Stage = Callable[[str, int | None], AbstractContextManager[Progress]]
 """Shows the progress of one stage of a long job, given its name and its number of steps."""
+
+
+def unseen(name: str, steps: int | None) -> AbstractContextManager[Progress]:
+    """A `Stage` that shows nothing."""
+    return nullcontext(lambda _: None)
 
 
 class Engine(Protocol):

@@ -7,7 +7,7 @@ from platformdirs import user_cache_path
 
 from spsearch.errors import NotFoundError, StorageError
 from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis, Server, WholeText
-from spsearch.evaluation.comparison.experiment import Comparison
+from spsearch.evaluation.comparison.experiment import Comparison, held_out_learned
 from spsearch.evaluation.comparison.in_memory import InMemory, Vectors
 from spsearch.evaluation.comparison.runs import run_each, split
 from spsearch.evaluation.comparison.systems import Like, System
@@ -17,10 +17,10 @@ from spsearch.index import targets
 from spsearch.index.index import Index
 from spsearch.model.connection import Connection
 from spsearch.model.documents import Document
-from spsearch.model.engine import Progress
-from spsearch.model.links import labels_of
-from spsearch.relevance.judgements import Labels, Links, Relevance
-from spsearch.relevance.questions import Example
+from spsearch.model.engine import Progress, unseen
+from spsearch.relevance import questions
+from spsearch.relevance.judgements import Relevance
+from spsearch.relevance.questions import Judges
 from spsearch.relevance.scoring import deciding_metric, scored
 
 QUERIES = 200
@@ -48,27 +48,27 @@ def fill(target: str, documents: Sequence[Document], connection: Connection) -> 
     return index
 
 
-def contests(
-    index: Index, documents: Sequence[Document], progress: Progress
-) -> tuple[Comparison, Comparison]:
+def contests(index: Index, progress: Progress) -> tuple[Comparison, Comparison]:
     """Judge the same systems by the documents' labels, and by their links."""
     server = Server(index) if targets.is_server(index.target) else None
     vectors = Vectors(index, lambda _: None)
-    systems: dict[str, System] = {"Sp": Like(index, measure="sp"), "related": Like(index, measure="related")}
+    own: dict[str, System] = {"Sp": Like(index, measure="sp"), "related": Like(index, measure="related")}
+    rivals: dict[str, System] = {}
     if server:
-        systems["more_like_this"] = MoreLikeThis(server, {})
-        systems["loosened more_like_this"] = MoreLikeThis(server, LOOSENED)
-    systems["whole-text BM25"] = WholeText(server) if server else InMemory(vectors, lucene_bm25)
-    systems["TF-IDF cosine"] = InMemory(vectors, tf_idf)
+        rivals["more_like_this"] = MoreLikeThis(server, {})
+        rivals["loosened more_like_this"] = MoreLikeThis(server, LOOSENED)
+    rivals["whole-text BM25"] = WholeText(server) if server else InMemory(vectors, lucene_bm25)
+    rivals["TF-IDF cosine"] = InMemory(vectors, tf_idf)
 
-    def contest(relevance: Labels | Links) -> Comparison:
-        examples, _ = split(map(Example, relevance.examples()), QUERIES, seed=0)
-        runs = run_each(systems, examples, [], progress)
-        return Comparison(index, server, systems, examples, relevance, runs)
+    def contest(judges: Judges) -> Comparison:
+        asked = questions.read(index.engine, judges, unseen, lambda _: None)
+        examples, _ = split(asked.examples, QUERIES, seed=0)
+        learned = held_out_learned(index, asked, examples, unseen)
+        contenders = own | ({"learned": learned} if learned else {}) | rivals
+        runs = run_each(contenders, examples, [], progress)
+        return Comparison(index, server, contenders, examples, asked.relevance, runs)
 
-    labels = Labels((document["id"], labels_of(document, "label")) for document in documents)
-    links = Links({document["id"]: labels_of(document, "see_also") for document in documents})
-    return contest(labels), contest(links)
+    return contest(Judges(label_field="label")), contest(Judges(links_field="see_also"))
 
 
 def quality(comparison: Comparison) -> dict[str, float]:

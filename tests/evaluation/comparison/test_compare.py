@@ -17,6 +17,7 @@ MEASURES = [
     "sp-fast",
     "hybrid",
     "related",
+    "learned",
     "mlt-default",
     "mlt-loosened",
     "mlt-tuned",

@@ -2,6 +2,7 @@
 
 import random
 import shlex
+from dataclasses import replace
 from urllib.request import Request, urlopen
 
 import pytest
@@ -10,6 +11,7 @@ from sklearn.feature_extraction.text import TfidfVectorizer
 import spsearch
 from spsearch.relevance.judgements import Links
 from tests.evaluation.comparison.support import assert_matches_ir_measures, compared, fill_plain_index
+from tests.support import tickets as tracker
 
 
 def tickets():
@@ -43,7 +45,7 @@ def test_links_name_a_winner_by_ndcg_and_the_printed_command_adopts_it(cli, fold
         cli, folder, "--links-field", "duplicate_of", "--export", tmp_path, "--report", report
     )
     ndcg = {measure: row["mean"] for (metric, measure), row in rows.items() if metric == "ndcg@10"}
-    assert list(ndcg) == ["sp", "hybrid", "related", "bm25", "tf-idf"]
+    assert list(ndcg) == ["sp", "hybrid", "related", "learned", "bm25", "tf-idf"]
     assert ndcg[found["winner"]] == max(ndcg.values()) > ndcg["sp"]
     assert found["verdict"][0].startswith(f"The winner is {found['winner']}, with nDCG@10")
     assert found["method"][0].startswith("40 queries") and "bug" in report.read_text()
@@ -54,6 +56,22 @@ def test_links_name_a_winner_by_ndcg_and_the_printed_command_adopts_it(cli, fold
         assert index.settings.measure == "related"
     again, found = compared(cli, folder, "--links-field", "duplicate_of")
     assert again["ndcg@10", "sp"]["mean"] == ndcg["sp"] and "nothing to change" in found["verdict"][-1]
+
+
+def test_the_learned_row_is_held_out_and_the_verdict_names_its_question(cli, tmp_path):
+    with spsearch.create(folder := tmp_path / "index", text_fields=tracker.FIELDS) as index:
+        index.add(tracker.tickets(30))
+        report = index.learn(links_field="duplicate_of", signals=["created", "topic"])
+        rows, found = compared(cli, folder, "--links-field", "duplicate_of")
+        # Weights that had been fitted to these very queries, or were useless, would make no difference.
+        index.engine.set_measure("learned", replace(index.settings.learned, weights={"size": 1}))
+    again, _ = compared(cli, folder, "--links-field", "duplicate_of")
+    learned = rows["ndcg@10", "learned"]["mean"]
+    assert learned == again["ndcg@10", "learned"]["mean"] == pytest.approx(report.quality[0].score, abs=5)
+    assert found["winner"] == "learned" and found["verdict"][-1].endswith("--links-field duplicate_of")
+    assert "says nothing about links" in " ".join(
+        compared(cli, folder, "--label-field", "topic")[1]["verdict"]
+    )
 
 
 def test_tf_idf_ranks_as_scikit_learn_does_with_the_same_weights(cli, folder, tmp_path):

@@ -39,7 +39,7 @@ def test_the_demo_starts_a_node_compares_verifies_and_stops_it(cli):
     require_tools()
     code, out, err = cli("demo")
     assert code == 0, err
-    assert figures(out)[:4] == ["Sp", "related", "more_like_this", "loosened more_like_this"]
+    assert figures(out)[:5] == ["Sp", "related", "learned", "more_like_this", "loosened more_like_this"]
     assert_it_leaves_something_to_browse(out)
     assert "✓ optimize.leastsq" in out and "not TREC's" in out and "Verified" in out
     with pytest.raises(spsearch.UnreachableError):
@@ -51,7 +51,7 @@ def test_without_java_it_says_so_and_uses_the_embedded_engine(cli, monkeypatch):
     code, out, err = cli("demo")
     assert code == 0, err
     assert "Java 17" in err and "embedded engine" in out and "Verified" in out
-    assert figures(out) == ["Sp", "related", "whole-text BM25", "TF-IDF cosine"]
+    assert figures(out) == ["Sp", "related", "learned", "whole-text BM25", "TF-IDF cosine"]
     assert_it_leaves_something_to_browse(out)
 
 
