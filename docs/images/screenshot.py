@@ -25,10 +25,12 @@ def main() -> None:
         url = sys.argv[1] if sys.argv[1:] else cleanup.enter_context(Node()).url
         with spsearch.create(f"{url}/{NAME}") as index:
             cleanup.callback(Rest(url).drop, NAME)
-            index.add(docstrings.documents())
+            # The example's own links are left out, so `learned` has not seen the answer.
+            index.add(d | {"see_also": []} if d["id"] == EXAMPLE else d for d in docstrings.documents())
+            index.learn(links_field="see_also")
         site = cleanup.enter_context(browsing(f"{url}/{NAME}"))
         page = cleanup.enter_context(chromium()).new_page(
-            viewport={"width": 1360, "height": 1080}, device_scale_factor=1.25
+            viewport={"width": 1500, "height": 1080}, device_scale_factor=1.25
         )
         page.goto(f"{site.url}/#id={EXAMPLE}")
         for _ in range(WARM_UPS):

@@ -15,6 +15,7 @@ from spsearch.browse.catalog import Catalog
 from spsearch.browse.columns import Found, Scope
 from spsearch.browse.display import Display, split
 from spsearch.browse.judging import Judging
+from spsearch.browse.learning import Learning
 from spsearch.browse.marks import Marks, pasted
 from spsearch.browse.rankings import rankings_of
 from spsearch.errors import Error, UsageError
@@ -37,13 +38,14 @@ _READ = 20_000  # Characters of a text that are sent to be read: about eight pag
 class Answers:
     """Each name in `QUESTIONS` is a method that takes what the page sent. Many threads may call them."""
 
-    QUESTIONS = ("about", "find", "random", "example", "check", "column", "pool", "mark", "score")
+    QUESTIONS = ("about", "find", "random", "example", "check", "column", "pool", "mark", "score", "learn")
 
     def __init__(self, index: Index, marks: Marks, title_field: str | None = None) -> None:
         self._index, self._marks = index, marks
         self._display = Display(index.settings.text_fields, index.settings.id_field, title_field)
         self._catalog = Catalog(index, self._display)
         self._judging = Judging(index, marks)
+        self._learning = Learning(index, marks, title_field)
         target = index.target if is_server(index.target) else Path(index.target).resolve()
         self.fingerprint = xxhash.xxh3_64_hexdigest(ascii([target, marks.path.resolve()]).encode())
         """Tells a page that was opened on this index and these marks from one that was opened on others."""
@@ -128,7 +130,12 @@ class Answers:
             "unfinished": [example.arguments for example in score.unfinished],
             "qrels": str(self._marks.path),
             "view": self._marks.last_view(),
+            "learning": self._learning.status(),
         }
+
+    def learn(self, _: Json) -> Json:
+        self._learning.learn()
+        return {}
 
     def _document(self, id: str, document: Document) -> Json:
         title, text = self._display.parts(document)
@@ -144,6 +151,7 @@ class Answers:
             "title": heading,
             "snippet": passage,
             "terms": terms,
+            "signals": [(part.signal, part.share / hit.score) for part in hit.signals],
             "score": hit.score,
             "similarity": hit.similarity,
         }

@@ -27,7 +27,7 @@ class Found:
     terms: Sequence[str]
     """The terms that it shares with the example, the weightiest first."""
     signals: Sequence[Part] = ()
-    """Under `learned`, what each signal adds to the score."""
+    """Under `learned`, the few signals that say most about its rank."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,7 +11,7 @@ import xxhash
 
 from spsearch.browse.columns import Found, Ranking, Scope
 from spsearch.browse.marks import Marks
-from spsearch.browse.rankings import LEARNED, rankings_of
+from spsearch.browse.rankings import LEARNED, learned_from, rankings_of
 from spsearch.errors import Error, InputError, NotFoundError
 from spsearch.index.index import Index
 from spsearch.model.wording import counted
@@ -121,9 +121,9 @@ class Judging:
 
     def _rankings(self, example: Example) -> list[Ranking]:
         """`learned` takes no part in an example that it learned from."""
-        learned, rankings = self._index.settings.learned, rankings_of(self._index)
-        if learned and example.id in learned.examples:
-            del rankings[LEARNED]
+        rankings = rankings_of(self._index)
+        if learned_from(self._index, example):
+            rankings.pop(LEARNED, None)
         return list(rankings.values())
 
     def _rank(self, query: str, texts: Mapping[str, str], scope: Scope) -> tuple[Example, Hits] | None:

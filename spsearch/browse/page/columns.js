@@ -59,7 +59,7 @@ function draw(column, { hits, notes, ms }) {
   fill(column.body, notes.map(note), element("ol", {}, [...column.hits.values()].map((hit) => hit.card)));
 }
 
-function card({ id, title, snippet, terms, score, similarity }) {
+function card({ id, title, snippet, terms, signals, score, similarity }) {
   const marked = (pieces) => pieces.map((piece, place) => (place % 2 ? element("mark", {}, piece) : piece));
   const [name, value] = similarity === null ? ["score", score.toFixed(1)] : ["similarity", short(similarity)];
   const measured = element("span", {}, `${name} `, element("span.value", {}, value));
@@ -70,7 +70,12 @@ function card({ id, title, snippet, terms, score, similarity }) {
     element("p.facts", {}, measured, element("span.id", {}, id), element("span.elsewhere")),
     element("p.snippet", { dir: "auto" }, marked(snippet)),
     element("p.terms", {}, terms.map((term) => element("span", {}, term))),
+    signals.length > 0 && element("ul.signals", { "aria-label": "The signals that put it here" }, signals.map(signalShare)),
   );
+}
+
+function signalShare([meaning, share]) {
+  return element("li", {}, element("span.value", { title: "Of its score" }, `${(100 * share).toFixed(0)}%`), meaning);
 }
 
 /** Nothing but a copy of the example is rounded to 1. */

@@ -23,6 +23,18 @@ export const key = (name) => element("kbd", { "aria-hidden": true }, name);
 
 export const note = (text) => element("p.note", {}, text);
 
+export const quiet = (...children) => element("p.quiet", {}, ...children);
+
+/** A bar chart. Each row has a label, a length from 0 to 100, and the figure that is printed. */
+export function bars(rows) {
+  const items = rows.map(([label, length, figure]) => {
+    const bar = element("span.bar");
+    bar.style.setProperty("--share", `${length}%`);
+    return element("li", {}, element("span", {}, label), bar, figure);
+  });
+  return items.length > 0 && element("ul.bars", {}, items);
+}
+
 export const counted = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 
 /** An error's message, and a button for its remedy. `again` repeats what failed. */

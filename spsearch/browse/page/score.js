@@ -1,13 +1,14 @@
 // The running score of blind judging.
 
 import { ask } from "./api.js";
-import { byId, counted, element, fill } from "./dom.js";
+import { bars, byId, counted, element, fill, quiet } from "./dom.js";
+import { showLearning } from "./learning.js";
 import { address } from "./state.js";
 
 const root = byId("score");
 const verdict = element("p.verdict", { role: "status" }); // It stays, so that a screen reader hears it change.
 const details = element("div");
-fill(root, element("h2.label", {}, "Score"), verdict, details);
+root.prepend(element("h2.label", {}, "Score"), verdict, details);
 let latest = 0;
 
 export async function showScore(state, signal) {
@@ -22,11 +23,13 @@ export async function showScore(state, signal) {
     const filtered = state.where.length ? ", with these filters," : "";
     draw(
       score.fixed,
-      bars(score.fixed),
+      shareBars(score.fixed),
       score.fixed.examples > 0 && quiet(`The share of each top ${state.k}${filtered} that you marked as related.`),
+      score.held_out && heldOut(score.held_out),
       uncounted(score, state),
       quiet("Marks are saved at once in ", element("code", {}, score.qrels), "."),
     );
+    showLearning(score.learning);
     // Before an example is chosen, the score shows only if there are marks.
     root.hidden = state.id === null && state.text === null && !score.fixed.examples && !score.unfinished.length;
   } catch (error) {
@@ -34,15 +37,16 @@ export async function showScore(state, signal) {
   }
 }
 
-const quiet = (...children) => element("p.quiet", {}, ...children);
+function shareBars({ shares }) {
+  return bars(Object.entries(shares).map(([label, share]) => [label, share, `${share.toFixed(0)}%`]));
+}
 
-function bars({ shares }) {
-  const rows = Object.entries(shares).map(([label, share]) => {
-    const bar = element("span.bar");
-    bar.style.setProperty("--share", `${share}%`);
-    return element("li", {}, element("span", {}, label), bar, `${share.toFixed(0)}%`);
-  });
-  return rows.length > 0 && element("ul.bars", {}, rows);
+/** `learned` is compared with the others on the same examples, none of which it learned from. */
+function heldOut(standings) {
+  if (!standings.examples) return quiet("To score learned, mark examples that it did not learn from.");
+  const verdict = element(standings.certain ? "p.outcome.certain" : "p.outcome", {}, standings.verdict);
+  const heading = element("h3.label", {}, "On examples that learned has not seen");
+  return element("div", { id: "held-out" }, heading, verdict, shareBars(standings));
 }
 
 function uncounted({ unfinished, view }, state) {
