@@ -33,4 +33,7 @@ class Learned:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        return cls(**stored)
+        """Weights that are no numbers, as in an edited export, raise `ValueError` or `TypeError`."""
+        return cls(
+            **{**stored, "weights": {name: float(each) for name, each in stored.get("weights", {}).items()}}
+        )

@@ -50,7 +50,7 @@ def learn(
     asked = questions.read(engine, judges, stage, notes.append)
     relevance, examples = asked.relevance, drawn(asked.examples)
     assert relevance is not None
-    _check_enough(len(examples), "a relevant document")
+    _check_enough(len(examples), "a relevant document", notes)
     named = fields.read(engine, signals, vector_field, title_field, stage)
     with stage("Learning", len(examples)) as progress:
         chosen = replace(named.chosen, links=asked.links)
@@ -58,6 +58,7 @@ def learn(
     _check_enough(
         sum(bool(row.grades.any()) for row in validation.rows),
         f"a relevant document among the best {DEPTH} by related",
+        notes,
     )
 
     metric = deciding_metric(relevance)
@@ -105,12 +106,11 @@ def drawn(examples: Sequence[Example]) -> list[Example]:
     return random.Random(0).sample(pool, min(MOST_EXAMPLES, len(pool)))
 
 
-def _check_enough(found: int, having: str) -> None:
+def _check_enough(found: int, having: str, notes: Sequence[str]) -> None:
     if found < FEWEST_EXAMPLES:
-        raise InputError(
-            f"There are too few examples to learn from: {counted(found, 'example')} with {having}, where "
-            f"{FEWEST_EXAMPLES} is the least. Add links or labels, or mark more hits in spsearch browse."
-        )
+        few = f"There are too few examples to learn from: {counted(found, 'example')} with {having}."
+        remedy = f"It takes {FEWEST_EXAMPLES}. Add links or labels, or mark more hits in spsearch browse."
+        raise InputError(" ".join([few, *notes, remedy]))
 
 
 def _held_out_hits(

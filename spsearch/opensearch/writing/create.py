@@ -2,6 +2,7 @@
 
 import logging
 import secrets
+from dataclasses import replace
 
 from spsearch.cluster.names import Location, describe
 from spsearch.cluster.wire import Json
@@ -78,4 +79,6 @@ def _definition(settings: Settings, shards: int, origin: str) -> Json:
 
 def meta_of(settings: Settings, origin: str) -> Json:
     """Return a created index's `_meta`, from which a lost companion can be made again."""
+    if settings.learned:  # A mapping is no place for documents' ids: it is shown widely, and must stay small.
+        settings = replace(settings, learned=replace(settings.learned, links={}, examples=()))
     return {OWN_FIELD: {"format": settings.format, "origin": origin, "settings": settings.to_json()}}
