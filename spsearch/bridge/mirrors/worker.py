@@ -15,7 +15,7 @@ from typing import Literal
 
 from spsearch import mirroring
 from spsearch.bridge.mirrors.fields import Fields
-from spsearch.bridge.mirrors.view import MirrorView as MirrorView
+from spsearch.bridge.mirrors.view import MirrorView
 from spsearch.errors import DamagedError, Error, StorageError
 from spsearch.mirroring import locks
 from spsearch.mirroring.folder import Folder, FolderGoneError

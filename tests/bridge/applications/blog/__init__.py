@@ -1,0 +1,1 @@
+"""A small Django application that searches with django-haystack. It needs libraries of its own."""
