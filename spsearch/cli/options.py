@@ -11,7 +11,6 @@ import typer
 from spsearch.index import targets
 from spsearch.index.index import Index
 from spsearch.model.connection import Connection
-from spsearch.model.where_text import parse_where as parse_where
 from spsearch.ranking.measures import MeasureName
 
 Target = Annotated[str, typer.Argument(help="An index's URL, or a folder.", metavar="TARGET")]

@@ -1,5 +1,6 @@
 """The engine protocol, on a folder."""
 
+import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -17,6 +18,7 @@ from spsearch.embedded.storage import origins, tables
 from spsearch.embedded.storage.columns import EmbeddedColumns
 from spsearch.embedded.storage.database import Database
 from spsearch.embedded.storage.rows import Row, row
+from spsearch.errors import Error
 from spsearch.model.batches import batched
 from spsearch.model.documents import Document, Record
 from spsearch.model.learned import Learned
@@ -26,34 +28,48 @@ from spsearch.model.settings import Settings
 from spsearch.model.statistics import Statistics, TermSpace
 from spsearch.model.where import Condition
 
-# One transaction. Rows are made before it starts, so a slow source never holds the write lock.
+# The size of a transaction. Its rows are made before it starts, so a slow source holds no lock.
 _BATCH, _BATCH_BYTES = 20_000, 32 * 2**20
 
 
 class EmbeddedEngine:
-    def __init__(self, database: Database) -> None:
-        self.target = database.name
+    def __init__(self, folder: Path, create_with: Settings | None = None) -> None:
+        self.database = database = Database(folder)
         try:
+            if create_with:
+                database.create(create_with)
             self.settings = database.settings()
         except BaseException:
             database.close()
             raise
-        self.database, self._snapshots = database, Snapshots(database)
+        self.target, self._snapshots = database.name, Snapshots(database)
         self._related = Preparer(database.folder)
         self._refresher: Refresher | None = None
         self.origins, self.columns = origins.EmbeddedOrigins(database), EmbeddedColumns(database)
 
+    @property
+    def settings(self) -> Settings:
+        """Another process may change the measure or learn, which shows here within a second."""
+        if time.monotonic() > self._settings_expire:
+            with suppress(Error):  # Whatever reads or writes next reports the failure.
+                self.settings = self.database.settings()
+        return self._settings
+
+    @settings.setter
+    def settings(self, settings: Settings) -> None:
+        self._settings, self._settings_expire = settings, time.monotonic() + 1
+
     def write(self, records: Iterable[Record]) -> None:
-        rows = ((row(record, self.settings), record.id, record.origin) for record in records)
+        rows = ((row(record, self._settings), record.id, record.origin) for record in records)
         for batch in batched(rows, _BATCH, size=lambda each: _bytes(each[0]), most_size=_BATCH_BYTES):
             with self.database.writing() as connection:
-                tables.put(connection, [made for made, _, _ in batch], self.settings.text_fields)
+                tables.put(connection, [made for made, _, _ in batch], self._settings.text_fields)
                 origins.put(connection, {id: origin for _, id, origin in batch})
         self.merge_if_due()
 
     def delete(self, ids: Collection[str]) -> int:
         with self.database.writing() as connection:
-            deleted = tables.delete(connection, ids, self.settings.text_fields)
+            deleted = tables.delete(connection, ids, self._settings.text_fields)
         self.merge_if_due()
         return deleted
 
@@ -64,15 +80,15 @@ class EmbeddedEngine:
 
         Call `merge_if_due` after the last of a series.
         """
-        rows = [row(record, self.settings) for record in records]
+        rows = [row(record, self._settings) for record in records]
         with self.database.writing() as connection:
-            tables.delete(connection, deleted, self.settings.text_fields)
+            tables.delete(connection, deleted, self._settings.text_fields)
             if rows:
-                tables.put(connection, rows, self.settings.text_fields)
+                tables.put(connection, rows, self._settings.text_fields)
             also(connection)
 
     def merge_if_due(self) -> None:
-        """Where `related` is in use, prepare it too, which spares a query the wait."""
+        """If `related` is in use, a merge is followed by its full pass, so that no reader has to make one."""
         in_use = self.settings.measure in ("related", "learned") or self._related.was_used()
         if self._snapshots.merge_if_due() and in_use:
             with self._snapshots.latest() as (connection, snapshot):
@@ -126,11 +142,11 @@ class EmbeddedEngine:
 
     def search(self, searches: Sequence[Search]) -> list[TopDocs]:
         with self._snapshots.reading() as (connection, snapshot):
-            scorers: dict[Order, Callable[[], Scorer]] = {
-                "sp": lambda: SpScorer(snapshot),
-                "related": lambda: self._related.scorer(connection, snapshot),
-            }
-            return search.run(connection, snapshot, searches, lambda order: scorers[order]())
+
+            def scorer_of(order: Order) -> Scorer:
+                return SpScorer(snapshot) if order == "sp" else self._related.scorer(connection, snapshot)
+
+            return search.run(connection, snapshot, searches, scorer_of)
 
     def info(self) -> Info:
         size = 0
@@ -138,15 +154,8 @@ class EmbeddedEngine:
             for path in self.database.folder.iterdir():
                 with suppress(FileNotFoundError):  # A merge has just removed it.
                     size += path.stat().st_size
-        return Info(
-            self.target,
-            "embedded",
-            self.database.format,
-            self.settings,
-            snapshot.documents,
-            snapshot.terms(),
-            size,
-        )
+        format, terms = self.database.format, snapshot.terms()
+        return Info(self.target, "embedded", format, self.settings, snapshot.documents, terms, size)
 
     def close(self) -> None:
         self.database.close()
@@ -155,17 +164,11 @@ class EmbeddedEngine:
 
 
 def create(folder: Path, settings: Settings) -> EmbeddedEngine:
-    database = Database(folder)
-    try:
-        database.create(settings)
-    except BaseException:
-        database.close()
-        raise
-    return EmbeddedEngine(database)
+    return EmbeddedEngine(folder, settings)
 
 
 def open(folder: Path) -> EmbeddedEngine:
-    return EmbeddedEngine(Database(folder))
+    return EmbeddedEngine(folder)
 
 
 def _bytes(made: Row) -> int:

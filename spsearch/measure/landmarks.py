@@ -14,9 +14,9 @@ LANDMARKS = 1024  # A quarter as many cost 0.7 points of nDCG@10.
 NEAREST = 5
 
 LAG = 1 / 16
-"""The share of an index that may change before what an engine keeps for `related` is made anew."""
+"""The share of an index that may change before an engine's cached data for `related` is rebuilt."""
 SMALL = 2 * LANDMARKS
-"""Up to so many documents it is made anew after every change, which costs about what the landmarks do."""
+"""Up to this size it is rebuilt after every change, which costs little more than the landmarks alone."""
 
 _COMMON = 64  # A term in more landmarks than this is quicker in a dense matrix than in lists.
 _MOST_COMMON = 1024  # Rows of that matrix, which is then 8 MB.
@@ -31,10 +31,11 @@ class Rows(NamedTuple):
     weights: Array
 
     def owners(self) -> Array:
+        """Return the row of each entry."""
         return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
 
     def inverse_lengths(self) -> Array:
-        """0 for a row with no weight, which so has a cosine of 0 with everything."""
+        """A row with no weight gets 0, and so has a cosine of 0 with everything."""
         lengths = np.sqrt(np.bincount(self.owners(), self.weights**2, len(self.start) - 1))
         return np.divide(1, lengths, out=np.zeros(len(lengths)), where=lengths > 0)
 
@@ -46,8 +47,8 @@ class Rows(NamedTuple):
 def sample_hash(id: str) -> int:
     """The landmarks are the documents with the lowest hashes, ties going by id.
 
-    This is Java's hash of a string, stirred by MurmurHash3's last step, so that a server can draw the same
-    hashes. painless/sample_hash.painless does.
+    This is Java's hash of a string, mixed by MurmurHash3's finaliser, so that
+    painless/sample_hash.painless can compute the same on a server.
     """
     h = 0
     for unit in memoryview(id.encode("utf-16", "surrogatepass")).cast("H")[1:]:  # Past the byte-order mark.
@@ -77,7 +78,7 @@ class Landmarks:
         self._dense = self._listed[common].toarray()
 
     def crowding(self, rows: Rows, own: Array) -> Array:
-        """`own` is each row's place among the landmarks, or -1. With under 5 others, all of them count."""
+        """`own` is each row's position among the landmarks, or -1. With under 5 others, all of them count."""
         sums, inverse = np.zeros(len(own)), rows.inverse_lengths()
         for first in range(0, len(own) if self.size else 0, _ROWS):
             products, places = self._products(rows.part(first, first + _ROWS)), own[first : first + _ROWS]

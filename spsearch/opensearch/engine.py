@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar
 
@@ -22,21 +23,21 @@ from spsearch.opensearch.attached.detach import detach
 from spsearch.opensearch.attached.succession import take_up
 from spsearch.opensearch.query.plan import Plan
 from spsearch.opensearch.query.related.landmarks import Sampler
-from spsearch.opensearch.reading import Reading
+from spsearch.opensearch.searcher import Searcher
 from spsearch.opensearch.storage import histograms
 from spsearch.opensearch.storage.columns import ServerColumns
 from spsearch.opensearch.storage.origins import ServerOrigins
 from spsearch.opensearch.storage.own_fields import Layout, document_of, entry_of, record_of
 from spsearch.opensearch.storage.state import read_state
 from spsearch.opensearch.storage.terms import count_terms, count_texts
-from spsearch.opensearch.storage.view import View, find_view, look
+from spsearch.opensearch.storage.view import View, find_view, load_view
 from spsearch.opensearch.writing import documents
 from spsearch.opensearch.writing.create import meta_of
 from spsearch.opensearch.writing.transaction import transaction
 
 T = TypeVar("T")
 
-FRESHNESS = 1.0  # Seconds for which a view is trusted. Others' changes and alias swaps show within it.
+FRESHNESS = 1.0  # Seconds for which a view is trusted. Changes by others show within that time.
 _PARALLEL_QUERIES = 4  # Enough to keep a small cluster busy without filling its search queue.
 
 
@@ -44,8 +45,8 @@ class OpenSearchEngine:
     def __init__(self, location: Location) -> None:
         self.location = location
         self._sampler = Sampler()
-        self._last = Reading(look(location))
-        self._taken = time.monotonic()
+        self._last = Searcher(load_view(location))
+        self._loaded_at = time.monotonic()
         self._followed = self._last.view
         """The index that the name led to at the last sync."""
         self._has_followed = False
@@ -56,7 +57,7 @@ class OpenSearchEngine:
 
     @property
     def view(self) -> View:
-        return self._recent().view
+        return self._searcher().view
 
     @property
     def settings(self) -> Settings:
@@ -80,71 +81,62 @@ class OpenSearchEngine:
         found = read_state(view.cluster, view.index)
         if not found or found[0].generation != view.state.generation:
             self._expire()
-        return self._read(lambda recent: recent.warnings)
+        return self._read(lambda searcher: searcher.warnings)
 
     def is_masked(self) -> bool:
         """Whether the caller's role masks a text field."""
-        return self._read(lambda recent: recent.screen.is_masked())
+        return self._read(lambda searcher: searcher.screen.is_masked())
 
     def write(self, records: Iterable[Record]) -> None:
         documents.check_writable(self.view)
         # The records were analysed for this index, so they must not follow an alias that moves now.
         location = Location(self.location.cluster, self.view.index)
-        try:
-            with transaction(location) as begun:
-                documents.write(begun, records)
-        finally:
-            self._expire()
+        with self._changing(), transaction(location) as writer:
+            documents.write(writer, records)
 
     def delete(self, ids: Collection[str]) -> int:
-        try:
-            with transaction(self.location) as begun:
-                return documents.delete(begun, ids)
-        finally:
-            self._expire()
+        with self._changing(), transaction(self.location) as writer:
+            return documents.delete(writer, ids)
 
     def set_measure(self, measure: str, learned: Learned | None = None) -> None:
-        try:
-            with transaction(self.location) as begun:
-                view = begun.view
-                begun.settings = replace(
-                    view.settings, measure=measure, learned=learned or view.settings.learned
-                )
-                if view.state.origin:
-                    meta = view.mapping.raw.get("_meta", {}) | meta_of(begun.settings, view.state.origin)
-                    view.cluster.request("PUT", f"/{view.index}/_mapping", {"_meta": meta})
-        finally:
-            self._expire()
+        with self._changing(), transaction(self.location) as writer:
+            view = writer.view
+            writer.settings = replace(
+                view.settings, measure=measure, learned=learned or view.settings.learned
+            )
+            if view.state.origin:
+                meta = view.mapping.raw.get("_meta", {}) | meta_of(writer.settings, view.state.origin)
+                view.cluster.request("PUT", f"/{view.index}/_mapping", {"_meta": meta})
 
     def sync(self, *, recount: bool, progress: Progress | None) -> Synced:
-        try:
+        with self._changing():
             return sync.sync(self._follow(), recount=recount, progress=progress)
-        finally:
-            self._expire()
 
     def detach(self, progress: Progress | None) -> int:
-        try:
+        with self._changing():
             return detach(self.location, progress) or 0
-        finally:
-            self._expire()
 
     def count(self) -> int:
-        return self._read(Reading.count)
+        return self._read(Searcher.count)
 
     def any_passes(self, condition: Condition) -> bool:
-        return self._recent().count([condition]) > 0
+        return self._searcher().count([condition]) > 0
 
     def get(self, ids: Collection[str]) -> Mapping[str, Record]:
-        return self._read(lambda recent: recent.get(ids))
+        return self._read(lambda searcher: searcher.get(ids))
 
     def scan(self, where: Sequence[Condition] = ()) -> Iterator[Record]:
-        return self._recent().scan(where)
+        return self._searcher().scan(where)
 
     def scan_fields(self, fields: Sequence[str]) -> Iterator[tuple[str, Document]]:
-        return self._recent().scan_fields(fields)
+        return self._searcher().scan_fields(fields)
 
     def statistics(self, terms: Collection[str]) -> Statistics:
-        self._last, self._taken, self._sampler = Reading(look(self.location)), time.monotonic(), Sampler()
+        self._last, self._loaded_at, self._sampler = (
+            Searcher(load_view(self.location)),
+            time.monotonic(),
+            Sampler(),
+        )
         view = self.view
         if view.alias_filter:
             raise UsageError(f"{self.target} shows only some of the documents. Name {view.index} itself.")
@@ -153,13 +145,13 @@ class OpenSearchEngine:
         )
 
     def analyze(self, texts: Sequence[str]) -> list[TermVector]:
-        return self._read(lambda recent: count_texts(recent.view, texts))
+        return self._read(lambda searcher: count_texts(searcher.view, texts))
 
     def count_terms(self, given: Sequence[Document]) -> list[TermVector]:
         return count_terms(self.view, given)
 
     def vectors_of(self, hits: Sequence[Json]) -> list[TermVector]:
-        """Return each hit's stored vector, or count it if the hit is foreign or newer than the last sync."""
+        """Return each hit's stored vector, or count it if the hit is from elsewhere or not synced yet."""
         view = self.view
 
         def has_vector(hit: Json) -> bool:
@@ -171,15 +163,15 @@ class OpenSearchEngine:
         return [record_of(hit).vector if has_vector(hit) else next(counted) for hit in hits]
 
     def term_space(self, terms: Sequence[str]) -> TermSpace:
-        def read(recent: Reading) -> TermSpace:
-            sample = self._sampler.sample(recent.view, recent.cache)
-            return sample.term_space(terms, recent.cache.terms(recent.view, terms))
+        def read(searcher: Searcher) -> TermSpace:
+            sample = self._sampler.sample(searcher.view, searcher.cache)
+            return sample.term_space(terms, searcher.cache.terms(searcher.view, terms))
 
         return self._read(read)
 
     def search(self, searches: Sequence[Search]) -> list[TopDocs]:
         def run(search: Search) -> TopDocs:
-            return self._read(lambda recent: recent.rank(search, self._sampler))
+            return self._read(lambda searcher: searcher.rank(search, self._sampler))
 
         if len(searches) < 2:
             return list(map(run, searches))
@@ -187,7 +179,7 @@ class OpenSearchEngine:
             return list(pool.map(run, searches))
 
     def plan(self, search: Search) -> Plan:
-        return self._read(lambda recent: recent.plan(search))
+        return self._read(lambda searcher: searcher.plan(search))
 
     def clause(self, search: Search) -> Json:
         return self.plan(search).clause()
@@ -220,7 +212,7 @@ class OpenSearchEngine:
         self.location.cluster.close()
 
     def _follow(self) -> View:
-        """Look at the index, after taking up any new one that the name has come to mean."""
+        """Return a view of the index. If the name now leads to a new index, attach that one first."""
         view, last = find_view(describe(self.location)), self._followed
         by_alias = last.settings.attached and last.index != self.location.name
         if not view or view.uuid != last.uuid or (by_alias and not self._has_followed):
@@ -228,22 +220,29 @@ class OpenSearchEngine:
         self._followed, self._has_followed = view, True
         return view
 
-    def _recent(self) -> Reading:
+    def _searcher(self) -> Searcher:
         now = time.monotonic()
-        if now - self._taken <= FRESHNESS:
+        if now - self._loaded_at <= FRESHNESS:
             return self._last
-        self._last = recent = Reading(look(self.location), self._last)
-        self._taken = now
-        return recent
+        self._last = searcher = Searcher(load_view(self.location), self._last)
+        self._loaded_at = now
+        return searcher
+
+    @contextmanager
+    def _changing(self) -> Iterator[None]:
+        try:
+            yield
+        finally:
+            self._expire()
 
     def _expire(self) -> None:
-        self._taken = float("-inf")
+        self._loaded_at = float("-inf")
 
-    def _read(self, read: Callable[[Reading], T]) -> T:
+    def _read(self, read: Callable[[Searcher], T]) -> T:
         try:
-            return read(self._recent())
+            return read(self._searcher())
         except ServerError as error:
             if error.status != 404:
                 raise
-        self._expire()  # The alias has moved and the old index is gone, or else this says what is missing.
-        return read(self._recent())
+        self._expire()  # An alias may have moved to a new index. If not, the retry says what is missing.
+        return read(self._searcher())

@@ -143,3 +143,10 @@ def test_searches_and_writes_go_on_when_no_file_can_be_opened(build, compiled, u
     assert found == [expected] * 30
     assert by_related == updated
     assert not isinstance(refusal.value, DamagedError)
+
+
+def test_an_open_index_sees_the_measure_that_another_handle_sets(build):
+    index = build(DOCUMENTS[:5])
+    with spsearch.open(index.target) as other:
+        other.set_measure("related")
+    eventually(lambda: index.settings.measure == "related")

@@ -10,37 +10,24 @@ import numpy as np
 
 from spsearch.embedded.kernels.compiling import kernel
 from spsearch.embedded.scoring import Examples
-from spsearch.embedded.segments.postings import Array
+from spsearch.embedded.segments.postings import Array, Postings
 from spsearch.embedded.segments.segment import Segment
 
 
 def is_copy(segments: Sequence[Segment], key: int, examples: Sequence[Examples], row: int) -> bool:
     """Whether a document has the terms and counts of the example in this row, in the same order."""
     side = key > segments[0].last_key
-    postings, (start, terms, _, counts) = segments[side].postings, examples[side]
-    document = segments[side].keys, key, postings.document_start, postings.document_cells
-    return _same(*document, postings.term_start, postings.cell_count, start, terms, counts, row)
+    return _same(segments[side].postings, segments[side].keys, key, examples[side], row)
 
 
 @kernel
-def _same(
-    keys: Array,
-    key: int,
-    document_start: Array,
-    document_cells: Array,
-    term_start: Array,
-    cell_count: Array,
-    start: Array,
-    terms: Array,
-    counts: Array,
-    row: int,
-) -> bool:
-    d = np.searchsorted(keys, key)
-    cells = document_cells[document_start[d] : document_start[d + 1]]
+def _same(postings: Postings, keys: Array, key: int, examples: Examples, row: int) -> bool:
+    d, (start, terms, _, counts), term_start = np.searchsorted(keys, key), examples, postings.term_start
+    cells = postings.document_cells[postings.document_start[d] : postings.document_start[d + 1]]
     if len(cells) != start[row + 1] - start[row]:
         return False
     for i, cell in enumerate(cells):
         t, count = terms[start[row] + i], counts[start[row] + i]
-        if t < 0 or not term_start[t] <= cell < term_start[t + 1] or cell_count[cell] != count:
+        if t < 0 or not term_start[t] <= cell < term_start[t + 1] or postings.cell_count[cell] != count:
             return False
     return True

@@ -57,9 +57,8 @@ class Preparer:
             known += filter(None, [self._load()])
         old = min(known, key=lambda each: _changes(each, space), default=None)
         live, size = space.live, len(space.keys)
-        factors = Factors(
-            space.keys, space.sizes, np.zeros(size, np.uint32), *np.zeros((2, size)), np.zeros(2)
-        )
+        zeros = np.zeros(size, np.uint32), np.zeros(size), np.zeros(size), np.zeros(2, np.int64)
+        factors = Factors(space.keys, space.sizes, *zeros)
         if old:
             factors = _overlaid(factors, old, space)
         new = live[factors.dampings[live] == 0]

@@ -11,6 +11,7 @@ from spsearch.embedded.kernels.bitmaps import add_marked, groups
 from spsearch.embedded.kernels.compiling import helper, inlined, kernel
 from spsearch.embedded.kernels.heap import offer
 from spsearch.embedded.kernels.threads import scratch
+from spsearch.embedded.related.space import WeightedSegment
 from spsearch.embedded.segments.postings import BLOCK, Array, Postings
 from spsearch.measure.landmarks import Rows
 from spsearch.measure.rounding import settle
@@ -23,44 +24,32 @@ _FEW = 128  # At most one document in so many exceeds the count that a common te
 
 
 def top(
-    postings: Postings,
-    cell_weights: Array,
-    queries: Rows,
-    floors: Array,
-    factors: tuple[Array, Array, Array],
-    lengths: Array,
-    ranks: Array,
-    k: int,
+    segment: WeightedSegment, queries: Rows, floors: Array, lengths: Array, k: int
 ) -> tuple[Array, Array]:
     """Return each query's `k` best documents and their dot products, unordered and padded with -1.
 
-    A document is skipped if its length is 0, or its cosine is below the query's floor. `factors` are the
-    documents' inverse lengths, their dampings, and the two multiplied in 32 bits.
+    A document is skipped if its length is 0, or its cosine is below the query's floor.
     """
     found = np.zeros((len(floors), k), np.int64), np.full((len(floors), k), -1.0)
-    sums, values = (
-        scratch("sums", len(lengths) + BLOCK, np.int32),
-        scratch("values", len(cell_weights), float),
-    )
-    search_each(postings, cell_weights, queries, floors, factors, lengths, ranks, sums, values, found)
+    sums = scratch("sums", len(lengths) + BLOCK, np.int32)
+    values = scratch("values", len(segment.cell_weights), float)
+    search_each(segment, queries, floors, lengths, sums, values, found)
     return found
 
 
 @kernel
 def search_each(
-    postings: Postings,
-    cell_weights: Array,
+    segment: WeightedSegment,
     queries: Rows,
     floors: Array,
-    factors: tuple[Array, Array, Array],
     lengths: Array,
-    ranks: Array,
     sums: Array,
     values: Array,
     found: tuple[Array, Array],
 ) -> None:
     """`values` is what each cell adds to a dot product. It and `sums` are all 0 before and after."""
-    (inverse_lengths, dampings, scales), term_start = factors, postings.term_start
+    postings, cell_weights, inverse_lengths, dampings, scales, ranks = segment
+    term_start = postings.term_start
     bounds = np.empty(BLOCK, np.float32)
     for row in range(len(floors)):
         documents, scores = found[0][row], found[1][row]

@@ -2,18 +2,31 @@
 
 from collections.abc import Sequence
 from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 
 from spsearch.embedded.scoring import Chunk
-from spsearch.embedded.segments.postings import Array, frozen
+from spsearch.embedded.segments.postings import Array, Postings, frozen
 from spsearch.embedded.segments.snapshot import Snapshot
 from spsearch.measure import related
 from spsearch.measure.landmarks import Rows, ranges
 
 
+class WeightedSegment(NamedTuple):
+    """What the kernel reads of one segment. The last four arrays have an entry for each document."""
+
+    postings: Postings
+    cell_weights: Array
+    inverse_lengths: Array
+    dampings: Array
+    scales: Array
+    """The product of those two, in 32 bits, for the bounds."""
+    ranks: Array
+
+
 class Space:
-    """Both segments share one numbering here. Documents have places, and the base's come first."""
+    """Numbers the terms and the documents of both segments together, with the base's first."""
 
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot, (base, recent) = snapshot, snapshot.segments
@@ -24,7 +37,7 @@ class Space:
         known = len(base.vocabulary)
         in_base = np.fromiter(map(base.vocabulary.get, recent.vocabulary, repeat(-1)), np.int32)
         self._numbers = np.arange(known), np.where(in_base < 0, known + np.arange(len(in_base)), in_base)
-        df = np.zeros(known + len(in_base) + 1, np.int64)  # The last, at -1, is for unknown terms.
+        df = np.zeros(known + len(in_base) + 1, np.int64)  # The last is for unknown terms.
         for numbers, postings in zip(self._numbers, snapshot.postings, strict=True):
             df[numbers] += np.diff(postings.live_start[postings.term_start])
         self.df, self._idf = df, related.idf(snapshot.documents, df)
@@ -42,29 +55,32 @@ class Space:
             np.fromiter(map(segment.vocabulary.get, terms, repeat(-1)), np.int64, len(terms))
             for segment in self.snapshot.segments
         )
+        return self._common_numbers(in_base, in_recent)
+
+    def _common_numbers(self, in_base: Array, in_recent: Array) -> Array:
         return np.where(in_base < 0, np.append(self._numbers[1], len(self.df) - 1)[in_recent], in_base)
 
-    def rows(self, places: Array) -> Rows:
-        """Return the documents at these ascending places."""
+    def rows(self, documents: Array) -> Rows:
+        """Return the documents with these ascending numbers."""
         terms, weights, first = [], [], 0
         for side, postings in enumerate(self.snapshot.postings):
             end = first + len(postings.document_start) - 1
-            own = places[(first <= places) & (places < end)]
+            own = documents[(first <= documents) & (documents < end)]
             cells = postings.document_cells[ranges(postings.document_start[own - first], self.sizes[own])]
             terms.append(self._cell_terms[side][cells])
             weights.append(self.cell_weights[side][cells])
             first = end
-        start = np.concatenate([[0], self.sizes[places].cumsum()])
+        start = np.concatenate([[0], self.sizes[documents].cumsum()])
         return Rows(start, np.concatenate(terms), np.concatenate(weights))
 
     def queries(self, chunk: Chunk) -> tuple[list[Rows], Array]:
-        """Return each search's mean unit vector, as each segment numbers terms, and its own cosine.
+        """Return each search's mean unit vector, as each segment numbers terms, and its cosine with itself.
 
-        That is the share of its examples that have any weight.
+        A search's cosine with itself is the share of its examples that have any weight.
         """
         sides = chunk.examples
         start, in_base, in_recent, counts = sides[0]
-        shared = np.where(in_base < 0, np.append(self._numbers[1], -1)[in_recent], in_base)
+        shared = self._common_numbers(in_base, in_recent)
         examples = Rows(start, shared, related.weight(counts, self._idf[shared]))
         sizes = np.array([len(search.examples) for search in chunk.searches])
         search_of, inverse = np.repeat(np.arange(len(sizes)), sizes), examples.inverse_lengths()
@@ -76,8 +92,8 @@ class Space:
 
 
 def _merged(rows: Array, terms: Array, weights: Array, size: int) -> Rows:
-    """Add up what a row has more than once, and leave out the terms that the segment lacks."""
+    """Add up the weights of each row's repeated terms, and leave out the terms that the segment lacks."""
     known = terms >= 0
-    pairs, places = np.unique(rows[known] << 32 | terms[known], return_inverse=True)
+    pairs, which = np.unique(rows[known] << 32 | terms[known], return_inverse=True)
     start = np.searchsorted(pairs >> 32, np.arange(size + 1))
-    return Rows(start, pairs.astype(np.int32), np.bincount(places, weights[known], len(pairs)).astype(float))
+    return Rows(start, pairs.astype(np.int32), np.bincount(which, weights[known], len(pairs)).astype(float))

@@ -4,8 +4,9 @@ The base is the segment file, less the documents that were deleted since. The re
 and has the documents that were added since.
 """
 
-from collections import Counter
 from collections.abc import Collection, Iterable
+from functools import cached_property
+from itertools import pairwise
 from sqlite3 import Connection
 
 import numpy as np
@@ -20,6 +21,7 @@ from spsearch.embedded.storage.tables import State, TagFilter
 from spsearch.model.statistics import Histogram, Statistics
 
 _CACHED_FILTERS = 16  # For each snapshot. Each takes two bytes a document.
+_CACHED_TERMS = 30_000  # Histograms, for rerankers. Each takes under a kilobyte.
 _CACHED_IDS = 500_000  # The total size of the sets of ids whose positions are cached.
 
 
@@ -33,6 +35,7 @@ class Snapshot:
         self.documents = len(base.keys) - len(deleted) + len(recent.keys)
         self.weights, self.rows = new_weight_cache(self.documents), RowCache()
         self._lengths = [_lengths(base, deleted), _lengths(recent, deleted[:0])]
+        self._histograms: dict[str, Histogram] = {}
         self._filtered: dict[tuple[TagFilter, ...], list[Array]] = {}
         self._positions: dict[frozenset[str], list[Array]] = {}
 
@@ -74,9 +77,15 @@ class Snapshot:
         return lengths
 
     def statistics(self, terms: Iterable[str]) -> Statistics:
-        histograms = {term: Histogram(cells) for term in terms if (cells := self._cells(term))}
-        occurrences = sum(int(np.diff(each.live_start) @ each.cell_count) for each in self.postings)
-        return Statistics(self.documents, occurrences, histograms)
+        if len(self._histograms) > _CACHED_TERMS:
+            self._histograms = {}
+        cache, terms = self._histograms, list(terms)
+        cache |= {term: Histogram(self._cells(term)) for term in terms if term not in cache}
+        return Statistics(self.documents, self._occurrences, {t: cache[t] for t in terms if cache[t].counts})
+
+    @cached_property
+    def _occurrences(self) -> int:
+        return sum(int(np.diff(each.live_start) @ each.cell_count) for each in self.postings)
 
     def terms(self) -> int:
         """Count the terms that some live document has."""
@@ -86,14 +95,15 @@ class Snapshot:
         return int(live.sum()) + sum(t is None or not live[t] for t in numbers)
 
     def _cells(self, term: str) -> dict[int, int]:
-        cells: Counter[int] = Counter()
+        cells: dict[int, int] = {}
         for segment, arrays in zip(self.segments, self.postings, strict=True):
             if (t := segment.vocabulary.get(term)) is not None:
                 first, end = arrays.term_start[t : t + 2].tolist()
-                starts = arrays.live_start[first : end + 1].tolist()
-                for i, count in enumerate(arrays.cell_count[first:end].tolist()):
-                    cells[count] += starts[i + 1] - starts[i]
-        return +cells
+                edges = pairwise(arrays.live_start[first : end + 1].tolist())
+                for count, (low, high) in zip(arrays.cell_count[first:end].tolist(), edges, strict=True):
+                    if high > low:
+                        cells[count] = cells.get(count, 0) + high - low
+        return cells
 
 
 def _lengths(segment: Segment, deleted: Array) -> Array:

@@ -94,7 +94,7 @@ def find_view(described: Description) -> View | None:
     )
 
 
-def look(location: Location) -> View:
+def load_view(location: Location) -> View:
     described = describe(location)
     if view := find_view(described):
         return view
@@ -103,6 +103,9 @@ def look(location: Location) -> View:
         "and is not attached to it. To search it, copy it with spsearch mirror URL FOLDER --text-field FIELD "
         "and use that folder, or run spsearch attach. For a new index, choose another name."
     )
+
+
+look = load_view
 
 
 def _cause(location: Location, described: Description) -> StorageError | None:

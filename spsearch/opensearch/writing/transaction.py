@@ -19,7 +19,7 @@ from spsearch.opensearch.storage import histograms
 from spsearch.opensearch.storage.companion import make_companion
 from spsearch.opensearch.storage.own_fields import Entry
 from spsearch.opensearch.storage.state import State, Totals
-from spsearch.opensearch.storage.view import View, look
+from spsearch.opensearch.storage.view import View, load_view
 from spsearch.opensearch.writing import refreshes
 from spsearch.opensearch.writing.lease import Lease
 from spsearch.opensearch.writing.recount import checksum, recount
@@ -109,12 +109,12 @@ def check_sees_all(described: Description) -> None:
 
 @contextmanager
 def transaction(location: Location) -> Iterator[Transaction]:
-    view = look(location)
+    view = load_view(location)
     if not view.has_state:
         make_companion(view.cluster, view.index, view.state)
     lease = Lease(view.cluster, view.index)
     try:
-        # Look again, since the writer before us may have mapped new fields while we waited.
+        # Describe it again, since the writer before us may have mapped new fields while we waited.
         begun = Transaction(View.of(describe(Location(view.cluster, view.index)), lease.state), lease)
         try:
             yield begun

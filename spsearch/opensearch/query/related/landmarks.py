@@ -1,4 +1,4 @@
-"""A client's copy of an index's landmarks. It outlasts small changes, since a draw reads every id."""
+"""A client's copy of an index's landmarks. Choosing them hashes every id, so it outlasts small changes."""
 
 import threading
 from collections.abc import Mapping, Sequence
@@ -28,11 +28,11 @@ class Sample:
             **only_vectors(view),
         }
         vectors = vectors_in(view.cluster.search(view.index, body)["hits"]["hits"])
-        self._places = dict(zip(vectors, count()))
+        self._positions = dict(zip(vectors, count()))
         bags = decode_all(vectors.values())
         self._numbers = dict(zip(dict.fromkeys(bags.names), count()))
         terms, n = cache.terms(view, self._numbers), view.state.totals.documents
-        # The last place is for a term that no landmark has, which is probably rarer than any that one has.
+        # The last entry is for a term that no landmark has, which is probably rarer than any that one has.
         df = [*(terms[name].documents for name in self._numbers), n // (4 * landmarks.LANDMARKS)]
         self._idf = related.idf(n, np.array(df))
         rows = self.rows(bags)
@@ -40,14 +40,14 @@ class Sample:
         self.usual_idf = float(np.median(self._idf[rows.terms])) if len(rows.terms) else 0.0
 
     def rows(self, bags: Bags, idf: Mapping[str, float] | None = None) -> Rows:
-        """Weigh term vectors by the terms' true idf, or else by what the sample knows or guesses."""
+        """Weigh term vectors by the given idf, or else by the sample's, which guesses for unknown terms."""
         start, names, counts = bags
         terms = np.fromiter(map(self._numbers.get, names, repeat(len(self._numbers))), np.int64, len(names))
         idfs = self._idf[terms] if idf is None else np.fromiter(map(idf.__getitem__, names), float)
         return Rows(start, terms, related.weight(counts, idfs))
 
     def dampings(self, ids: Sequence[str], rows: Rows) -> Array:
-        own = np.fromiter(map(self._places.get, ids, repeat(-1)), np.int64)
+        own = np.fromiter(map(self._positions.get, ids, repeat(-1)), np.int64)
         dampings: Array = related.damping(self._landmarks.crowding(rows, own))
         return dampings
 
@@ -55,8 +55,8 @@ class Sample:
         numbers = np.fromiter(map(self._numbers.get, names, repeat(len(self._numbers))), np.int64, len(names))
         return self._landmarks.term_space(numbers, np.array([terms[name].documents for name in names]))
 
-    def serves(self, view: View) -> bool:
-        """Whether little enough has changed. The marks count the writes up to the last sync."""
+    def is_valid_for(self, view: View) -> bool:
+        """Whether the index has changed little enough. `marks` count the writes up to the last sync."""
         then, now = self.view.state, view.state
         if self.view.options["uuid"] != view.options["uuid"]:
             return False
@@ -72,6 +72,6 @@ class Sampler:
 
     def sample(self, view: View, cache: HistogramCache) -> Sample:
         with self._lock:
-            if self._latest is None or not self._latest.serves(view):
+            if self._latest is None or not self._latest.is_valid_for(view):
                 self._latest = Sample(view, cache)
             return self._latest

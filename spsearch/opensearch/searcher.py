@@ -25,15 +25,13 @@ from spsearch.opensearch.storage.screen import screened
 from spsearch.opensearch.storage.view import View
 
 
-class Reading:
-    def __init__(self, view: View, earlier: "Reading | None" = None) -> None:
-        """The histograms that an `earlier` reading has cached are kept, unless they have changed."""
+class Searcher:
+    def __init__(self, view: View, earlier: "Searcher | None" = None) -> None:
+        """The histograms that an `earlier` searcher has cached are kept, unless they have changed."""
         self.view, self.screen = screened(view)
         self.cache: HistogramCache = HistogramCache()
-        if earlier and (earlier.view.uuid, earlier.view.state.generation) == (
-            view.uuid,
-            view.state.generation,
-        ):
+        self._version = view.uuid, view.state.generation
+        if earlier and earlier._version == self._version:
             self.cache = earlier.cache
 
     @cached_property
@@ -62,22 +60,12 @@ class Reading:
         return records
 
     def scan(self, where: Sequence[Condition]) -> Iterator[Record]:
-        view = self.view
-        body = {"query": self._passing(HAS_VECTOR, where=where), "sort": [view.id_field]}
-        records = map(record_of, chain.from_iterable(view.cluster.pages(view.index, body)))
+        records = map(record_of, self._scan(where))
         return (record for record in records if self.screen.passes(record.document, where))
 
     def scan_fields(self, fields: Sequence[str]) -> Iterator[tuple[str, Document]]:
-        view = self.view
-        body = {
-            "query": self._passing(HAS_VECTOR),
-            "sort": [view.id_field],
-            "_source": [*fields, f"{OWN_FIELD}.aside"],
-        }
-        return (
-            (hit["_id"], document_of(hit))
-            for hit in chain.from_iterable(view.cluster.pages(view.index, body))
-        )
+        hits = self._scan((), _source=[*fields, f"{OWN_FIELD}.aside"])
+        return ((hit["_id"], document_of(hit)) for hit in hits)
 
     def plan(self, search: Search) -> Plan:
         names = dict.fromkeys(chain.from_iterable(search.examples))
@@ -97,13 +85,17 @@ class Reading:
         ranking = related.run(self.view, self.cache, sample, search, self.warnings)
         if not self.screen.recounted:
             return ranking
-        # These vectors came from doc values, past the screen.
+        # These vectors came from doc values, which the screen does not check, so read the hits again.
         seen, terms = self.get([match.id for match in ranking.matches]), set().union(*search.examples)
         sharing = {id: record.vector for id, record in seen.items() if not terms.isdisjoint(record.vector)}
         matches = [
             match._replace(vector=sharing[match.id]) for match in ranking.matches if match.id in sharing
         ]
         return ranking._replace(matches=matches)
+
+    def _scan(self, where: Sequence[Condition], **more: object) -> Iterator[Json]:
+        body = {"query": self._passing(HAS_VECTOR, where=where), "sort": [self.view.id_field], **more}
+        return chain.from_iterable(self.view.cluster.pages(self.view.index, body))
 
     def _passing(self, *clauses: Json, where: Sequence[Condition] = ()) -> Json:
         return {"bool": {"filter": [*clauses, *filters(self.view, where)]}}
