@@ -1,12 +1,13 @@
 """The file reader's speed and memory.
 
     python benchmarks/reading.py speed [FILE.jsonl.xz]    JSON Lines, against the first release and orjson
+    python benchmarks/reading.py analysis [FILE.jsonl.xz] counting English words, against format 2's release
     python benchmarks/reading.py rerun [URL]              index 10,000 notes, change 10, and index them again
     python benchmarks/reading.py memory                   peak memory on a file and on one 8 times as long
     python benchmarks/reading.py bombs                    peak memory on small files that expand to 1 GiB
 
-Exits 1 if JSON Lines takes over 1.2 times the first release's time, if a rerun takes over a fifth of the
-first run, if memory grows with a file, or if a file that expands hugely is read or takes too much memory.
+Exits 1 if JSON Lines or analysis takes over 1.2 times the release's time, if a rerun takes over a fifth of
+the first run, if memory grows with a file, or if a file that expands hugely is read or takes too much memory.
 """
 
 import csv
@@ -34,8 +35,9 @@ from spsearch.errors import InputError
 from spsearch.readers import Reader
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "f60c7c7"
+RELEASE, FORMAT_2_RELEASE = "f60c7c7", "1041748"
 ARXIV = ROOT.parent / "shared" / "data" / "arxiv.jsonl.xz"
+BBC = ARXIV.with_name("bbc.jsonl.xz")
 SIZES = (10_000, 80_000)  # Documents of about 1 KB.
 MAX_GROWTH_MIB = 16  # A fifth of what holding the longer file would add.
 MAX_BOMB_MIB = 256
@@ -50,12 +52,40 @@ records = map(orjson.loads, open(sys.argv[1], "rb")) if sys.argv[2] == "orjson" 
 count = sum(1 for _ in records)
 print((time.process_time() - start) / count * 1e6)
 """
+TIMED_ANALYSIS = """
+import itertools, lzma, sys, time, orjson, spsearch
+from spsearch.analysis import document_vector
+documents = list(itertools.islice(map(orjson.loads, lzma.open(sys.argv[1])), 2000))
+settings, times = spsearch.create(sys.argv[2]).settings, []
+for _ in range(5):
+    start = time.process_time()
+    for document in documents:
+        document_vector(document, settings)
+    times.append(time.process_time() - start)
+print(min(times) / len(documents) * 1e6)
+"""
+
+
+def check_out(commit: str, folder: Path) -> None:
+    archive = subprocess.check_output(["git", "archive", commit, "spsearch"], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as released:
+        released.extractall(folder, filter="data")
+
+
+def analysis(folder: Path, packed: str | Path = BBC) -> bool:
+    check_out(FORMAT_2_RELEASE, folder)
+    best = dict.fromkeys((folder, ROOT), float("inf"))  # Python looks there first.
+    for number, home in enumerate([*best] * ROUNDS):
+        command = [sys.executable, "-c", TIMED_ANALYSIS, Path(packed).resolve(), folder / f"index-{number}"]
+        best[home] = min(best[home], float(subprocess.check_output(command, cwd=home)))
+    print(
+        f"{best[ROOT]:.1f} µs of CPU time a document: {best[ROOT] / best[folder]:.2f} times format 2's release"
+    )
+    return best[ROOT] <= MAX_SLOWDOWN * best[folder]
 
 
 def speed(folder: Path, packed: str | Path = ARXIV) -> bool:
-    archive = subprocess.check_output(["git", "archive", RELEASE, "spsearch"], cwd=ROOT)
-    with tarfile.open(fileobj=io.BytesIO(archive)) as released:
-        released.extractall(folder, filter="data")
+    check_out(RELEASE, folder)
     file = folder / "unpacked.jsonl"
     file.write_bytes(lzma.decompress(Path(packed).read_bytes()))
     homes = {"orjson": ROOT, "the first release": folder, "now": ROOT}  # Python looks there first.
@@ -219,7 +249,13 @@ def write_bombs(folder: Path) -> None:
 
 
 def main(what: str = "", *given: str) -> int | str | None:
-    parts: dict[str, Callable[..., bool]] = {"speed": speed, "rerun": rerun, "memory": memory, "bombs": bombs}
+    parts: dict[str, Callable[..., bool]] = {
+        "speed": speed,
+        "analysis": analysis,
+        "rerun": rerun,
+        "memory": memory,
+        "bombs": bombs,
+    }
     if what not in parts:
         return __doc__
     with tempfile.TemporaryDirectory() as folder:

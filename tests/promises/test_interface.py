@@ -7,6 +7,7 @@ import dataclasses
 import inspect
 from pathlib import Path
 
+import pytest
 import typer
 
 import spsearch
@@ -15,6 +16,7 @@ import spsearch.readers
 import spsearch.sklearn
 from spsearch.cli.main import app
 from spsearch.index.query import Query
+from tests.promises.released import COMMITS
 
 INTERNAL = {
     "Index.plan",
@@ -22,6 +24,8 @@ INTERNAL = {
     "readers.Reader.read",
     "readers.Reader.pass_over",
     "readers.Reader.recipe",
+    "readers.Reader.links",
+    "readers.Reader.read_for",
 }
 
 
@@ -71,6 +75,14 @@ def test_the_public_interface_is_the_promised_one():
     )
     assert promised - present == set(), "programs written against a release would break"
     assert present - promised == set(), "new public names are promises: add them to interface.txt"
+
+
+@pytest.mark.parametrize("format", COMMITS)
+def test_all_that_a_release_promised_is_still_there(checkout, format):
+    """Its own list is read from the history, so that writing interface.txt anew cannot drop a promise."""
+    promised = (checkout(format) / "tests" / "promises" / "interface.txt").read_text().splitlines()
+    assert len(promised) > 400
+    assert set(promised) - set(interface()) == set()
 
 
 if __name__ == "__main__":
