@@ -78,9 +78,7 @@ def analysis(folder: Path, packed: str | Path = BBC) -> bool:
     for number, home in enumerate([*best] * ROUNDS):
         command = [sys.executable, "-c", TIMED_ANALYSIS, Path(packed).resolve(), folder / f"index-{number}"]
         best[home] = min(best[home], float(subprocess.check_output(command, cwd=home)))
-    print(
-        f"{best[ROOT]:.1f} µs of CPU time a document: {best[ROOT] / best[folder]:.2f} times format 2's release"
-    )
+    print(f"{best[ROOT]:.1f} µs of CPU a document: {best[ROOT] / best[folder]:.2f} times format 2's release")
     return best[ROOT] <= MAX_SLOWDOWN * best[folder]
 
 

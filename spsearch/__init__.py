@@ -13,8 +13,9 @@ from spsearch.errors import (
     UsageError,
 )
 from spsearch.index.files.loaded import Loaded
+from spsearch.index.groups import Duplicate
 from spsearch.index.index import Index
-from spsearch.index.jobs import Classification, Duplicate
+from spsearch.index.jobs import Classification
 from spsearch.index.learning.report import LearningReport
 from spsearch.index.targets import attach, create, mirror, open, plan_attach
 from spsearch.index.verify import Verification

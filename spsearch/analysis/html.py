@@ -68,7 +68,7 @@ def unescaped(text: str) -> str:
 
 
 def without_entities(text: str) -> str:
-    """Only whole ones, so that `a&copy=1` and `f(&params);` stay as they are."""
+    """Decode only complete entities, so that `a&copy=1` and `f(&params);` stay as they are."""
     return _ENTITY.sub(
         lambda found: html5.get(f"{found[1]};", found[0]) if found[1] else unescape(found[0]), text
     )

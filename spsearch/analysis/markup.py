@@ -39,7 +39,7 @@ def visible(text: str, version: int = ANALYSIS_VERSION) -> str:
     code: list[str] = []
 
     def hold(found: re.Match[str]) -> str:
-        """Code keeps every word, so a number stands in for it meanwhile."""
+        """Code keeps every word, so a number takes its place while the markup around it is removed."""
         code.append(found["block"] or found["wiki"] or found["span"] or "")
         return f"\0{len(code) - 1}\0"
 

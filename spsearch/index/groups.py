@@ -31,7 +31,7 @@ class Groups:
     def __init__(self) -> None:
         self._members: dict[str, list[str]] = {}
         self._closest: dict[str, tuple[float, str]] = {}
-        self._crowded: dict[int, str] = {}
+        self._first_copies: dict[int, str] = {}
         self._keyed: set[str] = set()
         """The documents that have a key, or are in a group with one that has."""
         self._waiting: list[tuple[float, str, str]] = []
@@ -57,12 +57,14 @@ class Groups:
         elif a not in self._keyed or b not in self._keyed:
             self._waiting.append((-similarity, min(a, b), max(a, b)))
 
-    def joins_copy(self, record: Record, *, crowded: bool) -> bool:
+    def joins_copy(self, record: Record, *, has_many_hits: bool) -> bool:
         """Link the record to an earlier one with the same term vector and many hits, if there is one."""
-        if not crowded and not self._crowded:
+        if not has_many_hits and not self._first_copies:
             return False
         digest = xxhash.xxh3_128_intdigest(orjson.dumps(record.vector, option=orjson.OPT_SORT_KEYS))
-        first = (self._crowded.setdefault if crowded else self._crowded.get)(digest, record.id)
+        first = (self._first_copies.setdefault if has_many_hits else self._first_copies.get)(
+            digest, record.id
+        )
         if first != record.id:
             self.link(record.id, first, 1.0)
         return first != record.id

@@ -15,6 +15,7 @@ from spsearch.index import jobs
 from spsearch.index.examples import ExampleReader
 from spsearch.index.files.export import exported
 from spsearch.index.files.loaded import Loaded
+from spsearch.index.groups import Duplicate
 from spsearch.index.learning.report import LearningReport
 from spsearch.index.query import (
     Documents,
@@ -224,7 +225,7 @@ class Index:
         progress: Progress | None = None,
         measure: str | None = None,
         key_field: str | None = None,
-    ) -> list[tuple[jobs.Duplicate, ...]]:
+    ) -> list[tuple[Duplicate, ...]]:
         """Return the groups of documents that are linked by a similarity of at least `min_similarity`.
 
         Documents with the same value in `key_field` are always in one group, and those that differ never are.

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from spsearch.errors import NotFoundError, UsageError
-from spsearch.index.groups import Duplicate as Duplicate
-from spsearch.index.groups import Groups
+from spsearch.index.groups import Duplicate, Groups
 from spsearch.index.query import Examples, Query
 from spsearch.model.batches import batched
 from spsearch.model.documents import Document, Record, TermVector, values_at
@@ -64,7 +63,9 @@ def duplicates(
         pending, k = batch, _FIRST_K
         while pending:
             # Copies have the same hits, so once one is known to have many, it searches for them all.
-            pending = [record for record in pending if not groups.joins_copy(record, crowded=k > _FIRST_K)]
+            pending = [
+                record for record in pending if not groups.joins_copy(record, has_many_hits=k > _FIRST_K)
+            ]
             results = run(query(k), _examples(pending))
             for record, result in zip(pending, results, strict=True):
                 for hit in result:

@@ -31,7 +31,7 @@ _SAMPLE = 20  # Documents that show which field has the text, when the text fiel
 
 
 class Records:
-    """One `add` call's stream. Whatever stops it ends it in good order, so the engine commits what it has."""
+    """The records of one `add`. An error only ends the stream, so the engine commits what came before."""
 
     def __init__(
         self,

@@ -114,8 +114,8 @@ class Settings:
 def weighted_fields(given: Iterable[str]) -> tuple[tuple[str, ...], tuple[int, ...]]:
     """Read names such as `title^3` into `Settings.text_fields` and `Settings.weights`."""
     weights: dict[str, float] = {}
-    for spelled in given:
-        name, weight = _weighted(spelled)
+    for written in given:
+        name, weight = _weighted(written)
         if weights.setdefault(name, weight) != weight:
             raise UsageError(f"The text field {name!r} is given two weights. Name it once.")
     whole = whole_weights(weights.values())
@@ -133,17 +133,17 @@ def is_own(path: str) -> bool:
     return path.partition(".")[0] == OWN_FIELD
 
 
-def _weighted(spelled: str) -> tuple[str, float]:
-    if not isinstance(spelled, str):
-        raise UsageError(f"{spelled!r} cannot name a field. Give a name such as text or page.body.")
-    if not (found := _WEIGHTED.fullmatch(spelled)):
-        return spelled, 1.0
+def _weighted(written: str) -> tuple[str, float]:
+    if not isinstance(written, str):
+        raise UsageError(f"{written!r} cannot name a field. Give a name such as text or page.body.")
+    if not (found := _WEIGHTED.fullmatch(written)):
+        return written, 1.0
     try:
         weight = float(found[2] or "")
     except ValueError:
         weight = 0.0
     if not 0 < weight <= MAX_WEIGHT:
         raise UsageError(
-            f"{spelled!r} has no usable weight. Give one above 0, up to {MAX_WEIGHT:,}, as in {found[1]}^3."
+            f"{written!r} has no usable weight. Give one above 0, up to {MAX_WEIGHT:,}, as in {found[1]}^3."
         )
     return found[1], weight

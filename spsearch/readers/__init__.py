@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from spsearch.readers.decoding.settings import Settings
+from spsearch.readers.decoding.settings import ReadSettings
 from spsearch.readers.decoding.source import Source
 from spsearch.readers.files import File
 from spsearch.readers.formats import detection
@@ -17,4 +17,4 @@ FORMATS = tuple(detection.FORMATS)
 
 def read_lines(path: str | Path, encoding: str | None = None) -> Iterator[str | None]:
     """Stream a file's lines, decompressed and decoded, with None in place of one above the size limit."""
-    return Source(path, Settings(encoding=encoding)).lines()
+    return Source(path, ReadSettings(encoding=encoding)).lines()

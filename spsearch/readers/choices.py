@@ -8,7 +8,7 @@ from dataclasses import replace
 from spsearch.errors import InputError, UsageError
 from spsearch.model import settings as model
 from spsearch.model.documents import EXPORTED, Document
-from spsearch.readers.decoding.settings import Settings
+from spsearch.readers.decoding.settings import ReadSettings
 from spsearch.readers.fields.names import body_field, field_names, fold, has_field, listing
 from spsearch.readers.fields.text import text_candidates
 from spsearch.readers.fields.tools import Tool, recognise
@@ -16,9 +16,9 @@ from spsearch.readers.files import File, Listing
 from spsearch.readers.inputs import SAMPLE_BYTES, SAMPLE_RECORDS, Input, quietly, reread
 
 
-def settle(
-    found: Listing, settings: Settings, into: model.Settings | None, skip_bad: bool
-) -> tuple[Input | None, model.Settings | None, Settings]:
+def choose_fields(
+    found: Listing, settings: ReadSettings, into: model.Settings | None, skip_bad: bool
+) -> tuple[Input | None, model.Settings | None, ReadSettings]:
     """Return the first file if it had to be opened, what an export says of its index, and the fields."""
     if not found.files:
         return None, None, settings
@@ -26,7 +26,11 @@ def settle(
     if file.folder:
         if not into and any(each.kind == "note" for each in found.files):
             _require_in_pages(file.folder, found.files, settings)
-        return None, None, _settle_folder([f for f in found.files if f.folder == file.folder], settings, into)
+        return (
+            None,
+            None,
+            _choose_for_folder([f for f in found.files if f.folder == file.folder], settings, into),
+        )
     first = Input(file, settings, skip_bad=skip_bad)
     if exported := _exported_settings(first):
         id_field = settings.id_field if settings.id_is_named else exported.id_field
@@ -46,26 +50,30 @@ def settle(
         settings, text_fields=named or usual or _choose_text(first.source.name, sample, tool, settings)
     )
     first.source.settings = settings
-    if named and not _has_stand_in(first):
+    if named and not _needs_no_text_field(first):
         for names in [named] if into else [(name,) for name in named]:
             _require(first, names, None if into else "--text-field", others)
     _require_ids(first)
     return first, exported, settings
 
 
-def open_next(file: File, settings: Settings, into: model.Settings | None, skip_bad: bool) -> Input | None:
+def open_next(
+    file: File, settings: ReadSettings, into: model.Settings | None, skip_bad: bool
+) -> Input | None:
     """Open a file once the fields are settled. Return None for a folder's JSON that holds no documents."""
     current = None
-    with suppress(*([InputError] if file.kind == "stray" else [])):
-        current = Input(file, quietly(settings) if file.kind == "stray" else settings, skip_bad=skip_bad)
+    with suppress(*([InputError] if file.kind == "maybe records" else [])):
+        current = Input(
+            file, quietly(settings) if file.kind == "maybe records" else settings, skip_bad=skip_bad
+        )
     if current and file.kind == "note":
         return current
-    if current and (_has_stand_in(current) or any(map(current.has, settings.text_fields))):
+    if current and (_needs_no_text_field(current) or any(map(current.has, settings.text_fields))):
         _require_ids(current)
     elif current and not file.folder:
         _require(current, settings.text_fields, None if into else "--text-field")
         _require_ids(current)
-    elif not current or file.kind == "stray" or (current.sample and not current.errors()):
+    elif not current or file.kind == "maybe records" or (current.sample and not current.errors()):
         settings.notify(
             f"Passing over the files in {file.folder} whose records have no {listing(settings.text_fields)}."
         )
@@ -73,7 +81,9 @@ def open_next(file: File, settings: Settings, into: model.Settings | None, skip_
     return current
 
 
-def _settle_folder(files: Sequence[File], settings: Settings, into: model.Settings | None) -> Settings:
+def _choose_for_folder(
+    files: Sequence[File], settings: ReadSettings, into: model.Settings | None
+) -> ReadSettings:
     records = [file for file in files if file.kind == "records"]
     has_notes = any(file.kind == "note" for file in files)
     if settings.text_fields and has_notes:
@@ -87,7 +97,7 @@ def _settle_folder(files: Sequence[File], settings: Settings, into: model.Settin
             break
     opened = [each for each in opened if each.sample]
     if settings.text_fields:
-        if opened and not _has_stand_in(opened[0]):
+        if opened and not _needs_no_text_field(opened[0]):
             _require(opened[0], settings.text_fields, None if into else "--text-field", records)
         return settings
     sample = [document for each in opened for document in each.sample]
@@ -111,7 +121,7 @@ def _exported_settings(first: Input) -> model.Settings | None:
 
 
 def _choose_text(
-    name: str, sample: Sequence[Document], tool: Tool | None, settings: Settings
+    name: str, sample: Sequence[Document], tool: Tool | None, settings: ReadSettings
 ) -> tuple[str, ...]:
     if not sample or any(has_field(document, "text") or EXPORTED in document for document in sample):
         return ("text",)
@@ -134,13 +144,13 @@ def _choose_text(
     return (obvious,)
 
 
-def _has_stand_in(current: Input) -> bool:
-    """Whether the text needs no field of its name: it has no names, another tool's, or comes as counts."""
+def _needs_no_text_field(current: Input) -> bool:
+    """True if the format has no field names, if a known tool's names stand in, or if counts are exported."""
     return not current.source.has_field_names or bool(current.renames()) or current.has(EXPORTED)
 
 
 def _require_in_pages(
-    name: str, files: Sequence[File], settings: Settings, sample: Sequence[Document] = ()
+    name: str, files: Sequence[File], settings: ReadSettings, sample: Sequence[Document] = ()
 ) -> None:
     """Insist that each text field is either the pages' body, or a field that some page or record has."""
     body = body_field(settings.text_fields)

@@ -12,12 +12,12 @@ from typing import Literal, NamedTuple
 
 from spsearch.errors import InputError, UsageError
 from spsearch.readers.decoding.compression import suffix_of
-from spsearch.readers.decoding.settings import Settings
+from spsearch.readers.decoding.settings import ReadSettings
 from spsearch.readers.decoding.source import Source, unreadable
 from spsearch.readers.folders import Walk
 from spsearch.readers.formats.detection import SUFFIXES, evident_format
 
-Kind = Literal["note", "records", "stray"]
+Kind = Literal["note", "records", "maybe records"]
 
 _CONFIGURATION = re.compile(r"(package(-lock)?|[tj]sconfig(\..+)?|composer|deno|_category_|_meta)\.json")
 
@@ -34,9 +34,9 @@ class File(NamedTuple):
     depth: int = 0
     """How many parts of its path lie below that folder."""
     kind: Kind | None = None
-    """What a folder takes it for. A stray is JSON among notes, which may as well be a site's settings."""
+    """How a folder reads it. JSON among notes may be records, but may also be a site's settings."""
     size: int = 4096
-    """What it weighs in the progress."""
+    """Its bytes, for the progress bar. The files of a folder all count alike."""
 
     @property
     def label(self) -> str | None:
@@ -48,7 +48,12 @@ class Listing:
     """Checks every path before anything is read."""
 
     def __init__(
-        self, paths: Sequence[str | Path], settings: Settings, exclude: Sequence[str], *, may_be_empty: bool
+        self,
+        paths: Sequence[str | Path],
+        settings: ReadSettings,
+        exclude: Sequence[str],
+        *,
+        may_be_empty: bool,
     ) -> None:
         if not paths:
             raise UsageError("There is nothing to read. Name a file, a folder, or - for standard input.")
@@ -123,7 +128,7 @@ class Listing:
         )
         json = counts["json"] + counts["jsonl"]
         kinds: dict[str | None, Kind | None] = {None: None, "text": "note", "export": "records"}
-        kinds |= dict.fromkeys(("json", "jsonl"), "stray" if counts["text"] > json else "records")
+        kinds |= dict.fromkeys(("json", "jsonl"), "maybe records" if counts["text"] > json else "records")
         # Tables and references beside notes or JSON records are more likely attachments than documents.
         others: Kind | None = None if counts["text"] or json else "records"
         return {
@@ -144,7 +149,7 @@ class Listing:
 
         def is_export(path: str) -> bool:
             with suppress(InputError):
-                return evident_format(Source(start + path, Settings(encoding="utf-8")).head) is not None
+                return evident_format(Source(start + path, ReadSettings(encoding="utf-8")).head) is not None
             return False
 
         return dict.fromkeys(filter(is_export, paths), "export") if any(map(is_export, paths[:3])) else {}

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from spsearch.errors import InputError
 from spsearch.model.documents import Document, as_id
-from spsearch.readers.decoding.settings import Settings
+from spsearch.readers.decoding.settings import ReadSettings
 from spsearch.readers.decoding.source import Entry, Source
 from spsearch.readers.fields.checks import check, check_text
 from spsearch.readers.fields.ids import id_maker, likely_id
@@ -24,7 +24,7 @@ SAMPLE_BYTES = 2**22
 
 
 class Input:
-    def __init__(self, file: File, settings: Settings, *, skip_bad: bool) -> None:
+    def __init__(self, file: File, settings: ReadSettings, *, skip_bad: bool) -> None:
         self.file = file
         self.source = Source(file.path, settings, file.folder)
         self.sample: list[Document] = []
@@ -166,11 +166,11 @@ def _as_file_id(name: str) -> str:
     return as_id(name)
 
 
-def quietly(settings: Settings) -> Settings:
+def quietly(settings: ReadSettings) -> ReadSettings:
     return replace(settings, notify=lambda _message: None)
 
 
-def reread(file: File, settings: Settings) -> Iterator[Document]:
+def reread(file: File, settings: ReadSettings) -> Iterator[Document]:
     """Yield what can be read of a file. A pipe can be read only once, and gives nothing."""
     if file.absolute:
         source = Source(file.path, quietly(settings), file.folder)

@@ -9,13 +9,13 @@ from typing import Any
 
 from spsearch.errors import InputError, UsageError
 from spsearch.model import settings as model
-from spsearch.model.documents import MAX_ID_BYTES, Document, as_id
+from spsearch.model.documents import MAX_ID_BYTES, Document, as_id, values_at
 from spsearch.model.where import conditions
 from spsearch.readers import choices
-from spsearch.readers.decoding.settings import Settings
+from spsearch.readers.decoding.settings import ReadSettings
 from spsearch.readers.fields.checks import check
 from spsearch.readers.fields.ids import other_id
-from spsearch.readers.fields.names import fold, respell
+from spsearch.readers.fields.names import respell
 from spsearch.readers.files import File, Listing
 from spsearch.readers.formats.detection import FORMATS
 from spsearch.readers.inputs import Input, reread
@@ -63,7 +63,7 @@ class Reader:
                 into.text_fields,
                 id_field or (into.id_field if into.id_field != "id" else None),
             )
-        self._settings = Settings(
+        self._settings = ReadSettings(
             text_fields=model.weighted_fields(_listed(text_fields))[0],
             id_field=id_field or "id",
             id_is_named=id_field is not None,
@@ -84,7 +84,7 @@ class Reader:
             self._settings = replace(self._settings, where=self._selection(where))
         self.skipped = self.unwanted = self._number = self._done = 0
         self._current: Input | None = None
-        self._first, self.exported, self._settings = choices.settle(
+        self._first, self.exported, self._settings = choices.choose_fields(
             self.listing, self._settings, into, skip_bad
         )
         self.id_field, self.text_fields = self._settings.id_field, self._settings.text_fields
@@ -120,7 +120,8 @@ class Reader:
     @property
     def recipe(self) -> str:
         """All that decides, besides a file's content, which documents it gives. For the layers above."""
-        return repr(self._settings) + (repr(self.where) if self.where else "")
+        # Indices hold hashes of this text from when the class was called Settings.
+        return repr(self._settings).removeprefix("Read") + (repr(self.where) if self.where else "")
 
     def links(self, file: File) -> list[str]:
         """Return the ids of the pages that a file links to. For the layers above."""
@@ -196,7 +197,7 @@ class Reader:
                 if given is not None and given != "":
                     if type(given) is not str or len(given) > _SHORT_ID:
                         document[id_field] = as_id(given)
-                    if document is not source.sound:
+                    if document is not source.checked:
                         check(document, text_fields)
                 else:
                     encoded = check(document, text_fields)
@@ -212,15 +213,11 @@ class Reader:
 
 
 def _add_links(document: Document, links: list[str]) -> None:
-    """Links in the front matter's own field of that name stay."""
-    name = next((name for name in document if fold(name) == "links"), "links")
-    own = document.get(name) or []
-    own = own if isinstance(own, list) else [own]
-    if all(isinstance(each, str) for each in own):
-        document[name] = list(dict.fromkeys([*own, *links]))
-    else:  # An index on a server cannot keep objects and text in one field.
-        document.setdefault("front_matter", {})[name] = document[name]
-        document[name] = links
+    """Ids in the front matter's own field of that name stay. Anything else there moves out of the way."""
+    own = list(values_at(document, "links"))
+    if not all(isinstance(each, str) for each in own):
+        document.setdefault("front_matter", {})["links"], own = own, []
+    document["links"] = list(dict.fromkeys([*own, *links]))
 
 
 def _listed(names: str | Sequence[str]) -> Sequence[str]:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from spsearch.errors import InputError
 from spsearch.model.documents import MAX_DOCUMENT_BYTES, as_id, values_at
 from spsearch.readers.decoding.compression import suffix_of
-from spsearch.readers.decoding.settings import Settings
+from spsearch.readers.decoding.settings import ReadSettings
 from spsearch.readers.files import File, Listing, composed
 from spsearch.readers.folders import Walk
 from spsearch.readers.formats.pages import PAGE_SUFFIXES, is_html
@@ -17,7 +17,7 @@ from spsearch.readers.links import Site, link_targets
 
 
 class Sites:
-    def __init__(self, listing: Listing, settings: Settings, exclude: Sequence[str]) -> None:
+    def __init__(self, listing: Listing, settings: ReadSettings, exclude: Sequence[str]) -> None:
         self._settings, self._exclude = settings, exclude
         self._sites: dict[str, Site] = {}
         self._own_ids: dict[str, str | None] = {}

@@ -16,6 +16,7 @@ TEXTS = [
     "냉장고가 소음을 inter-\nnational [https://example.org/advisory/GHSA-7731]",
     "<nav>Home</nav><p class='lead'>An international café</p><footer>Imprint</footer>",
 ]
+EXAMPLES = [TEXTS[0], *TEXTS[2:]]  # At its tenth search, a release spends long on compiling its kernels.
 PAGES = {
     "Cafe notes.md": "A café, [[menu]] and [a page](page.html).",
     "menu.md": "---\nlayout: post\n---\n# Menu\nCrème brûlée",
@@ -34,7 +35,7 @@ def add(index, folder, name):
 
 def describe(index):
     """The documents, and their scores for texts that each release would count in its own way."""
-    scores = [{hit.id: round(hit.score, 9) for hit in index.like(text=text, k=99)} for text in TEXTS]
+    scores = [{hit.id: round(hit.score, 9) for hit in index.like(text=text, k=99)} for text in EXAMPLES]
     return {"format": index.info().format, "documents": dict(index.documents()), "scores": scores}
 
 

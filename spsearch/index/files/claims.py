@@ -21,7 +21,7 @@ class Claim(NamedTuple):
 
 
 @dataclass(slots=True)
-class Tally:
+class Occurrences:
     count: int = 0
     example: str = ""
 
@@ -34,7 +34,12 @@ class Claims:
         # A nameless database moves to a temporary file as it grows, so memory does not grow with the input.
         self._table = sqlite3.connect("", check_same_thread=False)
         self._table.execute("CREATE TABLE claims (id TEXT PRIMARY KEY, file, digest, place) WITHOUT ROWID")
-        self.shared, self.replaced, self.overwritten, self.renamed = Tally(), Tally(), Tally(), Tally()
+        self.shared, self.replaced, self.overwritten, self.renamed = (
+            Occurrences(),
+            Occurrences(),
+            Occurrences(),
+            Occurrences(),
+        )
 
     def get(self, id: str) -> Claim | None:
         row = self._table.execute("SELECT file, digest, place FROM claims WHERE id = ?", (id,)).fetchone()
@@ -51,17 +56,17 @@ class Claims:
             self.shared.add(lambda: f"{id!r} in {before.place} and in {claim.place}")
         return before
 
-    def free_id(self, id: str, claim: Claim, holder: Origin | None, aliases: Collection[str]) -> str:
-        """Return an id that costs no other record its own, and the same one in every run.
+    def free_id(self, id: str, claim: Claim, owner: Origin | None, aliases: Collection[str]) -> str:
+        """Return the record's id, or an alias if another record has that. Every run gives the same one.
 
-        `holder` is the origin of the stored document with this id, and `aliases` are the file's earlier ones.
+        `owner` is the origin of the stored document with this id, and `aliases` are the file's earlier ones.
         """
         mark = alias_mark(claim.file)
         room = MAX_ID_BYTES - len(mark.encode()) - _DIGEST - 1
         alias = id.encode()[:room].decode(errors="ignore") + mark
-        rival = self.get(id) or holder
+        rival = self.get(id) or owner
         is_own = rival is not None and rival.file == claim.file != PIPE
-        is_free = rival is None or rival.digest == claim.digest or (rival is holder and is_own)
+        is_free = rival is None or rival.digest == claim.digest or (rival is owner and is_own)
         if is_free and (is_own or alias not in aliases):
             return id
         if claim.file == PIPE or ((rival := self.get(alias)) and rival.digest != claim.digest):
@@ -69,14 +74,14 @@ class Claims:
         self.renamed.add(lambda: f"{alias!r} for {claim.place}")
         return alias
 
-    def replace(self, id: str, holder: Origin) -> None:
-        if holder.file == NO_FILE:
+    def replace(self, id: str, owner: Origin) -> None:
+        if owner.file == NO_FILE:
             self.overwritten.add(lambda: repr(id))
         else:
-            self.replaced.add(lambda: f"{id!r} from {shown(holder.file)}")
+            self.replaced.add(lambda: f"{id!r} from {shown(owner.file)}")
 
     def close(self) -> None:
-        """Say what happened, however the run ends."""
+        """Warn of the records that were replaced or renamed. It is called even if the run fails."""
         self._table.close()
         messages = (
             (
@@ -95,6 +100,8 @@ class Claims:
             ),
             (self.renamed, "Gave a new id to {} whose own was taken, such as {}."),
         )
-        for tally, message in messages:
-            if tally.count:
-                warnings.warn(message.format(counted(tally.count, "record"), tally.example), stacklevel=5)
+        for occurrences, message in messages:
+            if occurrences.count:
+                warnings.warn(
+                    message.format(counted(occurrences.count, "record"), occurrences.example), stacklevel=5
+                )

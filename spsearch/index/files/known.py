@@ -9,7 +9,7 @@ from spsearch.model.origins import Origin, Origins
 
 
 @dataclass(slots=True)
-class Known:
+class KnownFile:
     """The documents of one file. Those that it has since lost have an older stamp."""
 
     counts: dict[str, int] = field(default_factory=dict)
@@ -18,7 +18,7 @@ class Known:
     """By stamp, how many the file gave."""
     depth: int = -1
     id: str = ""
-    """That of a document from the outermost folder in which the file was found."""
+    """A document's id, as it was read through the outermost folder in which the file was found."""
     aliases: set[str] = field(default_factory=set)
 
     def is_whole(self, stamp: str) -> bool:
@@ -26,10 +26,10 @@ class Known:
         return self.counts.get(stamp, 0) == self.totals.get(stamp)
 
 
-def known_files(origins: Origins, roots: Iterable[str]) -> dict[str, Known]:
-    files: dict[str, Known] = {}
+def known_files(origins: Origins, roots: Iterable[str]) -> dict[str, KnownFile]:
+    files: dict[str, KnownFile] = {}
     for id, origin in under(origins, roots):
-        known = files.get(origin.file) or files.setdefault(origin.file, Known())
+        known = files.get(origin.file) or files.setdefault(origin.file, KnownFile())
         known.counts[origin.stamp] = known.counts.get(origin.stamp, 0) + 1
         if origin.total:
             known.totals[origin.stamp] = origin.total

@@ -21,11 +21,11 @@ from spsearch.opensearch.storage.own_fields import HAS_VECTOR, TAGS, Layout, doc
 from spsearch.opensearch.storage.terms import count_terms
 from spsearch.opensearch.storage.view import View
 
-_SAMPLE = 20  # So many are seldom all edited between two syncs.
+_SAMPLE = 20  # Documents. It is unlikely that so many were all edited since the last sync.
 
 
 class Screen(Cluster):
-    """The cluster as a reader searches it. Nothing more is asked of it until a hit gives cause."""
+    """The cluster as a reader searches it. It sends further requests only when a hit looks altered."""
 
     def __init__(self, view: View) -> None:
         super().__init__(view.cluster.client, view.cluster.address)
@@ -125,7 +125,7 @@ def screened(view: View) -> tuple[View, Screen]:
 
 
 def exposure(index: str, settings: Settings) -> str:
-    """What an administrator must know, who has our object in an index on a secured cluster."""
+    """Return the warning for the administrator of a secured cluster whose index holds our object."""
     holds = "the words of the text fields" if settings.attached else "the words and values of every field"
     return (
         f"The object {OWN_FIELD} in each document of {index} holds {holds}, even where a role hides or "

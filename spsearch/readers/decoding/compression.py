@@ -16,7 +16,7 @@ def suffix_of(name: str) -> str:
     return ""
 
 
-class Counted:
+class CountingFile:
     """A file whose first bytes are known in advance, even on a pipe, and whose reads are counted."""
 
     def __init__(self, file: IO[bytes]) -> None:

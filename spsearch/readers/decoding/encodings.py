@@ -134,15 +134,15 @@ def _detect(sample: bytes, declared: str | None, name: str, notify: Callable[[st
     if b"\0" in sample:
         raise InputError(f"{name} is not text. Convert it, or pass --encoding if it is, such as utf-16.")
     lines = [line for line in sample.splitlines() if not line.isascii()]
-    telling = b"\n".join(lines)
-    encoding, *others = _code_pages(telling)
+    non_ascii = b"\n".join(lines)
+    encoding, *others = _code_pages(non_ascii)
     if not others:
         notify(
-            f"{name} is not UTF-8. Reading it as {encoding}, which gives {_word(telling, encoding)!r}. "
+            f"{name} is not UTF-8. Reading it as {encoding}, which gives {_word(non_ascii, encoding)!r}. "
             "Pass --encoding if that is wrong."
         )
         return encoding
-    words = [word for word in telling.split()[:200] if not word.isascii()] or [telling]
+    words = [word for word in non_ascii.split()[:200] if not word.isascii()] or [non_ascii]
     word = max(words, key=lambda word: len({_word(word, page) for page in (encoding, *others)}))
     readings = ", ".join(f"{_word(word, page)!r} in {page}" for page in (encoding, *others))
     unclear = f"{name} is not all UTF-8, and its encoding is unclear: one word reads {readings}."

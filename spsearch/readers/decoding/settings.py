@@ -10,7 +10,7 @@ from spsearch.readers.decoding.encodings import text_encoding
 
 
 @dataclass(frozen=True, slots=True)
-class Settings:
+class ReadSettings:
     """How to read. None leaves the choice to the reader.
 
     An index keeps a hash of the `repr`, so a new field in it would make every file be read again.

@@ -14,9 +14,9 @@ from typing import IO, Any
 
 from spsearch.errors import InputError
 from spsearch.model.documents import MAX_DOCUMENT_BYTES, Document
-from spsearch.readers.decoding.compression import Counted, decompressor, suffix_of
+from spsearch.readers.decoding.compression import CountingFile, decompressor, suffix_of
 from spsearch.readers.decoding.encodings import decode
-from spsearch.readers.decoding.settings import Settings
+from spsearch.readers.decoding.settings import ReadSettings
 
 Entry = tuple[int, Document | InputError]
 """A record's line or row, and its document or what is wrong with it."""
@@ -32,7 +32,7 @@ _MAX_SKIPPED = 16 * MAX_DOCUMENT_BYTES  # How far to look for the end of an over
 class Source:
     """An input that is read once, from start to end. Its head can be looked at first."""
 
-    def __init__(self, path: str | Path, settings: Settings, folder: str | None = None) -> None:
+    def __init__(self, path: str | Path, settings: ReadSettings, folder: str | None = None) -> None:
         self.path = None if str(path) == "-" else Path(path)
         self.name = str(path) if self.path else "standard input"
         self.folder = folder
@@ -50,8 +50,8 @@ class Source:
         """The fields that are the text unless others are named, where the format has such."""
         self.is_whole = False
         """Whether the input is one document."""
-        self.sound: Document | None = None
-        """The last document that its parser vouches for, so that it needs no further check."""
+        self.checked: Document | None = None
+        """The last document, if its parser has already made the checks that every record gets."""
         self._bytes = self._decompressed()
 
     def at(self, number: int) -> str:
@@ -142,7 +142,7 @@ class Source:
     def _decompressed(self) -> Iterator[bytes]:
         try:
             with self._open() as file:
-                raw = Counted(file)
+                raw = CountingFile(file)
                 stream = decompressor(raw)
                 while chunk := stream.read(CHUNK_BYTES):
                     self.consumed = raw.consumed

@@ -39,7 +39,7 @@ def sniff_delimiter(source: Source, default: str = ",") -> tuple[str, bool]:
         return hint[1], True
     lines = io.StringIO(source.head).readlines()[max(0, (source.settings.header_row or 0) - 1) :]
 
-    def merit(delimiter: str) -> tuple[bool, float, bool]:
+    def fitness(delimiter: str) -> tuple[bool, float, bool]:
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         rows = list(itertools.islice((row for row in reader if "".join(row).strip()), HEAD_ROWS))
         rows = rows[find_header(rows, source.settings) :] if rows else [[]]
@@ -48,9 +48,9 @@ def sniff_delimiter(source: Source, default: str = ",") -> tuple[str, bool]:
         regular = sum(len(row) == len(rows[0]) for row in rows) / len(rows)
         return known_names(rows[0], source.settings) > 0, regular, looks_like_header(rows[0], source.settings)
 
-    merits = {delimiter: merit(delimiter) for delimiter in (default, *_DELIMITERS)}
-    best = max(merits, key=merits.__getitem__)
-    known, regular, named = merits[best]
+    fitnesses = {delimiter: fitness(delimiter) for delimiter in (default, *_DELIMITERS)}
+    best = max(fitnesses, key=fitnesses.__getitem__)
+    known, regular, named = fitnesses[best]
     prose = len(lines) < 3 or f"{best} " in lines[0]
     return best, (known and regular > 0.5) or (named and regular > 0.9 and not prose)
 
@@ -110,7 +110,7 @@ class _Lines:
         return self._start
 
     def keep_first(self) -> str:
-        """Return the row's first line, and offer the others again: only once, to stay linear."""
+        """Return the row's first line, and have the others parsed again. Each gets one more try, not many."""
         first, *rest = self.row
         if rest:
             if self._start < self._returned_until or self._start + len(rest) < self._number:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from spsearch.errors import InputError
-from spsearch.readers.decoding.settings import Settings
+from spsearch.readers.decoding.settings import ReadSettings
 from spsearch.readers.decoding.source import Source
 from spsearch.readers.fields.names import TEXT_NAMES, fold, listing
 
@@ -17,7 +17,7 @@ _HEAD_CHARACTERS = 2**20
 _NAME_WORDS = 5  # A cell with more words than this is more likely a text than a column's name.
 
 
-def find_header(rows: Sequence[list[Any]], settings: Settings) -> int:
+def find_header(rows: Sequence[list[Any]], settings: ReadSettings) -> int:
     """Return which of the first rows names the columns. What is above it is a title."""
     width = Counter(map(extent, rows[len(rows) // 3 :])).most_common(1)[0][0]
     sizes = [sum(not is_empty(cell) for cell in cells) for cells in rows]
@@ -33,13 +33,13 @@ def find_header(rows: Sequence[list[Any]], settings: Settings) -> int:
     return next(index for index, cells in enumerate(rows) if extent(cells) >= width)
 
 
-def known_names(cells: list[Any], settings: Settings) -> int:
+def known_names(cells: list[Any], settings: ReadSettings) -> int:
     """Count the cells that are the name of a text field or of the id field."""
     names = {fold(name) for name in (settings.id_field, *settings.text_fields)} | TEXT_NAMES
     return len(names.intersection(fold(cell) for cell in cells if isinstance(cell, str)))
 
 
-def looks_like_header(cells: list[Any], settings: Settings) -> bool:
+def looks_like_header(cells: list[Any], settings: ReadSettings) -> bool:
     return known_names(cells, settings) > 0 or all(
         isinstance(cell, str) and len(cell.split()) <= _NAME_WORDS and any(map(str.isalpha, cell))
         for cell in cells

@@ -17,7 +17,7 @@ from spsearch.readers.formats.scanner import (
     MAX_VALUES,
     TOO_MANY,
     Scanner,
-    is_crowded,
+    has_too_many_values,
     problem,
 )
 from spsearch.readers.unwrapping.envelopes import announce, holds_records, opened, other_lists
@@ -45,7 +45,7 @@ def _lines(source: Source) -> Iterator[Entry]:
             continue
         if not line:
             continue
-        if len(line) > MAX_VALUES and is_crowded(line):
+        if len(line) > MAX_VALUES and has_too_many_values(line):
             yield number, InputError(TOO_MANY + (_ONE_LINE if number == 1 else ""))
             continue
         try:
@@ -54,7 +54,7 @@ def _lines(source: Source) -> Iterator[Entry]:
             value = None
         if type(value) is dict and _EXACT.issuperset(map(type, value.values())):
             if len(line) < MAX_DOCUMENT_BYTES // 8:  # Small in any script, and orjson refuses surrogates.
-                source.sound = value
+                source.checked = value
             yield number, value
         elif line := line.strip(BLANK):
             del value

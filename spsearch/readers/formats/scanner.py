@@ -20,7 +20,7 @@ _NOT_BLANK = re.compile(f"[^{BLANK}]")
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
 _KEY = re.compile(r'\s*[{,]\s*("(?:[^"\\]++|\\.)*+")\s*:\s*')
 _FIRST_OBJECT = re.compile(r"\[\s*(?=\{)")
-_STRANGERS = {"//": "a comment", "/*": "a comment", "#": "a comment", "```": "a Markdown code fence"}
+_NOT_JSON = {"//": "a comment", "/*": "a comment", "#": "a comment", "```": "a Markdown code fence"}
 _MANY_RECORDS = (
     " If it holds many records, pass --records with the key of their list."
     " From pandas, save them with orient='records'."
@@ -137,7 +137,7 @@ class Scanner:
         if unread > MAX_DOCUMENT_BYTES:
             raise self.stop(TOO_LARGE + _MANY_RECORDS)
         pieces, size = [self._buffer[self._offset :]], unread
-        if is_crowded(pieces[0]):
+        if has_too_many_values(pieces[0]):
             raise self.stop(TOO_MANY + _MANY_RECORDS)
         while size <= min(2 * unread, MAX_DOCUMENT_BYTES) and (chunk := next(self._chunks, None)) is not None:
             pieces.append(chunk)
@@ -154,7 +154,7 @@ def _whole(text: str, start: int) -> tuple[Any, int] | None:
         return None
 
 
-def is_crowded(text: str) -> bool:
+def has_too_many_values(text: str) -> bool:
     """Count a record's values before it is parsed, since each takes up to 30 times its text in memory."""
     if sum(map(text.count, ",[{")) <= MAX_VALUES:
         return False
@@ -173,8 +173,8 @@ def problem(error: ValueError | RecursionError, unit: str = "line") -> str:
     if not isinstance(error, json.JSONDecodeError):
         return "The record has an integer beyond 64 bits. Write it as a string."
     found = error.doc[error.pos : error.pos + 30].partition("\n")[0]
-    if stranger := next((name for mark, name in _STRANGERS.items() if found.startswith(mark)), None):
-        return f"This is not valid JSON: {found!r} is {stranger}. Remove it."
+    if intruder := next((name for mark, name in _NOT_JSON.items() if found.startswith(mark)), None):
+        return f"This is not valid JSON: {found!r} is {intruder}. Remove it."
     if error.msg.startswith("Unterminated"):
         return f"This is not valid JSON: the {unit} ends inside the text {found!r}. It may be cut short."
     if re.search(r",\s*[}\]]", error.doc[max(0, error.pos - 200) : error.pos + 200]) and re.match(

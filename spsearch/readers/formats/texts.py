@@ -8,7 +8,7 @@ from spsearch.errors import InputError
 from spsearch.model.documents import MAX_DOCUMENT_BYTES, Document
 from spsearch.model.front_matter import Body, split_front_matter
 from spsearch.model.settings import ANALYSIS_VERSION
-from spsearch.readers.decoding.settings import Settings
+from spsearch.readers.decoding.settings import ReadSettings
 from spsearch.readers.decoding.source import TOO_LARGE, Entry, Source
 from spsearch.readers.fields.checks import check_text
 from spsearch.readers.fields.names import body_field, fold
@@ -26,7 +26,7 @@ from spsearch.readers.formats.pages import (
 
 def read_text(path: str | Path, encoding: str | None = None, *, version: int = ANALYSIS_VERSION) -> str:
     """Return the text of a file or of standard input ("-"): decompressed, decoded and without HTML."""
-    source = Source(path, Settings(encoding=encoding, version=version))
+    source = Source(path, ReadSettings(encoding=encoding, version=version))
     text = _whole(source)
     try:
         if isinstance(text, InputError):
@@ -40,7 +40,7 @@ def read_text(path: str | Path, encoding: str | None = None, *, version: int = A
 
 def raw_text(path: str, encoding: str | None) -> str:
     """Return a file's text with its markup, or an empty string if it is not text."""
-    text = _whole(Source(path, Settings(encoding=encoding)))
+    text = _whole(Source(path, ReadSettings(encoding=encoding)))
     return text if isinstance(text, str) else ""
 
 

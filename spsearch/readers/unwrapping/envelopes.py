@@ -18,7 +18,7 @@ _LIST_NAMES = frozenset(
     {"data", "docs", "documents", "edges", "hits", "issues", "items", "nodes", "records", "results", "rows"}
     | {"value", "values"}
 )
-_ASIDES = frozenset({"aggregations", "suggest", "_shards", "errors", "extensions", "schema", "included"})
+_NOT_RECORDS = frozenset({"aggregations", "suggest", "_shards", "errors", "extensions", "schema", "included"})
 # As a search server, GraphQL, GitHub and Jira write them.
 _FAILURES = ({"error", "status"}, {"errors"}, {"message", "documentation_url"}, {"errorMessages"})
 _BESIDE_A_FAILURE = frozenset({"status", "errors", "extensions"})
@@ -72,7 +72,7 @@ def holds_records(around: Document, keys: Keys, first: Document, source: Source)
     """Judge a list that is too long to see whole, by what came before it and by its first object."""
     if source.settings.records is not None:
         return ".".join(keys) == source.settings.records
-    return not is_record(around, source) and _ASIDES.isdisjoint(keys) and has_prose([first])
+    return not is_record(around, source) and _NOT_RECORDS.isdisjoint(keys) and has_prose([first])
 
 
 def other_lists(document: Document) -> list[str]:
@@ -86,7 +86,7 @@ def announce(keys: Keys, source: Source) -> None:
 
 
 def _refuse_failure(document: Document, source: Source) -> None:
-    """A script that saves a reply saves a failure just as well."""
+    """A script that saves a server's reply may have saved an error."""
     filled = {key for key, value in document.items() if value}
     if any(marks <= filled <= marks | _BESIDE_A_FAILURE for marks in _FAILURES):
         raise InputError(
@@ -103,7 +103,7 @@ def _named(document: Document, wanted: str, source: Source, *, required: bool) -
 
 
 def _lists(
-    value: Any, keys: Keys = (), skip: frozenset[str] = _ASIDES
+    value: Any, keys: Keys = (), skip: frozenset[str] = _NOT_RECORDS
 ) -> Iterator[tuple[Keys, list[Document]]]:
     if isinstance(value, list):
         records = [element for element in value if element is not None]  # GraphQL's hidden nodes are null.
@@ -124,4 +124,4 @@ def _is_envelope(document: Document, found: list[Keys], outermost: bool) -> bool
     named = any(keys[-1] in _LIST_NAMES for keys in found)
     if outermost:
         return named or not text_candidates([rest], "")[0]
-    return bool(named or rest) and all(key in _ASIDES or _PAGING.search(key) for key in rest)
+    return bool(named or rest) and all(key in _NOT_RECORDS or _PAGING.search(key) for key in rest)
