@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import pty
+import re
 import signal
 import subprocess
 import sys
@@ -65,7 +66,7 @@ def test_a_broken_line_stops_with_its_place_and_skip_bad_goes_on(target, tmp_pat
     [
         (["like", "{}", "--id", "nobody"], 1, "'nobody'"),
         (["like", "{}", "--id", "a", "-k", "0"], 2, "k is 0"),
-        (["like", "{}"], 2, "--id, --text or --file"),
+        (["like", "{}"], 2, "--id, --text, --file or --document"),
         (["like", "{}", "--id", "a", "--where", "year"], 2, "no comparison"),
         (["like", "{}", "--id", "a", "--filter", '{{"match_all": {{}}}}'], 2, "needs a server"),
         (["info", "localhost/news"], 2, "http://"),
@@ -116,7 +117,8 @@ def test_ctrl_c_ends_quietly_and_leaves_a_sound_index(target):
     ) as run:
         run.stdin.write(lines)  # Far more than a pipe holds, so this returns once indexing is under way.
         run.send_signal(signal.SIGINT)
-        assert (run.wait(120), run.stderr.read().strip()) == (130, b"")
+        assert run.wait(120) == 130
+        assert re.sub(rb"Indexing: [\d,]+\n", b"", run.stderr.read()).strip() == b""  # Progress may show.
     with spsearch.open(target) as index:
         index.add([{"id": "later", "text": "w1"}])
         assert index.verify(queries=1).problems == ()

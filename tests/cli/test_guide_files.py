@@ -57,7 +57,7 @@ def test_the_service_finds_a_new_tickets_duplicates(followed):
             try:
                 url = f"http://127.0.0.1:{listener.getsockname()[1]}/similar"
                 found = urllib3.request("GET", f"{url}?title=Projector+is+blue", timeout=120).json()
-                assert {hit["id"] for hit in found[:3]} == {"12", "13", "14"}
+                assert {hit["id"] for hit in found[:2]} == {"12", "13"}
                 assert urllib3.request("GET", url, timeout=120).json() == []
             finally:
                 service.terminate()

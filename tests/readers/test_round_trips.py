@@ -128,7 +128,9 @@ def test_folder(write, contents, encoding, compress):
     paths = ["food/1.txt", "sport/old/2.md"]
     for path, text in zip(paths, contents, strict=True):
         write(f"corpus/{path}", compress(text.encode(encoding)))
-    assert list(Reader("corpus")) == [
+    found = list(Reader("corpus"))
+    assert found[1].pop("title")
+    assert found == [
         {"id": path, "text": text, "label": path.split("/")[0]}
         for path, text in zip(paths, contents, strict=True)
     ]

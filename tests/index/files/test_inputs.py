@@ -193,3 +193,17 @@ def test_an_attached_index_takes_not_and_several_limits(server_url, new_target):
             (["year<2021", "year<2030", "year!=2000"], ["a"]),
         ):
             assert [hit.id for hit in index.like(text="moss", where=parse_where(typed))] == passing
+
+
+def test_a_sites_own_links_teach_a_measure_that_every_job_takes(folder, write):
+    for n in range(12):
+        write(f"site/part{n % 2}/p{n}.md", f"# Page {n}\nOn topic{n // 2} and moss. See [[p{n ^ 1}]].")
+    write("site/part0/copy.md", Path("site/part0/p0.md").read_text())
+    load(folder, "site")
+    assert len(folder.learn(links_field="links").examples) == 13
+    neighbors = dict(folder.neighbors(3, measure="learned"))
+    assert neighbors["part0/p4.md"] == folder.like(id="part0/p4.md", k=3, measure="learned")
+    (group,) = folder.duplicates(1, measure="learned")
+    assert [member.id for member in group] == ["part0/copy.md", "part0/p0.md"]
+    (vote,) = folder.classify(ids="part0/p4.md", k=1, measure="learned")
+    assert vote.label == neighbors["part0/p4.md"][0].document["label"]
