@@ -7,16 +7,18 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, get_args
 
-import typer
+from typer import Argument, BadParameter, Option
 
 from spsearch import listener
 from spsearch.bridge.limits import BODY_MIB, WINDOW
 from spsearch.cli.output import say
 from spsearch.errors import UsageError, import_extra
+from spsearch.listener.workers import supervise
 from spsearch.model.connection import Connection
 from spsearch.ranking.measures import MEASURES, MeasureName
 
@@ -27,150 +29,86 @@ if TYPE_CHECKING:
 log = logging.getLogger("spsearch.bridge")
 
 _PORT = 9201
+_SHARED_METRICS = "PROMETHEUS_MULTIPROC_DIR"  # The Prometheus client reads this when it is imported.
 _SWITCH = 0.0005  # Seconds. By default a search waits 5 ms behind a busy thread, after each read or write.
-
-
-def _flag(name: str, panel: str, help: str, **options: Any) -> Any:
-    variable = "SPSEARCH_" + name[2:].replace("-", "_").upper()
-    return typer.Option(name, help=help, envvar=variable, rich_help_panel=panel, **options)
 
 
 def _port(given: str | int) -> int:
     if str(given).startswith("tcp://"):  # Kubernetes sets SPSEARCH_PORT so if a service is called spsearch.
         return _PORT
     if not (str(given).isdecimal() and int(given) < 2**16):
-        raise typer.BadParameter(f"{given!r} is not a port. Give a number from 0 to 65535.")
+        raise BadParameter(f"{given!r} is not a port. Give a number from 0 to 65535.")
     return int(given)
 
 
 @dataclass(frozen=True)
 class Options:
     mirror_folder: Annotated[
-        list[Path] | None,
-        _flag(
-            "--mirror-folder",
-            "Mirrors",
-            "Rank an index by this folder, which spsearch mirror made. Repeatable.",
-            metavar="FOLDER",
-        ),
+        list[Path] | None, Option(metavar="FOLDER", help="Rank an index by this mirror of yours. Repeatable.")
     ] = None
     mirror: Annotated[
-        list[str] | None,
-        _flag(
-            "--mirror",
-            "Mirrors",
-            "Rank this index, alias or pattern by a copy that the bridge makes. Repeatable.",
-            metavar="INDEX",
-        ),
+        list[str] | None, Option(metavar="INDEX", help="Rank it by a copy that the bridge makes. Repeatable.")
     ] = None
     data: Annotated[
-        Path | None,
-        _flag(
-            "--data",
-            "Mirrors",
-            "Where --mirror keeps its copies; the user's cache unless set.",
-            metavar="DIR",
-        ),
+        Path | None, Option(metavar="DIR", help="Where --mirror keeps copies; the user's cache unless set.")
     ] = None
-    max_mirrors: Annotated[
-        int, _flag("--max-mirrors", "Mirrors", "There is one for each set of fields.", min=1)
-    ] = 16
-    max_disk: Annotated[
-        float, _flag("--max-disk", "Mirrors", "For all copies together.", min=0, metavar="GIB")
-    ] = 20
-    measure: Annotated[
-        MeasureName | None,
-        _flag("--measure", "Ranking", "For searches that name none; the index's own unless set."),
-    ] = None
+    max_mirrors: Annotated[int, Option(min=1, help="There is one copy for each set of fields.")] = 16
+    max_disk: Annotated[float, Option(min=0, metavar="GIB", help="For all copies together.")] = 20
+    measure: Annotated[MeasureName | None, Option(help="Use this in place of each index's own.")] = None
     match: Annotated[
-        Literal["terms", "builtin"],
-        _flag(
-            "--match",
-            "Ranking",
-            "Match every document that shares a term, or what the server's own query does.",
-        ),
+        Literal["terms", "builtin"], Option(help="Match on any shared term, or as the server's query does.")
     ] = "terms"
     share: Annotated[
-        float,
-        _flag(
-            "--share",
-            "Ranking",
-            "Rank this share of examples, and leave the rest to the server.",
-            min=0,
-            max=100,
-            metavar="PERCENT",
-        ),
+        float, Option(min=0, max=100, metavar="PERCENT", help="Rank only this share of the examples.")
     ] = 100
     window: Annotated[
-        int,
-        _flag(
-            "--window",
-            "Ranking",
-            "How many of the best documents a sort or a boost works on.",
-            min=1,
-            max=1000,
-        ),
+        int, Option(min=1, max=1000, help="How many of the best documents a sort or a boost works on.")
     ] = WINDOW
-    host: Annotated[str, _flag("--host", "Service", "The address to listen on.")] = "127.0.0.1"
-    port: Annotated[
-        int,
-        _flag("--port", "Service", "The port to listen on; 0 for a free one.", parser=_port, metavar="PORT"),
-    ] = _PORT
-    workers: Annotated[
-        int, _flag("--workers", "Service", "Processes that answer. Each uses about a core.", min=1)
-    ] = 1
-    tls_cert: Annotated[
-        Path | None, _flag("--tls-cert", "Service", "Serve HTTPS with this PEM certificate.", metavar="FILE")
-    ] = None
-    tls_key: Annotated[Path | None, _flag("--tls-key", "Service", "Its key, as PEM.", metavar="FILE")] = None
-    max_body: Annotated[
-        int, _flag("--max-body", "Service", "The largest search body.", min=1, metavar="MIB")
-    ] = BODY_MIB
+    host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1"
+    port: Annotated[int, Option(parser=_port, metavar="N", help="Its port; 0 for a free one.")] = _PORT
+    workers: Annotated[int, Option(min=1, help="Processes that answer. Each uses about a core.")] = 1
+    tls_cert: Annotated[Path | None, Option(metavar="FILE", help="Serve HTTPS with this PEM file.")] = None
+    tls_key: Annotated[Path | None, Option(metavar="FILE", help="The certificate's key, as PEM.")] = None
+    max_body: Annotated[int, Option(min=1, metavar="MIB", help="The largest search body.")] = BODY_MIB
     ignore_header: Annotated[
-        list[str] | None,
-        _flag(
-            "--ignore-header",
-            "Service",
-            "A header, such as a trace id, that does not say who is calling. Repeatable; may have a *.",
-            metavar="NAME",
-        ),
+        list[str] | None, Option(metavar="NAME", help="A tracing header of your own. Repeatable; takes *.")
     ] = None
-    ca_file: Annotated[str | None, _flag("--ca-file", "Cluster", "Certificates to trust, as PEM.")] = None
-    insecure: Annotated[bool | None, _flag("--insecure", "Cluster", "Accept any TLS certificate.")] = None
-    timeout: Annotated[
-        float | None, _flag("--timeout", "Cluster", "Seconds to wait for the cluster; 60 unless set.")
-    ] = None
+    ca_file: Annotated[str | None, Option(help="Certificates to trust for the cluster, as PEM.")] = None
+    insecure: Annotated[bool | None, Option("--insecure", help="Accept any TLS certificate.")] = None
+    timeout: Annotated[float | None, Option(help="Seconds to wait for the cluster; 60 unless set.")] = None
 
     @property
     def connection(self) -> Connection:
         return Connection(ca_file=self.ca_file, insecure=self.insecure, timeout=self.timeout)
 
 
-def serve(
-    cluster_url: Annotated[
-        str,
-        typer.Argument(
-            help="The cluster's URL, such as http://localhost:9200.",
-            metavar="CLUSTER_URL",
-            envvar="SPSEARCH_CLUSTER_URL",
-        ),
-    ],
-    options: Options,
-) -> None:
+for _name, _hint in Options.__annotations__.items():
+    get_args(_hint)[1].envvar = f"SPSEARCH_{_name.upper()}"
+
+_URL = Argument(
+    metavar="CLUSTER_URL", envvar="SPSEARCH_CLUSTER_URL", help="The cluster, such as http://localhost:9200."
+)
+
+
+def serve(cluster_url: Annotated[str, _URL], options: Options) -> None:
     """Rank more_like_this in front of a cluster, and pass all else through, until Ctrl-C."""
     listener.require()
     if options.data and not (options.mirror or options.mirror_folder):
         raise UsageError("--data is where mirrors are kept, and there are none. Add --mirror INDEX.")
+    if MEASURES[options.measure or "sp"].reads_fields and options.mirror and not options.mirror_folder:
+        raise UsageError(
+            f"The copies that --mirror makes have no weights for {options.measure}. "
+            "Run spsearch mirror and spsearch learn, and give that folder as --mirror-folder."
+        )
     if math.isnan(options.share):
         raise UsageError("--share is not a number. Give a percentage from 0 to 100.")
     tls = listener.tls_context(options.tls_cert, options.tls_key)
     _start_log(options.workers)
     sys.setswitchinterval(_SWITCH)
     with ExitStack() as stack:
-        if options.workers > 1:  # The Prometheus client reads this when it is imported.
-            os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(
-                TemporaryDirectory(prefix="spsearch-")
-            )
+        os.environ.pop(_SHARED_METRICS, None)
+        if options.workers > 1:
+            os.environ[_SHARED_METRICS] = stack.enter_context(TemporaryDirectory(prefix="spsearch-"))
         import_extra("prometheus_client", "serve")
         _check_cluster(cluster_url, options)
         socket = stack.enter_context(listener.listen(options.host, options.port))
@@ -189,8 +127,8 @@ def serve(
             if options.workers == 1:
                 work(announce)
             else:
-                from spsearch.listener.workers import supervise
-
+                import_module("spsearch.bridge.http.app")  # Loaded once, for all workers to share.
+                import_module("spsearch.bridge.mirrors.pool")
                 supervise(options.workers, work, announce, socket.close)
 
 
@@ -250,8 +188,10 @@ def _what_ranks(options: Options, pool: "Pool | None") -> Iterator[str]:
     def described(measure: str) -> str:
         return f"{measure}, which finds {MEASURES[measure].question}"
 
-    for index, measure in {each.index: each.measure for each in (pool.status() if pool else ())}.items():
-        yield f"{index} is ranked by {described(options.measure or measure)}."
+    for index, measure in dict.fromkeys(
+        (each.index, each.measure) for each in (pool.status() if pool else ())
+    ):
+        yield f"{index} is ranked by {described(measure)}."
     if options.measure:
         yield f"An attached index is ranked by {described(options.measure)}."
     else:

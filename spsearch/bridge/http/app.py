@@ -1,5 +1,6 @@
 """The ASGI application: it reads searches, and passes everything else to the cluster and back."""
 
+import asyncio
 import logging
 import re
 import time
@@ -8,12 +9,11 @@ from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import replace
 from urllib.parse import parse_qsl, unquote
 
-import anyio
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope, Send
 
 from spsearch.bridge.caller import CALLER
-from spsearch.bridge.fallback import BUILTIN
+from spsearch.bridge.fallback import BUILTIN, Fallback
 from spsearch.bridge.http import bodies, metrics, msearch, passing, url
 from spsearch.bridge.http.lanes import Lane
 from spsearch.bridge.http.monitoring import Monitoring
@@ -74,9 +74,8 @@ class Bridge:
                 held.callback(answer.close)
                 await self._relay(answer, send)
             else:
-                await _start(
-                    answer.status, [*answer.headers, ("content-length", str(len(answer.body)))], send
-                )
+                length = ("content-length", str(len(answer.body)))
+                await _start(answer.status, [*answer.headers, length], send)
                 await send({"type": "http.response.body", "body": answer.body})
         seconds = time.monotonic() - started
         if path not in self._own_routes:
@@ -96,47 +95,45 @@ class Bridge:
         CALLER.set(headers)  # Each request has a context of its own, which its threads get a copy of.
         if own := self._own_routes.get(path):
             return await own[0].run(own[1])
+
+        async def forward(
+            lane: Lane, body: bytes | Iterable[bytes] | None, why: Unchanged
+        ) -> Answer | Stream:
+            held.enter_context(lane.admitted())
+            target, cluster = f"{path}?{query}" if query else path, self._searches.service.cluster
+            return await lane.run(lambda: passing.forward(self._upstream, cluster, call, target, body, why))
+
         route, names = _route(call)
         size, most = int(given.get("content-length", 0)), self._most_bytes if route else 0
         if size > most or (body := await incoming.read(most)) is None:
             if route and route not in _NEVER_REFUSED:
                 raise bodies.too_large(most)
-            return await self._forward(self._uploading, held, call, query, incoming.stream(), Unchanged())
+            return await forward(self._uploading, incoming.stream(), Unchanged())
         if not route:
-            return await self._forward(self._passing, held, call, query, None, Unchanged())
+            return await forward(self._passing, None, Unchanged())
 
         def run() -> tuple[Call, Answer | Unchanged]:
             plain = None
             with suppress(Refusal) if route in _NEVER_REFUSED else nullcontext():
                 plain = bodies.inflate(body, given.get("content-encoding", ""), self._most_bytes)
             read = replace(call, body=plain or None)
-            return read, route(self._searches, read, names)
+            try:
+                return read, route(self._searches, read, names)
+            except Fallback as fallback:
+                return read, Unchanged((fallback,))
 
         call, outcome = await self._ranking.run(run)
         if isinstance(outcome, Answer):
             return outcome
-        rest = "&".join(part for part in query.split("&") if part.partition("=")[0] != url.RANKING)
-        return await self._forward(self._passing, held, call, rest, body or None, outcome)
-
-    async def _forward(
-        self,
-        lane: Lane,
-        held: ExitStack,
-        call: Call,
-        query: str,
-        body: bytes | Iterable[bytes] | None,
-        why: Unchanged,
-    ) -> Answer | Stream:
-        held.enter_context(lane.admitted())
-        target, cluster = f"{call.path}?{query}" if query else call.path, self._searches.service.cluster
-        return await lane.run(lambda: passing.forward(self._upstream, cluster, call, target, body, why))
+        query = "&".join(part for part in query.split("&") if part.partition("=")[0] != url.RANKING)
+        return await forward(self._passing, body or None, outcome)
 
     async def _relay(self, stream: Stream, send: Send) -> None:
         # If either side fails or stalls, the connection is cut. That tells the caller that it lacks a part.
         with suppress(Error, TimeoutError):
             await _start(stream.status, stream.headers, send)
             while data := await self._passing.run(lambda: next(stream.chunks, b"")):
-                with anyio.fail_after(self._upstream.timeout):
+                async with asyncio.timeout(self._upstream.timeout):
                     await send({"type": "http.response.body", "body": data, "more_body": True})
             await send({"type": "http.response.body"})
 

@@ -1,9 +1,9 @@
 """Receives a request's body, whole or as a stream, and undoes compression."""
 
+import asyncio
 import zlib
 from collections.abc import Iterable, Iterator
 
-import anyio
 from anyio import from_thread
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive
@@ -34,13 +34,15 @@ class Body:
             yield from_thread.run(self._next)
 
     async def _next(self) -> bytes:
-        with anyio.move_on_after(self._timeout):
-            message = await self._receive()
-            if message["type"] == "http.disconnect":
-                raise ClientDisconnect
-            self._ended = not message.get("more_body")
-            return bytes(message.get("body", b""))
-        raise refusal(408, "timeout_exception", "The request's body stopped coming. Send it again.")
+        try:
+            async with asyncio.timeout(self._timeout):
+                message = await self._receive()
+        except TimeoutError:
+            raise refusal(408, "timeout_exception", "The body stopped coming. Send it again.") from None
+        if message["type"] == "http.disconnect":
+            raise ClientDisconnect
+        self._ended = not message.get("more_body")
+        return bytes(message.get("body", b""))
 
 
 def inflate(data: bytes, encoding: str, most: int) -> bytes | None:

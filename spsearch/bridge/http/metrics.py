@@ -5,34 +5,21 @@ then counts in a file there, and whichever is asked adds up the files, those of 
 """
 
 import os
-from collections.abc import Iterable
-from dataclasses import dataclass
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
-from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.multiprocess import MultiProcessCollector
-from prometheus_client.registry import Collector
 
 from spsearch.bridge.fallback import Reason
-from spsearch.bridge.messages import Answer
 
-_TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"  # Every release of Prometheus reads it.
-_OF_THIS_PROCESS = CollectorRegistry()
+_OWN = CollectorRegistry()
 
-SEARCHES = Counter(
-    "spsearch_searches",
-    "Answered searches with a more_like_this clause.",
-    ["plan"],
-    registry=_OF_THIS_PROCESS,
-)
-FALLBACKS = Counter(
-    "spsearch_fallbacks", "Searches that the bridge could not rank.", ["reason"], registry=_OF_THIS_PROCESS
-)
+SEARCHES = Counter("spsearch_searches", "Searches with a more_like_this clause.", ["plan"], registry=_OWN)
+FALLBACKS = Counter("spsearch_fallbacks", "Searches that could not be ranked.", ["reason"], registry=_OWN)
 LATENCY = Histogram(
     "spsearch_request_duration_seconds",
     "From a request's arrival to the end of its answer.",
     ["plan", "status"],
-    registry=_OF_THIS_PROCESS,
+    registry=_OWN,
     buckets=(0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60),
 )
 
@@ -43,26 +30,13 @@ def start_at_zero() -> None:
         FALLBACKS.labels(reason)
 
 
-def observe(plan: str | None, status: int, seconds: float) -> None:
-    """`plan` is the header's value, which lists several for an _msearch."""
-    LATENCY.labels("none" if not plan else "several" if "," in plan else plan, f"{status // 100}xx").observe(
-        seconds
-    )
+def observe(plans: str | None, status: int, seconds: float) -> None:
+    """`plans` is the header's value, which can list several for an _msearch."""
+    plan = "none" if not plans else "several" if "," in plans else plans
+    LATENCY.labels(plan, f"{status // 100}xx").observe(seconds)
 
 
-def answer(gauges: Iterable[GaugeMetricFamily]) -> Answer:
-    registry = CollectorRegistry()
-    registry.register(_Given(gauges))
+def as_text() -> bytes:
     if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
-        MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
-    else:
-        registry.register(_OF_THIS_PROCESS)
-    return Answer(200, [("content-type", _TEXT_FORMAT)], generate_latest(registry))
-
-
-@dataclass(eq=False)
-class _Given(Collector):
-    gauges: Iterable[GaugeMetricFamily]
-
-    def collect(self) -> Iterable[GaugeMetricFamily]:
-        return self.gauges
+        return generate_latest(MultiProcessCollector(None))  # type: ignore[no-untyped-call]
+    return generate_latest(_OWN)

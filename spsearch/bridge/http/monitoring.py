@@ -5,16 +5,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, get_args
 
+from prometheus_client import generate_latest
 from prometheus_client.core import GaugeMetricFamily
 
 from spsearch.bridge.http import metrics
 from spsearch.bridge.messages import JSON, Answer
 from spsearch.bridge.ranking.rewrite import SearchService
 from spsearch.bridge.upstream import Upstream
-from spsearch.cluster.wire import Json, dumps
+from spsearch.cluster.wire import dumps
 
 if TYPE_CHECKING:  # A bridge without mirrors does not load the embedded engine.
     from spsearch.bridge.mirrors.pool import Pool
+
+_PROMETHEUS_TEXT = "text/plain; version=0.0.4; charset=utf-8"  # Every release of Prometheus reads it.
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,9 +28,8 @@ class Monitoring:
 
     def health(self) -> Answer:
         up = self.upstream.is_up()
-        return _answer(
-            up, {"bridge": "up", "cluster": "up" if up else "down", **self.service.health(look=up)}
-        )
+        reply = {"bridge": "up", "cluster": "up" if up else "down", **self.service.health(recheck=up)}
+        return Answer(200 if up else 503, [("content-type", JSON)], dumps(reply))
 
     def ready(self) -> Answer:
         """A mirror's own reason can name a hidden field or the cluster's address, so only the log has it."""
@@ -36,16 +38,14 @@ class Monitoring:
             states = {each.index: each.state for each in self.pool.status()}
             reasons += [f"The mirror of {name} cannot rank: its state is {states[name]}." for name in unready]
             reasons.append("The bridge's log says more.")
-        return _answer(
-            not reasons, {"ready": False, "reason": " ".join(reasons)} if reasons else {"ready": True}
-        )
+        reply = {"ready": False, "reason": " ".join(reasons)} if reasons else {"ready": True}
+        return Answer(503 if reasons else 200, [("content-type", JSON)], dumps(reply))
 
     def metrics(self) -> Answer:
-        return metrics.answer(list(_gauges(self.pool)) if self.pool else [])
+        return Answer(200, [("content-type", _PROMETHEUS_TEXT)], metrics.as_text() + generate_latest(self))
 
-
-def _answer(is_good: bool, reply: Json) -> Answer:
-    return Answer(200 if is_good else 503, [("content-type", JSON)], dumps(reply))
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        return _gauges(self.pool) if self.pool else iter(())
 
 
 def _gauges(pool: "Pool") -> Iterator[GaugeMetricFamily]:

@@ -1,4 +1,4 @@
-"""The routes that carry one search. All of this runs in a worker thread."""
+"""The routes that carry one search. Each runs in a thread, and may raise `Fallback`."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -29,7 +29,30 @@ class Searches:
     """The percentage of examples that the bridge ranks."""
 
     def search(self, call: Call, names: str) -> Answer | Unchanged:
-        headers = Headers()
+        pending = self.examine(call, url.body_of(call), names, self.service.target)
+        return pending if isinstance(pending, Unchanged) else url.answer(call, *self._send(call, pending))
+
+    def count(self, call: Call, names: str) -> Answer | Unchanged:
+        """Answer with the total of the same query as a search, so that the two always agree."""
+        params = url.forwarded(call)
+        options = {name: params.pop(name) for name in params.keys() & {"min_score", "terminate_after"}}
+        try:
+            pending = self.examine(call, url.body_of(call), names, self.service.target)
+            if isinstance(pending, Unchanged):
+                return pending
+            if pending.body.keys() != {"query"} or params != url.of_the_target(params):
+                raise Fallback("The count has an option that the bridge does not know.")
+            pending.body.update(options, size=0, track_total_hits=True)
+            path = call.path.rstrip("/").removesuffix("_count") + "_search"
+            params = {name: value for name, value in call.params.items() if name not in options}
+            reply, headers = self._send(replace(call, path=path, params=params), pending)
+        except limits.Exceeded:
+            raise Fallback("The count is over one of the bridge's limits.") from None
+        rest: Json = {key: reply[key] for key in ("terminated_early", "_shards") if key in reply}
+        return url.answer(call, {"count": reply["hits"]["total"]["value"], **rest}, headers)
+
+    def _send(self, call: Call, pending: Pending) -> tuple[Json, Headers]:
+        headers, params = Headers(), url.forwarded(call)
 
         def send(body: Json) -> Json:
             reply, headers[:] = self.upstream.fetch(replace(call, params=params, body=dumps(body)))
@@ -38,59 +61,14 @@ class Searches:
         def ask(body: Json) -> Json:
             return self.upstream.fetch(replace(call, params=url.of_the_target(params), body=dumps(body)))[0]
 
-        try:
-            pending = self.examine(call, url.body_of(call), names, self.service.target)
-            if isinstance(pending, Unchanged):
-                return pending
-            params = url.forwarded(call)
-            url.fold(params, pending.body)
-            outcome = self.ranked(call, pending, params, send, ask)
-        except Fallback as fallback:
-            return Unchanged((fallback,))
-        headers += [(url.PLAN_HEADER, outcome.plan), *url.warnings(outcome.warnings)]
-        return url.answer(call, outcome.reply, headers)
-
-    def count(self, call: Call, names: str) -> Answer | Unchanged:
-        """Answer with the total of the same query as a search, so that the two always agree."""
-        headers, params = Headers(), url.of_the_target(call.params)
-        search = replace(call, path=call.path.rstrip("/").removesuffix("_count") + "_search", params=params)
-
-        def send(body: Json) -> Json:
-            reply, headers[:] = self.upstream.fetch(replace(search, body=dumps(body)))
-            return reply
-
-        try:
-            pending = self.examine(call, url.body_of(call), names, self.service.target)
-            if isinstance(pending, Unchanged):
-                return pending
-            given = url.forwarded(call)
-            if pending.body.keys() != {"query"} or given.keys() - params.keys() - {
-                "min_score",
-                "terminate_after",
-            }:
-                raise Fallback("The count has an option that the bridge does not know.")
-            pending.body.update({"size": 0, "track_total_hits": True})
-            pending.body.update({name: given[name] for name in given.keys() - params.keys()})
-            outcome = self.ranked(call, pending, params, send, send)
-        except Fallback as fallback:
-            return Unchanged((fallback,))
-        except limits.Exceeded:
-            return Unchanged((Fallback("The count is over one of the bridge's limits."),))
-        headers += [(url.PLAN_HEADER, outcome.plan), *url.warnings(outcome.warnings)]
-        counted = {"count": outcome.reply["hits"]["total"]["value"]}
-        counted |= {
-            key: outcome.reply[key] for key in ("terminated_early", "_shards") if key in outcome.reply
-        }
-        return url.answer(call, counted, headers)
+        url.fold(params, pending.body)
+        outcome = self.ranked(call, pending, params, send, ask)
+        return outcome.reply, [*headers, (url.PLAN_HEADER, outcome.plan), *url.warnings(outcome.warnings)]
 
     def ranked(
         self, call: Call, pending: Pending, params: Mapping[str, str], send: Send, ask: Send
     ) -> Outcome:
-        started, source, aside = (
-            time.monotonic(),
-            source_filter(pending.body),
-            SetAside(self.service.cluster),
-        )
+        started, source, aside = time.monotonic(), source_filter(pending.body), SetAside(self.service.cluster)
         own_field.ask_for_aside(pending.body, source)
         outcome = self.service.answer(pending, params, url.ranking(call), send, ask)
         own_field.clean(outcome.reply, source, aside)
@@ -113,7 +91,7 @@ class Searches:
         """A template or the like, in which a clause keeps the server's meaning."""
         if clauses.NAME.encode() not in url.body_of(call) or url.ranking(call) == "builtin":
             return Unchanged()
-        return Unchanged((Fallback("Only _search, _msearch and _count are ranked."),))
+        raise Fallback("Only _search, _msearch and _count are ranked.")
 
     def examine(self, call: Call, data: bytes, names: str, look_up: LookUp) -> Pending | Unchanged:
         """Read one search of a call, and find what ranks it, or raise `Fallback`."""

@@ -94,13 +94,13 @@ class SearchService:
             outcome.warnings.append(f"[{NAME}] The built-in ranking was used for nested documents.")
         return outcome
 
-    def health(self, look: bool) -> Json:
-        """Say which names are no longer ranked, and with `look`, first ask the cluster about each.
+    def health(self, recheck: bool) -> Json:
+        """Say which names are no longer ranked, and with `recheck`, first ask the cluster about each.
 
         A name that the cluster does not let this caller ask about is only counted.
         """
         shown = {}
-        for names, status in self._tracker.known.items() if look else ():
+        for names, status in self._tracker.known.items() if recheck else ():
             try:
                 self.target(names, None)
             except Fallback as fallback:
