@@ -10,6 +10,9 @@ from spsearch.measure.landmarks import Array
 # The penalty on the squared weights. That of `related`, the first signal, is slight, so a few examples
 # leave the order near its own. On the judged sets, penalties from 3 to 30 differ by under half a point.
 _PENALTY, _PENALTY_OF_RELATED = 10.0, 0.1
+# What an unmarked candidate counts as, against one that is marked irrelevant. People mark only the top, so at
+# 0 nothing would keep the rest from rising. In simulations on ten sets, 0.03 did better than 0, 0.2 and 1.
+_UNMARKED = 0.03
 
 
 def spreads(values: Sequence[Array]) -> Array:
@@ -20,24 +23,26 @@ def spreads(values: Sequence[Array]) -> Array:
 
 
 def fit(values: Sequence[Array], grades: Sequence[Array]) -> Array:
-    """Return a weight for each signal, given each example's signals and the grades of its candidates.
+    """Return a weight for each signal, given each example's signals and its candidates' grades.
 
-    An example with no relevant candidate teaches nothing. With none left, the order is that of `related`.
+    NaN is the grade of a candidate that nobody has marked. An example with no relevant candidate teaches
+    nothing. With none left, the order is that of `related`.
     """
-    useful = [(each, grade) for each, grade in zip(values, grades, strict=True) if grade.any()]
+    useful = [(each, grade) for each, grade in zip(values, grades, strict=True) if np.nansum(grade)]
     if not useful:
         return np.asarray(np.eye(values[0].shape[1])[0])
     deviations = spreads([each for each, _ in useful])
     scale = np.divide(1, deviations, out=np.zeros_like(deviations), where=deviations > 1e-9)
     signals = np.vstack([each - each.mean(axis=0) for each, _ in useful]) * scale
-    wanted = np.concatenate([grade / grade.sum() for _, grade in useful])
+    wanted = np.concatenate([grade / np.nansum(grade) for _, grade in useful])
+    discounts, wanted = np.isnan(wanted) * np.log(_UNMARKED), np.nan_to_num(wanted)
     sizes = np.array([len(grade) for _, grade in useful])
     starts = sizes.cumsum() - sizes
     penalties = np.array([_PENALTY_OF_RELATED] + [_PENALTY] * (len(scale) - 1))
 
     def loss(weights: Array) -> tuple[float, Array]:
         """The cross-entropy plus the penalty, and its gradient."""
-        scores = signals @ weights
+        scores = signals @ weights + discounts
         log_shares = scores - np.repeat(np.logaddexp.reduceat(scores, starts), sizes)
         gradient = (np.exp(log_shares) - wanted) @ signals + 2 * penalties * weights
         return float(penalties @ weights**2 - wanted @ log_shares), gradient

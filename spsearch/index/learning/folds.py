@@ -35,6 +35,7 @@ class Row:
     fold: int
     hits: Sequence[str]
     grades: Array
+    """NaN for a candidate that nobody has marked."""
     values: Sequence[Array]
     """The signals: for each fold with the links of its examples hidden, and last with only its own hidden."""
 
@@ -74,9 +75,8 @@ class CrossValidation:
         for row in (row for row in self.rows if row.fold != fold):
             # A link to a held-out example is as unknown as that example's own. A label is no link.
             hidden = self.hidden[fold] if fold is not None and self.chosen.links else ()
-            known = [self._relevance.is_judged(row.id, hit) for hit in row.hits]
-            values.append((row.values[-1 if fold is None else fold] * used)[known])
-            grades.append((row.grades * [hit not in hidden for hit in row.hits])[known])
+            values.append(row.values[-1 if fold is None else fold] * used)
+            grades.append(row.grades * [hit not in hidden for hit in row.hits])
         return fit(values, grades) if values else np.eye(len(self.signals))[0]
 
     def held_out_hits(self, *, with_links: bool = True) -> dict[str, list[str]]:
@@ -111,7 +111,8 @@ class CrossValidation:
             by_fold = [values.copy() for _ in self.hidden]
             for own, hidden in zip(by_fold, self.hidden, strict=True):
                 own[:, columns] = reranker.signal_values(candidates.hiding(hidden), LINK_SIGNALS)
-        grades = np.array([self._relevance.gain(id, hit) for hit in candidates.ids], float)
+        gain, is_judged = self._relevance.gain, self._relevance.is_judged
+        grades = np.array([gain(id, hit) if is_judged(id, hit) else np.nan for hit in candidates.ids], float)
         return Row(id, self.fold_of[id], candidates.ids, grades, [*by_fold, values])
 
 

@@ -56,15 +56,14 @@ def learn(
         chosen = replace(named.chosen, links=asked.links)
         validation = CrossValidation(engine, chosen, examples, relevance, progress, named.unkept)
     _check_enough(
-        sum(bool(row.grades.any()) for row in validation.rows),
+        sum(bool((row.grades > 0).any()) for row in validation.rows),
         f"a relevant document among the best {DEPTH} by related",
         notes,
     )
 
     metric = deciding_metric(relevance)
-    quality = _quality(
-        metric, relevance, examples, _held_out_hits(engine, validation, examples, relevance, stage)
-    )
+    hits = _held_out_hits(engine, validation, examples, relevance, stage)
+    quality = _quality(metric, relevance, examples, hits)
     ids = [example.id for example in examples]
     table = cutoffs(engine, asked.ids, asked.links, ids, stage) if asked.links else ()
 
@@ -73,6 +72,18 @@ def learn(
     baseline = settings.learned.baseline if settings.learned and in_use else settings.measure
     against = next(row for row in quality if row.measure == baseline)
     wins = (against.lead or 0) > 0 and (against.p or 0) < LEVEL
+    if (
+        wins
+        and not relevance.is_complete
+        and _loses_if_unmarked_are_wrong(metric, relevance, examples, hits, baseline)
+    ):
+        wins = False
+        notes.append(
+            "learned ranks the marked hits well, but puts many unmarked ones above them. Mark those too."
+        )
+    best = max((row for row in quality if row.lead is not None), key=lambda row: row.score)
+    if best.score > quality[0].score and best.measure != baseline:
+        notes.append(f"{best.measure} scores higher than learned here, so consider --measure {best.measure}.")
     stored = not dry_run and (wins or not in_use)  # Weights that are in use give way only to a win.
     if stored:
         seen = sorted([*ids, *relevance.without_a_hit(asked.ids)])
@@ -152,6 +163,16 @@ def _quality(
         HeldOut(name, float(values.mean()), *((-tested[name].mean, tested[name].p) if name in tested else ()))
         for name, values in by_example.items()
     )
+
+
+def _loses_if_unmarked_are_wrong(
+    metric: str, relevance: Relevance, examples: Sequence[Example], hits: Mapping[str, _Hits], baseline: str
+) -> bool:
+    by_example = {
+        name: scored(metric, relevance, examples, (hits[name].get(example.id, ()) for example in examples))
+        for name in ("learned", baseline)
+    }
+    return leads(by_example, baseline)["learned"].sign < 0
 
 
 def _with_links(learned: Learned, links_field: str | None) -> Learned:

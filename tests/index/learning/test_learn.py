@@ -135,6 +135,20 @@ def test_with_marks_an_unmarked_candidate_is_unknown(folder_of, tmp_path):
     assert index.settings.learned.links["3-0"] == ["3-1"]
 
 
+@pytest.mark.parametrize("unmarked", [None, 1e-30])
+def test_marks_of_the_top_alone_do_not_bring_up_what_nobody_saw(folder_of, tmp_path, monkeypatch, unmarked):
+    """Among the marked, the duplicate is the least like its example. So `related` seems upside down."""
+    if unmarked:
+        monkeypatch.setattr("spsearch.index.learning.fitting._UNMARKED", unmarked)
+    index = folder_of(measure="related")
+    pools = {id: [hit.id for hit in hits] for id, hits in index.neighbors(8)}
+    lines = (f"{id} 0 {hit} {int(hit == pool[-1])}\n" for id, pool in pools.items() for hit in pool)
+    (tmp_path / "marks.qrels").write_text("".join(lines))
+    report = index.learn(qrels=tmp_path / "marks.qrels")
+    assert not (unmarked and report.adopted)
+    assert sum(hit.document["topic"] == "topic0" for hit in index.like(id="3-0")) >= 8
+
+
 def test_the_commands_learn_explain_show_and_export_the_weights(folder_of, tmp_path):
     target = folder_of().target
     printed = run("learn", target, "--links-field", "duplicate_of", "--signal", "created")
