@@ -40,7 +40,7 @@ class OneOf:
     values: tuple[Scalar, ...]
 
     def tags(self) -> list[str]:
-        return [_text_tag(self.field, value) for value in self.values]
+        return [_text_tag(self.field, value) for given in self.values for value in _spellings(given)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -167,6 +167,12 @@ def _conditions(field: str, wanted: Any) -> Iterator[Condition]:
             yield Range(field, ((strict, limits.pop(strict)),))
     if limits:
         yield Range(field, tuple(limits.items()))
+
+
+def _spellings(value: Scalar) -> Sequence[Scalar]:
+    """JSON writes true, pandas True, and a spreadsheet TRUE."""
+    text = as_text(value).lower()
+    return (text, text.title(), text.upper()) if text in ("true", "false") else (value,)
 
 
 def _scalars(field: str, given: Any) -> tuple[Scalar, ...]:

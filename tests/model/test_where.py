@@ -56,3 +56,14 @@ def test_every_condition_on_a_field_holds(value, comparisons):
     )
     where = conditions(parse_where(f"n{sign}{limit}" for sign, limit in comparisons))
     assert predicate(where)({"n": value}) == expected
+
+
+@pytest.mark.parametrize("stored", [True, "true", "True", "TRUE"])
+def test_true_is_true_as_any_tool_writes_it(stored):
+    for typed, passes in (
+        ("draft!=true", False),
+        ("draft!=True", False),
+        ("draft=true", True),
+        ("draft=false", False),
+    ):
+        assert predicate(conditions(parse_where([typed])))({"draft": stored}) == passes

@@ -3,7 +3,7 @@
 import pytest
 
 import spsearch
-from tests.secured.test_rules import user_for
+from tests.secured.roles import user_for
 
 TEAMS = {"1": "a", "2": "b", "3": "a"}
 
