@@ -50,7 +50,7 @@ class Simulation:
         self.markable, self._tested = examples[:split], examples[split : split + TESTED]
         judging = Judging(index, Marks(marks))
         self.marks = {
-            e.id: {hit.id: int(links.gain(e.id, hit.id) > 0) for hit in judging.pool(e, Scope(top)).hits}
+            e.id: {hit.id: int(links.gain(e.id, hit.id) > 0) for hit in judging.pool(e, Scope(top))[0]}
             for e in self.markable
         }
         self._chosen = Learned(title_field="title")

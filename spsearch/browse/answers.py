@@ -12,7 +12,7 @@ import xxhash
 
 from spsearch.browse import snippets
 from spsearch.browse.catalog import Catalog
-from spsearch.browse.columns import Found, Scope
+from spsearch.browse.columns import ColumnHit, Scope
 from spsearch.browse.display import Display, split
 from spsearch.browse.judging import Judging
 from spsearch.browse.learning import Learning
@@ -110,12 +110,12 @@ class Answers:
     def pool(self, request: Json) -> Json:
         """Nothing in the answer tells where a hit came from, not even the passage that is shown."""
         example = _example(request)
-        pool = self._judging.pool(example, _scope(request))
+        pooled, notes = self._judging.pool(example, _scope(request))
         grades, hits = self._marks.of(example), []
-        for hit in pool.hits:
+        for hit in pooled:
             related = None if (grade := grades.get(trec.token(hit.id))) is None else grade > 0
             hits.append(self._document(hit.id, hit.document) | {"related": related})
-        return {"hits": hits, "notes": pool.notes, "whole": pool.is_whole}
+        return {"hits": hits, "notes": notes}
 
     def mark(self, request: Json) -> Json:
         related = None if request.get("related") is None else _field(request, "related", bool)
@@ -129,7 +129,6 @@ class Answers:
         return asdict(score) | {
             "unfinished": [example.arguments for example in score.unfinished],
             "qrels": str(self._marks.path),
-            "view": self._marks.last_view(),
             "learning": self._learning.status(),
         }
 
@@ -142,7 +141,7 @@ class Answers:
         original = self._display.original(document)
         return {"id": id, "title": title, "text": _cut(text), "original": original and _cut(original)}
 
-    def _hit(self, hit: Found) -> Json:
+    def _hit(self, hit: ColumnHit) -> Json:
         title, text = self._display.parts(hit.document)
         terms = hit.terms[:_TERMS]
         heading, passage = snippets.marked(title or hit.id, text, terms)

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import cast
 
-from spsearch.browse.columns import Column, Found, Scope
+from spsearch.browse.columns import Column, ColumnHit, Scope
 from spsearch.cluster.clauses import any_of
 from spsearch.cluster.mapping import Mapping
 from spsearch.cluster.names import Location, describe_all
@@ -49,7 +49,7 @@ class Builtin(ABC):
         hits = location.cluster.search(location.name, body)["hits"]["hits"]
         seconds = time.perf_counter() - started
         found = [
-            Found(id, document_of(hit), hit["_score"], None, deciding_terms(hit["_explanation"]))
+            ColumnHit(id, document_of(hit), hit["_score"], None, deciding_terms(hit["_explanation"]))
             for id, hit in zip(self._ids(hits), hits, strict=True)
         ]
         reason = (

@@ -19,7 +19,7 @@ class Scope:
 
 
 @dataclass(frozen=True, slots=True)
-class Found:
+class ColumnHit:
     id: str
     document: Document
     score: float
@@ -32,7 +32,7 @@ class Found:
 
 @dataclass(frozen=True, slots=True)
 class Column:
-    hits: Sequence[Found]
+    hits: Sequence[ColumnHit]
     notes: Sequence[str]
     """Why there are no hits, or what may be wrong with them."""
     seconds: float

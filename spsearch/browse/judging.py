@@ -9,7 +9,7 @@ from urllib.parse import unquote
 import numpy as np
 import xxhash
 
-from spsearch.browse.columns import Found, Ranking, Scope
+from spsearch.browse.columns import ColumnHit, Ranking, Scope
 from spsearch.browse.marks import Marks
 from spsearch.browse.rankings import LEARNED, learned_from, rankings_of
 from spsearch.errors import Error, InputError, NotFoundError
@@ -22,19 +22,11 @@ from spsearch.relevance.questions import Example
 # with two equal rankings and a look after each of 5 to 100 examples, 0.05 names a winner in 32% of the
 # runs, and this level in 5%.
 LEVEL = 0.005
-FEWEST = 5
-_PATIENCE = 0.3  # Seconds for which one request ranks examples from earlier runs. The page then asks again.
+FEWEST = 5  # No lead is called certain on fewer examples.
+_RANKING_SECONDS = 0.3  # How long one request ranks examples from earlier runs. The page then asks again.
 
 Hits = Mapping[str, Sequence[str]]
 """Each ranking's hits for one example, by the ranking's label, and spelled as in the qrels."""
-
-
-@dataclass(frozen=True, slots=True)
-class Pool:
-    hits: Sequence[Found]
-    notes: Sequence[str]
-    is_whole: bool
-    """False if a ranking failed, so that its hits are missing."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,8 +44,8 @@ class Standings:
 class Score:
     fixed: Standings
     """The rankings other than `learned`, on every finished example."""
-    held_out: Standings | None
-    """Once there is a `learned`: all rankings, on the finished examples that it did not learn from."""
+    held_out: Standings
+    """All the rankings, on the finished examples that `learned` did not learn from."""
     unfinished: Sequence[Example]
     """The examples that have marks, and also hits without one."""
     waiting: int
@@ -65,8 +57,8 @@ class Judging:
         self._index, self._marks = index, marks
         self._hits: dict[tuple[str, str, str], tuple[Example, Hits] | None] = {}
 
-    def pool(self, example: Example, scope: Scope) -> Pool:
-        """Gather all rankings' hits, in an order that depends on no ranking and is the same each time."""
+    def pool(self, example: Example, scope: Scope) -> tuple[list[ColumnHit], list[str]]:
+        """Return all rankings' hits, in a fixed order that depends on none of them, and any notes."""
         key, columns, notes = self._key(trec.token(example.id), scope), {}, []
         for ranking in self._rankings(example):
             try:
@@ -77,17 +69,17 @@ class Judging:
                 notes.append(
                     f"The hits of {ranking.label} are missing, so this example cannot count. {error}"
                 )
-        if is_whole := not notes:
+        if not notes:
             self._hits[key] = example, {label: _tokens(column.hits) for label, column in columns.items()}
         pooled = {hit.id: hit for column in columns.values() for hit in column.hits}
         if not pooled:
             notes += next(iter(columns.values())).notes
         order = sorted(pooled, key=lambda id: xxhash.xxh3_64_intdigest(f"{example.id} {id}".encode()))
-        return Pool([pooled[id] for id in order], notes, is_whole)
+        return [pooled[id] for id in order], notes
 
     def score(self, scope: Scope, shown: Example | None = None) -> Score:
         """Count an example once all its hits are marked. Before that, the score would give them away."""
-        deadline, texts = time.monotonic() + _PATIENCE, self._marks.texts()
+        deadline, texts = time.monotonic() + _RANKING_SECONDS, self._marks.texts()
         fixed, held_out, unfinished, waiting = [], [], [], 0
         for query, grades in self._marks.grades().items():
             if (key := self._key(query, scope)) not in self._hits:
@@ -107,13 +99,7 @@ class Judging:
             # An example that was finished before `learned` added hits to its pool still counts for the rest.
             if not unmarked or (unmarked == {LEARNED} and example != shown):
                 fixed.append({label: count for label, count in related.items() if label != LEARNED})
-        has_learned = self._index.settings.learned is not None
-        return Score(
-            _standings(fixed, scope.k),
-            _standings(held_out, scope.k) if has_learned else None,
-            unfinished,
-            waiting,
-        )
+        return Score(_standings(fixed, scope.k), _standings(held_out, scope.k), unfinished, waiting)
 
     def _key(self, query: str, scope: Scope) -> tuple[str, str, str]:
         learned = self._index.settings.learned
@@ -193,5 +179,5 @@ def _listed(labels: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(labels[:-1]), labels[-1]]))
 
 
-def _tokens(hits: Sequence[Found]) -> list[str]:
+def _tokens(hits: Sequence[ColumnHit]) -> list[str]:
     return [trec.token(hit.id) for hit in hits]

@@ -4,7 +4,7 @@ import time
 from collections.abc import Sequence
 
 from spsearch.browse.builtin import builtin_of
-from spsearch.browse.columns import Column, Found, Ranking, Scope
+from spsearch.browse.columns import Column, ColumnHit, Ranking, Scope
 from spsearch.index.index import Index
 from spsearch.model.results import Hit, Part
 from spsearch.ranking.measures import MEASURES
@@ -50,7 +50,9 @@ class _Measure:
         if self._measure == LEARNED and learned_from(self._index, example):
             notes.append("It learned from this example, so it may do better here than on others.")
         hits = [
-            Found(hit.id, hit.document, hit.score, hit.similarity, hit.matched or (), _telling(hit, result))
+            ColumnHit(
+                hit.id, hit.document, hit.score, hit.similarity, hit.matched or (), _telling(hit, result)
+            )
             for hit in result
         ]
         return Column(hits, notes, seconds)

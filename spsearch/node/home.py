@@ -39,7 +39,7 @@ _FLAGS = (
 )
 
 
-def furnish(home: Path, assembled: Path, recipe: Recipe, settings: Mapping[str, object]) -> None:
+def populate(home: Path, assembled: Path, recipe: Recipe, settings: Mapping[str, object]) -> None:
     """Fill a private folder. The jars are copied, since `nobody` cannot read root's cache."""
     for part in assembled.iterdir():
         shutil.copytree(part, home / part.name)

@@ -169,7 +169,7 @@ class Node:
             "http.port": self._port,
             "path.data": str(self._data or folder / "data"),
         }
-        home.furnish(folder, assembled, self._recipe, settings)
+        home.populate(folder, assembled, self._recipe, settings)
         self._name = str(settings["node.name"])
         self._command, self._environment = home.launcher(folder, self._recipe, java, self._heap)
 

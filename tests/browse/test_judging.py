@@ -71,7 +71,7 @@ def test_the_score_is_precision_as_ir_measures_computes_it(index, tmp_path):
     marks, scope, rng = Marks(tmp_path / "m.qrels"), Scope(5), random.Random(0)
     examples = [Example("d1"), Example("d2"), pasted("sea0 sea1 common3")]
     for example in examples:
-        for hit in judging.Judging(index, marks).pool(example, scope).hits:
+        for hit in judging.Judging(index, marks).pool(example, scope)[0]:
             marks.set(example, hit.id, rng.random() < 0.6)
     qrels = list(ir_measures.read_trec_qrels(str(marks.path)))
     marks.set(Example("d4"), "d7", True)
@@ -92,7 +92,7 @@ def test_the_score_is_precision_as_ir_measures_computes_it(index, tmp_path):
 def test_an_id_with_a_space_and_an_escaped_one_still_counts_after_a_restart(index, tmp_path):
     marks, example = Marks(tmp_path / "m.qrels"), Example(HOSTILE_ID)
     assert " " in example.id and "%20" in example.id
-    for hit in judging.Judging(index, marks).pool(example, Scope(3)).hits:
+    for hit in judging.Judging(index, marks).pool(example, Scope(3))[0]:
         marks.set(example, hit.id, True)
     assert judging.Judging(index, marks).score(Scope(3)).fixed.shares == {"Sp": 100, "related": 100}
 

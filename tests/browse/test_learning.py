@@ -27,7 +27,7 @@ def is_related(example, hit):
 
 def mark_pools(index, marks, ids):
     for id in ids:
-        for hit in Judging(index, marks).pool(Example(id), Scope(10)).hits:
+        for hit in Judging(index, marks).pool(Example(id), Scope(10))[0]:
             marks.set(Example(id), hit.id, is_related(id, hit.id))
 
 
@@ -83,7 +83,7 @@ def test_the_score_credits_learned_only_on_examples_that_it_did_not_learn_from(n
     before = score_of(judging)
     notes.learn(qrels=marks.path)
     after = score_of(judging)
-    assert before.held_out is None and after.held_out.examples == 0
+    assert after.held_out.examples == 0
     assert (after.fixed, after.unfinished) == (before.fixed, [])
 
     mark_pools(notes, marks, unseen)

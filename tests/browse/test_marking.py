@@ -110,9 +110,7 @@ def test_a_restart_keeps_the_score_and_an_old_tab_cannot_mark_another_index(inde
         page.goto(again.url)
         expect(page.locator(".bars li")).to_have_text(["Sp100%", "related100%"])
         assert page.input_value("#k") == "5" and page.locator("#welcome").is_visible()
-        page.select_option("#k", "20")
-        page.get_by_role("link", name="return to Top 5 with year>2003").click()
-        expect(page.locator(".verdict")).to_contain_text("after 1 example")
+        assert "year>2003" in page.inner_text("#filters")
 
     with spsearch.create(tmp_path / "other") as other:
         other.add(corpus()[:9])

@@ -108,7 +108,6 @@ def test_a_mirror_has_the_builtin_column_and_outlives_its_server(served, tmp_pat
             lost.append(True)
             pool = answers.pool(asked)
             assert pool["hits"] and "The hits of more_like_this are missing" in pool["notes"][0]
-            assert not pool["whole"]
     finally:
         for name in names:
             served.rest.drop(name)

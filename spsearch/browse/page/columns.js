@@ -4,7 +4,7 @@ import { ask } from "./api.js";
 import { byId, element, fill, note, problem } from "./dom.js";
 import { address } from "./state.js";
 
-const PATIENCE = 1000; // Milliseconds that a column waits for the one before it.
+const LONGEST_WAIT = 1000; // Milliseconds that a column waits for the one before it.
 
 const root = byId("columns");
 
@@ -16,7 +16,7 @@ export async function showColumns(rankings, state, signal) {
   const loads = [];
   for (const column of columns) {
     loads.push(load(column, columns, state, signal));
-    await Promise.race([loads.at(-1), new Promise((done) => setTimeout(done, PATIENCE))]);
+    await Promise.race([loads.at(-1), new Promise((done) => setTimeout(done, LONGEST_WAIT))]);
   }
   await Promise.all(loads);
   signal.throwIfAborted();

@@ -23,15 +23,15 @@ export async function showPool(state, signal) {
   fill(root, element("p.note.waiting", {}, "Ranking. The first time takes longest."));
   root.hidden = false;
   await saving;
-  const { hits, notes, whole } = await ask("pool", state, signal);
+  const { hits, notes } = await ask("pool", state, signal);
   const progress = element("span.progress", { role: "status" });
   const next = element("button", { click: random }, "Next example ", key("R"));
   shown = { hits, state, signal, progress, next, place: 0, history: [], moved: true };
   hits.forEach((hit, place) => Object.assign(hit, { saved: hit.related, card: card(hit, place) }));
   const keys = element("span.keys", {}, key("J"), key("K"), " move ", key("U"), " undo");
   const head = element("div.head", {}, element("h2", {}, "Is it related to the example?"), progress, keys);
-  const remarks = notes.map(note);
-  if (!whole) remarks[0].append(element("button", { click: () => go({}) }, "Try again"));
+  const remarks = notes.map(note); // Beside hits, a note says that one ranking failed.
+  if (hits.length) remarks[0]?.append(element("button", { click: () => go({}) }, "Try again"));
   fill(root, hits.length > 0 && head, remarks, element("ol", {}, hits.map((hit) => hit.card)), next);
   hits.forEach(draw);
   if (hits.length) select(Math.max(0, hits.findIndex((hit) => hit.related === null)), false);

@@ -25,7 +25,7 @@ export async function showScore(state, signal) {
       score.fixed,
       shareBars(score.fixed),
       score.fixed.examples > 0 && quiet(`The share of each top ${state.k}${filtered} that you marked as related.`),
-      score.held_out && heldOut(score.held_out),
+      score.learning.hasWeights && heldOut(score.held_out),
       uncounted(score, state),
       quiet("Marks are saved at once in ", element("code", {}, score.qrels), "."),
     );
@@ -49,15 +49,12 @@ function heldOut(standings) {
   return element("div", { id: "held-out" }, heading, verdict, shareBars(standings));
 }
 
-function uncounted({ unfinished, view }, state) {
+function uncounted({ unfinished }, state) {
   const others = unfinished.filter(({ id = null, text = null }) => id !== state.id || text !== state.text);
   if (!others.length) return null;
-  const filters = view?.where.length ? ` with ${view.where.join(", ")}` : "";
   return quiet(
     `Not counted: ${counted(others.length, "other example")} with unmarked hits. `,
     element("a", { href: address({ ...others[0], judge: true }) }, "Finish one"),
-    view && address(view) !== address({}) &&
-      [", or ", element("a", { href: address(view) }, `return to Top ${view.k}${filters}`), ", as you last judged."],
   );
 }
 
