@@ -75,9 +75,8 @@ class Simulation:
 
         values, grades = [], []
         for id in sorted(links.keys() & self._candidates.keys()):
-            hits, marks = self._candidates[id].ids, self.marks[id]
-            values.append(values_of(id)[[hit in marks for hit in hits]])
-            grades.append(np.array([marks[hit] for hit in hits if hit in marks], float))
+            values.append(values_of(id))
+            grades.append(np.array([self.marks[id].get(hit, np.nan) for hit in self._candidates[id].ids]))
         weights, hits_of = fit(values, grades), {}
         for id in (example.id for example in self._tested if example.id in self._candidates):
             scores = reranker.scores(values_of(id), weights)

@@ -103,22 +103,9 @@ def _opensearch_2(version: str) -> Recipe:
             f"org.opensearch:opensearch-plugin-classloader:{version}",
             *_LIBRARIES,
         ),
-        modules=(
-            *_modules(
-                "org.opensearch.{}Plugin", [f"org.opensearch.plugin:{name}:{version}" for name in _MODULES]
-            ),
-            Module(
-                "search-pipeline-common",
-                f"org.opensearch.plugin:search-pipeline-common:{version}",
-                "org.opensearch.search.pipeline.common.SearchPipelineCommonModulePlugin",
-                extends="lang-painless",
-            ),
+        modules=_modules(
+            "org.opensearch.{}Plugin", [f"org.opensearch.plugin:{name}:{version}" for name in _MODULES]
         ),
-        # The usual roles, and the role and the cache that searchable snapshots need.
-        settings={
-            "node.roles": ["cluster_manager", "data", "ingest", "remote_cluster_client", "search"],
-            "node.search.cache.size": "256mb",
-        },
     )
 
 
@@ -138,6 +125,21 @@ def _elasticsearch(version: str, oldest_java: int) -> dict[str, Recipe]:
     return dict.fromkeys(names, recipe) | {f"{name}-{SECURED}": secured for name in names}
 
 
+_SEARCH_PIPELINES = Module(
+    "search-pipeline-common",
+    f"org.opensearch.plugin:search-pipeline-common:{DEFAULT_VERSION}",  # Maven found none for 2.19.1.
+    "org.opensearch.search.pipeline.common.SearchPipelineCommonModulePlugin",
+    extends="lang-painless",
+)
+_DEFAULT = replace(
+    _opensearch_2(DEFAULT_VERSION),
+    modules=(*_opensearch_2(DEFAULT_VERSION).modules, _SEARCH_PIPELINES),
+    # The usual roles, and the role and the cache that searchable snapshots need.
+    settings={
+        "node.roles": ["cluster_manager", "data", "ingest", "remote_cluster_client", "search"],
+        "node.search.cache.size": "256mb",
+    },
+)
 # Maven found no later security plugin, and a plugin fits only the server of its own version.
 _SECURED = replace(
     _opensearch_2("2.19.1"),
@@ -185,7 +187,7 @@ _ELASTICSEARCH_7 = Recipe(
 )
 
 _RECIPES = {
-    **dict.fromkeys([DEFAULT_VERSION, "2.19", "2"], _opensearch_2(DEFAULT_VERSION)),
+    **dict.fromkeys([DEFAULT_VERSION, "2.19", "2"], _DEFAULT),
     **dict.fromkeys(["3.9.0", "3.9", "3"], _OPENSEARCH_3),
     **dict.fromkeys(["elasticsearch-7.10.2", "elasticsearch-7.10", "7.10.2", "7.10"], _ELASTICSEARCH_7),
     **_elasticsearch("8.19.6", oldest_java=17),
