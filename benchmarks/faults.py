@@ -24,6 +24,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import spsearch
+from spsearch.cluster import changes
 from spsearch.mirroring import differences, reconcile, shard_reader
 from spsearch.node import Node
 from tests.mirroring.support import Site, only_reads, shrink, vectors
@@ -34,6 +35,7 @@ IDS = 150  # Few enough for the indices to share many.
 FAILING = 0.06  # The share of requests that meet a fault.
 FAULTS = ("kill", "kill", "lost request", "lost reply", "cut reply", "503", "500")
 SHORTAGES = {"full disk": resource.RLIMIT_FSIZE, "no open files": resource.RLIMIT_NOFILE}
+SCARCE = 3  # Bytes in a file, or open files. With no open files at all, even open sockets would fail.
 DAMAGE = ("missing copy", "missing database", "overwritten database", "overwritten lock")
 PIPELINE = {
     "response_processors": [
@@ -46,7 +48,7 @@ PIPELINE = {
 def follower(folder: Path, shortage: str | None, is_damaged: bool) -> None:
     # Small steps, so that a few hundred documents take many transactions and every level of digests.
     shard_reader._FIRST_PAGE = reconcile._OVERTAKEN = differences._FAN = 4
-    shard_reader.PAGE = reconcile.PAGE = differences._BUCKETS = 16
+    changes.PAGE = reconcile.PAGE = differences._BUCKETS = 16
 
     def refuse_a_needless_copy(record: logging.LogRecord) -> bool:
         if "is being copied again" in record.getMessage() and not is_damaged:
@@ -71,7 +73,7 @@ def running_short(shortage: str | None) -> Iterator[Callable[[int], None] | None
     usual = resource.getrlimit(kind := SHORTAGES[shortage])
     try:
         with suppress(spsearch.StorageError):
-            yield lambda _: resource.setrlimit(kind, (0, usual[1]))
+            yield lambda _: resource.setrlimit(kind, (SCARCE, usual[1]))
     finally:
         resource.setrlimit(kind, usual)
 

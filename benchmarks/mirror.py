@@ -1,6 +1,9 @@
-"""A mirror of arxiv: its first copy, how soon it shows a change, an idle look, and 100 deletes.
+"""A mirror of arxiv: its first copy, how soon it shows a change, an idle poll, and 100 deletes.
+
+Then a bridge's mirror of ng20 under `related`: its slowest search after 700 updates, against the idle median.
 
 python -m benchmarks.mirror
+python -m benchmarks.mirror --stalls-only
 python -m benchmarks.mirror --url http://localhost:9200 --scale 10
 
 With --url the index stays on that cluster, and the next run uses it again.
@@ -30,10 +33,12 @@ from spsearch.cluster.connect import connect
 from spsearch.cluster.requests import Cluster
 from spsearch.model.batches import batched
 from spsearch.node import Node
+from tests.bridge.support import serve
 
 HELD_OUT = 300  # The corpus's last documents, which serve as new texts.
-INTERVAL = 2.0  # Seconds between looks, as in `sync --watch`.
+INTERVAL = 2.0  # Seconds between polls, as in `sync --watch`.
 FIELDS = {"text": {"type": "text"}, "label": {"type": "keyword"}, "lot": {"type": "integer"}}
+STALL_SECONDS = 15.0  # Long enough to copy 700 updates and prepare `related`, which takes about 5 s.
 SCANNED = 100_000  # Documents from which the speed of a plain scan is taken.
 
 
@@ -128,7 +133,7 @@ def traffic(mirror: spsearch.Index) -> Iterator[list[int]]:
         del cluster.request
 
 
-def look(what: str, mirror: spsearch.Index, rounds: int = 1) -> None:
+def poll(what: str, mirror: spsearch.Index, rounds: int = 1) -> None:
     with traffic(mirror) as sizes:
         took = statistics.median(seconds(mirror.sync) for _ in range(rounds))
     report(what, took * 1000, "ms", f"{len(sizes) / rounds:g} requests, {sum(sizes) / rounds / 1000:,.1f} kB")
@@ -139,12 +144,12 @@ def deletes(cluster: Cluster, name: str, mirror: spsearch.Index) -> None:
     hits, before = cluster.search(name, {"query": query, "size": 100})["hits"]["hits"], len(mirror)
     bulk(cluster, name, ({"delete": {"_id": hit["_id"]}} for hit in hits), refresh="true")
     try:
-        look("100 scattered deletes", mirror)
+        poll("100 scattered deletes", mirror)
         assert len(mirror) == before - 100
     finally:
         lines = (line for hit in hits for line in ({"index": {"_id": hit["_id"]}}, hit["_source"]))
         bulk(cluster, name, lines, refresh="true")
-    look("100 new documents", mirror)
+    poll("100 new documents", mirror)
 
 
 def changes(cluster: Cluster, name: str, mirror: spsearch.Index, texts: list[str]) -> None:
@@ -175,6 +180,54 @@ def changes(cluster: Cluster, name: str, mirror: spsearch.Index, texts: list[str
     report("a change is searchable, median", statistics.median(waits), "s", f"at most {max(waits):.1f} s")
 
 
+def stalls(url: str, documents: list[dict], updates: int, folder: Path) -> None:
+    """One client searches without a pause, while the bridge copies updates and prepares `related` again."""
+    cluster, name, dice = connect(url), "benchmark-stalls", random.Random(0)
+    cluster.request("DELETE", f"/{name}", allow=[404])
+    cluster.request(
+        "PUT", f"/{name}", {"mappings": {"properties": FIELDS}, "settings": {"number_of_replicas": 0}}
+    )
+
+    def write(texts: dict[int, str]) -> None:
+        for batch in batched(texts.items(), 2000):
+            lines = (line for id, text in batch for line in ({"index": {"_id": str(id)}}, {"text": text}))
+            bulk(cluster, name, lines, refresh="true")
+
+    def search(id: int) -> float:
+        like = {"more_like_this": {"like": {"_id": str(id)}, "fields": ["text"]}}
+        began, reply = time.perf_counter(), bridge.post(name, {"query": like, "_source": False})
+        assert reply.headers["spsearch-plan"] == "mirror", reply.headers.get("warning")
+        return time.perf_counter() - began
+
+    def searches(duration: float) -> list[float]:
+        end, times = time.perf_counter() + duration, []
+        while time.perf_counter() < end:
+            times.append(search(dice.choice(examples)))
+        return times
+
+    write({number: document["text"] for number, document in enumerate(documents)})
+    # Examples of about one length, so that the slowest search is not merely that of the longest text.
+    by_length = sorted(range(len(documents)), key=lambda number: len(documents[number]["text"]))
+    examples = by_length[len(documents) // 2 :][:50]
+    updated = dice.sample(sorted(set(by_length) - set(examples)), updates)
+    with serve(url, "--mirror", name, "--data", folder, "--measure", "related") as bridge:
+        while bridge.send("GET", "/_spsearch/ready").status != 200:
+            time.sleep(1)
+        searches(STALL_SECONDS / 2)
+        idle = searches(STALL_SECONDS)
+        write({number: dice.choice(documents)["text"] for number in updated})
+        busy = searches(STALL_SECONDS)
+        [health] = bridge.send("GET", "/_spsearch/health").json()["mirrors"]
+        assert health["lag"] < STALL_SECONDS, "the mirror has not copied the updates yet"
+    cluster.request("DELETE", f"/{name}")
+    median = statistics.median(idle)
+    report(
+        "an idle search, median", median * 1000, "ms", f"the slowest took {max(idle) / median:.1f} times that"
+    )
+    remark = f"{max(busy) / median:.1f} times the idle median, of {len(busy):,} searches"
+    report(f"the slowest after {updates} updates", max(busy) * 1000, "ms", remark)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--url", help="a cluster to use, in place of a new local node")
@@ -183,18 +236,24 @@ def main() -> None:
     parser.add_argument("--changes", type=int, default=7, help="how many changes to time")
     parser.add_argument("--analyzer", help="also time a first copy that counts terms by this one")
     parser.add_argument("--load-only", action="store_true", help="only load the index")
+    parser.add_argument("--stalls-only", action="store_true", help="only measure searches during updates")
     given = parser.parse_args()
     with ExitStack() as stack:
         url = given.url or stack.enter_context(Node(heap="2g")).url
+        cluster, folder = connect(url), Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        if not given.load_only:
+            print(f"ng20 times {(share := min(given.scale, 1)):g}, through a bridge")
+            stalls(url, list(scaled(load("ng20", given.data), share)), round(700 * share), folder / "bridge")
+        if given.stalls_only:
+            return
         name, held_out = loaded(url, given.scale, given.data)
         if given.load_only:
             return
         print(f"arxiv times {given.scale:g}")
-        cluster, folder = connect(url), Path(stack.enter_context(tempfile.TemporaryDirectory()))
         copies(cluster, name, folder, list(dict.fromkeys([None, given.analyzer])))
         mirror = stack.enter_context(spsearch.open(folder / "own"))
         mirror.sync()
-        look("an idle look", mirror, 21)
+        poll("an idle poll", mirror, 21)
         deletes(cluster, name, mirror)
         changes(cluster, name, mirror, [document["text"] for document in islice(held_out, given.changes)])
 

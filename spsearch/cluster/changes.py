@@ -1,6 +1,6 @@
 """Finds the documents that were written since a mark, by each shard's sequence numbers."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from spsearch.cluster.names import Description
@@ -101,38 +101,32 @@ def written_since(
 
 
 def pages(
-    described: Description, shard: Primary, span: range, body: Json, patience: float
+    described: Description,
+    shard: Primary,
+    span: range,
+    body: Json,
+    patience: float,
+    params: Json | None = None,
+    size: int | None = None,
 ) -> Iterator[list[Json]]:
-    """Yield a primary's hits in the order of their writing, within a span of sequence numbers."""
-
-    def search(first: int, size: int) -> list[Json]:
-        within = {"range": {"_seq_no": {"gte": first, "lt": span.stop}}}
-        query = {"bool": {"filter": [within, body.get("query", {"match_all": {}})]}}
-        page = body | {"query": query, "sort": ["_seq_no"], "size": size, "track_total_hits": False}
-        params = {"preference": shard.preference, **described.no_pipeline}
-        found = described.cluster.search(described.index, page, params, patience=patience)
-        return list(found["hits"]["hits"])
-
-    return in_write_order(search, span, PAGE, PAGE)
-
-
-def in_write_order(
-    search: Callable[[int, int], list[Json]], span: range, size: int, largest: int
-) -> Iterator[list[Json]]:
-    """Page through `search(first, size)`, which returns hits sorted by sequence number from `first` on.
+    """Yield a primary's hits in the order of their writing, within a span of sequence numbers.
 
     A shrunk index merges shards that each counted from 0, so several documents can share a number. A page
     therefore never ends between two such documents: one more hit is asked for, to see where it may end.
     """
-    first = span.start
+    first, size = span.start, size or PAGE
+    params = {"preference": shard.preference, **described.no_pipeline, **(params or {})}
     while first < span.stop:
-        hits = search(first, size + 1)
+        within = {"range": {"_seq_no": {"gte": first, "lt": span.stop}}}
+        query = {"bool": {"filter": [within, body.get("query", {"match_all": {}})]}}
+        search = body | {"query": query, "sort": ["_seq_no"], "size": size + 1, "track_total_hits": False}
+        hits = described.cluster.search(described.index, search, params, patience=patience)["hits"]["hits"]
         if len(hits) <= size:
             yield from [hits] if hits else []
             return
         first = hits[-1]["sort"][0]
         if page := [hit for hit in hits if hit["sort"][0] < first]:
-            size = max(1, min(largest, 4 * size, size * _PAGE_BYTES // len(dumps(hits))))
+            size = max(1, min(PAGE, 4 * size, size * _PAGE_BYTES // len(dumps(hits))))
             yield page
         else:
             size *= 2

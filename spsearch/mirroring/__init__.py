@@ -3,19 +3,9 @@
 from spsearch.mirroring.contents import Contents
 from spsearch.mirroring.engine import MirrorEngine
 from spsearch.mirroring.extraction import TermExtractor
-from spsearch.mirroring.folder import Source, is_mirror
+from spsearch.mirroring.folder import is_mirror
 from spsearch.mirroring.ids import Place
 from spsearch.mirroring.locks import Stopped
 from spsearch.mirroring.opening import create, open
 
-__all__ = [
-    "Contents",
-    "MirrorEngine",
-    "Place",
-    "Source",
-    "Stopped",
-    "TermExtractor",
-    "create",
-    "is_mirror",
-    "open",
-]
+__all__ = ["Contents", "MirrorEngine", "Place", "Stopped", "TermExtractor", "create", "is_mirror", "open"]

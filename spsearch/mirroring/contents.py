@@ -12,7 +12,7 @@ from spsearch.mirroring.ledger import Ledger, State
 from spsearch.model.settings import Settings
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, eq=False)
 class Contents:
     version: Hashable
     """Differs after any change to the mirror."""

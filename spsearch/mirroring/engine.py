@@ -215,13 +215,11 @@ class MirrorEngine:
         return self._read(lambda ledger: ledger.engine.term_space(terms))
 
     def search(self, searches: Sequence[Search]) -> list[TopDocs]:
-        def search(ledger: Ledger) -> tuple[bool, list[TopDocs]]:
-            if mismatch := ledger.state().mismatch:
-                raise StorageError(mismatch)
-            return ledger.has_whole_index(), ledger.engine.search(searches)
-
-        whole, rankings = self._read(search)
-        if whole:
+        state = self._read(Ledger.state)
+        if state.mismatch:
+            raise StorageError(state.mismatch)
+        rankings = self._read(lambda ledger: ledger.engine.search(searches))
+        if state.has_whole_index:
             return rankings
         warning = (
             f"The first copy into {self.target} has not finished, so hits are missing. Run spsearch sync."

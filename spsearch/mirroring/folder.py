@@ -21,9 +21,8 @@ from spsearch.model.settings import Settings
 
 FILE = "mirror.json"
 FORMAT = 2
-SYNC_LOCK, FOLLOW_LOCK, USE_LOCK = "sync.lock", "follow.lock", "use.lock"
 _SETTINGS, _POLLED, _DRAFT, _COPY, _DAMAGED = "settings.json", "looked", "draft", "copy-", "damaged-"
-_OWN_NAMES = (FILE, SYNC_LOCK, FOLLOW_LOCK, USE_LOCK, _SETTINGS, _POLLED, _DRAFT, _COPY, _DAMAGED)
+_OWN_NAMES = (FILE, "sync.lock", "follow.lock", "use.lock", _SETTINGS, _POLLED, _DRAFT, _COPY, _DAMAGED)
 
 
 class FolderGoneError(StorageError):
@@ -68,7 +67,7 @@ class Folder:
                 raise taken
             self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
             found = [each.name for each in self.path.iterdir()]
-            has_lock = any(name in found for name in (SYNC_LOCK, FOLLOW_LOCK, USE_LOCK))
+            has_lock = any(name.endswith(".lock") for name in found)
             if found and not (has_lock and all(name.startswith(_OWN_NAMES) for name in found)):
                 raise taken
             self.path.chmod(0o700)
@@ -128,10 +127,6 @@ class Folder:
         with self._reading():
             return (self.path / f"{_DAMAGED}{number}").exists() or not (self.copy(number) / DATABASE).exists()
 
-    def copies(self) -> list[int]:
-        numbers = (found.name.removeprefix(_COPY) for found in self.path.glob(f"{_COPY}*"))
-        return sorted(int(number) for number in numbers if number.isdecimal())
-
     def copy(self, number: int) -> Path:
         return self.path / f"{_COPY}{number}"
 
@@ -151,9 +146,9 @@ class Folder:
         """Delete the other copies. Each is renamed first, so that none is ever half gone."""
         draft = self.path / _DRAFT
         with suppress(OSError):  # On Windows another process may have one open. The next sync tries again.
-            for other in set(self.copies()) - {number}:
+            for other in set(self.path.glob(f"{_COPY}*")) - {self.copy(number)}:
                 shutil.rmtree(draft, ignore_errors=True)
-                self.copy(other).rename(draft)
+                other.rename(draft)
             for report in set(self.path.glob(f"{_DAMAGED}*")) - {self.path / f"{_DAMAGED}{number}"}:
                 report.unlink()
         shutil.rmtree(draft, ignore_errors=True)
@@ -182,7 +177,11 @@ class Folder:
     def writing(self) -> Iterator[None]:
         try:
             yield
-        except (OSError, sqlite3.Error) as error:
+        except (
+            OSError,
+            sqlite3.Error,
+            ValueError,
+        ) as error:  # filelock raises the last for a read-only file.
             cause = getattr(error, "strerror", None) or error
             raise StorageError(
                 f"{self.name} cannot be written ({cause}). Check the path, its permissions and the disk."

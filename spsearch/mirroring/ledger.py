@@ -14,6 +14,7 @@ from spsearch.cluster.wire import Json
 from spsearch.embedded.storage.database import FILE
 from spsearch.errors import DamagedError, NotFoundError
 from spsearch.mirroring import filled, schema
+from spsearch.mirroring.extraction import Extracted
 from spsearch.mirroring.ids import Place, suffixes
 from spsearch.model.batches import batched
 from spsearch.model.documents import Record
@@ -23,8 +24,8 @@ _ENTRIES = (
     "SELECT shard, name, number, seq_no, id, routing, suffix "
     "FROM mirror_entries JOIN mirror_shards ON shard = key"
 )
-_STATE = "SELECT generation, settings, revision, unnoted > 0, searchable, mismatch FROM state, mirror_state"
-_FORMER_STATE = "SELECT generation, settings FROM state"
+_STATE = "SELECT generation, settings, EXISTS (SELECT 1 FROM mirror_shards WHERE whole){} FROM state"
+_UPGRADED_STATE = _STATE.format(", revision, unnoted > 0, searchable, mismatch") + ", mirror_state"
 _PARAMETERS = 900  # SQLite before 3.32 takes 999 in a statement.
 
 Digest = tuple[int, int]
@@ -62,21 +63,13 @@ class Entry(NamedTuple):
         return Place(self.name, self.plain_id, self.routing)
 
 
-class Copied(NamedTuple):
-    """A document as it was read from the cluster."""
-
-    entry: Entry
-    record: Record
-    fields: Collection[str]
-    """The text fields in which it has terms."""
-
-
 class State(NamedTuple):
     """What a copy says of itself. Any change to the copy, by any process, changes this."""
 
     generation: int
     """Raised by every change to the documents."""
     settings: bytes
+    has_whole_index: bool
     revision: int = 0
     """Raised by every change to the shards or their descriptions, and when a field gets its first term."""
     fields_unknown: bool = True
@@ -96,7 +89,7 @@ class Ledger:
         except NotFoundError:
             raise DamagedError(f"{path} is missing.") from None
         self._database = self.engine.database
-        self._is_upgraded = self._was_whole = False
+        self._is_upgraded = False
         self._settings: bytes | None = None
 
     @staticmethod
@@ -112,7 +105,7 @@ class Ledger:
 
     def state(self) -> State:
         """Also bring `engine.settings` up to date, since another process may have changed them."""
-        state = State(*self._all(_STATE if self._has_new_tables() else _FORMER_STATE)[0])
+        state = State(*self._all(_UPGRADED_STATE if self._has_new_tables() else _STATE.format(""))[0])
         if state.settings != self._settings:
             self.engine.settings, self._settings = self._database.settings(), state.settings
         return state
@@ -154,11 +147,6 @@ class Ledger:
     def shards(self) -> list[Shard]:
         rows = self._all("SELECT key, edition, name, uuid, number, whole FROM mirror_shards ORDER BY key")
         return [Shard(*row) for row in rows]
-
-    def has_whole_index(self) -> bool:
-        """Once it has, it is replaced before it could have none, so the answer is remembered."""
-        self._was_whole = self._was_whole or any(shard.whole for shard in self.shards())
-        return self._was_whole
 
     def add_index(self, edition: str, name: str, uuid: str, shards: int) -> None:
         with self._database.writing() as connection:
@@ -228,12 +216,16 @@ class Ledger:
         return found
 
     def apply(
-        self, written: Sequence[Copied] = (), gone: Collection[Entry] = (), *, searchable: bool = False
+        self,
+        written: Sequence[tuple[Entry, Extracted]] = (),
+        gone: Collection[Entry] = (),
+        *,
+        searchable: bool = False,
     ) -> None:
         """Take in new versions and deletions, and rename the documents that share an `_id` with them."""
-        records = {each.entry: each.record for each in written}
+        records = {entry: each.record for entry, each in written}
         fields: dict[filled.Key, Collection[str]] = {(old.shard, _blob(old.plain_id)): () for old in gone}
-        fields |= {(each.entry.shard, _blob(each.entry.plain_id)): each.fields for each in written}
+        fields |= {(entry.shard, _blob(entry.plain_id)): each.samples.keys() for entry, each in written}
         before = self.holders(entry.plain_id for entry in (*records, *gone))
         after = defaultdict(dict, {id: {entry.shard: entry for entry in held} for id, held in before.items()})
         for entry in gone:

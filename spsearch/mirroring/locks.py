@@ -1,16 +1,22 @@
-"""The locks in a mirror's folder. The operating system releases them when their process dies."""
+"""The locks in a mirror's folder. The operating system releases them when their process dies.
+
+Each is a filelock `ReadWriteLock`, which is a transaction on an empty SQLite file. Earlier releases lock a
+sync in the same way, so they take turns with this one. A plain `FileLock` would not see their lock.
+"""
 
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
-from typing import Literal
+from contextlib import closing, contextmanager, suppress
 
 from filelock import ReadWriteLock, Timeout
 
 from spsearch.errors import Error
-from spsearch.mirroring.folder import FOLLOW_LOCK, SYNC_LOCK, USE_LOCK, Folder, FolderGoneError
+from spsearch.mirroring.folder import Folder, FolderGoneError
 
+SYNC = "sync.lock"  # Held for one sync.
+FOLLOW = "follow.lock"  # Held by the one process of a bridge that keeps the mirror in step.
+USE = "use.lock"  # Shared by the processes that search the mirror, and held alone to delete it.
 _WAIT = 0.2  # Seconds between checks for a stop, while another process syncs.
 
 
@@ -18,81 +24,48 @@ class Stopped(Error):
     """A sync was told to stop. The next one goes on from there."""
 
 
-def check(stop: threading.Event | None) -> None:
-    if stop is not None and stop.is_set():
-        raise Stopped("The sync was stopped. Sync again to go on.")
+class Lock:
+    """Any thread may take or close it. Once closed, it can be taken again."""
+
+    def __init__(self, folder: Folder, name: str, *, shared: bool = False) -> None:
+        self._folder, self._path, self._shared = folder, folder.path / name, shared
+        self._held: ReadWriteLock | None = None
+        self._guard = threading.Lock()
+
+    def take(self, wait: float = 0) -> bool:
+        """Return whether it is held now."""
+        with self._guard, self._folder.writing(), suppress(Timeout):
+            if self._held is None:
+                if not self._folder.path.is_dir():  # filelock would make the folder again.
+                    raise FolderGoneError(f"{self._folder.name} was removed while it was open. Mirror again.")
+                if self._path.exists() and self._path.stat().st_size:  # Any content is damage.
+                    os.truncate(self._path, 0)
+                lock = ReadWriteLock(self._path, is_singleton=False)
+                (lock.acquire_read if self._shared else lock.acquire_write)(wait)
+                self._held = lock
+        return self._held is not None
+
+    def close(self) -> None:
+        with self._guard:
+            held, self._held = self._held, None
+            if held:
+                held.close()
+
+
+def is_free(folder: Folder, name: str) -> bool:
+    with closing(Lock(folder, name)) as lock:
+        return lock.take()
 
 
 @contextmanager
 def syncing(folder: Folder, stop: threading.Event | None = None) -> Iterator[None]:
     """Wait until no other thread or process is syncing."""
-    while not (lock := _take(folder, SYNC_LOCK, "write", _WAIT)):
-        check(stop)
-    with closing(lock):
+    with closing(Lock(folder, SYNC)) as lock:
+        while not lock.take(_WAIT):
+            check(stop)
         yield
 
 
-@contextmanager
-def unused(folder: Folder) -> Iterator[bool]:
-    """Yield whether no process is using the mirror. If so, none can start to until the block ends."""
-    with ExitStack() as stack:
-        if lock := _take(folder, USE_LOCK, "write"):
-            stack.callback(lock.close)
-        yield lock is not None
-
-
-def is_followed(folder: Folder) -> bool:
-    with closing(Claim.to_follow(folder)) as claim:
-        return not claim.take()
-
-
-class Claim:
-    """A lock that a process keeps for a long time, and never waits for. Any thread may take or close it."""
-
-    def __init__(self, folder: Folder, name: str, mode: Literal["read", "write"]) -> None:
-        self._folder, self._name, self._mode = folder, name, mode
-        self._lock: ReadWriteLock | None = None
-        self._guard = threading.Lock()
-
-    @classmethod
-    def to_follow(cls, folder: Folder) -> "Claim":
-        """Only one process holds this at a time. It keeps the mirror in step, and the others only read."""
-        return cls(folder, FOLLOW_LOCK, "write")
-
-    @classmethod
-    def to_use(cls, folder: Folder) -> "Claim":
-        """Any number of processes hold this. While one does, no other deletes the mirror."""
-        return cls(folder, USE_LOCK, "read")
-
-    def take(self) -> bool:
-        """Return whether this process holds it now."""
-        with self._guard:
-            self._lock = self._lock or _take(self._folder, self._name, self._mode)
-            return self._lock is not None
-
-    def close(self) -> None:
-        """Let it go. It can be taken again."""
-        with self._guard:
-            lock, self._lock = self._lock, None
-            if lock:
-                lock.close()
-
-
-def _take(folder: Folder, name: str, mode: Literal["read", "write"], wait: float = 0) -> ReadWriteLock | None:
-    """Return the lock, or None if another holds it.
-
-    A `ReadWriteLock` is a transaction on an empty SQLite file. Earlier releases lock a sync in the same way,
-    so they take turns with this one. A plain `FileLock` would not see their lock.
-    """
-    path = folder.path / name
-    with folder.writing():
-        if not folder.path.is_dir():  # Taking the lock would make the folder again.
-            raise FolderGoneError(f"{folder.name} was removed while it was open. Mirror again.")
-        with suppress(FileNotFoundError):
-            if path.stat().st_size:  # Nothing is ever written to it, so any content is damage.
-                os.truncate(path, 0)
-        with suppress(Timeout):
-            lock = ReadWriteLock(path, is_singleton=False)
-            (lock.acquire_read if mode == "read" else lock.acquire_write)(wait)
-            return lock
-    return None
+def check(stop: threading.Event | None) -> None:
+    if stop is not None and stop.is_set():
+        raise Stopped("The sync was stopped. Sync again to go on.")

@@ -26,7 +26,10 @@ def create(path: Path, location: Location, settings: Settings, *, owns_cluster: 
             folder.make()
         with locks.syncing(folder):
             if not _existing(folder):
-                _start(folder, source, settings)
+                folder.save_settings(kept := folder.saved_settings() or settings)
+                with folder.drafting(1) as draft:
+                    Ledger.create(draft, kept)
+                folder.write(Pointer.new(source))
     had, was = found
     asked = replace(settings, strip_markup=was.strip_markup, analysis_version=was.analysis_version)
     if had.name != source.name or not was.counts_like(asked):
@@ -52,18 +55,4 @@ def _existing(folder: Folder) -> tuple[Source, Settings] | None:
     if is_mirror(folder.path):
         with suppress(NotFoundError, DamagedError), closing(CopyManager(folder)) as copies:
             return copies.pointer.source, copies.settings
-    return None
-
-
-def _start(folder: Folder, source: Source, settings: Settings) -> None:
-    """Point at a copy that a lost pointer has left behind, or else at a new and empty one."""
-    for number in folder.copies():
-        with suppress(DamagedError), closing(Ledger(folder.copy(number)).engine):
-            return folder.write(Pointer.new(source, number))
-    settings = folder.saved_settings() or settings
-    folder.save_settings(settings)
-    number = max(folder.copies(), default=0) + 1
-    with folder.drafting(number) as draft:
-        Ledger.create(draft, settings)
-    folder.write(Pointer.new(source, number))
     return None

@@ -13,7 +13,7 @@ from spsearch.errors import DamagedError, ServerError
 from spsearch.mirroring import contents, differences
 from spsearch.mirroring.count_check import check_count
 from spsearch.mirroring.extraction import Extracted, TermExtractor
-from spsearch.mirroring.ledger import Copied, Digest, Entry, Ledger, Shard
+from spsearch.mirroring.ledger import Digest, Entry, Ledger, Shard
 from spsearch.mirroring.locks import check
 from spsearch.mirroring.polling import PolledIndex, confirm
 from spsearch.mirroring.shard_reader import PATIENCE, ShardReader, summaries
@@ -134,7 +134,7 @@ class Reconciler:
             searchable = ledger.state().searchable or any(
                 not terms or reader.finds({"terms": {name: terms}}) for name, terms in samples.items()
             )
-            ledger.apply([Copied(entry, *each) for entry, each in page], searchable=searchable)
+            ledger.apply(page, searchable=searchable)
             self.updated += len(page)
             self._advance(len(page))
 

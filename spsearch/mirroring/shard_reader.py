@@ -3,9 +3,9 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
-from spsearch.cluster.changes import Primary, in_write_order
+from spsearch.cluster import changes
+from spsearch.cluster.changes import Primary
 from spsearch.cluster.names import Description
-from spsearch.cluster.requests import PAGE
 from spsearch.cluster.wire import Json, dumps
 from spsearch.mirroring.ledger import Digest
 from spsearch.model.batches import batched
@@ -28,15 +28,9 @@ class ShardReader:
 
     def pages(self, source: object, after: int = -1, among: Sequence[int] = ()) -> Iterator[list[Json]]:
         """Yield the documents past a sequence number, or just those `among` some, in their order."""
-
-        def search(first: int, size: int) -> list[Json]:
-            query = self._query(self._span(range(first, self.limit + 1)))
-            if among:
-                query["bool"]["filter"].append({"terms": {"_seq_no": list(among)}})
-            body = {"query": query, "size": size, "sort": ["_seq_no"], "_source": source, "version": True}
-            return list(self._search(body)["hits"]["hits"])
-
-        return in_write_order(search, range(after + 1, self.limit + 1), _FIRST_PAGE, PAGE)
+        query = self._query({"terms": {"_seq_no": list(among)}} if among else {"match_all": {}})
+        body, span = {"query": query, "_source": source, "version": True}, range(after + 1, self.limit + 1)
+        return changes.pages(self.described, self.primary, span, body, PATIENCE, self._choice(), _FIRST_PAGE)
 
     def digests(self, spans: Sequence[range], width: int) -> dict[int, Digest]:
         """Return a digest for each `width` of sequence numbers that has any, by the first of them."""

@@ -32,7 +32,6 @@ class Syncer:
         self._folder, self._copies = folder, copies
         self._history = History()
         self._faults: list[str] = []
-        self._may_clone = True
         self.reconciler: Reconciler | None = None
         """That of the latest sync."""
 
@@ -71,7 +70,12 @@ class Syncer:
 
         if new and whole - wanted.keys():
             with closing((following := self._next_copy(ledger, wanted)).engine):
-                self._fill(following, wanted, reconciler)
+                try:
+                    following.upgrade()
+                    reconciler.reconcile(following, wanted)
+                except DamagedError:
+                    self._folder.report_damage(self._copies.pointer.copy + 1)
+                    raise
                 if may_answer():
                     following.mark(wanted.keys(), whole=True)
                     self._swap(ledger, following)
@@ -107,21 +111,13 @@ class Syncer:
         if not self._folder.is_damaged(number):
             with suppress(DamagedError):
                 return Ledger(self._folder.copy(number))
+        is_first_try = not self._folder.copy(number).exists()  # Otherwise a clone may have been damaged.
         with self._folder.drafting(number) as draft, self._copies.reporting_damage(ledger):
-            if self._may_clone and any(shard.edition in wanted for shard in ledger.shards()):
+            if is_first_try and any(shard.edition in wanted for shard in ledger.shards()):
                 ledger.clone(draft)
             else:
                 Ledger.create(draft, ledger.engine.settings)
         return Ledger(self._folder.copy(number))
-
-    def _fill(self, following: Ledger, wanted: Mapping[str, PolledIndex], reconciler: Reconciler) -> None:
-        try:
-            following.upgrade()
-            reconciler.reconcile(following, wanted)
-        except DamagedError:
-            self._folder.report_damage(self._copies.pointer.copy + 1)
-            self._may_clone = False  # The damage may have come with the clone.
-            raise
 
     def _swap(self, ledger: Ledger, following: Ledger) -> None:
         number = self._copies.pointer.copy + 1
@@ -131,4 +127,3 @@ class Syncer:
             self._folder.write(self._copies.pointer._replace(copy=number))
         self._copies.current()
         self._folder.keep_only(number)
-        self._may_clone = True

@@ -8,6 +8,7 @@ import pytest
 
 import spsearch
 from benchmarks import faults
+from spsearch.cluster import changes
 from spsearch.mirroring import Stopped, differences, reconcile, shard_reader
 from tests.mirroring.support import assert_holds, only_reads, unavailable, vectors
 from tests.support.oracle import random_texts
@@ -19,7 +20,7 @@ TEXTS = random_texts(150)
 @pytest.fixture
 def small_steps(monkeypatch):
     monkeypatch.setattr(shard_reader, "_FIRST_PAGE", 10)
-    monkeypatch.setattr(shard_reader, "PAGE", 10)
+    monkeypatch.setattr(changes, "PAGE", 10)
     monkeypatch.setattr(reconcile, "_OVERTAKEN", 4)
     monkeypatch.setattr(differences, "_FAN", 4)
     monkeypatch.setattr(differences, "_BUCKETS", 16)

@@ -61,7 +61,7 @@ def test_a_copy_that_is_deleted_while_open_is_made_again(site):
 
 
 @pytest.mark.parametrize("content", [None, "{"])
-def test_mirroring_again_repairs_the_pointer_and_keeps_the_copy(site, content):
+def test_mirroring_again_repairs_the_pointer_and_keeps_the_settings(site, content):
     site.make(texts=TEXTS)
     site.mirror(measure="related").close()
     pointer = site.folder / "mirror.json"

@@ -5,6 +5,7 @@ import json
 import pytest
 
 import spsearch
+from spsearch.cluster import changes
 from spsearch.mirroring import shard_reader
 from tests.mirroring.support import BODY, assert_holds, only_reads, shrink
 from tests.support.oracle import random_texts
@@ -28,7 +29,7 @@ def hiding(id):
 @pytest.mark.parametrize("page", [1, 7])
 def test_a_shrunk_index_is_copied_and_followed_whole(site, monkeypatch, page):
     monkeypatch.setattr(shard_reader, "_FIRST_PAGE", page)
-    monkeypatch.setattr(shard_reader, "PAGE", page)
+    monkeypatch.setattr(changes, "PAGE", page)
     shrink(site.rest, site.make("-source", TEXTS, number_of_shards=4), site.name)
     mirror = site.mirror()
     assert_holds(mirror, TEXTS)

@@ -15,10 +15,6 @@ from spsearch.errors import DamagedError, NotFoundError, UsageError
 from spsearch.mirroring.folder import Folder
 
 
-class OtherClusterError(UsageError):
-    """A user's folder is no mirror of this bridge's cluster. Following it would replace what it holds."""
-
-
 def digest(*parts: str) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
@@ -71,14 +67,17 @@ def of_user(path: Path, cluster: Cluster, measure: str | None) -> Plan:
 
 
 def _check_cluster(engine: mirroring.MirrorEngine) -> None:
-    """One cluster can have many addresses, so an index with a known UUID proves it too."""
+    """Following another cluster would replace what the folder holds.
+
+    One cluster can have many addresses, so an index with a known UUID proves it to be the same.
+    """
     source, location = engine.source, engine.location
     if source.address == location.cluster.address:
         return
     with suppress(NotFoundError, DamagedError):
         if {each.uuid for each in describe_all(location)} & set(engine.indices.values()):
             return
-    raise OtherClusterError(
+    raise UsageError(
         f"{engine.target} mirrors {source}, and {location.cluster.address} has none of its indices. Give a "
         f"mirror of this cluster. If the index has moved here, mirror {location} into the folder again."
     )

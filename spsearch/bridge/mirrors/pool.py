@@ -4,14 +4,13 @@ Processes that share a data folder each have a pool. They agree on which mirrors
 """
 
 import logging
-import math
 import os
 import threading
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from types import TracebackType
 from typing import Self
@@ -24,7 +23,7 @@ from spsearch.bridge.mirrors.fields import Fields
 from spsearch.bridge.mirrors.worker import MirrorWorker, Plan, State, TooLarge
 from spsearch.cluster.names import Description, Location, describe_all, index_names
 from spsearch.cluster.requests import Cluster
-from spsearch.errors import Error, NotFoundError, StorageError, UsageError
+from spsearch.errors import Error, NotFoundError, ServerError, StorageError, UsageError
 from spsearch.mirroring import locks
 from spsearch.mirroring.folder import Folder
 
@@ -91,8 +90,7 @@ class Pool:
         self._cluster, self._measure = cluster, measure or "sp"
         self._data = data or user_cache_path("spsearch") / "mirrors" / plans.digest(cluster.address)
         self._queue: dict[tuple[str, tuple[str, ...] | None], None] = {}
-        self._identified: dict[Path, _Key] = {}
-        self._prebuilt: dict[str, float] = {}
+        self._identify = cache(partial(plans.identify, cluster=cluster))
         self._building = threading.Semaphore()  # One first copy at a time spares the cluster.
         self._changing = threading.Lock()
         self._wake, self._stopping = threading.Event(), False
@@ -102,15 +100,12 @@ class Pool:
         if self._built:
             self._make_data_folder()
         for plan in self._given.values():
-            try:
+            with suppress(ServerError, StorageError):  # The cluster may be starting, so we try later.
                 plan.open().close()
-            except plans.OtherClusterError:
-                raise
-            except Error:  # The cluster may be starting too. The worker checks again, and says why it waits.
-                continue
         self.folders = {name: self._start(plan) for name, plan in self._given.items()}
         self._describe()
-        self._adopt()
+        for path in self._adopt():
+            log.info("This bridge does not use %s.", path)
         existing, end = list(self.workers.values()), time.monotonic() + _START
         self._prebuild()
         self._thread.start()
@@ -123,10 +118,10 @@ class Pool:
             self._stopping = True
         self._wake.set()
         for each in self.workers.values():
-            each.stop()
+            each.stopped.set()
         end = time.monotonic() + _STOP
         for each in self.workers.values():
-            each.wait(max(end - time.monotonic(), 0))
+            each.thread.join(max(end - time.monotonic(), 0))
 
     def builds(self, name: str) -> bool:
         """Whether the bridge makes mirrors of this name, rather than only serving a user's folder."""
@@ -139,7 +134,7 @@ class Pool:
             self._wake.set()
 
     def has_room(self) -> bool:
-        return len(self._own()) < self.limits.mirrors or any(each.is_evictable() for each in self._own())
+        return self._has_place() or any(each.is_evictable() for each in self._own())
 
     def status(self) -> list[MirrorReport]:
         """Return at least one report for each name. It sends no request."""
@@ -157,9 +152,7 @@ class Pool:
                     MirrorReport(name, each.fields, state, reason, each.measure, each.lag, documents, size)
                 )
             if not found:
-                waiting = (
-                    "It has no text field yet." if self.has_room() else "Raise --max-mirrors to make room."
-                )
+                waiting = "It has no text field yet." if self.has_room() else "Raise --max-mirrors."
                 state, reason = ("failed", self.faults[name]) if name in self.faults else ("waiting", waiting)
                 reports.append(MirrorReport(name, (), state, reason, self._measure))
         return reports
@@ -218,27 +211,24 @@ class Pool:
                 if isinstance(error, NotFoundError):
                     self.indices[name] = {}
 
-    def _adopt(self) -> None:
-        """Take up the mirrors of earlier runs and of other processes, and forget those that were evicted."""
-        self._forget_gone()
-        for path in sorted(self._data.glob("*")) if self._built else ():
+    def _adopt(self) -> list[Path]:
+        """Take up the mirrors of earlier runs and of other processes. Return those that are left aside."""
+        self._forget_evicted()
+        aside, paths = [], []
+        with suppress(OSError):  # As when no file can be opened. The next poll tries again.
+            paths = sorted(filter(mirroring.is_mirror, self._data.iterdir())) if self._built else []
+        for path in paths:
             with suppress(Error):  # One that cannot say what it mirrors is repaired when it is asked for.
-                if mirroring.is_mirror(path):
-                    self._consider(path)
-
-    def _consider(self, path: Path) -> None:
-        """Only a folder with the name that we would give it is ours, to use and to delete."""
-        is_new = path not in self._identified
-        name, found = key = self._identified[path] = self._identified.get(path) or plans.identify(
-            path, self._cluster
-        )
-        if key in self.workers or path.name != plans.folder_name(name, found):
-            return
-        # Processes that filled the last place at the same moment must still all serve the same mirrors.
-        if self.builds(name) and (len(self._own()) < self.limits.mirrors or locks.is_followed(Folder(path))):
-            self._start(self._plan(name, found), requested=found != self._chosen(name, None))
-        elif is_new:
-            log.info("This bridge does not use %s.", path)
+                name, found = key = self._identify(path)
+                # Only a folder with the name that we would give it is ours, to use and to delete.
+                if key in self.workers or path.name != plans.folder_name(name, found):
+                    continue
+                # Processes that filled the last place at the same moment must still serve the same mirrors.
+                if self.builds(name) and (self._has_place() or not locks.is_free(Folder(path), locks.FOLLOW)):
+                    self._start(self._plan(name, found), requested=found != self._chosen(name, None))
+                else:
+                    aside.append(path)
+        return aside
 
     def _prebuild(self) -> None:
         """Give each name a mirror of its default fields, so that it gets ready without a first search.
@@ -246,22 +236,13 @@ class Pool:
         The application may never ask for those fields, so that mirror makes room for any other.
         """
         for name in self._built:
-            rested = time.monotonic() - self._prebuilt.get(name, -math.inf) > worker.REST
             is_bare = all(each.name != name for each in self.workers.values())
-            if (
-                is_bare
-                and rested
-                and len(self._own()) < self.limits.mirrors
-                and (wanted := self._chosen(name, None))
-            ):
-                self._prebuilt[name] = time.monotonic()
+            if is_bare and self._has_place() and (wanted := self._chosen(name, None)):
                 log.info("%s is being built.", self._start(self._plan(name, wanted), requested=False))
 
     def _start_build(self, name: str, given: Sequence[str] | None) -> None:
         wanted = self._chosen(name, given)
-        if not wanted or (name, wanted) in self.workers:
-            return
-        if len(self._own()) < self.limits.mirrors or self._evict():
+        if wanted and (name, wanted) not in self.workers and (self._has_place() or self._evict()):
             log.info("%s is being built.", self._start(self._plan(name, wanted)))
 
     def _chosen(self, name: str, given: Sequence[str] | None) -> Fields:
@@ -278,12 +259,15 @@ class Pool:
             started = MirrorWorker(plan, self._building, requested=requested)
             self.workers = {**self.workers, (plan.name, plan.fields): started}
             if self._stopping:
-                started.stop()
+                started.stopped.set()
         return started
 
-    def _forget_gone(self) -> None:
+    def _forget_evicted(self) -> None:
         with self._changing:
-            self.workers = {key: each for key, each in self.workers.items() if not each.is_gone}
+            self.workers = {key: each for key, each in self.workers.items() if not each.stopped.is_set()}
+
+    def _has_place(self) -> bool:
+        return len(self._own()) < self.limits.mirrors
 
     def _own(self) -> list[MirrorWorker]:
         return [each for each in self.workers.values() if each not in self.folders.values()]
@@ -298,12 +282,10 @@ class Pool:
 
     def _evict(self, spared: MirrorWorker | None = None) -> bool:
         """Delete the mirror that has been idle longest, among those that no process is using."""
-        with self._changing:
-            candidates = (each for each in self._own() if each is not spared and each.is_evictable())
-            if not (idlest := min(candidates, key=lambda each: each.used, default=None)):
-                return False
-            idlest.stop()
-        idlest.evict()  # It stays among the workers until then, or it would be adopted again.
-        self._forget_gone()
-        log.info("%s was idle, and has made room for another.", idlest)
-        return True
+        for each in sorted(self._own(), key=lambda each: each.used):
+            if each is not spared and each.is_idle and each.remove_if_unused():
+                each.stopped.set()
+                self._forget_evicted()
+                log.info("%s was idle, and has made room for another.", each)
+                return True
+        return False

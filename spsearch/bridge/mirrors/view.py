@@ -1,24 +1,18 @@
 """What one search sees of a mirror."""
 
-from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
 
-from spsearch import mirroring
 from spsearch.bridge.fallback import Fallback, Reason
+from spsearch.mirroring import Contents, MirrorEngine
 
 
-class MirrorView:
-    """A whole mirror at one version. See `mirroring.Contents` for what its attributes mean."""
+@dataclass(frozen=True, eq=False)
+class MirrorView(Contents):
+    """A whole mirror at one version."""
 
-    def __init__(self, engine: mirroring.MirrorEngine, contents: mirroring.Contents, measure: str) -> None:
-        self.engine = engine
-        self.version: Hashable = contents.version
-        self.settings, self.documents = contents.settings, contents.documents
-        self.uuids: Mapping[str, str] = contents.uuids
-        self.extractors: Mapping[str, mirroring.TermExtractor] = contents.extractors
-        self.filled, self.searchable = contents.filled, contents.searchable
-        self.measure = measure
-        """For searches that name none."""
-        self.scope = contents.scope
+    engine: MirrorEngine
+    measure: str
+    """For searches that name none."""
 
     def confirm(self) -> None:
         """Call this after ranking. The engine moves on with the mirror, and the view does not.

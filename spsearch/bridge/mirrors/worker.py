@@ -9,7 +9,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from typing import Literal
 
@@ -29,7 +29,6 @@ BEHIND = 30.0  # Seconds of lag from which callers are told.
 IDLE = 3600.0  # Seconds without a search after which a mirror may make room for another.
 REST = 3600.0  # Seconds before a mirror that did not fit is tried again, since a try reads the whole index.
 _AFTER_CRASH = 30.0
-_STOP = 5.0  # Seconds for a page of a sync to end.
 _WARM_UPS = 12  # The engine loads its compiled kernels after ten searches.
 
 log = logging.getLogger("spsearch.bridge")
@@ -60,29 +59,21 @@ class MirrorWorker:
         self.used = time.monotonic() if requested else -math.inf
         self.started = threading.Event()
         """Set once the first sync has ended, well or badly, and a whole mirror has been warmed up."""
-        self.is_gone = False
-        """Set once the mirror was evicted while it was idle here. The pool then forgets this worker."""
         self._building, self._folder = building, plan.folder
-        self._following, self._using = locks.Claim.to_follow(plan.folder), locks.Claim.to_use(plan.folder)
+        self._following = locks.Lock(plan.folder, locks.FOLLOW)
+        self._using = locks.Lock(plan.folder, locks.USE, shared=True)
         self._engine: mirroring.MirrorEngine | None = None
         self._view: MirrorView | None = None
         self._is_warm = self._has_tried = False
         self._fault: Error | None = None
         self._failed_at = 0.0
-        self._stop, self._synced = threading.Event(), threading.Event()
-        self._threads = [
-            threading.Thread(target=job, name="spsearch-mirror", daemon=True)
-            for job in (self._keep_in_step, self._keep_warm)
-        ]
-        for thread in self._threads:
-            thread.start()
+        self.stopped, self._synced = threading.Event(), threading.Event()
+        self.thread = threading.Thread(target=self._keep_in_step, name="spsearch-mirror", daemon=True)
+        self.thread.start()
+        threading.Thread(target=self._keep_warm, name="spsearch-warm", daemon=True).start()
 
     def __str__(self) -> str:
         return f"The mirror of {self.name} [{', '.join(self.fields)}]"
-
-    @property
-    def copy(self) -> MirrorView | None:
-        return self.view()
 
     @property
     def lag(self) -> float | None:
@@ -115,47 +106,35 @@ class MirrorWorker:
                 return "incomplete", contents.mismatch
             if fault:
                 return "too_large" if isinstance(fault, TooLarge) else "failed", str(fault)
-            if contents and contents.lacks_signals:
-                return (
-                    "rebuilding",
-                    "It is being copied again, for the fields that the learned measure reads.",
-                )
             return "building", "Its first copy has not finished."
         if not uuids.items() <= view.uuids.items():
             return "rebuilding", str(fault or "It is being copied again, for a new index.")
+        try:
+            MEASURES[view.measure].check_usable(view.settings)
+        except Error as error:
+            return "waiting", str(error)
         if lag > BEHIND or isinstance(fault, StorageError):
             return "behind", str(fault or "Its sync is taking long, or the process that follows it is stuck.")
         return "ready", None
 
-    def stop(self) -> None:
-        self._stop.set()
-        self._synced.set()
-
-    def wait(self, seconds: float) -> None:
-        deadline = time.monotonic() + seconds
-        for thread in self._threads:
-            thread.join(max(deadline - time.monotonic(), 0))
-
     def is_evictable(self) -> bool:
         """Whether no process has searched it lately."""
         self._update_use_lock()
-        if not self.is_idle or self._stop.is_set():
-            return False
-        if not self._folder.path.exists():
-            return True
-        with suppress(Error), locks.unused(self._folder) as unused:
-            return unused
+        with suppress(Error):
+            return self.is_idle and (not self._folder.path.exists() or locks.is_free(self._folder, locks.USE))
         return False
 
-    def evict(self) -> None:
-        self.stop()
-        self.wait(_STOP)
-        self._remove_if_unused()
-        self.is_gone = True
+    def remove_if_unused(self) -> bool:
+        """Delete the folder unless another process is using it. Return whether it is gone."""
+        self._using.close()
+        with suppress(Error), closing(locks.Lock(self._folder, locks.USE)) as alone:
+            if alone.take():
+                self._folder.remove()
+        return not self._folder.path.exists()
 
     def _keep_in_step(self) -> None:
         pause = 0.0
-        while not self._stop.wait(pause):
+        while not self.stopped.wait(pause):
             pause = POLL
             try:
                 self._poll()
@@ -166,8 +145,7 @@ class MirrorWorker:
             except FolderGoneError:  # Another process has evicted it, or a user has deleted it.
                 self._close()
                 if self.is_idle:
-                    self.is_gone = True
-                    self.stop()
+                    self.stopped.set()
             except Error as error:
                 self._note(error)
                 if isinstance(error, DamagedError):  # No sync could repair it, and opening it again may.
@@ -194,7 +172,7 @@ class MirrorWorker:
             return
         check_disk = self.plan.check_disk or (lambda: None)
         try:
-            synced = engine.sync(progress=lambda _: check_disk(), stop=self._stop)
+            synced = engine.sync(progress=lambda _: check_disk(), stop=self.stopped)
         finally:
             if not is_whole:
                 self._building.release()
@@ -215,22 +193,15 @@ class MirrorWorker:
         was_whole = self._current_view() is not None
         self._note(error)
         self._close()
-        self.started.set()
-        if self._remove_if_unused() and was_whole:
+        self._has_tried = True
+        if self.remove_if_unused() and was_whole:
             return
         until = time.monotonic() + REST
-        while time.monotonic() < until and not self._stop.wait(POLL):
+        while time.monotonic() < until and not self.stopped.wait(POLL):
             with suppress(TooLarge):
                 if self.plan.check_disk and mirroring.is_mirror(self._folder.path):
                     self.plan.check_disk()
                     return  # Another process has made it, and it fits.
-
-    def _remove_if_unused(self) -> bool:
-        self._using.close()
-        with suppress(Error), locks.unused(self._folder) as unused:
-            if unused:
-                self._folder.remove()
-        return not self._folder.path.exists()
 
     def _close(self) -> None:
         engine, self._engine = self._engine, None
@@ -242,34 +213,31 @@ class MirrorWorker:
     def _keep_warm(self) -> None:
         """Load what the next caller would otherwise wait for. On this thread, that delays no sync."""
         warmed: MirrorView | None = None
-        logged: tuple[State, object] = "building", None
-        while not self._stop.is_set():
+        logged: object = None
+        while not self.stopped.is_set():
             self._synced.wait(POLL)
             self._synced.clear()
             has_tried = self._has_tried
             self._update_use_lock()
+            view = self._current_view()
             try:
-                if (view := self._current_view()) and view is not warmed:
+                if view and view is not warmed:
                     _warm_up(view, again=warmed is not None and warmed.measure == view.measure)
                     warmed, self._is_warm = view, True
-            except Error as error:  # A search would meet it too, and fall back.
-                log.debug("%s could not be warmed up. %s", self, error)
-            except Exception:
-                log.exception("%s could not be warmed up.", self)
-                self._stop.wait(_AFTER_CRASH)
+            except Exception as error:  # After an `Error`, searches fall back, and they say why.
+                if not isinstance(error, Error):
+                    log.exception("%s could not be warmed up.", self)
+                    self.stopped.wait(_AFTER_CRASH)
             state, reason = self.diagnosis({})
-            if view and (state, view.uuids) != logged:
+            if view and not self._fault and (state, view.uuids) != logged:
                 logged = state, view.uuids
-                if state == "ready":
-                    log.info("%s is ready, with %s documents.", self, f"{view.documents:,}")
-                elif state == "behind" and not self._fault:
-                    log.warning("%s is behind. %s", self, reason)
+                log.info("%s is %s, with %s documents. %s", self, state, f"{view.documents:,}", reason or "")
             if has_tried:
                 self.started.set()
 
     def _update_use_lock(self) -> None:
         with suppress(Error):  # The next call tries again.
-            if self._engine and not self.is_idle and not self._stop.is_set():
+            if self._engine and not self.is_idle and not self.stopped.is_set():
                 self._using.take()
             else:
                 self._using.close()
@@ -285,15 +253,15 @@ class MirrorWorker:
             return None
         view = view if view and view.engine is engine else None
         if view is None or view.version != contents.version:
-            measure = self.plan.measure or contents.settings.measure
-            lacks_signals = contents.lacks_signals and MEASURES[measure].reads_fields
-            if lacks_signals or not contents.uuids.keys() <= contents.extractors.keys():
+            if not contents.uuids.keys() <= contents.extractors.keys():
                 return None
             # Searches may lag the folder by a moment, but never past a change in the indices or their fields.
             if view is None or (view.scope, view.filled) != (contents.scope, contents.filled):
                 with suppress(Error):  # Searches then read the latest state themselves.
                     engine.refresh()
-            view = self._view = MirrorView(engine, contents, measure)
+            view = self._view = MirrorView(
+                **vars(contents), engine=engine, measure=self.plan.measure or contents.settings.measure
+            )
         return view
 
 

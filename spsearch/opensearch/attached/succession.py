@@ -1,9 +1,11 @@
 """Takes up the new index when the application moves its alias, or deletes its index and makes it again."""
 
 import logging
+from dataclasses import replace
 
 from spsearch.cluster.names import Location, describe
 from spsearch.errors import ServerError
+from spsearch.model.settings import Settings
 from spsearch.opensearch.attached.attach import attach
 from spsearch.opensearch.storage.companion import (
     attached_state,
@@ -13,6 +15,7 @@ from spsearch.opensearch.storage.companion import (
     pointed_state,
 )
 from spsearch.opensearch.storage.view import View, find_view, look
+from spsearch.opensearch.writing.lease import Lease
 
 _log = logging.getLogger("spsearch")
 
@@ -32,8 +35,22 @@ def take_up(location: Location, last: str | None = None) -> View:
         attach(new, state.settings, allow_pipeline=state.allow_pipeline, keep_versions=state.keep_versions)
     view = look(location)
     if view.settings.attached:
+        former = pointed_state(location) or remembered
+        if former and former[0] != view.index and former[1].settings.learned and not view.settings.learned:
+            view = _inherit(location, view, former[1].settings)
         follow_name(location, view.index, remembered[0] if remembered else None)
     return view
+
+
+def _inherit(location: Location, view: View, former: Settings) -> View:
+    """Keep the learned weights for an index that was attached in the same way before the name moved to it."""
+    if not view.settings.counts_like(former):
+        _log.warning("%s counts other fields than the index before it. Run spsearch learn again.", view.index)
+        return view
+    measure = former.measure if view.settings.measure == "sp" else view.settings.measure
+    settings = replace(view.settings, measure=measure, learned=former.learned)
+    Lease(view.cluster, view.index).amend(lambda state: replace(state, settings=settings))
+    return look(location)
 
 
 def follow_name(location: Location, index: str | None, last: str | None = None) -> None:

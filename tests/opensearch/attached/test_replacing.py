@@ -182,3 +182,16 @@ def test_a_field_that_is_not_mapped_yet_counts_once_a_document_has_it(served, ca
     served.rest.load(served.name, {"c": {"title": "whale", "body": "sea"}})
     assert index.sync(recount=False).updated == 1
     assert ids_of(index.like(text="whale")) == ["c"]
+
+
+def test_learned_weights_pass_to_an_index_that_was_attached_before_the_move(default, new_target):
+    new, alias = Served(new_target(default.url)), f"{default.name}-alias"
+    default.existing(TEXTS)
+    index = spsearch.attach(target := move(alias, None, default), "body")
+    index.engine.set_measure("related", learned := Learned({"related": 1.0}))
+    new.existing(NEW)
+    spsearch.attach(new.target, "body").close()
+    move(alias, default, new)
+    assert run_cli("sync", target).returncode == 0
+    with spsearch.open(target) as moved:
+        assert (moved.settings.measure, moved.settings.learned) == ("related", learned)

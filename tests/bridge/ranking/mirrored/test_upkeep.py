@@ -1,8 +1,10 @@
 """Mirrors are built, follow their indices, outlive a restart and keep to their limits."""
 
+import resource
 import threading
 from contextlib import contextmanager
 
+from benchmarks.faults import SCARCE, SHORTAGES
 from tests.bridge.ranking.mirrored.support import (
     FIELDS,
     assert_best,
@@ -54,6 +56,7 @@ def states(bridge):
 
 def answers(bridge, name, texts):
     response = bridge.post(name, BODY)
+    assert response.status == 200, response.data
     found = [round(score, 5) for _, score in ranked(response.json())]
     return found == [round(score, 5) for _, score in Oracle(texts).like(texts=[TEXT])]
 
@@ -171,3 +174,31 @@ def test_bad_options_say_what_to_do(site, tmp_path):
     ]:
         done = run_cli("serve", site.url, "--port", 0, *options)
         assert done.returncode and remedy in done.stderr and "Traceback" not in done.stderr
+
+
+def test_two_bridges_share_a_mirror_through_shortages_and_the_followers_death(site):
+    site.make("", texts := random_texts(100), FIELDS, **BODY_BY_DEFAULT)
+
+    def write(id):
+        texts[id] = f"{TEXT} {id}"
+        site.write({id: texts[id]})
+
+    with bridge_for(site) as first:
+        built(first, site.name, like(TEXT))
+        for shortage in SHORTAGES.values():
+            before, usual = dict(texts), resource.prlimit(first.process.pid, shortage)
+            resource.prlimit(first.process.pid, shortage, (SCARCE, usual[1]))
+            write(f"new{shortage}")
+            eventually(lambda: states(first) == ["behind"])
+            assert answers(first, site.name, before) and "behind" in warnings_of(first.post(site.name, BODY))
+            resource.prlimit(first.process.pid, shortage, usual)
+            eventually(lambda: answers(first, site.name, texts) and states(first) == ["ready"])
+
+        with bridge_for(site) as second:
+            built(second, site.name, like(TEXT))
+            write("shared")
+            eventually(lambda: answers(first, site.name, texts) and answers(second, site.name, texts))
+            first.process.kill()
+            write("last")
+            eventually(lambda: answers(second, site.name, texts))
+    assert [each.name for each in site.folder.glob("*/copy-*")] == ["copy-1"]
