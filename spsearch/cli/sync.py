@@ -23,7 +23,7 @@ def sync(
     url: Annotated[str, typer.Argument(help="A mirror's folder, or an index's URL.", metavar="TARGET")],
     *,
     watch: Annotated[bool, typer.Option("--watch", help="Keep doing so until stopped.")] = False,
-    interval: Annotated[float, typer.Option(min=0.1, help="Seconds between looks, with --watch.")] = 2.0,
+    interval: Annotated[float, typer.Option(min=0.1, help="Seconds between polls, with --watch.")] = 2.0,
     as_json: AsJson = False,
     server: ConnectionOptions,
 ) -> None:
@@ -36,9 +36,10 @@ def sync(
             )
         try:
             _report(sync_with_progress(index, "Syncing"), mirror, as_json)
-        except (ServerError, NotFoundError) as error:
+        except (ServerError, NotFoundError, StorageError) as error:
             # A watcher may well start before its cluster does. But wrong credentials will not mend.
-            if not watch or getattr(error, "status", None) in _REFUSED:
+            lasting = isinstance(error, StorageError) and not mirror
+            if not watch or lasting or getattr(error, "status", None) in _REFUSED:
                 raise
             _watch(index, interval, mirror, as_json, _complain(error, None))
         else:
@@ -52,7 +53,9 @@ def sync_with_progress(index: Index, description: str) -> Synced:
 
 
 def _watch(index: Index, interval: float, mirror: bool, as_json: bool, complaint: str | None) -> None:
-    """It outlasts whatever the cluster's owners do, such as a restart, or an index that is gone a while."""
+    """It outlasts a restart of the cluster, an index that is gone for a while, and a full disk."""
+    from spsearch.mirroring.folder import FolderGoneError  # Late, since the engines are slow to import.
+
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that a write gives up its lease.
     try:
         notify(f"Watching {index.target} every {interval:g} s. Ctrl-C stops.")
@@ -61,8 +64,8 @@ def _watch(index: Index, interval: float, mirror: bool, as_json: bool, complaint
             try:
                 synced = index.sync(recount=False)
             except Error as error:
-                if mirror and isinstance(error, StorageError):
-                    raise  # The fault is in the folder, and not on the cluster.
+                if isinstance(error, FolderGoneError):
+                    raise
                 complaint = _complain(error, complaint)
                 continue
             if complaint:

@@ -1,6 +1,7 @@
 """`mirror`, `info` and `sync --watch`, as real processes."""
 
 import json
+import resource
 import signal
 import subprocess
 import sys
@@ -26,7 +27,7 @@ def watching(target, log):
     assert "In step again." in log.read_text()
 
 
-def test_a_mirrors_watcher_outlives_a_lost_connection_and_a_lost_index(site, tmp_path):
+def test_a_mirrors_watcher_outlives_a_lost_connection_a_shortage_and_a_lost_index(site, tmp_path):
     site.make("-a", TEXTS)
     site.point("-a")
     made = run_cli("mirror", f"{site.proxy.url}/{site.name}", site.folder, "--text-field", "body")
@@ -42,6 +43,10 @@ def test_a_mirrors_watcher_outlives_a_lost_connection_and_a_lost_index(site, tmp
         site.delete(["d1"], "-a")
         site.proxy.intercept = only_reads
         assert json.loads(watcher.stdout.readline()) == {"updated": 0, "recounted": False, "deleted": 1}
+        usual = resource.prlimit(watcher.pid, resource.RLIMIT_NOFILE)
+        resource.prlimit(watcher.pid, resource.RLIMIT_NOFILE, (3, usual[1]))
+        eventually(lambda: "Too many open files" in log.read_text())
+        resource.prlimit(watcher.pid, resource.RLIMIT_NOFILE, usual)
         site.rest("DELETE", f"{site.name}-a")
         eventually(lambda: "There is no index" in log.read_text())
         site.make("-b", {"1": "w1", "2": "w1 w2"})

@@ -29,6 +29,7 @@ from spsearch.mirroring.folder import Folder
 
 _MOST_QUEUED = 256
 _START = 20.0  # Seconds for which a start waits for its mirrors to catch up, before it serves without them.
+_START_FOLDERS = 120.0  # The same for users' folders. A first start also compiles the kernels.
 _STOP = 2.0  # Seconds. A sync that is cut off loses nothing.
 
 log = logging.getLogger("spsearch.bridge")
@@ -90,6 +91,7 @@ class Pool:
         self._cluster, self._measure = cluster, measure or "sp"
         self._data = data or user_cache_path("spsearch") / "mirrors" / plans.digest(cluster.address)
         self._queue: dict[tuple[str, tuple[str, ...] | None], None] = {}
+        self._never_mirrored = set(self._built)
         self._identify = cache(partial(plans.identify, cluster=cluster))
         self._building = threading.Semaphore()  # One first copy at a time spares the cluster.
         self._changing = threading.Lock()
@@ -106,11 +108,12 @@ class Pool:
         self._describe()
         for path in self._adopt():
             log.info("This bridge does not use %s.", path)
-        existing, end = list(self.workers.values()), time.monotonic() + _START
+        existing, began = list(self.workers.values()), time.monotonic()
         self._prebuild()
         self._thread.start()
         for each in existing:
-            each.started.wait(max(end - time.monotonic(), 0))
+            patience = _START_FOLDERS if each in self.folders.values() else _START
+            each.started.wait(max(began + patience - time.monotonic(), 0))
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
@@ -152,7 +155,7 @@ class Pool:
                     MirrorReport(name, each.fields, state, reason, each.measure, each.lag, documents, size)
                 )
             if not found:
-                waiting = "It has no text field yet." if self.has_room() else "Raise --max-mirrors."
+                waiting = "It has no text field yet, or --max-mirrors leaves no room for it."
                 state, reason = ("failed", self.faults[name]) if name in self.faults else ("waiting", waiting)
                 reports.append(MirrorReport(name, (), state, reason, self._measure))
         return reports
@@ -236,8 +239,7 @@ class Pool:
         The application may never ask for those fields, so that mirror makes room for any other.
         """
         for name in self._built:
-            is_bare = all(each.name != name for each in self.workers.values())
-            if is_bare and self._has_place() and (wanted := self._chosen(name, None)):
+            if name in self._never_mirrored and self._has_place() and (wanted := self._chosen(name, None)):
                 log.info("%s is being built.", self._start(self._plan(name, wanted), requested=False))
 
     def _start_build(self, name: str, given: Sequence[str] | None) -> None:
@@ -258,6 +260,7 @@ class Pool:
         with self._changing:
             started = MirrorWorker(plan, self._building, requested=requested)
             self.workers = {**self.workers, (plan.name, plan.fields): started}
+            self._never_mirrored.discard(plan.name)
             if self._stopping:
                 started.stopped.set()
         return started

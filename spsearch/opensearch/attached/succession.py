@@ -14,7 +14,7 @@ from spsearch.opensearch.storage.companion import (
     point_at,
     pointed_state,
 )
-from spsearch.opensearch.storage.view import View, find_view, look
+from spsearch.opensearch.storage.view import View, find_view, load_view
 from spsearch.opensearch.writing.lease import Lease
 
 _log = logging.getLogger("spsearch")
@@ -33,7 +33,7 @@ def take_up(location: Location, last: str | None = None) -> View:
         _log.warning("%s leads to a new index, %s. Attaching to it.", location.name, described.index)
         new = Location(cluster, described.index)
         attach(new, state.settings, allow_pipeline=state.allow_pipeline, keep_versions=state.keep_versions)
-    view = look(location)
+    view = load_view(location)
     if view.settings.attached:
         former = pointed_state(location) or remembered
         if former and former[0] != view.index and former[1].settings.learned and not view.settings.learned:
@@ -50,7 +50,7 @@ def _inherit(location: Location, view: View, former: Settings) -> View:
     measure = former.measure if view.settings.measure == "sp" else view.settings.measure
     settings = replace(view.settings, measure=measure, learned=former.learned)
     Lease(view.cluster, view.index).amend(lambda state: replace(state, settings=settings))
-    return look(location)
+    return load_view(location)
 
 
 def follow_name(location: Location, index: str | None, last: str | None = None) -> None:

@@ -105,9 +105,6 @@ def load_view(location: Location) -> View:
     )
 
 
-look = load_view
-
-
 def _cause(location: Location, described: Description) -> StorageError | None:
     if OWN_FIELD in described.mapping.raw.get("_meta", {}):
         if own_mapping.has_own_fields(described.mapping) or not described.cluster.is_secured():

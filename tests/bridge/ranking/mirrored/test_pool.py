@@ -174,13 +174,13 @@ def test_a_users_folder_is_warm_at_once_follows_its_settings_and_is_never_delete
     with spsearch.mirror(site.target, mine, ["title^2", "body"], keep_text=False) as index:
         with pool_with(disk=1, names=[], folders=[mine, mine]) as mirrors:
             mirror = mirrors.folders[site.name]
-            mirror.started.wait(120)  # The first start on a machine outlasts the pool's wait, to compile.
             assert not mirrors.unready() and mirror.fields == ("title^2", "body")
             assert not mirrors.builds(site.name) and not site.folder.exists()
 
             index.set_measure("related")
             assert mirror.view().measure == "related"
             index.engine.set_measure("related", learned := Learned({"related": 1.0}, title_field="title"))
+            assert states(mirrors) == ["ready"]  # It goes on ranking while it is copied again for the title.
             eventually(lambda: (view := mirror.view()) and view.engine.get(["d1"])["d1"].document)
             mirror.used -= worker.IDLE + 1
             shutil.rmtree(mine / "copy-2")
