@@ -21,7 +21,7 @@ from pathlib import Path
 
 import spsearch
 from benchmarks.corpora import as_file, load, scaled
-from benchmarks.timing import seconds
+from benchmarks.timing import EVERY_SIGNAL, seconds
 
 K = 10
 ROUNDS = 5  # The rivals take turns, and each one's median round counts. No round repeats a query.
@@ -67,6 +67,10 @@ def like_each(index: spsearch.Index, texts: list[str], threads: int = 1, measure
     return index.like_each(texts, K, measure=measure)
 
 
+def one_at_a_time(index: spsearch.Index, measure: str, texts: list[str]) -> object:
+    return [index.like(text=text, k=K, measure=measure) for text in texts]
+
+
 def build(documents: Iterable[dict], name: str, folder: str) -> float:
     """Run `spsearch index` on a file of the documents, and return its seconds."""
     with as_file(documents) as file:
@@ -100,6 +104,7 @@ def compare(name: str, data: Path | None, queries: int, folder: str) -> None:
         os.environ.pop("SPSEARCH_THREADS", None)
         prepared = seconds(index.like, text=pool[0], measure="related")
         report("preparing related", prepared, "s", f"{prepared / built:.2f} of the build")
+        index.engine.set_measure("sp", EVERY_SIGNAL)
         race(index, rival, cycle(pool), queries)
 
         def add_and_find(number: int) -> None:
@@ -118,8 +123,9 @@ def race(index: spsearch.Index, rival: Rival, pool: Iterator[str], queries: int)
         "bm25s, one at a time": lambda texts: [rival.retrieve(rival.terms([text])) for text in texts],
         "sp": partial(like_each, index),
         "sp, two threads": partial(like_each, index, threads=2),
-        "sp, one at a time": lambda texts: [index.like(text=text, k=K) for text in texts],
+        "sp, one at a time": partial(one_at_a_time, index, "sp"),
         "related": partial(like_each, index, measure="related"),
+        **{f"{name}, one at a time": partial(one_at_a_time, index, name) for name in ("related", "learned")},
     }
     # Each of ours has texts of its own, or an earlier one would have put its hits in the cache.
     rounds = [[seconds(run, list(islice(pool, queries))) for run in runs.values()] for _ in range(1 + ROUNDS)]
@@ -127,6 +133,8 @@ def race(index: spsearch.Index, rival: Rival, pool: Iterator[str], queries: int)
     for run, value in rate.items():
         peer = "bm25s" + "".join(run.partition(",")[1:])
         report(f"queries, {run}", value, "/s", "" if run == peer else f"{value / rate[peer]:.2f} times bm25s")
+    learned, related = (1000 / rate[f"{name}, one at a time"] for name in ("learned", "related"))
+    report("one search by learned", learned, "ms", f"{learned / related:.1f} times related")
 
 
 def start_up(folder: str, text: str) -> None:

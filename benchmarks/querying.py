@@ -10,6 +10,7 @@ from functools import partial
 
 import spsearch
 from benchmarks import loading
+from benchmarks.timing import EVERY_SIGNAL
 
 K = 10
 PEER = "more_like_this"
@@ -20,13 +21,14 @@ class Race:
     def __init__(self, url: str, name: str) -> None:
         self._client, self._name, self._target = loading.connect(url), name, f"{url}/{name}"
         self._index = spsearch.open(self._target)
+        self._index.engine.set_measure("sp", EVERY_SIGNAL)
         self._related = spsearch.open(self._target)  # Its cache holds only what earlier queries needed.
         self._answers: dict[str, list] = defaultdict(list)
         self._client.indices.put_settings(index=f"{name}*", body={"requests.cache.enable": False})
 
     def times(self, texts: Sequence[str]) -> dict[str, list[float]]:
         """Run every system once on each text, in a shuffled order."""
-        self._index.like_each(texts, K, measure="related")  # This fills the histogram cache.
+        self._index.like_each(texts, K, measure="learned")  # This fills the histogram cache.
         for text in texts:
             self._index.clause(text=text)  # This builds Sp's weight tables, which `related` does not need.
         times: dict[str, list[float]] = defaultdict(list)
@@ -41,6 +43,7 @@ class Race:
                     "exact, warm": partial(self._index.like, text=text, k=K),
                     "exact, cold": partial(another.like, text=text, k=K),
                     "related, warm": partial(self._index.like, text=text, k=K, measure="related"),
+                    "learned, warm": partial(self._index.like, text=text, k=K, measure="learned"),
                     "related, new text": partial(self._related.like, text=text, k=K, measure="related"),
                 }
                 for system in order.sample(list(systems), len(systems)):
@@ -60,6 +63,8 @@ class Race:
         for system, seconds in times.items():
             median, p95 = statistics.median(seconds), sorted(seconds)[math.ceil(0.95 * len(seconds)) - 1]
             print(f"{system:<22}{median * 1e3:>10.1f}{p95 * 1e3:>10.1f}{median / peer:>8.2f}")
+        learned, related = (statistics.median(times[f"{name}, warm"]) for name in ("learned", "related"))
+        print(f"learned takes {learned / related:.2f} times as long as related")
         print(f"recall@{K} of fast mode: {recall(exact, fast):.3f}")
         if folder is not None:
             true = folder.like_each(texts, K, measure="related")

@@ -34,13 +34,8 @@ class HistogramCache:
         return len(self._terms)
 
     def terms(self, view: View, wanted: Collection[str]) -> dict[str, Term]:
-        """Fetch the terms that are missing, and evict the least recently used."""
-        found = {}
-        with self._lock:
-            for name in wanted:
-                if term := self._terms.get(name):
-                    self._terms.move_to_end(name)
-                    found[name] = term
+        """Fetch the missing terms, and evict the oldest. Tracking their use would cost more than it saves."""
+        found = {name: term for name in wanted if (term := self._terms.get(name))}
         if missing := [name for name in wanted if name not in found]:
             stored = histograms.read(view, missing)
             fetched = {name: Term(name, stored.get(name)) for name in missing}
