@@ -64,9 +64,17 @@ class Bridge(Client):
 def serve(cluster_url, *arguments, env=(), **options):
     command = [sys.executable, "-m", "spsearch", "serve", cluster_url, "--port", "0", *map(str, arguments)]
     with (
+        tempfile.TemporaryDirectory(
+            ignore_cleanup_errors=True
+        ) as scratch,  # A killed bridge cleans nothing up.
         tempfile.TemporaryFile() as log,
         subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=log, text=True, env=os.environ | dict(env), **options
+            command,
+            stdout=subprocess.PIPE,
+            stderr=log,
+            text=True,
+            env=os.environ | {"TMPDIR": scratch} | dict(env),
+            **options,
         ) as process,
     ):
         try:
