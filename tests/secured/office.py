@@ -47,7 +47,7 @@ class Office(ExitStack):
         roles = {
             user: {
                 "cluster_permissions": least(user)[1] if user == "mirror" else _FOR_CALLERS,
-                "index_permissions": [each],
+                "index_permissions": each if isinstance(each, list) else [each],
             }
             for user, each in grants.items()
         }

@@ -23,14 +23,17 @@ def grant(indices, *actions, documents=None, hidden=(), masked=()):
 
 def least(job):
     """The index and the cluster privileges that docs/connections.md lists for a job, read from the page."""
+    return _column(job, 1), _column(job, 2)
+
+
+def least_on_elasticsearch(job):
+    return _column(job, 3)
+
+
+def _column(job, number):
     rows = [line.split("|")[1:-1] for line in _PAGE.read_text().splitlines() if line.startswith("| ")]
     table = {cells[0].strip(): cells for cells in rows}
-    index, cluster = [], []
-    for name in _NEEDS[job]:
-        on_indices, on_cluster = table[name][1:3]
-        index += re.findall(r"`(.+?)`", on_indices)
-        cluster += re.findall(r"`(.+?)`", on_cluster)
-    return index, cluster
+    return [name for row in _NEEDS[job] for name in re.findall(r"`(.+?)`", table[row][number])]
 
 
 def user_for(secured, job, *, without=None, **rules):

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 from urllib.parse import quote
 
 from cachetools import TTLCache
+from cachetools.func import ttl_cache
 
 from spsearch.bridge.caller import identity
 from spsearch.bridge.fallback import Fallback, Reason
@@ -25,6 +26,7 @@ from spsearch.cluster.wire import Json
 T = TypeVar("T")
 
 TRUST = 1.0  # Seconds for which what the cluster said about a caller is reused.
+_RESTART = 10.0  # Seconds. No cluster gains a plugin in less.
 _MOST_ENTRIES = 4096
 _LONGEST_LIST = 2000  # Bytes of field names in a URL. A server takes a request line of 4 kB.
 # A mask changes only strings. It misses a vector, and leaves dates and numbers open to ranges and sorts.
@@ -54,6 +56,7 @@ class Access:
         self._cluster = cluster
         self._lock = threading.Lock()
         self._cache: TTLCache[Hashable, Any] = TTLCache(_MOST_ENTRIES, TRUST)
+        self._supports_masks = ttl_cache(1, _RESTART)(lambda: security.supports_masks(cluster))
 
     def visible(self, names: str, fields: frozenset[str] = frozenset()) -> Visible:
         return self._cached((identity(), names, fields), lambda: self._capabilities(names, fields))
@@ -124,7 +127,7 @@ class Access:
             return False
         if unlisted and self._cluster.is_secured():  # A rule can hide an unmapped field, and nothing tells.
             return False
-        if not self._cached("masks", lambda: security.supports_masks(self._cluster)):
+        if not self._supports_masks():
             return True
         filled = used - empty
         return all(

@@ -4,8 +4,8 @@ A stored example is read as the built-in query reads it: in real time, by its ro
 index unless it names one. One that is missing or cannot be read is left out.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Protocol, TypeVar
 
@@ -14,14 +14,16 @@ from spsearch.bridge.caller import MOST_BYTES
 from spsearch.bridge.fallback import Fallback, Reason
 from spsearch.bridge.mlt.clauses import NAME
 from spsearch.bridge.mlt.parameters import HONOURED_IN_ITEM, Clause, Example
+from spsearch.bridge.ranking.fixed_fields import Named, matching_in, paths_of
 from spsearch.bridge.upstream import ReplyTooLarge
 from spsearch.cluster.requests import Cluster
-from spsearch.cluster.wire import Json
+from spsearch.cluster.wire import Json, dumps
 from spsearch.index.query import Examples, Query
 from spsearch.model.batches import batched
-from spsearch.model.documents import Document, TermVector, only, values_at
+from spsearch.model.documents import TermVector, only, values_at
 from spsearch.model.search import Search
-from spsearch.model.settings import OWN_FIELD
+from spsearch.model.settings import OWN_FIELD, Settings
+from spsearch.ranking.measures import Measure
 
 E = TypeVar("E", str, Json)
 
@@ -36,12 +38,15 @@ class TermCounter(Protocol):
 
     cluster: Cluster
     """It makes its requests as the caller."""
+    settings: Settings
     indices: dict[str, str]
     """Each concrete index that is searched, and the name by which the caller reads it."""
-    paths: list[str]
-    """Where in `_source` the clause's text is."""
-    stores_vectors: bool
-    """Whether a stored document carries its term vector, in our own field."""
+    fields: Named
+    source: list[str]
+    """What else it needs of a stored document's `_source`."""
+
+    def named(self, clause: Clause, warnings: list[str]) -> Named:
+        """Return those of the `fields` that a clause is about."""
 
     def texts(self, texts: Sequence[str]) -> list[TermVector]: ...
 
@@ -57,30 +62,50 @@ class _Group:
     """The examples of one clause's `like`, or of its `unlike`."""
 
     given: Sequence[Example]
+    some_fields: Named
+    """The clause's fields, if it is about only some of those that are counted."""
     vectors: list[TermVector] = field(default_factory=list)
-    documents: list[Document] = field(default_factory=list)
-    """The signal fields that go with each vector."""
-    stored: list[Json] = field(default_factory=list)
-    """The hits of those that were found by id, without their text."""
+    hits: list[Json] = field(default_factory=list)
+    """One for each vector, with only the signal fields in its `_source`."""
     terms: set[str] = field(default_factory=set)
 
 
 def read_searches(
-    clauses: Sequence[Clause], counter: TermCounter, signal_fields: Sequence[str], warnings: list[str]
-) -> list[Search | None]:
-    """Return what to ask an engine for each clause, or None if none of its examples has a term left."""
-    likes = [_Group(clause.like) for clause in clauses]
-    unlikes = [_Group([*each.unlike, *filter(None, [" ".join(each.stop_words)])]) for each in clauses]
-    _Reader(counter, signal_fields, warnings).fill(likes + unlikes)
-    searches = []
-    for clause, like, unlike in zip(clauses, likes, unlikes, strict=True):
-        shortest, longest = clause.word_lengths
-        dropped = unlike.terms.union(term for term in like.terms if not shortest <= len(term) <= longest)
-        examples = Examples(counter.ids(like.stored), like.vectors, like.documents if signal_fields else ())
-        searches.append(Query(1, include=clause.include).search(examples, frozenset(dropped)))
-        if like.vectors and not searches[-1]:
-            warnings.append(f"[{NAME}] The examples have no terms to search for.")
-    return searches
+    clauses: Sequence[tuple[Json, Clause]], counter: TermCounter, measure: Measure, warnings: list[str]
+) -> list[tuple[Json, Clause, Search | None]]:
+    """Return what to ask an engine for each clause, or None if none of its examples has a term left.
+
+    A clause that names none of the counted fields is left out. Applications repeat a clause with other
+    thresholds, which to us is the same clause, so those share one `Search`.
+    """
+    kept, groups = [], dict[bytes, tuple[Clause, _Group, _Group]]()
+    for node, clause in clauses:
+        if named := counter.named(clause, warnings):
+            some = {} if named == counter.fields else named
+            unlike = [*clause.unlike, *filter(None, [" ".join(clause.stop_words)])]
+            key = dumps([clause.like, unlike, some, clause.word_lengths, clause.include])
+            groups[key] = clause, _Group(clause.like, some), _Group(unlike, some)
+            kept.append((node, clause, key))
+            warnings += clause.warnings
+    signal_fields = counter.settings.signal_fields if measure.reads_fields else ()
+    _Reader(counter, signal_fields, warnings).fill([group for _, *both in groups.values() for group in both])
+    searches = {key: _search(*each, counter, warnings) for key, each in groups.items()}
+    return [(node, clause, searches[key]) for node, clause, key in kept]
+
+
+def _search(
+    clause: Clause, like: _Group, unlike: _Group, counter: TermCounter, warnings: list[str]
+) -> Search | None:
+    shortest, longest = clause.word_lengths
+    dropped = unlike.terms.union(term for term in like.terms if not shortest <= len(term) <= longest)
+    ids = counter.ids([hit for hit in like.hits if "_id" in hit])
+    examples = Examples(ids, like.vectors, [hit["_source"] for hit in like.hits])
+    search = Query(1, include=clause.include).search(examples, frozenset(dropped))
+    if like.vectors and not search:
+        warnings.append(f"[{NAME}] The examples have no terms to search for.")
+    if search and like.some_fields:
+        return replace(search, filter=matching_in(like.some_fields, search.examples, counter.settings))
+    return search
 
 
 class _Reader:
@@ -88,36 +113,41 @@ class _Reader:
 
     def __init__(self, counter: TermCounter, signal_fields: Sequence[str], warnings: list[str]) -> None:
         self._counter, self._signal_fields, self._warnings = counter, signal_fields, warnings
-        self._bytes = 0
+        self._paths, self._bytes = paths_of(counter.fields), 0
 
     def fill(self, groups: Sequence[_Group]) -> None:
         """All the groups share their requests to the cluster."""
-        given = [(group, example) for group in groups for example in group.given]
-        items = [(group, item) for group, item in given if isinstance(item, dict)]
-        by_id = batched([(group, item) for group, item in items if "_id" in item], _PER_REQUEST)
-        stored = (found for batch in by_id for found in self._stored(batch))
-        inline = [
-            (group, {"_index": item.get("_index"), "_source": item["doc"]})
-            for group, item in items
-            if "doc" in item
-        ]
-        self._count(chain(stored, inline), self._counter.documents)
-        self._count([(group, text) for group, text in given if isinstance(text, str)], self._counter.texts)
+        by_id, inline, texts = [], [], []
+        for group in groups:
+            for example in group.given:
+                if isinstance(example, dict) and "_id" in example:
+                    by_id.append((group, example))
+                elif isinstance(example, dict):
+                    inline.append((group, {"_index": example.get("_index"), "_source": example["doc"]}))
+                elif group.some_fields:
+                    source = {paths_of(group.some_fields)[0]: example}
+                    inline.append((group, {"_index": None, "_source": source}))
+                else:
+                    texts.append((group, example))
+        stored = (found for batch in batched(by_id, _PER_REQUEST) for found in self._stored(batch))
+        for batch in self._batches(chain(stored, inline)):
+            vectors = self._counter.documents([_narrowed(hit, group.some_fields) for group, hit in batch])
+            for (group, hit), vector in zip(batch, vectors, strict=True):
+                self._add(group, vector, hit)
+        for some in self._batches(texts):
+            for (group, _), vector in zip(some, self._counter.texts([text for _, text in some]), strict=True):
+                self._add(group, vector, {})
 
-    def _count(
-        self, examples: Iterable[tuple[_Group, E]], count: Callable[[list[E]], list[TermVector]]
-    ) -> None:
-        def size(each: tuple[_Group, E]) -> int:
-            return self._checked_size(each[1])
+    def _add(self, group: _Group, vector: TermVector, hit: Json) -> None:
+        group.vectors.append(vector)
+        group.hits.append(hit | {"_source": only(hit.get("_source", {}), self._signal_fields)})
+        group.terms.update(vector)
+        _check_terms(len(group.terms))
 
-        for batch in batched(examples, limits.EXAMPLES, size=size, most_size=_PIECE):
-            for (group, example), vector in zip(batch, count([each for _, each in batch]), strict=True):
-                hit: Json = example if isinstance(example, dict) else {}
-                group.vectors.append(vector)
-                group.documents.append(only(hit.pop("_source", {}), self._signal_fields))
-                group.stored += [hit] if "_id" in hit else []
-                group.terms.update(vector)
-                _check_terms(len(group.terms))
+    def _batches(self, examples: Iterable[tuple[_Group, E]]) -> Iterator[list[tuple[_Group, E]]]:
+        return batched(
+            examples, limits.EXAMPLES, size=lambda each: self._checked_size(each[1]), most_size=_PIECE
+        )
 
     def _checked_size(self, example: str | Json) -> int:
         """Return an example's length. A long one is first counted piece by piece, against the limit."""
@@ -141,7 +171,7 @@ class _Reader:
         source = example.get("_source", {})
         for size in values_at(source, f"{OWN_FIELD}.size"):  # An attached index has counted it already.
             _check_terms(size if isinstance(size, int) else 0)
-        for path in self._counter.paths:
+        for path in self._paths:
             pieces = (
                 piece for each in values_at(source, path) if isinstance(each, str) for piece in _cut(each)
             )
@@ -156,8 +186,6 @@ class _Reader:
         except ReplyTooLarge:
             if not items[1:]:
                 raise _too_long() from None
-            replies = None
-        if replies is None:
             yield from (found for item in items for found in self._stored([item]))
             return
         for (group, item), own in zip(items, replies, strict=True):
@@ -169,12 +197,14 @@ class _Reader:
             if not (hits := [reply for reply in own if reply.get("found")]):
                 why = errors[0] if errors else "it is not indexed"
                 self._warnings.append(f"[{NAME}] The example {item['_id']!r:.80} was left out: {why}.")
+            if any(hit["_index"] not in self._counter.indices and not hit.get("_source") for hit in hits):
+                raise Fallback("An example from another index has no text in its _source.")
             yield from ((group, hit) for hit in hits)
 
     def _get(self, items: Sequence[Json], most_bytes: int) -> list[list[Json]]:
         """Return each item's replies: one from its own index, or else one from each that is searched."""
         counter, names = self._counter, self._counter.indices
-        source = [*counter.paths, *self._signal_fields, *[OWN_FIELD] * counter.stores_vectors]
+        source = [*self._paths, *self._signal_fields, *counter.source]
         # The path's index is only a default, but a caller may be barred from paths that name none.
         path = f"/{next(iter(names.values()))}/_mget"
 
@@ -184,9 +214,8 @@ class _Reader:
                 | {"_index": index, "_source": source}
                 for at, index in wanted
             ]
-            return list(
-                counter.cluster.request("POST", path, {"docs": docs}, {MOST_BYTES: most_bytes})["docs"]
-            )
+            reply = counter.cluster.request("POST", path, {"docs": docs}, {MOST_BYTES: most_bytes})
+            return list(reply["docs"])
 
         wanted = [
             (at, name)
@@ -207,6 +236,13 @@ class _Reader:
             if reply.get("found"):
                 replies[at] = [reply]
         return replies
+
+
+def _narrowed(hit: Json, some_fields: Named) -> Json:
+    """A vector that is stored has the terms of every field, so part of a document counts as a new one."""
+    if not some_fields:
+        return hit
+    return {"_index": hit["_index"], "_source": only(hit.get("_source", {}), paths_of(some_fields))}
 
 
 def _length(value: object) -> int:

@@ -2,6 +2,7 @@
 
 import threading
 import uuid
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,10 +10,13 @@ import pytest
 
 import spsearch
 from spsearch.bridge import limits
+from spsearch.cluster import termvectors
+from spsearch.cluster.connect import connect
+from spsearch.cluster.names import Location, describe
 from tests.bridge.ranking.mirrored.support import built, like, plan_of
 from tests.bridge.support import Bridge, Client, error_of, ranked, serve, warnings_of
 from tests.mirroring.support import BODY, Site, eventually
-from tests.support.proxy import Proxy
+from tests.support.proxy import Proxy, Reply
 
 TEXTS = {"a": "red fox", "b": "red whale", "c": "fox den", "d": "blue sea", "e": "sea whale"}
 LOOSE = {"min_term_freq": 1, "min_doc_freq": 1, "minimum_should_match": "1"}
@@ -214,3 +218,30 @@ def test_an_index_with_no_source_is_read_by_id_in_real_time(front):
     front.rank("mirrored", name)
     front.site.rest("PUT", f"{name}/_doc/new", {"body": "den"})
     assert (front.found(name, {"_id": "a"}), front.found(name, {"_id": "new"})) == ("bc", "c")
+
+
+@pytest.mark.parametrize(
+    ("kind", "said"),
+    [
+        ("null_pointer_exception", "match_only_text field 'body'.*--analyzer"),
+        ("security_exception", "may not read"),
+    ],
+)
+def test_an_analysis_that_can_never_work_is_refused_by_name_and_not_retried(front, kind, said):
+    """The error is what newer Elasticsearch's source gives for such a field. No local node has that type."""
+
+    def fail(request, forward):
+        if "_mtermvectors" not in request.path:
+            return Reply(200, {"logs": {"mappings": mappings, "settings": {"index": {}}}})
+        error = {"type": "exception", "reason": "failed", "caused_by": {"type": kind, "reason": None}}
+        return Reply(200, {"docs": [{"error": error if "null" in kind else error["caused_by"]}]})
+
+    mappings = {"properties": {"body": {"type": "match_only_text"}}}
+    with (
+        Proxy(front.site.url, intercept=fail) as proxy,
+        closing(connect(proxy.url, spsearch.Connection())) as cluster,
+    ):
+        described = describe(Location(cluster, "logs"))
+        with pytest.raises(spsearch.ServerError, match=said):
+            list(termvectors.analyze(described, [{"body": "red"}], ["body"]))
+        assert len(proxy.requests) == 2

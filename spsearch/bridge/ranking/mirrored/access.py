@@ -1,7 +1,5 @@
 """Decides whether a mirror may rank a search: it must be ready, and the caller may read all that it uses."""
 
-from typing import NamedTuple
-
 from spsearch.bridge.fallback import Fallback, Reason
 from spsearch.bridge.mirrors.pool import Pool
 from spsearch.bridge.mirrors.view import MirrorView
@@ -19,22 +17,14 @@ _NOT_READY: dict[State, str] = {
 }
 
 
-class Permit(NamedTuple):
-    """One mirror, as one search may use it. The view must be confirmed after the ranking."""
-
-    view: MirrorView
-    visible: Visible
-    measure: str
-    signal_fields: tuple[str, ...]
-    warnings: list[str]
-
-
-def permit(access: Access, pool: Pool, worker: MirrorWorker, names: str, measure: str | None) -> Permit:
-    """`names` and `measure` are as the search has them. Raise `Fallback` if the mirror may not rank it."""
+def permit(
+    access: Access, pool: Pool, worker: MirrorWorker, names: str, measure: str | None, warnings: list[str]
+) -> tuple[MirrorView, Visible]:
+    """Raise `Fallback` unless the mirror may rank a search of these names. Confirm the view afterwards."""
     if not (view := worker.view()):
         raise not_ready(worker.state({}))
-    settings, measure = view.settings, measure or view.measure
-    signal_fields = settings.signal_fields if MEASURES[measure].reads_fields else ()
+    settings = view.settings
+    signal_fields = settings.signal_fields if MEASURES[measure or view.measure].reads_fields else ()
     used, empty = _fields_used(view, signal_fields)
     visible = access.visible(names, frozenset(name for _, name in used).union(settings.text_fields))
     searched = {
@@ -52,8 +42,9 @@ def permit(access: Access, pool: Pool, worker: MirrorWorker, names: str, measure
     if not view.searchable:
         why = "The fields have no terms, or they are masked for the mirror's credentials."
         raise Fallback(why, Reason.NOT_READY)
-    behind = f"[{NAME}] The mirror is {worker.lag or 0:,.0f} s behind. The bridge's log says why."
-    return Permit(view, visible, measure, signal_fields, [behind] if state == "behind" else [])
+    if state == "behind":
+        warnings.append(f"[{NAME}] The mirror is {worker.lag or 0:,.0f} s behind. The bridge's log says why.")
+    return view, visible
 
 
 def not_ready(state: State) -> Fallback:

@@ -7,73 +7,77 @@ from dataclasses import replace
 from spsearch.analysis import analyzer_of, bag
 from spsearch.bridge.fallback import Fallback, Reason
 from spsearch.bridge.mirrors.view import MirrorView
+from spsearch.bridge.mlt.parameters import Clause
+from spsearch.bridge.ranking import fixed_fields
 from spsearch.bridge.ranking.access import Visible
+from spsearch.bridge.ranking.fixed_fields import Named
 from spsearch.cluster import termvectors
-from spsearch.cluster.names import Description, is_one_name
+from spsearch.cluster.names import is_one_name
 from spsearch.cluster.requests import Cluster
 from spsearch.cluster.wire import Json, dumps
-from spsearch.mirroring import Place
-from spsearch.model.documents import TermVector, only
+from spsearch.mirroring import Place, TermExtractor
+from spsearch.model.documents import TermVector
 
 
 class MirrorCounter:
     """A `TermCounter`. Its requests are the caller's."""
 
-    stores_vectors = False
-
-    def __init__(
-        self, cluster: Cluster, view: MirrorView, visible: Visible, paths: Sequence[str] = ()
-    ) -> None:
-        """Give `paths` for a clause about only some of the mirror's text."""
-        self.cluster, self._view, self._settings = cluster, view, view.settings
-        self._extractors = {
-            index: view.extractors[index] for index in sorted(visible.indices & view.uuids.keys())
-        }
+    def __init__(self, cluster: Cluster, view: MirrorView, visible: Visible, *, is_folder: bool) -> None:
+        """A user's folder has fixed fields. Any other mirror was chosen for its clauses' own."""
+        self.cluster, self.settings, self._view, self._is_folder = cluster, view.settings, view, is_folder
+        self.fields, self.source, self.indices, self._extractors = _counted(view), list[str](), {}, {}
         # The caller's own name keeps an alias's routing and privileges. A data stream's takes no get.
         by_name = len(visible.indices) == 1 and is_one_name(visible.names)
-        self.indices = {
-            index: visible.names if by_name and not each.described.mapping.required else index
-            for index, each in self._extractors.items()
-        }
-        self._is_whole = not paths
-        self.paths = list(paths) or sorted(
-            {
-                path
-                for each in self._extractors.values()
-                for name in each.counted
-                for path in each.described.mapping.feeds(name)
-            }
-        )
+        for index in sorted(visible.indices & view.uuids.keys()):
+            described = view.extractors[index].described
+            name = self.indices[index] = (
+                visible.names if by_name and not described.mapping.required else index
+            )
+            self._extractors[index] = TermExtractor(
+                replace(described, cluster=cluster, index=name), view.settings
+            )
+
+    def named(self, clause: Clause, warnings: list[str]) -> Named:
+        named = named_in_folder(self._view, clause, warnings) if self._is_folder else self.fields
+        if named != self.fields and any(named.keys() & each.by_id for each in self._extractors.values()):
+            raise Fallback("fields names only some of the mirror's, and one is left out of _source.")
+        return named
 
     def ids(self, hits: Sequence[Json]) -> list[str]:
         return list(self._view.engine.ids(map(_place, hits)).values()) if hits else []
 
     def texts(self, texts: Sequence[str]) -> list[TermVector]:
         """A text belongs to no field, so it gets no weight, and the terms of each analyzer in use."""
-        if not self._is_whole:
-            return self.documents([{"_index": None, "_source": {self.paths[0]: text}} for text in texts])
-        if analyzer := analyzer_of(self._settings):
+        if analyzer := analyzer_of(self.settings):
             return [analyzer.vector([text]) for text in texts]
         vectors = [Counter[str]() for _ in texts]
         for index, fields in self._analyzers().items():
-            described = self._described(index)
+            described = self._extractors[index].described
             documents = [{described.mapping.feeds(name)[0]: text for name in fields} for text in texts]
             for vector, counts in zip(
                 vectors, termvectors.analyze(described, documents, fields), strict=True
             ):
                 for terms in counts.values():
-                    vector |= Counter(bag({"": terms}, self._settings))
+                    vector |= Counter(bag({"": terms}, self.settings))
         return list(vectors)
 
     def documents(self, hits: Sequence[Json]) -> list[TermVector]:
-        vectors = self._held(hits) if self._is_whole else {}
+        vectors = self._held(hits)
         fullest = min(self._extractors, key=lambda index: len(self._extractors[index].faults))
-        by_index = defaultdict(list)
+        groups = defaultdict(list)
         for at, hit in enumerate(hits):
             if at not in vectors:
-                by_index[hit["_index"] if hit["_index"] in self._extractors else fullest].append(at)
-        for index, places in by_index.items():
-            vectors.update(zip(places, self._count(index, [hits[at] for at in places]), strict=True))
+                is_ours = hit["_index"] in self._extractors
+                groups[hit["_index"] if is_ours else fullest, is_ours and "_id" in hit].append(at)
+        for (index, is_stored), positions in groups.items():
+            extractor, some = self._extractors[index], [{"_id": "", **hits[at]} for at in positions]
+            if is_stored or self.settings.analyzer:  # This also reaches text that `_source` leaves out.
+                counted = [record.vector for record in extractor.records(some) if record]
+            else:
+                counted = extractor.documents([hit["_source"] for hit in some])
+            if len(counted) < len(some):
+                raise Fallback("An example changed while it was read.", Reason.CLUSTER)
+            vectors.update(zip(positions, counted, strict=True))
         return [vectors[at] for at in range(len(hits))]
 
     def _held(self, hits: Sequence[Json]) -> dict[int, TermVector]:
@@ -93,27 +97,6 @@ class MirrorCounter:
             return {}
         return {at: records[id].vector for at, id in ids.items()}
 
-    def _count(self, index: str, hits: Sequence[Json]) -> list[TermVector]:
-        extractor, described = self._extractors[index], self._described(index)
-        sources = [only(hit.get("_source", {}), self.paths) for hit in hits]
-        if self._settings.analyzer:
-            records = extractor.records([{"_id": "an example", "_source": each} for each in sources])
-            return [record.vector if record else {} for record in records]
-        fields = extractor.counted
-        counted = list(termvectors.analyze(described, sources, fields))
-        for hit, counts in zip(hits, counted, strict=True):
-            # Text that `_source` leaves out is counted by id. In an unknown index, that may be any field's.
-            unread = (
-                extractor.by_id if hit["_index"] == index else [name for name in fields if name not in counts]
-            )
-            unread = [name for name in unread if described.mapping.feeds(name)[0] in self.paths]
-            if unread and "_id" in hit:
-                holder = replace(described, index=self.indices.get(hit["_index"]) or hit["_index"])
-                if (more := next(termvectors.stored(holder, [hit], unread))) is None:
-                    raise Fallback("An example changed while it was read.", Reason.CLUSTER)
-                counts |= more
-        return [bag(counts, self._settings) for counts in counted]
-
     def _analyzers(self) -> dict[str, list[str]]:
         """Return one field for each analyzer in use, by its index. Keywords count only without text."""
         ways: dict[tuple[bool, bytes], tuple[str, str]] = {}
@@ -128,8 +111,19 @@ class MirrorCounter:
             fields[index].append(name)
         return fields
 
-    def _described(self, index: str) -> Description:
-        return replace(self._extractors[index].described, cluster=self.cluster, index=self.indices[index])
+
+def named_in_folder(view: MirrorView, clause: Clause, warnings: list[str]) -> Named:
+    mappings = [each.described.mapping.fields for each in view.extractors.values()]
+    mapped = {name: field for each in mappings for name, field in each.items()}
+    return fixed_fields.named(_counted(view), mapped, view.settings, clause, warnings)
+
+
+def _counted(view: MirrorView) -> Named:
+    found: Named = {}
+    for each in view.extractors.values():
+        for name in each.counted:
+            found[name] = list(dict.fromkeys(found.get(name, []) + each.described.mapping.feeds(name)))
+    return found
 
 
 def _place(hit: Json) -> Place:

@@ -1,8 +1,8 @@
 """Finds the mirror for each clause of a search, and takes the search from its examples to its reply."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from spsearch.bridge.fallback import Fallback, Reason
 from spsearch.bridge.messages import Refusal
@@ -12,20 +12,18 @@ from spsearch.bridge.mirrors.view import MirrorView
 from spsearch.bridge.mirrors.worker import MirrorWorker
 from spsearch.bridge.mlt.clauses import NAME
 from spsearch.bridge.mlt.parameters import Clause
-from spsearch.bridge.ranking import fixed_fields
 from spsearch.bridge.ranking.access import Access
 from spsearch.bridge.ranking.by_ids import search as by_ids
 from spsearch.bridge.ranking.examples import read_searches
-from spsearch.bridge.ranking.fixed_fields import Named
 from spsearch.bridge.ranking.mirrored import sums
-from spsearch.bridge.ranking.mirrored.access import Permit, not_ready, permit
+from spsearch.bridge.ranking.mirrored.access import not_ready, permit
 from spsearch.bridge.ranking.mirrored.cluster_filter import ClusterFilters
-from spsearch.bridge.ranking.mirrored.examples import MirrorCounter
+from spsearch.bridge.ranking.mirrored.examples import MirrorCounter, named_in_folder
 from spsearch.bridge.ranking.mirrored.filtering import FilterCache, MirrorIds
 from spsearch.bridge.ranking.mirrored.ranking import MirrorRanking
 from spsearch.bridge.ranking.ranker import Outcome, SearchRequest, Target
 from spsearch.cluster.requests import Cluster
-from spsearch.cluster.wire import Json, dumps
+from spsearch.cluster.wire import Json
 from spsearch.errors import Error
 from spsearch.ranking.measures import MEASURES
 
@@ -83,23 +81,31 @@ class _Ranker:
     """The search's own index names."""
 
     def rank(self, request: SearchRequest) -> Outcome:
-        mirrors, warnings, permits = self.mirrors, list[str](), list[Permit]()
+        mirrors, warnings, permits = self.mirrors, list[str](), []
         clauses: list[tuple[Json, Clause, MirrorRanking | None]] = []
-        filters = ClusterFilters(request)
+        filters, cache = ClusterFilters(request), mirrors.filter_cache
         for worker, own in self._by_mirror(request, warnings).items():
-            permits.append(permit(mirrors.access, mirrors.pool, worker, self.names, request.measure))
-            is_users = worker is mirrors.pool.folders.get(self.name)
-            clauses += self._rankings(permits[-1], own, filters, warnings, has_fixed_fields=is_users)
+            view, visible = permit(
+                mirrors.access, mirrors.pool, worker, self.names, request.measure, warnings
+            )
+            measure = MEASURES[request.measure or view.measure]
+            permits.append((view, visible))
+            is_folder = worker is mirrors.pool.folders.get(self.name)
+            counter = MirrorCounter(mirrors.cluster, view, visible, is_folder=is_folder)
+            ids = MirrorIds(view, needs_index=len(visible.indices | view.uuids.keys()) > 1)
+            clauses += [
+                (node, clause, MirrorRanking(ids, search, measure, filters, cache) if search else None)
+                for node, clause, search in read_searches(own, counter, measure, warnings)
+            ]
         if not clauses:
-            raise Fallback(f"fields has none of [{', '.join(permits[0].view.settings.text_fields)}].")
+            raise Fallback(f"fields has none of [{', '.join(view.settings.text_fields)}].")
         outcome = by_ids.answer(request, sums.combine(request.body, clauses), "mirror")
         # The mirror and the names may both have moved on since access was checked.
-        for each in permits:
-            each.view.confirm()
-            warnings += each.warnings
-        indices = frozenset.intersection(*(each.visible.indices for each in permits))
+        for view, _ in permits:
+            view.confirm()
+        indices = frozenset.intersection(*(visible.indices for _, visible in permits))
         mirrors.access.confirm_indices(self.names, indices, outcome.reply)
-        outcome.warnings.extend(warnings + [said for _, clause, _ in clauses for said in clause.warnings])
+        outcome.warnings.extend(warnings)
         return outcome
 
     def _by_mirror(self, request: SearchRequest, warnings: list[str]) -> dict[MirrorWorker, _Clauses]:
@@ -108,9 +114,9 @@ class _Ranker:
         for node, clause in request.clauses:
             if folder and (not pool.builds(self.name) or _has_just_the_fields(folder.view(), clause)):
                 found[folder].append((node, clause))
-            elif not (
-                wanted := fields.chosen(clause.fields, indices, strict=clause.fail_on_unsupported_field)
-            ):
+                continue
+            wanted = fields.chosen(clause.fields, indices, strict=clause.fail_on_unsupported_field)
+            if not wanted:
                 warnings.append(
                     f"[{NAME}] A clause names no text field, so the built-in ranking was used for it."
                 )
@@ -140,58 +146,8 @@ class _Ranker:
 
         return Fallback(str(fallback), fallback.reason, then=enqueue)
 
-    def _rankings(
-        self,
-        permit: Permit,
-        clauses: _Clauses,
-        filters: ClusterFilters,
-        warnings: list[str],
-        *,
-        has_fixed_fields: bool,
-    ) -> Iterator[tuple[Json, Clause, MirrorRanking | None]]:
-        """Read the examples of one mirror's clauses, and leave out those that name none of its fields."""
-        view, visible = permit.view, permit.visible
-        ids = MirrorIds(view, needs_index=len(visible.indices | view.uuids.keys()) > 1)
-        measure, cache = MEASURES[permit.measure], self.mirrors.filter_cache
-        by_fields = defaultdict(list)
-        for node, clause in clauses:
-            by_fields[tuple(clause.fields or ()) if has_fixed_fields else ()].append((node, clause))
-        for same in by_fields.values():
-            some: Named = {}  # The clause's fields, if they are only some of the mirror's.
-            if has_fixed_fields:
-                if not (named := _named(view, same[0][1], warnings)):
-                    continue
-                some = {} if named == _every_field(view) else named
-            counter = MirrorCounter(self.mirrors.cluster, view, visible, fixed_fields.paths_of(some))
-            # Applications repeat a clause with other thresholds, which to us is the same clause.
-            distinct = {_key(clause): clause for _, clause in same}
-            searches = read_searches(list(distinct.values()), counter, permit.signal_fields, warnings)
-            found = {}
-            for key, search in zip(distinct, searches, strict=True):
-                if search and some:
-                    search = replace(
-                        search, filter=fixed_fields.matching_in(some, search.examples, view.settings)
-                    )
-                found[key] = MirrorRanking(ids, search, measure, filters, cache) if search else None
-            yield from ((node, clause, found[_key(clause)]) for node, clause in same)
-
-
-def _every_field(view: MirrorView) -> Named:
-    extractors = view.extractors.values()
-    return {name: each.described.mapping.feeds(name) for each in extractors for name in each.counted}
-
-
-def _named(view: MirrorView, clause: Clause, warnings: list[str]) -> Named:
-    mappings = [each.described.mapping.fields for each in view.extractors.values()]
-    mapped = {name: field for each in mappings for name, field in each.items()}
-    return fixed_fields.named(_every_field(view), mapped, view.settings, clause, warnings)
-
 
 def _has_just_the_fields(view: MirrorView | None, clause: Clause) -> bool:
     """A folder that is not ready keeps its searches, or the bridge would copy the index a second time."""
     differences: list[str] = []
-    return view is None or (bool(_named(view, clause, differences)) and not differences)
-
-
-def _key(clause: Clause) -> bytes:
-    return dumps([clause.like, clause.unlike, clause.stop_words, clause.word_lengths, clause.include])
+    return view is None or (bool(named_in_folder(view, clause, differences)) and not differences)

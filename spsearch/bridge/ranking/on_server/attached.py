@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from spsearch.bridge.fallback import Fallback, Reason
 from spsearch.bridge.mlt.clauses import containers
 from spsearch.bridge.ranking.by_ids import search as by_ids
-from spsearch.bridge.ranking.on_server import examples, scripted
+from spsearch.bridge.ranking.examples import read_searches
+from spsearch.bridge.ranking.on_server import scripted
+from spsearch.bridge.ranking.on_server.examples import ServerCounter
 from spsearch.bridge.ranking.on_server.ranking import SMALL, ServerRanking
 from spsearch.bridge.ranking.ranker import Outcome, SearchRequest
 from spsearch.cluster.names import describe
@@ -20,15 +22,9 @@ class AttachedRanker:
     engine: OpenSearchEngine
 
     def rank(self, request: SearchRequest) -> Outcome:
-        engine, warnings, resolved = self.engine, list[str](), []
+        engine, warnings = self.engine, list[str]()
         uuid, measure = engine.view.uuid, MEASURES[request.measure or engine.settings.measure]
-        signal_fields = engine.settings.signal_fields if measure.reads_fields else ()
-        for node, clause in request.clauses:
-            if named := examples.named_fields(engine, clause, warnings):
-                warnings += clause.warnings
-                resolved.append(
-                    (node, clause, examples.resolve(engine, clause, named, warnings, signal_fields))
-                )
+        resolved = read_searches(request.clauses, ServerCounter(engine), measure, warnings)
         if not resolved:
             raise Fallback(f"fields has none of [{', '.join(engine.settings.text_fields)}].")
         # The script knows only Sp, and matches every document that shares a term.
@@ -39,13 +35,12 @@ class AttachedRanker:
         if is_plain_sp and not needs_window:
             outcome = scripted.answer(engine, request, resolved)
         else:
-            # Applications repeat a clause with other thresholds, which to us is the same clause.
             rankings = {
-                repr(search): ServerRanking(engine, request, search, measure, fast=is_plain_sp)
+                id(search): ServerRanking(engine, request, search, measure, fast=is_plain_sp)
                 for _, _, search in resolved
                 if search
             }
-            clauses = [(node, clause, rankings.get(repr(search))) for node, clause, search in resolved]
+            clauses = [(node, clause, rankings.get(id(search))) for node, clause, search in resolved]
             outcome = by_ids.answer(request, clauses, "window")
         # The view may be a second old, and an index that has just taken the name matches nothing.
         if not outcome.reply["hits"]["hits"] and describe(engine.location).uuid != uuid:
