@@ -65,14 +65,11 @@ def office(secured_url, shards, tmp_path_factory):
         yield office
 
 
-def test_the_guides_main_job_for_a_caller_with_a_document_rule(office):
+def test_the_guides_main_job_for_a_caller_with_a_document_rule(office, shards):
     def best(texts):
         """The security plugin adds 1 to every score, for its rule."""
         return [(id, score + 1) for id, score in Oracle(texts).like(["2-0"], k=100, among=MINE | {"new"})]
 
-    if len(office.rest("GET", f"{office.name}/_search_shards")["shards"]) == 1:
-        done = office.run("compare", office.folder, "--label-field", "topic")
-        assert done.returncode == 0 and "more_like_this" in done.stdout, done.stderr
     caller, texts = office.caller("team"), {id: each["body"] for id, each in TICKETS.items()}
     reply = mirrored(office.bridge, office.name, BODY, **caller)
     assert_best(reply, best(texts))
@@ -87,6 +84,17 @@ def test_the_guides_main_job_for_a_caller_with_a_document_rule(office):
 
     eventually(lambda: first() == ("new", pytest.approx(wanted[0][1], rel=1e-6)))
     assert_best(mirrored(office.bridge, office.name, BODY, **caller), wanted)
+
+    for command in ["compare"] * (shards == 1) + ["learn"]:  # `compare` has no part in access, and is slow.
+        done = office.run(command, office.folder, "--links-field", "duplicate_of")
+        assert done.returncode == 0, done.stderr
+    with spsearch.open(office.folder) as folder:
+        learned = folder.like(id="2-0", measure="learned", where={"team": "a"}, k=100)
+    eventually(
+        lambda: plan_of(office.bridge.post(office.name, BODY, "?ranking=learned", **caller)) == "mirror"
+    )
+    reply = mirrored(office.bridge, office.name, BODY, "?ranking=learned", **caller)
+    assert_best(reply, [(hit.id, hit.score + 1) for hit in learned])
 
 
 @pytest.mark.parametrize("suffix", ["", "-attached"])
