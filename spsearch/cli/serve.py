@@ -1,7 +1,6 @@
 """`spsearch serve`: the bridge, in the foreground."""
 
 import logging
-import math
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -100,8 +99,6 @@ def serve(cluster_url: Annotated[str, _URL], options: Options) -> None:
             f"The copies that --mirror makes have no weights for {options.measure}. "
             "Run spsearch mirror and spsearch learn, and give that folder as --mirror-folder."
         )
-    if math.isnan(options.share):
-        raise UsageError("--share is not a number. Give a percentage from 0 to 100.")
     tls = listener.tls_context(options.tls_cert, options.tls_key)
     _start_log(options.workers)
     sys.setswitchinterval(_SWITCH)

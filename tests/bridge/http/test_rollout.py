@@ -152,3 +152,16 @@ def test_each_flag_has_a_variable_and_the_one_that_kubernetes_sets_is_no_port():
         given = parser.make_context("serve", []).params
     assert (given["cluster_url"], given["port"], list(given["mirror"])) == ("http://a", 9201, ["a,b", "c"])
     assert list(map(str, given["mirror_folder"])) == ["a b", "c"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "remedy"),
+    [
+        ("--mirror news --measure learned", "--mirror-folder"),
+        ("--tls-cert cert.pem", "--tls-key"),
+        ("--ignore-header auth*", "trace id"),
+    ],
+)
+def test_flags_that_cannot_work_are_refused_with_the_remedy(server_url, arguments, remedy):
+    done = run_cli("serve", server_url, "--port", 0, *arguments.split())
+    assert done.returncode == 2 and remedy in done.stderr and not done.stdout
