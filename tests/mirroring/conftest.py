@@ -22,6 +22,13 @@ def each_site(each_mirrorable_server, tmp_path):
 
 
 @pytest.fixture
+def each_stemming_site(each_server, tmp_path):
+    """On the servers that have the language analyzers, which the tests' Elasticsearch 8 and 9 lack."""
+    with _site(each_server, tmp_path) as made:
+        yield made
+
+
+@pytest.fixture
 def site(server_url, tmp_path):
     """On the default server alone, for what depends on the client."""
     with _site(server_url, tmp_path) as made:

@@ -100,8 +100,10 @@ class Site(Served):
     def close(self):
         for index in self.opened:
             index.close()
-        for index in self.rest("GET", f"{self.name}*?expand_wildcards=all"):  # Some servers refuse a pattern.
-            self.rest("DELETE", index)
+        # Some servers refuse to delete by a pattern.
+        for index, found in self.rest("GET", f"{self.name}*?expand_wildcards=all").items():
+            if "data_stream" not in found:
+                self.rest("DELETE", index)
 
     def searches(self):
         return [request for request in self.proxy.requests if "/_search" in request.path]

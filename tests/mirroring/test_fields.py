@@ -10,8 +10,8 @@ TEXTS = random_texts(40)
 TEXT = BODY["body"]
 
 
-def test_each_field_is_counted_by_its_own_analyzer_and_weight(each_site):
-    site = each_site
+def test_each_field_is_counted_by_its_own_analyzer_and_weight(each_stemming_site):
+    site = each_stemming_site
     fields = {
         "title": {
             "type": "text",
@@ -110,7 +110,7 @@ def test_a_field_that_is_mapped_later_is_taken_up_and_never_mapped_by_us(each_si
 
 def test_a_changed_analyzer_counts_everything_again(each_site):
     site = each_site
-    analysis = {"analyzer": {"own": {"tokenizer": "whitespace"}}}
+    analysis = {"analyzer": {"own": {"tokenizer": "standard"}}}
     name = site.make(
         texts={"1": "W1"}, fields={"body": {"type": "text", "analyzer": "own"}}, analysis=analysis
     )
@@ -139,8 +139,9 @@ def test_a_data_stream_is_followed_across_a_rollover(each_site):
         assert_holds(mirror, {"1": "w1 w2", "2": "w2"})
         assert [hit.id for hit in mirror.like(text="w1")] == ["1"]
     finally:
-        site.rest("DELETE", f"_data_stream/{site.name}", ok=[404])
-        site.rest("DELETE", f"_index_template/{site.name}")
+        # The tests' Elasticsearch 8 and 9 can make a data stream, and have no route to delete one.
+        site.rest("DELETE", f"_data_stream/{site.name}", ok=[400, 404, 405])
+        site.rest("DELETE", f"_index_template/{site.name}", ok=[400])
 
 
 def test_what_only_a_server_can_store_holds_up_nothing(site):

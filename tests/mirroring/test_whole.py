@@ -11,6 +11,7 @@ from tests.mirroring.support import BODY, assert_holds, only_reads, shrink
 from tests.support.oracle import random_texts
 from tests.support.proxy import Reply
 from tests.support.rest import run_cli
+from tests.support.served import Served
 
 TEXTS = random_texts(150)
 
@@ -68,9 +69,7 @@ def test_a_default_search_pipeline_changes_nothing_that_is_copied(site):
 
 
 def test_a_data_streams_alias_shows_only_what_its_filter_passes(elasticsearch_site):
-    site = elasticsearch_site
-    # These servers cannot delete a data stream, so it is named where the site's own cleaning does not look.
-    stream = f"s{site.name}"
+    site, stream = elasticsearch_site, elasticsearch_site.name
     template = {"mappings": {"properties": BODY}, "settings": {"number_of_replicas": 0}}
     body = {"index_patterns": [stream], "data_stream": {}, "template": template}
     site.rest("PUT", f"_index_template/{stream}", body)
@@ -81,6 +80,20 @@ def test_a_data_streams_alias_shows_only_what_its_filter_passes(elasticsearch_si
     for number, (name, ids) in enumerate([("-odd", "13"), ("-o*", "13"), ("*", "01234"), ("", "01234")]):
         mirror = site.mirror(name=stream + name, folder=site.folder.with_name(str(number)))
         assert_holds(mirror, dict.fromkeys(ids, "w1"))
+
+
+def test_elasticsearchs_documented_privileges_are_enough_to_copy_and_count(
+    secured_elasticsearch_url, elasticsearch_user, new_target, tmp_path
+):
+    served = Served(new_target(secured_elasticsearch_url))
+    served.existing(TEXTS, number_of_shards=2)
+    alias = f"{served.name}-alias"
+    served.rest("PUT", f"{served.name}/_alias/{alias}", {"filter": {"ids": {"values": ["d1", "d2", "d3"]}}})
+    grant = {"names": [f"{served.name}*"], "privileges": ["read", "view_index_metadata", "monitor"]}
+    with spsearch.mirror(f"{elasticsearch_user(grant)}/{alias}", tmp_path, "body") as mirror:
+        served.rest("DELETE", f"{served.name}/_doc/d3?refresh=true")
+        assert mirror.sync().deleted == 1
+        assert_holds(mirror, {id: TEXTS[id] for id in ("d1", "d2")})
 
 
 def test_a_time_series_index_names_the_flag_that_it_needs(elasticsearch_site):
