@@ -44,6 +44,15 @@ def test_every_page_a_count_and_a_scroll_give_the_number_of_hits(site, measure):
         assert len(set(scrolled(site.bridge, site.name, {"query": query}, path))) == len(every)
 
 
+def test_a_term_that_every_document_has_makes_every_document_a_hit(site):
+    query = mlt("w0 w0 sport5 law9", fields=FIELDS)
+    assert all("w0" in post["body"].split() for post in posts().values())
+    assert total(site.search({"query": query})) == 300
+    assert (
+        total(site.search({"query": {"bool": {"must": query, "filter": {"term": {"topic": "food"}}}}})) == 60
+    )
+
+
 def test_a_cursor_and_a_count_reach_every_hit_above_min_score(site):
     every = site.index.like(id="7", k=300, measure="related")
     least, path = (every[249].score + every[250].score) / 2, "?ranking=related"

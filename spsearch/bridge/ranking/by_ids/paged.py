@@ -109,16 +109,13 @@ class _Pager:
         if head.is_all or self._ranked.clause.builtin:
             return self._send_with(head, None)
         # The server stops counting at 10,000 by default, and part of a large tail is enough to get there.
-        if self._is_one_page and (
-            some := self._ranking.some_matches(self._paging.counted_to, self._conditions)
-        ):
+        counted_to = self._paging.counted_to
+        if self._is_one_page and (some := self._ranking.some_matches(counted_to, self._conditions)):
             reply = self._send_with(head, queries.constant(some))
-            total, hits = reply["hits"].get("total"), reply["hits"]["hits"]
-            is_capped = not self._paging.counted_to or (
-                isinstance(total, dict) and total["relation"] == "gte"
-            )
-            is_final = self._covers(head, reply) or len(head.best) >= MAX_RESULTS
-            if not is_final or (is_capped and len(hits) == self._paging.size):
+            if not self._covers(head, reply) and len(head.best) < MAX_RESULTS:
+                return reply  # It only shows that the head is too short.
+            is_capped = not counted_to or reply["hits"]["total"] == {"value": counted_to, "relation": "gte"}
+            if is_capped and len(reply["hits"]["hits"]) == self._paging.size:
                 return reply
         return self._send_with(head, queries.constant(self._ranking.matches(self._conditions)))
 

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from heapq import nlargest
 
 from spsearch.analysis import storable
 from spsearch.bridge.ranking.by_ids import queries
@@ -24,7 +25,8 @@ from spsearch.ranking.measures import MEASURES, Measure
 from spsearch.ranking.pipeline import Retriever, rank
 
 _UNKNOWN_SHARE = 0.5  # Of the best documents, the share that a new filter is taken to pass.
-_COMMON_TERMS = 6  # An example's most repeated terms. Together they are in most documents.
+_MARGIN = 1.5  # How many times more matches than enough must be expected, since terms are not independent.
+_REPEATED_TERMS = 8  # Of an example. Its commonest terms are most likely among those that it repeats most.
 
 
 @dataclass
@@ -61,7 +63,9 @@ class MirrorRanking:
         return self._rank(depth_for(count, share), self.retrieve) if share >= NARROW else None
 
     def matches(self, conditions: Sequence[Json]) -> Json:
-        terms = set[str]().union(*self.search.examples)
+        # Each term costs the cluster a look-up, and one that every document has makes the others needless.
+        universal = {term for term, share in self._common_terms[:1] if share == 1}
+        terms = universal or set[str]().union(*self.search.examples)
         # Only the mirror knows the terms of its own analyzer, and what `storable` made of a very long term.
         unknown = {term for term in terms if "~" in term} if self._indexed_fields else terms
         restored = {term: found for term in unknown if self._indexed_fields and (found := _restored(term))}
@@ -74,17 +78,17 @@ class MirrorRanking:
         return self._without_examples(either)
 
     def some_matches(self, enough: float, conditions: Sequence[Json]) -> Json | None:
-        view = self.ids.view
-        if (
-            view.documents < 2 * enough
-            or view.documents * (self.cache.share(view, conditions) or 1) < 2 * enough
-        ):
+        passing = self.ids.view.documents * (self.cache.share(self.ids.view, conditions) or 1)
+        if passing <= _MARGIN * enough:
             return None
         if not self._indexed_fields:
             return queries.matching(dict(self.best(int(enough) + 1, conditions)))
-        counts = max(self.search.examples, key=len)
-        common = sorted(counts, key=lambda term: (-counts[term], len(term)))[:_COMMON_TERMS]
-        return self._without_examples([any_of(name, common) for name in self._indexed_fields])
+        terms, expected = [], 0.0
+        for term, share in self._common_terms:
+            terms.append(term)
+            if (expected := expected + share * (passing - expected)) > _MARGIN * enough:
+                return self._without_examples([any_of(name, terms) for name in self._indexed_fields])
+        return None
 
     def retrieve(self, searches: Sequence[Search]) -> list[TopDocs]:
         """The retriever that knows of no filter."""
@@ -96,6 +100,14 @@ class MirrorRanking:
         return as_scored(self.ids.keys([match.id for match in top.matches]), top.matches)
 
     @cached_property
+    def _common_terms(self) -> list[tuple[str, float]]:
+        """A few terms of an example, commonest first, each with the share of the documents that have it."""
+        counts = max(self.search.examples, key=len)
+        found = self.ids.view.engine.statistics(nlargest(_REPEATED_TERMS, counts, key=counts.__getitem__))
+        shares = [(term, each.documents / found.documents) for term, each in found.histograms.items()]
+        return sorted(shares, key=lambda pair: -pair[1])
+
+    @cached_property
     def _indexed_fields(self) -> list[str]:
         """The fields in which the cluster has the same terms as the mirror."""
         if self.ids.view.settings.analyzer:
@@ -104,9 +116,8 @@ class MirrorRanking:
 
     def _without_examples(self, either: list[Json]) -> Json:
         examples = queries.matching(self.ids.keys(sorted(self.search.exclude)))
-        return {
-            "bool": {"filter": [queries.any_match(either), *listed(self.search.filter)], "must_not": examples}
-        }
+        required = [queries.any_match(either), *listed(self.search.filter)]
+        return {"bool": {"filter": required, "must_not": examples}}
 
 
 def _restored(term: str) -> str | None:

@@ -124,6 +124,10 @@ def test_the_total_is_of_all_that_match_however_it_is_asked_for(front):
     for most in 5, 300:
         total = front.search({"query": MLT, "track_total_hits": most})["hits"]["total"]
         assert total == {"value": most, "relation": "gte"}
+    # By its terms the mirror expects enough matches, but the filter leaves fewer.
+    narrow = {"query": filtered(MLT, {"prefix": {"group": "g2"}}), "track_total_hits": 330}
+    wanted = len(front.best(texts=[TEXT], passes=lambda n: str(n % 30).startswith("2")))
+    assert front.search(narrow)["hits"]["total"] == {"value": wanted, "relation": "eq"}
     assert "total" not in front.search({"query": MLT, "track_total_hits": False})["hits"]
     few = front.best(texts=["w399"])
     total = front.search({"query": like("w399"), "size": 0})["hits"]["total"]
