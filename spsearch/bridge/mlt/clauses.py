@@ -31,7 +31,7 @@ class Found:
 
 
 def may_have_clause(body: bytes) -> bool:
-    """A quick look, since a name can also be spelled with escapes or hidden in a wrapper's base64."""
+    """A quick test. The name may also be written with escapes, or hidden in a wrapper's base64."""
     return any(sign in body for sign in (NAME.encode(), b"wrapper", b"\\u005", b"\\u006", b"\\u007"))
 
 
@@ -39,12 +39,12 @@ def find(body: Json) -> Found:
     """A `wrapper` query is replaced by what it holds."""
     found = Found()
     # Each entry: a value, its depth, whether its keys are the user's names, and whether it is nested.
-    waiting: list[tuple[Any, int, bool, bool]] = [(body, 1, False, False)]
-    while waiting:
-        node, depth, named, nested = waiting.pop()
+    stack: list[tuple[Any, int, bool, bool]] = [(body, 1, False, False)]
+    while stack:
+        node, depth, named, nested = stack.pop()
         found.depth = max(found.depth, depth)
         if isinstance(node, list):
-            waiting += [(child, depth + 1, False, nested) for child in node if isinstance(child, dict | list)]
+            stack += [(child, depth + 1, False, nested) for child in node if isinstance(child, dict | list)]
             continue
         if not named:
             _unwrap(node)
@@ -61,7 +61,7 @@ def find(body: Json) -> Found:
             if key in _OPAQUE and not named:
                 found.depth = max(found.depth, depth + _depth(child))
             else:
-                waiting.append(
+                stack.append(
                     (child, depth + 1, not named and _names(key, child), nested or _nests(key, child))
                 )
     return found
@@ -69,12 +69,12 @@ def find(body: Json) -> Found:
 
 def containers(value: Any) -> Iterator[tuple[Any, int]]:
     """Yield every object and array in a value, with its depth."""
-    waiting = [(value, 1)]
-    while waiting:
-        node, depth = waiting.pop()
+    stack = [(value, 1)]
+    while stack:
+        node, depth = stack.pop()
         yield node, depth
         children = node.values() if isinstance(node, dict) else node
-        waiting += [(child, depth + 1) for child in children if isinstance(child, dict | list)]
+        stack += [(child, depth + 1) for child in children if isinstance(child, dict | list)]
 
 
 def _names(key: str, child: Any) -> bool:

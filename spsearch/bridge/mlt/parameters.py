@@ -1,4 +1,4 @@
-"""Reads a more_like_this clause. Each parameter is honoured or warned of: docs/bridge.md."""
+"""Reads a more_like_this clause. Each parameter is honoured or gets a warning, as docs/bridge.md lists."""
 
 import math
 from dataclasses import dataclass, field

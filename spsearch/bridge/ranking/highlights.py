@@ -6,7 +6,7 @@ from spsearch.bridge.mlt.clauses import NAME
 from spsearch.cluster.wire import Json
 from spsearch.model.statistics import Statistics
 
-_MOST_MARKS = 256  # Terms times fields, well within the server's 1,024 clauses.
+_MAX_MARKS = 256  # Terms times fields, well within the server's 1,024 clauses.
 _COMMON = 0.1  # Terms in a larger share of the documents would light up most of a text.
 _FEW = 10  # Documents. In a tiny index no term is common.
 
@@ -25,7 +25,7 @@ def mark(body: Json, fields: Sequence[str], statistics: Sequence[Statistics]) ->
     ranked = sorted(frequency, key=lambda term: (frequency[term] == 1, frequency[term], term))
     # If every term is common, the rarest still tell why a document is a hit.
     terms = [term for term in ranked if frequency[term] <= most] or ranked[:_FEW]
-    marks = [{"term": {field: term}} for term in terms for field in fields][:_MOST_MARKS]
+    marks = [{"term": {field: term}} for term in terms for field in fields][:_MAX_MARKS]
     body["highlight"]["highlight_query"] = {"bool": {"should": [*marks, _without_clauses(body["query"])]}}
 
 

@@ -7,7 +7,6 @@ by its own rules, and every page has the same one. A page is right if all its hi
 
 import math
 import re
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from spsearch.bridge.mlt.ordering import is_unordered
@@ -34,13 +33,9 @@ class _Head(NamedTuple):
     is_all: bool
 
 
-def answer(search: RewrittenSearch, ranked: RankedClause, boost: float) -> Json:
-    """`boost` is all that the clause's scores are multiplied by."""
-    return _Pager(search, ranked, boost).answer()
-
-
-class _Pager:
+class Pager:
     def __init__(self, search: RewrittenSearch, ranked: RankedClause, boost: float) -> None:
+        """`boost` is all that the clause's scores are multiplied by."""
         self._search, self._ranked, self._ranking = search, ranked, ranked.ranking
         self._paging, body, params = search.paging, search.request.body, search.request.params
         self._conditions = [*ranked.conditions, *search.post_filter]
@@ -71,9 +66,7 @@ class _Pager:
                 break
             depth = min(depth * _DEEPER, MAX_RESULTS)
         if not is_covered or (is_scroll and not head.is_all):
-            self._search.warn(
-                f"Only the best {len(head.best):,} hits are in order. The rest share one score."
-            )
+            self._search.warn(f"Only the best {len(head.best):,} hits are in order. The rest tie.")
         return reply
 
     def _guess(self, depth: int) -> _Head | None:
@@ -135,7 +128,7 @@ class _Pager:
 
     def _covers(self, head: _Head, reply: Json) -> bool:
         """Whether every hit of the page comes from the head."""
-        hits: Sequence[Json] = reply["hits"]["hits"]
+        hits = reply["hits"]["hits"]
         if head.is_all or not self._needs_scores:
             return True
         if self._min_score and len(hits) < self._paging.size:  # A cursor may have passed the tail's score.

@@ -10,16 +10,16 @@ from cachetools import LRUCache
 
 from spsearch.bridge.ranking.by_ids.ranking import Key, Scored
 
-_MOST_SCORES = 200_000  # A thousand readers with a window each: about 40 MB.
+_MAX_SCORES = 200_000  # A thousand cursors with a window each: about 40 MB.
 
 _lock = threading.Lock()
-_scores = LRUCache[Hashable, dict[Key, float]](_MOST_SCORES, lambda scores: len(scores) + 1)
+_scores = LRUCache[Hashable, dict[Key, float]](_MAX_SCORES, lambda scores: len(scores) + 1)
 
 
-def pin(reader: Hashable, found: Sequence[Scored]) -> list[Scored]:
-    """Return the documents with the scores that this reader was first given."""
+def pin(cursor: Hashable, found: Sequence[Scored]) -> list[Scored]:
+    """Return the documents with the scores that this cursor was first given."""
     with _lock:
-        scores = dict(found) | _scores.get(reader, {})
-        if len(scores) < _MOST_SCORES:
-            _scores[reader] = scores
+        scores = dict(found) | _scores.get(cursor, {})
+        if len(scores) < _MAX_SCORES:
+            _scores[cursor] = scores
     return sorted((Scored(key, scores[key]) for key, _ in found), key=lambda each: -each.score)

@@ -34,8 +34,8 @@ class RewrittenSearch:
     def put(self, ranked: RankedClause, best: Sequence[Scored], tail: Json | None = None) -> None:
         """Make the clause score the `best`. The `tail` is a query for its other matches, which come last."""
         if isinstance(pit := self.request.body.get("pit"), dict):
-            reader = repr((pit.get("id"), ranked.ranking.measure.name, ranked.clause))
-            best = pinned.pin((identity(), hash(reader)), best)
+            cursor = repr((pit.get("id"), ranked.ranking.measure.name, ranked.clause))
+            best = pinned.pin((identity(), hash(cursor)), best)
         scores = queries.any_match([queries.scoring(best), *([tail] if tail else [])])
         queries.replace_clause(ranked.node, ranked.clause, scores)
 

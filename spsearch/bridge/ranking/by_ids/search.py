@@ -1,4 +1,4 @@
-"""The entry point: pairs each clause with the filters around it, and chooses `paged` or `windowed`."""
+"""The entry point: pairs each clause with the filters around it, and chooses paged.py or windowed.py."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,8 @@ from spsearch.bridge.mlt.ordering import sole_boost
 from spsearch.bridge.mlt.parameters import Clause
 from spsearch.bridge.mlt.surroundings import Surroundings
 from spsearch.bridge.ranking import highlights
-from spsearch.bridge.ranking.by_ids import paged, queries, windowed
+from spsearch.bridge.ranking.by_ids import queries, windowed
+from spsearch.bridge.ranking.by_ids.paged import Pager
 from spsearch.bridge.ranking.by_ids.ranking import ClauseRanking
 from spsearch.bridge.ranking.by_ids.rewritten import RankedClause, RewrittenSearch
 from spsearch.bridge.ranking.ranker import Outcome, SearchRequest
@@ -44,5 +45,5 @@ def answer(
     # Aggregations over every document that shares a term would describe the index, not the example.
     if len(ranked) == 1 and (ranked[0].clause.builtin or not search.has_aggregations):
         boost = ranked[0].clause.boost * sole_boost(body, request.params, ranked[0].node)
-    reply = paged.answer(search, ranked[0], boost) if boost > 0 else windowed.answer(search, ranked)
+    reply = Pager(search, ranked[0], boost).answer() if boost > 0 else windowed.answer(search, ranked)
     return Outcome(reply, plan, search.warnings)

@@ -4,10 +4,9 @@ A window never depends on the page, so all pages are of one set of hits and have
 Under `--match builtin` the window is what gets our scores, and the server's other matches score 0.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
 
-from spsearch.bridge.ranking.by_ids.ranking import Scored
 from spsearch.bridge.ranking.by_ids.rewritten import RankedClause, RewrittenSearch
 from spsearch.cluster.wire import Json, dumps, loads
 
@@ -43,7 +42,6 @@ def answer(search: RewrittenSearch, clauses: Sequence[RankedClause]) -> Json:
 def _put_windows(search: RewrittenSearch, clauses: Sequence[RankedClause], post_filter: list[Json]) -> bool:
     """Return whether some clause that orders the hits has filled its window."""
     size = search.request.window
-    count = cache(lambda conditions: search.request.count(loads(conditions)))
     ordering = [(each, each.conditions + post_filter) for each in clauses if each.orders_hits]
     windows = [each.ranking.best(size, conditions) for each, conditions in ordering]
     every = {key for window in windows for key, _ in window}
@@ -56,16 +54,14 @@ def _put_windows(search: RewrittenSearch, clauses: Sequence[RankedClause], post_
             scored = each.ranking.best(len(among), conditions, among)
             window = [found for found in scored if found.key in every]
         search.put(each, window)
-    for each in clauses:
-        if not each.orders_hits:
-            search.put(each, _selection(each, size, count))
+    count = cache(lambda conditions: search.request.count(loads(conditions)))
+    for each in (each for each in clauses if not each.orders_hits):
+        # Under a narrow filter, a full window would select all that pass, similar or not.
+        selected = _selected(count(dumps(each.conditions))) if each.clause.selects else size
+        search.put(each, each.ranking.best(min(selected, size), each.conditions))
     return any(len(window) >= size for window in windows)
 
 
-def _selection(ranked: RankedClause, size: int, count: Callable[[bytes], int]) -> list[Scored]:
-    if ranked.clause.selects:
-        # Under a narrow filter, a full window would take in all that pass, similar or not.
-        documents = count(dumps(ranked.conditions))
-        fewest = min(_PAGE, max(documents // 4, 3))  # A page, unless that would be most of them.
-        size = min(size, max(round(documents * _SELECTED), fewest))
-    return ranked.ranking.best(size, ranked.conditions)
+def _selected(documents: int) -> int:
+    """Return how many of the documents a clause selects. That is at least a page, unless they are few."""
+    return max(round(documents * _SELECTED), min(_PAGE, max(documents // 4, 3)))

@@ -1,4 +1,4 @@
-"""Answers a search of the usual shape as the library does: a quick search for a floor, then a sweep.
+"""Answers a prunable search as the library does: a quick search for a floor, then a sweep.
 
 The sweep sees only documents that can reach the page. So aggregations, and a total that the quick search has
 not already passed, come from a third search, of every match, which fetches nothing.
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from spsearch.bridge.mlt.usual_search import Usual
+from spsearch.bridge.mlt.prunable import Prunable
 from spsearch.bridge.ranking.ranker import Send
 from spsearch.cluster.wire import FLOAT32, Json
 from spsearch.opensearch import Plan
@@ -19,9 +19,9 @@ _SHARED = ("timeout", "stats", "pit")
 
 
 def run(
-    plan: Plan, shape: Usual, body: Json, name: str | None, send: Send, whole: Callable[[], Json]
+    plan: Plan, shape: Prunable, body: Json, name: str | None, send: Send, all_matches: Callable[[], Json]
 ) -> Json:
-    """`whole` makes the user's query with Sp in it, and `name` is the clause's."""
+    """`all_matches` makes the user's query with Sp in it, and `name` is the clause's."""
     shared = {key: body[key] for key in _SHARED if key in body}
     seen = 0
 
@@ -33,7 +33,7 @@ def run(
         seen = total["value"] if isinstance(total, dict) else total
         return reply
 
-    least = least_score(shape)
+    least = min_sp(shape)
     floor = max(plan.find_floor(send_approximate), least)
     reply = send(_sweep(plan, floor, body, name))
     scores = [hit["sort"][0] for hit in reply["hits"]["hits"]]
@@ -44,13 +44,13 @@ def run(
     counted_to = shape.paging.counted_to
     if body.keys() & {"aggs", "aggregations"} or (counted_to and (least or seen <= counted_to)):
         wanted = {key: body[key] for key in _ABOUT_ALL_MATCHES if key in body}
-        _merge(reply, send(wanted | shared | {"query": whole(), "size": 0}))
+        _merge(reply, send(wanted | shared | {"query": all_matches(), "size": 0}))
     elif counted_to:
         reply["hits"] = {"total": {"value": int(counted_to), "relation": "gte"}} | reply["hits"]
     return reply
 
 
-def least_score(shape: Usual) -> float:
+def min_sp(shape: Prunable) -> float:
     """The Sp below which `min_score` surely drops a hit."""
     return shape.paging.min_score / shape.boost * (1 - FLOAT32)
 
@@ -65,7 +65,7 @@ def _sweep(plan: Plan, floor: float, body: Json, name: str | None) -> Json:
     return sweep
 
 
-def _score(hits: Json, shape: Usual) -> None:
+def _score(hits: Json, shape: Prunable) -> None:
     """Make hits that were sorted by Sp look as if the server had scored them, which it does in float32."""
     boost = np.float32(shape.boost)
     scored = [(np.float32(hit.pop("sort")[0]) * boost, hit) for hit in hits["hits"]]

@@ -37,18 +37,13 @@ class ServerRanking:
     ) -> list[Scored]:
         if conditions and not self._fast and self._request.body.keys() & {"runtime_mappings", "derived"}:
             raise Fallback("A search that defines its own fields is filtered only by Sp or through a mirror.")
-        passing = [
-            *conditions,
-            *listed(self._search.filter),
-            *([] if among is None else [queries.matching(among)]),
-        ]
+        passing = [*conditions, *listed(self._search.filter)]
+        if among is not None:
+            passing.append(queries.matching(among))
         if (key := dumps([count, passing])) not in self._found:
             filter = {"bool": {"filter": passing}} if passing else None
-            search = replace(self._search, k=count, filter=filter, documents=False)
-            if self._fast:
-                search = replace(
-                    search, fast=among is None and self._engine.view.state.totals.documents > SMALL
-                )
+            fast = self._fast and among is None and self._engine.view.state.totals.documents > SMALL
+            search = replace(self._search, k=count, filter=filter, fast=fast, documents=False)
             (top,) = rank(self._engine, self.measure, [search], self._ids_by_sp if self._fast else None)
             self._found[key] = as_scored([("", match.id) for match in top.matches], top.matches)
         return self._found[key]
@@ -71,9 +66,8 @@ class ServerRanking:
             id_field = plan.view.id_field
             hits = self._hits(plan.fast_search() | {"docvalue_fields": [id_field]}, search.k)
             if len(hits) == search.k:  # With fewer, the rarer terms may have missed some that pass.
-                return [
-                    TopDocs([Match(hit["fields"][id_field][0], hit["_score"], 0, {}) for hit in hits], False)
-                ]
+                matches = [Match(hit["fields"][id_field][0], hit["_score"], 0, {}) for hit in hits]
+                return [TopDocs(matches, exact=False)]
         sort_values = (hit["sort"] for hit in self._hits(plan.sweep(0), search.k))
         return [TopDocs([Match(id, score, 0, {}) for score, id in sort_values])]
 

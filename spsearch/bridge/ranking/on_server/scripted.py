@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from spsearch.bridge.mlt import usual_search
+from spsearch.bridge.mlt import prunable
 from spsearch.bridge.mlt.clauses import containers
 from spsearch.bridge.mlt.parameters import Clause
 from spsearch.bridge.ranking import highlights
@@ -18,28 +18,30 @@ from spsearch.opensearch import LARGEST_K, OpenSearchEngine
 def answer(
     engine: OpenSearchEngine, request: SearchRequest, resolved: Sequence[tuple[Json, Clause, Search | None]]
 ) -> Outcome:
-    body, names = request.body, engine.settings.text_fields
+    body, fields = request.body, engine.settings.text_fields
     if len(resolved) == 1:
         node, clause, search = resolved[0]
-        shape = usual_search.usual(body, request.params, node, clause.boost)
+        shape = prunable.read(body, request.params, node, clause.boost)
         if search and shape and shape.paging.end <= LARGEST_K:
             both = [each for each in (search.filter, shape.filter) if each]
             passing = {"bool": {"filter": both}} if both else None
             plan = engine.plan(replace(search, k=shape.paging.end, filter=passing))
-            highlights.mark(body, names, [plan.statistics])
+            highlights.mark(body, fields, [plan.statistics])
 
-            def whole() -> Json:
+            def all_matches() -> Json:
                 unfiltered = engine.plan(search)  # Aggregations come before `post_filter`.
                 replace_clause(node, clause, unfiltered.clause())
-                bound = unfiltered.reaching(pruned.least_score(shape))
+                bound = unfiltered.reaching(pruned.min_sp(shape))
                 passing = [{"function_score": bound}] if bound else []
                 return {"bool": {"must": body["query"], "filter": passing}}
 
-            return Outcome(pruned.run(plan, shape, body, clause.name, request.send, whole), "pruned", [])
+            return Outcome(
+                pruned.run(plan, shape, body, clause.name, request.send, all_matches), "pruned", []
+            )
     plans = [engine.plan(search) if search else None for _, _, search in resolved]
     in_query = {id(node) for node, _ in containers([body.get("query")])}
     marked = [plan for each, plan in zip(resolved, plans, strict=True) if plan and id(each[0]) in in_query]
-    highlights.mark(body, names, [plan.statistics for plan in marked])
+    highlights.mark(body, fields, [plan.statistics for plan in marked])
     for (node, clause, _), found in zip(resolved, plans, strict=True):
         replace_clause(node, clause, found.clause() if found else {"match_none": {}})
     return Outcome(request.send(body), "exhaustive", [])

@@ -19,15 +19,9 @@ _BODY_KEYS = frozenset(
 _URL_KEYS = frozenset(
     {"routing", "preference", "timeout", "stats", "version", "seq_no_primary_term", "typed_keys", "human"}
     | {"search_type", "request_cache", "rest_total_hits_as_int", "error_trace", "max_concurrent_searches"}
-    | {
-        "allow_no_indices",
-        "expand_wildcards",
-        "ignore_unavailable",
-        "ignore_throttled",
-        "batched_reduce_size",
-    }
+    | {"allow_no_indices", "expand_wildcards", "ignore_unavailable", "ignore_throttled"}
     | {"allow_partial_search_results", "max_concurrent_shard_requests", "pre_filter_shard_size"}
-    | {"ccs_minimize_roundtrips", "cancel_after_time_interval"}
+    | {"batched_reduce_size", "ccs_minimize_roundtrips", "cancel_after_time_interval"}
 )
 _BOOL_KEYS = frozenset(
     {"must", "should", "filter", "must_not", "boost", "minimum_should_match", "adjust_pure_negative"}
@@ -35,14 +29,14 @@ _BOOL_KEYS = frozenset(
 
 
 @dataclass(frozen=True, slots=True)
-class Usual:
+class Prunable:
     filter: Json | None
     """All that a hit must pass, `post_filter` too."""
     boost: float
     paging: Paging
 
 
-def usual(body: Json, params: Mapping[str, str], node: Json, boost: float) -> Usual | None:
+def read(body: Json, params: Mapping[str, str], node: Json, boost: float) -> Prunable | None:
     """`node` is the body's only clause, and `boost` its own. Bad values are left for the server to refuse."""
     if not (body.keys() <= _BODY_KEYS and params.keys() <= _URL_KEYS):
         return None
@@ -66,4 +60,4 @@ def usual(body: Json, params: Mapping[str, str], node: Json, boost: float) -> Us
     # The filters also go into a search that fetches nothing, which cannot have inner hits.
     if any(isinstance(each, dict) and "inner_hits" in each for each, _ in containers(filters)):
         return None
-    return Usual({"bool": {"filter": filters}} if filters else None, boost, page)
+    return Prunable({"bool": {"filter": filters}} if filters else None, boost, page)
