@@ -49,8 +49,12 @@ def test_fields_and_weights_come_from_the_request(front):
     assert ranked(both) and all(int(id[1:]) % 2 for id, _ in ranked(both))
 
     assert bridge.post(name, {"query": like(TEXT, ["body", "rank"])}).status == 400
-    response = bridge.post(name, {"query": like(TEXT, ["later"])})
-    assert plan_of(response) == "builtin" and "no text field" in warnings_of(response)
+    unmapped = {"query": like(TEXT, ["later"])}
+    response = bridge.post(name, unmapped)
+    if "error" in site.rest("POST", f"{name}/_search", unmapped, ok=[400]):  # As on Elasticsearch 9.
+        assert response.status == 400
+    else:
+        assert plan_of(response) == "builtin" and "no text field" in warnings_of(response)
 
 
 def test_several_indices_that_share_ids_rank_as_one(front):
@@ -99,7 +103,7 @@ def test_copied_fields_mixed_analyzers_keywords_and_a_field_that_is_always_empty
     site, bridge = front.site, front.bridge
     fields = {
         "title": {"type": "text", "copy_to": "all"},
-        "body": {"type": "text", "analyzer": "english", "copy_to": "all"},
+        "body": {"type": "text", "analyzer": "short", "copy_to": "all"},
         "all": {"type": "text"},
         "excerpt": {"type": "text"},
         "tags": {"type": "keyword"},
@@ -108,9 +112,12 @@ def test_copied_fields_mixed_analyzers_keywords_and_a_field_that_is_always_empty
         "a": {"title": "running", "body": "horses", "tags": ["Old Farm"]},
         "b": {"title": "running", "body": "fish"},
         "c": {"title": "other", "body": "horses"},
-        "d": {"title": "none", "body": "nothing", "tags": ["Old Farm"]},
+        "d": {"title": "none", "body": "void", "tags": ["Old Farm"]},
     }
-    name = site.make("-d", {id: each | {"excerpt": ""} for id, each in documents.items()}, fields)
+    # It splits "horses" in two. The local Elasticsearch 8 and 9 have no stemmer.
+    analysis = {"analyzer": {"short": {"type": "standard", "max_token_length": 4}}}
+    with_excerpts = {id: each | {"excerpt": ""} for id, each in documents.items()}
+    name = site.make("-d", with_excerpts, fields, analysis=analysis)
     for query, wanted in [
         (like({"_id": "a"}, ["all"]), "bc"),
         (like("running horses", ["title", "body", "excerpt", "tags"]), "abc"),
