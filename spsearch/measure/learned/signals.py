@@ -48,7 +48,8 @@ def crowding(c: Candidates, q: int) -> Array:
 
 
 def size(c: Candidates, q: int) -> Array:
-    return np.log(c.sizes)
+    logs: Array = np.log(c.sizes)
+    return logs
 
 
 def size_gap(c: Candidates, q: int) -> Array:
