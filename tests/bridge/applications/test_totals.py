@@ -2,10 +2,12 @@
 
 import json
 from collections import Counter
+from contextlib import nullcontext
 
 import pytest
 
 import spsearch
+from spsearch.model.learned import Learned
 from tests.bridge.applications.site import FIELDS, ids, like, make, posts, scrolled, until
 from tests.bridge.support import mlt, ranked, scored, serve, warnings_of
 from tests.support.proxy import Proxy
@@ -121,6 +123,20 @@ def test_terms_that_the_cluster_does_not_have_are_counted_too(server_url, new_na
             capped = bridge.search(name, {"query": query, "size": 1, "track_total_hits": 20})
             assert capped["hits"]["total"] == {"value": 20, "relation": "gte"}
             assert len(ids(bridge.search(name, {"query": query, "size": 90}))) == 60
+
+
+def test_pages_of_the_learned_measure_have_one_total_too(site, way, new_name, tmp_path):
+    url, name = site.direct.url, new_name()
+    make(Rest(url), name, posts(150))
+    options = ["--mirror-folder", tmp_path / "folder"] if way == "mirror" else []
+    target = f"{url}/{name}"
+    with spsearch.mirror(target, options[1], FIELDS) if options else spsearch.attach(target, FIELDS) as index:
+        index.engine.set_measure("learned", Learned({"related": 1, "size": -2}))
+        every = index.like(id="7", k=150)
+    with serve(url, *options) if options else nullcontext(site.bridge) as bridge:
+        pages = [bridge.search(name, {"query": like(), "from": start, "size": 60}) for start in (0, 60, 120)]
+        assert [hit for page in pages for hit in ranked(page)] == scored(every)
+        assert {*map(total, pages), count(bridge, name, like())} == {149}
 
 
 @pytest.mark.parametrize("measure", ["sp", "related"])
