@@ -1,4 +1,4 @@
-"""Interruptions, races and what a look costs."""
+"""Interruptions, races and what a poll costs."""
 
 import json
 import threading
@@ -30,9 +30,10 @@ def interrupt(_):
     raise KeyboardInterrupt
 
 
-def test_random_changes_kills_and_lost_connections_end_as_a_fresh_build(each_site):
-    met, _, _ = faults.run(each_site, faults=12, seed=1)
-    assert met["kill"]
+def test_random_changes_kills_shortages_and_damage_end_as_a_fresh_build(each_site):
+    """With this seed the first round has a full disk, and the second a damaged folder and no open files."""
+    met, _, _ = faults.run(each_site, faults=12, seed=25)
+    assert met["kill"] and met["full disk"]
 
 
 def test_an_interrupted_first_copy_says_so_and_resumes(site, small_steps):
@@ -151,7 +152,7 @@ def test_documents_that_come_and_go_with_the_same_sum_are_found(site, small_step
     assert set(vectors(mirror)) == {f"d{n}" for n in after}
 
 
-def test_an_index_made_again_during_a_look_does_not_empty_the_mirror(site):
+def test_an_index_made_again_during_a_poll_does_not_empty_the_mirror(site):
     site.make(texts=TEXTS)
     mirror, reader, sizes = site.mirror(), site.open(), set()
 
@@ -182,7 +183,7 @@ def test_a_shard_that_fails_is_not_taken_for_an_empty_one(site, monkeypatch):
     assert_holds(mirror, TEXTS)
 
 
-def test_an_idle_look_is_three_requests_and_deletes_read_no_documents(each_site):
+def test_an_idle_poll_is_three_requests_and_deletes_read_no_documents(each_site):
     site, texts = each_site, dict.fromkeys(map(str, range(4000)), "w1")
     site.make(texts=texts, number_of_shards=2)
     mirror = site.mirror(analyzer="whitespace")

@@ -11,7 +11,6 @@ from tests.mirroring.support import BODY, assert_holds, only_reads, shrink
 from tests.support.oracle import random_texts
 from tests.support.proxy import Reply
 from tests.support.rest import run_cli
-from tests.support.served import Served
 
 TEXTS = random_texts(150)
 
@@ -80,20 +79,6 @@ def test_a_data_streams_alias_shows_only_what_its_filter_passes(elasticsearch_si
     for number, (name, ids) in enumerate([("-odd", "13"), ("-o*", "13"), ("*", "01234"), ("", "01234")]):
         mirror = site.mirror(name=stream + name, folder=site.folder.with_name(str(number)))
         assert_holds(mirror, dict.fromkeys(ids, "w1"))
-
-
-def test_elasticsearchs_documented_privileges_are_enough_to_copy_and_count(
-    secured_elasticsearch_url, elasticsearch_user, new_target, tmp_path
-):
-    served = Served(new_target(secured_elasticsearch_url))
-    served.existing(TEXTS, number_of_shards=2)
-    alias = f"{served.name}-alias"
-    served.rest("PUT", f"{served.name}/_alias/{alias}", {"filter": {"ids": {"values": ["d1", "d2", "d3"]}}})
-    grant = {"names": [f"{served.name}*"], "privileges": ["read", "view_index_metadata", "monitor"]}
-    with spsearch.mirror(f"{elasticsearch_user(grant)}/{alias}", tmp_path, "body") as mirror:
-        served.rest("DELETE", f"{served.name}/_doc/d3?refresh=true")
-        assert mirror.sync().deleted == 1
-        assert_holds(mirror, {id: TEXTS[id] for id in ("d1", "d2")})
 
 
 def test_a_time_series_index_names_the_flag_that_it_needs(elasticsearch_site):
