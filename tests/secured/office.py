@@ -53,8 +53,10 @@ class Office(ExitStack):
         }
         self._patch("roles", "add", roles)
 
-    def serve(self, *options):
-        bridge = self.enter_context(serve(self.anonymous, *options, env=self.mirror_login))
+    def serve(self, *options, through=None):
+        bridge = self.enter_context(
+            serve(through.url if through else self.anonymous, *options, env=self.mirror_login)
+        )
         self.callback(_check_log, bridge)
         return bridge
 

@@ -54,7 +54,7 @@ class Scenario:
         }
         self.documents = {}
         self.searches = [self._search() for _ in range(3)]
-        self.for_secrets = {"query": self._clause(" ".join(SECRETS))}
+        self.for_secrets = {"query": self._clause(" ".join(SECRETS)), "_source": False}
 
     def __str__(self):
         return f"seed {self.seed}, with {self.shards} shards and the rules {self.rules}"

@@ -134,37 +134,48 @@ def test_a_role_that_changes_takes_effect(office):
     eventually(lambda: plan_of(office.bridge.post(office.name, BODY, **caller)) == "builtin", 10)
 
 
-def test_a_field_that_gains_its_first_value_is_never_matched_for_a_caller_who_may_not_read_it(
-    office, tmp_path
-):
+def test_a_field_that_gains_its_first_value_is_not_matched_for_one_who_may_not_read_it(office, tmp_path):
     """Both bridges share a folder, so one of them never sees its own sync change anything."""
-    name, query = f"{office.name}-late", like("cancer", ["body", "notes"], min_term_freq=1, min_doc_freq=1)
-    bridges = [office.serve("--mirror", name, "--data", tmp_path) for _ in range(2)]
-    callers = {user: office.caller(user) for user in ("all", "g3", "g3-masked-notes", "hidden-notes")}
+    name, barred = f"{office.name}-late", ("g3-masked-notes", "hidden-notes")
+    proxy = office.enter_context(Proxy(office.anonymous))
+    bridges = [office.serve("--mirror", name, "--data", tmp_path, through=proxy) for _ in range(2)]
+    callers = {user: office.caller(user) for user in ("all", "g3", *barred)}
 
-    def answers(user):
-        responses = [bridge.post(name, {"query": query}, **callers[user]) for bridge in bridges]
+    def answers(user, fields=("body", "notes"), among=bridges):
+        body = {"query": like("cancer", fields, min_term_freq=1, min_doc_freq=1)}
+        responses = [bridge.post(name, body, **callers[user]) for bridge in among]
         return {(plan_of(each), *sorted(dict(ranked(each.json())))) for each in responses}
 
-    def after_writing(id, notes, found):
-        office.rest.load(name, {id: LATE[id] | notes})
+    def write(notes, fields=("body", "notes")):
+        """Give just these documents notes, and wait for the mirrors. Meanwhile nobody barred finds any."""
+        office.rest.load(name, {id: LATE[id] | ({"notes": "cancer"} if id in notes else {}) for id in LATE})
 
         def is_in_step():
-            assert {
-                answer[1:] for user in ("g3-masked-notes", "hidden-notes") for answer in answers(user)
-            } == {()}
-            return answers("all") == {("mirror", *found)}
+            assert {answer[1:] for user in barred for answer in answers(user, fields)} == {()}
+            return answers("all", fields) == {("mirror", *notes)}
 
         eventually(is_in_step, 120)
 
     eventually(lambda: answers("g3") == {("mirror",)}, 120)
     assert answers("hidden-notes") == {("builtin",)}
-    # None of this caller's own documents has notes, and yet the caller may read them.
-    after_writing("theirs", {"notes": "cancer"}, ["theirs"])
-    assert (answers("g3"), answers("g3-masked-notes")) == ({("mirror",)}, {("builtin",)})
-    after_writing("mine", {"notes": "cancer"}, ["mine", "theirs"])
-    assert answers("g3") == {("mirror", "mine")}
-    assert answers("g3-masked-notes") == answers("hidden-notes") == {("builtin",)}
+    for notes in ["theirs"], ["mine", "theirs"]:  # At first none of g3's own documents has any.
+        for fields in ["notes"], ["body", "notes"]:
+            write(notes, fields)
+            eventually(lambda f=fields, found=notes[:-1]: answers("g3", f) == {("mirror", *found)})
+            assert answers(barred[0], fields) == answers(barred[1], fields) == {("builtin",)}
+
+    # With no notes left, a mask hides nothing. Then they return between the check and the ranking.
+    write([])
+    eventually(lambda: answers(barred[0]) == {("mirror",)})
+
+    def write_after_the_check(request, forward):
+        if "_mtermvectors" in request.path and request.headers["x-session"] and b"cancer" in request.body:
+            proxy.intercept = None
+            write(["mine"])
+        return forward()
+
+    proxy.intercept = write_after_the_check
+    assert answers(barred[0], among=bridges[:1]) == {("builtin",)} and proxy.intercept is None
     for bridge in bridges:
         bridge.process.kill()
 
