@@ -1,6 +1,6 @@
 """How many examples must a person mark in `spsearch browse` before `learned` helps?
 
-    python -m benchmarks.marking [SET ...] [--top 10] [--draws 20]
+    python -m benchmarks.marking [SET ...] [--top 10] [--draws 10]
 
 The person takes random examples that have links, and marks each pool by the judged set's own links: a linked
 hit is related, and any other is not. Weights are fitted to those marks, which are also the only links that
@@ -135,12 +135,14 @@ def main() -> None:
         "--data", type=Path, default=DATA, help="The corpora, with the judged sets in judged/."
     )
     parser.add_argument("--top", type=int, default=10, help="The hits of each ranking that are pooled.")
-    parser.add_argument("--draws", type=int, default=20)
+    parser.add_argument("--draws", type=int, default=10)
     options = parser.parse_args()
     print(f"| set | hits in a pool | pools with a related hit | related | {' | '.join(map(str, SIZES))} |")
     print("|---" * (4 + len(SIZES)) + "|")
     leads = [simulate(name, options.data / "judged", options.top, options.draws) for name in options.sets]
-    print(f"| all | | | | {_cells(np.hstack(leads))} |")
+    every = np.hstack(leads)
+    every[np.isnan(every).any(axis=1)] = np.nan  # A size that some set has too few examples for.
+    print(f"| all | | | | {_cells(every)} |")
 
 
 if __name__ == "__main__":

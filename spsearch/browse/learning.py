@@ -9,8 +9,8 @@ from spsearch.index.learning.learn import FEWEST_EXAMPLES
 from spsearch.index.learning.report import LearningReport
 from spsearch.model.learned import Learned
 
-HELPS_FROM = 30
-"""How many examples with a related hit it takes before learning usually helps: see benchmarks/marking.py."""
+HELPS_FROM = 20
+"""With this many examples, the mean gain in benchmarks/marking.py passes one point of nDCG@10."""
 
 
 class Learning:
