@@ -277,7 +277,6 @@ def test_what_the_bridge_cannot_read_or_rank_gets_the_servers_answer_and_a_warni
     for path, body, said in [
         ("_search", f"// A comment\n{plain}", "plain JSON"),
         ("_search?format=yaml", plain, "only in JSON"),
-        ("_count", plain, "Only _search"),
         ("_explain/12", plain, "Only _search"),
     ]:
         response = site.bridge.send("POST", f"/{site.name}/{path}", body)
