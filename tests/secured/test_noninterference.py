@@ -14,7 +14,7 @@ import pytest
 
 import spsearch
 from tests.bridge.ranking.mirrored.support import mirrors, plan_of
-from tests.bridge.support import ranked, warnings_of
+from tests.bridge.support import Client, ranked, warnings_of
 from tests.secured.office import Office
 from tests.secured.roles import grant
 from tests.secured.scenarios import LEARNED, SECRETS, TEXT_FIELDS, Scenario
@@ -69,6 +69,9 @@ class Slot:
             response = self.ask(bridge, body, measure)
             wanted = "mirror" if scenario.is_ranked(measure) else "builtin"
             assert plan_of(response) == wanted, f"{scenario}: {measure} {warnings_of(response)}"
+            if wanted == "builtin":
+                direct = Client(self.office.anonymous).search(self.alias, body, **self.caller)
+                assert response.json()["hits"]["total"] == direct["hits"]["total"], f"{scenario}: {body}"
             found.append(_learnt(response, body, scenario.keeps_statistics))
         return found
 
@@ -90,10 +93,10 @@ def _forms(id):
 def _learnt(response, body, with_scores):
     """Return all of a reply but the order of ties, which follows the order of writing."""
     reply, hits = response.json(), ranked(response.json())
-    learnt = {"warnings": warnings_of(response), "total": reply["hits"]["total"]}
-    if plan_of(response) == "builtin":  # Its scores count deleted documents too, until a merge.
+    learnt = {"warnings": warnings_of(response)}
+    if plan_of(response) == "builtin":  # Its terms and scores depend on each shard's term statistics.
         return learnt
-    learnt["aggregations"] = reply.get("aggregations")
+    learnt |= {"total": reply["hits"]["total"], "aggregations": reply.get("aggregations")}
     if with_scores and "sort" not in body:
         learnt["scores"] = [pytest.approx(score, rel=1e-5) for _, score in hits]
         if len(hits) < learnt["total"]["value"]:  # A tie may reach over either end of the page.

@@ -42,6 +42,10 @@ def permit(
     if not view.searchable:
         why = "The fields have no terms, or they are masked for the mirror's credentials."
         raise Fallback(why, Reason.NOT_READY)
+    if signal_fields and view.lacks_signals:
+        warnings.append(
+            f"[{NAME}] The mirror is still copying the signals' fields, so they do not count yet."
+        )
     if state == "behind":
         warnings.append(f"[{NAME}] The mirror is {worker.lag or 0:,.0f} s behind. The bridge's log says why.")
     return view, visible
