@@ -115,7 +115,8 @@ def main():
     found = {
         title: list(results(title, columns, rows))
         for title, names, rows in tables
-        if (columns := {name: measured[name] for name in names if name in measured})
+        if rows[0] not in options.without
+        and (columns := {name: measured[name] for name in names if name in measured})
     }
     if options.json:
         print(json.dumps([row for rows in found.values() for row in rows]))
