@@ -26,7 +26,7 @@ def test_the_readmes_examples_run_and_print_what_it_shows(server_url, tmp_path):
     rest = Rest(server_url)
     examples = map(json.loads, (ROOT / "docs" / "example.jsonl").read_text().splitlines() * 4)
     rest.load(
-        "articles", {i: {"body": d["text"], "section": d["section"]} for i, d in enumerate(examples, 1)}
+        "articles", {i: {"body": d["text"], "see_also": (i + 7) % 32 + 1} for i, d in enumerate(examples, 1)}
     )
     try:
         for language, code in blocks:

@@ -72,7 +72,7 @@ def test_the_jobs_take_a_measure_and_default_to_the_indexs(make_index):
     with spsearch.open(index.target) as again:
         assert again.like(id=2) == again.like_each(ids=[2])[0] == by_related
         assert again.like(id=2, measure="sp") == by_sp
-    with pytest.raises(spsearch.UsageError, match="sp, hybrid or related"):
+    with pytest.raises(spsearch.UsageError, match="sp, hybrid, related or learned"):
         index.set_measure("bm25")
 
 
