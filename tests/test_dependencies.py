@@ -13,6 +13,8 @@ ROOT = Path(__file__).resolve().parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
 FOR_USERS = PROJECT["dependencies"] + [each for name in EXTRAS if name != "dev" for each in EXTRAS[name]]
+# These programs run on libraries that cannot share our environment. tests/support/clients.py installs those.
+APART = ["tests/bridge/applications/blog", "tests/bridge/http/elasticsearch_application.py"]
 
 
 def name_of(requirement):
@@ -21,6 +23,8 @@ def name_of(requirement):
 
 def imports(folder):
     for path in (ROOT / folder).rglob("*.py"):
+        if any(path.is_relative_to(ROOT / each) for each in APART):
+            continue
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import):
                 yield from (alias.name for alias in node.names)

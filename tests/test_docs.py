@@ -44,7 +44,8 @@ def test_the_readmes_examples_run_and_print_what_it_shows(server_url, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+    """A link inside code is an example of a page's own."""
+    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", re.sub(r"(?s)```.*?```|`[^`]*`", "", page.read_text()))
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 

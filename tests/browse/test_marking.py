@@ -47,6 +47,7 @@ def test_a_double_press_makes_one_mark_on_the_hit_that_was_pressed(site, tab_on,
             (page.touchscreen.tap if device else page.mouse.click)(box["x"] + 20, box["y"] + 10)
             page.clock.run_for(200)
         page.clock.run_for(1000)
+        page.wait_for_timeout(700)  # The browser counts presses at one spot by the real clock.
 
     for number, id in enumerate(pool[:3], 1):
         press_twice(id)

@@ -79,7 +79,7 @@ def test_sync_finds_a_document_that_an_earlier_one_skipped(loaded):
 
 
 @pytest.mark.parametrize("kind", ["attached", "created"])
-def test_a_document_rule_that_covers_the_companion_is_named(request, kind):
+def test_a_document_rule_that_covers_the_companion_is_named(request, shards, kind):
     secured, (index, cluster) = request.getfixturevalue(kind), least("query")
     reader = secured.user(
         grant([secured.name, f"spsearch.{secured.name}"], *index, documents=TEAM_A), cluster=cluster
@@ -97,7 +97,7 @@ def test_a_document_rule_with_a_terms_lookup_is_named(attached):
 
 
 @pytest.mark.parametrize("kind", ["attached", "created"])
-def test_the_words_of_a_hidden_or_masked_text_field_are_never_shown(request, kind):
+def test_the_words_of_a_hidden_or_masked_text_field_are_never_shown(request, shards, kind):
     secured = request.getfixturevalue(kind)
     with pytest.raises(spsearch.StorageError, match="role hides 'note'"):
         spsearch.open(user_for(secured, "query", hidden=["note"]).target)

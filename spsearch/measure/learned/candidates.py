@@ -1,5 +1,6 @@
 """One search's examples and candidates, as the arrays that the signals are computed from."""
 
+from collections import defaultdict
 from copy import copy
 from functools import cached_property
 from itertools import chain, count
@@ -38,15 +39,16 @@ class Candidates:
         self.documents: list[Document] = [m.document for m in top.matches] + [each for _, each in examples]
         self.example_rows = range(self.size, len(self.vectors))
 
-        names = list(chain.from_iterable(self.vectors))
-        self.terms = list(dict.fromkeys(names))
-        self.column_of = dict(zip(self.terms, count()))
+        self.column_of = defaultdict[str, int](count().__next__)  # A new term gets the next column.
         self.sizes = np.array([len(vector) for vector in self.vectors])
         self.start = np.concatenate([[0], self.sizes.cumsum()])
         # One entry of these three for each term of each row.
         self.rows = np.repeat(np.arange(len(self.sizes)), self.sizes)
-        self.columns = np.fromiter(map(self.column_of.__getitem__, names), np.int64, len(names))
-        self.counts = np.fromiter(chain.from_iterable(v.values() for v in self.vectors), float, len(names))
+        self.columns = np.fromiter(
+            map(self.column_of.__getitem__, chain.from_iterable(self.vectors)), np.int64
+        )
+        self.counts = np.fromiter(chain.from_iterable(v.values() for v in self.vectors), float)
+        self.terms = list(self.column_of)
 
         self._space = engine.term_space(self.terms)
         self.df = np.minimum(self._space.df, self.statistics.documents)
@@ -79,11 +81,11 @@ class Candidates:
     @cached_property
     def profiles(self) -> Array:
         """How much nearer each row is to each landmark than the usual document, scaled to length 1."""
-        profiles = self.landmark_cosines - self._space.mean_cosines
+        profiles: Array = self.landmark_cosines - self._space.mean_cosines
         profiles -= profiles.mean(axis=1, keepdims=True)
         lengths = np.sqrt(np.einsum("ij,ij->i", profiles, profiles))
-        unit: Array = profiles / np.maximum(lengths, 1e-9)[:, None]
-        return unit
+        profiles /= np.maximum(lengths, 1e-9)[:, None]
+        return profiles
 
     @cached_property
     def bm25_weights(self) -> Array:

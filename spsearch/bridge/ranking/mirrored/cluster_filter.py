@@ -1,7 +1,6 @@
 """Asks the cluster, as the caller, which documents pass some conditions. A hidden document never passes."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 from spsearch.bridge.fallback import Fallback, Reason
@@ -25,6 +24,7 @@ class ClusterFilter:
     def __init__(self, request: SearchRequest, conditions: Sequence[Json]) -> None:
         self.conditions, self._request = list(conditions), request
         self._verdicts: dict[Key, bool] = {}
+        self._count: FilterCount | None = None
 
     def passing(self, keys: Sequence[Key], expect_all: bool = False) -> set[Key]:
         """Return those of the keys that pass. The keys all have an index, or else none has."""
@@ -52,9 +52,11 @@ class ClusterFilter:
                 return
             size, first = MAX_RESULTS, max(hits[-1]["sort"][0], first + (size == MAX_RESULTS))
 
-    @cached_property
+    @property
     def count(self) -> FilterCount:
-        return self.count_again()
+        # Python 3.11's `cached_property` has one lock for all instances, so every caller would wait for this.
+        self._count = self._count or self.count_again()
+        return self._count
 
     def count_again(self) -> FilterCount:
         """The server's request cache answers this for as long as the index stays the same."""
