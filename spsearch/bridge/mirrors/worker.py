@@ -4,7 +4,6 @@ Any number of processes may have a worker for the same folder. The one that hold
 The others only read, and try for the lock at every poll, so one takes over when the follower dies or fails.
 """
 
-import gc
 import logging
 import math
 import threading
@@ -272,6 +271,3 @@ def _warm_up(view: MirrorView, *, again: bool) -> None:
         view.engine.search([Search([{"a": 1}], 1, order=order)])
     if not again:  # Several examples have a kernel of their own.
         view.engine.search([Search([{"a": 1}] * 2, 1, order=order)])
-        # The kernels bring very many objects. A full collection would stop every search to walk them.
-        gc.collect()
-        gc.freeze()
