@@ -43,8 +43,11 @@ def demo(
         index = cleanup.enter_context(demonstration.fill(target, documents, connection.connection))
         say(f"Indexed {len(index):,} docstrings of SciPy {version('scipy')} in {index.target}.")
         say()
+        kept = index
+        if target != lasting:  # The node stops with the demo.
+            kept = cleanup.enter_context(demonstration.fill(lasting, documents, connection.connection))
         with progress_bar("Querying", 2 * demonstration.QUERIES) as progress:
-            by_label, by_link = demonstration.contests(index, progress)
+            by_label, by_link = demonstration.contests(index, kept, progress)
         shown = [name for name in by_label.systems if name != "learned"][:3]
         print_side_by_side(by_label.side_by_side(Example(_EXAMPLE), shown, "Most like"))
         kind, linked = demonstration.quality(by_label), demonstration.quality(by_link)
@@ -60,10 +63,7 @@ def demo(
         say(metrics.MAP_NOTE)
         say()
         _verify(index)
-        if target != lasting:  # The node stops with the demo.
-            demonstration.fill(lasting, documents, connection.connection).close()
-        else:
-            lasting = index.target  # It holds no password.
+        lasting = kept.target  # It holds no password.
     say(
         "The winner depends on the corpus. Try yours with spsearch compare, and teach it with spsearch learn."
     )

@@ -48,8 +48,11 @@ def fill(target: str, documents: Sequence[Document], connection: Connection) -> 
     return index
 
 
-def contests(index: Index, progress: Progress) -> tuple[Comparison, Comparison]:
-    """Judge the same systems by the documents' labels, and by their links."""
+def contests(index: Index, copy: Index, progress: Progress) -> tuple[Comparison, Comparison]:
+    """Judge the same systems by the documents' labels, and by their links.
+
+    `learned` runs on the `copy`, which may be the index itself. A folder gives the same scores much sooner.
+    """
     server = Server(index) if targets.is_server(index.target) else None
     vectors = Vectors(index, lambda _: None)
     own: dict[str, System] = {"Sp": Like(index, measure="sp"), "related": Like(index, measure="related")}
@@ -63,7 +66,7 @@ def contests(index: Index, progress: Progress) -> tuple[Comparison, Comparison]:
     def contest(judges: Judges) -> Comparison:
         asked = questions.read(index.engine, judges, unseen, lambda _: None)
         examples, _ = split(asked.examples, QUERIES, seed=0)
-        learned = held_out_learned(index, asked, examples, unseen)
+        learned = held_out_learned(copy, asked, examples, unseen)
         contenders = own | ({"learned": learned} if learned else {}) | rivals
         runs = run_each(contenders, examples, [], progress)
         return Comparison(index, server, contenders, examples, asked.relevance, runs)
