@@ -78,7 +78,8 @@ class Folder:
         shutil.rmtree(trash, ignore_errors=True)
         with suppress(OSError):  # Windows cannot rename a folder while a file in it is open.
             path = path.rename(trash)
-        shutil.rmtree(path, ignore_errors=True)
+        for _ in range(2):  # A file that was being created as the folder moved can outlast the first pass.
+            shutil.rmtree(path, ignore_errors=True)
 
     def read(self) -> Pointer:
         with self._reading():

@@ -57,11 +57,14 @@ def test_an_idle_mirror_makes_room(site, pool_with, limit):
         first = searched(ready(mirrors, "body"))
         assert mirrors.has_room() == (limit == "disk")
         if limit == "disk":
-            mirrors.limits = Limits(2, first.plan.folder.bytes() * 3 // 2)
+            # The size of a database's log varies, so padding makes sure that the second fits alone.
+            (first.plan.folder.path / "padding").write_bytes(bytes(2**24))
+            mirrors.limits = Limits(2, first.plan.folder.bytes() + 2**16)
         first.used -= worker.IDLE + 1
         second = ready(mirrors, "title")
-        assert list(mirrors.workers.values()) == [second]
-        assert list(site.folder.iterdir()) == [second.plan.folder.path]
+        # The disk is checked once more after a sync, when the new mirror may already answer.
+        eventually(lambda: list(mirrors.workers.values()) == [second])
+        eventually(lambda: list(site.folder.iterdir()) == [second.plan.folder.path])
 
 
 def test_a_name_gets_ready_without_a_search_and_a_misspelt_one_says_why_not(site, pool_with):
