@@ -8,7 +8,7 @@ import typer
 from spsearch.cli.options import AsJson, ConnectionOptions, Target
 from spsearch.cli.output import notify, print_json, print_table, progress_bar, say
 from spsearch.index.learning.report import LearningReport
-from spsearch.model.wording import counted
+from spsearch.model.wording import counted, p_value
 
 _SLIGHT = 0.05  # A signal with a smaller weight seldom changes an order.
 
@@ -61,7 +61,12 @@ def learn(
 
 def _show(report: LearningReport) -> None:
     rows = [
-        [row.measure, f"{row.score:.1f}", "" if row.lead is None else f"{row.lead:+.1f}", _p_value(row.p)]
+        [
+            row.measure,
+            f"{row.score:.1f}",
+            "" if row.lead is None else f"{row.lead:+.1f}",
+            "" if row.p is None else p_value(row.p),
+        ]
         for row in report.quality
     ]
     title = f"Quality at {report.question}, on {counted(len(report.examples), 'held-out example')}"
@@ -86,7 +91,3 @@ def _show(report: LearningReport) -> None:
         print_table(["similarity>", "documents flagged>", "examples' links found>"], rows, title)
     say()
     say(report.verdict)
-
-
-def _p_value(p: float | None) -> str:
-    return "" if p is None else "< 0.001" if p < 0.001 else f"{p:.3f}"

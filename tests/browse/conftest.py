@@ -16,8 +16,8 @@ def index(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def site(index, tmp_path_factory):
-    """The page for the folder. Tests that mark hits start their own."""
-    qrels = tmp_path_factory.mktemp("marks") / "unused.qrels"
+    """The page for the folder. Each module gets its own, with its own file of marks."""
+    qrels = tmp_path_factory.mktemp("marks") / "m.qrels"
     with browsing(index.target, "--qrels", qrels) as process:
         process.qrels = qrels
         yield process

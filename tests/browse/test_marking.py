@@ -10,19 +10,11 @@ from tests.support.browser import browsing
 PHONE = {"viewport": {"width": 375, "height": 667}, "has_touch": True, "is_mobile": True}
 
 
-@pytest.fixture(scope="module")
-def _site(index, tmp_path_factory):
-    qrels = tmp_path_factory.mktemp("marks") / "m.qrels"
-    with browsing(index.target, "--qrels", qrels) as process:
-        process.qrels = qrels
-        yield process
-
-
 @pytest.fixture
-def site(_site):
+def site(site):
     """A page with no marks."""
-    _site.qrels.write_text("")
-    return _site
+    site.qrels.write_text("")
+    return site
 
 
 def saved(tab, site):

@@ -8,6 +8,7 @@ import numpy as np
 
 from spsearch.evaluation.comparison.experiment import Comparison
 from spsearch.evaluation.report.findings import MARKS, Table
+from spsearch.model.wording import p_value
 from spsearch.ranking.measures import MEASURES
 from spsearch.relevance import metrics
 from spsearch.relevance.metrics import Floats
@@ -81,7 +82,7 @@ class Figures:
 
     def _lead_table(self) -> Table:
         rows = [
-            [name, f"{it.mean:+.1f}{MARKS[it.sign]}", p_value(it), *map(str, (it.wins, it.ties, it.losses))]
+            [name, f"{it.mean:+.1f}{MARKS[it.sign]}", p_value(it.p), *map(str, (it.wins, it.ties, it.losses))]
             for name, it in self.against_winner.items()
         ]
         return Table(
@@ -97,7 +98,3 @@ def _against_sp(by_measure: dict[str, Floats]) -> dict[str, Lead]:
     own = {name: values for name, values in by_measure.items() if name in (*MEASURES, _FAST)}
     rivals = {name: values for name, values in by_measure.items() if name not in own}
     return leads(own, "sp") | leads({"sp": own["sp"], **rivals}, "sp")
-
-
-def p_value(lead: Lead, equals: str = "") -> str:
-    return "< 0.001" if lead.p < 0.001 else f"{equals}{lead.p:.3f}"

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from spsearch.evaluation.comparison.adoption import how_to_adopt
 from spsearch.evaluation.comparison.builtin_queries import Builtin, MoreLikeThis, Server
 from spsearch.evaluation.comparison.experiment import MOST_DOWNLOADED, Comparison
-from spsearch.evaluation.comparison.figures import Figures, p_value
+from spsearch.evaluation.comparison.figures import Figures
 from spsearch.evaluation.report.findings import Findings, Tradeoff, listing, telling_queries
-from spsearch.model.wording import counted
+from spsearch.model.wording import counted, p_value
 from spsearch.ranking.measures import MEASURES
 from spsearch.relevance import metrics
 from spsearch.relevance.judgements import Labels, Links, Relevance
@@ -71,7 +71,7 @@ def _judged_verdict(comparison: Comparison, figures: Figures) -> Iterator[str]:
     yield (
         f"The winner is {winner}, with {QUALITY[figures.metric]} {figures.mean(winner):.1f}. The best "
         f"{'rival' if winner == own else 'measure of spsearch'} is {other}, with {figures.mean(other):.1f} "
-        f"(p {p_value(found[other], '= ')})."
+        f"(p {p_value(found[other].p, '= ')})."
     )
     if level := [measure for measure, lead in found.items() if not lead.sign]:
         yield f"Its lead over {listing(level)} may be noise."

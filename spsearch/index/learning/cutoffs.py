@@ -12,8 +12,8 @@ from spsearch.ranking.measures import MEASURES
 from spsearch.relevance.questions import Example
 
 SIMILARITIES = (0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3)
-_HITS = 50  # Of each document. A link that so many closer documents outrank is not found by looking, either.
-_SAMPLE, _SAMPLE_ON_A_SERVER = 3000, 500  # Documents that are searched for. Either takes some seconds.
+_HITS = 50  # For each document. A linked document that ranks lower counts as not found.
+_SAMPLE, _SAMPLE_ON_A_SERVER = 3000, 500  # Documents used as examples. A server's searches are slower.
 
 
 def cutoffs(

@@ -54,7 +54,7 @@ def read(
         field: set() for field in fields if field != vector_field or field in signals
     }
     lengths: dict[int, str] = {}
-    unkept = {}
+    unkept, besides_the_vector = {}, [field for field in lacking if field != vector_field]
     with stage("Reading the signals' fields", engine.count()) as progress:
         for id, document in engine.scan_fields(fields) if fields else ():
             for field, sample in samples.items():
@@ -64,14 +64,9 @@ def read(
             if vector is not None:
                 lengths.setdefault(len(vector), id)
             if lacking:
-                unkept[id] = only(document, lacking)
-                if (
-                    vector is not None and vector_field in lacking
-                ):  # As a list it takes eight times the memory.
-                    unkept[id] = {
-                        **only(document, [*set(lacking) - {vector_field}]),
-                        vector_field: vector.astype(np.float32),
-                    }
+                unkept[id] = only(document, besides_the_vector if vector is not None else lacking)
+                if vector is not None and vector_field in lacking:
+                    unkept[id][vector_field] = vector.astype(np.float32)  # A list takes eight times the room.
             progress(1)
 
     for field in [*signals, *filter(None, [title_field])]:
@@ -109,9 +104,9 @@ def _kind(values: set[str]) -> FieldKind:
     if all(
         len(value) == 8 and value.isdigit() and math.isfinite(position(value, "date")) for value in values
     ):
-        return "date"  # As in 20240131, where the next day is 70 higher.
+        return "date"  # As numbers, 20240131 and 20240201 would be 70 apart.
     readable = {kind: sum(math.isfinite(position(value, kind)) for value in values) for kind in _KINDS}
     best = max(readable, key=readable.__getitem__)
-    return (
-        best if readable[best] >= _MOST * len(values) or readable[best] == len(values) - 1 > 2 else "category"
-    )
+    # In a field with few distinct values, one placeholder would be over a tenth of them.
+    all_but_one = len(values) > 3 and readable[best] == len(values) - 1
+    return best if readable[best] >= _MOST * len(values) or all_but_one else "category"

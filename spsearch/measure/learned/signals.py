@@ -132,9 +132,11 @@ def votes_back(c: Candidates, q: int) -> Array:
 
 def embedding(field: str, c: Candidates, q: int) -> Array:
     own, cosines = fields.embedding_of(c.documents[q], field), np.full(c.size, np.nan)
-    for row in range(0 if own is None else c.size):
+    if own is None:
+        return cosines
+    for row in range(c.size):
         other = fields.embedding_of(c.documents[row], field)
-        if own is not None and other is not None and len(other) == len(own):
+        if other is not None and len(other) == len(own):
             cosines[row] = own @ other / np.sqrt((own @ own) * (other @ other))
     return cosines
 
@@ -152,7 +154,7 @@ def same_value(field: str, c: Candidates, q: int) -> Array:
     )
 
 
-# The first is the one that few examples leave the order to.
+# `related` must come first: fitting penalises the first weight least, so it decides when examples are few.
 TERM_SIGNALS = (
     Signal("related", related, "scores high by related", "scores low by related"),
     Signal("rank", rank, "is far down by related", "is near the top by related"),
@@ -175,7 +177,7 @@ TITLE_SIGNALS = (
         "title letters", title_letters, "has a title spelled much the same", "has a title spelled otherwise"
     ),
 )
-# A hit's own number of links is no signal: where all have as many, one fewer would betray a hidden link.
+# A hit's number of links is not a signal. It drops when its link to the example is hidden, which would leak.
 LINK_SIGNALS = (
     Signal("votes", votes, "is linked from other good hits", "is not linked from other good hits"),
     Signal(
