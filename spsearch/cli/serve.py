@@ -94,7 +94,7 @@ def serve(cluster_url: Annotated[str, _URL], options: Options) -> None:
     listener.require()
     if options.data and not (options.mirror or options.mirror_folder):
         raise UsageError("--data is where mirrors are kept, and there are none. Add --mirror INDEX.")
-    if MEASURES[options.measure or "sp"].reads_fields and options.mirror and not options.mirror_folder:
+    if MEASURES[options.measure or "sp"].needs_weights and options.mirror and not options.mirror_folder:
         raise UsageError(
             f"The copies that --mirror makes have no weights for {options.measure}. "
             "Run spsearch mirror and spsearch learn, and give that folder as --mirror-folder."

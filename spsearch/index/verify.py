@@ -107,7 +107,7 @@ def verify(
             matching += 1
         elif ranking.exact:
             problems.append(f"The top {_K} for {example.id!r} differ from exhaustive search.")
-    if measure.reads_fields:
+    if measure.needs_weights:
         learned = _Learned(engine, measure, reference, landmarks.records())
         checks += [check for example in examples for check in learned.checks(example)]
         problems += [f"The signal {name!r} differs from the reference." for name in sorted(learned.wrong)]

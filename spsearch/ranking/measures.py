@@ -31,11 +31,11 @@ class Measure:
     reranker: Reranker | None = None
     depth: int = 0
     """How many of the retriever's best documents the reranker reorders."""
-    reads_fields: bool = False
-    """Whether the reranker needs the learned weights, and the fields that their signals read."""
+    needs_weights: bool = False
+    """Whether it reranks by the weights that `learn` stored, whose signals may read the documents' fields."""
 
     def check_usable(self, settings: Settings) -> None:
-        if self.reads_fields and not settings.learned:
+        if self.needs_weights and not settings.learned:
             raise UsageError(
                 f"The measure {self.name} has no weights for this index yet. "
                 "Run spsearch learn, or Index.learn, with --links-field, --qrels or --label-field."
@@ -55,7 +55,7 @@ _ROWS = (
         related.explain,
         learned.rerank,
         learned.DEPTH,
-        reads_fields=True,
+        needs_weights=True,
     ),
 )
 MEASURES: Mapping[str, Measure] = {measure.name: measure for measure in _ROWS}

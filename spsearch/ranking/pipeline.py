@@ -24,7 +24,7 @@ def rank(
     Filters apply before reranking, and the depth of reranking does not depend on `k`. So the first matches
     are the same however many are asked for, and pages never overlap.
     """
-    if measure.reads_fields:
+    if measure.needs_weights:
         measure.check_usable(engine.settings)
     retrieve = retrieve or engine.search
     retrievals = [_retrieval(engine, measure, search) for search in searches]
@@ -49,7 +49,7 @@ def _retrieval(engine: Engine, measure: Measure, search: Search) -> Search:
         k=max(search.k, measure.depth),
         order=measure.retriever,
         detailed=True,
-        documents=search.documents or (measure.reads_fields and bool(engine.settings.signal_fields)),
+        documents=search.documents or (measure.needs_weights and bool(engine.settings.signal_fields)),
     )
 
 

@@ -87,7 +87,7 @@ def read_searches(
             groups[key] = clause, _Group(clause.like, some), _Group(unlike, some)
             kept.append((node, clause, key))
             warnings += clause.warnings
-    signal_fields = counter.settings.signal_fields if measure.reads_fields else ()
+    signal_fields = counter.settings.signal_fields if measure.needs_weights else ()
     _Reader(counter, signal_fields, warnings).fill([group for _, *both in groups.values() for group in both])
     searches = {key: _search(*each, counter, warnings) for key, each in groups.items()}
     return [(node, clause, searches[key]) for node, clause, key in kept]

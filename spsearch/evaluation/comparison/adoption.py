@@ -12,7 +12,7 @@ _ID, _TEXT = "THE EXAMPLE'S ID", "THE EXAMPLE'S TEXT"
 
 def how_to_adopt(comparison: Comparison, measure: str) -> str:
     index, system = comparison.index, comparison.systems[measure]
-    if MEASURES.get(measure) and MEASURES[measure].reads_fields:
+    if MEASURES.get(measure) and MEASURES[measure].needs_weights:
         command = shlex.join(["spsearch", "learn", index.target, *comparison.judged_by])
         return f"To learn from these examples, and rank by the result if it wins, run: {command}"
     if measure in MEASURES:

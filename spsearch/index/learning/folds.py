@@ -98,7 +98,7 @@ class CrossValidation:
             replace(
                 MEASURES["learned"],
                 reranker=partial(reranker.rerank_by, self.learned(self.weights(fold)), hidden),
-                reads_fields=False,
+                needs_weights=False,
             )
             for fold, hidden in enumerate(self.hidden)
         ]

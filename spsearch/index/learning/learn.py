@@ -134,7 +134,7 @@ def _held_out_hits(
     hits: dict[str, _Hits] = {"learned": validation.held_out_hits()}
     if validation.chosen.links:
         hits[WITHOUT_LINKS] = validation.held_out_hits(with_links=False)
-    fixed = [measure for measure in MEASURES.values() if not measure.reads_fields]
+    fixed = [measure for measure in MEASURES.values() if not measure.needs_weights]
     depth = metrics.DEPTH if relevance.is_complete else DEPTH
     with stage("Trying the fixed measures", len(fixed) * len(examples)) as progress:
         for measure in fixed:

@@ -24,7 +24,7 @@ def permit(
     if not (view := worker.view()):
         raise not_ready(worker.state({}))
     settings = view.settings
-    signal_fields = settings.signal_fields if MEASURES[measure or view.measure].reads_fields else ()
+    signal_fields = settings.signal_fields if MEASURES[measure or view.measure].needs_weights else ()
     used, empty = _fields_used(view, signal_fields)
     visible = access.visible(names, frozenset(name for _, name in used).union(settings.text_fields))
     searched = {

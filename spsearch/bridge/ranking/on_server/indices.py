@@ -39,7 +39,7 @@ class _CheckedRanker:
 
     def rank(self, request: SearchRequest) -> Outcome:
         view = self.engine.view
-        if MEASURES[request.measure or view.settings.measure].reads_fields:
+        if MEASURES[request.measure or view.settings.measure].needs_weights:
             fields = frozenset(view.settings.signal_fields)
             used = frozenset((view.index, name) for name in fields)
             self.access.check(self.access.visible(request.names, fields), {view.index: view}, used)
