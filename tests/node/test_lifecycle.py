@@ -2,7 +2,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -12,19 +11,12 @@ import pytest
 from spsearch.node import Node
 from tests.support.rest import Rest
 from tests.support.servers import require_tools
+from tests.support.waiting import eventually
 
 
 @pytest.fixture(autouse=True)
 def _tools():
     require_tools()
-
-
-def eventually(condition, seconds=300):
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    return value
 
 
 def alive(process):
@@ -96,7 +88,7 @@ def test_the_command_prints_a_working_url_and_keeps_its_data_after_sigterm(reach
 @pytest.mark.parametrize(("ending", "status"), [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 0)])
 def test_no_process_or_file_outlives_the_owner(reachable, ending, status):
     with node_command(reachable) as owner:
-        eventually(lambda: has_server(owner) or owner.poll() is not None)
+        eventually(lambda: has_server(owner) or owner.poll() is not None, seconds=300)
         children = owner.children()
         assert len(children) == 2  # The server and its guard.
         assert list(reachable.iterdir())

@@ -14,9 +14,10 @@ import pytest
 
 from tests.bridge.ranking.mirrored.support import built, like, mirrored
 from tests.bridge.support import error_of, ranked, serve
-from tests.mirroring.support import Site, eventually
+from tests.mirroring.support import Site
 from tests.support.oracle import random_texts
 from tests.support.proxy import Proxy, Reply
+from tests.support.waiting import eventually
 
 FILES = 1024
 LANE = 128  # Requests of one kind that are passed on at once, with so many files.

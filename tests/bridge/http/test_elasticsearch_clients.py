@@ -8,10 +8,10 @@ from urllib3.util import parse_url
 
 from tests.bridge.ranking.mirrored.support import FIELDS, assert_best, built, like, mirrored
 from tests.bridge.support import ranked, serve
-from tests.mirroring.support import eventually
 from tests.support.clients import run_with
 from tests.support.oracle import Oracle, random_texts
 from tests.support.rest import Rest
+from tests.support.waiting import eventually
 
 APPLICATION = Path(__file__).with_name("elasticsearch_application.py")
 TEXTS = random_texts(600)

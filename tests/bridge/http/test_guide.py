@@ -18,8 +18,8 @@ from spsearch.bridge.fallback import Reason
 from spsearch.cli.serve import Options
 from tests.bridge.ranking.mirrored.support import like
 from tests.bridge.support import ranked, scored, serve
-from tests.mirroring.support import eventually
 from tests.support.tickets import FIELDS, tickets
+from tests.support.waiting import eventually
 
 GUIDE = (Path(__file__).resolve().parents[3] / "docs" / "guide-application.md").read_text()
 ENV = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}", "no_proxy": "*"}

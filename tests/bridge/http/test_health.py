@@ -2,8 +2,8 @@
 
 import spsearch
 from tests.bridge.support import TEXT, mlt, warnings_of
-from tests.mirroring.support import eventually
 from tests.support.rest import Rest
+from tests.support.waiting import eventually
 
 
 def test_an_index_with_role_in_its_name_is_reported_whoever_meets_the_fault(news, server_url):

@@ -17,7 +17,7 @@ import yaml
 from spsearch.node.account import hand_over, server_account
 from tests.bridge.ranking.mirrored.support import like, mirrored
 from tests.bridge.support import Bridge, ranked
-from tests.mirroring.support import eventually
+from tests.support.waiting import eventually
 
 ROOT = Path(__file__).resolve().parents[3]
 DOCKERFILE = (ROOT / "docker" / "Dockerfile").read_text()

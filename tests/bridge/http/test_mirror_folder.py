@@ -17,10 +17,11 @@ import spsearch
 from spsearch.ranking.measures import MEASURES
 from tests.bridge.ranking.mirrored.support import FIELDS, assert_best, like, mirrored, plan_of
 from tests.bridge.support import ranked, serve
-from tests.mirroring.support import Site, cut, eventually
+from tests.mirroring.support import Site, cut
 from tests.support.oracle import random_texts
 from tests.support.proxy import Proxy
 from tests.support.rest import run_cli
+from tests.support.waiting import eventually
 
 CLIENTS = 4
 ALONE = {"connection": "close"}  # So that any worker may get the next request.
