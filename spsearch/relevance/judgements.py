@@ -18,8 +18,8 @@ class Relevance(ABC):
     def is_judged(self, example: str, hit: str) -> bool:
         return self.is_complete or hit in self.judged(example)
 
-    @abstractmethod
-    def gain(self, example: str, hit: str) -> int: ...
+    def gain(self, example: str, hit: str) -> int:
+        return self.judged(example).get(hit, 0)
 
     @abstractmethod
     def judged(self, example: str) -> Mapping[str, int]:
@@ -88,9 +88,6 @@ class Links(Relevance):
 
     def examples(self) -> list[str]:
         return list(self._links)
-
-    def gain(self, example: str, hit: str) -> int:
-        return self.judged(example).get(hit, 0)
 
     def judged(self, example: str) -> Mapping[str, int]:
         return self._links.get(example, {})

@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from spsearch.index.examples import ExampleReader
-from spsearch.index.learning.fitting import fit
+from spsearch.index.learning.fitting import fit, spreads
+from spsearch.index.learning.report import SignalWeight
 from spsearch.index.query import Examples, Query
 from spsearch.measure.landmarks import Array
 from spsearch.measure.learned import reranker
@@ -58,14 +59,7 @@ class CrossValidation:
         query = Query(reranker.DEPTH, MEASURES["related"], explain=True)
         for example, search, top in ranked(engine, query, examples, progress):
             if unkept:
-                own = [
-                    unkept.get(id, {}) | document
-                    for id, document in zip(search.example_ids, search.example_documents, strict=False)
-                ]
-                search = replace(search, example_documents=own)
-                top = top._replace(
-                    matches=[m._replace(document=m.document | unkept.get(m.id, {})) for m in top.matches]
-                )
+                search, top = _with_fields(unkept, search, top)
             self.rows.append(self._row(example.id, Candidates(engine, search, top, chosen)))
 
     def weights(self, fold: int | None = None, *, with_links: bool = True) -> Array:
@@ -92,6 +86,15 @@ class CrossValidation:
         named = zip((signal.name for signal in self.signals), weights.tolist(), strict=True)
         return replace(self.chosen, weights={name: float(f"{weight:.4g}") for name, weight in named})
 
+    def described(self, weights: Array) -> tuple[SignalWeight, ...]:
+        """Return what one standard deviation of each signal adds to a score, the strongest first."""
+        strengths = (weights * spreads([row.values[-1] for row in self.rows])).tolist()
+        described = [
+            SignalWeight(signal.name, round(strength, 3), signal.favours(strength))
+            for signal, strength in zip(self.signals, strengths, strict=True)
+        ]
+        return tuple(sorted(described, key=lambda signal: -abs(signal.weight)))
+
     def held_out_measures(self) -> dict[str, Measure]:
         """Return, for each example, a `learned` that knows nothing of it."""
         measures = [
@@ -114,6 +117,14 @@ class CrossValidation:
         gain, is_judged = self._relevance.gain, self._relevance.is_judged
         grades = np.array([gain(id, hit) if is_judged(id, hit) else np.nan for hit in candidates.ids], float)
         return Row(id, self.fold_of[id], candidates.ids, grades, [*by_fold, values])
+
+
+def _with_fields(fields: Mapping[str, Document], search: Search, top: TopDocs) -> tuple[Search, TopDocs]:
+    """Add to the example and its candidates the fields that a mirror does not keep yet."""
+    by_id = zip(search.example_ids, search.example_documents, strict=False)  # A topic has no id.
+    examples = [fields.get(id, {}) | document for id, document in by_id]
+    matches = [match._replace(document=match.document | fields.get(match.id, {})) for match in top.matches]
+    return replace(search, example_documents=examples), top._replace(matches=matches)
 
 
 def ranked(

@@ -1,5 +1,5 @@
 """The `learned` measure: a weighted sum of signals, which reorders the best hits of `related`.
 
 `candidates.py` holds what the signals look at, `signals.py` is their table, and `reranker.py` adds them up.
-`spsearch/learning/` fits the weights.
+`index/learning/` fits the weights.
 """

@@ -33,9 +33,8 @@ class Candidates:
 
         given = zip(search.examples, search.example_documents or [{}] * len(search.examples), strict=True)
         examples = [(vector, document) for vector, document in given if vector][:MOST_EXAMPLES]
-        self.vectors: list[TermVector] = [m.vector or {} for m in top.matches] + [
-            each for each, _ in examples
-        ]
+        self.vectors: list[TermVector] = [match.vector or {} for match in top.matches]
+        self.vectors += [vector for vector, _ in examples]
         self.documents: list[Document] = [m.document for m in top.matches] + [each for _, each in examples]
         self.example_rows = range(self.size, len(self.vectors))
 

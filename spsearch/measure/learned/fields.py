@@ -28,9 +28,8 @@ def position(text: str, kind: FieldKind) -> float:
         return float(text) if NUMBER.fullmatch(text) and math.isfinite(float(text)) else math.nan
     if (found := period(text, "day" if kind == "date" else "month")) is None:
         return math.nan
-    return (found.start - _EPOCH - (found.zone.utcoffset(None) if found.zone else timedelta())) / timedelta(
-        days=1
-    )
+    offset = found.zone.utcoffset(None) if found.zone else timedelta()
+    return (found.start - _EPOCH - offset) / timedelta(days=1)
 
 
 def embedding_of(document: Document, field: str) -> Array | None:

@@ -193,31 +193,17 @@ def signals_of(learned: Learned) -> list[Signal]:
     table += TITLE_SIGNALS if learned.title_field else ()
     table += LINK_SIGNALS if learned.links_field or learned.links else ()
     if field := learned.vector_field:
-        table.append(
-            Signal(
-                f"{field} cosine", partial(embedding, field), f"has a close {field}", f"has a distant {field}"
-            )
-        )
-    for field, kind in learned.fields.items():
-        if kind == "category":
-            table.append(
-                Signal(
-                    f"same {field}",
-                    partial(same_value, field),
-                    f"has the same {field}",
-                    f"has another {field}",
-                )
-            )
-        else:
-            table.append(
-                Signal(
-                    f"{field} distance",
-                    partial(distance, field, kind),
-                    f"is far off in {field}",
-                    f"is close in {field}",
-                )
-            )
-    return table
+        cosine = partial(embedding, field)
+        table.append(Signal(f"{field} cosine", cosine, f"has a close {field}", f"has a distant {field}"))
+    return table + [_field_signal(field, kind) for field, kind in learned.fields.items()]
+
+
+def _field_signal(field: str, kind: FieldKind) -> Signal:
+    if kind == "category":
+        same = partial(same_value, field)
+        return Signal(f"same {field}", same, f"has the same {field}", f"has another {field}")
+    gap = partial(distance, field, kind)
+    return Signal(f"{field} distance", gap, f"is far off in {field}", f"is close in {field}")
 
 
 def _against_best(c: Candidates, scores: Array, floor: float = FLOOR) -> Array:

@@ -104,6 +104,17 @@ def test_bad_input_is_explained_and_changes_nothing(folder_of, change, options, 
     assert (index.settings.measure, index.settings.learned) == ("sp", None)
 
 
+def test_qrels_that_are_too_large_to_store_are_refused_and_a_dry_run_says_so(folder_of, tmp_path):
+    index, qrels = folder_of(), tmp_path / "many.qrels"
+    links = [(each["id"], each["duplicate_of"]) for each in tickets() if each["duplicate_of"]]
+    links += [(links[0][0], f"gone-{number}") for number in range(50_000)]
+    qrels.write_text("".join(f"{example} 0 {hit} 1\n" for example, hit in links))
+    with pytest.raises(InputError, match="at most 50,000 can be stored"):
+        index.learn(qrels=qrels)
+    assert index.settings.learned is None
+    assert any("at most 50,000" in note for note in index.learn(qrels=qrels, dry_run=True).notes)
+
+
 @pytest.mark.parametrize(
     ("values", "kind"),
     [
