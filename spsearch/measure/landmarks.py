@@ -1,14 +1,13 @@
 """The sample of documents against which `related` measures how crowded a document's neighbourhood is."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from spsearch.model.arrays import Array as Array
+from spsearch.model.arrays import Rows as Rows
 from spsearch.model.statistics import TermSpace
-
-Array = NDArray[Any]
 
 LANDMARKS = 1024  # A quarter as many cost 0.7 points of nDCG@10.
 NEAREST = 5
@@ -21,27 +20,6 @@ SMALL = 2 * LANDMARKS
 _COMMON = 64  # A term in more landmarks than this is quicker in a dense matrix than in lists.
 _MOST_COMMON = 1024  # Rows of that matrix, which is then 8 MB.
 _ROWS = 256  # Documents measured at once, whose cosines stay in the processor's cache.
-
-
-class Rows(NamedTuple):
-    """Documents as compressed sparse rows of numbered terms and their weights."""
-
-    start: Array
-    terms: Array
-    weights: Array
-
-    def owners(self) -> Array:
-        """Return the row of each entry."""
-        return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
-
-    def inverse_lengths(self) -> Array:
-        """A row with no weight gets 0, and so has a cosine of 0 with everything."""
-        lengths = np.sqrt(np.bincount(self.owners(), self.weights**2, len(self.start) - 1))
-        return np.divide(1, lengths, out=np.zeros(len(lengths)), where=lengths > 0)
-
-    def part(self, first: int, end: int) -> "Rows":
-        start = self.start[first : end + 1]
-        return Rows(start - start[0], self.terms[start[0] : start[-1]], self.weights[start[0] : start[-1]])
 
 
 def sample_hash(id: str) -> int:
@@ -116,9 +94,3 @@ class Landmarks:
         products: Array = part(dense_rows >= 0, dense_rows, self._dense)
         products += part(dense_rows < 0, terms, self._listed).toarray()
         return products
-
-
-def ranges(starts: Array, lengths: Array) -> Array:
-    """Return the numbers of all these ranges, one range after another."""
-    numbers: Array = np.repeat(starts - (lengths.cumsum() - lengths), lengths)
-    return numbers + np.arange(len(numbers))

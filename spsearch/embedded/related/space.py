@@ -10,7 +10,7 @@ from spsearch.embedded.scoring import Chunk
 from spsearch.embedded.segments.postings import Array, Postings, frozen
 from spsearch.embedded.segments.snapshot import Snapshot
 from spsearch.measure import related
-from spsearch.measure.landmarks import Rows, ranges
+from spsearch.model.arrays import Rows, ranges
 
 
 class WeightedSegment(NamedTuple):
