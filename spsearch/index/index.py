@@ -105,14 +105,15 @@ class Index:
 
     def delete_where(self, where: Mapping[str, Any]) -> int:
         """Delete the documents that pass a filter, and return how many there were."""
-        if not where:
+        wanted = conditions(self._resolved(where or None))
+        if not wanted:
             raise UsageError("The filter is empty, and would delete every document. Give a condition.")
-        for each in conditions(self._resolved(where)):
+        for each in wanted:
             if isinstance(each, NoneOf) and len(self) and not self.engine.any_passes(any_value(each.field)):
                 raise UsageError(
                     f"No document has a field {each.field!r}, so != passes them all. Check its name."
                 )
-        return self.engine.delete({found.id for found in self._scan(where)})
+        return self.engine.delete({found.id for found in self.engine.scan(wanted)})
 
     def set_measure(self, measure: str) -> None:
         """Store the measure that queries get when they name none."""
