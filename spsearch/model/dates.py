@@ -52,7 +52,7 @@ class Period(NamedTuple):
 
     def in_utc(self) -> "Period":
         offset = self.zone.utcoffset(None) if self.zone else timedelta()
-        return Period(self.start - offset, self.end - offset, UTC)
+        return Period(_shifted(self.start, -offset), _shifted(self.end, -offset), UTC)
 
 
 def is_date(text: str) -> bool:
@@ -92,13 +92,20 @@ def _period(parts: dict[str, str], order: Order) -> Period:
     start = datetime(year, month, day, hour, minute, second, int(parts.get("fraction", "").ljust(6, "0")[:6]))
     units = {"fraction": "microseconds", "second": "seconds", "minute": "minutes", "day": "days"}
     if unit := next((unit for part, unit in units.items() if part in parts), None):
-        step = timedelta(**{unit: 1})
-        end = start + step if start < datetime.max - step else datetime.max
+        end = _shifted(start, timedelta(**{unit: 1}))
     elif "month" in parts:
         end = datetime(year + month // 12, month % 12 + 1, 1)
     else:
         end = datetime(year + 1, 1, 1)
     return Period(start, end, _zone(parts.get("zone")))
+
+
+def _shifted(moment: datetime, by: timedelta) -> datetime:
+    """Stop at the ends of the calendar, since databases write the years 1 and 9999 for "no date"."""
+    try:
+        return moment + by
+    except OverflowError:
+        return datetime.max if by > timedelta() else datetime.min
 
 
 def _zone(text: str | None) -> timezone | None:

@@ -22,6 +22,7 @@ COLUMNS = {
     "finnish": ["27.3.2023 9.05", "4.10.2024 23.40.10", "19.1.2025 8.30"],
     "logs": ["Mon Mar 27 09:05:00 2023 +0200", "Fri Oct  4 23:40:00 CEST 2024", "Sun Jan 19 08:30:00 2025"],
     "noted": ["27/03/2023 by post", "04/10/2024 by hand", "19/01/2025 by post"],
+    "endless": ["0001-01-01T00:00:00+01:00", "2024-10-04T23:40:00Z", "9999-12-31T23:59:59.9999999-05:00"],
     "ledger": ["87,50-", "2.450,75-", "1.100,00"],
     "shares": ["87,50 of 90", "2.450,75 of 3000", "1 of 2"],
     "sums": [[5, "2,450.75"], [7], ["3000"]],
@@ -81,6 +82,12 @@ def test_a_limit_is_read_as_the_field_is_written(index):
     assert passing(index, "commas>2.000") == "bc"
     assert passing(index, "points>2.000") == "abc"
     assert passing(index, "zoned<2024-10-04T22:00Z") == "ab"
+
+
+def test_the_first_and_last_dates_of_the_calendar(index):
+    assert passing(index, "endless>2020-01-01T00:00Z") == passing(index, "endless>2020-01-01 08:00") == "bc"
+    assert passing(index, "endless<2030-01-01T00:00Z") == "ab"
+    assert passing(index, "zoned<=9999-12-31T23:59:59-05:00") == "abc"
 
 
 @pytest.mark.parametrize("field", AMOUNTS)

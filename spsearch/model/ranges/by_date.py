@@ -40,7 +40,8 @@ def passing(field: str, limits: Mapping[str, str], values: Sequence[str]) -> lis
         if any(each.zone for each in periods.values()):
             dates, periods = ({key: each.in_utc() for key, each in some.items()} for some in (dates, periods))
         start, end = _span(periods)
-        outcomes.append([value for value in values if value in dates and start <= dates[value].start < end])
+        after = [value for value in values if value in dates and start <= dates[value].start]
+        outcomes.append([value for value in after if end == datetime.max or dates[value].start < end])
     if outcomes[0] != outcomes[-1]:
         raise UsageError(_unclear(field, limits, readings, set(outcomes[0]) ^ set(outcomes[1])))
     mention_unread(field, values, dates, "a date")
