@@ -32,7 +32,7 @@ from spsearch.index.query import (
 from spsearch.index.records import Records
 from spsearch.index.verify import Verification, verify
 from spsearch.model.batches import batched
-from spsearch.model.documents import Document, Record, TermVector
+from spsearch.model.documents import Document, Record, TermVector, as_id
 from spsearch.model.engine import Engine, FollowingEngine, Progress, ServerEngine
 from spsearch.model.results import Info, Result, Synced
 from spsearch.model.search import Search
@@ -157,7 +157,7 @@ class Index:
         return self.engine.count()
 
     def get(self, id: str | int) -> Document:
-        return self._reader.records(listed_ids(id))[0].document
+        return self._reader.records(listed_ids(id) or [as_id(id)])[0].document
 
     def documents(self, where: Mapping[str, Any] | None = None) -> Iterator[tuple[str, Document]]:
         """Stream the ids and documents, in the order of the ids."""

@@ -9,6 +9,7 @@ import datetime
 import math
 import re
 import struct
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -159,7 +160,7 @@ def _conditions(field: str, wanted: Any) -> Iterator[Condition]:
         yield from _conditions(field, part)
     if "not" in wanted:
         yield NoneOf(field, _scalars(field, wanted["not"]))
-    limits = {name: as_scalar(field, value) for name, value in wanted.items() if name in OPERATORS}
+    limits = {name: as_limit(field, value) for name, value in wanted.items() if name in OPERATORS}
     if len({isinstance(value, str) for value in limits.values()}) > 1:
         raise UsageError(f"The range on {field!r} mixes text and numbers. Give both limits as one kind.")
     for strict in ("gt", "lt"):  # Given both gt and gte in one range, a server would heed only one.
@@ -190,6 +191,13 @@ def as_scalar(field: str, value: Any) -> Scalar:
     raise UsageError(f"{field!r} cannot be compared with {value!r:.60}. Give text, a number or a boolean.")
 
 
+def as_limit(field: str, value: Any) -> Scalar:
+    limit = as_scalar(field, value)
+    if isinstance(limit, int) and abs(limit) > sys.float_info.max:
+        raise UsageError(f"The limit on {field!r} is too large to compare with. Give a smaller number.")
+    return limit
+
+
 def as_text(value: Scalar) -> str:
     if isinstance(value, bool):
         return "true" if value else "false"
@@ -209,4 +217,4 @@ def _number_tag(path: str, value: float) -> str:
 def _shorten(text: str) -> str:
     if len(text) <= _LONGEST:
         return text
-    return text[:_LONGEST] + xxhash.xxh3_128_hexdigest(text.encode())
+    return text[:_LONGEST] + xxhash.xxh3_128_hexdigest(text.encode(errors="surrogatepass"))

@@ -126,3 +126,11 @@ def test_text_in_another_field_is_not_passed_over_in_silence(make_index, tmp_pat
     assert index.get("a")["text"] == "red fox"
     with pytest.warns(UserWarning, match="No added document has a value for 'text'"):
         assert index.add([{"id": "b", "body": "blue sea"}]) == 1
+
+
+def test_what_can_be_no_id_or_stored_value_finds_nothing(tmp_path):
+    with spsearch.create(tmp_path / "index") as index:
+        index.add([{"id": "a", "text": "fox", "tag": "red"}])
+        with pytest.raises(spsearch.InputError, match="None cannot be an id"):
+            index.get(None)
+        assert list(index.documents({"tag": "\udcff" * 300})) == []  # As from a shell in another encoding.

@@ -121,6 +121,7 @@ def test_what_is_ambiguous_matters_only_where_it_changes_the_answer(index):
         ("noted>=2024-01", "compares with a date"),
         ("shares>1.000,00", "compares with a number"),
         ("iso>31/02/2024", "no date"),
+        pytest.param("plain<" + "9" * 400, "too large", id="huge"),
     ],
 )
 def test_what_cannot_be_compared_is_refused(index, condition, cause):

@@ -13,7 +13,7 @@ from spsearch.model.columns import Columns
 from spsearch.model.dates import is_date
 from spsearch.model.ranges import by_amount, by_date
 from spsearch.model.ranges.amounts import is_amount
-from spsearch.model.where import NUMBER, OPERATORS, THOUSANDS, Scalar, as_scalar, as_text
+from spsearch.model.where import NUMBER, OPERATORS, THOUSANDS, Scalar, as_limit, as_text
 
 _LIKE_A_DATE = re.compile(r"\d\d?([-/.])\d\d?\1\d{4}|\d{4}([-/])\d\d?\2\d\d?")
 _YEAR = re.compile(r"\d{4}")
@@ -32,7 +32,7 @@ def _resolved(field: str, wanted: Any, columns: Columns) -> Any:
     if not isinstance(wanted, Mapping) or not wanted or not isinstance(wanted.get("all", ()), list | tuple):
         return wanted
     parts = [_resolved(field, part, columns) for part in wanted.get("all", ())]
-    if limits := {name: as_scalar(field, value) for name, value in wanted.items() if name in OPERATORS}:
+    if limits := {name: as_limit(field, value) for name, value in wanted.items() if name in OPERATORS}:
         parts.append(_range(field, limits, columns))
     if others := {name: value for name, value in wanted.items() if name not in (*OPERATORS, "all")}:
         parts.append(others)
