@@ -20,6 +20,10 @@ from spsearch.errors import UsageError
 from spsearch.model.documents import Document, only
 
 Scalar = str | int | float | bool
+Limits = Mapping[str, Scalar]
+"""A range, such as `{"gte": 2020, "lt": 2025}`."""
+RangeRewriter = Callable[[str, Limits], Limits | list[str]]
+"""Given a field and a range, returns the range or the list of values that takes its place."""
 
 FILTER_ADVICE = "Check its names and values. A document that lacks a field passes only !=, as in draft!=true."
 OPERATORS = ("gt", "gte", "lt", "lte")
@@ -78,7 +82,9 @@ class Range:
 Condition = OneOf | NoneOf | Range
 
 
-def conditions(where: Mapping[str, Any] | None) -> tuple[Condition, ...]:
+def conditions(
+    where: Mapping[str, Any] | None, rewrite: RangeRewriter | None = None
+) -> tuple[Condition, ...]:
     """Parse `{"section": "sport", "lang": ["en", "de"], "year": {"gte": 2020}, "draft": {"not": True}}`.
 
     `{"all": [...]}` lists several conditions on one field.
@@ -87,7 +93,7 @@ def conditions(where: Mapping[str, Any] | None) -> tuple[Condition, ...]:
         return ()
     if not isinstance(where, Mapping) or not all(isinstance(field, str) for field in where):
         raise UsageError(f"where is {where!r:.60}. Give a mapping such as {{'section': 'sport'}}.")
-    return tuple(each for field, wanted in where.items() for each in _conditions(field, wanted))
+    return tuple(each for field, wanted in where.items() for each in _conditions(field, wanted, rewrite))
 
 
 def predicate(where: Sequence[Condition], text_fields: Sequence[str] = ()) -> Callable[[Document], bool]:
@@ -146,7 +152,7 @@ def _test(condition: Condition) -> Callable[[list[str]], bool]:
     return lambda tags: any(low <= tag < high for tag in tags)
 
 
-def _conditions(field: str, wanted: Any) -> Iterator[Condition]:
+def _conditions(field: str, wanted: Any, rewrite: RangeRewriter | None = None) -> Iterator[Condition]:
     if not isinstance(wanted, Mapping):
         yield OneOf(field, _scalars(field, wanted))
         return
@@ -157,10 +163,13 @@ def _conditions(field: str, wanted: Any) -> Iterator[Condition]:
             "Use the keys gt, gte, lt, lte and not, or all with a list of conditions."
         )
     for part in parts:
-        yield from _conditions(field, part)
+        yield from _conditions(field, part, rewrite)
     if "not" in wanted:
         yield NoneOf(field, _scalars(field, wanted["not"]))
     limits = {name: as_limit(field, value) for name, value in wanted.items() if name in OPERATORS}
+    if limits and rewrite:
+        yield from _conditions(field, rewrite(field, limits))
+        return
     if len({isinstance(value, str) for value in limits.values()}) > 1:
         raise UsageError(f"The range on {field!r} mixes text and numbers. Give both limits as one kind.")
     for strict in ("gt", "lt"):  # Given both gt and gte in one range, a server would heed only one.
