@@ -1,7 +1,6 @@
 """An application's indices, and mirrors that reach them through a proxy which refuses every write."""
 
 import re
-import time
 from collections import Counter
 from urllib.parse import urlsplit
 
@@ -9,6 +8,7 @@ import spsearch
 from tests.support.oracle import Oracle, assert_hits
 from tests.support.proxy import Drop, Reply
 from tests.support.served import Served
+from tests.support.waiting import eventually as eventually
 
 BODY = {"body": {"type": "text", "analyzer": "whitespace"}}
 # Every request that a mirror may send. None of them changes anything, and none is a refresh.
@@ -120,13 +120,6 @@ def assert_holds(index, texts):
     assert len(index) == len(texts)
     for id in sorted(texts)[:: max(1, len(texts) // 3)]:
         assert_hits(index.like(id=id, measure="sp"), oracle.like([id]))
-
-
-def eventually(holds, seconds=30):
-    deadline = time.monotonic() + seconds
-    while not holds():
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.05)
 
 
 def shrink(rest, source, target):

@@ -8,9 +8,10 @@ import sys
 from contextlib import contextmanager, suppress
 
 import spsearch
-from tests.mirroring.support import cut, eventually, only_reads
+from tests.mirroring.support import cut, only_reads
 from tests.support.oracle import ids_of, random_texts
 from tests.support.rest import run_cli
+from tests.support.waiting import eventually
 
 TEXTS = random_texts(40)
 

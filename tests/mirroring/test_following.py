@@ -4,8 +4,9 @@ import pytest
 
 import spsearch
 from spsearch.mirroring import Place
-from tests.mirroring.support import BODY, assert_holds, eventually, vectors
+from tests.mirroring.support import BODY, assert_holds, vectors
 from tests.support.oracle import random_texts
+from tests.support.waiting import eventually
 
 TEXTS = random_texts(120)
 

@@ -14,9 +14,10 @@ from spsearch.cluster.connect import connect
 from spsearch.mirroring import syncing
 from spsearch.model.learned import Learned
 from tests.bridge.ranking.mirrored.support import FIELDS
-from tests.mirroring.support import eventually, unavailable
+from tests.mirroring.support import unavailable
 from tests.support.oracle import random_texts
 from tests.support.proxy import Proxy
+from tests.support.waiting import eventually
 
 TEXTS = random_texts(100)
 

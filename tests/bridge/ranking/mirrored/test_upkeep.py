@@ -16,9 +16,10 @@ from tests.bridge.ranking.mirrored.support import (
     plan_of,
 )
 from tests.bridge.support import TEXT, Client, ranked, serve, warnings_of
-from tests.mirroring.support import eventually, unavailable
+from tests.mirroring.support import unavailable
 from tests.support.oracle import Oracle, random_texts
 from tests.support.rest import run_cli
+from tests.support.waiting import eventually
 
 ALL = 10_000
 BODY = {"query": like(TEXT, min_term_freq=1, min_doc_freq=1)}
