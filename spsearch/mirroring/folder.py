@@ -81,6 +81,12 @@ class Folder:
         for _ in range(2):  # A file that was being created as the folder moved can outlast the first pass.
             shutil.rmtree(path, ignore_errors=True)
 
+    def remove_if_only_locks(self) -> None:
+        """A lock that is taken just as the folder is removed makes it again, since filelock does that."""
+        with suppress(OSError):
+            if all(each.suffix == ".lock" for each in self.path.iterdir()):
+                self.remove()
+
     def read(self) -> Pointer:
         with self._reading():
             content = self._file.read_bytes()

@@ -157,6 +157,8 @@ class MirrorWorker:
             self._has_tried = True
             self._synced.set()
         self._close()
+        if self.is_idle:  # It may have been evicted.
+            self._folder.remove_if_only_locks()
 
     def _poll(self) -> None:
         engine = self._engine = self._engine or self.plan.open()

@@ -1,6 +1,7 @@
 """Pools as several processes have them. What takes an hour or half a minute has its clock shortened."""
 
 import shutil
+import threading
 import time
 from contextlib import closing
 
@@ -11,7 +12,7 @@ from spsearch.bridge.fallback import Fallback
 from spsearch.bridge.mirrors import worker
 from spsearch.bridge.mirrors.pool import Limits, Pool
 from spsearch.cluster.connect import connect
-from spsearch.mirroring import syncing
+from spsearch.mirroring import locks, syncing
 from spsearch.model.learned import Learned
 from tests.bridge.ranking.mirrored.support import FIELDS
 from tests.mirroring.support import unavailable
@@ -66,6 +67,23 @@ def test_an_idle_mirror_makes_room(site, pool_with, limit):
         # The disk is checked once more after a sync, when the new mirror may already answer.
         eventually(lambda: list(mirrors.workers.values()) == [second])
         eventually(lambda: list(site.folder.iterdir()) == [second.plan.folder.path])
+
+
+def test_a_mirror_that_is_evicted_just_as_it_takes_a_lock_leaves_no_folder(site, pool_with, monkeypatch):
+    with pool_with() as mirrors:
+        first, usual, is_locking = ready(mirrors, "body", ask=False), locks.ReadWriteLock, threading.Event()
+
+        def after_the_eviction(path, **options):
+            if path == first.plan.folder.path / locks.SYNC:
+                is_locking.set()
+                first.stopped.wait(60)
+            return usual(path, **options)
+
+        monkeypatch.setattr(locks, "ReadWriteLock", after_the_eviction)
+        assert is_locking.wait(60)
+        second = ready(mirrors, "title")
+        first.thread.join(60)
+        assert list(site.folder.iterdir()) == [second.plan.folder.path]
 
 
 def test_a_name_gets_ready_without_a_search_and_a_misspelt_one_says_why_not(site, pool_with):
