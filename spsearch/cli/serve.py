@@ -156,27 +156,23 @@ def _bridge(url: str, options: Options) -> Iterator[tuple["Bridge", "Pool | None
     from spsearch.bridge.http.app import Bridge
     from spsearch.bridge.http.monitoring import Monitoring
     from spsearch.bridge.http.searches import Searches
-    from spsearch.bridge.ranking.on_server.indices import Indices
-    from spsearch.bridge.ranking.ranker import Finder
-    from spsearch.bridge.ranking.rewrite import SearchService
+    from spsearch.bridge.ranking.service import SearchService
     from spsearch.bridge.upstream import Upstream
 
     ignore_headers(options.ignore_header or ())
     connections = listener.capacity()  # This raises the limit on open files, before any mirror is opened.
     with closing(Upstream(url, options.connection)) as upstream, ExitStack() as stack:
         cluster, pool = as_caller(upstream), None
-        finders: list[Finder] = [Indices(cluster)]
         if options.mirror or options.mirror_folder:
             from spsearch.bridge.mirrors.pool import Limits, Pool
-            from spsearch.bridge.ranking.mirrored.finder import Mirrors
             from spsearch.cluster.connect import connect
 
             own = stack.enter_context(closing(connect(url, options.connection)))
             limits = Limits(options.max_mirrors, round(options.max_disk * 2**30))
             folders = options.mirror_folder or ()
             pool = Pool(own, options.mirror or (), options.data, options.measure, limits, folders)
-            finders.insert(0, Mirrors(stack.enter_context(pool), cluster))
-        service = SearchService(cluster, finders, options.measure, options.window, options.match)
+            stack.enter_context(pool)
+        service = SearchService(cluster, pool, options.measure, options.window, options.match)
         searches, monitoring = Searches(upstream, service, options.share), Monitoring(upstream, service, pool)
         yield Bridge(searches, monitoring, options.max_body * 2**20, connections), pool
 

@@ -8,12 +8,12 @@ import spsearch
 from spsearch.model.learned import Learned
 from tests.bridge.ranking.mirrored.support import assert_best, like, mirrored, plan_of
 from tests.bridge.support import Client, ranked, warnings_of
-from tests.mirroring.support import eventually
 from tests.secured.office import Office
 from tests.secured.roles import grant, least
 from tests.support.oracle import Oracle
 from tests.support.rest import run_cli
 from tests.support.tickets import tickets
+from tests.support.waiting import eventually
 
 TICKETS = {each.pop("id"): each | {"team": "ab"[n % 3 == 0]} for n, each in enumerate(tickets(20))}
 MINE = {id for id, each in TICKETS.items() if each["team"] == "a"}

@@ -22,11 +22,11 @@ from tests.bridge.ranking.mirrored.support import (
     plan_of,
 )
 from tests.bridge.support import TEXT, Client, ranked, warnings_of
-from tests.mirroring.support import eventually
 from tests.secured.office import Office
 from tests.secured.roles import grant
 from tests.support.oracle import Oracle, random_texts
 from tests.support.proxy import Proxy, Reply
+from tests.support.waiting import eventually
 
 TEXTS = random_texts(300, prefix="doc.")
 ORACLE = Oracle(TEXTS)

@@ -10,7 +10,7 @@ from prometheus_client.core import GaugeMetricFamily
 
 from spsearch.bridge.http import metrics
 from spsearch.bridge.messages import JSON, Answer
-from spsearch.bridge.ranking.rewrite import SearchService
+from spsearch.bridge.ranking.service import SearchService
 from spsearch.bridge.upstream import Upstream
 from spsearch.cluster.wire import dumps
 

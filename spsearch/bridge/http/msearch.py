@@ -14,8 +14,7 @@ from spsearch.bridge.http.passing import Unchanged
 from spsearch.bridge.http.searches import Searches
 from spsearch.bridge.messages import Answer, Call, Headers, Refusal
 from spsearch.bridge.mlt.clauses import NAME
-from spsearch.bridge.ranking.ranker import Outcome, Target
-from spsearch.bridge.ranking.rewrite import Pending
+from spsearch.bridge.ranking.service import Outcome, Pending, Target
 from spsearch.bridge.replies import own_field
 from spsearch.bridge.replies.aside import SetAside
 from spsearch.bridge.replies.paths import EVERYTHING

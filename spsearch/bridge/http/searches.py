@@ -10,8 +10,8 @@ from spsearch.bridge.http import metrics, rollout, scrolls, url
 from spsearch.bridge.http.passing import Unchanged
 from spsearch.bridge.messages import Answer, Call, Headers
 from spsearch.bridge.mlt import clauses
-from spsearch.bridge.ranking.ranker import Outcome, Send, Target
-from spsearch.bridge.ranking.rewrite import Pending, SearchService
+from spsearch.bridge.mlt.request import Send
+from spsearch.bridge.ranking.service import Outcome, Pending, SearchService, Target
 from spsearch.bridge.replies import own_field
 from spsearch.bridge.replies.aside import SetAside
 from spsearch.bridge.replies.paths import source_filter

@@ -1,11 +1,10 @@
 """Finds the more_like_this clauses in a search's body."""
 
 import base64
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from spsearch.bridge import limits
 from spsearch.cluster.wire import Json, loads
 
 NAME = "more_like_this"
@@ -18,16 +17,11 @@ _OPAQUE = frozenset({"params", "meta", "document", "documents", "doc", "ext", "h
 class Found:
     nodes: list[Json] = field(default_factory=list)
     """Each is `{"more_like_this": {...}}` within the body, to be changed in place."""
-    nested: int = 0
-    """How many more are inside a `nested` query, where no document has a term vector."""
-    depth: int = 0
+    nested: list[Json] = field(default_factory=list)
+    """Those that are inside a `nested` query, where no document has a term vector."""
 
     def __bool__(self) -> bool:
         return bool(self.nodes or self.nested)
-
-    def check(self) -> None:
-        limits.check(self.depth, limits.DEPTH, "levels of nesting")
-        limits.check(len(self.nodes), limits.CLAUSES, f"{NAME} clauses")
 
 
 def may_have_clause(body: bytes) -> bool:
@@ -35,35 +29,29 @@ def may_have_clause(body: bytes) -> bool:
     return any(sign in body for sign in (NAME.encode(), b"wrapper", b"\\u005", b"\\u006", b"\\u007"))
 
 
+def is_clause(node: Json) -> bool:
+    return isinstance(node.get(NAME), dict) and "like" in node[NAME]
+
+
 def find(body: Json) -> Found:
     """A `wrapper` query is replaced by what it holds."""
     found = Found()
-    # Each entry: a value, its depth, whether its keys are the user's names, and whether it is nested.
-    stack: list[tuple[Any, int, bool, bool]] = [(body, 1, False, False)]
+    # Each entry: a value, whether its keys are the user's names, and whether it is in a `nested` query.
+    stack: list[tuple[Any, bool, bool]] = [(body, False, False)]
     while stack:
-        node, depth, named, nested = stack.pop()
-        found.depth = max(found.depth, depth)
+        node, has_names, is_nested = stack.pop()
         if isinstance(node, list):
-            stack += [(child, depth + 1, False, nested) for child in node if isinstance(child, dict | list)]
+            stack += [(child, False, is_nested) for child in node if isinstance(child, dict | list)]
             continue
-        if not named:
+        if not has_names:
             _unwrap(node)
-        if not named and len(node) == 1 and isinstance(node.get(NAME), dict) and "like" in node[NAME]:
-            if nested:
-                found.nested += 1
-            else:
-                found.nodes.append(node)
-            found.depth = max(found.depth, depth + _depth(node[NAME]))
-            continue
-        for key, child in node.items():
-            if not isinstance(child, dict | list):
+            if len(node) == 1 and is_clause(node):
+                (found.nested if is_nested else found.nodes).append(node)
                 continue
-            if key in _OPAQUE and not named:
-                found.depth = max(found.depth, depth + _depth(child))
-            else:
-                stack.append(
-                    (child, depth + 1, not named and _names(key, child), nested or _nests(key, child))
-                )
+        for key, child in node.items():
+            if isinstance(child, dict | list) and (has_names or key not in _OPAQUE):
+                nests = key == "nested" and "path" in child
+                stack.append((child, not has_names and _has_names(key, child), is_nested or nests))
     return found
 
 
@@ -77,17 +65,19 @@ def containers(value: Any) -> Iterator[tuple[Any, int]]:
         stack += [(child, depth + 1) for child in children if isinstance(child, dict | list)]
 
 
-def _names(key: str, child: Any) -> bool:
+def objects(value: Any) -> list[Json]:
+    """Return every object in any JSON value, and the value itself if it is one."""
+    return [node for node, _ in containers([value]) if isinstance(node, dict)]
+
+
+def contains(value: Any, nodes: Iterable[Json]) -> bool:
+    """Whether one of these very objects is in the value. An equal one does not count."""
+    return not set(map(id, nodes)).isdisjoint(map(id, objects(value)))
+
+
+def _has_names(key: str, child: Any) -> bool:
     """Whether the child's keys are the user's names for aggregations or buckets."""
     return key in ("aggs", "aggregations") or (key == "filters" and "filters" not in child)
-
-
-def _nests(key: str, child: Any) -> bool:
-    return key == "nested" and "path" in child
-
-
-def _depth(value: Any) -> int:
-    return max(depth for _, depth in containers(value))
 
 
 def _unwrap(node: Json) -> None:

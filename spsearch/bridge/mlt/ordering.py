@@ -1,9 +1,10 @@
 """Tells what orders a search's hits: one clause's score alone, that score and more, or something else."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from spsearch.bridge.mlt.parameters import as_number
+from spsearch.bridge.mlt.clauses import contains, objects
+from spsearch.bridge.mlt.parameters import Clause, as_number
 from spsearch.cluster.wire import Json
 from spsearch.index.query import listed
 
@@ -21,6 +22,7 @@ _SCORING = {
 }
 # These give every document the same score, so in a `must` they filter and leave the order alone.
 _CONSTANT = frozenset({"constant_score", "exists", "ids", "match_all", "range", "terms"})
+_BOOSTS = frozenset({"function_score", "script_score", "boosting"})
 _REORDERING = ("rescore", "indices_boost", "terminate_after", "knn", "rank", "search_pipeline")
 _BY_SCORE: tuple[Any, ...] = ("_score", {"_score": "desc"}, {"_score": {"order": "desc"}}, {"_score": {}})
 _BY_DOC: tuple[Any, ...] = ("_doc", {"_doc": "asc"}, {"_doc": {"order": "asc"}})
@@ -35,26 +37,31 @@ def is_unordered(body: Json, params: Mapping[str, str]) -> bool:
     return _first_sort_key(body, params) in _BY_DOC
 
 
+def is_boosted(body: Json, clauses: Sequence[Clause]) -> bool:
+    """Whether a boost or a `rescore` reorders the best documents of a clause in the query."""
+    reordered = body.get("query")
+    if "rescore" not in body:
+        reordered = [query for query in objects(reordered) if query.keys() & _BOOSTS]
+    return contains(reordered, (clause.node for clause in clauses))
+
+
 def scoring_queries(body: Json, params: Mapping[str, str]) -> set[int]:
     """Return the `id` of each query whose weak matches come last, or are cut off by `min_score`."""
     if _first_sort_key(body, params) not in _BY_SCORE + _BY_DOC and not body.get("min_score"):
         return set()
     rescorers = [each.get("query") for each in listed(body.get("rescore")) if isinstance(each, dict)]
-    queries = [
-        body.get("query"),
-        *(each.get("rescore_query") for each in rescorers if isinstance(each, dict)),
-    ]
-    return {id(node) for query in queries for node in _scoring(query)}
+    rescoring = [each.get("rescore_query") for each in rescorers if isinstance(each, dict)]
+    return {id(node) for query in (body.get("query"), *rescoring) for node in _scoring(query)}
 
 
-def sole_boost(body: Json, params: Mapping[str, str], node: Json) -> float:
-    """Return what a clause's scores are multiplied by, or 0 if anything else changes the hits' order."""
+def sole_boost(body: Json, params: Mapping[str, str], clause: Clause) -> float:
+    """Return all that a clause's scores are multiplied by, or 0 if anything else changes the hits' order."""
     if any(key in body or key in params for key in _REORDERING):
         return 0.0
     if _first_sort_key(body, params) not in _BY_SCORE + _BY_DOC:
         return 0.0
     query, boost = body.get("query"), 1.0
-    while query is not node:
+    while query is not clause.node:
         parts = query.get("bool") if isinstance(query, dict) else None
         if not isinstance(parts, dict):
             return 0.0
@@ -65,7 +72,7 @@ def sole_boost(body: Json, params: Mapping[str, str], node: Json) -> float:
         if len(scoring) != 1 or needed != ("1" if should else "0"):
             return 0.0
         query, boost = scoring[0], boost * max(as_number(parts.get("boost", 1)) or 0, 0)
-    return boost
+    return boost * clause.boost
 
 
 def _first_sort_key(body: Json, params: Mapping[str, str]) -> Any:

@@ -34,8 +34,10 @@ Example = str | Json
 """A text, or an item: a stored document by `_id`, or a `doc` given in place."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Clause:
+    node: Json = field(repr=False)
+    """The clause's own object in the search's body."""
     like: list[Example]
     unlike: list[Example]
     fields: list[str] | None
@@ -46,18 +48,26 @@ class Clause:
     boost: float
     name: str | None
     warnings: list[str]
-    selects: bool = False
+    selects: bool
     """Whether something other than its score orders the hits, so that it must match only the similar."""
-    builtin: Json | None = field(default=None, repr=False)
+    builtin: Json | None = field(repr=False)
     """Under `--match builtin`, the server's own query, which decides what matches."""
     named: tuple[Json, ...] = ()
     """If this clause stands for the sum of several, queries that report their `_name`s."""
 
+    def replace_with(self, scores: Json) -> None:
+        """Put a query that gives the scores in the clause's place. By default it decides what matches too."""
+        parts: Json = {"must": scores, "should": list(self.named)}
+        if self.builtin:
+            parts = {"filter": self.builtin, "should": scores}
+        name = {} if self.name is None else {"_name": self.name}
+        self.node.clear()
+        self.node["bool"] = parts | {"boost": self.boost} | name
 
-def read(given: Json, match_builtin: bool = False) -> Clause:
+
+def read_clause(node: Json, *, selects: bool, match_builtin: bool) -> Clause:
     """Raise `UsageError` for a clause that cannot be read, which the server then refuses or answers."""
-    builtin = {NAME: given} if match_builtin else None
-    given = {name: value for name, value in given.items() if value is not None}  # As the server skips them.
+    given = {name: value for name, value in node[NAME].items() if value is not None}  # The server skips null.
     if unknown := given.keys() - HONOURED - UNNEEDED.keys():
         raise _malformed(f"does not support [{min(unknown):.60}]")
     for name in given.keys() & UNNEEDED.keys():
@@ -73,6 +83,7 @@ def read(given: Json, match_builtin: bool = False) -> Clause:
     ignored = [(name, why) for name, why in UNNEEDED.items() if name in given]
     ignored += [(f"an example's {name}", why) for name, why in UNNEEDED_IN_ITEM.items() if name in in_items]
     return Clause(
+        node=node,
         like=like,
         unlike=unlike,
         fields=fields,
@@ -87,8 +98,9 @@ def read(given: Json, match_builtin: bool = False) -> Clause:
         ),
         boost=boost,
         name=_text("_name", given["_name"]) if "_name" in given else None,
-        warnings=[f"[{NAME}] {name} is not needed: {why}." for name, why in ignored if not builtin],
-        builtin=builtin,
+        warnings=[f"{name} is not needed: {why}." for name, why in ignored if not match_builtin],
+        selects=selects,
+        builtin=dict(node) if match_builtin else None,
     )
 
 
@@ -104,7 +116,9 @@ def as_number(value: object) -> float | None:
 
 
 def as_flag(value: object) -> bool | None:
-    return value if isinstance(value, bool) else value == "true" if value in ("true", "false") else None
+    if value in ("true", "false"):
+        return value == "true"
+    return value if isinstance(value, bool) else None
 
 
 def _examples(given: Json, name: str) -> list[Example]:

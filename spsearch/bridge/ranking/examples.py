@@ -5,20 +5,19 @@ index unless it names one. One that is missing or cannot be read is left out.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import Protocol, TypeVar
 
 from spsearch.bridge import limits
 from spsearch.bridge.caller import MOST_BYTES
 from spsearch.bridge.fallback import Fallback, Reason
-from spsearch.bridge.mlt.clauses import NAME
 from spsearch.bridge.mlt.parameters import HONOURED_IN_ITEM, Clause, Example
-from spsearch.bridge.ranking.fixed_fields import Named, matching_in, paths_of
+from spsearch.bridge.mlt.request import SearchRequest
+from spsearch.bridge.ranking.fixed_fields import Choice, FieldPaths, matching_in, paths_of
 from spsearch.bridge.upstream import ReplyTooLarge
 from spsearch.cluster.requests import Cluster
 from spsearch.cluster.wire import Json, dumps
-from spsearch.index.query import Examples, Query
 from spsearch.model.batches import batched
 from spsearch.model.documents import TermVector, only, values_at
 from spsearch.model.search import Search
@@ -41,11 +40,11 @@ class TermCounter(Protocol):
     settings: Settings
     indices: dict[str, str]
     """Each concrete index that is searched, and the name by which the caller reads it."""
-    fields: Named
+    fields: FieldPaths
     source: list[str]
     """What else it needs of a stored document's `_source`."""
 
-    def named(self, clause: Clause, warnings: list[str]) -> Named:
+    def choose_fields(self, clause: Clause) -> Choice:
         """Return those of the `fields` that a clause is about."""
 
     def texts(self, texts: Sequence[str]) -> list[TermVector]: ...
@@ -62,7 +61,7 @@ class _Group:
     """The examples of one clause's `like`, or of its `unlike`."""
 
     given: Sequence[Example]
-    some_fields: Named
+    some_fields: FieldPaths
     """The clause's fields, if it is about only some of those that are counted."""
     vectors: list[TermVector] = field(default_factory=list)
     hits: list[Json] = field(default_factory=list)
@@ -71,48 +70,58 @@ class _Group:
 
 
 def read_searches(
-    clauses: Sequence[tuple[Json, Clause]], counter: TermCounter, measure: Measure, warnings: list[str]
-) -> list[tuple[Json, Clause, Search | None]]:
+    request: SearchRequest, clauses: Sequence[Clause], counter: TermCounter, measure: Measure
+) -> dict[Clause, Search | None]:
     """Return what to ask an engine for each clause, or None if none of its examples has a term left.
 
     A clause that names none of the counted fields is left out. Applications repeat a clause with other
     thresholds, which to us is the same clause, so those share one `Search`.
     """
-    kept, groups = [], dict[bytes, tuple[Clause, _Group, _Group]]()
-    for node, clause in clauses:
-        if named := counter.named(clause, warnings):
-            some = {} if named == counter.fields else named
+    keys, groups = dict[Clause, bytes](), dict[bytes, tuple[Clause, _Group, _Group]]()
+    for clause in clauses:
+        chosen, warning = counter.choose_fields(clause)
+        if warning:
+            request.warn(warning)
+        if chosen:
+            some = {} if chosen == counter.fields else chosen
             unlike = [*clause.unlike, *filter(None, [" ".join(clause.stop_words)])]
-            key = dumps([clause.like, unlike, some, clause.word_lengths, clause.include])
-            groups[key] = clause, _Group(clause.like, some), _Group(unlike, some)
-            kept.append((node, clause, key))
-            warnings += clause.warnings
+            keys[clause] = dumps([clause.like, unlike, some, clause.word_lengths, clause.include])
+            groups[keys[clause]] = clause, _Group(clause.like, some), _Group(unlike, some)
+            for warning in clause.warnings:
+                request.warn(warning)
     signal_fields = counter.settings.signal_fields if measure.needs_weights else ()
-    _Reader(counter, signal_fields, warnings).fill([group for _, *both in groups.values() for group in both])
-    searches = {key: _search(*each, counter, warnings) for key, each in groups.items()}
-    return [(node, clause, searches[key]) for node, clause, key in kept]
+    _Reader(request, counter, signal_fields).fill([group for _, *both in groups.values() for group in both])
+    searches = {key: _search(request, counter, *each) for key, each in groups.items()}
+    return {clause: searches[key] for clause, key in keys.items()}
 
 
 def _search(
-    clause: Clause, like: _Group, unlike: _Group, counter: TermCounter, warnings: list[str]
+    request: SearchRequest, counter: TermCounter, clause: Clause, like: _Group, unlike: _Group
 ) -> Search | None:
-    shortest, longest = clause.word_lengths
-    dropped = unlike.terms.union(term for term in like.terms if not shortest <= len(term) <= longest)
-    ids = counter.ids([hit for hit in like.hits if "_id" in hit])
-    examples = Examples(ids, like.vectors, [hit["_source"] for hit in like.hits])
-    search = Query(1, include=clause.include).search(examples, frozenset(dropped))
-    if like.vectors and not search:
-        warnings.append(f"[{NAME}] The examples have no terms to search for.")
-    if search and like.some_fields:
-        return replace(search, filter=matching_in(like.some_fields, search.examples, counter.settings))
-    return search
+    vectors, (shortest, longest) = like.vectors, clause.word_lengths
+    if dropped := unlike.terms.union(term for term in like.terms if not shortest <= len(term) <= longest):
+        vectors = [{term: count for term, count in each.items() if term not in dropped} for each in vectors]
+    if not any(vectors):
+        if vectors:
+            request.warn("The examples have no terms to search for.")
+        return None
+    ids = frozenset(counter.ids([hit for hit in like.hits if "_id" in hit]))
+    return Search(
+        examples=vectors,
+        k=1,  # Whatever runs the search says how many hits it needs.
+        filter=matching_in(like.some_fields, vectors, counter.settings) if like.some_fields else None,
+        exclude=frozenset() if clause.include else ids,
+        documents=False,
+        example_documents=[hit["_source"] for hit in like.hits],
+        example_ids=ids,
+    )
 
 
 class _Reader:
     """Counts a little text at a time, so that a search over the limits is refused before it has cost much."""
 
-    def __init__(self, counter: TermCounter, signal_fields: Sequence[str], warnings: list[str]) -> None:
-        self._counter, self._signal_fields, self._warnings = counter, signal_fields, warnings
+    def __init__(self, request: SearchRequest, counter: TermCounter, signal_fields: Sequence[str]) -> None:
+        self._request, self._counter, self._signal_fields = request, counter, signal_fields
         self._paths, self._bytes = paths_of(counter.fields), 0
 
     def fill(self, groups: Sequence[_Group]) -> None:
@@ -196,7 +205,7 @@ class _Reader:
                 raise Fallback("An example needs its routing.")
             if not (hits := [reply for reply in own if reply.get("found")]):
                 why = errors[0] if errors else "it is not indexed"
-                self._warnings.append(f"[{NAME}] The example {item['_id']!r:.80} was left out: {why}.")
+                self._request.warn(f"The example {item['_id']!r:.80} was left out: {why}.")
             if any(hit["_index"] not in self._counter.indices and not hit.get("_source") for hit in hits):
                 raise Fallback("An example from another index has no text in its _source.")
             yield from ((group, hit) for hit in hits)
@@ -238,7 +247,7 @@ class _Reader:
         return replies
 
 
-def _narrowed(hit: Json, some_fields: Named) -> Json:
+def _narrowed(hit: Json, some_fields: FieldPaths) -> Json:
     """A vector that is stored has the terms of every field, so part of a document counts as a new one."""
     if not some_fields:
         return hit

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
+from typing import NamedTuple
 
 from spsearch.bridge.fallback import Fallback
-from spsearch.bridge.mlt.clauses import NAME
 from spsearch.bridge.mlt.parameters import Clause
 from spsearch.cluster.clauses import any_of
 from spsearch.cluster.wire import Json
@@ -14,18 +14,21 @@ from spsearch.model.settings import Settings, is_own
 _TEXTS = ("text", "match_only_text", "search_as_you_type", "annotated_text")
 _IGNORED = (None, "object", "nested")  # The server passes over these, as over a name that it does not know.
 
+FieldPaths = dict[str, list[str]]
+"""Text fields of the index, each with the paths in `_source` of its text."""
 
-Named = dict[str, list[str]]
-"""Text fields of the index, each with the paths in `_source` of the text that a clause means."""
+
+class Choice(NamedTuple):
+    fields: FieldPaths
+    """Those of the counted fields that a clause names. If there are none, it is left to the server."""
+    warning: str | None = None
+    """How they differ from what the clause asked for."""
 
 
-def named(ours: Named, mapped: Json, settings: Settings, clause: Clause, warnings: list[str]) -> Named:
-    """Return those of the counted fields that a clause names, and warn of any difference.
-
-    A clause that names none of them is left to the server.
-    """
+def choose(ours: FieldPaths, mapped: Json, settings: Settings, clause: Clause) -> Choice:
+    """`ours` are the fields that are counted, and `mapped` are all the fields of the index."""
     if clause.fields is None:
-        return ours
+        return Choice(ours)
     weights = dict(spelled.partition("^")[::2] for spelled in clause.fields)
     asked = set()
     for pattern in weights:
@@ -39,7 +42,7 @@ def named(ours: Named, mapped: Json, settings: Settings, clause: Clause, warning
 
     # A multi-field, or the source of a copy_to, is other terms of the same text.
     sources = {mapped[name]["source"] for name in asked - set(ours) if mapped[name]["type"] in _TEXTS}
-    found: Named = {}
+    found: FieldPaths = {}
     for name, paths in ours.items():
         # The target of a copy seldom has text of its own.
         if name in asked or paths[0] in sources or (paths[1:] and sources.issuperset(paths[1:])):
@@ -56,16 +59,15 @@ def named(ours: Named, mapped: Json, settings: Settings, clause: Clause, warning
     elif any(weights.values()) and set(clause.fields) != set(settings.spelled_fields):
         said = f"The weights of an index are fixed, so [{counted}] was used."
     else:
-        return found
-    warnings.append(f"[{NAME}] {said}")
-    return found
+        said = None
+    return Choice(found, said)
 
 
-def paths_of(fields: Named) -> list[str]:
+def paths_of(fields: FieldPaths) -> list[str]:
     return list(dict.fromkeys(path for paths in fields.values() for path in paths))
 
 
-def matching_in(fields: Named, examples: Sequence[TermVector], settings: Settings) -> Json:
+def matching_in(fields: FieldPaths, examples: Sequence[TermVector], settings: Settings) -> Json:
     """Return a filter for the documents that match in just these fields."""
     passing = [{"bool": {"should": [{"exists": {"field": path}} for path in paths_of(fields)]}}]
     if settings.attached:  # With an analyzer of our own, the server's terms for these fields are not ours.

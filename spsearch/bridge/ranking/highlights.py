@@ -1,8 +1,8 @@
 """Tells the highlighter which words to mark, since what stands in a clause's place names none."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from spsearch.bridge.mlt.clauses import NAME
+from spsearch.bridge.mlt.clauses import is_clause
 from spsearch.cluster.wire import Json
 from spsearch.model.statistics import Statistics
 
@@ -11,14 +11,12 @@ _COMMON = 0.1  # Terms in a larger share of the documents would light up most of
 _FEW = 10  # Documents. In a tiny index no term is common.
 
 
-def are_wanted(body: Json) -> bool:
+def mark(body: Json, fields: Sequence[str], of_clauses: Iterable[Statistics]) -> None:
+    """The statistics of the clauses' terms are read only if needed. The clauses must still be in the body."""
     highlight = body.get("highlight")
-    return isinstance(highlight, dict) and "highlight_query" not in highlight
-
-
-def mark(body: Json, fields: Sequence[str], statistics: Sequence[Statistics]) -> None:
-    """`statistics` are of each clause's terms. The clauses must still be in the body."""
-    if not statistics or not are_wanted(body):
+    if not isinstance(highlight, dict) or "highlight_query" in highlight:
+        return
+    if not (statistics := list(of_clauses)):
         return
     most = max(_COMMON * statistics[0].documents, _FEW)
     frequency = {term: found.documents for each in statistics for term, found in each.histograms.items()}
@@ -26,7 +24,7 @@ def mark(body: Json, fields: Sequence[str], statistics: Sequence[Statistics]) ->
     # If every term is common, the rarest still tell why a document is a hit.
     terms = [term for term in ranked if frequency[term] <= most] or ranked[:_FEW]
     marks = [{"term": {field: term}} for term in terms for field in fields][:_MAX_MARKS]
-    body["highlight"]["highlight_query"] = {"bool": {"should": [*marks, _without_clauses(body["query"])]}}
+    highlight["highlight_query"] = {"bool": {"should": [*marks, _without_clauses(body["query"])]}}
 
 
 def _without_clauses(query: object) -> object:
@@ -35,6 +33,6 @@ def _without_clauses(query: object) -> object:
         return [_without_clauses(each) for each in query]
     if not isinstance(query, dict):
         return query
-    if isinstance(query.get(NAME), dict) and "like" in query[NAME]:
+    if is_clause(query):
         return {"match_all": {}}
     return {key: _without_clauses(value) for key, value in query.items() if key != "inner_hits"}

@@ -8,7 +8,7 @@ import pytest
 
 import spsearch
 from benchmarks import corpora
-from spsearch.bridge.ranking.on_server.ranking import SMALL
+from spsearch.bridge.ranking.on_server.attached import SMALL
 from tests.bridge.applications.site import FIELDS, ids, like, make, posts
 from tests.bridge.support import error_of, mlt, ranked, scored, serve, warnings_of
 from tests.support.proxy import Proxy, Reply

@@ -15,8 +15,9 @@ from spsearch.cluster.connect import connect
 from spsearch.cluster.names import Location, describe
 from tests.bridge.ranking.mirrored.support import built, like, plan_of
 from tests.bridge.support import Bridge, Client, error_of, ranked, serve, warnings_of
-from tests.mirroring.support import BODY, Site, eventually
+from tests.mirroring.support import BODY, Site
 from tests.support.proxy import Proxy, Reply
+from tests.support.waiting import eventually
 
 TEXTS = {"a": "red fox", "b": "red whale", "c": "fox den", "d": "blue sea", "e": "sea whale"}
 LOOSE = {"min_term_freq": 1, "min_doc_freq": 1, "minimum_should_match": "1"}

@@ -4,10 +4,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from spsearch.bridge.fallback import Fallback, Reason
-from spsearch.bridge.ranking.by_ids import queries
-from spsearch.bridge.ranking.by_ids.queries import MAX_RESULTS
-from spsearch.bridge.ranking.by_ids.ranking import Key
-from spsearch.bridge.ranking.ranker import SearchRequest
+from spsearch.bridge.mlt.request import SearchRequest
+from spsearch.bridge.ranking.id_queries import MAX_RESULTS, Key, matching
 from spsearch.cluster.wire import Json, dumps
 from spsearch.model.batches import batched
 
@@ -31,7 +29,7 @@ class ClusterFilter:
         unknown = [key for key in dict.fromkeys(keys) if key not in self._verdicts]
         # A batch leaves room in the reply for an id that two routings have put into one index twice.
         for batch in batched(unknown, MAX_RESULTS // 2):
-            conditions = [*self.conditions, queries.matching(batch)]
+            conditions = [*self.conditions, matching(batch)]
             if expect_all and self._request.count(conditions) == len(batch):  # Cheaper than fetching ids.
                 found = set(batch)
             else:
@@ -83,13 +81,3 @@ class ClusterFilter:
 
     def _search(self, conditions: list[Json], **more: object) -> Json:
         return self._request.probe({"query": {"bool": {"filter": conditions}}, **more})
-
-
-class ClusterFilters:
-    """The filters of one request, which its clauses share."""
-
-    def __init__(self, request: SearchRequest) -> None:
-        self._request, self._made = request, dict[bytes, ClusterFilter]()
-
-    def of(self, conditions: Sequence[Json]) -> ClusterFilter:
-        return self._made.setdefault(dumps(conditions), ClusterFilter(self._request, conditions))

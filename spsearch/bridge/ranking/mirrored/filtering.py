@@ -15,7 +15,7 @@ from cachetools import LRUCache
 
 from spsearch.bridge.caller import identity
 from spsearch.bridge.mirrors.view import MirrorView
-from spsearch.bridge.ranking.by_ids.ranking import Key
+from spsearch.bridge.ranking.id_queries import Key
 from spsearch.bridge.ranking.mirrored.cluster_filter import ClusterFilter
 from spsearch.cluster.wire import Json, dumps
 from spsearch.mirroring import Place

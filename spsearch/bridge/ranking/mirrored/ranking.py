@@ -6,9 +6,9 @@ from functools import cached_property
 from heapq import nlargest
 
 from spsearch.analysis import storable
-from spsearch.bridge.ranking.by_ids import queries
-from spsearch.bridge.ranking.by_ids.ranking import Key, Scored, as_scored
-from spsearch.bridge.ranking.mirrored.cluster_filter import ClusterFilters
+from spsearch.bridge.ranking.clause_ranking import ClauseRanking
+from spsearch.bridge.ranking.id_queries import Key, Scored, any_match, as_scored, matching
+from spsearch.bridge.ranking.mirrored.cluster_filter import ClusterFilter
 from spsearch.bridge.ranking.mirrored.filtering import (
     NARROW,
     FilterCache,
@@ -21,7 +21,7 @@ from spsearch.cluster.wire import Json
 from spsearch.index.query import listed
 from spsearch.model.search import Search, TopDocs
 from spsearch.model.statistics import Statistics
-from spsearch.ranking.measures import MEASURES, Measure
+from spsearch.ranking.measures import MEASURES
 from spsearch.ranking.pipeline import Retriever, rank
 
 _UNKNOWN_SHARE = 0.5  # Of the best documents, the share that a new filter is taken to pass.
@@ -30,19 +30,9 @@ _REPEATED_TERMS = 8  # Of an example. Its commonest terms are most likely among 
 
 
 @dataclass
-class MirrorRanking:
-    """A `ClauseRanking` for one request."""
-
+class MirrorRanking(ClauseRanking):
     ids: MirrorIds
-    search: Search
-    """Its `filter` is for the cluster, which applies it with the conditions."""
-    measure: Measure
-    filters: ClusterFilters
     cache: FilterCache
-
-    @property
-    def fields(self) -> Sequence[str]:
-        return self.ids.view.settings.text_fields
 
     def statistics(self) -> Statistics:
         return self.ids.view.engine.statistics(set[str]().union(*self.search.examples))
@@ -50,7 +40,8 @@ class MirrorRanking:
     def best(
         self, count: int, conditions: Sequence[Json], among: Collection[Key] | None = None
     ) -> list[Scored]:
-        filter = self.filters.of([*conditions, *listed(self.search.filter)])
+        required = [*conditions, *listed(self.search.filter)]
+        filter = self.request.once(["filter", required], lambda: ClusterFilter(self.request, required))
         if among is not None:
             return self._rank(count, self.retrieve, self.ids.ids(filter.passing(list(among))))
         return self._rank(count, FilteredRetriever(self.retrieve, self.ids, filter, self.cache))
@@ -73,8 +64,8 @@ class MirrorRanking:
         either = [any_of(name, indexed) for name in self._indexed_fields]
         if unknown := unknown - restored.keys():
             search = replace(self.search, examples=[dict.fromkeys(unknown, 1)])
-            having = MirrorRanking(self.ids, search, MEASURES["sp"], self.filters, self.cache)
-            either.append(queries.matching(dict(having.best(self.ids.view.documents + 1, conditions))))
+            having = replace(self, search=search, measure=MEASURES["sp"])
+            either.append(matching(dict(having.best(self.ids.view.documents + 1, conditions))))
         return self._without_examples(either)
 
     def some_matches(self, enough: float, conditions: Sequence[Json]) -> Json | None:
@@ -82,7 +73,7 @@ class MirrorRanking:
         if passing <= _MARGIN * enough:
             return None
         if not self._indexed_fields:
-            return queries.matching(dict(self.best(int(enough) + 1, conditions)))
+            return matching(dict(self.best(int(enough) + 1, conditions)))
         terms, expected = [], 0.0
         for term, share in self._common_terms:
             terms.append(term)
@@ -95,9 +86,9 @@ class MirrorRanking:
         return self.ids.view.engine.search(searches)
 
     def _rank(self, count: int, retrieve: Retriever, only: Collection[str] | None = None) -> list[Scored]:
-        search = replace(self.search, k=count, filter=None, only=only, documents=False)
-        (top,) = rank(self.ids.view.engine, self.measure, [search], retrieve)
-        return as_scored(self.ids.keys([match.id for match in top.matches]), top.matches)
+        search = replace(self.search, k=count, filter=None, only=only)
+        matches = rank(self.ids.view.engine, self.measure, [search], retrieve)[0].matches
+        return as_scored(self.ids.keys([match.id for match in matches]), [match.score for match in matches])
 
     @cached_property
     def _common_terms(self) -> list[tuple[str, float]]:
@@ -115,8 +106,8 @@ class MirrorRanking:
         return sorted({name for each in self.ids.view.extractors.values() for name in each.counted})
 
     def _without_examples(self, either: list[Json]) -> Json:
-        examples = queries.matching(self.ids.keys(sorted(self.search.exclude)))
-        required = [queries.any_match(either), *listed(self.search.filter)]
+        examples = matching(self.ids.keys(sorted(self.search.exclude)))
+        required = [any_match(either), *listed(self.search.filter)]
         return {"bool": {"filter": required, "must_not": examples}}
 
 

@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from spsearch.bridge.mlt.clauses import containers
+from spsearch.bridge.mlt.clauses import objects
 from spsearch.bridge.mlt.parameters import Clause
 from spsearch.bridge.ranking.mirrored.ranking import MirrorRanking
 from spsearch.cluster.wire import Json
@@ -21,7 +21,7 @@ from spsearch.model.statistics import Statistics
 _DEEPER = 4
 _ROUNDING = 1e-9  # A sum and a mean of the same scores differ by less than this share.
 
-_Ranked = tuple[Json, Clause, MirrorRanking | None]
+_Rankings = dict[Clause, MirrorRanking | None]
 
 
 class Addend(NamedTuple):
@@ -31,64 +31,61 @@ class Addend(NamedTuple):
     boost: float
 
 
-def combine(body: Json, clauses: Sequence[_Ranked]) -> list[_Ranked]:
+def combine(body: Json, rankings: _Rankings) -> _Rankings:
     """Return the clauses with each group of siblings as one. The others of a group leave the body."""
-    ranked = {id(each[0]): each for each in clauses}
-    queries = (
-        [node for node, _ in containers([body.get("query")]) if isinstance(node, dict)] if clauses[1:] else []
-    )
-    for parts in (node["bool"] for node in queries if isinstance(node.get("bool"), dict)):
+    if len(rankings) == 1:
+        return rankings
+    clauses, combined = {id(clause.node): clause for clause in rankings}, dict(rankings)
+    for parts in [each["bool"] for each in objects(body.get("query")) if isinstance(each.get("bool"), dict)]:
         for occur in ("must", "should") if str(parts.get("minimum_should_match", 1)) == "1" else ("must",):
-            siblings = [ranked[id(node)] for node in listed(parts.get(occur)) if id(node) in ranked]
-            if len(siblings) > 1 and (total := _as_one(siblings, occur)):
-                gone = {id(ranked.pop(id(node))[0]) for node, _, _ in siblings[1:]}
+            siblings = [clauses[id(node)] for node in listed(parts.get(occur)) if id(node) in clauses]
+            if len(siblings) > 1 and (total := _as_one(siblings, rankings, occur)):
+                gone = {id(clause.node) for clause in siblings[1:]}
                 parts[occur] = [node for node in parts[occur] if id(node) not in gone]
-                ranked[id(total[0])] = total
-    return list(ranked.values())
+                combined = {clause: each for clause, each in combined.items() if clause not in siblings}
+                combined[total.clause] = total
+    return combined
 
 
-def _as_one(siblings: Sequence[_Ranked], occur: str) -> _Ranked | None:
+def _as_one(siblings: Sequence[Clause], rankings: _Rankings, occur: str) -> MirrorRanking | None:
     """Return None if each needs a ranking of its own."""
-    parts = [(clause, ranking) for _, clause, ranking in siblings if ranking]
+    parts = [ranking for clause in siblings if (ranking := rankings[clause])]
     if not parts or (occur == "must" and len(parts) < len(siblings)):
         return None
-    if any(clause.selects or each.measure.reranker or each.search.filter for clause, each in parts):
+    if any(each.clause.selects or each.measure.reranker or each.search.filter for each in parts):
         return None
-    clauses, first = [clause for _, clause, _ in siblings], parts[0][1]
-    named = [(clause.name, each.matches([])) for clause, each in parts if clause.name is not None]
+    named = [each for each in parts if each.clause.name is not None]
     total = replace(
-        clauses[0],
-        like=[example for clause in clauses for example in clause.like],
+        siblings[0],
+        like=[example for clause in siblings for example in clause.like],
         boost=1,
         name=None,
-        builtin=clauses[0].builtin and {"bool": {occur: [clause.builtin for clause in clauses]}},
-        named=tuple({"bool": {"filter": query, "_name": name}} for name, query in named),
+        builtin=siblings[0].builtin and {"bool": {occur: [clause.builtin for clause in siblings]}},
+        named=tuple({"bool": {"filter": each.matches([]), "_name": each.clause.name}} for each in named),
     )
-    ranking = _SumRanking(first.ids, first.search, first.measure, first.filters, first.cache, parts, occur)
-    return siblings[0][0], total, ranking
+    first, fields = parts[0], list(dict.fromkeys(name for each in parts for name in each.text_fields))
+    return _Sum(
+        first.request, total, first.search, first.measure, fields, first.ids, first.cache, parts, occur
+    )
 
 
 @dataclass
-class _SumRanking(MirrorRanking):
-    parts: Sequence[tuple[Clause, MirrorRanking]]
+class _Sum(MirrorRanking):
+    parts: Sequence[MirrorRanking]
     occur: str
 
-    @property
-    def fields(self) -> Sequence[str]:
-        return list(dict.fromkeys(name for _, each in self.parts for name in each.fields))
-
     def statistics(self) -> Statistics:
-        found = [each.statistics() for _, each in self.parts]
+        found = [each.statistics() for each in self.parts]
         return replace(found[0], histograms=dict(item for each in found for item in each.histograms.items()))
 
     def matches(self, conditions: Sequence[Json]) -> Json:
-        return {"bool": {self.occur: [each.matches(conditions) for _, each in self.parts]}}
+        return {"bool": {self.occur: [each.matches(conditions) for each in self.parts]}}
 
     def some_matches(self, enough: float, conditions: Sequence[Json]) -> Json | None:
-        return self.parts[0][1].some_matches(enough, conditions) if self.occur == "should" else None
+        return self.parts[0].some_matches(enough, conditions) if self.occur == "should" else None
 
     def retrieve(self, searches: Sequence[Search]) -> list[TopDocs]:
-        addends = [Addend(each.ids.view.engine, each.search, clause.boost) for clause, each in self.parts]
+        addends = [Addend(each.ids.view.engine, each.search, each.clause.boost) for each in self.parts]
         return [best_sums(addends, self.occur == "must", search) for search in searches]
 
 

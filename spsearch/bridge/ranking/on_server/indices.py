@@ -8,15 +8,10 @@ from dataclasses import dataclass
 
 from spsearch.bridge.caller import identity
 from spsearch.bridge.fallback import Fallback, Reason
-from spsearch.bridge.ranking.access import Access
-from spsearch.bridge.ranking.on_server.attached import AttachedRanker
-from spsearch.bridge.ranking.ranker import Outcome, SearchRequest, Target
 from spsearch.cluster.names import Location, is_one_name
 from spsearch.cluster.requests import Cluster
-from spsearch.cluster.wire import Json
 from spsearch.errors import NotFoundError, ServerError, StorageError
 from spsearch.opensearch import DIGEST, FRESHNESS, OpenSearchEngine, is_searchable, why_unranked
-from spsearch.ranking.measures import MEASURES
 
 _MOST_ENTRIES = 256
 _MOST_TERMS = 200_000  # In all caches together: two full ones, or about 200 MB.
@@ -30,32 +25,14 @@ class _Entry:
     checked: float
 
 
-@dataclass(frozen=True, slots=True)
-class _CheckedRanker:
-    """Checks before a ranking that the caller may read its signals, and after it that no alias has moved."""
-
-    engine: OpenSearchEngine
-    access: Access
-
-    def rank(self, request: SearchRequest) -> Outcome:
-        view = self.engine.view
-        if MEASURES[request.measure or view.settings.measure].needs_weights:
-            fields = frozenset(view.settings.signal_fields)
-            used = frozenset((view.index, name) for name in fields)
-            self.access.check(self.access.visible(request.names, fields), {view.index: view}, used)
-        outcome = AttachedRanker(self.engine).rank(request)
-        self.access.confirm_indices(request.names, [view.index], outcome.reply)
-        return outcome
-
-
 class Indices:
     def __init__(self, cluster: Cluster) -> None:
-        self._cluster, self._access = cluster, Access(cluster)
+        self._cluster = cluster
         self._entries: OrderedDict[tuple[bytes, str], _Entry] = OrderedDict()
         self._lock = threading.Lock()
 
-    def target(self, names: str) -> Target | None:
-        """The cluster confirms, each time, that the caller may read the histograms."""
+    def find(self, names: str) -> tuple[OpenSearchEngine, tuple[str, ...]] | None:
+        """Return the engine and its warnings. The cluster confirms each time that the caller may read it."""
         key = (identity(), names)
         entry = self._entries.get(key)
         if not entry or time.monotonic() - entry.checked > FRESHNESS:
@@ -71,14 +48,11 @@ class Indices:
         try:
             warnings = engine.confirm()
             if engine.view.has_state:
-                return Target(_CheckedRanker(engine, self._access), warnings)
+                return engine, warnings
         except (NotFoundError, StorageError):
             if is_searchable(engine.location):
                 raise
         raise _not_searchable(engine.location)
-
-    def health(self) -> Json:
-        return {}
 
     def _engine(self, names: str, last: OpenSearchEngine | None) -> OpenSearchEngine | None:
         """Field capabilities need only the right to read, so a search of another index needs no more."""

@@ -1,47 +1,144 @@
-"""Puts the script in the place of each more_like_this clause."""
+"""Has the cluster score by Sp, with a script in the place of each clause.
 
-from collections.abc import Sequence
+Where one clause scores and the rest only filters, the search is pruned as the library's is: a quick search
+finds a floor, and a sweep scores only the documents that can reach it. So aggregations, and a total that the
+quick search has not already passed, come from a third search, of every match, which fetches nothing.
+"""
+
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
-from spsearch.bridge.mlt import prunable
-from spsearch.bridge.mlt.clauses import containers
+import numpy as np
+
+from spsearch.bridge.mlt.clauses import contains, objects
+from spsearch.bridge.mlt.ordering import is_by_score, sole_boost
 from spsearch.bridge.mlt.parameters import Clause
+from spsearch.bridge.mlt.request import Paging, SearchRequest
 from spsearch.bridge.ranking import highlights
-from spsearch.bridge.ranking.by_ids.queries import replace_clause
-from spsearch.bridge.ranking.on_server import pruned
-from spsearch.bridge.ranking.ranker import Outcome, SearchRequest
-from spsearch.cluster.wire import Json
+from spsearch.bridge.ranking.id_queries import all_of
+from spsearch.cluster.wire import FLOAT32, Json
+from spsearch.index.query import listed
 from spsearch.model.search import Search
-from spsearch.opensearch import LARGEST_K, OpenSearchEngine
+from spsearch.opensearch import LARGEST_K, OpenSearchEngine, Plan
+
+# What a search may have and still be pruned. With anything else, such as a sort, a scroll or a rescore, the
+# server has to see real scores.
+_BODY_KEYS = frozenset(
+    {"query", "from", "size", "min_score", "post_filter", "track_total_hits", "track_scores", "sort"}
+    | {"_source", "fields", "docvalue_fields", "stored_fields", "script_fields", "highlight", "suggest"}
+    | {"aggs", "aggregations", "version", "seq_no_primary_term", "timeout", "stats", "pit"}
+)
+_URL_KEYS = frozenset(
+    {"routing", "preference", "timeout", "stats", "version", "seq_no_primary_term", "typed_keys", "human"}
+    | {"search_type", "request_cache", "rest_total_hits_as_int", "error_trace", "max_concurrent_searches"}
+    | {"allow_no_indices", "expand_wildcards", "ignore_unavailable", "ignore_throttled"}
+    | {"allow_partial_search_results", "max_concurrent_shard_requests", "pre_filter_shard_size"}
+    | {"batched_reduce_size", "ccs_minimize_roundtrips", "cancel_after_time_interval"}
+)
+_BOOL_KEYS = frozenset(
+    {"must", "should", "filter", "must_not", "boost", "minimum_should_match", "adjust_pure_negative"}
+)
+_ABOUT_ALL_MATCHES = ("aggs", "aggregations", "post_filter", "min_score", "track_total_hits")
+_IN_EVERY_SEARCH = ("timeout", "stats", "pit")
 
 
 def answer(
-    engine: OpenSearchEngine, request: SearchRequest, resolved: Sequence[tuple[Json, Clause, Search | None]]
-) -> Outcome:
-    body, fields = request.body, engine.settings.text_fields
-    if len(resolved) == 1:
-        node, clause, search = resolved[0]
-        shape = prunable.read(body, request.params, node, clause.boost)
-        if search and shape and shape.paging.end <= LARGEST_K:
-            both = [each for each in (search.filter, shape.filter) if each]
-            passing = {"bool": {"filter": both}} if both else None
-            plan = engine.plan(replace(search, k=shape.paging.end, filter=passing))
-            highlights.mark(body, fields, [plan.statistics])
+    engine: OpenSearchEngine, request: SearchRequest, searches: Mapping[Clause, Search | None]
+) -> tuple[Json, str]:
+    """Return the reply and its plan. A clause has no search if its examples have no terms."""
+    if len(searches) == 1:
+        ((clause, search),) = searches.items()
+        if search and (filters := _filters_if_prunable(request, clause)) is not None:
+            return _pruned(engine, request, clause, search, filters), "pruned"
+    body = request.body
+    plans = {clause: engine.plan(search) for clause, search in searches.items() if search}
+    marked = (plans[clause].statistics for clause in plans if contains(body.get("query"), [clause.node]))
+    highlights.mark(body, engine.settings.text_fields, marked)
+    for clause in searches:
+        clause.replace_with(plans[clause].clause() if clause in plans else {"match_none": {}})
+    return request.send(body), "exhaustive"
 
-            def all_matches() -> Json:
-                unfiltered = engine.plan(search)  # Aggregations come before `post_filter`.
-                replace_clause(node, clause, unfiltered.clause())
-                bound = unfiltered.reaching(pruned.min_sp(shape))
-                passing = [{"function_score": bound}] if bound else []
-                return {"bool": {"must": body["query"], "filter": passing}}
 
-            return Outcome(
-                pruned.run(plan, shape, body, clause.name, request.send, all_matches), "pruned", []
-            )
-    plans = [engine.plan(search) if search else None for _, _, search in resolved]
-    in_query = {id(node) for node, _ in containers([body.get("query")])}
-    marked = [plan for each, plan in zip(resolved, plans, strict=True) if plan and id(each[0]) in in_query]
-    highlights.mark(body, fields, [plan.statistics for plan in marked])
-    for (node, clause, _), found in zip(resolved, plans, strict=True):
-        replace_clause(node, clause, found.clause() if found else {"match_none": {}})
-    return Outcome(request.send(body), "exhaustive", [])
+def _filters_if_prunable(request: SearchRequest, clause: Clause) -> list[Json] | None:
+    """Return all that a hit must pass, `post_filter` too. Bad values are left for the server to refuse."""
+    body, page = request.body, request.paging()
+    if not (body.keys() <= _BODY_KEYS and request.params.keys() <= _URL_KEYS):
+        return None
+    # With a point in time, Elasticsearch adds a tiebreaker to any sort, and its hits then carry a cursor.
+    if (keys := listed(body.get("sort"))) and ("pit" in body or len(keys) > 1 or not is_by_score(keys[0])):
+        return None
+    boost = sole_boost(body, request.params, clause)
+    if not (page.is_valid and page.size and page.end <= LARGEST_K and 1e-9 < boost < 1e9):
+        return None
+    query, filters = body["query"], listed(body.get("post_filter"))
+    while query is not clause.node:
+        parts = query["bool"]
+        scoring = listed(parts.get("must")) + listed(parts.get("should"))
+        if len(query) > 1 or len(scoring) > 1 or not parts.keys() <= _BOOL_KEYS:
+            return None
+        query = scoring[0]
+        filters += listed(parts.get("filter"))
+        if excluded := listed(parts.get("must_not")):
+            filters.append({"bool": {"must_not": excluded}})
+    # The filters also go into a search that fetches nothing, which cannot have inner hits.
+    return None if any("inner_hits" in each for each in objects(filters)) else filters
+
+
+def _pruned(
+    engine: OpenSearchEngine, request: SearchRequest, clause: Clause, search: Search, filters: list[Json]
+) -> Json:
+    body, page = request.body, request.paging()
+    boost = sole_boost(body, request.params, clause)
+    plan = engine.plan(replace(search, k=page.end, filter=all_of(listed(search.filter) + filters)))
+    highlights.mark(body, engine.settings.text_fields, [plan.statistics])
+    shared = {key: body[key] for key in _IN_EVERY_SEARCH if key in body}
+    least = page.min_score / boost * (1 - FLOAT32)  # The Sp below which `min_score` surely drops a hit.
+    seen = 0
+
+    def send_approximate(approximate: Json) -> Json:
+        nonlocal seen
+        # What this search matches is surely a hit, so its total may spare a count.
+        reply = request.send(approximate | shared | {"track_total_hits": True})
+        total = reply["hits"].get("total", 0)
+        seen = total["value"] if isinstance(total, dict) else total
+        return reply
+
+    floor = max(plan.find_floor(send_approximate), least)
+    reply = request.send(_sweep(plan, floor, body, clause))
+    scores = [hit["sort"][0] for hit in reply["hits"]["hits"]]
+    if floor > least and not reply["timed_out"] and plan.fell_short(floor, scores):
+        reply = request.send(_sweep(plan, least, body, clause))
+    _score(reply["hits"], page, boost)
+
+    total = {"value": int(page.counted_to), "relation": "gte"} if 0 < page.counted_to < seen else None
+    if body.keys() & {"aggs", "aggregations"} or (page.counted_to and (least or not total)):
+        unfiltered = engine.plan(search)  # Aggregations come before `post_filter`.
+        clause.replace_with(unfiltered.clause())
+        bound = unfiltered.reaching(least)
+        query = {"bool": {"must": body["query"], "filter": [{"function_score": bound}] if bound else []}}
+        wanted = {key: body[key] for key in _ABOUT_ALL_MATCHES if key in body}
+        total = request.add_aggregations(reply, wanted | shared | {"query": query})["hits"].get("total")
+    if total is not None:
+        reply["hits"].pop("total", None)
+        reply["hits"] = {"total": total} | reply["hits"]  # The server writes the total first.
+    return reply
+
+
+def _sweep(plan: Plan, floor: float, body: Json, clause: Clause) -> Json:
+    kept = {
+        key: value for key, value in body.items() if key not in (*_ABOUT_ALL_MATCHES, "from", "track_scores")
+    }
+    sweep = kept | plan.sweep(floor) | {"size": plan.search.k, "track_total_hits": False}
+    if clause.name is not None:
+        sweep["query"] = {"bool": {"must": sweep["query"], "filter": {"match_all": {"_name": clause.name}}}}
+    return sweep
+
+
+def _score(hits: Json, page: Paging, boost: float) -> None:
+    """Make hits that were sorted by Sp look as if the server had scored them, which it does in float32."""
+    scored = [(np.float32(hit.pop("sort")[0]) * np.float32(boost), hit) for hit in hits["hits"]]
+    with np.errstate(over="ignore"):
+        least = np.float32(page.min_score)
+    kept: list[Any] = [hit | {"_score": float(str(score))} for score, hit in scored if score >= least]
+    hits["max_score"], hits["hits"] = kept[0]["_score"] if kept else None, kept[page.start :]

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.bridge.support import ranked, warnings_of
-from tests.mirroring.support import eventually
+from tests.support.waiting import eventually
 
 FIELDS = {
     "body": {"type": "text", "analyzer": "whitespace"},

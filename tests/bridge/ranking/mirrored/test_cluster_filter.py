@@ -1,6 +1,6 @@
+from spsearch.bridge.mlt.request import SearchRequest
 from spsearch.bridge.ranking.mirrored import cluster_filter
 from spsearch.bridge.ranking.mirrored.cluster_filter import ClusterFilter
-from spsearch.bridge.ranking.ranker import SearchRequest
 
 
 def filter_of(served, conditions, query=""):

@@ -1,24 +1,36 @@
 """Answers one search that has more_like_this clauses, by whatever ranks its index."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
 
 from spsearch.bridge import limits
 from spsearch.bridge.fallback import Fallback, Reason
 from spsearch.bridge.messages import Refusal
-from spsearch.bridge.mlt import parameters
-from spsearch.bridge.mlt.clauses import NAME, Found
+from spsearch.bridge.mlt.clauses import NAME, Found, containers
+from spsearch.bridge.mlt.ordering import scoring_queries
+from spsearch.bridge.mlt.parameters import as_number, read_clause
+from spsearch.bridge.mlt.request import SearchRequest, Send, unwrap_retriever
+from spsearch.bridge.ranking.access import Access
 from spsearch.bridge.ranking.fallback_status import FallbackStatus, FallbackTracker
-from spsearch.bridge.ranking.ranker import Finder, Outcome, Send, Target, read_request
+from spsearch.bridge.ranking.on_server import attached
+from spsearch.bridge.ranking.on_server.indices import Indices
 from spsearch.cluster.requests import Cluster
 from spsearch.cluster.wire import Json, loads
 from spsearch.errors import Error, NotFoundError, ServerError, StorageError, UnreachableError
 
+if TYPE_CHECKING:
+    from spsearch.bridge.mirrors.pool import Pool
+
 log = logging.getLogger("spsearch.bridge")
 
 _OUTAGES = ("no_shard_available", "node_", "illegal_index_shard_state")  # The server's own query fails too.
+
+Target = Callable[[SearchRequest], tuple[Json, str]]
+"""Ranks a search of the indices that it was found for, and returns the reply and its plan."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,22 +42,33 @@ class Pending:
 
 
 @dataclass(frozen=True, slots=True)
-class SearchService:
-    """Whatever goes wrong here is raised as `Fallback`, but for a limit."""
+class Outcome:
+    reply: Json
+    plan: str
+    """How it was ranked, as docs/bridge.md describes."""
+    warnings: list[str]
 
-    cluster: Cluster
-    """It makes its requests as the caller."""
-    finders: Sequence[Finder]
-    """The first that knows a name ranks it."""
-    measure: str | None
-    window: int
-    match: str
-    _tracker: FallbackTracker = field(default_factory=FallbackTracker)
+
+class SearchService:
+    """Whatever goes wrong here is raised as `Fallback`, but for a limit. Many threads call it at once."""
+
+    def __init__(
+        self, cluster: Cluster, pool: "Pool | None", measure: str | None, window: int, match: str
+    ) -> None:
+        """`cluster` makes its requests as the caller. The last three are the options of `serve`."""
+        self.cluster, self.pool = cluster, pool
+        self._measure, self._window, self._match = measure, window, match
+        self._indices, self._access, self._tracker = Indices(cluster), Access(cluster), FallbackTracker()
+        self._mirrors = None
+        if pool:  # A bridge without mirrors does not load the embedded engine.
+            from spsearch.bridge.ranking.mirrored.search import Mirrors
+
+            self._mirrors = Mirrors(pool, cluster)
 
     def target(self, names: str, pit: bytes | None) -> tuple[str, Target]:
         """`names` is as in a path, and `pit` is a search's point in time, as JSON."""
         with _as_fallback():
-            names = self._behind(pit) if pit else names or "_all"
+            names = self._indices_of(pit) if pit else names or "_all"
         try:
             with _as_fallback():
                 return names, self._find(names)
@@ -59,40 +82,35 @@ class SearchService:
         self, pending: Pending, params: Mapping[str, str], measure: str | None, send: Send, ask: Send
     ) -> Outcome:
         """The body is changed in place."""
-        names, target, body, found = pending.names, pending.target, pending.body, pending.found
-        found.check()
-        least = body.get("min_score")
+        names, body, nodes = pending.names, pending.body, pending.found.nodes
+        limits.check(max(depth for _, depth in containers(body)), limits.DEPTH, "levels of nesting")
+        limits.check(len(nodes), limits.CLAUSES, f"{NAME} clauses")
+        min_score = as_number(body.get("min_score")) or 0
         with _as_fallback():
-            if not found.nodes:
+            if not nodes:
                 raise Fallback("Nested documents are not ranked.")
-            measure = measure or self.measure
-            request = read_request(
-                names, body, params, found.nodes, send, ask, measure, self.window, self.match
-            )
+            send, measure = unwrap_retriever(body, send), measure or self._measure
+            scoring = scoring_queries(body, params)
+            clauses = [
+                read_clause(node, selects=id(node) not in scoring, match_builtin=self._match == "builtin")
+                for node in nodes
+            ]
+            request = SearchRequest(names, body, params, clauses, send, ask, measure, self._window)
             try:
-                outcome = target.ranker.rank(request)
-                _check_shards(outcome.reply)
+                reply, plan = pending.target(request)
+                _check_shards(reply)
             except ServerError as error:
                 if isinstance(error, limits.Exceeded) or error.status in (401, 403):
                     raise
                 status = FallbackStatus(str(error), in_search=True)
-                raise Fallback(
-                    status.why, Reason.CLUSTER, then=lambda: self._tracker.fell_back(names, status)
-                ) from None
-        if outcome.plan != "builtin":
-            self._tracker.ranked(names)
-        outcome.warnings.extend(target.warnings)
-        if (
-            (parameters.as_number(least) or 0) >= 1
-            and not outcome.reply["hits"]["hits"]
-            and body.get("size") != 0
-        ):
-            outcome.warnings.append(
-                f"[{NAME}] Scores are mostly below 1, so min_score may have cut every hit."
-            )
-        if found.nested:
-            outcome.warnings.append(f"[{NAME}] The built-in ranking was used for nested documents.")
-        return outcome
+                record = partial(self._tracker.fell_back, names, status)
+                raise Fallback(status.why, Reason.CLUSTER, then=record) from None
+        self._tracker.ranked(names)
+        if min_score >= 1 and not reply["hits"]["hits"] and body.get("size") != 0:
+            request.warn("Scores are mostly below 1, so min_score may have cut every hit.")
+        if pending.found.nested:
+            request.warn("The built-in ranking was used for nested documents.")
+        return Outcome(reply, plan, request.warnings)
 
     def health(self, recheck: bool) -> Json:
         """Say which names are no longer ranked, and with `recheck`, first ask the cluster about each.
@@ -111,15 +129,17 @@ class SearchService:
                     shown[names] = status.why
                 elif status:
                     self._tracker.ranked(names)
-        state: Json = {key: value for finder in self.finders for key, value in finder.health().items()}
+        state: Json = {"mirrors": self._mirrors.health()} if self._mirrors else {}
         if unranked := shown.keys() | {names for names, status in self._tracker.known.items() if status}:
             state["no_longer_ranked"] = {"count": len(unranked), "indices": shown}
         return state
 
     def _find(self, names: str) -> Target:
-        for finder in self.finders:
-            if target := finder.target(names):
-                return target
+        if self._mirrors and (mirrored := self._mirrors.find(names)):
+            return partial(self._mirrors.rank, mirrored)
+        if found := self._indices.find(names):
+            engine, warnings = found
+            return partial(attached.rank, engine, self._access, warnings)
         or_hidden = ", or your role hides its field spsearch" * self.cluster.is_secured()
         raise Fallback(
             f"{names:.100} is neither attached nor mirrored{or_hidden}. "
@@ -136,7 +156,7 @@ class SearchService:
         except Error:
             return True
 
-    def _behind(self, pit: bytes) -> str:
+    def _indices_of(self, pit: bytes) -> str:
         """Return the indices of a point in time, from one document of each shard."""
         indices = {"indices": {"terms": {"field": "_index", "size": 1000}}}
         body = {"pit": loads(pit), "size": 0, "terminate_after": 1, "aggs": indices}

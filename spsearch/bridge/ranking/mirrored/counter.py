@@ -8,9 +8,8 @@ from spsearch.analysis import analyzer_of, bag
 from spsearch.bridge.fallback import Fallback, Reason
 from spsearch.bridge.mirrors.view import MirrorView
 from spsearch.bridge.mlt.parameters import Clause
-from spsearch.bridge.ranking import fixed_fields
 from spsearch.bridge.ranking.access import Visible
-from spsearch.bridge.ranking.fixed_fields import Named
+from spsearch.bridge.ranking.fixed_fields import Choice, FieldPaths, choose
 from spsearch.cluster import termvectors
 from spsearch.cluster.names import is_one_name
 from spsearch.cluster.requests import Cluster
@@ -37,11 +36,12 @@ class MirrorCounter:
                 replace(described, cluster=cluster, index=name), view.settings
             )
 
-    def named(self, clause: Clause, warnings: list[str]) -> Named:
-        named = named_in_folder(self._view, clause, warnings) if self._is_folder else self.fields
-        if named != self.fields and any(named.keys() & each.by_id for each in self._extractors.values()):
+    def choose_fields(self, clause: Clause) -> Choice:
+        choice = choose_in_folder(self._view, clause) if self._is_folder else Choice(self.fields)
+        not_in_source = {name for each in self._extractors.values() for name in each.by_id}
+        if choice.fields != self.fields and choice.fields.keys() & not_in_source:
             raise Fallback("fields names only some of the mirror's, and one is left out of _source.")
-        return named
+        return choice
 
     def ids(self, hits: Sequence[Json]) -> list[str]:
         return list(self._view.engine.ids(map(_place, hits)).values()) if hits else []
@@ -62,7 +62,7 @@ class MirrorCounter:
         return list(vectors)
 
     def documents(self, hits: Sequence[Json]) -> list[TermVector]:
-        vectors = self._held(hits)
+        vectors = self._from_mirror(hits)
         fullest = min(self._extractors, key=lambda index: len(self._extractors[index].faults))
         groups = defaultdict(list)
         for at, hit in enumerate(hits):
@@ -80,7 +80,7 @@ class MirrorCounter:
             vectors.update(zip(positions, counted, strict=True))
         return [vectors[at] for at in range(len(hits))]
 
-    def _held(self, hits: Sequence[Json]) -> dict[int, TermVector]:
+    def _from_mirror(self, hits: Sequence[Json]) -> dict[int, TermVector]:
         """Return the mirror's own vectors, by position, where it has the version that the caller read."""
         engine = self._view.engine
         places = {
@@ -112,14 +112,14 @@ class MirrorCounter:
         return fields
 
 
-def named_in_folder(view: MirrorView, clause: Clause, warnings: list[str]) -> Named:
+def choose_in_folder(view: MirrorView, clause: Clause) -> Choice:
     mappings = [each.described.mapping.fields for each in view.extractors.values()]
     mapped = {name: field for each in mappings for name, field in each.items()}
-    return fixed_fields.named(_counted(view), mapped, view.settings, clause, warnings)
+    return choose(_counted(view), mapped, view.settings, clause)
 
 
-def _counted(view: MirrorView) -> Named:
-    found: Named = {}
+def _counted(view: MirrorView) -> FieldPaths:
+    found: FieldPaths = {}
     for each in view.extractors.values():
         for name in each.counted:
             found[name] = list(dict.fromkeys(found.get(name, []) + each.described.mapping.feeds(name)))

@@ -1,6 +1,6 @@
 """Answers a search that one clause's score alone orders, with the true best hits and the true total.
 
-The clause becomes two queries. The head gives their scores to the best documents, as many as the page needs.
+The clause becomes two  The head gives their scores to the best documents, as many as the page needs.
 The tail matches all the others with a lower score. So the cluster counts the total itself, as the caller and
 by its own rules, and every page has the same one. A page is right if all its hits come from the head.
 """
@@ -10,11 +10,9 @@ import re
 from typing import NamedTuple
 
 from spsearch.bridge.mlt.ordering import is_unordered
-from spsearch.bridge.ranking.by_ids import queries
-from spsearch.bridge.ranking.by_ids.queries import MAX_RESULTS
-from spsearch.bridge.ranking.by_ids.ranking import Scored
-from spsearch.bridge.ranking.by_ids.rewritten import RankedClause, RewrittenSearch
-from spsearch.bridge.ranking.ranker import is_whole
+from spsearch.bridge.mlt.request import is_whole
+from spsearch.bridge.ranking.clause_ranking import ClauseRanking
+from spsearch.bridge.ranking.id_queries import MAX_RESULTS, Scored, constant, matching
 from spsearch.cluster.wire import FLOAT32, Json, dumps
 
 _DEEPER = 4
@@ -34,13 +32,12 @@ class _Head(NamedTuple):
 
 
 class Pager:
-    def __init__(self, search: RewrittenSearch, ranked: RankedClause, boost: float) -> None:
-        """`boost` is all that the clause's scores are multiplied by."""
-        self._search, self._ranked, self._ranking = search, ranked, ranked.ranking
-        self._paging, body, params = search.paging, search.request.body, search.request.params
-        self._conditions = [*ranked.conditions, *search.post_filter]
-        self._min_score = search.paging.min_score / boost * (1 - FLOAT32)
-        self._needs_scores = search.paging.size > 0 and (
+    def __init__(self, ranking: ClauseRanking, conditions: list[Json], boost: float) -> None:
+        """`conditions` are what a hit must pass, and `boost` is all that the scores are multiplied by."""
+        self._ranking, self._request, self._conditions = ranking, ranking.request, conditions
+        self._paging, body, params = self._request.paging(), self._request.body, self._request.params
+        self._min_score = self._paging.min_score / boost * (1 - FLOAT32)
+        self._needs_scores = self._paging.size > 0 and (
             not is_unordered(body, params) or "track_scores" in body or "track_scores" in params
         )
         self._is_one_page = not (
@@ -49,7 +46,7 @@ class Pager:
         )
 
     def answer(self) -> Json:
-        request, depth = self._search.request, self._paging.end if self._needs_scores else 1
+        request, depth = self._request, self._paging.end if self._needs_scores else 1
         is_scroll = "scroll" in request.params and self._needs_scores
         if not self._is_one_page:
             depth = MAX_RESULTS if is_scroll else max(depth, request.window)
@@ -66,14 +63,15 @@ class Pager:
                 break
             depth = min(depth * _DEEPER, MAX_RESULTS)
         if not is_covered or (is_scroll and not head.is_all):
-            self._search.warn(f"Only the best {len(head.best):,} hits are in order. The rest tie.")
+            request.warn(f"Only the best {len(head.best):,} hits are in order. The rest tie.", first=True)
         return reply
 
     def _guess(self, depth: int) -> _Head | None:
+        """Return a head that ignores the conditions, if enough of it is likely to pass them."""
         if self._min_score or not self._is_one_page:
             return None
         count = depth + 1 + _SPARE
-        if builtin := self._ranked.clause.builtin:
+        if builtin := self._ranking.clause.builtin:
             count = round(count / _BUILTIN_SHARE)
         best = self._ranking.guess(count, [each for each in self._conditions if each is not builtin])
         if best is None:
@@ -99,22 +97,22 @@ class Pager:
     def _send(self, head: _Head) -> Json:
         if self._min_score:
             return self._send_with(head, self._above_min_score(head))
-        if head.is_all or self._ranked.clause.builtin:
+        if head.is_all or self._ranking.clause.builtin:
             return self._send_with(head, None)
         # The server stops counting at 10,000 by default, and part of a large tail is enough to get there.
         counted_to = self._paging.counted_to
         if self._is_one_page and (some := self._ranking.some_matches(counted_to, self._conditions)):
-            reply = self._send_with(head, queries.constant(some))
+            reply = self._send_with(head, constant(some))
             if not self._covers(head, reply) and len(head.best) < MAX_RESULTS:
                 return reply  # It only shows that the head is too short.
             is_capped = not counted_to or reply["hits"]["total"] == {"value": counted_to, "relation": "gte"}
             if is_capped and len(reply["hits"]["hits"]) == self._paging.size:
                 return reply
-        return self._send_with(head, queries.constant(self._ranking.matches(self._conditions)))
+        return self._send_with(head, constant(self._ranking.matches(self._conditions)))
 
     def _send_with(self, head: _Head, tail: Json | None) -> Json:
-        self._search.put(self._ranked, head.best, tail)
-        return self._search.send()
+        self._ranking.replace_clause(head.best, tail)
+        return self._request.send(self._request.body)
 
     def _above_min_score(self, head: _Head) -> Json | None:
         """Return a tail that passes `min_score`. Only the ranking knows its documents, so it lists them."""
@@ -124,7 +122,7 @@ class Pager:
             best = self._best(count := int(min(count * _DEEPER, enough + 1)))
         in_head = dict(head.best)
         rest = [each for each in best if each.key not in in_head]
-        return queries.constant(queries.matching(each.key for each in rest), rest[0].score) if rest else None
+        return constant(matching(each.key for each in rest), rest[0].score) if rest else None
 
     def _covers(self, head: _Head, reply: Json) -> bool:
         """Whether every hit of the page comes from the head."""
@@ -134,6 +132,6 @@ class Pager:
         if self._min_score and len(hits) < self._paging.size:  # A cursor may have passed the tail's score.
             return False
         if hits and "_id" not in hits[0]:  # As with `stored_fields: _none_`.
-            return "search_after" not in self._search.request.body and all(hit["_score"] != 0 for hit in hits)
+            return "search_after" not in self._request.body and all(hit["_score"] != 0 for hit in hits)
         in_head = dict(head.best)
         return all(("", hit["_id"]) in in_head or (hit["_index"], hit["_id"]) in in_head for hit in hits)

@@ -1,10 +1,11 @@
-"""The queries that stand for some documents, with and without their scores."""
+"""Documents by their ids, and the queries that stand for them, with and without their scores."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
-from spsearch.bridge.mlt.parameters import Clause
-from spsearch.bridge.ranking.by_ids.ranking import Key, Scored
+import numpy as np
+
 from spsearch.cluster.wire import Json
 from spsearch.model.batches import batched
 
@@ -14,6 +15,19 @@ MAX_RESULTS = 10_000
 # Scores in one function_score. Its functions do not count against the server's 1,024 clauses, as a clause
 # for each id would, but each document tries them in turn.
 _FUNCTIONS = 256
+
+Key = tuple[str, str]
+"""A document's index and id. The index is empty where there is only one."""
+
+
+class Scored(NamedTuple):
+    key: Key
+    score: float
+
+
+def as_scored(keys: Sequence[Key], scores: Sequence[float]) -> list[Scored]:
+    """Round the scores to float32 as a server will, so that we see the same ties."""
+    return list(map(Scored, keys, np.array(scores, np.float32).tolist()))
 
 
 def matching(keys: Iterable[Key]) -> Json:
@@ -38,17 +52,14 @@ def constant(query: Json, score: float = 0) -> Json:
     return {"constant_score": {"filter": query, "boost": score}}
 
 
+def all_of(conditions: list[Json]) -> Json | None:
+    return {"bool": {"filter": conditions}} if conditions else None
+
+
 def any_match(queries: list[Json]) -> Json:
-    return {"bool": {"should": queries}} if queries[1:] else queries[0] if queries else {"match_none": {}}
-
-
-def replace_clause(node: Json, clause: Clause, scores: Json) -> None:
-    """Put a query that gives the scores in a clause's place. It also decides what matches, by default."""
-    parts: Json = {"must": scores, "should": list(clause.named)}
-    if clause.builtin:
-        parts = {"filter": clause.builtin, "should": scores}
-    node.clear()
-    node["bool"] = parts | {"boost": clause.boost} | ({} if clause.name is None else {"_name": clause.name})
+    if len(queries) == 1:
+        return queries[0]
+    return {"bool": {"should": queries}} if queries else {"match_none": {}}
 
 
 def _function_score(index: str, scores: Sequence[tuple[float, list[str]]]) -> Json:
