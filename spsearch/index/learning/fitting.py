@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import minimize
 
-from spsearch.measure.landmarks import Array
+from spsearch.model.arrays import Array
 
 # The penalty on the squared weights. That of `related`, the first signal, is slight, so a few examples
 # leave the order near its own. On the judged sets, penalties from 3 to 30 differ by under half a point.

@@ -10,10 +10,10 @@ from spsearch.index.examples import ExampleReader
 from spsearch.index.learning.fitting import fit, spreads
 from spsearch.index.learning.report import SignalWeight
 from spsearch.index.query import Examples, Query
-from spsearch.measure.landmarks import Array
 from spsearch.measure.learned import reranker
 from spsearch.measure.learned.candidates import Candidates
 from spsearch.measure.learned.signals import LINK_SIGNALS, signals_of
+from spsearch.model.arrays import Array
 from spsearch.model.batches import batched
 from spsearch.model.documents import Document
 from spsearch.model.engine import Engine, Progress

@@ -9,8 +9,8 @@ from typing import Self
 import numpy as np
 
 from spsearch.measure import hybrid, related
-from spsearch.measure.landmarks import Array, Rows
 from spsearch.measure.learned import titles
+from spsearch.model.arrays import Array, Rows
 from spsearch.model.documents import Document, TermVector
 from spsearch.model.engine import Engine
 from spsearch.model.learned import Learned

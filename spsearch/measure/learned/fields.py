@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spsearch.measure.landmarks import Array
+from spsearch.model.arrays import Array
 from spsearch.model.dates import period
 from spsearch.model.documents import Document, values_at
 from spsearch.model.learned import FieldKind

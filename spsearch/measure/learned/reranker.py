@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spsearch.measure.landmarks import Array
 from spsearch.measure.learned.candidates import Candidates
 from spsearch.measure.learned.signals import Signal, signals_of
+from spsearch.model.arrays import Array
 from spsearch.model.engine import Engine
 from spsearch.model.learned import Learned
 from spsearch.model.results import Part

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spsearch.measure import sp
-from spsearch.measure.landmarks import NEAREST, Array
+from spsearch.measure.landmarks import NEAREST
 from spsearch.measure.learned import fields
 from spsearch.measure.learned.candidates import Candidates
+from spsearch.model.arrays import Array
 from spsearch.model.learned import FieldKind, Learned
 from spsearch.model.links import labels_of
 

@@ -5,7 +5,7 @@ import unicodedata
 
 import numpy as np
 
-from spsearch.measure.landmarks import Array
+from spsearch.model.arrays import Array
 from spsearch.model.documents import Document, TermVector, texts_of
 
 _LONGEST = 300  # Characters. What goes beyond is a body, and would only cost time.
