@@ -1,8 +1,9 @@
 """Asks the cluster, as the caller, which documents pass some conditions. A hidden document never passes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import NamedTuple
 
+from spsearch.bridge.caller import identity
 from spsearch.bridge.fallback import Fallback, Reason
 from spsearch.bridge.mlt.request import SearchRequest
 from spsearch.bridge.ranking.id_queries import MAX_RESULTS, Key, matching
@@ -13,7 +14,7 @@ from spsearch.model.batches import batched
 class FilterCount(NamedTuple):
     documents: int
     fingerprint: bytes
-    """It differs for any other documents, since every write takes a new sequence number."""
+    """It changes when one of the documents does, since every write takes a new sequence number."""
 
 
 class ClusterFilter:
@@ -23,6 +24,15 @@ class ClusterFilter:
         self.conditions, self._request = list(conditions), request
         self._verdicts: dict[Key, bool] = {}
         self._count: FilterCount | None = None
+
+    @property
+    def scope(self) -> Hashable:
+        """What decides which documents pass, apart from the documents: a role, an alias and a routing do too.
+
+        Shards number alike, so the documents of two tenants can have one fingerprint.
+        """
+        request = self._request
+        return identity(), hash(dumps([request.names, request.params.get("routing"), self.conditions]))
 
     def passing(self, keys: Sequence[Key], expect_all: bool = False) -> set[Key]:
         """Return those of the keys that pass. The keys all have an index, or else none has."""

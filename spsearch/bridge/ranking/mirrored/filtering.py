@@ -69,7 +69,7 @@ class _Listing:
 
 
 class FilterCache:
-    """What a process remembers of filters. Callers share a list only if both get its fingerprint."""
+    """What a process remembers of filters. No two callers share any of it."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -92,7 +92,7 @@ class FilterCache:
         count, view = filter.count, ids.view
         if count.documents * _COST_TO_SEARCH_AMONG > depth:
             return None
-        key = (view.engine.target, _scope(view), hash(dumps(filter.conditions)), count.fingerprint)
+        key = (view.engine.target, _uuids(view), filter.scope, count.fingerprint)
         with self._lock:
             listing = self._listings.setdefault(key, _Listing())
         if (keys := listing.keys) is None:
@@ -158,14 +158,14 @@ def depth_for(count: int, share: float) -> int:
     return math.ceil((count + _DEVIATIONS * math.sqrt(count * (1 - share))) / share)
 
 
-def _scope(view: MirrorView) -> Hashable:
+def _uuids(view: MirrorView) -> Hashable:
     """It differs for any other indices, and for an index that is made again."""
     return frozenset(view.uuids.values())
 
 
 def _share_keys(view: MirrorView, conditions: Sequence[Json]) -> tuple[Hashable, Hashable]:
     """The second key has no values of the filter: one tenant's share is a good guess at the next one's."""
-    owner, encoded = (identity(), _scope(view)), dumps(conditions)
+    owner, encoded = (identity(), _uuids(view)), dumps(conditions)
     return (owner, hash(encoded)), (owner, hash(_JSON_VALUE.sub(b"", encoded)), "alike")
 
 

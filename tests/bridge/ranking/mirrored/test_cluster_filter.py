@@ -1,6 +1,12 @@
+from types import SimpleNamespace
+
+import pytest
+
+from spsearch.bridge.caller import CALLER
 from spsearch.bridge.mlt.request import SearchRequest
 from spsearch.bridge.ranking.mirrored import cluster_filter
 from spsearch.bridge.ranking.mirrored.cluster_filter import ClusterFilter
+from spsearch.bridge.ranking.mirrored.filtering import FilterCache
 
 
 def filter_of(served, conditions, query=""):
@@ -18,7 +24,8 @@ def test_more_documents_than_a_page_holds_are_all_found(served, monkeypatch):
     assert filter_of(served, odd).passing([(served.name, f"d{n}") for n in range(130)]) == wanted
 
 
-def test_a_fingerprint_tells_shards_apart_that_number_their_documents_alike(served):
+def one_document_in_each_shard(served):
+    """Return their ids, which are also their routings. Both have the sequence number 0."""
     served.existing({}, number_of_shards=2)
     shards = {
         served.rest("GET", f"{served.name}/_search_shards?routing={key}")["shards"][0][0]["shard"]: key
@@ -26,5 +33,33 @@ def test_a_fingerprint_tells_shards_apart_that_number_their_documents_alike(serv
     }
     for key in shards.values():
         served.rest("PUT", f"{served.name}/_doc/{key}?routing={key}&refresh=true", {"body": "x"})
-    one, other = (filter_of(served, [], f"?routing={key}").count for key in shards.values())
+    return list(shards.values())
+
+
+def test_a_fingerprint_tells_shards_apart_that_number_their_documents_alike(served):
+    keys = one_document_in_each_shard(served)
+    one, other = (filter_of(served, [], f"?routing={key}").count for key in keys)
     assert one.documents == other.documents == 1 and one.fingerprint != other.fingerprint
+
+
+@pytest.mark.parametrize("differs", ["caller", "alias", "routing"])
+def test_two_who_see_other_documents_with_one_fingerprint_share_no_list(default, differs):
+    keys, cache, counts = one_document_in_each_shard(default), FilterCache(), set()
+    default.rest("PUT", f"{default.name}/_doc/shared?refresh=true", {"body": "x"})
+    view = SimpleNamespace(uuids={}, documents=3, version=1, engine=SimpleNamespace(target="folder"))
+    ids = SimpleNamespace(view=view, ids=lambda keys: [id for _, id in keys])
+    for key in keys:
+
+        def ask(body, shown=(key, "shared")):
+            query = {"bool": {"filter": [body["query"], {"ids": {"values": shown}}]}}
+            return default.rest("POST", f"{default.name}/_search", body | {"query": query})
+
+        own = {"caller": "", "alias": "", "routing": ""} | {differs: key}
+        token = CALLER.set([("authorization", own["caller"])])
+        request = SearchRequest(own["alias"], {}, {"routing": own["routing"]}, [], ask, ask, None, 200)
+        filter = ClusterFilter(request, [])
+        listed = cache.listed_ids(ids, filter, depth=10)
+        CALLER.reset(token)
+        assert listed == {key, "shared"}
+        counts.add(filter.count)
+    assert len(counts) == 1, "or the fingerprints would have told them apart"

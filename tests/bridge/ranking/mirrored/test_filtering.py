@@ -36,6 +36,7 @@ class Filter:
 
     def __init__(self, name, ids, listed=None):
         self.conditions, self.ids, self.listed = [{"term": {"name": name}}], ids, listed or ids
+        self.scope = name
         self.count, self.asked, self.listings = FilterCount(len(ids), repr(sorted(ids)).encode()), set(), 0
 
     def passing(self, keys, expect_all=False):
