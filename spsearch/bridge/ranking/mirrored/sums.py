@@ -54,6 +54,8 @@ def _as_one(siblings: Sequence[Clause], rankings: _Rankings, occur: str) -> Mirr
         return None
     if any(each.clause.selects or each.measure.reranker or each.search.filter for each in parts):
         return None
+    if len({each.measure.name for each in parts}) > 1:  # A user's folder may have a measure of its own.
+        return None
     named = [each for each in parts if each.clause.name is not None]
     total = replace(
         siblings[0],

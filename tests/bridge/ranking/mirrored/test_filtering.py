@@ -9,9 +9,11 @@ import pytest
 
 import spsearch
 from spsearch.bridge.caller import CALLER
+from spsearch.bridge.mlt.parameters import read_clause
 from spsearch.bridge.ranking.mirrored import sums
 from spsearch.bridge.ranking.mirrored.cluster_filter import FilterCount
 from spsearch.bridge.ranking.mirrored.filtering import FilterCache, FilteredRetriever
+from spsearch.bridge.ranking.mirrored.ranking import MirrorRanking
 from spsearch.model.search import Search
 from spsearch.ranking.measures import MEASURES
 from spsearch.ranking.pipeline import rank
@@ -191,3 +193,14 @@ def test_a_sum_of_clauses_on_one_or_two_mirrors_is_that_of_brute_force(engine, o
             wanted = pytest.approx(sorted(totals.values(), reverse=True)[:k], rel=1e-9)
             assert [match.score for match in found] == wanted
             assert [totals[match.id] for match in found] == wanted
+
+
+@pytest.mark.parametrize(("measures", "left"), [(["sp", "sp"], ["sp"]), (["sp", "related"],) * 2])
+def test_clauses_are_summed_only_if_their_mirrors_rank_by_one_measure(measures, left):
+    nodes = [{"more_like_this": {"like": "fox"}} for _ in measures]
+    body, rankings = {"query": {"bool": {"should": nodes}}}, {}
+    for node, name in zip(nodes, measures, strict=True):
+        clause = read_clause(node, selects=False, match_builtin=False)
+        rankings[clause] = MirrorRanking(None, clause, search_like("d1", 1), MEASURES[name], [], None, None)
+    assert [each.measure.name for each in sums.combine(body, rankings).values()] == left
+    assert len(body["query"]["bool"]["should"]) == len(left)
