@@ -25,7 +25,7 @@ from pathlib import Path
 
 import spsearch
 from spsearch.cluster import changes
-from spsearch.mirroring import differences, reconcile, shard_reader
+from spsearch.mirroring import shard_reader, shard_sync, syncing
 from spsearch.node import Node
 from tests.mirroring.support import Site, only_reads, shrink, vectors
 from tests.support.oracle import random_texts
@@ -47,8 +47,8 @@ PIPELINE = {
 
 def follower(folder: Path, shortage: str | None, is_damaged: bool) -> None:
     # Small steps, so that a few hundred documents take many transactions and every level of digests.
-    shard_reader._FIRST_PAGE = reconcile._OVERTAKEN = differences._FAN = 4
-    changes.PAGE = reconcile.PAGE = differences._BUCKETS = 16
+    shard_reader._FIRST_PAGE = shard_sync._OVERTAKEN = shard_sync._FAN = 4
+    changes.PAGE = syncing.PAGE = shard_sync.PAGE = shard_sync._BUCKETS = 16
 
     def refuse_a_needless_copy(record: logging.LogRecord) -> bool:
         if "is being copied again" in record.getMessage() and not is_damaged:

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import orjson
 
-from spsearch.cluster.requests import BUSY, WRITE_PATIENCE, Cluster, pauses, reason
+from spsearch.cluster.requests import BUSY, WRITE_PATIENCE, Cluster, attempts, reason
 from spsearch.cluster.wire import Json
 from spsearch.errors import ServerError
 from spsearch.model.batches import batched
@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 MOST_ITEMS = 2000
 MOST_BYTES = 5 * 2**20  # Half of what the smallest managed instances accept.
-_ITEM_FIELDS = "items.*.status,items.*.error"
+_ONLY_OUTCOMES = {"filter_path": "items.*.status,items.*.error"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,57 +63,56 @@ class RejectedError(ServerError):
 
 class Bulk:
     def __init__(self, cluster: Cluster, index: str, before_each: Callable[[], None]) -> None:
-        self._cluster, self._index, self._before_each = cluster, index, before_each
+        self._cluster = cluster.with_patience(WRITE_PATIENCE)
+        self._index, self._before_each = index, before_each
 
-    def send(self, changes: Iterable[Change]) -> Outcome:
-        """Send them all, backing off for the items that a busy server defers."""
-        outcome = Outcome()
-        for pending in in_requests(changes, Change.size):
-            waits = pauses(WRITE_PATIENCE)
-            while deferred := self._attempt(pending, outcome):
-                if not next(waits, False):
-                    raise ServerError(
-                        f"{self._index} kept deferring writes ({deferred[0][1]}). Check the cluster's health "
-                        "and free disk space, then write again; a rerun is safe."
-                    )
-                pending = [change for change, _ in deferred]
+    def send(self, changes: Iterable[Change], outcome: Outcome | None = None) -> Outcome:
+        """Add what became of each change to `outcome`, or else to a new one."""
+        outcome = outcome or Outcome()
+        for batch in in_requests(changes, Change.size):
+            self._send_batch(batch, outcome)
         return outcome
 
     def overwrite(self, changes: Sequence[Change]) -> Outcome:
         """Send, and where a version has moved on, write over it, unless it is ours and a reply was lost."""
-        outcome = self.send(changes)
-        waits = pauses(WRITE_PATIENCE)
-        while outcome.conflicts:
-            if not next(waits, False):
-                raise ServerError(f"Others keep rewriting {outcome.conflicts[0].id!r}. Write it again later.")
-            ids = [change.id for change in outcome.conflicts]
-            found = self._cluster.get_many(self._index, ids, "true", patience=WRITE_PATIENCE)
-            again: list[Change] = []
-            for change in outcome.conflicts:
-                current = replace(change, found=found.get(change.id))
-                (outcome.applied if current.is_in_place() else again).append(current)
-            later = self.send(again)
-            outcome.applied += later.applied
-            outcome.rejected += later.rejected
-            outcome.conflicts = later.conflicts
-        return outcome
+        outcome = Outcome()
+        for _ in attempts(WRITE_PATIENCE):
+            if not self.send(self._read_again(outcome) if outcome.conflicts else changes, outcome).conflicts:
+                return outcome
+        raise ServerError(f"Others keep rewriting {outcome.conflicts[0].id!r}. Write it again later.")
 
-    def _attempt(self, changes: Sequence[Change], outcome: Outcome) -> list[tuple[Change, str]]:
-        self._before_each()
-        body, params = b"".join(map(Change.lines, changes)), {"filter_path": _ITEM_FIELDS}
-        reply = self._cluster.request("POST", f"/{self._index}/_bulk", body, params, patience=WRITE_PATIENCE)
-        deferred = []
-        for change, item in zip(changes, reply["items"], strict=True):
-            (result,) = item.values()
-            if result["status"] < 300:
-                outcome.applied.append(change)
-            elif result["status"] in (404, 409) and "index_not_found" not in str(result.get("error")):
-                outcome.conflicts.append(change)
-            elif result["status"] in BUSY or _lost_a_node(result):
-                deferred.append((change, reason(result["error"])))
-            else:
-                outcome.rejected.append((change, reason(result["error"])))
-        return deferred
+    def _read_again(self, outcome: Outcome) -> list[Change]:
+        """Take the conflicts out, and return those that still change something, for the latest versions."""
+        conflicts, outcome.conflicts, again = outcome.conflicts, [], list[Change]()
+        found = self._cluster.get_many(self._index, [change.id for change in conflicts], "true")
+        for change in conflicts:
+            current = replace(change, found=found.get(change.id))
+            (outcome.applied if current.is_in_place() else again).append(current)
+        return again
+
+    def _send_batch(self, changes: Sequence[Change], outcome: Outcome) -> None:
+        """Back off for the items that a busy server defers."""
+        for _ in attempts(WRITE_PATIENCE):
+            self._before_each()
+            body, deferred = b"".join(map(Change.lines, changes)), []
+            reply = self._cluster.request("POST", f"/{self._index}/_bulk", body, _ONLY_OUTCOMES)
+            for change, item in zip(changes, reply["items"], strict=True):
+                (result,) = item.values()
+                if result["status"] < 300:
+                    outcome.applied.append(change)
+                elif result["status"] in (404, 409) and "index_not_found" not in str(result.get("error")):
+                    outcome.conflicts.append(change)
+                elif result["status"] in BUSY or _lost_a_node(result):
+                    deferred.append((change, reason(result["error"])))
+                else:
+                    outcome.rejected.append((change, reason(result["error"])))
+            if not deferred:
+                return
+            changes = [change for change, _ in deferred]
+        raise ServerError(
+            f"{self._index} kept deferring writes ({deferred[0][1]}). Check the cluster's health "
+            "and free disk space, then write again; a rerun is safe."
+        )
 
 
 def in_requests(items: Iterable[T], size: Callable[[T], int] | None = None) -> Iterator[list[T]]:

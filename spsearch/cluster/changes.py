@@ -1,11 +1,11 @@
 """Finds the documents that were written since a mark, by each shard's sequence numbers."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from spsearch.cluster.names import Description
 from spsearch.cluster.remedies import NEEDS_SEQUENCE_NUMBERS
-from spsearch.cluster.requests import PAGE, READ_PATIENCE, pauses
+from spsearch.cluster.requests import PAGE, attempts
 from spsearch.cluster.wire import Json, dumps
 from spsearch.errors import ServerError, UsageError
 
@@ -60,44 +60,37 @@ class Position:
         return mark if mark <= self.shards[shard].latest else -1  # The index was rolled back.
 
 
-def primaries(
-    name: str, indices: Sequence[Description], patience: float = READ_PATIENCE
-) -> dict[str, list[Primary]]:
+def primaries(name: str, indices: Sequence[Description]) -> dict[str, list[Primary]]:
     """Return the shards of each of the indices behind a name, from one request."""
     for each in indices:
         if each.options.get("disable_sequence_numbers") == "true":
             raise UsageError(f"{each.index} has no sequence numbers. {NEEDS_SEQUENCE_NUMBERS}")
-    params = {"level": "shards", "filter_path": _STATISTICS}
-    waits = pauses(patience)
-    while True:
-        reply = indices[0].cluster.request(
-            "GET", f"/{name}/_stats/docs,refresh", params=params, patience=patience
-        )
-        found = {each.index: _primaries(each, reply.get("indices", {})) for each in indices}
+    cluster, params = indices[0].cluster, {"level": "shards", "filter_path": _STATISTICS}
+    for _ in attempts(cluster.patience):
+        statistics = cluster.request("GET", f"/{name}/_stats/docs,refresh", params=params).get("indices", {})
+        found = {each.index: _primaries(each, statistics.get(each.index, {})) for each in indices}
         if not (lacking := [each.index for each in indices if len(found[each.index]) < each.shards]):
             return found
-        if not next(waits, False):
-            raise ServerError(f"Some shards of {lacking[0]} have no primary. Check the cluster's health.")
+    raise ServerError(f"Some shards of {lacking[0]} have no primary. Check the cluster's health.")
 
 
-def position(described: Description, patience: float = READ_PATIENCE) -> Position:
-    shards = primaries(described.index, [described], patience)[described.index]
+def position(
+    described: Description,
+    patience: float | None = None,  # OLD
+) -> Position:
+    if patience:  # OLD
+        described = replace(described, cluster=described.cluster.with_patience(patience))  # OLD
+    shards = primaries(described.index, [described])[described.index]
     return Position({f"{described.uuid}/{shard.number}": shard for shard in shards})
 
 
 def written_since(
-    described: Description,
-    marks: Mapping[str, int],
-    now: Position,
-    source: bool | list[str],
-    patience: float = READ_PATIENCE,
+    described: Description, marks: Mapping[str, int], now: Position, source: bool | list[str]
 ) -> Iterator[list[Json]]:
     """Yield pages of the searchable documents last written after the marks and up to now."""
+    body = {"seq_no_primary_term": True, "_source": source}
     for name, shard in now.shards.items():
-        body = {"seq_no_primary_term": True, "_source": source}
-        yield from pages(
-            described, shard, range(now.start(name, marks) + 1, shard.latest + 1), body, patience
-        )
+        yield from pages(described, shard, range(now.start(name, marks) + 1, shard.latest + 1), body)
 
 
 def pages(
@@ -105,9 +98,10 @@ def pages(
     shard: Primary,
     span: range,
     body: Json,
-    patience: float,
+    patience: float = -1,  # OLD
+    *,
     params: Json | None = None,
-    size: int | None = None,
+    size: int = 0,
 ) -> Iterator[list[Json]]:
     """Yield a primary's hits in the order of their writing, within a span of sequence numbers.
 
@@ -133,12 +127,11 @@ def pages(
 
 
 def _primaries(described: Description, statistics: Json) -> list[Primary]:
-    own = statistics.get(described.index, {})
-    if own.get("uuid", described.uuid) != described.uuid:
+    if statistics.get("uuid", described.uuid) != described.uuid:
         raise ReplacedError(f"{described.index} was made again while it was read. Try again.")
     found = [
         _primary(described, int(number), copy, has_replicas=len(copies) > 1)
-        for number, copies in own.get("shards", {}).items()
+        for number, copies in statistics.get("shards", {}).items()
         for copy in copies
         if copy["routing"]["primary"] and "seq_no" in copy
     ]
@@ -148,7 +141,8 @@ def _primaries(described: Description, statistics: Json) -> list[Primary]:
 def _primary(described: Description, number: int, statistics: Json, *, has_replicas: bool) -> Primary:
     commit = statistics.get("commit", {}).get("user_data", {})
     latest, settled = statistics["seq_no"]["max_seq_no"], statistics["seq_no"]["global_checkpoint"]
-    if described.is_searchable_snapshot:  # It never changes, and OpenSearch reports both numbers as 0.
+    if described.options.get("store", {}).get("type") in ("remote_snapshot", "snapshot"):
+        # A searchable snapshot never changes, and OpenSearch reports both numbers as 0.
         latest = settled = max(latest, int(commit.get("max_seq_no", -1)))
     # OpenSearch 2.8 brought back _primary. It follows a failover, and works under weighted routing.
     by_role = described.made_by_opensearch(2, 8)

@@ -47,8 +47,9 @@ class Description:
         return int(self.options["number_of_shards"])
 
     @property
-    def is_searchable_snapshot(self) -> bool:
-        return self.options.get("store", {}).get("type") in ("remote_snapshot", "snapshot")
+    def routing_params(self) -> Json:
+        """The parameters that limit a search of the concrete index as the alias would."""
+        return {"routing": self.alias_routing} if self.alias_routing else {}
 
     @property
     def has_search_pipeline(self) -> bool:

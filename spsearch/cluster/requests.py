@@ -1,10 +1,12 @@
 """Requests to one cluster, with retries, and errors that say what to do."""
 
+import copy
 import json
 import random
 import time
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import Any
+from functools import cache
+from typing import Any, Self
 
 import orjson
 from opensearchpy import exceptions
@@ -32,24 +34,30 @@ class Cluster:
         self, client: Any, address: str, secrets: Sequence[str] = (), *, owned: bool = False
     ) -> None:
         """`address` names the cluster in messages, from which the `secrets` are removed."""
-        self.address = address
-        self.client, self._secrets, self._owned = client, secrets, owned
-        self._secured: bool | None = None
+        self.client, self.address, self.patience = client, address, READ_PATIENCE
+        self._secrets, self._owned = secrets, owned
+        # A cached function, so that borrowed handles share its answer.
+        self._secured = cache(lambda: not all(_is_no_route(self.probe("GET", path)) for path in _WHO_AM_I))
 
     def is_secured(self) -> bool:
         """Whether the cluster has users and roles, or something before it keeps us from knowing."""
-        if self._secured is None:
-            self._secured = not all(_is_no_route(self.probe("GET", path)) for path in _WHO_AM_I)
-        return self._secured
+        return self._secured()
 
-    def probe(self, method: str, path: str, body: Json | None = None, params: Json | None = None) -> Json:
-        """Ask something to which a refusal is an answer too. Return the reply, or the refusal as it came."""
-        try:
-            return self._retried(method, path, body, params, (403, *_NO_ROUTE), READ_PATIENCE, False)
-        except ServerError as error:
-            if error.status is None or error.status in BUSY:
-                raise
-            return (error.reply if isinstance(error.reply, dict) else {}) | {"status": error.status}
+    def borrowed(self) -> Self:
+        """Return a handle on the same connections, which closing it leaves open."""
+        other = copy.copy(self)
+        other._owned = False
+        return other
+
+    def with_patience(self, seconds: float) -> Self:
+        """Return a borrowed handle that tries a failing request again for this long."""
+        other = self.borrowed()
+        other.patience = seconds
+        return other
+
+    def close(self) -> None:
+        if self._owned:
+            self.client.close()
 
     def request(
         self,
@@ -59,62 +67,72 @@ class Cluster:
         params: Mapping[str, Any] | None = None,
         *,
         allow: Collection[int] = (),
-        patience: float = READ_PATIENCE,
         exact: bool = False,
+        patience: float | None = None,  # OLD
     ) -> Json:
         """Send a mapping as JSON, or bytes as NDJSON. A status in `allow` gives an empty reply.
 
         `exact` reads the reply more slowly, and keeps integers beyond 64 bits.
         """
-        reply = self._retried(method, path, body, params, allow, patience, exact)
+        self = self if patience is None else self.with_patience(patience)  # OLD
+        reply = self._retried(method, path, body, {**(params or {}), "ignore": tuple(allow)}, exact)
         return {} if allow and _is_refusal(reply) else reply
+
+    def probe(self, method: str, path: str, body: Json | None = None, params: Json | None = None) -> Json:
+        """Ask something to which a refusal is an answer too. Return the reply, or the refusal as it came."""
+        try:
+            return self._retried(method, path, body, {**(params or {}), "ignore": (403, *_NO_ROUTE)})
+        except ServerError as error:
+            if _may_pass(error):
+                raise
+            return (error.reply if isinstance(error.reply, dict) else {}) | {"status": error.status}
 
     def search(
         self,
         index: str,
         body: Mapping[str, Any],
         params: Mapping[str, Any] | None = None,
-        *,
-        patience: float = READ_PATIENCE,
+        *,  # OLD
+        patience: float = -1,  # OLD
     ) -> Json:
         """Search, and refuse an answer that only some of the shards gave."""
-        waits = pauses(patience)
-        while True:
-            reply = self.request("POST", f"/{index}/_search", body, params, patience=patience)
-            shards = reply["_shards"]
+        self = self if patience < 0 else self.with_patience(patience)  # OLD
+        for _ in attempts(self.patience):
+            reply = self.request("POST", f"/{index}/_search", body, params)
+            if is_complete(reply):
+                return reply
             if reply["timed_out"]:
                 raise ServerError(
                     f"A search of {index} timed out on the server, so its answer is incomplete. "
                     "Raise search.default_search_timeout, or try again when the cluster is less busy."
                 )
-            if not shards["failed"] and shards["successful"] >= shards["total"]:
-                return reply
-            if not next(waits, False):
-                causes = [reason(failure.get("reason")) for failure in shards.get("failures", [])]
-                raise ServerError(
-                    f"Only {shards['successful']} of the {shards['total']} shards of {index} answered "
-                    f"({causes[0] if causes else 'the others are unassigned'}). {CHECK_HEALTH}"
-                )
+        shards = reply["_shards"]
+        causes = [reason(failure.get("reason")) for failure in shards.get("failures", [])]
+        raise ServerError(
+            f"Only {shards['successful']} of the {shards['total']} shards of {index} answered "
+            f"({causes[0] if causes else 'the others are unassigned'}). {CHECK_HEALTH}"
+        )
 
-    def count(self, index: str, query: Json) -> int:
+    def count(self, index: str, query: Json, params: Json | None = None) -> int:
         # With size 0 the server caches the answer until the index changes.
-        reply = self.search(index, {"size": 0, "track_total_hits": True, "query": query})
+        reply = self.search(index, {"size": 0, "track_total_hits": True, "query": query}, params)
         return int(reply["hits"]["total"]["value"])
 
     def pages(
         self,
         index: str,
         body: Mapping[str, Any],
-        params: Mapping[str, Any] | None = None,
+        params: Json | None = None,
         *,
         most: int | None = None,
-        patience: float = READ_PATIENCE,
+        patience: float | None = None,  # OLD
     ) -> Iterator[list[Json]]:
         """Yield the hits of a sorted search. `search_after` keeps no state, so it survives a lost node."""
+        self = self if patience is None else self.with_patience(patience)  # OLD
         page = {"track_total_hits": False, **body}
         while most is None or most > 0:
             page["size"] = PAGE if most is None else min(most, PAGE)
-            hits = self.search(index, page, params, patience=patience)["hits"]["hits"]
+            hits = self.search(index, page, params)["hits"]["hits"]
             if hits:
                 yield hits
             if len(hits) < page["size"]:
@@ -123,65 +141,55 @@ class Cluster:
             most = None if most is None else most - len(hits)
 
     def get_many(
-        self, index: str, ids: Sequence[str], source: str, *, patience: float = READ_PATIENCE
+        self,
+        index: str,
+        ids: Sequence[str],
+        source: str,
+        patience: float | None = None,  # OLD
     ) -> dict[str, Json]:
         """Return the latest versions of the documents that exist, whether or not they are searchable yet."""
+        self = self if patience is None else self.with_patience(patience)  # OLD
+        if not ids:
+            return {}
         found: dict[str, Json] = {}
-        waits = pauses(patience)
-        params = {"_source": source}
-        while ids:
-            docs = self.request("POST", f"/{index}/_mget", {"ids": ids}, params, patience=patience)["docs"]
+        for _ in attempts(self.patience):
+            docs = self.request("POST", f"/{index}/_mget", {"ids": ids}, {"_source": source})["docs"]
             found |= {doc["_id"]: doc for doc in docs if doc.get("found")}
-            failed = [doc for doc in docs if "error" in doc]
-            if failed and failed[0]["error"].get("type") == "index_not_found_exception":
+            if not (failed := [doc for doc in docs if "error" in doc]):
+                return found
+            if failed[0]["error"].get("type") == "index_not_found_exception":
                 raise ServerError(f"{index} was deleted while in use. Open the index again.", 404)
-            if failed and not next(waits, False):
-                raise ServerError(f"{index} cannot be read ({reason(failed[0]['error'])}). {CHECK_HEALTH}")
             ids = [doc["_id"] for doc in failed]
-        return found
+        raise ServerError(f"{index} cannot be read ({reason(failed[0]['error'])}). {CHECK_HEALTH}")
 
     def refresh(self, index: str) -> None:
-        waits = pauses(WRITE_PATIENCE)
-        while self.request("POST", f"/{index}/_refresh", patience=WRITE_PATIENCE)["_shards"]["failed"]:
-            if not next(waits, False):
-                raise ServerError(f"Some shards of {index} cannot be refreshed. {CHECK_HEALTH}")
+        for _ in attempts(WRITE_PATIENCE):
+            reply = self.with_patience(WRITE_PATIENCE).request("POST", f"/{index}/_refresh")
+            if not reply["_shards"]["failed"]:
+                return
+        raise ServerError(f"Some shards of {index} cannot be refreshed. {CHECK_HEALTH}")
 
-    def close(self) -> None:
-        if self._owned:
-            self.client.close()
+    def _retried(self, method: str, path: str, body: object, params: Json, exact: bool = False) -> Json:
+        """The client takes the statuses in the parameter `ignore` for answers, and logs no warning."""
+        for _ in attempts(self.patience):
+            try:
+                return self._send(method, path, body, dict(params), exact)
+            except ServerError as error:
+                failure, timed_out = error, isinstance(error, UnreachableError) and error.timed_out
+                if not _may_pass(error) or (timed_out and self.patience <= READ_PATIENCE):
+                    raise
+        raise failure
 
-    def _retried(
-        self,
-        method: str,
-        path: str,
-        body: Mapping[str, Any] | bytes | None,
-        params: Mapping[str, Any] | None,
-        allow: Collection[int],
-        patience: float,
-        exact: bool,
-    ) -> Json:
+    def _send(self, method: str, path: str, body: object, params: Json, exact: bool) -> Json:
         kind = "application/x-ndjson" if isinstance(body, bytes) else "application/json"
         data = body if body is None or isinstance(body, bytes) else orjson.dumps(body)
-        waits = pauses(patience)
-        while True:
-            try:
-                # As `ignore`, so that the client logs no warning for what we expect.
-                return self._send(method, path, data, {**(params or {}), "ignore": tuple(allow)}, kind, exact)
-            except ServerError as error:
-                passing = error.status is None or error.status in BUSY
-                waited = isinstance(error, UnreachableError) and error.timed_out and patience <= READ_PATIENCE
-                if waited or not passing or not next(waits, False):
-                    raise
-
-    def _send(self, method: str, path: str, data: bytes | None, params: Json, kind: str, exact: bool) -> Json:
+        headers, transport = {"content-type": kind, OWN_HEADER: "1"}, self.client.transport
         # `from None` throughout: the client's own exceptions can carry headers and credentials.
         try:
-            headers, transport = {"content-type": kind, OWN_HEADER: "1"}, self.client.transport
             if exact:  # Past the client's own parser.
-                ignore, connection = params.pop("ignore"), transport.get_connection()
-                reply = loads(
-                    connection.perform_request(method, path, params, data, ignore=ignore, headers=headers)[2]
-                )
+                ignore, node = params.pop("ignore"), transport.get_connection()
+                *_, text = node.perform_request(method, path, params, data, ignore=ignore, headers=headers)
+                reply = loads(text)
             else:
                 reply = transport.perform_request(method, path, params=params, body=data, headers=headers)
         except exceptions.ConnectionTimeout:
@@ -220,13 +228,21 @@ class Cluster:
         return text
 
 
-def pauses(patience: float) -> Iterator[bool]:
-    """Sleep longer at each step, with jitter, and end `patience` seconds after the first began."""
+def attempts(patience: float) -> Iterator[None]:
+    """Yield at once, and again after ever longer pauses, until `patience` seconds after the first failure."""
+    yield
     deadline, pause = time.monotonic() + patience, 0.05
     while (left := deadline - time.monotonic()) > 0:
         time.sleep(min(left, pause * random.uniform(0.5, 1.5)))
-        yield True
+        yield
         pause = min(2 * pause, _LONGEST_PAUSE)
+
+
+def is_complete(reply: Json) -> bool:
+    """Whether every shard answered a search in time."""
+    if not (shards := reply.get("_shards")):
+        return False
+    return not (reply["timed_out"] or shards["failed"] or shards["successful"] < shards["total"])
 
 
 def reason(error: Any) -> str:
@@ -237,6 +253,10 @@ def reason(error: Any) -> str:
             return f"{error.get('type')}: {error.get('reason')}"[:400]
         error = deeper
     return str(error)[:400]
+
+
+def _may_pass(error: ServerError) -> bool:
+    return error.status is None or error.status in BUSY
 
 
 def _is_refusal(reply: Json) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 from spsearch.cluster.bulk import MOST_BYTES
 from spsearch.cluster.mapping import Mapping
 from spsearch.cluster.names import Description
-from spsearch.cluster.requests import READ_PATIENCE, Cluster, pauses, reason
+from spsearch.cluster.requests import Cluster, attempts, reason
 from spsearch.cluster.wire import Json, dumps
 from spsearch.errors import ServerError
 from spsearch.model.batches import batched
@@ -29,9 +29,11 @@ def analyze(
     described: Description,
     documents: Sequence[Document],
     fields: Sequence[str],
-    patience: float = READ_PATIENCE,
+    patience: float | None = None,  # OLD
 ) -> Iterator[FieldCounts]:
     """Count the terms of these documents. Their text is sent, so the counts cannot be of a later version."""
+    if patience:  # OLD
+        described = replace(described, cluster=described.cluster.with_patience(patience))  # OLD
     mapping = described.mapping
     fields = [name for name in fields if mapping.readable(name)]  # The server would map any other.
     paths = list(dict.fromkeys(path for name in fields for path in mapping.feeds(name)))
@@ -39,15 +41,11 @@ def analyze(
     requests = ({"doc": _texts(mapping, document, paths), **routing} for document in documents)
     if not fields:
         return ({} for _ in documents)
-    return (_counts(mapping, reply, fields) for reply in _replies(described, requests, fields, {}, patience))
+    return (_counts(mapping, reply, fields) for reply in _replies(described, requests, fields, {}))
 
 
 def stored(
-    described: Description,
-    hits: Sequence[Json],
-    fields: Sequence[str],
-    patience: float = READ_PATIENCE,
-    preference: str | None = None,
+    described: Description, hits: Sequence[Json], fields: Sequence[str], preference: str | None = None
 ) -> Iterator[FieldCounts | None]:
     """Count by id, which reaches fields that `_source` leaves out.
 
@@ -59,7 +57,7 @@ def stored(
     requests = ({"_id": hit["_id"], "routing": hit.get("_routing", hit["_id"])} for hit in hits)
     is_from_get = any("found" in hit for hit in hits)  # Such a version may not be searchable yet.
     params = {"realtime": str(is_from_get).lower()} | ({"preference": preference} if preference else {})
-    for hit, reply in zip(hits, _replies(described, requests, fields, params, patience), strict=True):
+    for hit, reply in zip(hits, _replies(described, requests, fields, params), strict=True):
         same = reply.get("found") and reply["_version"] == hit.get("_version", reply["_version"])
         yield _counts(described.mapping, reply, fields) if same else None
 
@@ -84,7 +82,7 @@ def have_terms(cluster: Cluster, described: Description, fields: Collection[str]
             "field_statistics": True,
         }
         requests = (request | {"routing": str(routing)} for routing in routings)
-        for reply in _replies(described, requests, names, {"realtime": "false"}, READ_PATIENCE):
+        for reply in _replies(described, requests, names, {"realtime": "false"}):
             for name, found in reply.get("term_vectors", {}).items():
                 if found.get("field_statistics", {}).get("doc_count", 0) > 0:
                     unproved.discard(name)
@@ -120,30 +118,29 @@ def _encodable(value: Any) -> Any:
 
 
 def _replies(
-    described: Description, requests: Iterable[Json], fields: Sequence[str], params: Json, patience: float
+    described: Description, requests: Iterable[Json], fields: Sequence[str], params: Json
 ) -> Iterator[Json]:
     shared = {"fields": [described.mapping.resolved(name) for name in fields], **_ONLY_COUNTS}
     whole = (shared | request for request in requests)
     for batch in batched(whole, MOST_DOCUMENTS, size=lambda r: len(dumps(r)), most_size=MOST_BYTES):
-        yield from _ask(described, batch, params, patience)
+        yield from _ask(described, batch, params)
 
 
-def _ask(described: Description, batch: list[Json], params: Json, patience: float) -> list[Json]:
-    waits = pauses(patience)
-    path = f"/{described.index}/_mtermvectors"
-    while True:
-        is_routed = any("routing" in request for request in batch)
-        reply = described.cluster.request(
-            "POST", path, {"docs": batch}, params, allow=[400] if is_routed else [], patience=patience
-        )
-        errors = [each["error"] for each in reply.get("docs", ()) if "error" in each]
-        if not errors and (reply or not is_routed):
-            return list(reply["docs"])
-        if is_routed and (not reply or "has index routing associated" in str(errors[0])):
+def _ask(described: Description, batch: list[Json], params: Json) -> list[Json]:
+    cluster, is_routed = described.cluster, any("routing" in request for request in batch)
+    path, allow = f"/{described.index}/_mtermvectors", [400] if is_routed else []
+    for _ in attempts(cluster.patience):
+        reply = cluster.request("POST", path, {"docs": batch}, params, allow=allow)
+        error: Json = next((each["error"] for each in reply.get("docs", ()) if "error" in each), {})
+        if is_routed and (not reply or "has index routing associated" in str(error)):
             # The name may be an alias with a routing value of its own, which takes no other.
-            batch = [{key: value for key, value in each.items() if key != "routing"} for each in batch]
-        elif any(kind in str(errors[0]) for kind in _LASTING) or not next(waits, False):
-            raise _failure(described, batch[0]["fields"], errors[0])
+            unrouted = [{key: value for key, value in each.items() if key != "routing"} for each in batch]
+            return _ask(described, unrouted, params)
+        if not error:
+            return list(reply["docs"])
+        if any(kind in str(error) for kind in _LASTING):
+            break
+    raise _failure(described, batch[0]["fields"], error)
 
 
 def _failure(described: Description, fields: Sequence[str], error: Json) -> ServerError:

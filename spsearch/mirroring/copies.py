@@ -16,7 +16,7 @@ T = TypeVar("T")
 class CopyManager:
     def __init__(self, folder: Folder) -> None:
         """A damaged copy opens too, if its settings were saved, so that a sync can replace it."""
-        self._folder, self._lock, self._closed = folder, threading.Lock(), False
+        self.folder, self._lock, self._closed = folder, threading.Lock(), False
         self._version, self.pointer = folder.pointer_version(), folder.read()
         self._ledger: Ledger | None = None
         try:
@@ -38,12 +38,12 @@ class CopyManager:
     def current(self) -> Ledger:
         with self._lock:
             if self._closed:
-                raise UsageError(f"{self._folder.name} is closed. Open it again.")
+                raise UsageError(f"{self.folder.name} is closed. Open it again.")
             self._follow_pointer()
             while self._ledger is None:
                 try:
                     with self.reporting_damage():
-                        self._ledger = Ledger(self._folder.copy(self.pointer.copy))
+                        self._ledger = Ledger(self.folder.copy(self.pointer.copy))
                 except Error:
                     if not self._follow_pointer():
                         raise
@@ -62,14 +62,15 @@ class CopyManager:
 
     @contextmanager
     def reporting_damage(self, ledger: Ledger | None = None) -> Iterator[None]:
+        """Have the next sync replace the copy if it proves damaged, unless that has happened already."""
         number = self.pointer.copy
         try:
             yield
         except DamagedError as error:
             if ledger is self._ledger:
-                self._folder.report_damage(number)
+                self.folder.report_damage(number)
             raise DamagedError(
-                f"Copy {number} in {self._folder.name} is damaged or missing. Run spsearch sync to mend it."
+                f"Copy {number} in {self.folder.name} is damaged or missing. Run spsearch sync to mend it."
             ) from error
 
     def close(self) -> None:
@@ -81,15 +82,13 @@ class CopyManager:
     def _follow_pointer(self) -> bool:
         """Close the copy if it is no longer the current one, and return whether that is so."""
         try:
-            if (version := self._folder.pointer_version()) == self._version:
+            if (version := self.folder.pointer_version()) == self._version:
                 return False
-            now = self._folder.read()
+            now = self.folder.read()
         except NotFoundError:
-            raise FolderGoneError(
-                f"{self._folder.name} was removed while it was open. Mirror again."
-            ) from None
+            raise self.folder.gone() from None
         if now.made != self.pointer.made:
-            raise FolderGoneError(f"{self._folder.name} was made again while it was open. Open it again.")
+            raise FolderGoneError(f"{self.folder.name} was made again while it was open. Open it again.")
         moved, self._version, self.pointer = now != self.pointer, version, now
         if moved and (former := self._ledger):
             self._settings, self._ledger = former.engine.settings, None

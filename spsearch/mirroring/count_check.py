@@ -8,9 +8,8 @@ from collections.abc import Sequence
 
 from spsearch.cluster.changes import ReplacedError, primaries
 from spsearch.cluster.names import Description, Location
-from spsearch.cluster.wire import Json
 from spsearch.mirroring.ledger import Digest
-from spsearch.mirroring.shard_reader import PATIENCE, ShardReader, summaries
+from spsearch.mirroring.shard_reader import ShardReader, shard_digests
 
 _SAME_COPIES = "spsearch"  # A preference that leads to the same copy of each shard in every search.
 
@@ -24,17 +23,17 @@ def check_count(
 ) -> None:
     """`held` documents were copied through the `readers`, whose shards had these digests at the start."""
     indices = list({reader.described.index: reader.described for reader in readers}.values())
-    no_pipeline = {key: value for each in indices for key, value in each.no_pipeline.items()}
-    shown = _count(location, {"match_all": {}}, no_pipeline | {"preference": _SAME_COPIES})
+    params = {key: value for each in indices for key, value in each.no_pipeline.items()}
+    shown = indices[0].cluster.count(location.name, {"match_all": {}}, params | {"preference": _SAME_COPIES})
     if shown == held:
         return
     # Each write since the poll may have added or removed one document.
-    now = primaries(location.name, indices, PATIENCE)
+    now = primaries(location.name, indices)
     allowed = sum(max(0, now[r.described.index][r.primary.number].latest - r.limit) for r in readers)
     if abs(shown - held) <= allowed:
         return
     # Earlier writes may have been refreshed meanwhile, and a replica may not have refreshed them yet.
-    allowed += sum(abs(old[0] - new[0]) for old, new in zip(digests, summaries(readers), strict=True))
+    allowed += sum(abs(old[0] - new[0]) for old, new in zip(digests, shard_digests(readers), strict=True))
     for each in indices:
         if any(primary.has_replicas for primary in now[each.index]):
             on_primaries = sum(_count_of_index(each, primary.preference) for primary in now[each.index])
@@ -47,12 +46,5 @@ def check_count(
 
 
 def _count_of_index(described: Description, preference: str) -> int:
-    params = described.no_pipeline | ({"routing": described.alias_routing} if described.alias_routing else {})
-    query = described.alias_filter or {"match_all": {}}
-    return _count(Location(described.cluster, described.index), query, params | {"preference": preference})
-
-
-def _count(location: Location, query: Json, params: Json) -> int:
-    body = {"query": query, "size": 0, "track_total_hits": True}
-    found = location.cluster.search(location.name, body, params, patience=PATIENCE)
-    return int(found["hits"]["total"]["value"])
+    params = described.no_pipeline | described.routing_params | {"preference": preference}
+    return described.cluster.count(described.index, described.alias_filter or {"match_all": {}}, params)

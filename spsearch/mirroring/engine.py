@@ -5,21 +5,20 @@ import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Literal, NoReturn, cast
 
-from spsearch.cluster.names import Location, describe_all
+from spsearch.cluster.names import Location
 from spsearch.cluster.requests import Cluster
 from spsearch.errors import NotFoundError, ServerError, StorageError, UnreachableError, UsageError
-from spsearch.mirroring import contents
-from spsearch.mirroring.contents import Contents
+from spsearch.mirroring import descriptions
 from spsearch.mirroring.copies import CopyManager
-from spsearch.mirroring.extraction import TermExtractor, check_fields
+from spsearch.mirroring.extraction import TermExtractor, checked_extractors
 from spsearch.mirroring.folder import Folder, Source
 from spsearch.mirroring.ids import Place, plain
 from spsearch.mirroring.ledger import Entry, Ledger
-from spsearch.mirroring.polling import poll
-from spsearch.mirroring.shard_reader import ShardReader
+from spsearch.mirroring.shard_reader import poll
 from spsearch.mirroring.syncing import Syncer
 from spsearch.model.columns import Columns
 from spsearch.model.documents import Document, Record, TermVector
@@ -46,17 +45,16 @@ class _OnCurrentCopy:
 
 
 class MirrorEngine:
-    def __init__(self, path: Path, cluster: Cluster | Callable[[Source], Cluster]) -> None:
-        """Given a function, it connects only when it must, and closes that connection with itself."""
+    def __init__(self, path: Path, cluster: Callable[[Source], Cluster]) -> None:
+        """It connects only when it must, and closes that connection with itself."""
         self._folder = Folder(path)
         self._copies = CopyManager(self._folder)
-        self._read, self._syncer = self._copies.read, Syncer(self._folder, self._copies)
+        self.read, self._syncer = self._copies.read, Syncer(self._copies)
         self.target, self.source = self._folder.name, self._copies.pointer.source
-        self._reach, self._lock = cluster, threading.Lock()
-        self._cluster = cluster if isinstance(cluster, Cluster) else None
         self.origins = cast(Origins, _OnCurrentCopy(self._copies, "origins"))
         self.columns = cast(Columns, _OnCurrentCopy(self._copies, "columns"))
-        self._contents: Contents | None = None
+        self._connect, self._connecting = cluster, threading.Lock()
+        self._cluster: Cluster | None = None
         self._for_texts: tuple[float, TermExtractor] | None = None
 
     @property
@@ -66,75 +64,28 @@ class MirrorEngine:
     @property
     def fraction(self) -> float | None:
         """How much of its copying the running sync has done, if that is known."""
-        reconciler = self._syncer.reconciler
-        return reconciler.updated / reconciler.expected if reconciler and reconciler.expected else None
+        progress = self._syncer.progress
+        return progress.updated / progress.expected if progress.expected else None
 
     @property
     def location(self) -> Location:
-        with self._lock:
-            if self._cluster is None:
-                assert callable(self._reach)
-                self._cluster = self._reach(self.source)
-            return Location(self._cluster, self.source.name)
+        with self._connecting:
+            self._cluster = self._cluster or self._connect(self.source)
+        return Location(self._cluster, self.source.name)
 
-    @property
-    def indices(self) -> dict[str, str]:
-        """The UUID of each concrete index that is held whole."""
-        return {shard.name: shard.uuid for shard in self._read(Ledger.shards) if shard.whole}
-
-    def contents(self) -> Contents:
-        """Return what the mirror holds now, whichever process changed it. Usually that takes one query."""
-
-        def read(ledger: Ledger) -> Contents:
-            state, known = ledger.state(), self._contents
-            copy = self._copies.pointer.made, ledger.engine.database.name
-            if known is None or known.version != (copy, state):
-                known = self._contents = contents.read(ledger, state, copy, self.location.cluster)
-            return known
-
-        return self._read(read)
-
-    def refresh(self) -> None:
-        """Make every change so far searchable. Later ones follow in the background, and stall no search."""
-        self._read(lambda ledger: ledger.engine.refresh())
-
-    def lacking(self, fields: Iterable[str]) -> list[str]:
+    def lacking(self, fields: Collection[str]) -> list[str]:
         """Return those that the mirror does not keep. A sync copies them once they are signal fields."""
-        wanted = tuple(fields)
-        return self._read(lambda ledger: contents.lacking(ledger, wanted))
-
-    def source_fields(self, fields: Iterable[str]) -> Iterator[tuple[str, Document]]:
-        """Stream these fields from the cluster, for each document of the mirror that it still has."""
-        source = list(fields) or False
-        for polled in poll(self.location, self.settings).values():
-            described = polled.extractor.described
-            for primary in polled.shards:
-                for hits in ShardReader(described, primary, primary.latest).pages(source):
-                    found = {Place(described.index, h["_id"], h.get("_routing")): h for h in hits}
-                    for place, id in self.ids(found).items():
-                        yield id, found[place].get("_source", {})
-
-    def status(self) -> MirrorStatus:
-        shards, documents, mismatch = self._read(lambda it: (it.shards(), it.count(), it.state().mismatch))
-        indices = {shard.name: shard.uuid for shard in shards if shard.whole}
-        state: Literal["copying", "ready", "rebuilding", "incomplete"] = "ready" if indices else "copying"
-        beside = self._folder.copy(self._copies.pointer.copy + 1).exists()
-        if mismatch:
-            state = "incomplete"
-        elif indices and (beside or not all(shard.whole for shard in shards)):
-            state = "rebuilding"
-        lag, size = self._folder.lag(), self._folder.bytes()
-        return MirrorStatus(str(self.source), state, indices, lag, documents, size, mismatch)
+        return self.read(lambda ledger: descriptions.lacking(ledger, fields))
 
     def places(self, ids: Collection[str]) -> dict[str, Place]:
         """Return where each of these documents is on the cluster."""
-        holders = self._read(lambda ledger: ledger.holders(map(plain, ids)))
+        holders = self.read(lambda ledger: ledger.holders(map(plain, ids)))
         return {id: entry.place for id in ids for entry in holders.get(plain(id), ()) if entry.id == id}
 
     def entries(self, places: Iterable[Place]) -> dict[Place, Entry]:
-        """Return the version held of each document. Routing only tells twins in one index apart."""
+        """Return the version held of each document. Routing counts only if an index has the `_id` twice."""
         wanted, found = list(places), {}
-        holders = self._read(lambda ledger: ledger.holders(place.id for place in wanted))
+        holders = self.read(lambda ledger: ledger.holders(place.id for place in wanted))
         for place in wanted:
             held = [entry for entry in holders.get(place.id, ()) if entry.name == place.index]
             if len(held) > 1:
@@ -178,21 +129,21 @@ class MirrorEngine:
             ledger.engine.set_measure(measure, learned)
             return ledger
 
-        while self._read(store) is not self._copies.current():
+        while self.read(store) is not self._copies.current():
             pass  # A sync swapped in the next copy at that moment, so the change is made there too.
         self._folder.save_settings(self.settings)
 
     def count(self) -> int:
-        return self._read(Ledger.count)
+        return self.read(Ledger.count)
 
     def any_passes(self, condition: Condition) -> bool:
-        return self._read(lambda ledger: ledger.engine.any_passes(condition))
+        return self.read(lambda ledger: ledger.engine.any_passes(condition))
 
     def get(self, ids: Collection[str]) -> Mapping[str, Record]:
         """An `_id` that several documents have is refused with their ids, rather than called absent."""
-        found = self._read(lambda ledger: ledger.engine.get(ids))
+        found = self.read(lambda ledger: ledger.engine.get(ids))
         if absent := [id for id in ids if id not in found]:
-            for id, held in self._read(lambda ledger: ledger.holders(absent)).items():
+            for id, held in self.read(lambda ledger: ledger.holders(absent)).items():
                 if all(entry.suffix for entry in held):
                     names = " or ".join(sorted(entry.id for entry in held))
                     raise NotFoundError(f"{self.target} knows the _id {id!r} as {names}. Give that id.")
@@ -204,42 +155,54 @@ class MirrorEngine:
 
     def scan_fields(self, fields: Sequence[str]) -> Iterator[tuple[str, Document]]:
         """They come from the cluster if the mirror does not keep them all."""
-        if self.lacking(fields):
-            return self.source_fields(fields)
-        return self._copies.current().engine.scan_fields(fields)
+        if not self.lacking(fields):
+            yield from self._copies.current().engine.scan_fields(fields)
+            return
+        for reader in chain.from_iterable(poll(self.location, self.settings).values()):
+            for hits in replace(reader, limit=reader.primary.latest).pages(list(fields)):
+                found = {Place(reader.described.index, hit["_id"], hit.get("_routing")): hit for hit in hits}
+                yield from ((id, found[place].get("_source", {})) for place, id in self.ids(found).items())
 
     def statistics(self, terms: Collection[str]) -> Statistics:
-        return self._read(lambda ledger: ledger.engine.statistics(terms))
+        return self.read(lambda ledger: ledger.engine.statistics(terms))
 
     def term_space(self, terms: Sequence[str]) -> TermSpace:
-        return self._read(lambda ledger: ledger.engine.term_space(terms))
+        return self.read(lambda ledger: ledger.engine.term_space(terms))
 
     def search(self, searches: Sequence[Search]) -> list[TopDocs]:
-        state = self._read(Ledger.state)
+        state = self.read(Ledger.state)
         if state.mismatch:
             raise StorageError(state.mismatch)
-        rankings = self._read(lambda ledger: ledger.engine.search(searches))
+        rankings = self.read(lambda ledger: ledger.engine.search(searches))
         if state.has_whole_index:
             return rankings
-        warning = (
-            f"The first copy into {self.target} has not finished, so hits are missing. Run spsearch sync."
-        )
-        return [ranking._replace(warnings=(warning,)) for ranking in rankings]
+        why = f"The first copy into {self.target} has not finished, so hits are missing. Run spsearch sync."
+        return [ranking._replace(warnings=(why,)) for ranking in rankings]
 
     def info(self) -> Info:
-        status, found = self.status(), self._read(lambda ledger: ledger.engine.info())
+        found, status = self.read(lambda ledger: (ledger.engine.info(), self._status(ledger)))
         return replace(found, target=self.target, engine="mirror", bytes=status.bytes, mirror=status)
 
     def close(self) -> None:
         self._copies.close()
-        if self._cluster and self._cluster is not self._reach:
+        if self._cluster:
             self._cluster.close()
 
+    def _status(self, ledger: Ledger) -> MirrorStatus:
+        indices, mismatch = ledger.uuids(), ledger.state().mismatch
+        state: Literal["copying", "ready", "rebuilding", "incomplete"] = "ready" if indices else "copying"
+        has_next_copy = self._folder.copy(self._copies.pointer.copy + 1).exists()
+        if mismatch:
+            state = "incomplete"
+        elif indices and (has_next_copy or not all(shard.whole for shard in ledger.shards())):
+            state = "rebuilding"
+        lag, size = self._folder.lag(), self._folder.bytes()
+        return MirrorStatus(str(self.source), state, indices, lag, ledger.count(), size, mismatch)
+
     def _current_extractor(self) -> TermExtractor:
-        extractors = [TermExtractor(each, self.settings) for each in describe_all(self.location)]
-        check_fields(extractors, self.settings)
-        self._for_texts = time.monotonic(), min(extractors, key=lambda each: len(each.faults))
-        return self._for_texts[1]
+        fullest = min(checked_extractors(self.location, self.settings), key=lambda each: len(each.faults))
+        self._for_texts = time.monotonic(), fullest
+        return fullest
 
     def _refuse(self) -> NoReturn:
         raise UsageError(

@@ -11,8 +11,7 @@ import orjson
 from spsearch.analysis import bag, document_vector
 from spsearch.cluster import termvectors
 from spsearch.cluster.mapping import Mapping
-from spsearch.cluster.names import Description
-from spsearch.cluster.requests import READ_PATIENCE
+from spsearch.cluster.names import Description, Location, describe_all
 from spsearch.cluster.wire import Json
 from spsearch.errors import InputError, NotFoundError, UsageError
 from spsearch.model.documents import MAX_DEPTH, Document, Record, TermVector, values_at
@@ -78,29 +77,17 @@ class TermExtractor:
     def records(self, hits: Sequence[Json]) -> list[Record | None]:
         return [each.record if each else None for each in self.extract(hits)]
 
-    def extract(
-        self, hits: Sequence[Json], patience: float = READ_PATIENCE, preference: str | None = None
-    ) -> list[Extracted | None]:
+    def extract(self, hits: Sequence[Json], preference: str | None = None) -> list[Extracted | None]:
         """None stands for a document that changed before its terms could be read by id."""
         documents = [_storable(hit.get("_source", {})) for hit in hits]
-        found: list[Extracted | None] = []
         if self._settings.analyzer is not None:
-            for hit, document in zip(hits, documents, strict=True):
-                texts = self._texts_of(document)
-                record = Record(hit["_id"], self._kept(document), self._own_vector(hit["_id"], texts))
-                found.append(Extracted(record, {name: [] for name in texts if any(map(str, texts[name]))}))
-            return found
-        sent = termvectors.analyze(self.described, documents, self.from_source, patience)
-        stored = termvectors.stored(self.described, hits, self.by_id, patience, preference)
-        for hit, document, counts, more in zip(hits, documents, sent, stored, strict=True):
-            if more is None:
-                found.append(None)
-                continue
-            counts |= more
-            record = Record(hit["_id"], self._kept(document), bag(counts, self._settings))
-            samples = {name: list(islice(terms, _SAMPLE)) for name, terms in counts.items() if terms}
-            found.append(Extracted(record, samples))
-        return found
+            return [self._by_own_analyzer(h["_id"], each) for h, each in zip(hits, documents, strict=True)]
+        sent = termvectors.analyze(self.described, documents, self.from_source)
+        stored = termvectors.stored(self.described, hits, self.by_id, preference)
+        return [
+            None if more is None else self._by_cluster(hit["_id"], document, counts | more)
+            for hit, document, counts, more in zip(hits, documents, sent, stored, strict=True)
+        ]
 
     def texts(self, texts: Sequence[str]) -> list[TermVector]:
         """Count by the first text field's analyzer. A text belongs to no field, so it gets no weight."""
@@ -124,23 +111,22 @@ class TermExtractor:
         found = {name: list(values_at(document, name)) for name in self.kept_for_signals}
         return {name: values if values[1:] else values[0] for name, values in found.items() if values}
 
-    def _texts_of(self, document: Document) -> dict[str, list[Any]]:
-        return {
-            name: [
-                value
-                for path in self.described.mapping.feeds(name)
-                for value in values_at(document, path)
-                if not isinstance(value, dict)
-            ]
-            for name in self.from_source
-        }
+    def _by_cluster(self, id: str, document: Document, counts: termvectors.FieldCounts) -> Extracted:
+        samples = {name: list(islice(terms, _SAMPLE)) for name, terms in counts.items() if terms}
+        return Extracted(Record(id, self._kept(document), bag(counts, self._settings)), samples)
 
-    def _own_vector(self, id: str, texts: Document) -> TermVector:
+    def _by_own_analyzer(self, id: str, document: Document) -> Extracted:
+        mapping, texts = self.described.mapping, {}
+        for name in self.from_source:
+            found = (value for path in mapping.feeds(name) for value in values_at(document, path))
+            texts[name] = [value for value in found if not isinstance(value, dict)]
         try:
-            return document_vector(texts, self._settings)
+            vector = document_vector(texts, self._settings)
         except InputError as error:  # One document must not hold up all the others.
             warnings.warn(f"Document {id!r} is mirrored with no terms. {error}", stacklevel=1)
-            return {}
+            vector = {}
+        filled = [name for name, values in texts.items() if any(map(str, values))]
+        return Extracted(Record(id, self._kept(document), vector), {name: [] for name in filled})
 
     def _fault(self, name: str) -> str | None:
         mapping = self.described.mapping
@@ -153,12 +139,10 @@ class TermExtractor:
             return None if mapping.in_source(name) else "is left out of _source, which --analyzer needs"
         if found["nested"]:
             return f"is inside the nested field {found['nested']!r}, which only --analyzer can read"
+        if not found.get("index", True):
+            return "is not indexed, so it needs --analyzer"
         if not mapping.readable(name):
-            return (
-                f"has the type {kind}"
-                if found.get("index", True)
-                else "is not indexed, so it needs --analyzer"
-            )
+            return f"has the type {kind}"
         if not mapping.in_source(name) and not mapping.is_stored(name):
             return "is left out of _source, and is neither stored nor has term vectors"
         return None
@@ -170,7 +154,7 @@ def usually_dropped(mapping: Mapping, settings: Settings, fields: Iterable[str])
     return sorted(name for name, kind in kinds.items() if kind in _NOT_KEPT or not settings.keep_text)
 
 
-def unusable(extractors: Sequence[TermExtractor], settings: Settings) -> list[str]:
+def unusable_fields(extractors: Sequence[TermExtractor], settings: Settings) -> list[str]:
     """Return a sentence for each text field that no index can give terms for."""
     first = extractors[0]
     return [
@@ -180,30 +164,32 @@ def unusable(extractors: Sequence[TermExtractor], settings: Settings) -> list[st
     ]
 
 
-def check_fields(extractors: Sequence[TermExtractor], settings: Settings) -> None:
-    """Refuse a mirror that would have no terms at all. A field may well be mapped only later."""
-    if len(faults := unusable(extractors, settings)) == len(settings.text_fields):
+def checked_extractors(location: Location, settings: Settings) -> list[TermExtractor]:
+    """Return one for each index, unless none would give any terms. A field may well be mapped only later."""
+    extractors = [TermExtractor(each, settings) for each in describe_all(location)]
+    if len(faults := unusable_fields(extractors, settings)) == len(settings.text_fields):
         mapping = extractors[0].described.mapping
         kind = UsageError if settings.text_fields[0] in mapping.fields else NotFoundError
         raise kind(f"{' '.join(faults)} Name a text field ({mapping.text_fields()}).")
+    return extractors
 
 
 def _storable(document: Document) -> Document:
     try:
         orjson.dumps(document)
     except TypeError:
-        return _mended(document, MAX_DEPTH)  # type: ignore[no-any-return]
+        return _sanitized(document, MAX_DEPTH)  # type: ignore[no-any-return]
     return document
 
 
-def _mended(value: Any, depth: int) -> Any:
+def _sanitized(value: Any, depth: int) -> Any:
     """Replace what a server can keep and a folder cannot: half a surrogate, a huge integer, any depth."""
     if isinstance(value, dict | list) and not depth:
         return None
     if isinstance(value, dict):
-        return {_mended(name, 1): _mended(inner, depth - 1) for name, inner in value.items()}
+        return {_sanitized(name, 1): _sanitized(inner, depth - 1) for name, inner in value.items()}
     if isinstance(value, list):
-        return [_mended(element, depth - 1) for element in value]
+        return [_sanitized(element, depth - 1) for element in value]
     if isinstance(value, int) and not -(2**63) <= value < 2**64:
         return str(value)
     return value.encode(errors="replace").decode() if isinstance(value, str) else value

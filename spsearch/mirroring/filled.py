@@ -5,15 +5,13 @@ transaction as the documents: no search can rank by a field that is not listed h
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from sqlite3 import Connection
 
 Key = tuple[int, bytes]
 """A shard's key, and a document's `_id` in UTF-8."""
 
-
-def read(connection: Connection) -> list[tuple[int, str]]:
-    return connection.execute("SELECT shard, field FROM mirror_fields WHERE documents > 0").fetchall()
+QUERY = "SELECT name, field FROM mirror_fields AS f JOIN mirror_shards ON shard = key WHERE f.documents > 0"
 
 
 def update(connection: Connection, text_fields: Sequence[str], now: Mapping[Key, Collection[str]]) -> None:
@@ -31,15 +29,10 @@ def update(connection: Connection, text_fields: Sequence[str], now: Mapping[Key,
             connection.execute(f"DELETE {where}", key)
         for name, bit in bits.items():
             changes[key[0], name] += bool(new & bit) - bool(old & bit)
-    _count(connection, changes)
+    add_counts(connection, changes)
 
 
-def add_for_good(connection: Connection, pairs: Iterable[tuple[int, str]]) -> None:
-    """List fields whose documents are not known. They stay listed until the index is copied again."""
-    _count(connection, dict.fromkeys(pairs, 1))
-
-
-def _count(connection: Connection, changes: Mapping[tuple[int, str], int]) -> None:
+def add_counts(connection: Connection, changes: Mapping[tuple[int, str], int]) -> None:
     rows = [(change, shard, name) for (shard, name), change in changes.items() if change]
     connection.executemany("INSERT OR IGNORE INTO mirror_fields VALUES (?, ?, 0)", [row[1:] for row in rows])
     query = "UPDATE mirror_fields SET documents = documents + ? WHERE shard = ? AND field = ?"

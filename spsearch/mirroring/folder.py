@@ -10,6 +10,7 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -38,16 +39,15 @@ class Source(NamedTuple):
         return f"{self.address}/{self.name}"
 
 
-class Pointer(NamedTuple):
+@dataclass(frozen=True)
+class Pointer:
+    """The content of mirror.json."""
+
     source: Source
-    made: str
-    """Tells this mirror from one that had the folder before."""
     copy: int
     """The number of the one that answers."""
-
-    @classmethod
-    def new(cls, source: Source, copy: int = 1) -> "Pointer":
-        return cls(source, uuid.uuid4().hex, copy)
+    made: str = field(default_factory=lambda: uuid.uuid4().hex)
+    """Tells this mirror from one that had the folder before."""
 
 
 def is_mirror(path: str | os.PathLike[str]) -> bool:
@@ -97,7 +97,7 @@ class Folder:
                     f"{self.name} has format {stored['format']}, and this spsearch reads up to {FORMAT}. "
                     "Upgrade it."
                 )
-            return Pointer(Source(stored["address"], stored["name"]), stored["made"], int(stored["copy"]))
+            return Pointer(Source(stored["address"], stored["name"]), int(stored["copy"]), stored["made"])
         except (ValueError, LookupError, TypeError) as error:
             raise DamagedError(
                 f"{self.name} has an unreadable {FILE} ({error}). Run spsearch mirror again to repair it."
@@ -125,7 +125,7 @@ class Folder:
             self._replace(_SETTINGS, settings.to_json())
 
     def report_damage(self, number: int) -> None:
-        """Leave word for the next sync, in any process. Searches read parts of a copy that no sync does."""
+        """Leave a file that tells the next sync, in any process. Searches read parts that no sync does."""
         with suppress(OSError):  # The next search that meets the damage tries again.
             (self.path / f"{_DAMAGED}{number}").touch()
 
@@ -149,8 +149,8 @@ class Folder:
             yield draft
             draft.rename(self.copy(number))
 
-    def keep_only(self, number: int) -> None:
-        """Delete the other copies. Each is renamed first, so that none is ever half gone."""
+    def remove_copies_except(self, number: int) -> None:
+        """Each is renamed first, so that none is ever half gone."""
         draft = self.path / _DRAFT
         with suppress(OSError):  # On Windows another process may have one open. The next sync tries again.
             for other in set(self.path.glob(f"{_COPY}*")) - {self.copy(number)}:
@@ -160,7 +160,7 @@ class Folder:
                 report.unlink()
         shutil.rmtree(draft, ignore_errors=True)
 
-    def note_poll(self, began: float) -> None:
+    def record_poll(self, began: float) -> None:
         with self.writing():
             (self.path / _POLLED).touch()
             os.utime(self.path / _POLLED, (began, began))
@@ -180,15 +180,15 @@ class Folder:
                     size += Path(parent, name).stat().st_size
         return size
 
+    def gone(self) -> FolderGoneError:
+        return FolderGoneError(f"{self.name} was removed while it was open. Mirror again.")
+
     @contextmanager
     def writing(self) -> Iterator[None]:
+        """Turn failures into a `StorageError`. filelock raises a `ValueError` for a read-only file."""
         try:
             yield
-        except (
-            OSError,
-            sqlite3.Error,
-            ValueError,
-        ) as error:  # filelock raises the last for a read-only file.
+        except (OSError, sqlite3.Error, ValueError) as error:
             cause = getattr(error, "strerror", None) or error
             raise StorageError(
                 f"{self.name} cannot be written ({cause}). Check the path, its permissions and the disk."

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,8 +10,11 @@ from typing import Any, NamedTuple
 import orjson
 
 from spsearch import embedded
+from spsearch.cluster.names import Description
 from spsearch.cluster.wire import Json
 from spsearch.embedded.storage.database import FILE
+from spsearch.embedded.storage.rows import blob
+from spsearch.embedded.storage.tables import MAX_PARAMETERS
 from spsearch.errors import DamagedError, NotFoundError
 from spsearch.mirroring import filled, schema
 from spsearch.mirroring.extraction import Extracted
@@ -26,7 +29,6 @@ _ENTRIES = (
 )
 _STATE = "SELECT generation, settings, EXISTS (SELECT 1 FROM mirror_shards WHERE whole){} FROM state"
 _UPGRADED_STATE = _STATE.format(", revision, unnoted > 0, searchable, mismatch") + ", mirror_state"
-_PARAMETERS = 900  # SQLite before 3.32 takes 999 in a statement.
 
 Digest = tuple[int, int]
 """How many documents there are, and the sum of their sequence numbers."""
@@ -35,7 +37,7 @@ Digest = tuple[int, int]
 class Shard(NamedTuple):
     key: int
     edition: str
-    """A hash of everything that, if it changes, means that the index must be copied again. See `polling`."""
+    """A hash that changes when the index must be copied again. See `shard_reader.poll`."""
     name: str
     uuid: str
     number: int
@@ -112,29 +114,28 @@ class Ledger:
 
     def set_mismatch(self, mismatch: str | None) -> None:
         if self.state().mismatch != mismatch:
-            with self._database.writing() as connection:
-                connection.execute("UPDATE mirror_state SET mismatch = ?", (mismatch,))
+            self._write("UPDATE mirror_state SET mismatch = ?", [(mismatch,)])
 
-    def descriptions(self) -> dict[str, Json]:
-        """Return each edition's mapping and options, as of the last poll that saw it."""
-        rows = self._all("SELECT edition, description FROM mirror_indices") if self._has_new_tables() else []
-        return {edition: orjson.loads(description) for edition, description in rows}
+    def descriptions(self) -> dict[str, Json | None]:
+        """Return each index's description, by name. One that only an earlier release has synced has none."""
+        stored = self._descriptions_by_edition()
+        return {shard.name: stored.get(shard.edition) for shard in self.shards()}
 
     def describe(self, descriptions: Mapping[str, Json]) -> None:
-        held = self.descriptions()
+        """Store those that have changed. They are given by edition."""
+        held = self._descriptions_by_edition()
         if changed := [(key, orjson.dumps(new)) for key, new in descriptions.items() if held.get(key) != new]:
-            with self._database.writing() as connection:
-                connection.executemany("INSERT OR REPLACE INTO mirror_indices VALUES (?, ?)", changed)
+            self._write("INSERT OR REPLACE INTO mirror_indices VALUES (?, ?)", changed)
 
-    def filled(self) -> list[tuple[int, str]]:
-        """Return each shard's key and text field that has terms, unless `State.fields_unknown`."""
-        with self._database.reading() as connection:
-            return filled.read(connection) if self._has_new_tables() else []
+    def filled(self) -> set[tuple[str, str]]:
+        """Return each index and text field that has terms. There may be more if `State.fields_unknown`."""
+        return set(self._all(filled.QUERY)) if self._has_new_tables() else set()
 
-    def note_unknown_fields(self, pairs: Collection[tuple[int, str]]) -> None:
-        """Record all that an earlier release may have filled, so that nothing is unknown any longer."""
+    def set_unknown_fields(self, pairs: Collection[tuple[int, str]]) -> None:
+        """Record the fields that an earlier release may have filled in each shard, so none is unknown."""
         with self._database.writing() as connection:
-            filled.add_for_good(connection, pairs)
+            # Their documents are not known, so they stay listed until the index is copied again.
+            filled.add_counts(connection, dict.fromkeys(pairs, 1))
             connection.execute(
                 "UPDATE mirror_state SET unnoted = 0, searchable = searchable OR ?", [bool(pairs)]
             )
@@ -148,18 +149,16 @@ class Ledger:
         rows = self._all("SELECT key, edition, name, uuid, number, whole FROM mirror_shards ORDER BY key")
         return [Shard(*row) for row in rows]
 
-    def add_index(self, edition: str, name: str, uuid: str, shards: int) -> None:
-        with self._database.writing() as connection:
-            connection.executemany(
-                "INSERT INTO mirror_shards (edition, name, uuid, number) VALUES (?, ?, ?, ?)",
-                [(edition, name, uuid, number) for number in range(shards)],
-            )
+    def uuids(self) -> dict[str, str]:
+        """Return the UUID of each index that is held whole."""
+        return {shard.name: shard.uuid for shard in self.shards() if shard.whole}
+
+    def add_index(self, edition: str, described: Description) -> None:
+        rows = [(edition, described.index, described.uuid, number) for number in range(described.shards)]
+        self._write("INSERT INTO mirror_shards (edition, name, uuid, number) VALUES (?, ?, ?, ?)", rows)
 
     def mark(self, editions: Collection[str], *, whole: bool) -> None:
-        with self._database.writing() as connection:
-            connection.executemany(
-                "UPDATE mirror_shards SET whole = ? WHERE edition = ?", [(whole, each) for each in editions]
-            )
+        self._write("UPDATE mirror_shards SET whole = ? WHERE edition = ?", [(whole, e) for e in editions])
 
     def remove_index(self, edition: str) -> None:
         """Its entries must have been deleted first."""
@@ -174,9 +173,7 @@ class Ledger:
         return int(self._all("SELECT total(documents) FROM mirror_shards")[0][0])
 
     def digest(self, shard: Shard) -> Digest:
-        ((documents, total),) = self._all(
-            "SELECT documents, total FROM mirror_shards WHERE key = ?", shard.key
-        )
+        documents, total = self._all("SELECT documents, total FROM mirror_shards WHERE key = ?", shard.key)[0]
         return documents, total
 
     def last(self, shard: Shard) -> int:
@@ -202,8 +199,9 @@ class Ledger:
                         found[first] = digest
         return found
 
-    def some(self, shard: Shard, most: int) -> list[Entry]:
-        return list(map(_entry, self._all(f"{_ENTRIES} WHERE shard = ? LIMIT ?", shard.key, most)))
+    def some(self, edition: str, most: int) -> list[Entry]:
+        within = "shard IN (SELECT key FROM mirror_shards WHERE edition = ?)"
+        return list(map(_entry, self._all(f"{_ENTRIES} WHERE {within} LIMIT ?", edition, most)))
 
     def at(self, shard: Shard, seq_nos: Iterable[int]) -> list[Entry]:
         return list(self._entries(f"shard = {shard.key} AND seq_no", seq_nos))
@@ -211,64 +209,57 @@ class Ledger:
     def holders(self, plain_ids: Iterable[str]) -> dict[str, list[Entry]]:
         """Return every document that has each `_id`."""
         found = defaultdict(list)
-        for entry in self._entries("id", map(_blob, set(plain_ids))):
+        for entry in self._entries("id", map(blob, set(plain_ids))):
             found[entry.plain_id].append(entry)
         return found
 
     def apply(
-        self,
-        written: Sequence[tuple[Entry, Extracted]] = (),
-        gone: Collection[Entry] = (),
-        *,
-        searchable: bool = False,
+        self, written: Mapping[Entry, Extracted], gone: Collection[Entry] = (), *, searchable: bool = False
     ) -> None:
         """Take in new versions and deletions, and rename the documents that share an `_id` with them."""
-        records = {entry: each.record for entry, each in written}
-        fields: dict[filled.Key, Collection[str]] = {(old.shard, _blob(old.plain_id)): () for old in gone}
-        fields |= {(entry.shard, _blob(entry.plain_id)): each.samples.keys() for entry, each in written}
-        before = self.holders(entry.plain_id for entry in (*records, *gone))
+        before = self.holders(entry.plain_id for entry in (*written, *gone))
         after = defaultdict(dict, {id: {entry.shard: entry for entry in held} for id, held in before.items()})
         for entry in gone:
             after[entry.plain_id].pop(entry.shard, None)
-        for entry in records:
+        for entry in written:
             after[entry.plain_id][entry.shard] = entry
-        named = {
-            entry: entry._replace(suffix=suffix)
-            for id, held in after.items()
-            for entry, suffix in zip(
-                held.values(), suffixes(id, [(each.name, each.number) for each in held.values()]), strict=True
-            )
-        }
-        changed = {old: new for old, new in named.items() if old in records or old != new}
+        named = {old: new for id, held in after.items() for old, new in _with_suffixes(id, held.values())}
+        changed = {old: new for old, new in named.items() if old in written or old != new}
         removed = [old for held in before.values() for old in held if old in changed or old not in named]
-        renamed = self.engine.get([old.id for old in changed if old not in records])
-        contents = [(new, records.get(old) or renamed[old.id]) for old, new in changed.items()]
+        renamed = self.engine.get([old.id for old in changed if old not in written])
+        records = {old: written[old].record if old in written else renamed[old.id] for old in changed}
+        fields: dict[filled.Key, Collection[str]] = {(old.shard, blob(old.plain_id)): () for old in gone}
+        fields |= {(new.shard, blob(new.plain_id)): each.samples.keys() for new, each in written.items()}
 
-        def also(connection: sqlite3.Connection) -> None:
+        def update_tables(connection: sqlite3.Connection) -> None:
             connection.executemany(
                 "DELETE FROM mirror_entries WHERE shard = ? AND seq_no = ? AND id = ?",
-                [(old.shard, old.seq_no, _blob(old.plain_id)) for old in removed],
+                [(old.shard, old.seq_no, blob(old.plain_id)) for old in removed],
             )
             connection.executemany(
                 "INSERT INTO mirror_entries VALUES (?, ?, ?, ?, ?)",
-                [(e.shard, e.seq_no, _blob(e.plain_id), e.routing, e.suffix) for e in changed.values()],
+                [(e.shard, e.seq_no, blob(e.plain_id), e.routing, e.suffix) for e in changed.values()],
             )
             filled.update(connection, self.engine.settings.text_fields, fields)
             query = "UPDATE mirror_state SET unnoted = unnoted - ?, searchable = searchable OR ?"
             connection.execute(query, (len(changed), searchable))
 
-        if contents or removed:
-            rows = (Record(new.id, record.document, record.vector) for new, record in contents)
-            self.engine.change(rows, [old.id for old in removed], also)
+        if changed or removed:
+            rows = (Record(changed[old].id, each.document, each.vector) for old, each in records.items())
+            self.engine.change(rows, [old.id for old in removed], update_tables)
 
     def _has_new_tables(self) -> bool:
         if not self._is_upgraded:
             self._is_upgraded = bool(self._all("SELECT 1 FROM sqlite_master WHERE name = 'mirror_state'"))
         return self._is_upgraded
 
+    def _descriptions_by_edition(self) -> dict[str, Json]:
+        rows = self._all("SELECT edition, description FROM mirror_indices") if self._has_new_tables() else []
+        return {edition: orjson.loads(description) for edition, description in rows}
+
     def _entries(self, column: str, values: Iterable[Any]) -> Iterator[Entry]:
         with self._database.reading() as connection:
-            for batch in batched(values, _PARAMETERS):
+            for batch in batched(values, MAX_PARAMETERS):
                 query = f"{_ENTRIES} WHERE {column} IN ({','.join('?' * len(batch))})"
                 yield from map(_entry, connection.execute(query, batch))
 
@@ -276,11 +267,17 @@ class Ledger:
         with self._database.reading() as connection:
             return connection.execute(query, values).fetchall()
 
+    def _write(self, statement: str, rows: Iterable[Any]) -> None:
+        with self._database.writing() as connection:
+            connection.executemany(statement, rows)
+
+
+def _with_suffixes(id: str, holders: Collection[Entry]) -> Iterator[tuple[Entry, Entry]]:
+    """Pair each document that has this `_id` with its entry as it should be named."""
+    for entry, suffix in zip(holders, suffixes(id, [(e.name, e.number) for e in holders]), strict=True):
+        yield entry, entry._replace(suffix=suffix)
+
 
 def _entry(row: Any) -> Entry:
     shard, name, number, seq_no, id, routing, suffix = row
     return Entry(shard, name, number, seq_no, id.decode(), routing, suffix)
-
-
-def _blob(text: str) -> bytes:
-    return text.encode(errors="surrogatepass")  # Half a surrogate pair matches nothing that is stored.

@@ -12,7 +12,7 @@ from contextlib import closing, contextmanager, suppress
 from filelock import ReadWriteLock, Timeout
 
 from spsearch.errors import Error
-from spsearch.mirroring.folder import Folder, FolderGoneError
+from spsearch.mirroring.folder import Folder
 
 SYNC = "sync.lock"  # Held for one sync.
 FOLLOW = "follow.lock"  # Held by the one process of a bridge that keeps the mirror in step.
@@ -37,7 +37,7 @@ class Lock:
         with self._guard, self._folder.writing(), suppress(Timeout):
             if self._held is None:
                 if not self._folder.path.is_dir():  # filelock would make the folder again.
-                    raise FolderGoneError(f"{self._folder.name} was removed while it was open. Mirror again.")
+                    raise self._folder.gone()
                 if self._path.exists() and self._path.stat().st_size:  # Any content is damage.
                     os.truncate(self._path, 0)
                 lock = ReadWriteLock(self._path, is_singleton=False)
@@ -62,10 +62,10 @@ def syncing(folder: Folder, stop: threading.Event | None = None) -> Iterator[Non
     """Wait until no other thread or process is syncing."""
     with closing(Lock(folder, SYNC)) as lock:
         while not lock.take(_WAIT):
-            check(stop)
+            raise_if_stopped(stop)
         yield
 
 
-def check(stop: threading.Event | None) -> None:
+def raise_if_stopped(stop: threading.Event | None) -> None:
     if stop is not None and stop.is_set():
         raise Stopped("The sync was stopped. Sync again to go on.")

@@ -1,14 +1,24 @@
-"""The searches by which a mirror is copied. Each reads one shard's primary, as the mirrored name shows it."""
+"""The requests by which a mirror reads the cluster.
+
+A poll finds the shards behind the mirrored name. Each is then read on its primary, as that name shows it.
+"""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import orjson
+import xxhash
 
 from spsearch.cluster import changes
-from spsearch.cluster.changes import Primary
-from spsearch.cluster.names import Description
+from spsearch.cluster.changes import Primary, ReplacedError
+from spsearch.cluster.names import Description, Location, describe_all
+from spsearch.cluster.requests import is_complete
 from spsearch.cluster.wire import Json, dumps
+from spsearch.errors import ServerError
+from spsearch.mirroring.extraction import TermExtractor
 from spsearch.mirroring.ledger import Digest
 from spsearch.model.batches import batched
+from spsearch.model.settings import Settings
 
 # Seconds for which a failing request is tried again. A long copy should outlast a hiccup, and a watcher
 # soon polls again anyway.
@@ -21,16 +31,24 @@ _SEQ_NO = {"field": "_seq_no"}
 
 @dataclass(frozen=True, slots=True)
 class ShardReader:
-    described: Description
+    """One shard, as one poll found it."""
+
+    extractor: TermExtractor
     primary: Primary
     limit: int
     """The last sequence number that is safe from a rollback."""
+
+    @property
+    def described(self) -> Description:
+        return self.extractor.described
 
     def pages(self, source: object, after: int = -1, among: Sequence[int] = ()) -> Iterator[list[Json]]:
         """Yield the documents past a sequence number, or just those `among` some, in their order."""
         query = self._query({"terms": {"_seq_no": list(among)}} if among else {"match_all": {}})
         body, span = {"query": query, "_source": source, "version": True}, range(after + 1, self.limit + 1)
-        return changes.pages(self.described, self.primary, span, body, PATIENCE, self._choice(), _FIRST_PAGE)
+        return changes.pages(
+            self.described, self.primary, span, body, params=self._target(), size=_FIRST_PAGE
+        )
 
     def digests(self, spans: Sequence[range], width: int) -> dict[int, Digest]:
         """Return a digest for each `width` of sequence numbers that has any, by the first of them."""
@@ -54,7 +72,15 @@ class ShardReader:
         body = {"query": self._query(clause), "size": 1, "_source": False, "terminate_after": 1}
         return bool(self._search(body)["hits"]["hits"])
 
-    def _summary(self) -> Json:
+    def may_have_terms(self, field: str) -> bool:
+        try:  # Unlike `exists`, a wildcard matches no empty text.
+            return not self.described.mapping.readable(field) or self.finds({"wildcard": {field: "?*"}})
+        except ServerError as error:
+            if error.status != 400:
+                raise
+            return True  # The cluster forbids expensive queries.
+
+    def _digest_search(self) -> Json:
         query = self._query(self._span(range(self.limit + 1)))
         return {"query": query, "size": 0, "track_total_hits": False, "aggs": {"all": {"stats": _SEQ_NO}}}
 
@@ -64,32 +90,56 @@ class ShardReader:
     def _query(self, clause: Json) -> Json:
         return {"bool": {"filter": [clause, *filter(None, [self.described.alias_filter])]}}
 
-    def _choice(self) -> Json:
-        routing = self.described.alias_routing
-        return {"preference": self.primary.preference} | ({"routing": routing} if routing else {})
+    def _target(self) -> Json:
+        return {"preference": self.primary.preference} | self.described.routing_params
 
     def _search(self, body: Json) -> Json:
         # None of these searches is sent twice, so the server need not cache them.
-        params = self._choice() | self.described.no_pipeline | {"request_cache": "false"}
+        params = self._target() | self.described.no_pipeline | {"request_cache": "false"}
         return self.described.cluster.search(
-            self.described.index, {"track_total_hits": False, **body}, params, patience=PATIENCE
+            self.described.index, {"track_total_hits": False, **body}, params
         )
 
 
-def summaries(readers: Sequence[ShardReader]) -> Iterator[Digest]:
-    """Yield each shard's digest. A server keeps these answers until the shard changes."""
+def poll(location: Location, settings: Settings) -> dict[str, list[ShardReader]]:
+    """Return the shards of each index that the name stands for now, by the index's edition.
+
+    An edition is a hash. It changes with a new or restored index, and with the rules for what is counted
+    and kept. The index must then be copied again.
+    """
+    indices = describe_all(location)
+    primaries, polled = changes.primaries(location.name, indices), {}
+    patient = location.cluster.with_patience(PATIENCE)
+    for each in indices:
+        extractor, shards = TermExtractor(replace(each, cluster=patient), settings), primaries[each.index]
+        parts: list[object] = [each.index, each.uuid, [shard.history for shard in shards]]
+        parts += [each.alias_filter, each.alias_routing, extractor.rules, *extractor.kept_for_signals]
+        edition = xxhash.xxh3_128_hexdigest(orjson.dumps(parts, option=orjson.OPT_SORT_KEYS))
+        polled[edition] = [ShardReader(extractor, shard, shard.settled) for shard in shards]
+    return polled
+
+
+def check_not_replaced(readers: Sequence[ShardReader]) -> None:
+    """Raise if their index was replaced since the poll. Searches go by name, and would read the new one."""
+    described = readers[0].described
+    now = changes.primaries(described.index, [described])[described.index]
+    if any(now[each.primary.number].history != each.primary.history for each in readers):
+        raise ReplacedError(f"{described.index} was restored while it was read. Try again.")
+
+
+def shard_digests(readers: Sequence[ShardReader]) -> Iterator[Digest]:
+    """Yield the digest of each whole shard. A server caches these answers until the shard changes."""
     for batch in batched(readers, _SEARCHES):
-        searches = [({"index": r.described.index, **r._choice()}, r._summary()) for r in batch]
+        searches = [({"index": r.described.index, **r._target()}, r._digest_search()) for r in batch]
         # Each shard is asked alone where a pipeline must be turned off, which _msearch cannot do on every
         # version, and where the cluster forbids an index's name in a body.
         found: Json = {}
         if not any(each.described.has_search_pipeline for each in batch):
             body = b"".join(dumps(line) + b"\n" for search in searches for line in search)
             found = batch[0].described.cluster.request("POST", "/_msearch", body, allow=[400])
-        replies = found.get("responses") or [{}] * len(batch)
-        for reader, (_, summary), reply in zip(batch, searches, replies, strict=True):
-            shards = reply.get("_shards")
-            if not shards or reply["timed_out"] or shards["successful"] < shards["total"] or shards["failed"]:
-                reply = reader._search(summary)  # It tries again, or says what is wrong.
+        replies: list[Json] = found.get("responses") or [{}] * len(batch)
+        for reader, reply in zip(batch, replies, strict=True):
+            if not is_complete(reply):
+                reply = reader._search(reader._digest_search())  # It tries again, or says what is wrong.
             stats = reply.get("aggregations", {}).get("all", {})  # An alias's routing may rule the shard out.
             yield stats.get("count", 0), int(stats.get("sum") or 0)

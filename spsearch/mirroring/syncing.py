@@ -1,23 +1,24 @@
-"""A sync: decides whether the copy that answers can follow the cluster, or a new one must replace it."""
+"""A sync: polls the cluster, and applies what it finds to the current copy, or to a new one beside it."""
 
 import logging
 import threading
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
+from dataclasses import replace
 
 from spsearch.cluster.changes import ReplacedError
 from spsearch.cluster.names import Location
+from spsearch.cluster.requests import PAGE
 from spsearch.errors import DamagedError, ServerError
-from spsearch.mirroring import locks
+from spsearch.mirroring import descriptions, locks
 from spsearch.mirroring.copies import CopyManager
-from spsearch.mirroring.count_check import CountMismatchError
-from spsearch.mirroring.extraction import unusable
-from spsearch.mirroring.folder import Folder
+from spsearch.mirroring.count_check import CountMismatchError, check_count
+from spsearch.mirroring.extraction import unusable_fields
 from spsearch.mirroring.ledger import Ledger
-from spsearch.mirroring.polling import PolledIndex, poll
-from spsearch.mirroring.reconcile import History, Reconciler
+from spsearch.mirroring.shard_reader import ShardReader, check_not_replaced, poll, shard_digests
+from spsearch.mirroring.shard_sync import ShardSync, SyncProgress
 from spsearch.model.engine import Progress
 from spsearch.model.results import Synced
 
@@ -26,64 +27,73 @@ _FRESH = 5.0  # Seconds. A copy that took longer catches up once more before it 
 
 _log = logging.getLogger("spsearch")
 
+_Polled = Mapping[str, Sequence[ShardReader]]
+
 
 class Syncer:
-    def __init__(self, folder: Folder, copies: CopyManager) -> None:
-        self._folder, self._copies = folder, copies
-        self._history = History()
-        self._faults: list[str] = []
-        self.reconciler: Reconciler | None = None
+    def __init__(self, copies: CopyManager) -> None:
+        self._folder, self._copies = copies.folder, copies
+        self.progress = SyncProgress()
         """That of the latest sync."""
+        # What this process saw at its previous poll. It only spares requests and warnings, so is not stored.
+        self._unusable: list[str] = []
+        self._refreshes: dict[tuple[str, int], int] = {}
+        """Each shard's count of refreshes, by its edition and number."""
+        self._proved: object = None
+        """The state of the copy and of the shards when the count last agreed."""
 
-    def run(self, location: Location, progress: Progress | None, stop: threading.Event | None) -> Synced:
+    def run(self, location: Location, report: Progress | None, stop: threading.Event | None) -> Synced:
         with locks.syncing(self._folder, stop):
-            self.reconciler = reconciler = Reconciler(location, self._history, progress, stop)
+            self.progress = progress = SyncProgress(report, stop)
             for left in reversed(range(_MOST_POLLS)):
-                locks.check(stop)
+                locks.raise_if_stopped(stop)
                 try:
-                    if self._poll(reconciler, last=not left):
+                    if self._poll(location, last=not left):
                         break
                 except (ServerError, DamagedError) as error:
                     moved = isinstance(error, ReplacedError) or getattr(error, "status", None) == 404
                     if not left or not (moved or isinstance(error, DamagedError)):
                         raise
-        return Synced(reconciler.updated, False, reconciler.deleted)
+        return Synced(progress.updated, False, progress.deleted)
 
-    def _poll(self, reconciler: Reconciler, *, last: bool) -> bool:
+    def _poll(self, location: Location, *, last: bool) -> bool:
         """Return whether the sync is done. It is not after copying an index, since that takes a while."""
-        began, ledger = time.time(), self._sound_copy()
+        began, ledger = time.time(), self._undamaged_copy()
         with self._copies.reporting_damage(ledger):
             ledger.upgrade()
             ledger.state()
             self._folder.save_settings(settings := ledger.engine.settings)
             whole = {shard.edition for shard in ledger.shards() if shard.whole}
-        wanted = poll(reconciler.location, settings)
-        known, self._faults = self._faults, unusable([each.extractor for each in wanted.values()], settings)
-        for fault in sorted(set(self._faults) - set(known)):
+        polled = poll(location, settings)
+        known = self._unusable
+        self._unusable = unusable_fields([readers[0].extractor for readers in polled.values()], settings)
+        for fault in sorted(set(self._unusable) - set(known)):
             warnings.warn(f"{fault} It adds no terms to the mirror until that changes.", stacklevel=1)
-        new = wanted.keys() - whole
+        new = polled.keys() - whole
 
         def may_answer() -> bool:
             if ready := last or not new or time.time() - began < _FRESH:
-                self._folder.note_poll(began)
+                self._folder.record_poll(began)
             return ready
 
-        if new and whole - wanted.keys():
-            with closing((following := self._next_copy(ledger, wanted)).engine):
+        if new and whole - polled.keys():  # An index was replaced. The current copy answers in the meantime.
+            number = self._copies.pointer.copy + 1
+            replacement = self._open_replacement(ledger, number, polled)
+            with closing(replacement.engine):
                 try:
-                    following.upgrade()
-                    reconciler.reconcile(following, wanted)
+                    replacement.upgrade()
+                    self._reconcile(replacement, location, polled)
                 except DamagedError:
-                    self._folder.report_damage(self._copies.pointer.copy + 1)
+                    self._folder.report_damage(number)
                     raise
                 if may_answer():
-                    following.mark(wanted.keys(), whole=True)
-                    self._swap(ledger, following)
+                    replacement.mark(polled.keys(), whole=True)
+                    self._swap(ledger, replacement, number)
             return False
-        self._folder.keep_only(self._copies.pointer.copy)
+        self._folder.remove_copies_except(self._copies.pointer.copy)
         with self._copies.reporting_damage(ledger):
             try:
-                reconciler.reconcile(ledger, wanted)
+                self._reconcile(ledger, location, polled)
             except CountMismatchError as error:
                 if last:
                     ledger.set_mismatch(str(error))
@@ -92,7 +102,48 @@ class Syncer:
                 ledger.mark(new, whole=True)
         return not new
 
-    def _sound_copy(self) -> Ledger:
+    def _reconcile(self, ledger: Ledger, location: Location, polled: _Polled) -> None:
+        """Apply one poll to a copy. Return only if that then has as many documents as the cluster counts.
+
+        Every step is a transaction that leaves the ledger true, so any interruption can be resumed.
+        """
+        self._reconcile_indices(ledger, polled)
+        syncs = [ShardSync(ledger, s, polled[s.edition][s.number], self.progress) for s in ledger.shards()]
+        readers = [each.reader for each in syncs]
+        # Asked first, since the steps below then remove any term that has left the cluster by now.
+        filled = _probe_fields(syncs) if ledger.state().fields_unknown else None
+        digests = list(shard_digests(readers))
+        missing = sum(documents for documents, _ in digests) - ledger.count()
+        self.progress.expected = self.progress.updated + max(0, missing)
+        for each, digest in zip(syncs, digests, strict=True):
+            key, refreshes = (each.shard.edition, each.shard.number), each.reader.primary.refreshes
+            each.run(digest, was_refreshed=self._refreshes.get(key) != refreshes)
+            self._refreshes[key] = refreshes
+        if filled is not None:
+            ledger.set_unknown_fields(filled)
+        for edition in {each.shard.edition for each in syncs if not each.shard.whole}:
+            check_not_replaced(polled[edition])
+        primaries = [(each.shard.edition, each.reader.primary) for each in syncs]
+        if self._proved != (ledger.state(), primaries, digests):
+            check_count(location, ledger.count(), readers, digests)
+            ledger.set_mismatch(None)
+            ledger.engine.merge_if_due()
+            self._proved = ledger.state(), primaries, digests
+
+    def _reconcile_indices(self, ledger: Ledger, polled: _Polled) -> None:
+        """Remove the indices that have left the name, and add those that have joined it, still empty."""
+        held = {shard.edition for shard in ledger.shards()}
+        for edition in held - polled.keys():
+            ledger.mark([edition], whole=False)
+            while entries := ledger.some(edition, 10 * PAGE):
+                ledger.apply({}, entries)
+                self.progress.advance(deleted=len(entries))
+            ledger.remove_index(edition)
+        ledger.describe({key: descriptions.to_json(readers[0].extractor) for key, readers in polled.items()})
+        for edition in sorted(polled.keys() - held):
+            ledger.add_index(edition, polled[edition][0].described)
+
+    def _undamaged_copy(self) -> Ledger:
         """Return the current copy, or an empty one in its place if it is proved to be damaged."""
         with suppress(DamagedError):
             ledger = self._copies.current()
@@ -102,28 +153,37 @@ class Syncer:
         number = self._copies.pointer.copy + 1
         with self._folder.drafting(number) as draft:
             Ledger.create(draft, self._folder.saved_settings() or self._copies.settings)
-        self._folder.write(self._copies.pointer._replace(copy=number))
+        self._folder.write(replace(self._copies.pointer, copy=number))
         return self._copies.current()
 
-    def _next_copy(self, ledger: Ledger, wanted: Mapping[str, PolledIndex]) -> Ledger:
-        """Open the copy that is built beside the current one, which answers until that is whole."""
-        number = self._copies.pointer.copy + 1
+    def _open_replacement(self, ledger: Ledger, number: int, polled: _Polled) -> Ledger:
+        """Open or make the next copy. It starts as a clone if that spares copying some index again."""
         if not self._folder.is_damaged(number):
             with suppress(DamagedError):
                 return Ledger(self._folder.copy(number))
         is_first_try = not self._folder.copy(number).exists()  # Otherwise a clone may have been damaged.
         with self._folder.drafting(number) as draft, self._copies.reporting_damage(ledger):
-            if is_first_try and any(shard.edition in wanted for shard in ledger.shards()):
+            if is_first_try and any(shard.edition in polled for shard in ledger.shards()):
                 ledger.clone(draft)
             else:
                 Ledger.create(draft, ledger.engine.settings)
         return Ledger(self._folder.copy(number))
 
-    def _swap(self, ledger: Ledger, following: Ledger) -> None:
-        number = self._copies.pointer.copy + 1
+    def _swap(self, ledger: Ledger, replacement: Ledger, number: int) -> None:
         # Holding the write lock keeps others from changing the settings until the pointer has moved.
         with self._copies.reporting_damage(ledger), ledger.engine.database.writing():
-            following.engine.database.store(ledger.engine.database.settings())
-            self._folder.write(self._copies.pointer._replace(copy=number))
+            replacement.engine.database.store(ledger.engine.database.settings())
+            self._folder.write(replace(self._copies.pointer, copy=number))
         self._copies.current()
-        self._folder.keep_only(number)
+        self._folder.remove_copies_except(number)
+
+
+def _probe_fields(syncs: Sequence[ShardSync]) -> list[tuple[int, str]]:
+    """Ask the cluster which fields have terms in each shard, for documents that an earlier release copied."""
+    filled = []
+    for each in syncs:
+        shard, reader = each.shard, each.reader
+        if reader.described.has_search_pipeline:
+            raise DamagedError(f"An earlier release read {shard.name} through its search pipeline.")
+        filled += [(shard.key, name) for name in reader.extractor.counted if reader.may_have_terms(name)]
+    return filled

@@ -9,7 +9,8 @@ import pytest
 import spsearch
 from benchmarks import faults
 from spsearch.cluster import changes
-from spsearch.mirroring import Stopped, differences, reconcile, shard_reader
+from spsearch.mirroring import shard_reader, shard_sync
+from spsearch.mirroring.locks import Stopped
 from tests.mirroring.support import assert_holds, only_reads, unavailable, vectors
 from tests.support.oracle import random_texts
 from tests.support.proxy import Reply
@@ -21,9 +22,9 @@ TEXTS = random_texts(150)
 def small_steps(monkeypatch):
     monkeypatch.setattr(shard_reader, "_FIRST_PAGE", 10)
     monkeypatch.setattr(changes, "PAGE", 10)
-    monkeypatch.setattr(reconcile, "_OVERTAKEN", 4)
-    monkeypatch.setattr(differences, "_FAN", 4)
-    monkeypatch.setattr(differences, "_BUCKETS", 16)
+    monkeypatch.setattr(shard_sync, "_OVERTAKEN", 4)
+    monkeypatch.setattr(shard_sync, "_FAN", 4)
+    monkeypatch.setattr(shard_sync, "_BUCKETS", 16)
 
 
 def interrupt(_):

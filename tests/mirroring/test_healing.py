@@ -9,6 +9,7 @@ import pytest
 
 import spsearch
 from benchmarks.faults import DAMAGE, damage
+from spsearch.bridge.mirrors.view import read_view
 from spsearch.embedded.storage import database
 from spsearch.model.learned import Learned
 from tests.mirroring.support import BODY, assert_holds
@@ -100,7 +101,7 @@ def test_a_mirror_answers_while_no_file_can_be_opened(site):
     site.make(texts=TEXTS)
     mirror = site.mirror()
     before, usual = mirror.like(id="d1"), resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (0, usual[1]))
+    resource.setrlimit(resource.RLIMIT_NOFILE, (3, usual[1]))  # With 0, the proxy could not even poll.
     try:
         with pytest.raises(spsearch.StorageError):
             mirror.sync()
@@ -132,10 +133,10 @@ def test_a_mirror_copies_again_for_the_fields_that_signals_read(site, keep_text)
     assert engine.lacking(learned.signal_fields) == (
         ["scan"] if keep_text else ["meta.year", "scan", "title"]
     )
-    assert dict(engine.source_fields(["scan"])) == {f"1@@{a}": {"scan": "AAAA"}, "2": {}, f"1@@{b}": {}}
+    assert dict(engine.scan_fields(["scan"])) == {f"1@@{a}": {"scan": "AAAA"}, "2": {}, f"1@@{b}": {}}
 
     site.open().engine.set_measure("sp", learned)
-    assert engine.contents().lacks_signals
+    assert read_view(engine, None, None).lacks_signals
     assert [engine.sync().updated for _ in range(2)] == [3, 0]
     assert not engine.lacking(learned.signal_fields) and engine.lacking(["other"]) == ["other"]
     kept = {"body": "w1", "meta": {"year": 2020}} if keep_text else {"meta.year": 2020}

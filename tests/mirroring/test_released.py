@@ -7,7 +7,8 @@ import threading
 
 import pytest
 
-from spsearch.mirroring import Stopped, locks
+from spsearch.bridge.mirrors.view import read_view
+from spsearch.mirroring import locks
 from spsearch.mirroring.folder import Folder
 from tests.mirroring.support import BODY, assert_holds, shrink
 from tests.promises.released import ROOT
@@ -51,7 +52,7 @@ def released(tmp_path_factory):
 
 
 def filled(mirror):
-    return {field for _, field in mirror.engine.contents().filled}
+    return {field for _, field in read_view(mirror.engine, None, None).filled}
 
 
 def test_its_mirror_opens_whole_and_both_releases_can_sync_it_in_turn(site, released):
@@ -68,7 +69,7 @@ def test_its_mirror_opens_whole_and_both_releases_can_sync_it_in_turn(site, rele
     assert released(site.target, site.folder, "hold") == "hold"
     assert "notes" in filled(mirror)
     threading.Timer(0.3, (stop := threading.Event()).set).start()
-    with pytest.raises(Stopped), locks.syncing(Folder(site.folder), stop):
+    with pytest.raises(locks.Stopped), locks.syncing(Folder(site.folder), stop):
         pass
     assert released() == "60"
     assert mirror.sync().updated == 0 and filled(mirror) == {"body", "notes"}

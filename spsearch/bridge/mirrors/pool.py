@@ -10,22 +10,21 @@ import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
-from types import TracebackType
 from typing import Self
 
 from platformdirs import user_cache_path
 
-from spsearch import mirroring
-from spsearch.bridge.mirrors import fields, plans, worker
+from spsearch.bridge.mirrors import fields, spec, worker
 from spsearch.bridge.mirrors.fields import Fields
-from spsearch.bridge.mirrors.worker import MirrorWorker, Plan, State, TooLarge
+from spsearch.bridge.mirrors.spec import MirrorSpec
+from spsearch.bridge.mirrors.worker import MirrorWorker, State, TooLarge
 from spsearch.cluster.names import Description, Location, describe_all, index_names
 from spsearch.cluster.requests import Cluster
 from spsearch.errors import Error, NotFoundError, ServerError, StorageError, UsageError
 from spsearch.mirroring import locks
-from spsearch.mirroring.folder import Folder
+from spsearch.mirroring.folder import Folder, is_mirror
 
 _MOST_QUEUED = 256
 _START = 20.0  # Seconds for which a start waits for its mirrors to catch up, before it serves without them.
@@ -33,8 +32,6 @@ _START_FOLDERS = 120.0  # The same for users' folders. A first start also compil
 _STOP = 2.0  # Seconds. A sync that is cut off loses nothing.
 
 log = logging.getLogger("spsearch.bridge")
-
-_Key = tuple[str, Fields]
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,28 +68,27 @@ class Pool:
         folders: Sequence[Path] = (),
     ) -> None:
         """`cluster` has the mirrors' own credentials. No request of a caller's ever waits for it."""
+        self._cluster, self._measure = cluster.borrowed(), measure or "sp"
         self._built = list(dict.fromkeys(map(index_names, names)))
-        self._given: dict[str, Plan] = {}
-        for plan in (plans.of_user(path, cluster, measure) for path in folders):
-            if (first := self._given.setdefault(plan.name, plan)).folder.path != plan.folder.path:
-                raise UsageError(
-                    f"{first.folder.name} and {plan.folder.name} both mirror {plan.name}. Give one."
-                )
+        self._given: dict[str, MirrorSpec] = {}
+        for each in (spec.of_user(path, self._cluster, measure) for path in folders):
+            name, folder = each.location.name, each.folder
+            if (first := self._given.setdefault(name, each).folder).path != folder.path:
+                raise UsageError(f"{first.name} and {folder.name} both mirror {name}. Give one.")
         self.names = list(dict.fromkeys([*self._given, *self._built]))
         self.indices: dict[str, Mapping[str, Description]] = {name: {} for name in self.names}
         """What each name leads to, as last seen."""
         self.faults: dict[str, str] = {}
         """Why a name cannot be read just now."""
-        self.workers: Mapping[_Key, MirrorWorker] = {}
+        self.workers: Mapping[tuple[str, Fields], MirrorWorker] = {}
         """Replaced whole, so that it can be read without a lock."""
         self.folders: dict[str, MirrorWorker] = {}
         """The workers of the user's folders, by the name that each mirrors."""
         self.limits = limits
-        self._cluster, self._measure = cluster, measure or "sp"
-        self._data = data or user_cache_path("spsearch") / "mirrors" / plans.digest(cluster.address)
+        self._data = data or user_cache_path("spsearch") / "mirrors" / spec.digest(cluster.address)
         self._queue: dict[tuple[str, tuple[str, ...] | None], None] = {}
         self._never_mirrored = set(self._built)
-        self._identify = cache(partial(plans.identify, cluster=cluster))
+        self._identify = cache(spec.identify)
         self._building = threading.Semaphore()  # One first copy at a time spares the cluster.
         self._changing = threading.Lock()
         self._wake, self._stopping = threading.Event(), False
@@ -101,10 +97,10 @@ class Pool:
     def __enter__(self) -> Self:
         if self._built:
             self._make_data_folder()
-        for plan in self._given.values():
+        for given in self._given.values():
             with suppress(ServerError, StorageError):  # The cluster may be starting, so we try later.
-                plan.open().close()
-        self.folders = {name: self._start(plan) for name, plan in self._given.items()}
+                given.open().close()
+        self.folders = {name: self._start(given) for name, given in self._given.items()}
         self._describe()
         for path in self._adopt():
             log.info("This bridge does not use %s.", path)
@@ -112,11 +108,11 @@ class Pool:
         self._prebuild()
         self._thread.start()
         for each in existing:
-            patience = _START_FOLDERS if each in self.folders.values() else _START
+            patience = _START_FOLDERS if each.spec.is_users else _START
             each.started.wait(max(began + patience - time.monotonic(), 0))
         return self
 
-    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+    def __exit__(self, *_: object) -> None:
         with self._changing:
             self._stopping = True
         self._wake.set()
@@ -146,7 +142,7 @@ class Pool:
             uuids = {index: each.uuid for index, each in self.indices[name].items()}
             found = [each for each in self.workers.values() if each.name == name]
             for each in found:
-                view, size = each.view(), each.plan.folder.bytes()
+                view, size = each.view(), each.folder.bytes()
                 state, reason = each.diagnosis(uuids)
                 if not uuids and name in self.faults:
                     state, reason = "failed", self.faults[name]
@@ -193,7 +189,7 @@ class Pool:
                 for name, given in queued:
                     if name not in self.faults:
                         del self._queue[name, given]
-                        self._start_build(name, given)
+                        self._build(name, given, requested=True)
                 self._prebuild()
             except Exception:  # The thread must outlive it, or no mirror would be built again.
                 log.exception("The mirrors' names could not be watched.")
@@ -219,16 +215,16 @@ class Pool:
         self._forget_evicted()
         aside, paths = [], []
         with suppress(OSError):  # As when no file can be opened. The next poll tries again.
-            paths = sorted(filter(mirroring.is_mirror, self._data.iterdir())) if self._built else []
+            paths = sorted(filter(is_mirror, self._data.iterdir())) if self._built else []
         for path in paths:
             with suppress(Error):  # One that cannot say what it mirrors is repaired when it is asked for.
                 name, found = key = self._identify(path)
                 # Only a folder with the name that we would give it is ours, to use and to delete.
-                if key in self.workers or path.name != plans.folder_name(name, found):
+                if key in self.workers or path.name != spec.folder_name(name, found):
                     continue
                 # Processes that filled the last place at the same moment must still serve the same mirrors.
                 if self.builds(name) and (self._has_place() or not locks.is_free(Folder(path), locks.FOLLOW)):
-                    self._start(self._plan(name, found), requested=found != self._chosen(name, None))
+                    self._start(self._own_spec(name, found), requested=found != self._chosen(name, None))
                 else:
                     aside.append(path)
         return aside
@@ -239,31 +235,36 @@ class Pool:
         The application may never ask for those fields, so that mirror makes room for any other.
         """
         for name in self._built:
-            if name in self._never_mirrored and self._has_place() and (wanted := self._chosen(name, None)):
-                log.info("%s is being built.", self._start(self._plan(name, wanted), requested=False))
+            if name in self._never_mirrored:
+                self._build(name, None, requested=False)
 
-    def _start_build(self, name: str, given: Sequence[str] | None) -> None:
-        wanted = self._chosen(name, given)
-        if wanted and (name, wanted) not in self.workers and (self._has_place() or self._evict()):
-            log.info("%s is being built.", self._start(self._plan(name, wanted)))
+    def _build(self, name: str, given: Sequence[str] | None, *, requested: bool) -> None:
+        if not (wanted := self._chosen(name, given)) or (name, wanted) in self.workers:
+            return
+        if self._has_place() or (requested and self._evict()):
+            log.info("%s is being built.", self._start(self._own_spec(name, wanted), requested=requested))
 
     def _chosen(self, name: str, given: Sequence[str] | None) -> Fields:
         with suppress(Error):  # The caller has been told what is wrong with its fields.
             return fields.chosen(given, self.indices[name].values())
         return ()
 
-    def _plan(self, name: str, wanted: Fields) -> Plan:
-        check_disk = partial(self._check_disk, (name, wanted))
-        return plans.automatic(self._data, Location(self._cluster, name), wanted, self._measure, check_disk)
+    def _own_spec(self, name: str, wanted: Fields) -> MirrorSpec:
+        folder = Folder(self._data / spec.folder_name(name, wanted))
+        return MirrorSpec(folder, Location(self._cluster, name), wanted, self._measure)
 
-    def _start(self, plan: Plan, *, requested: bool = True) -> MirrorWorker:
+    def _start(self, which: MirrorSpec, *, requested: bool = True) -> MirrorWorker:
+        """A mirror that nobody `requested` is idle from the start."""
+        new = MirrorWorker(which, self._building, self._check_disk)
+        if requested:
+            new.mark_used()
         with self._changing:
-            started = MirrorWorker(plan, self._building, requested=requested)
-            self.workers = {**self.workers, (plan.name, plan.fields): started}
-            self._never_mirrored.discard(plan.name)
+            self.workers = {**self.workers, (new.name, new.fields): new}
+            self._never_mirrored.discard(new.name)
             if self._stopping:
-                started.stopped.set()
-        return started
+                new.stopped.set()
+            new.start()
+        return new
 
     def _forget_evicted(self) -> None:
         with self._changing:
@@ -273,13 +274,13 @@ class Pool:
         return len(self._own()) < self.limits.mirrors
 
     def _own(self) -> list[MirrorWorker]:
-        return [each for each in self.workers.values() if each not in self.folders.values()]
+        return [each for each in self.workers.values() if not each.spec.is_users]
 
-    def _check_disk(self, growing: _Key) -> None:
-        with self._changing:  # A worker can get here before it has been added to the others.
-            spared = self.workers.get(growing)
-        while sum(each.plan.folder.bytes() for each in self._own()) > self.limits.bytes:
-            if not self._evict(spared):
+    def _check_disk(self, growing: MirrorWorker) -> None:
+        if growing.spec.is_users:
+            return
+        while sum(each.folder.bytes() for each in self._own()) > self.limits.bytes:
+            if not self._evict(spared=growing):
                 most = self.limits.bytes / 2**30
                 raise TooLarge(f"The mirrors would take over {most:g} GiB. Raise --max-disk.")
 

@@ -60,13 +60,13 @@ def test_an_idle_mirror_makes_room(site, pool_with, limit):
         assert mirrors.has_room() == (limit == "disk")
         if limit == "disk":
             # The size of a database's log varies, so padding makes sure that the second fits alone.
-            (first.plan.folder.path / "padding").write_bytes(bytes(2**24))
-            mirrors.limits = Limits(2, first.plan.folder.bytes() + 2**16)
+            (first.folder.path / "padding").write_bytes(bytes(2**24))
+            mirrors.limits = Limits(2, first.folder.bytes() + 2**16)
         first.used -= worker.IDLE + 1
         second = ready(mirrors, "title")
         # The disk is checked once more after a sync, when the new mirror may already answer.
         eventually(lambda: list(mirrors.workers.values()) == [second])
-        eventually(lambda: list(site.folder.iterdir()) == [second.plan.folder.path])
+        eventually(lambda: list(site.folder.iterdir()) == [second.folder.path])
 
 
 def test_a_mirror_that_is_evicted_just_as_it_takes_a_lock_leaves_no_folder(site, pool_with, monkeypatch):
@@ -74,7 +74,7 @@ def test_a_mirror_that_is_evicted_just_as_it_takes_a_lock_leaves_no_folder(site,
         first, usual, is_locking = ready(mirrors, "body", ask=False), locks.ReadWriteLock, threading.Event()
 
         def after_the_eviction(path, **options):
-            if path == first.plan.folder.path / locks.SYNC:
+            if path == first.folder.path / locks.SYNC:
                 is_locking.set()
                 first.stopped.wait(60)
             return usual(path, **options)
@@ -83,7 +83,7 @@ def test_a_mirror_that_is_evicted_just_as_it_takes_a_lock_leaves_no_folder(site,
         assert is_locking.wait(60)
         second = ready(mirrors, "title")
         first.thread.join(60)
-        assert list(site.folder.iterdir()) == [second.plan.folder.path]
+        assert list(site.folder.iterdir()) == [second.folder.path]
 
 
 def test_a_name_gets_ready_without_a_search_and_a_misspelt_one_says_why_not(site, pool_with):
@@ -157,7 +157,7 @@ def test_one_pool_follows_and_the_other_sees_each_change_at_once(site, pool_with
 def test_a_mirror_that_another_pool_uses_is_neither_evicted_nor_deleted(site, pool_with):
     with Proxy(site.url) as own, closing(connect(own.url)) as cluster, pool_with(through=cluster) as one:
         kept = searched(ready(one, "body"))
-        kept.plan.folder.copy(1).joinpath("witness").touch()
+        kept.folder.copy(1).joinpath("witness").touch()
         with pool_with(disk=1) as small:
             own.intercept = unavailable  # So the other pool takes over, and finds it too large.
             site.write({"new": "w1"})
@@ -169,7 +169,7 @@ def test_a_mirror_that_another_pool_uses_is_neither_evicted_nor_deleted(site, po
             assert not other.has_room()
             kept.used -= worker.IDLE + 1
             eventually(other.has_room)
-            assert kept.plan.folder.copy(1).joinpath("witness").exists()
+            assert kept.folder.copy(1).joinpath("witness").exists()
             ready(other, "title")
             eventually(lambda: list(one.workers) == [(site.name, ("title",))])
     assert len(list(site.folder.iterdir())) == 1
@@ -178,7 +178,7 @@ def test_a_mirror_that_another_pool_uses_is_neither_evicted_nor_deleted(site, po
 def test_a_mirror_whose_folder_or_pointer_is_lost_is_made_again(site, pool_with):
     with pool_with() as mirrors:
         mirror = searched(ready(mirrors, "body"))
-        folder = mirror.plan.folder
+        folder = mirror.folder
         for lose in (folder.remove, lambda: (folder.path / "mirror.json").write_text("{")):
             lose()
             assert mirror.view() is None
@@ -188,7 +188,7 @@ def test_a_mirror_whose_folder_or_pointer_is_lost_is_made_again(site, pool_with)
 def test_a_users_own_mirror_in_the_data_folder_is_left_alone(site, pool_with):
     site.mirror("title", folder=site.folder / "mine").close()
     with pool_with(2) as mirrors:
-        assert ready(mirrors, "title").plan.folder.path.name != "mine" and (site.folder / "mine").is_dir()
+        assert ready(mirrors, "title").folder.path.name != "mine" and (site.folder / "mine").is_dir()
 
 
 def test_a_users_folder_is_warm_at_once_follows_its_settings_and_is_never_deleted(site, pool_with, tmp_path):
