@@ -14,7 +14,7 @@ from opensearchpy import OpenSearch
 
 import spsearch
 from spsearch.cluster.bulk import in_requests
-from spsearch.opensearch.writing.refreshes import PAUSE
+from spsearch.opensearch.writing.transaction import PAUSED_REFRESH
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def _timed(url: str, name: str, file: Path, shards: int, plain: bool) -> tuple[f
 def _plain(client: OpenSearch, name: str, documents, shards: int) -> None:
     """The leanest load of the same text: the standard analyzer, and spsearch's requests and refreshes."""
     fields = {"id": {"type": "keyword"}, "label": {"type": "keyword"}, "text": {"type": "text"}}
-    settings = {"number_of_shards": shards, "number_of_replicas": 0, "refresh_interval": PAUSE}
+    settings = {"number_of_shards": shards, "number_of_replicas": 0, "refresh_interval": PAUSED_REFRESH}
     client.indices.create(index=name, body={"settings": settings, "mappings": {"properties": fields}})
     items = (b"%b\n%b\n" % (orjson.dumps({"index": {"_id": d["id"]}}), orjson.dumps(d)) for d in documents)
     for batch in in_requests(items, len):

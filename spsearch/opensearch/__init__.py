@@ -3,12 +3,14 @@
 from spsearch.cluster.security import sees_everything
 from spsearch.opensearch.attached.attach import attach, plan_attach
 from spsearch.opensearch.attached.detach import detach
-from spsearch.opensearch.attached.succession import take_up
+from spsearch.opensearch.attached.replacement import attach_replacement
 from spsearch.opensearch.engine import FRESHNESS, OpenSearchEngine
 from spsearch.opensearch.query.plan import LARGEST_K, Plan
+from spsearch.opensearch.storage.index import is_searchable, why_unranked
 from spsearch.opensearch.storage.own_fields import DIGEST, aside_of
-from spsearch.opensearch.storage.view import is_searchable, why_unranked
 from spsearch.opensearch.writing.create import create
+
+take_up = attach_replacement
 
 __all__ = [
     "DIGEST",
@@ -18,6 +20,7 @@ __all__ = [
     "Plan",
     "aside_of",
     "attach",
+    "attach_replacement",
     "create",
     "detach",
     "is_searchable",

@@ -1,4 +1,4 @@
-"""The engine: holds a recent view of the index, and hands each job to the module that does it."""
+"""The engine: holds a recent searcher, and hands each job to the module that does it."""
 
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -15,39 +15,38 @@ from spsearch.model.engine import Progress
 from spsearch.model.learned import Learned
 from spsearch.model.results import Info, Synced
 from spsearch.model.search import Search, TopDocs
-from spsearch.model.settings import Settings
+from spsearch.model.settings import OWN_FIELD, Settings
 from spsearch.model.statistics import Statistics, TermSpace
 from spsearch.model.where import Condition
 from spsearch.opensearch.attached import sync
 from spsearch.opensearch.attached.detach import detach
-from spsearch.opensearch.attached.succession import take_up
+from spsearch.opensearch.attached.replacement import attach_replacement
+from spsearch.opensearch.query.columns import ServerColumns
+from spsearch.opensearch.query.landmarks import SampleCache
 from spsearch.opensearch.query.plan import Plan
-from spsearch.opensearch.query.related.landmarks import Sampler
-from spsearch.opensearch.searcher import Searcher
+from spsearch.opensearch.query.related import RelatedQuery
+from spsearch.opensearch.query.searcher import Searcher
 from spsearch.opensearch.storage import histograms
-from spsearch.opensearch.storage.columns import ServerColumns
+from spsearch.opensearch.storage.index import ServerIndex, find_index, load_index
 from spsearch.opensearch.storage.origins import ServerOrigins
-from spsearch.opensearch.storage.own_fields import Layout, document_of, entry_of, record_of
-from spsearch.opensearch.storage.state import read_state
-from spsearch.opensearch.storage.terms import count_terms, count_texts
-from spsearch.opensearch.storage.view import View, find_view, load_view
+from spsearch.opensearch.storage.own_fields import document_of, has_same_text, has_vector, record_of
 from spsearch.opensearch.writing import documents
 from spsearch.opensearch.writing.create import meta_of
-from spsearch.opensearch.writing.transaction import transaction
+from spsearch.opensearch.writing.transaction import begin
 
 T = TypeVar("T")
 
-FRESHNESS = 1.0  # Seconds for which a view is trusted. Changes by others show within that time.
+FRESHNESS = 1.0  # Seconds for which a searcher is used. Changes by others show within that time.
 _PARALLEL_QUERIES = 4  # Enough to keep a small cluster busy without filling its search queue.
 
 
 class OpenSearchEngine:
     def __init__(self, location: Location) -> None:
         self.location = location
-        self._sampler = Sampler()
-        self._last = Searcher(load_view(location))
+        self._samples = SampleCache()
+        self._latest = Searcher(load_index(location))
         self._loaded_at = time.monotonic()
-        self._followed = self._last.view
+        self._followed = self._latest.index
         """The index that the name led to at the last sync."""
         self._has_followed = False
 
@@ -56,57 +55,64 @@ class OpenSearchEngine:
         return str(self.location)
 
     @property
-    def view(self) -> View:
-        return self._searcher().view
+    def index(self) -> ServerIndex:
+        return self._searcher().index
+
+    @property
+    def view(self) -> ServerIndex:
+        return self.index
 
     @property
     def settings(self) -> Settings:
-        return self.view.settings
+        return self.index.settings
 
     @property
     def origins(self) -> ServerOrigins:
-        return ServerOrigins(self.view)
+        return ServerOrigins(self.index)
 
     @property
     def columns(self) -> ServerColumns:
-        return ServerColumns(self.view)
+        return ServerColumns(self._searcher())
 
     @property
     def cached_terms(self) -> int:
-        return len(self._last.cache)
+        return len(self._latest.cache)
 
     def confirm(self) -> tuple[str, ...]:
         """Ask the cluster now whether the histograms are readable and unchanged. Return any warnings."""
-        view = self.view
-        found = read_state(view.cluster, view.index)
-        if not found or found[0].generation != view.state.generation:
+        index = self.index
+        found = index.companion.read_state()
+        if not found or found[0].generation != index.state.generation:
             self._expire()
         return self._read(lambda searcher: searcher.warnings)
 
     def is_masked(self) -> bool:
         """Whether the caller's role masks a text field."""
-        return self._read(lambda searcher: searcher.screen.is_masked())
+        return self._read(lambda searcher: searcher.security.masks_text())
 
     def write(self, records: Iterable[Record]) -> None:
-        documents.check_writable(self.view)
+        index = self.index
+        if index.mapping.requires_routing:
+            raise UsageError(
+                f"{index.name} requires routing, which add does not set. "
+                "Write through your application, then run spsearch sync."
+            )
         # The records were analysed for this index, so they must not follow an alias that moves now.
-        location = Location(self.location.cluster, self.view.index)
-        with self._changing(), transaction(location) as writer:
-            documents.write(writer, records)
+        with self._changing(), begin(index.location) as transaction:
+            documents.write(transaction, records)
 
     def delete(self, ids: Collection[str]) -> int:
-        with self._changing(), transaction(self.location) as writer:
-            return documents.delete(writer, ids)
+        with self._changing(), begin(self.location) as transaction:
+            return documents.delete(transaction, ids)
 
     def set_measure(self, measure: str, learned: Learned | None = None) -> None:
-        with self._changing(), transaction(self.location) as writer:
-            view = writer.view
-            writer.settings = replace(
-                view.settings, measure=measure, learned=learned or view.settings.learned
-            )
-            if view.state.origin:
-                meta = view.mapping.raw.get("_meta", {}) | meta_of(writer.settings, view.state.origin)
-                view.cluster.request("PUT", f"/{view.index}/_mapping", {"_meta": meta})
+        with self._changing(), begin(self.location) as transaction:
+            index = transaction.index
+            settings = replace(index.settings, measure=measure, learned=learned or index.settings.learned)
+            if origin := index.state.origin:
+                meta = index.mapping.raw.get("_meta", {}) | meta_of(settings, origin)
+                index.put("_mapping", {"_meta": meta})
+            transaction.lease.update(lambda state: replace(state, settings=settings))
 
     def sync(self, *, recount: bool, progress: Progress | None) -> Synced:
         with self._changing():
@@ -120,58 +126,55 @@ class OpenSearchEngine:
         return self._read(Searcher.count)
 
     def any_passes(self, condition: Condition) -> bool:
-        return self._searcher().count([condition]) > 0
+        return self._read(lambda searcher: searcher.count([condition])) > 0
 
     def get(self, ids: Collection[str]) -> Mapping[str, Record]:
         return self._read(lambda searcher: searcher.get(ids))
 
     def scan(self, where: Sequence[Condition] = ()) -> Iterator[Record]:
-        return self._searcher().scan(where)
+        searcher = self._searcher()
+        records = map(record_of, searcher.scan(where))
+        return (record for record in records if searcher.security.passes(record.document, where))
 
     def scan_fields(self, fields: Sequence[str]) -> Iterator[tuple[str, Document]]:
-        return self._searcher().scan_fields(fields)
+        hits = self._searcher().scan(_source=[*fields, f"{OWN_FIELD}.aside"])
+        return ((hit["_id"], document_of(hit)) for hit in hits)
+
+    def filters(self, where: Sequence[Condition]) -> list[Json]:
+        return self._searcher().filters(where)
 
     def statistics(self, terms: Collection[str]) -> Statistics:
-        self._last, self._loaded_at, self._sampler = (
-            Searcher(load_view(self.location)),
-            time.monotonic(),
-            Sampler(),
-        )
-        view = self.view
-        if view.alias_filter:
-            raise UsageError(f"{self.target} shows only some of the documents. Name {view.index} itself.")
-        return Statistics(
-            view.state.totals.documents, view.state.totals.occurrences, histograms.read(view, terms)
-        )
+        index = load_index(self.location)
+        self._latest, self._samples = Searcher(index), SampleCache()
+        if index.alias_filter:
+            raise UsageError(f"{self.target} shows only some of the documents. Name {index.name} itself.")
+        totals = index.state.totals
+        return Statistics(totals.documents, totals.occurrences, histograms.read(index, terms))
 
     def analyze(self, texts: Sequence[str]) -> list[TermVector]:
-        return self._read(lambda searcher: count_texts(searcher.view, texts))
+        return self._read(lambda searcher: searcher.index.analyze(texts))
 
     def count_terms(self, given: Sequence[Document]) -> list[TermVector]:
-        return count_terms(self.view, given)
+        return self.index.count_terms(given)
 
     def vectors_of(self, hits: Sequence[Json]) -> list[TermVector]:
         """Return each hit's stored vector, or count it if the hit is from elsewhere or not synced yet."""
-        view = self.view
+        index = self.index
 
-        def has_vector(hit: Json) -> bool:
-            if hit["_index"] != view.index or entry_of(hit) is None:
+        def is_stored(hit: Json) -> bool:
+            if hit["_index"] != index.name or not has_vector(hit):
                 return False
-            return not view.settings.attached or Layout(view).has_same_text(hit)
+            return not index.settings.attached or has_same_text(index, hit)
 
-        counted = iter(count_terms(view, [document_of(hit) for hit in hits if not has_vector(hit)]))
-        return [record_of(hit).vector if has_vector(hit) else next(counted) for hit in hits]
+        counted = iter(index.count_terms([document_of(hit) for hit in hits if not is_stored(hit)]))
+        return [record_of(hit).vector if is_stored(hit) else next(counted) for hit in hits]
 
     def term_space(self, terms: Sequence[str]) -> TermSpace:
-        def read(searcher: Searcher) -> TermSpace:
-            sample = self._sampler.sample(searcher.view, searcher.cache)
-            return sample.term_space(terms, searcher.cache.terms(searcher.view, terms))
-
-        return self._read(read)
+        return self._read(lambda searcher: self._samples.get(searcher).term_space(searcher, terms))
 
     def search(self, searches: Sequence[Search]) -> list[TopDocs]:
         def run(search: Search) -> TopDocs:
-            return self._read(lambda searcher: searcher.rank(search, self._sampler))
+            return self._read(lambda searcher: self._top_docs(searcher, search))
 
         if len(searches) < 2:
             return list(map(run, searches))
@@ -179,7 +182,7 @@ class OpenSearchEngine:
             return list(pool.map(run, searches))
 
     def plan(self, search: Search) -> Plan:
-        return self._read(lambda searcher: searcher.plan(search))
+        return self._read(lambda searcher: Plan(searcher, search))
 
     def clause(self, search: Search) -> Json:
         return self.plan(search).clause()
@@ -187,44 +190,50 @@ class OpenSearchEngine:
     def script_scores(self, search: Search, ids: Collection[str]) -> Mapping[str, float]:
         plan = self.plan(replace(search, filter={"ids": {"values": list(ids)}}))
         body = {"query": plan.clause(), "size": len(ids), "_source": False}
-        return {
-            hit["_id"]: hit["_score"]
-            for hit in plan.view.cluster.search(plan.view.index, body)["hits"]["hits"]
-        }
+        return {hit["_id"]: hit["_score"] for hit in plan.index.search(body)["hits"]}
 
     def info(self) -> Info:
         self._expire()
-        view = self.view
-        indices = f"{view.index},{view.companion}" if view.has_state else view.index
-        store = view.cluster.request("GET", f"/{indices}/_stats/store")["_all"]["primaries"].get("store", {})
+        index = self.index
+        terms = index.cluster.count(index.companion.name, histograms.IS_HISTOGRAM) if index.has_state else 0
         return Info(
             target=self.target,
             engine="server",
-            format=view.state.format,
-            settings=view.settings,
+            format=index.state.format,
+            settings=index.settings,
             documents=self.count(),
-            terms=view.cluster.count(view.companion, histograms.IS_HISTOGRAM) if view.has_state else 0,
-            bytes=store.get("size_in_bytes", 0),
-            drift=sync.drift(view),
+            terms=terms,
+            bytes=index.disk_bytes(with_companion=index.has_state),
+            drift=sync.drift(index),
         )
 
     def close(self) -> None:
         self.location.cluster.close()
 
-    def _follow(self) -> View:
-        """Return a view of the index. If the name now leads to a new index, attach that one first."""
-        view, last = find_view(describe(self.location)), self._followed
+    def _top_docs(self, searcher: Searcher, search: Search) -> TopDocs:
+        if search.order == "sp":
+            top = Plan(searcher, search).run()
+        else:
+            top = RelatedQuery(searcher, search, self._samples.get(searcher)).run()
+        where = search.where if search.documents else ()
+        matches = [match for match in top.matches if searcher.security.passes(match.document, where)]
+        return top._replace(matches=matches, exact=top.exact and not searcher.security.saw_altered_text)
+
+    def _follow(self) -> ServerIndex:
+        """Return the index. If the name now leads to a new index, attach that one first."""
+        index, last = find_index(describe(self.location)), self._followed
         by_alias = last.settings.attached and last.index != self.location.name
-        if not view or view.uuid != last.uuid or (by_alias and not self._has_followed):
-            view = take_up(self.location, last.index)
-        self._followed, self._has_followed = view, True
-        return view
+        # The first sync through an alias also records where that leads.
+        if not index or index.uuid != last.uuid or (by_alias and not self._has_followed):
+            index = attach_replacement(self.location, last.index)
+        self._followed, self._has_followed = index, True
+        return index
 
     def _searcher(self) -> Searcher:
         now = time.monotonic()
         if now - self._loaded_at <= FRESHNESS:
-            return self._last
-        self._last = searcher = Searcher(load_view(self.location), self._last)
+            return self._latest
+        self._latest = searcher = Searcher(load_index(self.location), self._latest)
         self._loaded_at = now
         return searcher
 

@@ -10,11 +10,11 @@ from spsearch.errors import ServerError, StorageError, UsageError
 from spsearch.model.engine import Progress
 from spsearch.model.settings import OWN_FIELD
 from spsearch.opensearch.attached import rewriting
-from spsearch.opensearch.attached.succession import follow_name
-from spsearch.opensearch.attached.updatable import check_updatable
-from spsearch.opensearch.storage.companion import drop_companion, former_state, hidden_state
+from spsearch.opensearch.attached.preflight import check_updatable
+from spsearch.opensearch.attached.replacement import record_target
+from spsearch.opensearch.storage.companion import Companion, former_attachment
+from spsearch.opensearch.storage.index import find_index
 from spsearch.opensearch.storage.own_fields import HAS_VECTOR, own_of
-from spsearch.opensearch.storage.view import find_view
 from spsearch.opensearch.writing.lease import Lease
 from spsearch.opensearch.writing.transaction import check_sees_all
 
@@ -24,55 +24,53 @@ _MOST_PASSES = 20
 def detach(location: Location, progress: Progress | None) -> int | None:
     """Return how many documents changed, or None if there was nothing to do.
 
-    The companion goes last, so an interrupted detach can be run again. An index that a swap has retired,
+    The companion goes last, so an interrupted detach can be run again. An index that its alias has left,
     or a copy, has no companion and may still have vectors.
     """
     described = describe(location)
-    cluster, index, view = described.cluster, described.index, find_view(described)
-    if view and not view.settings.attached:
-        raise UsageError(f"spsearch created {index}. To remove it, delete {index} and {view.companion}.")
+    name, index = described.index, find_index(described)
+    companion = Companion(location.cluster, name)
+    if index and not index.settings.attached:
+        raise UsageError(f"spsearch created {name}. To remove it, delete {name} and {companion}.")
     check_sees_all(described)
-    if hidden := hidden_state(cluster, index):
+    if hidden := companion.hidden_state_error():
         raise hidden
-    former, removed = former_state(location, index), 0
-    if view:
-        check_updatable(view, allow_pipeline=view.state.allow_pipeline)
-        lease = Lease(cluster, index)
-        try:
-            removed = _remove_all(view, lease.hold, view.state.keep_versions, progress)
-        finally:
-            lease.abandon()
-    elif cluster.search(index, {"size": 1, "_source": False, "query": HAS_VECTOR})["hits"]["hits"]:
+    former, removed = former_attachment(location, name), 0
+    if index:
+        check_updatable(index, allow_pipeline=index.state.allow_pipeline)
+        with Lease(companion) as lease:
+            removed = _remove_all(index, lease.hold, index.state.keep_versions, progress)
+    elif location.cluster.search(name, {"size": 1, "_source": False, "query": HAS_VECTOR})["hits"]["hits"]:
         check_updatable(described, allow_pipeline=False)
         removed = _remove_all(described, lambda: None, False, progress)
-    if former and former[0] == index:
-        drop_companion(cluster, index)
-    follow_name(location, None)
+    if former and former.owner == name:
+        companion.drop()
+    record_target(location, None)
     return removed if former or removed else None
 
 
 def _remove_all(
     described: Description, hold: Callable[[], None], keep_versions: bool, progress: Progress | None
 ) -> int:
-    index, bulk = described.index, Bulk(described.cluster, described.index, hold)
+    name, bulk = described.index, Bulk(described.cluster, described.index, hold)
     removed = 0
     for _ in range(_MOST_PASSES):
         now, found = position(described, WRITE_PATIENCE), False
-        described.cluster.refresh(index)
+        described.cluster.refresh(name)
         for shard in now.shards.values():
             for page in rewriting.pages(described, shard, HAS_VECTOR, {"_source": [f"{OWN_FIELD}.aside"]}):
                 if holding := next((hit["_id"] for hit in page if "aside" in own_of(hit)), None):
                     raise StorageError(
-                        f"{index} is a copy of an index that spsearch created, and {holding!r} has values "
+                        f"{name} is a copy of an index that spsearch created, and {holding!r} has values "
                         f"that are only in {OWN_FIELD}.aside. Export the original to get whole documents."
                     )
                 found, keep_versions = True, keep_versions or rewriting.has_external_versions(page)
                 wanted = [(hit, None) for hit in page]
                 outcome = rewriting.rewrite(described, shard, bulk, wanted, keep_versions=keep_versions)
-                raise_rejected(index, outcome.rejected)
+                raise_rejected(name, outcome.rejected)
                 removed += len(outcome.applied)
                 if progress:
                     progress(len(outcome.applied))
         if not found:
             return removed
-    raise ServerError(f"Others keep writing our object back into {index}. Run spsearch detach again later.")
+    raise ServerError(f"Others keep writing our object back into {name}. Run spsearch detach again later.")

@@ -22,7 +22,7 @@ from spsearch.model.settings import OWN_FIELD
 # Documents between a read and its write. A write of an equal version that falls between them is lost.
 _AT_ONCE = 100
 # Elasticsearch leaves these out of the _source that it returns, or infers them again on a whole write.
-_NOT_WHOLE = ("semantic_text", "dense_vector", "sparse_vector", "rank_vectors")
+_LOSSY_TYPES = ("semantic_text", "dense_vector", "sparse_vector", "rank_vectors")
 _REMOVE = {"script": {"source": "ctx._source.remove(params.name)", "params": {"name": OWN_FIELD}}}
 
 
@@ -33,13 +33,15 @@ def pages(described: Description, shard: Primary, query: Json, wanted: Json) -> 
 
 
 def has_external_versions(hits: Iterable[Json]) -> bool:
-    """The server counts from 1, and each write takes a sequence number, so only others' can be greater."""
+    """The server's own versions start at 1, and cannot outnumber the writes to the shard."""
     return any(not 1 <= hit["_version"] <= hit["_seq_no"] + 1 for hit in hits)
 
 
-def bars_whole_writes(mapping: Mapping) -> str | None:
-    """Return the type of a field, if there is one, that writing a document back would lose or recompute."""
-    return next((field["type"] for field in mapping.fields.values() if field.get("type") in _NOT_WHOLE), None)
+def _lossy_type(mapping: Mapping) -> str | None:
+    """Return the type of a field, if there is one, that writing a whole document back would lose or redo."""
+    return next(
+        (field["type"] for field in mapping.fields.values() if field.get("type") in _LOSSY_TYPES), None
+    )
 
 
 def rewrite(
@@ -53,7 +55,7 @@ def rewrite(
     """Give each hit its object, or take ours away where that is None."""
     if wanted:
         position(described, WRITE_PATIENCE)  # A write to an index that was just deleted would create it.
-    if not keep_versions or bars_whole_writes(described.mapping):
+    if not keep_versions or _lossy_type(described.mapping):
         return bulk.send(_partial(described.mapping, hit, own) for hit, own in wanted)
     outcome = Outcome()
     for batch in batched(wanted, _AT_ONCE):
@@ -64,8 +66,7 @@ def rewrite(
                 before = source.pop(OWN_FIELD, None)
                 if own:  # Merged, as by a partial update, since values may have been set aside in it.
                     source[OWN_FIELD] = (before if isinstance(before, dict) else {}) | own
-                body = dumps(source)
-                writes.append(Change(hit["_id"], body, hit, same_version=True))
+                writes.append(Change(hit["_id"], dumps(source), hit, same_version=True))
             else:
                 outcome.conflicts.append(Change(hit["_id"], None, hit))
         sent = bulk.send(writes)
@@ -75,8 +76,31 @@ def rewrite(
     return outcome
 
 
+def conflict_warning(described: Description, *, keep_versions: bool) -> str:
+    if not keep_versions:
+        versions = (
+            "Each rewrite also raises _version by 1, so if your application sets versions itself "
+            "(version_type=external), its next write may get a 409: attach with --keep-versions."
+        )
+    elif kind := _lossy_type(described.mapping):
+        versions = (
+            f"Its versions are external, and with a {kind} field they cannot be kept. Each rewrite raises "
+            "_version by 1, so your application's next write gets a 409 unless its version is higher still."
+        )
+    else:
+        versions = (
+            "Its external versions stay as they are, but a write that repeats a version "
+            "(version_type=external_gte) at the moment of a rewrite can be lost."
+        )
+    return (
+        f"spsearch rewrites each document of {described.index}, now and after it changes, and a write with "
+        f"an if_seq_no from before a rewrite gets a 409. {versions} To rule out both, use spsearch mirror, "
+        "which only reads."
+    )
+
+
 def _partial(mapping: Mapping, hit: Json, own: Json | None) -> Change:
-    # An object that was copied in may be right and yet not be indexed, so an equal one is no no-op.
+    # An object that was copied in may be right and yet not be indexed, so it is written even if equal.
     update = {"doc": {OWN_FIELD: own}, "detect_noop": False}
     # Where there is a semantic_text field, Elasticsearch refuses a script in a bulk. A null then stays.
     by_script = own is None and all(field.get("type") != "semantic_text" for field in mapping.fields.values())

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from spsearch.cluster.bulk import Change, Outcome, raise_rejected
 from spsearch.cluster.changes import Primary, position, written_since
-from spsearch.cluster.names import Location, describe
+from spsearch.cluster.names import describe
 from spsearch.cluster.requests import WRITE_PATIENCE
 from spsearch.cluster.wire import Json
 from spsearch.errors import InputError
@@ -14,13 +14,13 @@ from spsearch.model.documents import Record, TermVector, texts_of
 from spsearch.model.engine import Progress
 from spsearch.model.results import Drift, Synced
 from spsearch.model.settings import OWN_FIELD
-from spsearch.opensearch.attached import notices, rewriting
-from spsearch.opensearch.attached.updatable import check_updatable
-from spsearch.opensearch.storage.own_fields import NO_VECTOR, Layout, entry_of, record_of
-from spsearch.opensearch.storage.terms import count_terms
-from spsearch.opensearch.storage.view import View
+from spsearch.opensearch.attached import rewriting
+from spsearch.opensearch.attached.preflight import check_updatable
+from spsearch.opensearch.storage import own_fields
+from spsearch.opensearch.storage.index import ServerIndex
+from spsearch.opensearch.storage.own_fields import NO_VECTOR, has_vector, is_current, record_of
 from spsearch.opensearch.writing.recount import checksum
-from spsearch.opensearch.writing.transaction import Transaction, check_sees_all, transaction
+from spsearch.opensearch.writing.transaction import Transaction, begin, check_sees_all
 
 # A document that the application rewrites under us is tried again in the next pass. One that it keeps
 # rewriting is left for the next sync.
@@ -29,83 +29,80 @@ _MOST_PASSES = 3
 _log = logging.getLogger("spsearch")
 
 
-def sync(view: View, *, recount: bool, progress: Progress | None) -> Synced:
-    if not recount and not view.state.dirty:
-        now, marks = position(view), view.state.marks
-        if (
-            not now.writes_since(marks) and marks.keys() <= now.shards.keys()
-        ):  # Else they are another index's.
+def sync(index: ServerIndex, *, recount: bool, progress: Progress | None) -> Synced:
+    if not recount and not index.state.dirty:
+        now, marks = position(index), index.state.marks
+        are_own_marks = marks.keys() <= now.shards.keys()  # They may be a former index's.
+        if are_own_marks and not now.writes_since(marks):
             return Synced(0, recounted=False)
-    if view.settings.attached:
-        check_updatable(view, allow_pipeline=view.state.allow_pipeline)
-    check_sees_all(view)
+    if index.settings.attached:
+        check_updatable(index, allow_pipeline=index.state.allow_pipeline)
+    check_sees_all(index)
     updated = 0
-    with transaction(Location(view.cluster, view.index)) as begun:
-        begun.must_recount, begun.check_for_drift = recount, True
+    with begin(index.location) as transaction:
+        transaction.lease.needs_recount |= recount
+        transaction.check_for_drift = True
         for _ in range(_MOST_PASSES):
-            conflicts = _one_pass(begun, progress)
-            updated += begun.own_writes
+            conflicts = _one_pass(transaction, progress)
+            updated += transaction.own_writes
             if not conflicts:
                 break
-    return Synced(updated, begun.recounted)
+    return Synced(updated, transaction.recounted)
 
 
-def drift(view: View) -> Drift:
+def drift(index: ServerIndex) -> Drift:
     """Measure, without writing, what `sync` would repair."""
-    layout = Layout(view)
-    pages = written_since(view, view.state.marks, position(view), _source(view))
-    stale = sum(entry_of(hit) is not None and not layout.is_current(hit) for page in pages for hit in page)
-    totals = view.state.totals
-    uncounted = view.state.abandoned or checksum(view) != (totals.documents, totals.checksum)
-    return Drift(count_missing(view), stale, uncounted)
+    pages = written_since(index, index.state.marks, position(index), _source(index))
+    stale = sum(has_vector(hit) and not is_current(index, hit) for page in pages for hit in page)
+    totals = index.state.totals
+    uncounted = index.state.abandoned or checksum(index) != (totals.documents, totals.checksum)
+    return Drift(index.count(NO_VECTOR), stale, uncounted)
 
 
-def count_missing(view: View) -> int:
-    return view.cluster.count(view.index, NO_VECTOR)
-
-
-def _one_pass(begun: Transaction, progress: Progress | None) -> int:
+def _one_pass(transaction: Transaction, progress: Progress | None) -> int:
     """Give a current vector to each document that lacks one. Return how many changed under us."""
-    view = begun.view
-    now = position(view, WRITE_PATIENCE)
-    view.cluster.refresh(view.index)
-    if len(view.text_fields) < len(view.settings.text_fields):  # The writes up to now may have mapped one.
-        view = View.of(describe(Location(view.cluster, view.index)), view.state)
+    index = transaction.index
+    now = position(index, WRITE_PATIENCE)
+    index.refresh()
+    if len(index.text_fields) < len(index.settings.text_fields):
+        index = ServerIndex.of(describe(index.location), index.state)  # A write may have mapped one.
     # The doc value shows whether an object is indexed. One that was copied in before we mapped it is not.
-    wanted = {"_source": _source(view), "docvalue_fields": [view.id_field]}
+    wanted = {"_source": _source(index), "docvalue_fields": [index.id_field]}
     written = conflicts = 0
     rejected: list[tuple[Change, str]] = []
     for name, shard in now.shards.items():
-        since = {"range": {"_seq_no": {"gt": now.start(name, begun.marks)}}}
-        for page in rewriting.pages(view, shard, {"bool": {"should": [since, NO_VECTOR]}}, wanted):
-            outcome = _update(begun, view, shard, page)
+        since = {"range": {"_seq_no": {"gt": now.start(name, transaction.marks)}}}
+        for page in rewriting.pages(index, shard, {"bool": {"should": [since, NO_VECTOR]}}, wanted):
+            outcome = _update(transaction, index, shard, page)
             # A conflict may be our own write, repeated after a lost reply. The checksum will tell.
             written, conflicts = written + len(outcome.applied), conflicts + len(outcome.conflicts)
             rejected += [(Change(change.id, None), cause) for change, cause in outcome.rejected]
             if progress:
                 progress(len(page))
-    raise_rejected(view.index, rejected)  # Only now, so that one bad document holds up no other.
-    begun.marks, begun.own_writes = now.settled, written
+    raise_rejected(index.name, rejected)  # Only now, so that one bad document holds up no other.
+    transaction.marks, transaction.own_writes = now.settled, written
     return conflicts
 
 
-def _update(begun: Transaction, view: View, shard: Primary, page: Sequence[Json]) -> Outcome:
-    if not begun.keep_versions and rewriting.has_external_versions(page):
-        begun.keep_versions = True
-        _log.warning(notices.of_writes(replace(view, state=replace(view.state, keep_versions=True))))
-    layout = Layout(view)
-    current = {hit["_id"] for hit in page if _is_indexed(hit) and layout.is_current(hit)}
-    hits = [hit for hit in page if hit["_id"] not in current or not layout.is_from_here(hit)]
+def _update(transaction: Transaction, index: ServerIndex, shard: Primary, page: Sequence[Json]) -> Outcome:
+    lease = transaction.lease
+    if not lease.state.keep_versions and rewriting.has_external_versions(page):
+        lease.update(lambda state: replace(state, keep_versions=True))
+        _log.warning(rewriting.conflict_warning(index, keep_versions=True))
+    current = {hit["_id"] for hit in page if _is_indexed(hit) and is_current(index, hit)}
+    hits = [hit for hit in page if hit["_id"] not in current or not own_fields.was_analyzed_here(index, hit)]
     records = [record_of(hit) for hit in hits]
-    wanted, entries = [], {}
-    for hit, record, vector in zip(hits, records, _vectors(view, records), strict=True):
+    wanted, contributions = [], {}
+    for hit, record, vector in zip(hits, records, _vectors(index, records), strict=True):
         if record.id not in current or vector != record.vector:
-            own, entry = layout.own_fields(Record(record.id, record.document, vector))
+            own, new = own_fields.build(index, Record(record.id, record.document, vector))
             wanted.append((hit, own))
-            entries[record.id] = entry_of(hit) if _is_indexed(hit) else None, entry
-    outcome = rewriting.rewrite(view, shard, begun.bulk, wanted, keep_versions=begun.keep_versions)
+            contributions[record.id] = own_fields.contribution_of(hit) if _is_indexed(hit) else None, new
+    outcome = rewriting.rewrite(
+        index, shard, transaction.bulk, wanted, keep_versions=lease.state.keep_versions
+    )
     for change in outcome.applied:
-        begun.note(*entries[change.id])
+        transaction.record(*contributions[change.id])
     return outcome
 
 
@@ -113,21 +110,21 @@ def _is_indexed(hit: Json) -> bool:
     return bool(hit.get("fields"))
 
 
-def _source(view: View) -> bool | list[str]:
+def _source(index: ServerIndex) -> bool | list[str]:
     """What a vector and its stamp are made from."""
-    return [OWN_FIELD, *view.text_paths] if view.settings.attached else True
+    return [OWN_FIELD, *index.text_paths] if index.settings.attached else True
 
 
-def _vectors(view: View, records: Sequence[Record]) -> list[TermVector]:
-    if view.settings.attached:
-        return count_terms(view, [record.document for record in records], patience=WRITE_PATIENCE)
-    return [_own_vector(view, record) for record in records]
+def _vectors(index: ServerIndex, records: Sequence[Record]) -> list[TermVector]:
+    if index.settings.attached:
+        return index.count_terms([record.document for record in records], WRITE_PATIENCE)
+    return [_created_vector(index, record) for record in records]
 
 
-def _own_vector(view: View, record: Record) -> TermVector:
-    if not view.settings.keep_text and not texts_of(record.document, view.text_paths):
-        return record.vector  # It is all there is.
+def _created_vector(index: ServerIndex, record: Record) -> TermVector:
+    if not index.settings.keep_text and not texts_of(record.document, index.text_paths):
+        return record.vector  # The text was not kept, so the stored vector is the only copy.
     try:
-        return count_terms(view, [record.document])[0]
+        return index.count_terms([record.document])[0]
     except InputError as error:
         raise InputError(f"Document {record.id!r}: {error}") from None

@@ -15,7 +15,6 @@ mean over the examples of `weight(t, e, e) * |q| / |e|`, since `|e| + |d| - shar
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 
 from spsearch.cluster.wire import Json
@@ -37,16 +36,10 @@ _MOST_RANGES = 60
 _MARGIN = 1e-4  # Covers float32 sums of as many clauses as are allowed, each off by 6e-8.
 
 
-@dataclass(frozen=True, slots=True)
-class Bound:
-    clauses: list[Json]
-    min_score: float
-
-
 def bound(
-    n: int, examples: Sequence[TermVector], terms: Mapping[str, Term], floor: float, field: str
-) -> Bound | None:
-    """Return None if the floor is too low to rule any document out. `field` has the tokens."""
+    n: int, examples: Sequence[TermVector], terms: Mapping[str, Term], floor: float, terms_field: str
+) -> tuple[list[Json], float] | None:
+    """Return the `should` clauses and the `min_score`, or None if the floor rules no document out."""
     size = max(map(len, examples))
     gain: dict[str, float] = defaultdict(lambda: floor)
     for example in examples:
@@ -64,10 +57,10 @@ def bound(
     needed = floor * (size + edges[-1]) - assumed
     if needed <= 0:
         return None
-    clauses = [_constant({"term": {field: terms[name].token}}, gain[name]) for name in looked_up]
+    clauses = [constant_score({"term": {terms_field: terms[name].token}}, gain[name]) for name in looked_up]
     for low, high in pairwise(edges):
-        clauses.append(_constant({"range": {SIZE: {"gte": low, "lt": high}}}, floor * (edges[-1] - low)))
-    return Bound(clauses, needed * (1 - _MARGIN))
+        clauses.append(constant_score({"range": {SIZE: {"gte": low, "lt": high}}}, floor * (edges[-1] - low)))
+    return clauses, needed * (1 - _MARGIN)
 
 
 def _terms_to_query(n: int, terms: Mapping[str, Term], gain: Mapping[str, float], slack: float) -> list[str]:
@@ -100,5 +93,5 @@ def _size_edges(size: int, largest: float) -> list[int]:
     return edges
 
 
-def _constant(query: Json, score: float) -> Json:
+def constant_score(query: Json, score: float) -> Json:
     return {"constant_score": {"filter": query, "boost": score}}

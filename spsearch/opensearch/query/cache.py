@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 from spsearch.model.statistics import Histogram
 from spsearch.opensearch.storage import encoding, histograms
-from spsearch.opensearch.storage.view import View
+from spsearch.opensearch.storage.index import ServerIndex
 
 CAPACITY = 100_000  # Terms, at about a kilobyte each.
 
@@ -33,11 +33,11 @@ class HistogramCache:
     def __len__(self) -> int:
         return len(self._terms)
 
-    def terms(self, view: View, wanted: Collection[str]) -> dict[str, Term]:
+    def terms(self, index: ServerIndex, wanted: Collection[str]) -> dict[str, Term]:
         """Fetch the missing terms, and evict the oldest. Tracking their use would cost more than it saves."""
         found = {name: term for name in wanted if (term := self._terms.get(name))}
         if missing := [name for name in wanted if name not in found]:
-            stored = histograms.read(view, missing)
+            stored = histograms.read(index, missing)
             fetched = {name: Term(name, stored.get(name)) for name in missing}
             found |= fetched
             with self._lock:

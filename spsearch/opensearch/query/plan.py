@@ -1,28 +1,28 @@
-"""Builds the requests that answer one search by Sp.
+"""Builds and runs the requests that answer one search by Sp.
 
 An approximate search has the server rank by the example's rarer terms, and rescore the best few hundred by
 the script. Fast mode stops there. For an exact answer, the k-th score found is a floor that the true top k
 must reach. A second search, the sweep, then scores every document whose upper bound reaches that floor.
+The client scores the final hits again in float64, from the cached histograms.
 """
 
 from bisect import bisect_left
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, chain
 from math import log
 
-from spsearch.cluster.clauses import any_of
 from spsearch.cluster.wire import FLOAT32, Json
-from spsearch.measure.sp import own_score
-from spsearch.model.search import Search
-from spsearch.model.statistics import Statistics
+from spsearch.measure.similarity import closeness
+from spsearch.measure.sp import own_score, score
+from spsearch.model.search import Match, Search, TopDocs
 from spsearch.opensearch.query import script
+from spsearch.opensearch.query.base import CHEAP_POSTINGS, BaseQuery, rescore
 from spsearch.opensearch.query.bound import MOST_TERMS, bound
 from spsearch.opensearch.query.cache import Term
-from spsearch.opensearch.query.filters import filters
-from spsearch.opensearch.storage.view import View
+from spsearch.opensearch.query.searcher import Searcher
+from spsearch.opensearch.storage.own_fields import record_of
 
-MAX_DEPTH = 10_000  # A server's default limit on the hits, and on those rescored in each shard.
 LARGEST_K = 2000  # An approximate search rescores at least four times k.
 
 # The postings that an approximate search reads for each document in the index, and its depth.
@@ -35,43 +35,51 @@ _CROWDED, _GROWTH = 160_000, 0.75
 _SHORT, _MAX_DEPTH_FACTOR = 100, 3
 # One whose rarer terms hold under 85% of its total idf may read up to 1.5 times the postings.
 _IDF_SHARE, _MAX_POSTINGS_FACTOR = 0.85, 1.5
-CHEAP_POSTINGS = 30_000  # So many cost less than the request itself, and are never worth skipping.
 _MIN_DEPTH = 100  # For each shard, because the best documents may fall unevenly among shards.
 
 
-class Plan:
-    def __init__(self, view: View, search: Search, terms: Mapping[str, Term]) -> None:
-        self.view, self.search, self._terms = view, search, terms
-        totals = view.state.totals
-        found = {name: term.histogram for name, term in terms.items() if term.histogram}
-        self.statistics = Statistics(totals.documents, totals.occurrences, found)
-        self.own_score = own_score(self.statistics, search.examples)
-        self.least = search.min_similarity * self.own_score
-        """The score below which the caller wants nothing."""
-        self._filters = passing(view, search)
+class Plan(BaseQuery):
+    def __init__(self, searcher: Searcher, search: Search) -> None:
+        super().__init__(searcher, search)
+        self.view = self.index
+        self._own_score = own_score(self.statistics, search.examples)
+        self._min_score = search.min_similarity * self._own_score
 
-    @cached_property
-    def _tables(self) -> Json:
-        return script.params(self.statistics.documents, self.search.examples, self._terms)
+    def run(self) -> TopDocs:
+        k, warnings = self.search.k, self._searcher.warnings
+        if self.search.fast and k <= LARGEST_K:
+            matches = self._matches(self._searcher.hits(self.fast_search() | {"size": k + 1}))
+            # With too few hits, as under a filter, or a tie at the last place, only a sweep can tell.
+            if len(matches) > k and matches[k].score < matches[k - 1].score:
+                return TopDocs(matches[:k], False, self.statistics, warnings)
+            floor = self._floor(matches[k - 1].score if len(matches) >= k else 0)
+        else:
+            floor = self.find_floor()
+        matches = self._run_sweep(floor)
+        if floor > self._min_score and self.fell_short(floor, [match.score for match in matches]):
+            matches = self._run_sweep(self._floor(0))
+        return TopDocs(matches, not self.search.fast, self.statistics, warnings)
 
     def clause(self) -> Json:
         """Return a query that matches every hit and scores it by Sp."""
-        query = script.score(self._any_term(), self._tables)
-        if self.least:
-            query["script_score"]["min_score"] = self.least * (1 - FLOAT32)
-        return query
+        query: Json = {
+            "query": self._filtered(must=[self._any_term()]),
+            "script": script.sp("score", self._params),
+        }
+        if self._min_score:
+            query["min_score"] = self._floor(0)
+        return {"script_score": query}
 
     def fast_search(self) -> Json:
-        (postings, size), n = FAST, max(self.statistics.documents, 1)
+        (postings, depth), n = FAST, max(self.statistics.documents, 1)
         factor = min(max(_SHORT / len(self._terms), 1), _MAX_DEPTH_FACTOR) * max(n / _CROWDED, 1) ** _GROWTH
         frequencies = [term.documents for term in self._by_idf() if term.documents]
         idfs = [0.0, *accumulate(log(max(n / each, 1)) for each in frequencies)]
         needed = sum(frequencies[: bisect_left(idfs, _IDF_SHARE * idfs[-1])]) / n
-        return self.approximate(
-            min(max(needed, postings), postings * _MAX_POSTINGS_FACTOR), round(size * factor)
-        )
+        postings = min(max(needed, postings), postings * _MAX_POSTINGS_FACTOR)
+        return self.approximate(postings, round(depth * factor))
 
-    def approximate(self, postings: float, size: int) -> Json:
+    def approximate(self, postings: float, depth: int) -> Json:
         """Return the body of a search whose first hits are probably the best, with Sp as their scores.
 
         BM25 on a field without counts is close to the sum of the shared terms' idf over the length,
@@ -84,15 +92,14 @@ class Plan:
             if tokens and budget < 0:
                 break
             tokens.append(term.token)
-        rescore = {"rescore_query": script.score({"match_all": {}}, self._tables), "query_weight": 0}
-        if not self.view.settings.attached:  # An application may route all the hits to one shard.
-            size = max(size // self.view.shards, _MIN_DEPTH)
+        if not self.index.settings.attached:  # An application may route all the hits to one shard.
+            depth = max(depth // self.index.shards, _MIN_DEPTH)
         return {
-            "query": self._restricted("must", [{"match": {self.view.terms_field: " ".join(tokens)}}]),
-            "rescore": {"window_size": min(max(size, 4 * self.search.k), MAX_DEPTH), "query": rescore},
+            "query": self._filtered(must=[{"match": {self.index.terms_field: " ".join(tokens)}}]),
+            "rescore": rescore(script.sp("score", self._params), max(depth, 4 * self.search.k)),
             # Once it may stop counting, Lucene skips documents. That saves a sixth of the time on
             # OpenSearch 3, and adds a tenth on 2.19.
-            "track_total_hits": not self.view.is_opensearch_3,
+            "track_total_hits": not self.index.is_opensearch_3,
         }
 
     def find_floor(self, send: Callable[[Json], Json] | None = None) -> float:
@@ -100,12 +107,11 @@ class Plan:
 
         `send` runs the search in the engine's place. The bridge adds its caller's routing there.
         """
-        view, k = self.view, self.search.k
-        hits = []
+        k, hits = self.search.k, list[Json]()
         if k <= LARGEST_K:
             body = self.approximate(*FLOOR) | {"from": k - 1, "size": 1, "stored_fields": "_none_"}
-            hits = (send(body) if send else view.cluster.search(view.index, body))["hits"]["hits"]
-        return float(max(self.least, hits[0]["_score"] if hits else 0) * (1 - FLOAT32))
+            hits = send(body)["hits"]["hits"] if send else self._searcher.hits(body)
+        return self._floor(hits[0]["_score"] if hits else 0)
 
     def fell_short(self, floor: float, scores: Sequence[float]) -> bool:
         """Whether a sweep proves nothing, because hits that set its floor were deleted just before it."""
@@ -116,19 +122,41 @@ class Plan:
 
         Hits below the floor may follow, and are not all there. Each hit's first sort value is its Sp.
         """
-        body = {"sort": [script.sort(self._tables), {self.view.id_field: "asc"}], "track_total_hits": False}
-        return body | (self.reaching(floor) or {"query": self._any_term()})
+        by_sp = {"_script": {"type": "number", "order": "desc", "script": script.sp("sort", self._params)}}
+        body = {"sort": [by_sp, {self.index.id_field: "asc"}], "track_total_hits": False}
+        return body | (self.reaching(floor) or {"query": self._filtered(must=[self._any_term()])})
 
     def reaching(self, floor: float) -> Json | None:
         """Return a `query` and `min_score`, with no script, that pass every hit which reaches the floor.
 
         They suit a search's body or a `function_score`. There are none if the floor rules nothing out.
         """
-        n, field = self.statistics.documents, self.view.terms_field
+        n, field = self.statistics.documents, self.index.terms_field
         found = bound(n, self.search.examples, self._terms, floor, field) if floor else None
         if found is None:
             return None
-        return {"query": self._restricted("should", found.clauses), "min_score": found.min_score}
+        clauses, min_score = found
+        return {"query": self._filtered(should=clauses), "min_score": min_score}
+
+    @cached_property
+    def _params(self) -> Json:
+        return script.params(self.statistics.documents, self.search.examples, self._terms)
+
+    def _floor(self, kth_score: float) -> float:
+        return max(self._min_score, kth_score) * (1 - FLOAT32)
+
+    def _run_sweep(self, floor: float) -> list[Match]:
+        return self._matches(chain.from_iterable(self._searcher.pages(self.sweep(floor), self.search.k)))
+
+    def _matches(self, hits: Iterable[Json]) -> list[Match]:
+        matches = []
+        for record in map(record_of, hits):
+            if not self._terms.keys().isdisjoint(record.vector):
+                sp = score(self.statistics, self.search.examples, record.vector)
+                matches.append(
+                    Match(record.id, sp, closeness(sp, self._own_score), record.document, record.vector)
+                )
+        return sorted(matches, key=lambda match: (-match.score, match.id))
 
     def _by_idf(self) -> list[Term]:
         """Return the terms, rarest first. If there are too many, drop those that only the example has."""
@@ -137,24 +165,3 @@ class Plan:
             least = 1 if self.search.exclude else 0
             terms = [term for term in terms if term.documents > least] or terms
         return terms[:MOST_TERMS]
-
-    def _any_term(self) -> Json:
-        tokens = [term.token for term in self._terms.values()]
-        return self._restricted("must", [any_of(self.view.terms_field, tokens)])
-
-    def _restricted(self, occur: str, clauses: list[Json]) -> Json:
-        return restricted({"bool": {occur: clauses}}, self._filters, self.search)
-
-
-def passing(view: View, search: Search) -> list[Json]:
-    """Return the clauses that every hit must pass."""
-    return filters(view, search.where) + ([dict(search.filter)] if search.filter else [])
-
-
-def restricted(query: Json, clauses: list[Json], search: Search) -> Json:
-    """Add the filter clauses to a `bool` query, and exclude the examples."""
-    if clauses:
-        query = {"bool": {"must": query, "filter": clauses}}
-    if search.exclude:
-        query["bool"]["must_not"] = {"ids": {"values": sorted(search.exclude)}}
-    return query

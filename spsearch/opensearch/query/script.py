@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from typing import Literal
 
 from spsearch.cluster.wire import Json
 from spsearch.model.documents import TermVector
@@ -40,22 +41,16 @@ def lookup(keys: Sequence[int]) -> Json:
     }
 
 
-def score(query: Json, tables: Json) -> Json:
-    """Return a query that matches what `query` does, and scores by Sp."""
-    script = {"source": painless("vector", "lookup", "sp", "score"), "params": tables}
-    return {"script_score": {"query": query, "script": script}}
-
-
-def sort(tables: Json) -> Json:
-    script = {"source": painless("vector", "lookup", "sp", "sort"), "params": tables}
-    return {"_script": {"type": "number", "order": "desc", "script": script}}
+def sp(main: Literal["score", "sort"], params: Json) -> Json:
+    """Return the script that computes Sp, as a score or as a sort value."""
+    return {"source": painless("vector", "lookup", "sp", main), "params": params}
 
 
 def _bloom(keys: Sequence[int]) -> str:
-    marks = bytearray(b"0" * min(16 << len(keys).bit_length(), _LONGEST_BLOOM))  # Under 1/16 are set.
+    bits = bytearray(b"0" * min(16 << len(keys).bit_length(), _LONGEST_BLOOM))  # Under 1/16 are set.
     for key in keys:
-        marks[key % len(marks)] = ord("1")
-    return marks.decode()
+        bits[key % len(bits)] = ord("1")
+    return bits.decode()
 
 
 def _table(n: int, term: Term, count: int) -> list[int]:

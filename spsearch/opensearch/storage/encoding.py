@@ -33,7 +33,7 @@ _ONLY_SIGNS = {code: code if chr(code) in "+/" else " " for code in range(128)}
 _TO_SIGNS, _TO_BITS = str.maketrans("01", "+/"), str.maketrans("+/", "01")
 
 
-class Bags(NamedTuple):
+class VectorBatch(NamedTuple):
     """Term vectors as compressed sparse rows, with the terms as strings."""
 
     start: NDArray[np.intp]
@@ -41,7 +41,7 @@ class Bags(NamedTuple):
     counts: NDArray[Any]
 
     @classmethod
-    def of(cls, vectors: Collection[TermVector]) -> "Bags":
+    def of(cls, vectors: Collection[TermVector]) -> "VectorBatch":
         counts = np.fromiter(chain.from_iterable([each.values() for each in vectors]), float)
         return cls(np.array([0, *accumulate(map(len, vectors))]), list(chain.from_iterable(vectors)), counts)
 
@@ -79,7 +79,7 @@ def decode(encoded: str) -> TermVector:
     return dict(zip(_terms(encoded), map(_count, signs), strict=False))
 
 
-def decode_all(encoded: Iterable[str]) -> Bags:
+def decode_all(encoded: Iterable[str]) -> VectorBatch:
     """Decode many vectors at once, without building a dict for each."""
     whole = [each[: max(each.rfind("+"), each.rfind("/")) + 1].lstrip("+/") for each in encoded]
     text = "".join(whole)
@@ -89,7 +89,7 @@ def decode_all(encoded: Iterable[str]) -> Bags:
     first = np.diff(signs, prepend=-2) > 1
     last, cell = signs[np.roll(first, -1)], first.cumsum() - 1
     counts = np.bincount(cell, (codes[signs] == ord("/")) * np.exp2(last[cell] - signs), len(names))
-    return Bags(last.searchsorted([0, *accumulate(map(len, whole))]), names, counts)
+    return VectorBatch(last.searchsorted([0, *accumulate(map(len, whole))]), names, counts)
 
 
 def key(name: str) -> int:

@@ -13,8 +13,7 @@ from spsearch.errors import ServerError, StorageError
 from spsearch.model.batches import overlapped
 from spsearch.model.statistics import Histogram
 from spsearch.opensearch.storage import encoding
-from spsearch.opensearch.storage.companion import hidden_state
-from spsearch.opensearch.storage.view import View
+from spsearch.opensearch.storage.index import ServerIndex
 
 Cells = dict[int, int]
 """For each count, how many documents have it."""
@@ -22,16 +21,16 @@ Cells = dict[int, int]
 IS_HISTOGRAM = {"exists": {"field": "term"}}
 
 
-def read(view: View, terms: Collection[str]) -> dict[str, Histogram]:
-    if not view.has_state:
-        raise hidden_state(view.cluster, view.index) or StorageError(
-            f"The histograms in {view.companion} are missing. Run spsearch sync to recount them."
+def read(index: ServerIndex, terms: Collection[str]) -> dict[str, Histogram]:
+    if not index.has_state:
+        raise index.companion.hidden_state_error() or StorageError(
+            f"The histograms in {index.companion} are missing. Run spsearch sync to recount them."
         )
     term_of = {encoding.token(term): term for term in terms}
     return {
         term_of[token]: Histogram(_cells(found))
         for tokens in in_requests(term_of)
-        for token, found in view.cluster.get_many(view.companion, tokens, "true").items()
+        for token, found in index.cluster.get_many(index.companion.name, tokens, "true").items()
     }
 
 
@@ -49,14 +48,14 @@ def occurrences(grouped: Mapping[str, Cells]) -> int:
     return sum(count * documents for cells in grouped.values() for count, documents in cells.items())
 
 
-def add(view: View, deltas: Mapping[str, Cells], keep_lease: Callable[[], None]) -> None:
+def add(index: ServerIndex, deltas: Mapping[str, Cells], hold_lease: Callable[[], None]) -> None:
     """Add to the histograms of the tokens that changed."""
 
     def changes() -> Iterator[Change]:
         for tokens in in_requests(deltas):
             # A first build has nothing to look up.
-            wanted = tokens if view.state.totals.documents else []
-            stored = view.cluster.get_many(view.companion, wanted, "true", patience=WRITE_PATIENCE)
+            wanted = tokens if index.state.totals.documents else []
+            stored = index.cluster.get_many(index.companion.name, wanted, "true", patience=WRITE_PATIENCE)
             for token in tokens:
                 found = stored.get(token)
                 cells = _cells(found) if found else {}
@@ -67,16 +66,16 @@ def add(view: View, deltas: Mapping[str, Cells], keep_lease: Callable[[], None])
                 if cells or found:
                     yield _change(token, cells, found)
 
-    _write(view, changes(), keep_lease)
+    _write(index, changes(), hold_lease)
 
 
-def replace(view: View, counted: Mapping[str, Cells], keep_lease: Callable[[], None]) -> None:
+def replace(index: ServerIndex, counted: Mapping[str, Cells], hold_lease: Callable[[], None]) -> None:
     """Make the histograms equal to a recount, writing only those that differ."""
-    unseen = dict(counted)
+    companion, unseen = index.companion.name, dict(counted)
 
     def changes() -> Iterator[Change]:
         body = {"query": IS_HISTOGRAM, "sort": ["term"], "seq_no_primary_term": True}
-        for page in view.cluster.pages(view.companion, body, view.on_primaries, patience=WRITE_PATIENCE):
+        for page in index.cluster.pages(companion, body, index.on_primaries, patience=WRITE_PATIENCE):
             for found in page:
                 cells = unseen.pop(found["_id"], {})
                 if cells != _cells(found):
@@ -84,18 +83,18 @@ def replace(view: View, counted: Mapping[str, Cells], keep_lease: Callable[[], N
         # New histograms are written last, so that the pages above do not return them.
         yield from (_change(token, cells, None) for token, cells in unseen.items())
 
-    view.cluster.refresh(view.companion)
-    _write(view, changes(), keep_lease)
+    index.cluster.refresh(companion)
+    _write(index, changes(), hold_lease)
 
 
-def _write(view: View, changes: Iterator[Change], keep_lease: Callable[[], None]) -> None:
-    bulk = Bulk(view.cluster, view.companion, keep_lease)
+def _write(index: ServerIndex, changes: Iterator[Change], hold_lease: Callable[[], None]) -> None:
+    bulk = Bulk(index.cluster, index.companion.name, hold_lease)
     with closing(overlapped(bulk.overwrite, in_requests(changes))) as outcomes:
         for outcome in outcomes:
             if outcome.rejected:
                 cause = outcome.rejected[0][1]
                 raise ServerError(
-                    f"{view.companion} rejected a histogram ({cause}). Correct that, then sync."
+                    f"{index.companion} rejected a histogram ({cause}). Correct that, then sync."
                 )
 
 

@@ -8,27 +8,24 @@ from spsearch.cluster.wire import Json
 from spsearch.model.batches import batched
 from spsearch.model.origins import Origin
 from spsearch.model.settings import OWN_FIELD
-from spsearch.opensearch.storage.view import View
+from spsearch.opensearch.storage.index import ServerIndex
 
 _FIELD = f"{OWN_FIELD}.origin"
 
 
 class ServerOrigins:
-    def __init__(self, view: View) -> None:
-        self._view = view
-        self._is_mapped = _FIELD in view.mapping.fields
+    def __init__(self, index: ServerIndex) -> None:
+        self._index = index
+        self._is_mapped = _FIELD in index.mapping.fields
         # A copy made by _reindex may have mapped it as text, with a keyword below.
-        self._field = view.mapping.exact_field(_FIELD) if self._is_mapped else _FIELD
+        self._field = index.mapping.exact_field(_FIELD) if self._is_mapped else _FIELD
 
     def prepare(self) -> None:
-        view = self._view
         if not self._is_mapped:
-            body = {
-                "properties": {OWN_FIELD: {"dynamic": False, "properties": {"origin": {"type": "keyword"}}}}
-            }
-            view.cluster.request("PUT", f"/{view.index}/_mapping", body, patience=WRITE_PATIENCE)
+            own = {"dynamic": False, "properties": {"origin": {"type": "keyword"}}}
+            self._index.put("_mapping", {"properties": {OWN_FIELD: own}})
             self._is_mapped = True
-        view.cluster.refresh(view.index)  # A writer that crashed may have left documents unsearchable.
+        self._index.refresh()  # A writer that crashed may have left documents unsearchable.
 
     def at(self, path: str) -> Iterator[tuple[str, Origin]]:
         # A space ends the path. Ranges, unlike prefixes, may be of any length.
@@ -45,9 +42,11 @@ class ServerOrigins:
 
     def _find(self, query: Json) -> Iterator[tuple[str, Origin]]:
         """The sort values hold the whole origin, so no document has to be loaded."""
-        view = self._view
-        body = {"query": query, "sort": [view.id_field, self._field], "stored_fields": "_none_"}
-        for page in view.cluster.pages(view.index, body, patience=WRITE_PATIENCE) if self._is_mapped else ():
+        if not self._is_mapped:
+            return
+        index = self._index
+        body = {"query": query, "sort": [index.id_field, self._field], "stored_fields": "_none_"}
+        for page in index.cluster.pages(index.name, body, patience=WRITE_PATIENCE):
             for id, encoded in (hit["sort"] for hit in page):
                 file, depth, stamp, digest, total = encoded.split(" ")
                 yield id, Origin(file, int(depth), stamp, digest, int(total))

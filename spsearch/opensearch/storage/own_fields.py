@@ -1,18 +1,18 @@
 """Writes and reads our object in a document's `_source`. index_templates/fields.jsonc describes it."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import orjson
 import xxhash
 
 from spsearch.cluster.wire import Json, dumps
 from spsearch.model.documents import Document, Record, texts_of
-from spsearch.model.settings import OWN_FIELD
-from spsearch.model.where import tags_of
+from spsearch.model.settings import OWN_FIELD, Settings
+from spsearch.model.where import Range, tags_of
 from spsearch.opensearch.storage import encoding
+from spsearch.opensearch.storage.index import ServerIndex
 from spsearch.opensearch.storage.own_mapping import VECTOR
-from spsearch.opensearch.storage.view import View
 
 SIZE, DIGEST, TAGS = (f"{OWN_FIELD}.{name}" for name in ("size", "digest", "tags"))
 HAS_VECTOR = {"exists": {"field": DIGEST}}
@@ -23,61 +23,49 @@ DIGESTS = 2**23
 _HOME = 6  # Characters of the index's UUID in `home`. Their 36 bits tell an index from its copies.
 
 
-@dataclass(frozen=True, slots=True)
-class Entry:
-    """What one document adds to the histograms."""
+class Contribution(NamedTuple):
+    """What one document adds to the histograms and to their checksum."""
 
     cells: list[str]
     digest: int
 
 
-class Layout:
-    """Makes our object for the documents of one index, and checks whether a stored one is up to date."""
+def build(index: ServerIndex, record: Record) -> tuple[Json, Contribution]:
+    """Return our object for a document."""
+    cells = encoding.cells(record.vector)
+    if not index.settings.keep_text:
+        cells.sort()  # The order of first occurrence would give away much of the text.
+    vector = encoding.join(cells)
+    tags, digest = _tags(index, record.document), _digest(vector)
+    own = {"vector": vector, "size": len(cells), "id": record.id, "digest": digest}
+    own["stamp"] = _fingerprint(index, record.id, record.document, tags)
+    own |= {"home": index.uuid[:_HOME]} if index.settings.attached else {"tags": tags}
+    if record.origin:
+        own["origin"] = " ".join(map(str, record.origin))  # origins.py reads it.
+    return own, Contribution(cells, digest)
 
-    def __init__(self, view: View) -> None:
-        self._settings, self._text_paths = view.settings, view.text_paths
-        self._home = view.uuid[:_HOME]
 
-    def own_fields(self, record: Record) -> tuple[Json, Entry]:
-        cells = encoding.cells(record.vector)
-        if not self._settings.keep_text:
-            cells.sort()  # The order of first occurrence would give away much of the text.
-        vector = encoding.join(cells)
-        tags, digest = self._tags(record.document), _digest(vector)
-        own = {"vector": vector, "size": len(cells), "id": record.id, "digest": digest}
-        own["stamp"] = self._fingerprint(record.id, record.document, tags)
-        own |= {"home": self._home} if self._settings.attached else {"tags": tags}
-        if record.origin:
-            own["origin"] = record.origin.spelled()
-        return own, Entry(cells, digest)
+def build_from_hits(index: ServerIndex, hits: Sequence[Json]) -> list[Json]:
+    """Count the terms of the hits' text, and return the objects that they would get."""
+    documents = [document_of(hit) for hit in hits]
+    counted = zip(hits, documents, index.count_terms(documents), strict=True)
+    return [build(index, Record(hit["_id"], document, vector))[0] for hit, document, vector in counted]
 
-    def is_current(self, hit: Json) -> bool:
-        """Whether our fields are intact, and were made from what the document now says."""
-        own, document = own_of(hit), document_of(hit)
-        if own.get("digest") != _digest(own.get("vector") or "") or own.get("id") != hit["_id"]:
-            return False
-        return own.get("stamp") == self._fingerprint(hit["_id"], document, self._tags(document))
 
-    def is_from_here(self, hit: Json) -> bool:
-        """Whether this index's analyzers made the vector. One that was copied in may be another's."""
-        return not self._settings.attached or own_of(hit).get("home") == self._home
+def is_current(index: ServerIndex, hit: Json) -> bool:
+    """Whether our fields are intact, and were made from what the document now says."""
+    tags = _tags(index, document_of(hit))
+    return own_of(hit).get("id") == hit["_id"] and _was_built_from(index, hit, tags)
 
-    def has_same_text(self, hit: Json) -> bool:
-        """Whether the hit's text is what its vector was made from, whatever became of its other fields."""
-        own = own_of(hit)
-        tags = [] if self._settings.attached else own.get("tags") or []
-        whole = own.get("digest") == _digest(own.get("vector") or "")
-        return whole and own.get("stamp") == self._fingerprint(hit["_id"], document_of(hit), tags)
 
-    def _tags(self, document: Document) -> list[str]:
-        return [] if self._settings.attached else tags_of(document, self._text_paths)
+def has_same_text(index: ServerIndex, hit: Json) -> bool:
+    """Whether the hit's text is what its vector was made from, whatever became of its other fields."""
+    return _was_built_from(index, hit, [] if index.settings.attached else own_of(hit).get("tags") or [])
 
-    def _fingerprint(self, id: str, document: Document, tags: list[str]) -> str:
-        made_from = [id, self._settings.text_fields, self._settings.binary, sorted(tags)]
-        made_from.append(texts_of(document, self._text_paths))
-        if self._settings.weights:  # Then it also matters which field a text is in.
-            made_from += [self._settings.weights, [texts_of(document, [path]) for path in self._text_paths]]
-        return xxhash.xxh3_64_hexdigest(dumps(made_from))
+
+def was_analyzed_here(index: ServerIndex, hit: Json) -> bool:
+    """Whether this index's analyzers made the vector. One that was copied in may be another's."""
+    return not index.settings.attached or own_of(hit).get("home") == index.uuid[:_HOME]
 
 
 def own_of(hit: Json) -> Json:
@@ -85,11 +73,13 @@ def own_of(hit: Json) -> Json:
     return own if isinstance(own, dict) else {}
 
 
-def entry_of(hit: Json) -> Entry | None:
+def has_vector(hit: Json) -> bool:
+    return own_of(hit).get("digest") is not None
+
+
+def contribution_of(hit: Json) -> Contribution | None:
     own = own_of(hit)
-    return (
-        None if own.get("digest") is None else Entry(encoding.split(own.get("vector") or ""), own["digest"])
-    )
+    return Contribution(encoding.split(own.get("vector") or ""), own["digest"]) if has_vector(hit) else None
 
 
 def document_of(hit: Json) -> Document:
@@ -103,9 +93,9 @@ def aside_of(hit: Json) -> Json:
     return aside
 
 
-def only_vectors(view: View) -> Json:
+def only_vectors(index: ServerIndex) -> Json:
     """Ask a search for what `vectors_in` reads. With doc values, the server need not load `_source`."""
-    return {"stored_fields": "_none_", "docvalue_fields": [view.id_field, _BYTES]}
+    return {"stored_fields": "_none_", "docvalue_fields": [index.id_field, _BYTES]}
 
 
 def id_in(hit: Json) -> str:
@@ -120,6 +110,40 @@ def vectors_in(hits: Iterable[Json]) -> dict[str, str]:
 
 def record_of(hit: Json) -> Record:
     return Record(hit["_id"], document_of(hit), encoding.decode(own_of(hit).get("vector") or ""))
+
+
+def tags_in(condition: Range) -> Json:
+    """Return a clause for the documents that have a tag within the range."""
+    low, high = condition.tag_range()
+    return {"range": {TAGS: {"gte": low, "lt": high}}}
+
+
+def exposure_warning(index: str, settings: Settings) -> str:
+    """Return the warning for the administrator of a secured cluster whose index holds our object."""
+    holds = "the words of the text fields" if settings.attached else "the words and values of every field"
+    return (
+        f"The object {OWN_FIELD} in each document of {index} holds {holds}, even where a role hides or "
+        f"masks those. Hide it too from such a role: ~{OWN_FIELD}* on OpenSearch, "
+        f"or except {OWN_FIELD}.* on Elasticsearch."
+    )
+
+
+def _was_built_from(index: ServerIndex, hit: Json, tags: list[str]) -> bool:
+    own = own_of(hit)
+    is_intact = own.get("digest") == _digest(own.get("vector") or "")
+    return is_intact and own.get("stamp") == _fingerprint(index, hit["_id"], document_of(hit), tags)
+
+
+def _tags(index: ServerIndex, document: Document) -> list[str]:
+    return [] if index.settings.attached else tags_of(document, index.text_paths)
+
+
+def _fingerprint(index: ServerIndex, id: str, document: Document, tags: list[str]) -> str:
+    settings, paths = index.settings, index.text_paths
+    made_from = [id, settings.text_fields, settings.binary, sorted(tags), texts_of(document, paths)]
+    if settings.weights:  # Then it also matters which field a text is in.
+        made_from += [settings.weights, [texts_of(document, [path]) for path in paths]]
+    return xxhash.xxh3_64_hexdigest(dumps(made_from))
 
 
 def _digest(vector: str) -> int:

@@ -1,19 +1,16 @@
-"""The state document in the companion index: the collection's totals, and who is writing."""
+"""The state document of the companion index: the collection's totals, and who is writing."""
 
 import time
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
-from spsearch.cluster.bulk import version_of
-from spsearch.cluster.requests import READ_PATIENCE, Cluster
 from spsearch.cluster.wire import Json
 from spsearch.errors import StorageError
 from spsearch.model.settings import Settings
 
 FORMAT = 3
 """The newest format. An index is stored in the earliest one that holds its settings."""
-STATE_ID = "STATE"  # No token has a capital letter.
-_OPTIONAL = ("keep_versions", "awaited", "stand_ins")
+_OPTIONAL = ("keep_versions", "awaited", "stand_ins")  # Stored only if set, as earlier formats lack them.
 _SILENCE = 60.0  # Seconds without a heartbeat after which a reader warns. It allows for unequal clocks.
 
 
@@ -28,6 +25,8 @@ class Totals:
 
 @dataclass(frozen=True, slots=True)
 class State:
+    """The names of these fields are stored."""
+
     settings: Settings
     origin: str | None = None
     """A random token that is also in the `_meta` of a created index. It tells indices of one name apart."""
@@ -46,7 +45,7 @@ class State:
     awaited: tuple[str, ...] = ()
     """The text fields that were not mapped yet at attaching."""
     stand_ins: bool = False
-    """Whether our fields have the stand-ins of own_mapping.py, which format 1 does not know."""
+    """Whether our fields have the substitutes of own_mapping.py, which format 1 does not know."""
 
     @property
     def format(self) -> int:
@@ -78,11 +77,4 @@ def check_format(stored: Json, index: str) -> None:
 
 
 def companion_of(index: str) -> str:
-    # A prefix, so that the user's templates and aliases for news* do not take it in.
     return f"spsearch.{index}"
-
-
-def read_state(cluster: Cluster, index: str, patience: float = READ_PATIENCE) -> tuple[State, Json] | None:
-    """Return the state, and the parameters that make a write conditional on this version of it."""
-    found = cluster.request("GET", f"/{companion_of(index)}/_doc/{STATE_ID}", allow=[404], patience=patience)
-    return (State.from_json(found["_source"], index), version_of(found)) if found else None

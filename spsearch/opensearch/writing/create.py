@@ -8,9 +8,9 @@ from spsearch.cluster.names import Location, describe
 from spsearch.cluster.wire import Json
 from spsearch.errors import NotFoundError, ServerError, StorageError, UsageError
 from spsearch.model.settings import OWN_FIELD, Settings, is_own
-from spsearch.opensearch.storage.companion import create_index, has_companion, make_companion
+from spsearch.opensearch.storage.companion import Companion, create_index
+from spsearch.opensearch.storage.own_fields import exposure_warning
 from spsearch.opensearch.storage.resources import template
-from spsearch.opensearch.storage.screen import exposure
 from spsearch.opensearch.storage.state import State
 
 _log = logging.getLogger("spsearch")
@@ -29,7 +29,8 @@ def create(location: Location, settings: Settings, shards: int) -> None:
     cluster, name = location.cluster, location.name
     if name != name.lower():
         raise UsageError(f"A server takes no capitals in an index's name. Name it {name.lower()}.")
-    has_companion(cluster, name)  # This raises if the companion's name is taken, before anything is made.
+    companion = Companion(cluster, name)
+    companion.exists()  # This raises if its name is taken, before anything is made.
     origin = secrets.token_hex(8)
     try:
         create_index(cluster, name, _definition(settings, shards, origin))
@@ -44,13 +45,13 @@ def create(location: Location, settings: Settings, shards: int) -> None:
             raise StorageError(
                 f"{location} already exists. Choose another name, or use spsearch.open or spsearch attach."
             ) from None
-    make_companion(cluster, name, State(settings, origin))
+    companion.create(State(settings, origin))
     if cluster.is_secured():
-        _log.warning(exposure(name, settings))
+        _log.warning(exposure_warning(name, settings))
 
 
 def server_analyzes_alike(settings: Settings) -> bool:
-    """Whether the text fields' analyzer on the server splits and stems ordinary words as Sp's does."""
+    """Whether the server has the index's stemmer, if it has one. It does not split camel case as we do."""
     return settings.analyzer in (None, "standard", "whitespace", *_SNOWBALL)
 
 

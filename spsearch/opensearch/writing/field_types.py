@@ -6,11 +6,10 @@ object. It is still returned with the document, and `where` still finds it by it
 
 from typing import Any
 
-from spsearch.cluster.requests import WRITE_PATIENCE
 from spsearch.cluster.wire import Json
 from spsearch.model.documents import Document, values_at
 from spsearch.model.settings import is_own
-from spsearch.opensearch.storage.view import View
+from spsearch.opensearch.storage.index import ServerIndex
 
 _MOST_FIELDS = 200  # With their subfields, well within a server's default limit of 1,000.
 _KEYWORD = {"type": "keyword", "ignore_above": 256, "fields": {"text": {"type": "text"}}}
@@ -20,9 +19,9 @@ _ACCEPTS = {"double": (int, float), "boolean": (bool,)}
 
 
 class FieldTypes:
-    def __init__(self, view: View) -> None:
-        self._view = view
-        self._properties: Json = dict(view.mapping.raw["properties"])
+    def __init__(self, index: ServerIndex) -> None:
+        self._index = index
+        self._properties: Json = dict(index.mapping.raw["properties"])
 
     def split(self, document: Document) -> tuple[Document, Document]:
         """Return the fields that stay in place and those to set aside, mapping any that are new."""
@@ -38,13 +37,12 @@ class FieldTypes:
         new: Json = {}
         for name in [name for name in document if name not in self._properties]:
             mapping = _MAPPINGS.get(type(next(values_at(document[name], ""), None)))
-            mapping = {"type": "keyword"} if name == self._view.settings.id_field else mapping
+            mapping = {"type": "keyword"} if name == self._index.settings.id_field else mapping
             plain = name.strip() and name.isprintable() and "." not in name and len(name) <= 100
             if mapping and plain and not _reserved(name) and len(self._properties) + len(new) < _MOST_FIELDS:
                 new[name] = mapping
         if new:
-            path = f"/{self._view.index}/_mapping"
-            self._view.cluster.request("PUT", path, {"properties": new}, patience=WRITE_PATIENCE)
+            self._index.put("_mapping", {"properties": new})
             self._properties |= new
 
 

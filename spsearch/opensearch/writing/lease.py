@@ -13,12 +13,14 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Self
 
 from spsearch.cluster.bulk import version_of
-from spsearch.cluster.requests import READ_PATIENCE, WRITE_PATIENCE, Cluster
+from spsearch.cluster.requests import READ_PATIENCE, WRITE_PATIENCE
 from spsearch.cluster.wire import Json
 from spsearch.errors import Error, StorageError
-from spsearch.opensearch.storage.state import STATE_ID, State, companion_of, read_state
+from spsearch.opensearch.storage.companion import Companion
+from spsearch.opensearch.storage.state import State
 
 EXPIRY = 10.0  # Seconds of silence before a takeover: five missed heartbeats.
 LONGEST_WAIT = 900.0  # Seconds to wait for a living writer.
@@ -27,8 +29,8 @@ _log = logging.getLogger("spsearch")
 
 
 class Lease:
-    def __init__(self, cluster: Cluster, index: str) -> None:
-        self._cluster, self._index = cluster, index
+    def __init__(self, companion: Companion) -> None:
+        self._companion = companion
         self.token = secrets.token_hex(8)
         self.needs_recount = False
         """Whether an unfinished write may have left the histograms out of step with the documents."""
@@ -37,33 +39,10 @@ class Lease:
         self._acquire()
         threading.Thread(target=self._heartbeat, name="spsearch-lease", daemon=True).start()
 
-    def hold(self) -> None:
-        """Check that the lease is still ours, or else take it again. Call this before each write."""
-        with self._lock:
-            if time.monotonic() - self._renewed > EXPIRY / 2 and not self._renew(WRITE_PATIENCE):
-                self._retake()
+    def __enter__(self) -> Self:
+        return self
 
-    def release(self, finish: Callable[[State], State]) -> bool:
-        """Store the finished state. If the lease was lost meanwhile, take it again and return False."""
-        with self._lock:
-            state = replace(finish(self.state), dirty=False, writer=None, heartbeat=time.time())
-            if self._write(state, WRITE_PATIENCE):
-                self._done.set()
-                return True
-            self._retake()
-            return False
-
-    def amend(self, change: Callable[[State], State]) -> None:
-        """Store a changed state and give the lease up. The state stays dirty, so the next writer recounts."""
-        try:
-            with self._lock:
-                while not self._write(replace(change(self.state), writer=None), WRITE_PATIENCE):
-                    self._retake()
-                self._done.set()
-        finally:
-            self.abandon()
-
-    def abandon(self) -> None:
+    def __exit__(self, *_: object) -> None:
         """Give up an unreleased lease, so that the next writer need not wait. The state stays dirty."""
         if self._done.is_set():
             return
@@ -71,9 +50,31 @@ class Lease:
         with self._lock, suppress(Error):
             self._write(replace(self.state, writer=None), READ_PATIENCE)
 
+    def hold(self) -> None:
+        """Check that the lease is still ours, or else take it again. Call this before each write."""
+        with self._lock:
+            if time.monotonic() - self._renewed > EXPIRY / 2 and not self._renew(WRITE_PATIENCE):
+                self._retake()
+
+    def release(self, change: Callable[[State], State]) -> bool:
+        """Store the finished state. If the lease was lost meanwhile, take it again and return False."""
+        with self._lock:
+            state = replace(change(self.state), dirty=False, writer=None, heartbeat=time.time())
+            if self._write(state, WRITE_PATIENCE):
+                self._done.set()
+                return True
+            self._retake()
+            return False
+
+    def update(self, change: Callable[[State], State]) -> None:
+        """Store a changed state at once, and keep the lease."""
+        with self._lock:
+            while not self._write(change(self.state), WRITE_PATIENCE):
+                self._retake()
+
     def _acquire(self) -> None:
         began = changed = time.monotonic()
-        seen, told = None, False
+        index, seen, warned = self._companion.owner, None, False
         while True:
             self.state, self._version = self._read(WRITE_PATIENCE)
             now = time.monotonic()
@@ -86,11 +87,11 @@ class Lease:
                     return
             elif now - began > LONGEST_WAIT:
                 raise StorageError(
-                    f"Another writer has held {self._index} for {LONGEST_WAIT:.0f} s. Try again later."
+                    f"Another writer has held {index} for {LONGEST_WAIT:.0f} s. Try again later."
                 )
-            elif now - began > 2 and not told:
-                _log.warning("Waiting for another writer of %s to finish or to expire.", self._index)
-                told = True
+            elif now - began > 2 and not warned:
+                _log.warning("Waiting for another writer of %s to finish or to expire.", index)
+                warned = True
             time.sleep(random.uniform(0.02, 0.2))
 
     def _retake(self) -> None:
@@ -104,15 +105,14 @@ class Lease:
                     self._renewed = float("-inf")
 
     def _renew(self, patience: float) -> bool:
-        return self._write(
-            replace(self.state, dirty=True, writer=self.token, heartbeat=time.time()), patience
-        )
+        renewed = replace(self.state, dirty=True, writer=self.token, heartbeat=time.time())
+        return self._write(renewed, patience)
 
     def _write(self, state: State, patience: float) -> bool:
         sent = time.monotonic()
-        path = f"/{companion_of(self._index)}/_doc/{STATE_ID}"
+        cluster, path = self._companion.cluster, self._companion.state_path
         while True:
-            reply = self._cluster.request(
+            reply = cluster.request(
                 "PUT", path, state.to_json(), self._version, allow=[409], patience=patience
             )
             found, version = (state, version_of(reply)) if reply else self._read(patience)
@@ -124,6 +124,6 @@ class Lease:
             self._version = version  # An earlier heartbeat of ours was stored, but its reply was lost.
 
     def _read(self, patience: float) -> tuple[State, Json]:
-        if found := read_state(self._cluster, self._index, patience):
+        if found := self._companion.read_state(patience):
             return found
-        raise StorageError(f"{companion_of(self._index)} was deleted during a write. Run spsearch sync.")
+        raise StorageError(f"{self._companion} was deleted during a write. Run spsearch sync.")

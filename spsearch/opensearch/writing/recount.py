@@ -3,27 +3,26 @@
 from collections import Counter
 from math import ceil
 
-from spsearch.cluster.requests import WRITE_PATIENCE
 from spsearch.cluster.wire import Json
+from spsearch.opensearch.storage.index import ServerIndex
 from spsearch.opensearch.storage.own_fields import DIGEST, DIGESTS, HAS_VECTOR, SIZE
 from spsearch.opensearch.storage.resources import painless
-from spsearch.opensearch.storage.view import View
 
 # Vector entries in one request: a second or two of work, and tens of megabytes of the server's heap.
 SLICE = 2_000_000
 
 
-def checksum(view: View) -> tuple[int, int]:
+def checksum(index: ServerIndex) -> tuple[int, int]:
     """Return the number of documents that have a vector, and the sum of their digests."""
-    return _sums(_aggregate(view, HAS_VECTOR, {}))
+    return _sums(_aggregate(index, HAS_VECTOR, {}))
 
 
-def recount(view: View) -> tuple[Counter[str], int, int]:
+def recount(index: ServerIndex) -> tuple[Counter[str], int, int]:
     """Return how many documents have each cell, and the `checksum` of just the documents counted.
 
     Digests are evenly spread, so their ranges cut the index into slices of equal size.
     """
-    entries = _aggregate(view, HAS_VECTOR, {"entries": {"sum": {"field": SIZE}}})["aggregations"]["entries"]
+    entries = _aggregate(index, HAS_VECTOR, {"entries": {"sum": {"field": SIZE}}})["aggregations"]["entries"]
     width = ceil(DIGESTS / max(1, ceil(entries["value"] / SLICE)))
     metric = {
         "map_script": painless("vector", "recount"),
@@ -34,7 +33,7 @@ def recount(view: View) -> tuple[Counter[str], int, int]:
     documents = digests = 0
     for low in range(0, DIGESTS, width):
         query = {"range": {DIGEST: {"gte": low, "lt": low + width}}}
-        reply = _aggregate(view, query, {"cells": {"scripted_metric": metric}})
+        reply = _aggregate(index, query, {"cells": {"scripted_metric": metric}})
         for shard in reply["aggregations"]["cells"]["value"]:
             cells.update(shard or {})
         counted, summed = _sums(reply)
@@ -42,11 +41,9 @@ def recount(view: View) -> tuple[Counter[str], int, int]:
     return cells, documents, digests
 
 
-def _aggregate(view: View, query: Json, aggregations: Json) -> Json:
+def _aggregate(index: ServerIndex, query: Json, aggregations: Json) -> Json:
     aggregations = {**aggregations, "digests": {"sum": {"field": DIGEST}}}
-    body = {"size": 0, "track_total_hits": True, "query": query, "aggs": aggregations}
-    params = {"request_cache": "false", **view.on_primaries}
-    return view.cluster.search(view.index, body, params, patience=WRITE_PATIENCE)
+    return index.search_primaries({"size": 0, "track_total_hits": True, "query": query, "aggs": aggregations})
 
 
 def _sums(reply: Json) -> tuple[int, int]:

@@ -1,6 +1,6 @@
 """Keeps the histograms equal to the stored vectors across one write.
 
-Under the lease, the writer changes documents and notes each one's old and new vector. At the end it
+Under the lease, the writer changes documents and records each one's old and new vector. At the end it
 adds the difference to the histograms. If it cannot know the difference, as after a crash, it recounts.
 """
 
@@ -16,32 +16,42 @@ from spsearch.cluster.requests import WRITE_PATIENCE
 from spsearch.cluster.security import has_rules
 from spsearch.errors import StorageError
 from spsearch.opensearch.storage import histograms
-from spsearch.opensearch.storage.companion import make_companion
-from spsearch.opensearch.storage.own_fields import Entry
+from spsearch.opensearch.storage.index import ServerIndex, load_index
+from spsearch.opensearch.storage.own_fields import Contribution
 from spsearch.opensearch.storage.state import State, Totals
-from spsearch.opensearch.storage.view import View, load_view
-from spsearch.opensearch.writing import refreshes
 from spsearch.opensearch.writing.lease import Lease
 from spsearch.opensearch.writing.recount import checksum, recount
 
+# An unusual value, and not "-1", so that after a crash the next writer knows that the pause is ours.
+PAUSED_REFRESH = "601s"
+
 
 class Transaction:
-    def __init__(self, view: View, lease: Lease) -> None:
-        self.view, self._lease = view, lease
-        self.bulk = Bulk(view.cluster, view.index, lease.hold)
-        self.marks, self.keep_versions = view.state.marks, view.state.keep_versions
-        self.settings = view.settings
+    def __init__(self, index: ServerIndex, lease: Lease) -> None:
+        self.index, self.lease = index, lease
+        self.bulk = Bulk(index.cluster, index.name, lease.hold)
+        self.marks = index.state.marks
         self.own_writes = 0
         """The number of writes since `marks` that are known to have stored an up-to-date vector."""
-        self.must_recount = self.check_for_drift = self.recounted = False
+        self.check_for_drift = self.recounted = False
         self._cells: Counter[str] = Counter()
         self._documents = self._digests = 0
-        self._paused = refreshes.is_paused(view)  # A writer that crashed may have left it paused.
+        # A writer that crashed may have left it paused.
+        self._paused = index.options.get("refresh_interval") == PAUSED_REFRESH
 
     def pause_refreshes(self) -> None:
-        self._paused = refreshes.pause(self.view)
+        """Pause the periodic refresh of a created index during its first load, unless the user chose one.
 
-    def note(self, old: Entry | None, new: Entry | None) -> None:
+        Nothing can be scored until that load ends. Each refresh meanwhile would write a small segment,
+        which costs a merge at once, and a look-up for every term of every later query.
+        """
+        is_first_load = not self.index.settings.attached and not self.index.state.totals.documents
+        if is_first_load and "refresh_interval" not in self.index.options:
+            self._paused = bool(
+                self.index.put("_settings", {"refresh_interval": PAUSED_REFRESH}, allow=[403])
+            )
+
+    def record(self, old: Contribution | None, new: Contribution | None) -> None:
         """Record that one document's vector was replaced. None stands for no vector."""
         if old:
             self._cells.subtract(old.cells)
@@ -51,50 +61,43 @@ class Transaction:
         self._digests += (new.digest if new else 0) - (old.digest if old else 0)
 
     def commit(self) -> None:
-        view, lease = self.view, self._lease
-        view.cluster.refresh(view.index)
+        index, lease = self.index, self.lease
+        index.refresh()
         if self._paused:
-            refreshes.resume(view)
-        before, deltas = view.state.totals, histograms.by_token(self._cells)
+            index.put("_settings", {"refresh_interval": None}, allow=[403])
+        before, deltas = index.state.totals, histograms.by_token(self._cells)
         totals = Totals(
             before.documents + self._documents,
             before.occurrences + histograms.occurrences(deltas),
             before.checksum + self._digests,
         )
-        drifted = self.check_for_drift and checksum(view) != (totals.documents, totals.checksum)
-        lease.needs_recount |= self.must_recount or drifted or totals.documents < 0
+        drifted = self.check_for_drift and checksum(index) != (totals.documents, totals.checksum)
+        lease.needs_recount |= drifted or totals.documents < 0
         if not lease.needs_recount:
-            histograms.add(view, deltas, lease.hold)
-        now = position(view, WRITE_PATIENCE)
+            histograms.add(index, deltas, lease.hold)
+        now = position(index, WRITE_PATIENCE)
         # If every write since the marks was ours, `sync` need not read those documents again.
         marks = now.latest if now.writes_since(self.marks) == self.own_writes else self.marks
 
         def finish(state: State) -> State:
             changed = self.recounted or totals != before or bool(deltas)
             generation = lease.token if changed else state.generation
-            return replace(
-                state,
-                settings=self.settings,
-                totals=totals,
-                marks=marks,
-                generation=generation,
-                keep_versions=self.keep_versions,
-            )
+            return replace(state, totals=totals, marks=marks, generation=generation)
 
         while True:
             if lease.needs_recount:
                 lease.needs_recount, self.recounted = False, True
                 totals = self._recount()
-            view.cluster.refresh(view.companion)
+            index.cluster.refresh(index.companion.name)
             if not lease.needs_recount and lease.release(finish):
                 return
 
     def _recount(self) -> Totals:
-        check_sees_all(self.view)
-        self.view.cluster.refresh(self.view.index)
-        cells, documents, digests = recount(self.view)
+        check_sees_all(self.index)
+        self.index.refresh()
+        cells, documents, digests = recount(self.index)
         counted = histograms.by_token(cells)
-        histograms.replace(self.view, counted, self._lease.hold)
+        histograms.replace(self.index, counted, self.lease.hold)
         return Totals(documents, histograms.occurrences(counted), digests)
 
 
@@ -108,19 +111,17 @@ def check_sees_all(described: Description) -> None:
 
 
 @contextmanager
-def transaction(location: Location) -> Iterator[Transaction]:
-    view = load_view(location)
-    if not view.has_state:
-        make_companion(view.cluster, view.index, view.state)
-    lease = Lease(view.cluster, view.index)
-    try:
+def begin(location: Location) -> Iterator[Transaction]:
+    """Commit at the end, and also if the server rejects documents, since the others are then known."""
+    index = load_index(location)
+    if not index.has_state:
+        index.companion.create(index.state)
+    with Lease(index.companion) as lease:
         # Describe it again, since the writer before us may have mapped new fields while we waited.
-        begun = Transaction(View.of(describe(Location(view.cluster, view.index)), lease.state), lease)
+        transaction = Transaction(ServerIndex.of(describe(index.location), lease.state), lease)
         try:
-            yield begun
+            yield transaction
         except RejectedError:
-            begun.commit()
+            transaction.commit()
             raise
-        begun.commit()
-    finally:
-        lease.abandon()
+        transaction.commit()

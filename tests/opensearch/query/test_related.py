@@ -4,7 +4,8 @@ import pytest
 
 import spsearch
 from spsearch.cluster import requests
-from spsearch.opensearch.query.related import candidates, searching
+from spsearch.opensearch.query import related
+from spsearch.opensearch.query.searcher import Searcher
 from tests.support.corpus import ExhaustiveRelated, generated, ranking
 
 
@@ -63,12 +64,12 @@ def test_a_search_too_deep_for_the_server_holds_one_page_at_a_time(default, monk
     documents, example = generated(600), {"t0": 1, "t3": 2, "t20": 1}
     index = spsearch.create(default.target, measure="related")
     index.add(documents)
-    monkeypatch.setattr(searching, "MAX_DEPTH", 100)
+    monkeypatch.setattr(related, "MAX_DEPTH", 100)
     monkeypatch.setattr(requests, "PAGE", 50)
-    events, scan, decode_all = [], candidates.scan, searching.decode_all
+    events, pages, decode_all = [], Searcher.pages, related.decode_all
     monkeypatch.setattr(
-        candidates, "scan", lambda *given: (events.append("page") or page for page in scan(*given))
+        Searcher, "pages", lambda *given: (events.append("page") or page for page in pages(*given))
     )
-    monkeypatch.setattr(searching, "decode_all", lambda each: events.append(len(each)) or decode_all(each))
+    monkeypatch.setattr(related, "decode_all", lambda each: events.append(len(each)) or decode_all(each))
     assert ranking(index.like(text=example, k=70)) == ExhaustiveRelated(documents).top([example], 70)
     assert len(events) > 10 and set(events[::2]) == {"page"} and max(events[1::2]) == 50

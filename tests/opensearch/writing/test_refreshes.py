@@ -4,7 +4,7 @@ import pytest
 
 import spsearch
 from spsearch.cluster import bulk
-from spsearch.opensearch.writing import refreshes
+from spsearch.opensearch.writing.transaction import PAUSED_REFRESH
 from tests.support.oracle import as_documents, assert_as_fresh_build, random_texts
 from tests.support.proxy import Proxy, Reply
 
@@ -36,7 +36,7 @@ def load(served, index):
 
 def test_a_first_load_pauses_refreshes_and_a_later_one_does_not(served):
     index = spsearch.create(served.target)
-    assert (load(served, index), interval(served)) == (refreshes.PAUSE, None)
+    assert (load(served, index), interval(served)) == (PAUSED_REFRESH, None)
     assert_as_fresh_build(index, TEXTS)
     assert load(served, index) is None
 
@@ -60,7 +60,7 @@ def test_the_next_sync_ends_the_pause_of_a_load_that_failed(default):
 
     with Proxy(default.url, intercept=refuse_refreshes) as proxy, pytest.raises(spsearch.ServerError):
         load(default, spsearch.open(default.through(proxy)))
-    assert interval(default) == refreshes.PAUSE
+    assert interval(default) == PAUSED_REFRESH
     index.sync(recount=False)
     assert interval(default) is None
     assert_as_fresh_build(index, TEXTS)

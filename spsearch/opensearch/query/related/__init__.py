@@ -1,1 +1,0 @@
-"""`related` on a server, which finds candidates for the client to score."""

@@ -1,0 +1,94 @@
+"""Reads an index as it was at one moment, and shows only what the alias and the reader's role allow."""
+
+from collections.abc import Collection, Iterator, Sequence
+from functools import cached_property
+from itertools import chain
+
+from spsearch.cluster.clauses import any_of
+from spsearch.cluster.requests import PAGE
+from spsearch.cluster.wire import Json
+from spsearch.errors import NotFoundError
+from spsearch.model.batches import batched
+from spsearch.model.documents import Record
+from spsearch.model.where import Condition, NoneOf, OneOf
+from spsearch.model.wording import counted
+from spsearch.opensearch.query.cache import HistogramCache, Term
+from spsearch.opensearch.query.security import FieldSecurity
+from spsearch.opensearch.storage.index import ServerIndex
+from spsearch.opensearch.storage.own_fields import HAS_VECTOR, NO_VECTOR, TAGS, has_vector, record_of, tags_in
+
+
+class Searcher:
+    def __init__(self, index: ServerIndex, earlier: "Searcher | None" = None) -> None:
+        """The histograms that an `earlier` searcher has cached are kept, unless they have changed."""
+        self.index, self.security = index, FieldSecurity(index)
+        self.cache: HistogramCache = HistogramCache()
+        self._version = index.uuid, index.state.generation
+        if earlier and earlier._version == self._version:
+            self.cache = earlier.cache
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        name = self.index.name
+        if missing := self.index.count(NO_VECTOR):
+            return (f"{name} has {counted(missing, 'document')} with no term vector yet. Run spsearch sync.",)
+        if self.index.state.abandoned:
+            return (f"A write to {name} was interrupted, so scores may be off. Run spsearch sync.",)
+        return ()
+
+    def terms(self, names: Collection[str]) -> dict[str, Term]:
+        return self.cache.terms(self.index, names)
+
+    def hits(self, body: Json) -> list[Json]:
+        """Every search whose `_source` reaches the reader must go through this, or through `pages`."""
+        hits: list[Json] = self.index.search(body)["hits"]
+        self.security.redact(hits, whole="_source" not in body)
+        return hits
+
+    def pages(self, body: Json, most: int | None = None) -> Iterator[list[Json]]:
+        for page in self.index.cluster.pages(self.index.name, body, most=most):
+            self.security.redact(page, whole="_source" not in body)
+            yield page
+
+    def count(self, where: Sequence[Condition] = ()) -> int:
+        return self.index.count({"bool": {"filter": self.filters(where)}})
+
+    def find(self, ids: Collection[str]) -> Iterator[Json]:
+        """Yield the hits with these ids. A search, unlike a get, finds a document whatever its routing."""
+        for batch in batched(ids, PAGE):
+            query = {"bool": {"filter": [{"ids": {"values": batch}}, *self.filters()]}}
+            yield from self.hits({"query": query, "size": len(batch), "track_total_hits": False})
+
+    def get(self, ids: Collection[str]) -> dict[str, Record]:
+        records = {}
+        for hit in self.find(ids):
+            if not has_vector(hit):
+                raise NotFoundError(f"Document {hit['_id']!r} has no term vector yet. Run spsearch sync.")
+            records[hit["_id"]] = record_of(hit)
+        return records
+
+    def scan(self, where: Sequence[Condition] = (), **options: object) -> Iterator[Json]:
+        """Yield the hits that have a vector, in the order of their ids. `options` join the search's body."""
+        query = {"bool": {"filter": [HAS_VECTOR, *self.filters(where)]}}
+        return chain.from_iterable(self.pages({"query": query, "sort": [self.index.id_field], **options}))
+
+    def filters(self, where: Sequence[Condition] = ()) -> list[Json]:
+        """Return a query clause for each condition, and the alias's filter."""
+        clauses = [self._clause(condition) for condition in where]
+        return [*clauses, self.index.alias_filter] if self.index.alias_filter else clauses
+
+    def _clause(self, condition: Condition) -> Json:
+        """A created index is filtered by its tags, and an attached one by the application's own fields."""
+        attached, mapping = self.index.settings.attached, self.index.mapping
+        if isinstance(condition, NoneOf):
+            # A hidden field counts as absent, since excluding documents by it would give its values away.
+            absent = (
+                condition.field not in mapping.fields if attached else self.security.hides(condition.field)
+            )
+            return {"match_all": {}} if absent else {"bool": {"must_not": self._clause(condition.excluded)}}
+        if not attached:
+            return any_of(TAGS, condition.tags()) if isinstance(condition, OneOf) else tags_in(condition)
+        field = mapping.exact_field(condition.field)
+        if isinstance(condition, OneOf):
+            return any_of(field, condition.values)
+        return {"range": {field: dict(condition.limits)}}
