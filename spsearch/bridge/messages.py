@@ -41,6 +41,10 @@ class Answer:
     body: bytes
 
 
+def without(headers: Headers, *names: str) -> Headers:
+    return [(name, value) for name, value in headers if name not in names]
+
+
 class Refusal(ServerError):
     """An error that goes to the caller as it is, whether the cluster's or the bridge's own."""
 

@@ -1,13 +1,13 @@
 """The one way out of the bridge: a pool of connections to one host, which adds no credentials."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from urllib.parse import unquote, urlsplit
 
 import urllib3
 from urllib3 import BaseHTTPResponse, exceptions
 
-from spsearch.bridge.messages import JSON, Answer, Call, Headers, Refusal, bad_request
+from spsearch.bridge.messages import JSON, Answer, Call, Headers, Refusal, bad_request, without
 from spsearch.cluster.connect import timeout_of, tls_context
 from spsearch.cluster.wire import Json, loads
 from spsearch.errors import Error, ServerError, UnreachableError, UsageError
@@ -20,7 +20,7 @@ _HOP_BY_HOP = frozenset(
     {"connection", "keep-alive", "proxy-connection", "te", "trailer", "transfer-encoding", "upgrade"}
     | {"expect", "host"}
 )
-_ABOUT_THE_BODY = frozenset({"accept-encoding", "content-encoding", "content-length"})
+_ABOUT_THE_BODY = ("accept-encoding", "content-encoding", "content-length")
 _CONNECT_TIMEOUT = 5.0  # Seconds. It allows two lost SYN packets.
 CHUNK = 2**18  # Bytes. Scanning so many keeps other threads waiting for well under a millisecond.
 
@@ -54,17 +54,18 @@ class Upstream:
             options |= {"ssl_context": context, "cert_reqs": context.verify_mode}
         self._pool = urllib3.connection_from_url(f"{parts.scheme}://{parts.netloc}", **options)
 
+    @contextmanager
     def open(
         self, method: str, target: str, headers: Headers, body: bytes | Iterable[bytes] | None
-    ) -> BaseHTTPResponse:
-        """Send a request as it is, and return once the answer's headers are in. Redirects are relayed."""
+    ) -> Iterator[BaseHTTPResponse]:
+        """Send a request as it is, and yield once the response's headers are in. Redirects are relayed."""
         path = unquote(target.partition("?")[0])
         if not target.startswith("/") or (self._prefix and ".." in path.split("/")):
             raise bad_request(
                 "The request's target is outside the cluster. Give a path such as /news/_search."
             )
-        with _reaching():
-            return self._pool.urlopen(
+        with _as_unreachable():
+            response = self._pool.urlopen(
                 method,
                 self._prefix + target,
                 body,
@@ -73,29 +74,29 @@ class Upstream:
                 preload_content=False,
                 decode_content=False,
             )
+        try:
+            yield response
+        finally:  # This closes the connection of a reply left half read. Any other is back in the pool.
+            response.close()
+            response.release_conn()
 
     def fetch(self, call: Call, kind: str = JSON, *, most_bytes: int | None = None) -> tuple[Json, Headers]:
         """Return the JSON of a successful answer and its headers, and raise any other as a `Refusal`."""
-        headers = [(name, value) for name, value in call.headers if name not in _ABOUT_THE_BODY]
+        headers = without(call.headers, *_ABOUT_THE_BODY)
         if not any(name == "content-type" and "json" in value and "vnd." in value for name, value in headers):
             # Elasticsearch's own clients name a version in both headers, which must then agree.
-            headers = [header for header in headers if header[0] not in ("accept", "content-type")]
-            headers += [("accept", JSON), ("content-type", kind)]
-        response = self.open(call.method, call.target, headers, call.body)
-        with _reaching():
+            headers = [*without(headers, "accept", "content-type"), ("accept", JSON), ("content-type", kind)]
+        with self.open(call.method, call.target, headers, call.body) as response, _as_unreachable():
             data = response.read(None if most_bytes is None else most_bytes + 1, decode_content=True)
         if most_bytes is not None and len(data) > most_bytes:
-            release(response)
             raise ReplyTooLarge(f"The cluster's reply is over {most_bytes:,} bytes.")
-        kept = [header for header in end_to_end(response.headers.items()) if header[0] not in _ABOUT_THE_BODY]
+        kept = without(end_to_end(response.headers.items()), *_ABOUT_THE_BODY)
         if response.status >= 300:
             named = "a scroll" if call.path.startswith("/_search/scroll") else f"{call.path:.120}"
             raise Refusal(Answer(response.status, kept, data), named)
-        try:
+        with suppress(ValueError):
             if isinstance(reply := loads(data), dict):
                 return reply, kept
-        except ValueError:
-            pass
         raise ServerError(
             "The cluster does not answer as a search server. Check the bridge's URL for it.", 200
         )
@@ -103,11 +104,11 @@ class Upstream:
     def is_up(self) -> bool:
         """A cluster that refuses a request without credentials is up."""
         try:
-            response = self.open("HEAD", "/", [], None)
+            with self.open("HEAD", "/", [], None) as response:
+                response.drain_conn()
+                return response.status < 500
         except UnreachableError:
             return False
-        response.drain_conn()
-        return response.status < 500
 
     def refuse_an_index(self) -> None:
         """Catch an index's URL, as the other commands take. A cluster that will not say passes."""
@@ -124,16 +125,11 @@ class Upstream:
         self._pool.close()
 
 
-def read_some(response: BaseHTTPResponse) -> bytes:
-    """Return what has arrived, still encoded, or nothing at the end."""
-    with _reaching():
-        return response.read1(CHUNK, decode_content=False)
-
-
-def release(response: BaseHTTPResponse) -> None:
-    """Close the connection of a reply that was left half read. A finished one is already back in the pool."""
-    response.close()
-    response.release_conn()
+def chunks_of(response: BaseHTTPResponse) -> Iterator[bytes]:
+    """Yield the body as it arrives, still encoded."""
+    with _as_unreachable():
+        while chunk := response.read1(CHUNK, decode_content=False):
+            yield chunk
 
 
 def end_to_end(headers: Iterable[tuple[str, str]]) -> Headers:
@@ -145,7 +141,7 @@ def end_to_end(headers: Iterable[tuple[str, str]]) -> Headers:
 
 
 @contextmanager
-def _reaching() -> Iterator[None]:
+def _as_unreachable() -> Iterator[None]:
     # The cluster's address stays out of these messages, since anyone may have sent the request.
     try:
         yield
@@ -154,9 +150,8 @@ def _reaching() -> Iterator[None]:
             "TLS with the cluster failed. Give the bridge its CA with --ca-file."
         ) from None
     except exceptions.HTTPError as error:
-        if isinstance(error, exceptions.TimeoutError) and not isinstance(
-            error, exceptions.NewConnectionError
-        ):
+        refused = isinstance(error, exceptions.NewConnectionError)  # urllib3 makes this a kind of timeout.
+        if isinstance(error, exceptions.TimeoutError) and not refused:
             message = "The cluster did not answer in time. Check it, or raise the bridge's --timeout."
             raise UnreachableError(message, timed_out=True) from None
         raise UnreachableError("The bridge cannot reach the cluster. Check it, then try again.") from None

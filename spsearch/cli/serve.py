@@ -154,15 +154,13 @@ def _bridge(url: str, options: Options) -> Iterator[tuple["Bridge", "Pool | None
     """Put together what one process serves. Its connections and threads cannot be shared with another."""
     from spsearch.bridge.caller import as_caller, ignore_headers
     from spsearch.bridge.http.app import Bridge
-    from spsearch.bridge.http.monitoring import Monitoring
-    from spsearch.bridge.http.searches import Searches
     from spsearch.bridge.ranking.service import SearchService
     from spsearch.bridge.upstream import Upstream
 
     ignore_headers(options.ignore_header or ())
-    connections = listener.capacity()  # This raises the limit on open files, before any mirror is opened.
+    listener.capacity()  # This raises the limit on open files, before any mirror is opened.
     with closing(Upstream(url, options.connection)) as upstream, ExitStack() as stack:
-        cluster, pool = as_caller(upstream), None
+        pool = None
         if options.mirror or options.mirror_folder:
             from spsearch.bridge.mirrors.pool import Limits, Pool
             from spsearch.cluster.connect import connect
@@ -172,9 +170,8 @@ def _bridge(url: str, options: Options) -> Iterator[tuple["Bridge", "Pool | None
             folders = options.mirror_folder or ()
             pool = Pool(own, options.mirror or (), options.data, options.measure, limits, folders)
             stack.enter_context(pool)
-        service = SearchService(cluster, pool, options.measure, options.window, options.match)
-        searches, monitoring = Searches(upstream, service, options.share), Monitoring(upstream, service, pool)
-        yield Bridge(searches, monitoring, options.max_body * 2**20, connections), pool
+        service = SearchService(as_caller(upstream), pool, options.measure, options.window, options.match)
+        yield Bridge(upstream, service, options.share, options.max_body * 2**20), pool
 
 
 def _what_ranks(options: Options, pool: "Pool | None") -> Iterator[str]:

@@ -5,8 +5,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 
 from anyio import from_thread
-from starlette.requests import ClientDisconnect
-from starlette.types import Receive
+from starlette.requests import Request as Incoming
 
 from spsearch.bridge.messages import Refusal, refusal
 from spsearch.bridge.upstream import CHUNK
@@ -16,50 +15,54 @@ _READABLE = ("gzip", "x-gzip", "deflate")
 _ANY_FRAMING = 47  # For zlib: gzip or deflate, whichever the data starts as.
 
 
-class Body:
-    def __init__(self, receive: Receive, timeout: float) -> None:
-        self._receive, self._timeout, self._ended = receive, timeout, False
-        self._read = bytearray()
+class TooLarge(Refusal):
+    def __init__(self, limit: int) -> None:
+        reason = f"The search is over {limit:,} bytes. Shorten it, or raise --max-body."
+        super().__init__(refusal(413, "content_too_long_exception", reason).answer)
 
-    async def read(self, most: int) -> bytes | None:
-        """Return None if it is longer than `most`. It can then still be streamed."""
-        while not self._ended and len(self._read) <= most:
-            self._read += await self._next()
-        return bytes(self._read) if len(self._read) <= most else None
+
+class Body:
+    def __init__(self, incoming: Incoming, timeout: float) -> None:
+        self._chunks, self._timeout, self._received = incoming.stream(), timeout, bytearray()
+        self._declared_length = int(incoming.headers.get("content-length", 0))
+
+    async def read(self, limit: int) -> bytes:
+        """Return all of it, or raise `TooLarge`, after which it can still be streamed."""
+        while max(self._declared_length, len(self._received)) <= limit:
+            if not (chunk := await self._next()):
+                return bytes(self._received)
+            self._received += chunk
+        raise TooLarge(limit)
 
     def stream(self) -> Iterator[bytes]:
         """Runs in the thread that sends it, so the cluster sets the pace."""
-        yield bytes(self._read)
-        while not self._ended:
-            yield from_thread.run(self._next)
+        yield bytes(self._received)
+        while chunk := from_thread.run(self._next):
+            yield chunk
 
     async def _next(self) -> bytes:
         try:
             async with asyncio.timeout(self._timeout):
-                message = await self._receive()
+                return await anext(self._chunks, b"")
         except TimeoutError:
             raise refusal(408, "timeout_exception", "The body stopped coming. Send it again.") from None
-        if message["type"] == "http.disconnect":
-            raise ClientDisconnect
-        self._ended = not message.get("more_body")
-        return bytes(message.get("body", b""))
 
 
-def inflate(data: bytes, encoding: str, most: int) -> bytes | None:
+def inflate(data: bytes, encoding: str, limit: int) -> bytes | None:
     """Return None for what is not one whole stream in an encoding that the bridge reads."""
     if not data or encoding.lower() in _PLAIN:
         return data
     inflater = zlib.decompressobj(_ANY_FRAMING)
     try:
-        plain = inflater.decompress(data, most + 1)
+        plain = inflater.decompress(data, limit + 1)
     except zlib.error:
         return None
-    if len(plain) > most:
-        raise too_large(most)
+    if len(plain) > limit:
+        raise TooLarge(limit)
     return plain if inflater.eof and not inflater.unused_data else None
 
 
-def inflating(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
+def inflate_chunks(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
     """Yield small chunks, however well the data is compressed. It may raise `zlib.error`."""
     if encoding.lower() in _PLAIN:
         yield from chunks
@@ -71,12 +74,7 @@ def inflating(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
             chunk = inflater.unconsumed_tail
 
 
-def readable(accepted: str) -> str:
+def readable_encodings(accepted: str) -> str:
     """Return an Accept-Encoding header less the encodings that the bridge could not look into."""
     kept = [each for each in accepted.split(",") if each.partition(";")[0].strip().lower() in _READABLE]
     return ",".join(kept).strip() or "identity"
-
-
-def too_large(most: int) -> Refusal:
-    reason = f"The search is over {most:,} bytes. Shorten it, or raise --max-body."
-    return refusal(413, "content_too_long_exception", reason)

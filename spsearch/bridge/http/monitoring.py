@@ -1,30 +1,51 @@
-"""The bridge's own routes: health, readiness and metrics. Anyone who can reach the bridge may ask them."""
+"""The Prometheus metrics, and the bridge's own routes, which anyone who can reach the bridge may ask.
 
-from collections import Counter
+Every label comes from a fixed set or from the operator, and never from a caller. With several workers,
+`PROMETHEUS_MULTIPROC_DIR` must be set before this module is imported. Each worker then counts in a file
+there, and whichever is asked adds up the files, those of dead workers included.
+"""
+
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, get_args
+from typing import get_args
 
-from prometheus_client import generate_latest
+from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
 from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.multiprocess import MultiProcessCollector
 
-from spsearch.bridge.http import metrics
+from spsearch.bridge.fallback import Reason
 from spsearch.bridge.messages import JSON, Answer
 from spsearch.bridge.ranking.service import SearchService
 from spsearch.bridge.upstream import Upstream
 from spsearch.cluster.wire import dumps
 
-if TYPE_CHECKING:  # A bridge without mirrors does not load the embedded engine.
-    from spsearch.bridge.mirrors.pool import Pool
-
 _PROMETHEUS_TEXT = "text/plain; version=0.0.4; charset=utf-8"  # Every release of Prometheus reads it.
+_OWN = CollectorRegistry()
+
+SEARCHES = Counter("spsearch_searches", "Searches with a more_like_this clause.", ["plan"], registry=_OWN)
+FALLBACKS = Counter("spsearch_fallbacks", "Searches that could not be ranked.", ["reason"], registry=_OWN)
+_LATENCY = Histogram(
+    "spsearch_request_duration_seconds",
+    "From a request's arrival to the end of its answer.",
+    ["plan", "status"],
+    registry=_OWN,
+    buckets=(0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60),
+)
+# Prometheus sees an increase only in a series that it knew before, so alerts would miss the first fallback.
+for _reason in Reason:
+    FALLBACKS.labels(_reason)
+
+
+def observe(plans: str, status: int, seconds: float) -> None:
+    """`plans` is the header's value, which can list several for an _msearch."""
+    _LATENCY.labels("several" if "," in plans else plans, f"{status // 100}xx").observe(seconds)
 
 
 @dataclass(frozen=True, slots=True)
-class Monitoring:
+class Routes:
     upstream: Upstream
     service: SearchService
-    pool: "Pool | None"
 
     def health(self) -> Answer:
         up = self.upstream.is_up()
@@ -34,41 +55,42 @@ class Monitoring:
     def ready(self) -> Answer:
         """A mirror's own reason can name a hidden field or the cluster's address, so only the log has it."""
         reasons = [] if self.upstream.is_up() else ["The cluster does not answer."]
-        if self.pool and (unready := self.pool.unready()):
-            states = {each.index: each.state for each in self.pool.status()}
+        pool = self.service.pool
+        if pool and (unready := pool.unready()):
+            states = {each.index: each.state for each in pool.status()}
             reasons += [f"The mirror of {name} cannot rank: its state is {states[name]}." for name in unready]
             reasons.append("The bridge's log says more.")
         reply = {"ready": False, "reason": " ".join(reasons)} if reasons else {"ready": True}
         return Answer(503 if reasons else 200, [("content-type", JSON)], dumps(reply))
 
     def metrics(self) -> Answer:
-        return Answer(200, [("content-type", _PROMETHEUS_TEXT)], metrics.as_text() + generate_latest(self))
+        is_shared = "PROMETHEUS_MULTIPROC_DIR" in os.environ
+        counts = MultiProcessCollector(None) if is_shared else _OWN  # type: ignore[no-untyped-call]
+        text = generate_latest(counts) + generate_latest(self)
+        return Answer(200, [("content-type", _PROMETHEUS_TEXT)], text)
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
-        return _gauges(self.pool) if self.pool else iter(())
+        """Yield the mirrors' gauges. All workers see the same mirrors, so these are not added up."""
+        if not self.service.pool:
+            return
+        from spsearch.bridge.mirrors.worker import State  # Only a bridge with mirrors loads them.
+
+        state = _gauge("state", "1 for the state that the mirror is in, and 0 for the others.", "state")
+        lag = _gauge("lag_seconds", "How long ago the mirror last had all of the cluster's changes.")
+        documents = _gauge("documents", "Documents in the mirror.")
+        size = _gauge("size_bytes", "Its size on disk.")
+        numbers: dict[str, int] = {}  # They tell an index's mirrors apart, since callers choose the fields.
+        for mirror in sorted(self.service.pool.status(), key=lambda each: each.fields):
+            numbers[mirror.index] = numbers.get(mirror.index, 0) + 1
+            labels = [mirror.index, str(numbers[mirror.index])]
+            for each in get_args(State):
+                state.add_metric([*labels, each], mirror.state == each)
+            if mirror.lag is not None:
+                lag.add_metric(labels, mirror.lag)
+            documents.add_metric(labels, mirror.documents)
+            size.add_metric(labels, mirror.bytes)
+        yield from (state, lag, documents, size)
 
 
-def _gauges(pool: "Pool") -> Iterator[GaugeMetricFamily]:
-    """All workers see the same mirrors, so these are not added up.
-
-    The mirrors of one index are told apart by a number, since callers choose their fields.
-    """
-    from spsearch.bridge.mirrors.worker import State
-
-    def gauge(name: str, help: str, *labels: str) -> GaugeMetricFamily:
-        return GaugeMetricFamily(f"spsearch_mirror_{name}", help, labels=["index", "mirror", *labels])
-
-    state = gauge("state", "1 for the state that the mirror is in, and 0 for the others.", "state")
-    lag = gauge("lag_seconds", "How long ago the mirror last had all of the cluster's changes.")
-    documents, size = gauge("documents", "Documents in the mirror."), gauge("size_bytes", "Its size on disk.")
-    numbers = Counter[str]()
-    for mirror in sorted(pool.status(), key=lambda each: each.fields):
-        numbers[mirror.index] += 1
-        labels = [mirror.index, str(numbers[mirror.index])]
-        for each in get_args(State):
-            state.add_metric([*labels, each], mirror.state == each)
-        if mirror.lag is not None:
-            lag.add_metric(labels, mirror.lag)
-        documents.add_metric(labels, mirror.documents)
-        size.add_metric(labels, mirror.bytes)
-    yield from (state, lag, documents, size)
+def _gauge(name: str, help: str, *labels: str) -> GaugeMetricFamily:
+    return GaugeMetricFamily(f"spsearch_mirror_{name}", help, labels=["index", "mirror", *labels])

@@ -1,145 +1,137 @@
 """Answers an _msearch. Each ranked search goes as an _msearch of its own, and the others go together."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 from spsearch.bridge import limits
 from spsearch.bridge.caller import CALLER
 from spsearch.bridge.fallback import Fallback
 from spsearch.bridge.http import url
-from spsearch.bridge.http.passing import Unchanged
-from spsearch.bridge.http.searches import Searches
+from spsearch.bridge.http.searches import Searches, Unranked
 from spsearch.bridge.messages import Answer, Call, Headers, Refusal
 from spsearch.bridge.mlt.clauses import NAME
 from spsearch.bridge.ranking.service import Outcome, Pending, Target
-from spsearch.bridge.replies import own_field
-from spsearch.bridge.replies.aside import SetAside
+from spsearch.bridge.replies.own_field import Cleaner
 from spsearch.bridge.replies.paths import EVERYTHING
 from spsearch.cluster.wire import Json, dumps, loads
 from spsearch.index.query import listed
 
-_Pair = tuple[bytes, bytes]
-"""A search's header and body."""
-
-_NDJSON = "application/x-ndjson"
 _PARALLEL_SEARCHES = 4  # As in the library's batches.
 _NOTHING = b'{"size":0,"query":{"match_none":{}}}'
 
 
-def answer(searches: Searches, call: Call, names: str) -> Answer | Unchanged:
-    started, pairs = time.monotonic(), _pairs(url.body_of(call))
-    examined = _examine_each(call, pairs, names, searches)
-    if all(isinstance(each, Unchanged) for each in examined):
-        return _together(examined)
-    params, headers = url.forwarded(call), Headers()
+@dataclass(slots=True)
+class _Search:
+    """One search of the request, and what has become of it so far."""
 
-    def send_all(sent: Iterable[_Pair], params: dict[str, str] = params) -> list[Json]:
-        if not (body := b"".join(b"%b\n%b\n" % (head.strip() or b"{}", search) for head, search in sent)):
-            return []
-        reply, headers[:] = searches.upstream.fetch(replace(call, params=params, body=body), _NDJSON)
-        return list(reply["responses"])
+    header: bytes
+    body: bytes
+    state: Pending | Outcome | Unranked | limits.Exceeded = field(default_factory=Unranked)
+    reply: Json | None = None
 
-    def run(head: bytes, pending: Pending | Unchanged | Refusal) -> Outcome | Unchanged | Refusal:
-        def send(body: Json, params: dict[str, str] = params) -> Json:
-            if "error" in (reply := send_all([(head, dumps(body))], params)[0]):
-                raise Refusal(Answer(reply.get("status", 500), [], dumps(reply)))
-            return reply
-
-        if not isinstance(pending, Pending):
-            return pending
+    @contextmanager
+    def catching(self) -> Iterator[None]:
+        """A fallback or a limit concerns this search alone, and the others go on."""
         try:
-            return searches.ranked(
-                call, pending, params, send, lambda body: send(body, url.of_the_target(params))
-            )
+            yield
         except Fallback as fallback:
-            return Unchanged((fallback,))
+            self.state = Unranked((fallback,))
         except limits.Exceeded as exceeded:
-            return exceeded
+            self.state, self.reply = exceeded, exceeded.as_item()
 
+
+def answer(searches: Searches, call: Call, names: str) -> Answer | Unranked:
+    started, items = time.monotonic(), _read_each(searches, call, names)
+    if all(isinstance(item.state, Unranked) for item in items):
+        return _unranked_among(items)
+    params, headers = url.forwarded(call), Headers()
+    cleaner = Cleaner(searches.service.cluster)
+
+    def fetch(batch: Iterable[_Search], params: Mapping[str, str]) -> tuple[list[Json], Headers]:
+        body = b"".join(b"%b\n%b\n" % (item.header.strip() or b"{}", item.body) for item in batch)
+        sent = replace(call, params=params, body=body)
+        reply, reply_headers = searches.upstream.fetch(sent, "application/x-ndjson")
+        return reply["responses"], reply_headers
+
+    def send_unchanged(batch: list[_Search]) -> None:
+        if batch:
+            replies, headers[:] = fetch(batch, params)
+            cleaner.clean(replies, EVERYTHING)
+            for item, reply in zip(batch, replies, strict=True):
+                item.reply = reply
+
+    def rank(item: _Search) -> None:
+        def fetch_one(body: Json, params: Mapping[str, str]) -> tuple[Json, Headers]:
+            [reply], reply_headers = fetch([_Search(item.header, dumps(body))], params)
+            if "error" in reply:
+                raise Refusal(Answer(reply.get("status", 500), [], dumps(reply)))
+            return reply, reply_headers
+
+        if isinstance(item.state, Pending):
+            with item.catching():
+                outcome, headers[:] = searches.rank(call, item.state, params, fetch_one)
+                item.state, item.reply = outcome, outcome.reply
+
+    unranked = [item for item in items if isinstance(item.state, Unranked)]
     with ThreadPoolExecutor(_PARALLEL_SEARCHES, initializer=CALLER.set, initargs=(call.headers,)) as pool:
-        running = pool.map(run, [head for head, _ in pairs], examined)
-        plain = [place for place, each in enumerate(examined) if isinstance(each, Unchanged)]
-        replies = dict(zip(plain, send_all(pairs[place] for place in plain), strict=True))
-        outcomes = list(running)
-    # A search over a limit sends one for nothing, since clients check the cluster's headers on any 200.
-    rest = {
-        place: (pairs[place][0], _NOTHING) if isinstance(each, Refusal) else pairs[place]
-        for place, each in enumerate(outcomes)
-        if place not in replies and not isinstance(each, Outcome)
-    }
-    replies.update(zip(rest, send_all(rest.values()), strict=True))
-    own_field.clean(list(replies.values()), EVERYTHING, aside := SetAside(searches.service.cluster))
+        ranking = pool.map(rank, items)
+        send_unchanged(unranked)
+        list(ranking)
+    send_unchanged([item for item in items if item.reply is None])  # These fell back while being ranked.
+    if not headers:  # Every search is over a limit, but clients check the cluster's headers on any 200.
+        send_unchanged([_Search(items[0].header, _NOTHING)])
 
-    responses = [
-        each.reply
-        if isinstance(each, Outcome)
-        else each.as_item()
-        if isinstance(each, Refusal)
-        else replies[place]
-        for place, each in enumerate(outcomes)
-    ]
-    ranked = [each for each in outcomes if isinstance(each, Outcome)]
-    builtin = _together(each for each, reply in zip(outcomes, responses, strict=True) if "error" not in reply)
-    said = builtin.succeeded() + [(url.PLAN_HEADER, each.plan) for each in ranked]
-    if plans := sorted({value for name, value in said if name == url.PLAN_HEADER}):
-        headers.append((url.PLAN_HEADER, ", ".join(plans)))
-    warnings = [each.warning for each in builtin.fallbacks] + aside.warnings
-    headers += url.warnings(warnings + [text for each in ranked for text in each.warnings])
-    return url.answer(
-        call, {"took": round((time.monotonic() - started) * 1000), "responses": responses}, headers
-    )
+    succeeded = [item for item in items if item.reply and "error" not in item.reply]
+    plans, warnings = _unranked_among(succeeded).record(200)
+    warnings += cleaner.warnings
+    for item in items:
+        if isinstance(item.state, Outcome):
+            plans.append(item.state.plan)
+            warnings += item.state.warnings
+    reply = {"took": round((time.monotonic() - started) * 1000), "responses": [item.reply for item in items]}
+    return url.answer(call, reply, headers + url.own_headers(plans, warnings))
 
 
-def _together(outcomes: Iterable[object]) -> Unchanged:
-    unchanged = [each for each in outcomes if isinstance(each, Unchanged)]
-    fallbacks = tuple(fallback for each in unchanged for fallback in each.fallbacks)
-    return Unchanged(fallbacks, sum(each.builtin for each in unchanged))
+def _unranked_among(items: Iterable[_Search]) -> Unranked:
+    unranked = [item.state for item in items if isinstance(item.state, Unranked)]
+    fallbacks = tuple(fallback for each in unranked for fallback in each.fallbacks)
+    return Unranked(fallbacks, sum(each.builtin for each in unranked))
 
 
-def _examine_each(
-    call: Call, pairs: list[_Pair], names: str, searches: Searches
-) -> list[Pending | Unchanged | Refusal]:
+def _read_each(searches: Searches, call: Call, names: str) -> list[_Search]:
     @cache
-    def once(names: str, pit: bytes | None) -> tuple[str, Target] | Fallback:
+    def look_up_once(names: str, pit: bytes | None) -> tuple[str, Target] | Fallback:
         try:
             return searches.service.target(names, pit)
         except Fallback as fallback:
             return fallback
 
     def look_up(names: str, pit: bytes | None) -> tuple[str, Target]:
-        if isinstance(found := once(names, pit), Fallback):
+        if isinstance(found := look_up_once(names, pit), Fallback):
             raise found
         return found
 
-    examined: list[Pending | Unchanged | Refusal] = []
-    ours = 0
-    for head, search in pairs:
-        try:
-            examined.append(searches.examine(call, search, _names(head) or names, look_up))
-        except Fallback as fallback:
-            examined.append(Unchanged((fallback,)))
-        except limits.Exceeded as exceeded:
-            examined.append(exceeded)
-        ours += not isinstance(examined[-1], Unchanged)
-        most = max(ours, once.cache_info().misses)
-        limits.check(most, limits.SEARCHES, f"or more searches with {NAME} in the _msearch")
-    return examined
-
-
-def _pairs(data: bytes) -> list[_Pair]:
-    """Return nothing for what the server will refuse."""
-    if not data.endswith(b"\n"):
-        return []
+    if not (data := url.body_of(call)).endswith(b"\n"):
+        return []  # The server will refuse it.
     lines = data.removeprefix(b"\n").split(b"\n")[:-1]  # The server skips one empty first line.
-    return list(zip(lines[::2], lines[1::2], strict=False))
+    items = [_Search(header, body) for header, body in zip(lines[::2], lines[1::2], strict=False)]
+    ours = 0
+    for item in items:
+        with item.catching():
+            item.state = searches.read(call, item.body, _names(item.header) or names, look_up)
+        ours += not isinstance(item.state, Unranked)
+        count = max(ours, look_up_once.cache_info().misses)
+        limits.check(count, limits.SEARCHES, f"or more searches with {NAME} in the _msearch")
+    return items
 
 
-def _names(head: bytes) -> str:
+def _names(header: bytes) -> str:
     try:
-        header = loads(head)
-        return ",".join(listed(header.get("index", header.get("indices"))))
+        options = loads(header)
+        return ",".join(listed(options.get("index", options.get("indices"))))
     except (ValueError, AttributeError, TypeError):
         return ""  # Empty, or else the server will say what is wrong.

@@ -6,19 +6,41 @@ from dataclasses import dataclass, replace
 
 from spsearch.bridge import limits
 from spsearch.bridge.fallback import Fallback
-from spsearch.bridge.http import metrics, rollout, scrolls, url
-from spsearch.bridge.http.passing import Unchanged
+from spsearch.bridge.http import monitoring, rollout, scrolls, url
 from spsearch.bridge.messages import Answer, Call, Headers
 from spsearch.bridge.mlt import clauses
-from spsearch.bridge.mlt.request import Send
 from spsearch.bridge.ranking.service import Outcome, Pending, SearchService, Target
-from spsearch.bridge.replies import own_field
-from spsearch.bridge.replies.aside import SetAside
-from spsearch.bridge.replies.paths import source_filter
+from spsearch.bridge.replies.own_field import Cleaner, ask_for_aside
+from spsearch.bridge.replies.paths import SourceFilter, source_filter
 from spsearch.bridge.upstream import Upstream
 from spsearch.cluster.wire import Json, dumps, loads
 
 LookUp = Callable[[str, bytes | None], tuple[str, Target]]
+"""Does what `SearchService.target` does."""
+Fetch = Callable[[Json, Mapping[str, str]], tuple[Json, Headers]]
+"""Sends a search's body with these URL parameters, and returns the reply and its headers."""
+
+
+@dataclass(frozen=True, slots=True)
+class Unranked:
+    """The request goes to the cluster as it came."""
+
+    fallbacks: tuple[Fallback, ...] = ()
+    """One for each of its searches that the bridge could not rank."""
+    builtin: int = 0
+    """How many of its searches are left to the server on purpose."""
+
+    def record(self, status: int) -> tuple[list[str], list[str]]:
+        """Count the searches if the cluster answered them. Return the plans and warnings for its response."""
+        warnings = [fallback.warning for fallback in self.fallbacks]
+        searches = self.builtin + len(self.fallbacks)
+        if status >= 300 or not searches:
+            return [], warnings if status == 400 else []  # A 400 may have the same cause as the fallback.
+        for fallback in self.fallbacks:
+            fallback.then()
+            monitoring.FALLBACKS.labels(fallback.reason).inc()
+        monitoring.SEARCHES.labels("builtin").inc(searches)
+        return ["builtin"], warnings
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,91 +50,98 @@ class Searches:
     share: float
     """The percentage of examples that the bridge ranks."""
 
-    def search(self, call: Call, names: str) -> Answer | Unchanged:
-        pending = self.examine(call, url.body_of(call), names, self.service.target)
-        return pending if isinstance(pending, Unchanged) else url.answer(call, *self._send(call, pending))
+    def search(self, call: Call, names: str) -> Answer | Unranked:
+        pending = self.read(call, url.body_of(call), names, self.service.target)
+        return pending if isinstance(pending, Unranked) else url.answer(call, *self._rank_one(call, pending))
 
-    def count(self, call: Call, names: str) -> Answer | Unchanged:
+    def count(self, call: Call, names: str) -> Answer | Unranked:
         """Answer with the total of the same query as a search, so that the two always agree."""
-        params = url.forwarded(call)
+        params = dict(call.params)
         options = {name: params.pop(name) for name in params.keys() & {"min_score", "terminate_after"}}
+        search = replace(call, path=call.path.rstrip("/").removesuffix("_count") + "_search", params=params)
         try:
-            pending = self.examine(call, url.body_of(call), names, self.service.target)
-            if isinstance(pending, Unchanged):
+            pending = self.read(call, url.body_of(call), names, self.service.target)
+            if isinstance(pending, Unranked):
                 return pending
-            if pending.body.keys() != {"query"} or params != url.of_the_target(params):
+            if pending.body.keys() != {"query"} or url.forwarded(search) != url.choosing_shards(params):
                 raise Fallback("The count has an option that the bridge does not know.")
             pending.body.update(options, size=0, track_total_hits=True)
-            path = call.path.rstrip("/").removesuffix("_count") + "_search"
-            params = {name: value for name, value in call.params.items() if name not in options}
-            reply, headers = self._send(replace(call, path=path, params=params), pending)
+            reply, headers = self._rank_one(search, pending)
         except limits.Exceeded:
             raise Fallback("The count is over one of the bridge's limits.") from None
         rest: Json = {key: reply[key] for key in ("terminated_early", "_shards") if key in reply}
         return url.answer(call, {"count": reply["hits"]["total"]["value"], **rest}, headers)
 
-    def _send(self, call: Call, pending: Pending) -> tuple[Json, Headers]:
-        headers, params = Headers(), url.forwarded(call)
-
-        def send(body: Json) -> Json:
-            reply, headers[:] = self.upstream.fetch(replace(call, params=params, body=dumps(body)))
-            return reply
-
-        def ask(body: Json) -> Json:
-            return self.upstream.fetch(replace(call, params=url.of_the_target(params), body=dumps(body)))[0]
-
-        url.fold(params, pending.body)
-        outcome = self.ranked(call, pending, params, send, ask)
-        return outcome.reply, [*headers, (url.PLAN_HEADER, outcome.plan), *url.warnings(outcome.warnings)]
-
-    def ranked(
-        self, call: Call, pending: Pending, params: Mapping[str, str], send: Send, ask: Send
-    ) -> Outcome:
-        started, source, aside = time.monotonic(), source_filter(pending.body), SetAside(self.service.cluster)
-        own_field.ask_for_aside(pending.body, source)
-        outcome = self.service.answer(pending, params, url.ranking(call), send, ask)
-        own_field.clean(outcome.reply, source, aside)
-        scrolls.mark(outcome.reply, source)
-        outcome.warnings.extend(aside.warnings)
-        outcome.reply["took"] = round((time.monotonic() - started) * 1000)
-        metrics.SEARCHES.labels(outcome.plan).inc()
-        return outcome
-
-    def scroll(self, call: Call, _: str) -> Answer | Unchanged:
+    def scroll(self, call: Call, _: str) -> Answer | Unranked:
         if not (unmarked := scrolls.unmark(call)):
-            return Unchanged()
-        (plain, source), aside = unmarked, SetAside(self.service.cluster)
+            return Unranked()
+        plain, source = unmarked
         reply, headers = self.upstream.fetch(replace(plain, params=url.forwarded(plain)))
-        own_field.clean(reply, source, aside)
-        scrolls.mark(reply, source)
-        return url.answer(call, reply, headers + url.warnings(aside.warnings))
+        warnings = self._clean(reply, source)
+        return url.answer(call, reply, headers + url.own_headers([], warnings))
 
-    def other(self, call: Call, _: str) -> Unchanged:
+    def other(self, call: Call, _: str) -> Unranked:
         """A template or the like, in which a clause keeps the server's meaning."""
         if clauses.NAME.encode() not in url.body_of(call) or url.ranking(call) == "builtin":
-            return Unchanged()
+            return Unranked()
         raise Fallback("Only _search, _msearch and _count are ranked.")
 
-    def examine(self, call: Call, data: bytes, names: str, look_up: LookUp) -> Pending | Unchanged:
-        """Read one search of a call, and find what ranks it, or raise `Fallback`."""
+    def read(self, call: Call, data: bytes, names: str, look_up: LookUp) -> Pending | Unranked:
+        """Read one search of a request, and find what ranks it, or raise `Fallback`."""
         builtin = (ranking := url.ranking(call)) == "builtin"
         if not clauses.may_have_clause(data):
-            return Unchanged()
+            return Unranked()
         try:
             body = loads(data)
         except ValueError as error:
             if builtin or clauses.NAME.encode() not in data:
-                return Unchanged()
+                return Unranked()
             if isinstance(error.__context__, RecursionError):
                 raise limits.exceeded("The search is nested too deeply. Flatten it.") from None
             # The server may still take it, with comments or as YAML.
             raise Fallback("The bridge reads only plain JSON.") from None
         if not isinstance(body, dict) or not (found := clauses.find(body)):
-            return Unchanged()
+            return Unranked()
         if builtin or not (ranking or rollout.is_ours(found.nodes, self.share)):
-            return Unchanged(builtin=1)
+            return Unranked(builtin=1)
         if "q" in call.params:
             raise Fallback("The URL's q takes the place of the query.")
         if not url.wants_json(call):
             raise Fallback("The bridge answers only in JSON.")
         return Pending(*look_up(names, dumps(body["pit"]) if "pit" in body else None), body, found)
+
+    def rank(
+        self, call: Call, pending: Pending, params: Mapping[str, str], fetch: Fetch
+    ) -> tuple[Outcome, Headers]:
+        """Return the ranked reply, with the headers of the cluster's response to the search itself."""
+        started, source, headers = time.monotonic(), source_filter(pending.body), Headers()
+
+        def send(body: Json) -> Json:
+            reply, headers[:] = fetch(body, params)
+            return reply
+
+        def ask(body: Json) -> Json:
+            return fetch(body, url.choosing_shards(params))[0]
+
+        ask_for_aside(pending.body, source)
+        outcome = self.service.answer(pending, params, url.ranking(call), send, ask)
+        outcome.warnings.extend(self._clean(outcome.reply, source))
+        outcome.reply["took"] = round((time.monotonic() - started) * 1000)
+        monitoring.SEARCHES.labels(outcome.plan).inc()
+        return outcome, headers
+
+    def _rank_one(self, call: Call, pending: Pending) -> tuple[Json, Headers]:
+        def fetch(body: Json, params: Mapping[str, str]) -> tuple[Json, Headers]:
+            return self.upstream.fetch(replace(call, params=params, body=dumps(body)))
+
+        params = url.forwarded(call)
+        url.move_into_body(params, pending.body)
+        outcome, headers = self.rank(call, pending, params, fetch)
+        return outcome.reply, headers + url.own_headers([outcome.plan], outcome.warnings)
+
+    def _clean(self, reply: Json, source: SourceFilter) -> list[str]:
+        """Take our field out of a reply, and of the later pages of its scroll. Return the warnings."""
+        cleaner = Cleaner(self.service.cluster)
+        cleaner.clean(reply, source)
+        scrolls.mark(reply, source)
+        return cleaner.warnings

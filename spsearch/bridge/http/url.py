@@ -2,7 +2,7 @@
 
 import json
 import string
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from urllib.parse import quote
 
 from spsearch.bridge.messages import Answer, Call, Headers, bad_request
@@ -15,17 +15,11 @@ RANKING = "ranking"
 PLAN_HEADER = "spsearch-plan"
 
 _NOT_FORWARDED = (RANKING, "filter_path", "pretty", "format", "source", "source_content_type")
-_OF_THE_TARGET = frozenset(
-    {
-        "routing",
-        "preference",
-        "allow_no_indices",
-        "expand_wildcards",
-        "ignore_unavailable",
-        "ignore_throttled",
-    }
+_CHOOSING_SHARDS = (
+    *("routing", "preference"),
+    *("allow_no_indices", "expand_wildcards", "ignore_unavailable", "ignore_throttled"),
 )
-_MOST_WARNINGS = 24  # Clients limit the size of headers. All the parameters together make fewer.
+_MAX_WARNINGS = 24  # Clients limit the size of headers. All the parameters together make fewer.
 _IN_A_WARNING = string.punctuation.replace('"', "").replace("\\", "") + " "
 
 
@@ -51,12 +45,12 @@ def forwarded(call: Call) -> dict[str, str]:
     return {name: value for name, value in call.params.items() if name not in _NOT_FORWARDED}
 
 
-def of_the_target(params: Mapping[str, str]) -> dict[str, str]:
+def choosing_shards(params: Mapping[str, str]) -> dict[str, str]:
     """Return those that say where a search goes, and not what it answers."""
-    return {name: value for name, value in params.items() if name in _OF_THE_TARGET}
+    return {name: value for name, value in params.items() if name in _CHOOSING_SHARDS}
 
 
-def fold(params: dict[str, str], body: Json) -> None:
+def move_into_body(params: dict[str, str], body: Json) -> None:
     """Move into the body the parameters that override it, and that the bridge has to know."""
     for name in params.keys() & {"from", "size"}:
         body[name] = params.pop(name)
@@ -73,20 +67,19 @@ def fold(params: dict[str, str], body: Json) -> None:
 def answer(call: Call, reply: Json, headers: Headers) -> Answer:
     if paths := call.params.get("filter_path"):
         reply = filter_path(reply, paths)
-    return Answer(200, headers, written(reply, pretty=call.params.get("pretty") in ("", "true")))
+    return Answer(200, headers, serialize(reply, pretty=call.params.get("pretty") in ("", "true")))
 
 
-def written(reply: Json, *, pretty: bool) -> bytes:
+def serialize(reply: Json, *, pretty: bool) -> bytes:
     return json.dumps(reply, indent=2, separators=(",", " : ")).encode() + b"\n" if pretty else dumps(reply)
 
 
-def warnings(texts: Iterable[str]) -> Headers:
-    """In the server's own form, which clients log. A name in a warning cannot break out of its header."""
-    distinct = list(dict.fromkeys(texts))[:_MOST_WARNINGS]
-    return [
-        ("warning", f'299 spsearch "{quote(text, _IN_A_WARNING, errors="replace"):.400}"')
-        for text in distinct
-    ]
+def own_headers(plans: Collection[str], warnings: Iterable[str]) -> Headers:
+    """Warnings are in the server's form, which clients log. A name in one cannot break out of its header."""
+    headers = [(PLAN_HEADER, ", ".join(sorted(set(plans))))] if plans else []
+    for text in list(dict.fromkeys(warnings))[:_MAX_WARNINGS]:
+        headers.append(("warning", f'299 spsearch "{quote(text, _IN_A_WARNING, errors="replace"):.400}"'))
+    return headers
 
 
 def _split(names: str | None) -> list[str]:

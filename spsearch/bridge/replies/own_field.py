@@ -6,15 +6,15 @@ server wrote it. Only a reply that has a part of the field, or values set aside 
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from spsearch.bridge.replies.paths import EVERYTHING, SourceFilter, select
+from spsearch.cluster.requests import Cluster
 from spsearch.cluster.wire import Json
+from spsearch.errors import ServerError
 from spsearch.model.settings import OWN_FIELD
-
-Aside = Callable[[Json], Json]
-"""Returns those of a hit's set-aside values that the caller may see."""
+from spsearch.opensearch import aside_of, sees_everything
 
 KEY = b'"%b' % OWN_FIELD.encode()
 """How the name of our field, or of any part of it, starts in JSON."""
@@ -30,6 +30,10 @@ _NAME = re.compile(rb'"%b(?:\.(?:%b)[\w.]*)?"\s*:' % (OWN_FIELD.encode(), _PART)
 _OBJECT = re.compile(rb'\s*\{(?:\s*"(?!aside)(?:%b)"\s*:\s*%b\s*,?)++\}(\s*,\s*)?' % (_PART, _VALUE))
 _TO_LAST_ELEMENT = re.compile(rb".*\}(?=,\s*\{)", re.DOTALL)
 _MARGIN = 1024  # Bytes. More than the start of our name, and the comma and indentation before it.
+_WITHHELD = (
+    "Values that did not fit the mapping were left out, since the cluster cannot apply its field rules "
+    "to them. A user who may write to the index gets them."
+)
 
 
 def pieces(chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -52,41 +56,24 @@ def pieces(chunks: Iterable[bytes]) -> Iterator[bytes]:
 
 
 def cut_out(data: bytes) -> tuple[bytes, bool]:
-    """Return JSON without the whole objects of ours, and whether what is left has to be cleaned.
+    """Return JSON without the whole objects of ours, and whether the rest must be parsed to be cleaned.
 
     A quote within a string is escaped, so the name between plain quotes and before a colon is a key.
     """
     kept: list[bytes] = []
-    start, left = 0, False
+    start, needs_parsing = 0, False
     for name in _NAME.finditer(data):
         found = _OBJECT.match(data, name.end())
         before = data[start : name.start()] if found else b""
         if not found or b'"stamp"' not in found[0] or before.endswith(b"\\"):
-            left = True
+            needs_parsing = True
         elif found[1]:
             kept.append(before)
             start = found.end()
         else:
             kept.append(before.rstrip().removesuffix(b","))
             start = found.end()
-    return b"".join([*kept, data[start:]]) if kept else data, left
-
-
-def clean(reply: Any, source: SourceFilter, aside: Aside) -> bool:
-    """Change a parsed reply in place, and return whether there was anything to change."""
-    changed, waiting = False, [(reply, source)]
-    while waiting:
-        node, source = waiting.pop()
-        if isinstance(node, list):
-            waiting += [(child, source) for child in node if isinstance(child, dict | list)]
-        elif isinstance(node, dict):
-            changed |= _clean_source(node, source, aside) | _clean_fields(node)
-            waiting += [
-                (child, EVERYTHING if key in _INNER else source)
-                for key, child in node.items()
-                if key != "_source" and isinstance(child, dict | list)
-            ]
-    return changed
+    return b"".join([*kept, data[start:]]) if kept else data, needs_parsing
 
 
 def ask_for_aside(body: Json, source: SourceFilter) -> None:
@@ -96,17 +83,56 @@ def ask_for_aside(body: Json, source: SourceFilter) -> None:
         body["_source"] = {"includes": [*includes, f"{OWN_FIELD}.aside"], "excludes": excludes}
 
 
-def _clean_source(hit: Json, source: SourceFilter, aside: Aside) -> bool:
-    document = hit.get("_source")
-    if not isinstance(document, dict) or OWN_FIELD not in document:
-        return False
-    own = {} if document[OWN_FIELD] is None else document[OWN_FIELD]  # Some detached documents keep a null.
-    if not isinstance(own, dict) or not own.keys() <= _PARTS:  # An application's field may have our name.
-        return False
-    back = select(aside(hit), *source) if "aside" in own else {}
-    del document[OWN_FIELD]
-    document |= {name: value for name, value in back.items() if name not in document}
-    return True
+class Cleaner:
+    """Cleans the parsed replies of one request.
+
+    It puts back the values that an index of ours had to set aside, unless the cluster might hide them.
+    """
+
+    def __init__(self, cluster: Cluster) -> None:
+        self._cluster, self._sees_everything = cluster, dict[str | None, bool]()
+        self.warnings: list[str] = []
+
+    def clean(self, reply: Any, source: SourceFilter) -> bool:
+        """Change a reply in place, and return whether there was anything to change."""
+        changed, waiting = False, [(reply, source)]
+        while waiting:
+            node, source = waiting.pop()
+            if isinstance(node, list):
+                waiting += [(child, source) for child in node if isinstance(child, dict | list)]
+            elif isinstance(node, dict):
+                changed |= self._clean_source(node, source) | _clean_fields(node)
+                waiting += [
+                    (child, EVERYTHING if key in _INNER else source)
+                    for key, child in node.items()
+                    if key != "_source" and isinstance(child, dict | list)
+                ]
+        return changed
+
+    def _clean_source(self, hit: Json, source: SourceFilter) -> bool:
+        document = hit.get("_source")
+        if not isinstance(document, dict) or OWN_FIELD not in document:
+            return False
+        own = {} if document[OWN_FIELD] is None else document[OWN_FIELD]  # `detach` can leave a null.
+        if not isinstance(own, dict) or not own.keys() <= _PARTS:  # An application's field may have our name.
+            return False
+        if "aside" in own and self._may_see_aside(hit.get("_index")):
+            for name, value in select(aside_of(hit), *source).items():
+                document.setdefault(name, value)
+        del document[OWN_FIELD]
+        return True
+
+    def _may_see_aside(self, index: str | None) -> bool:
+        """A `filter_path` can leave a hit without its index."""
+        if index not in self._sees_everything:
+            try:
+                sees = sees_everything(self._cluster, index) if index else not self._cluster.is_secured()
+            except ServerError:
+                sees = False
+            self._sees_everything[index] = sees
+            if not sees:
+                self.warnings = [_WITHHELD]
+        return self._sees_everything[index]
 
 
 def _clean_fields(hit: Json) -> bool:

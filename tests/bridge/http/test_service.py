@@ -19,6 +19,7 @@ import trustme
 import spsearch
 from spsearch import Connection
 from spsearch.bridge import limits
+from spsearch.bridge.messages import Call
 from spsearch.bridge.upstream import Upstream
 from tests.bridge.support import TEXT, corpus, error_of, mlt, ranked, scored, serve, warnings_of
 from tests.support.proxy import Drop, Proxy, Reply
@@ -290,14 +291,15 @@ def test_a_shutdown_finishes_the_requests_in_progress_over_tls(news, server_url,
     authority, tls = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1").configure_cert(tls)
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    root = Call("GET", "/", {}, [], None)
     with Proxy(server_url, tls=tls) as front:
         with (
             closing(Upstream(front.url, Connection())) as cluster,
             pytest.raises(spsearch.Error, match="--ca-file"),
         ):
-            cluster.open("HEAD", "/", [], None)
+            cluster.fetch(root)
         with closing(Upstream(front.url, Connection(insecure=True))) as cluster:
-            assert cluster.open("HEAD", "/", [], None).status == 200
+            assert "version" in cluster.fetch(root)[0]
         with serve(front.url, "--ca-file", tmp_path / "ca.pem") as bridge:
 
             def stop_meanwhile(request, forward):
