@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from fnmatch import translate
 from urllib.parse import quote
 
-from spsearch.bridge.messages import Call, Headers, Refusal
+from spsearch.bridge.messages import Headers, Refusal, Request
 from spsearch.bridge.upstream import Upstream, end_to_end
 from spsearch.cluster.requests import Cluster
 from spsearch.cluster.wire import Json, dumps, loads
@@ -77,13 +77,13 @@ class _Client:
         self, method: str, path: str, params: Json, body: bytes | None, headers: Mapping[str, str]
     ) -> Json:
         expected, most_bytes = params.pop("ignore", ()), params.pop(MOST_BYTES, None)
-        call = Call(method, quote(path, safe="/,*:"), params, CALLER.get(), body)
+        request = Request(method, quote(path, safe="/,*:"), params, CALLER.get(), body)
         try:
-            return self._upstream.fetch(call, headers["content-type"], most_bytes=most_bytes)[0]
+            return self._upstream.fetch(request, headers["content-type"], most_bytes=most_bytes)[0]
         except Refusal as refused:
             if refused.status not in expected:
                 raise
             reply: Json = {}
             with suppress(ValueError, TypeError):
-                reply.update(loads(refused.answer.body))
+                reply.update(loads(refused.response.body))
             return reply if "found" in reply else reply | {"status": refused.status}

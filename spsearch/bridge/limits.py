@@ -22,4 +22,4 @@ def check(count: int, most: int, what: str) -> None:
 
 
 def exceeded(reason: str) -> Exceeded:
-    return Exceeded(bad_request(reason).answer)
+    return Exceeded(bad_request(reason).response)

@@ -1,4 +1,4 @@
-"""Requests and answers as the bridge holds them, and errors in the server's format."""
+"""Requests and responses as the bridge holds them, and errors in the server's format."""
 
 import re
 from collections.abc import Mapping
@@ -20,7 +20,7 @@ _ENOUGH = 2000  # Bytes of an error. The root cause comes first.
 
 
 @dataclass(frozen=True, slots=True)
-class Call:
+class Request:
     method: str
     path: str
     """Still percent-encoded."""
@@ -35,7 +35,7 @@ class Call:
 
 
 @dataclass(frozen=True, slots=True)
-class Answer:
+class Response:
     status: int
     headers: Headers
     body: bytes
@@ -48,25 +48,25 @@ def without(headers: Headers, *names: str) -> Headers:
 class Refusal(ServerError):
     """An error that goes to the caller as it is, whether the cluster's or the bridge's own."""
 
-    def __init__(self, answer: Answer, request: str = "a search") -> None:
+    def __init__(self, response: Response, request: str = "a search") -> None:
         """The message has only the kind of error. Its reason can quote a body, or a hidden document."""
-        kinds = dict.fromkeys(found.decode() for found in _KINDS.findall(answer.body[:_ENOUGH]))
+        kinds = dict.fromkeys(found.decode() for found in _KINDS.findall(response.body[:_ENOUGH]))
         said = f" ({', '.join(kinds)})" if kinds else ""
-        super().__init__(f"The cluster refused {request} with {answer.status}{said}.", answer.status)
-        self.answer = answer
+        super().__init__(f"The cluster refused {request} with {response.status}{said}.", response.status)
+        self.response = response
 
     def as_item(self) -> Json:
         """Return it as one of the responses of an _msearch."""
         try:
-            return {"error": loads(self.answer.body)["error"], "status": self.answer.status}
+            return {"error": loads(self.response.body)["error"], "status": self.response.status}
         except (ValueError, LookupError, TypeError):
-            return refusal(self.answer.status, "status_exception", str(self)).as_item()
+            return refusal(self.response.status, "status_exception", str(self)).as_item()
 
 
 def refusal(status: int, kind: str, reason: str) -> Refusal:
     cause = {"type": kind, "reason": reason}
     body = dumps({"error": {"root_cause": [cause], **cause}, "status": status})
-    return Refusal(Answer(status, [("content-type", JSON)], body))
+    return Refusal(Response(status, [("content-type", JSON)], body))
 
 
 def bad_request(reason: str) -> Refusal:

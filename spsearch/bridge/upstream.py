@@ -7,7 +7,7 @@ from urllib.parse import unquote, urlsplit
 import urllib3
 from urllib3 import BaseHTTPResponse, exceptions
 
-from spsearch.bridge.messages import JSON, Answer, Call, Headers, Refusal, bad_request, without
+from spsearch.bridge.messages import JSON, Headers, Refusal, Request, Response, bad_request, without
 from spsearch.cluster.connect import timeout_of, tls_context
 from spsearch.cluster.wire import Json, loads
 from spsearch.errors import Error, ServerError, UnreachableError, UsageError
@@ -80,20 +80,22 @@ class Upstream:
             response.close()
             response.release_conn()
 
-    def fetch(self, call: Call, kind: str = JSON, *, most_bytes: int | None = None) -> tuple[Json, Headers]:
-        """Return the JSON of a successful answer and its headers, and raise any other as a `Refusal`."""
-        headers = without(call.headers, *_ABOUT_THE_BODY)
+    def fetch(
+        self, request: Request, kind: str = JSON, *, most_bytes: int | None = None
+    ) -> tuple[Json, Headers]:
+        """Return the JSON of a successful response and its headers, and raise any other as a `Refusal`."""
+        headers = without(request.headers, *_ABOUT_THE_BODY)
         if not any(name == "content-type" and "json" in value and "vnd." in value for name, value in headers):
             # Elasticsearch's own clients name a version in both headers, which must then agree.
             headers = [*without(headers, "accept", "content-type"), ("accept", JSON), ("content-type", kind)]
-        with self.open(call.method, call.target, headers, call.body) as response, _as_unreachable():
+        with self.open(request.method, request.target, headers, request.body) as response, _as_unreachable():
             data = response.read(None if most_bytes is None else most_bytes + 1, decode_content=True)
         if most_bytes is not None and len(data) > most_bytes:
             raise ReplyTooLarge(f"The cluster's reply is over {most_bytes:,} bytes.")
         kept = without(end_to_end(response.headers.items()), *_ABOUT_THE_BODY)
         if response.status >= 300:
-            named = "a scroll" if call.path.startswith("/_search/scroll") else f"{call.path:.120}"
-            raise Refusal(Answer(response.status, kept, data), named)
+            named = "a scroll" if request.path.startswith("/_search/scroll") else f"{request.path:.120}"
+            raise Refusal(Response(response.status, kept, data), named)
         with suppress(ValueError):
             if isinstance(reply := loads(data), dict):
                 return reply, kept
@@ -115,7 +117,7 @@ class Upstream:
         if not self._prefix:
             return
         try:
-            root, _ = self.fetch(Call("GET", "/", {}, [], None))
+            root, _ = self.fetch(Request("GET", "/", {}, [], None))
         except ServerError:
             return
         if any(isinstance(entry, dict) and "mappings" in entry for entry in root.values()):

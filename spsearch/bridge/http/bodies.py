@@ -18,7 +18,7 @@ _ANY_FRAMING = 47  # For zlib: gzip or deflate, whichever the data starts as.
 class TooLarge(Refusal):
     def __init__(self, limit: int) -> None:
         reason = f"The search is over {limit:,} bytes. Shorten it, or raise --max-body."
-        super().__init__(refusal(413, "content_too_long_exception", reason).answer)
+        super().__init__(refusal(413, "content_too_long_exception", reason).response)
 
 
 class Body:

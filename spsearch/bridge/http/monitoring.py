@@ -15,7 +15,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.multiprocess import MultiProcessCollector
 
 from spsearch.bridge.fallback import Reason
-from spsearch.bridge.messages import JSON, Answer
+from spsearch.bridge.messages import JSON, Response
 from spsearch.bridge.ranking.service import SearchService
 from spsearch.bridge.upstream import Upstream
 from spsearch.cluster.wire import dumps
@@ -47,12 +47,12 @@ class Routes:
     upstream: Upstream
     service: SearchService
 
-    def health(self) -> Answer:
+    def health(self) -> Response:
         up = self.upstream.is_up()
         reply = {"bridge": "up", "cluster": "up" if up else "down", **self.service.health(recheck=up)}
-        return Answer(200 if up else 503, [("content-type", JSON)], dumps(reply))
+        return Response(200 if up else 503, [("content-type", JSON)], dumps(reply))
 
-    def ready(self) -> Answer:
+    def ready(self) -> Response:
         """A mirror's own reason can name a hidden field or the cluster's address, so only the log has it."""
         reasons = [] if self.upstream.is_up() else ["The cluster does not answer."]
         pool = self.service.pool
@@ -61,13 +61,13 @@ class Routes:
             reasons += [f"The mirror of {name} cannot rank: its state is {states[name]}." for name in unready]
             reasons.append("The bridge's log says more.")
         reply = {"ready": False, "reason": " ".join(reasons)} if reasons else {"ready": True}
-        return Answer(503 if reasons else 200, [("content-type", JSON)], dumps(reply))
+        return Response(503 if reasons else 200, [("content-type", JSON)], dumps(reply))
 
-    def metrics(self) -> Answer:
+    def metrics(self) -> Response:
         is_shared = "PROMETHEUS_MULTIPROC_DIR" in os.environ
         counts = MultiProcessCollector(None) if is_shared else _OWN  # type: ignore[no-untyped-call]
         text = generate_latest(counts) + generate_latest(self)
-        return Answer(200, [("content-type", _PROMETHEUS_TEXT)], text)
+        return Response(200, [("content-type", _PROMETHEUS_TEXT)], text)
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         """Yield the mirrors' gauges. All workers see the same mirrors, so these are not added up."""

@@ -12,7 +12,7 @@ from spsearch.bridge.caller import CALLER
 from spsearch.bridge.fallback import Fallback
 from spsearch.bridge.http import url
 from spsearch.bridge.http.searches import Searches, Unranked
-from spsearch.bridge.messages import Answer, Call, Headers, Refusal
+from spsearch.bridge.messages import Headers, Refusal, Request, Response
 from spsearch.bridge.mlt.clauses import NAME
 from spsearch.bridge.ranking.service import Outcome, Pending, Target
 from spsearch.bridge.replies.own_field import Cleaner
@@ -44,16 +44,16 @@ class _Search:
             self.state, self.reply = exceeded, exceeded.as_item()
 
 
-def answer(searches: Searches, call: Call, names: str) -> Answer | Unranked:
-    started, items = time.monotonic(), _read_each(searches, call, names)
+def respond(searches: Searches, request: Request, names: str) -> Response | Unranked:
+    started, items = time.monotonic(), _read_each(searches, request, names)
     if all(isinstance(item.state, Unranked) for item in items):
         return _unranked_among(items)
-    params, headers = url.forwarded(call), Headers()
+    params, headers = url.forwarded(request), Headers()
     cleaner = Cleaner(searches.service.cluster)
 
     def fetch(batch: Iterable[_Search], params: Mapping[str, str]) -> tuple[list[Json], Headers]:
         body = b"".join(b"%b\n%b\n" % (item.header.strip() or b"{}", item.body) for item in batch)
-        sent = replace(call, params=params, body=body)
+        sent = replace(request, params=params, body=body)
         reply, reply_headers = searches.upstream.fetch(sent, "application/x-ndjson")
         return reply["responses"], reply_headers
 
@@ -68,16 +68,16 @@ def answer(searches: Searches, call: Call, names: str) -> Answer | Unranked:
         def fetch_one(body: Json, params: Mapping[str, str]) -> tuple[Json, Headers]:
             [reply], reply_headers = fetch([_Search(item.header, dumps(body))], params)
             if "error" in reply:
-                raise Refusal(Answer(reply.get("status", 500), [], dumps(reply)))
+                raise Refusal(Response(reply.get("status", 500), [], dumps(reply)))
             return reply, reply_headers
 
         if isinstance(item.state, Pending):
             with item.catching():
-                outcome, headers[:] = searches.rank(call, item.state, params, fetch_one)
+                outcome, headers[:] = searches.rank(request, item.state, params, fetch_one)
                 item.state, item.reply = outcome, outcome.reply
 
     unranked = [item for item in items if isinstance(item.state, Unranked)]
-    with ThreadPoolExecutor(_PARALLEL_SEARCHES, initializer=CALLER.set, initargs=(call.headers,)) as pool:
+    with ThreadPoolExecutor(_PARALLEL_SEARCHES, initializer=CALLER.set, initargs=(request.headers,)) as pool:
         ranking = pool.map(rank, items)
         send_unchanged(unranked)
         list(ranking)
@@ -93,7 +93,7 @@ def answer(searches: Searches, call: Call, names: str) -> Answer | Unranked:
             plans.append(item.state.plan)
             warnings += item.state.warnings
     reply = {"took": round((time.monotonic() - started) * 1000), "responses": [item.reply for item in items]}
-    return url.answer(call, reply, headers + url.own_headers(plans, warnings))
+    return url.respond(request, reply, headers + url.own_headers(plans, warnings))
 
 
 def _unranked_among(items: Iterable[_Search]) -> Unranked:
@@ -102,7 +102,7 @@ def _unranked_among(items: Iterable[_Search]) -> Unranked:
     return Unranked(fallbacks, sum(each.builtin for each in unranked))
 
 
-def _read_each(searches: Searches, call: Call, names: str) -> list[_Search]:
+def _read_each(searches: Searches, request: Request, names: str) -> list[_Search]:
     @cache
     def look_up_once(names: str, pit: bytes | None) -> tuple[str, Target] | Fallback:
         try:
@@ -115,14 +115,14 @@ def _read_each(searches: Searches, call: Call, names: str) -> list[_Search]:
             raise found
         return found
 
-    if not (data := url.body_of(call)).endswith(b"\n"):
+    if not (data := url.body_of(request)).endswith(b"\n"):
         return []  # The server will refuse it.
     lines = data.removeprefix(b"\n").split(b"\n")[:-1]  # The server skips one empty first line.
     items = [_Search(header, body) for header, body in zip(lines[::2], lines[1::2], strict=False)]
     ours = 0
     for item in items:
         with item.catching():
-            item.state = searches.read(call, item.body, _names(item.header) or names, look_up)
+            item.state = searches.read(request, item.body, _names(item.header) or names, look_up)
         ours += not isinstance(item.state, Unranked)
         count = max(ours, look_up_once.cache_info().misses)
         limits.check(count, limits.SEARCHES, f"or more searches with {NAME} in the _msearch")

@@ -17,7 +17,7 @@ from typing import IO
 from urllib.parse import unquote
 
 from spsearch.bridge.http import bodies, url
-from spsearch.bridge.messages import Answer, Call, Headers, without
+from spsearch.bridge.messages import Headers, Request, Response, without
 from spsearch.bridge.replies import own_field
 from spsearch.bridge.replies.own_field import Cleaner
 from spsearch.bridge.replies.paths import source_filter
@@ -47,40 +47,40 @@ class Stream:
 def forward(
     upstream: Upstream,
     cluster: Cluster,
-    call: Call,
+    request: Request,
     target: str,
     body: bytes | Iterable[bytes] | None,
     held: ExitStack,
-) -> Answer | Stream:
+) -> Response | Stream:
     """`target` and `body` are as the caller spelled and compressed them. A stream lasts as long as `held`."""
     sent = [
         (name, bodies.readable_encodings(value) if name == "accept-encoding" else value)
-        for name, value in call.headers
+        for name, value in request.headers
     ]
-    response = held.enter_context(upstream.open(call.method, target, sent, body))
+    response = held.enter_context(upstream.open(request.method, target, sent, body))
     status, headers, chunks = response.status, end_to_end(response.headers.items()), chunks_of(response)
-    if call.method == "HEAD" or "json" not in response.headers.get("content-type", ""):
+    if request.method == "HEAD" or "json" not in response.headers.get("content-type", ""):
         return Stream(status, headers, chunks)
 
     start, encoding = _first_mebibyte(chunks), response.headers.get("content-encoding", "")
     plain = b""  # The start of the reply, if it is to be cleaned. The library's own requests need our field.
-    if OWN_HEADER not in dict(call.headers):
+    if OWN_HEADER not in dict(request.headers):
         with suppress(zlib.error):
             plain = _first_mebibyte(bodies.inflate_chunks([start], encoding))
     cleaner, new_headers = Cleaner(cluster), without(headers, "content-length", "content-encoding")
     if max(len(start), len(plain)) <= _MAX_HELD:
         cleaned, needs_parsing = own_field.cut_out(plain)
         if needs_parsing:
-            cleaned = _parse_and_clean(cleaned, call, cleaner)
+            cleaned = _parse_and_clean(cleaned, request, cleaner)
         if cleaned is plain:
-            return Answer(status, without(headers, "content-length"), start)
-        return Answer(status, new_headers + url.own_headers([], cleaner.warnings), cleaned)
+            return Response(status, without(headers, "content-length"), start)
+        return Response(status, new_headers + url.own_headers([], cleaner.warnings), cleaned)
 
     chunks = chain([start], chunks)
-    if not plain or not (own_field.KEY in plain or _may_hold_our_field(cluster, call)):
+    if not plain or not (own_field.KEY in plain or _may_hold_our_field(cluster, request)):
         return Stream(status, headers, chunks)
     file = held.enter_context(SpooledTemporaryFile(_MAX_HELD))  # noqa: SIM115
-    warnings = _write_cleaned(bodies.inflate_chunks(chunks, encoding), file, call, cleaner)
+    warnings = _write_cleaned(bodies.inflate_chunks(chunks, encoding), file, request, cleaner)
     new_headers += [*url.own_headers([], warnings), ("content-length", str(file.tell()))]
     file.seek(0)
     return Stream(status, new_headers, iter(partial(file.read, CHUNK), b""))
@@ -94,8 +94,8 @@ def _first_mebibyte(chunks: Iterator[bytes]) -> bytes:
     return bytes(taken)
 
 
-def _may_hold_our_field(cluster: Cluster, call: Call) -> bool:
-    parts = unquote(call.path).split("/")
+def _may_hold_our_field(cluster: Cluster, request: Request) -> bool:
+    parts = unquote(request.path).split("/")
     names = "_all" if parts[1][:1] in ("", "_") or _BODY_NAMES_INDICES.intersection(parts) else parts[1]
     params = {"fields": f"{OWN_FIELD}.*", "ignore_unavailable": "true"}
     try:
@@ -104,7 +104,7 @@ def _may_hold_our_field(cluster: Cluster, call: Call) -> bool:
         return True
 
 
-def _write_cleaned(chunks: Iterator[bytes], file: IO[bytes], call: Call, cleaner: Cleaner) -> list[str]:
+def _write_cleaned(chunks: Iterator[bytes], file: IO[bytes], request: Request, cleaner: Cleaner) -> list[str]:
     """Return the warnings. The file is left at its end."""
     needs_parsing = has_aside = False
     try:
@@ -116,7 +116,7 @@ def _write_cleaned(chunks: Iterator[bytes], file: IO[bytes], call: Call, cleaner
         if needs_parsing and file.tell() <= _MAX_PARSED:
             with _ONE_LARGE_PARSE:
                 file.seek(0)
-                data = _parse_and_clean(file.read(), call, cleaner)
+                data = _parse_and_clean(file.read(), request, cleaner)
                 file.seek(0)
                 file.write(data)
                 file.truncate()
@@ -135,7 +135,7 @@ def _write_cleaned(chunks: Iterator[bytes], file: IO[bytes], call: Call, cleaner
     return [_NOT_CLEANED] if needs_parsing else []
 
 
-def _parse_and_clean(data: bytes, call: Call, cleaner: Cleaner) -> bytes:
+def _parse_and_clean(data: bytes, request: Request, cleaner: Cleaner) -> bytes:
     """Return `data` itself if there is nothing to change."""
     try:
         reply = loads(data)
@@ -143,9 +143,9 @@ def _parse_and_clean(data: bytes, call: Call, cleaner: Cleaner) -> bytes:
         return data
     search: Json = {}
     with suppress(ValueError, TypeError):
-        search.update(loads(url.body_of(call)))
-    url.move_into_body(dict(call.params), search)
-    parts = call.path.split("/")
+        search.update(loads(url.body_of(request)))
+    url.move_into_body(dict(request.params), search)
+    parts = request.path.split("/")
     whole = {"_index": unquote(parts[1]), "_source": reply} if "_source" in parts else reply
     if not cleaner.clean(whole, source_filter(search)):
         return data

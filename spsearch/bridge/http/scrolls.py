@@ -7,7 +7,7 @@ import base64
 import re
 from dataclasses import replace
 
-from spsearch.bridge.messages import Call, bad_request
+from spsearch.bridge.messages import Request, bad_request
 from spsearch.bridge.replies.paths import SourceFilter, source_filter
 from spsearch.cluster.wire import Json, dumps, loads
 
@@ -20,16 +20,16 @@ def mark(reply: Json, source: SourceFilter) -> None:
         reply["_scroll_id"] = f"spsearch.{held.decode().rstrip('=')}.{reply['_scroll_id']}"
 
 
-def unmark(call: Call) -> tuple[Call, SourceFilter] | None:
-    """Return None for a call with no marked id, whether in its path, its parameters or its body."""
-    body = (call.body or b"").decode("latin-1")
-    found = _MARK.search(f"{call.path} {call.params.get('scroll_id')} {body}")
+def unmark(request: Request) -> tuple[Request, SourceFilter] | None:
+    """Return None for a request with no marked id, whether in its path, its parameters or its body."""
+    body = (request.body or b"").decode("latin-1")
+    found = _MARK.search(f"{request.path} {request.params.get('scroll_id')} {body}")
     if not found:
         return None
     try:
         source = source_filter({"_source": loads(base64.urlsafe_b64decode(found[1] + "=="))})
     except ValueError:
         raise bad_request("The scroll id cannot be read. Send it as the last reply gave it.") from None
-    params = {name: _MARK.sub("", value) for name, value in call.params.items()}
+    params = {name: _MARK.sub("", value) for name, value in request.params.items()}
     plain = _MARK.sub("", body).encode("latin-1") or None
-    return replace(call, path=_MARK.sub("", call.path), params=params, body=plain), source
+    return replace(request, path=_MARK.sub("", request.path), params=params, body=plain), source

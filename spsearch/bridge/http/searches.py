@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from spsearch.bridge import limits
 from spsearch.bridge.fallback import Fallback
 from spsearch.bridge.http import monitoring, rollout, scrolls, url
-from spsearch.bridge.messages import Answer, Call, Headers
+from spsearch.bridge.messages import Headers, Request, Response
 from spsearch.bridge.mlt import clauses
 from spsearch.bridge.ranking.service import Outcome, Pending, SearchService, Target
 from spsearch.bridge.replies.own_field import Cleaner, ask_for_aside
@@ -50,17 +50,20 @@ class Searches:
     share: float
     """The percentage of examples that the bridge ranks."""
 
-    def search(self, call: Call, names: str) -> Answer | Unranked:
-        pending = self.read(call, url.body_of(call), names, self.service.target)
-        return pending if isinstance(pending, Unranked) else url.answer(call, *self._rank_one(call, pending))
+    def search(self, request: Request, names: str) -> Response | Unranked:
+        pending = self.read(request, url.body_of(request), names, self.service.target)
+        if isinstance(pending, Unranked):
+            return pending
+        return url.respond(request, *self._rank_one(request, pending))
 
-    def count(self, call: Call, names: str) -> Answer | Unranked:
-        """Answer with the total of the same query as a search, so that the two always agree."""
-        params = dict(call.params)
+    def count(self, request: Request, names: str) -> Response | Unranked:
+        """Response with the total of the same query as a search, so that the two always agree."""
+        params = dict(request.params)
         options = {name: params.pop(name) for name in params.keys() & {"min_score", "terminate_after"}}
-        search = replace(call, path=call.path.rstrip("/").removesuffix("_count") + "_search", params=params)
+        path = request.path.rstrip("/").removesuffix("_count") + "_search"
+        search = replace(request, path=path, params=params)
         try:
-            pending = self.read(call, url.body_of(call), names, self.service.target)
+            pending = self.read(request, url.body_of(request), names, self.service.target)
             if isinstance(pending, Unranked):
                 return pending
             if pending.body.keys() != {"query"} or url.forwarded(search) != url.choosing_shards(params):
@@ -70,25 +73,25 @@ class Searches:
         except limits.Exceeded:
             raise Fallback("The count is over one of the bridge's limits.") from None
         rest: Json = {key: reply[key] for key in ("terminated_early", "_shards") if key in reply}
-        return url.answer(call, {"count": reply["hits"]["total"]["value"], **rest}, headers)
+        return url.respond(request, {"count": reply["hits"]["total"]["value"], **rest}, headers)
 
-    def scroll(self, call: Call, _: str) -> Answer | Unranked:
-        if not (unmarked := scrolls.unmark(call)):
+    def scroll(self, request: Request, _: str) -> Response | Unranked:
+        if not (unmarked := scrolls.unmark(request)):
             return Unranked()
         plain, source = unmarked
         reply, headers = self.upstream.fetch(replace(plain, params=url.forwarded(plain)))
         warnings = self._clean(reply, source)
-        return url.answer(call, reply, headers + url.own_headers([], warnings))
+        return url.respond(request, reply, headers + url.own_headers([], warnings))
 
-    def other(self, call: Call, _: str) -> Unranked:
+    def other(self, request: Request, _: str) -> Unranked:
         """A template or the like, in which a clause keeps the server's meaning."""
-        if clauses.NAME.encode() not in url.body_of(call) or url.ranking(call) == "builtin":
+        if clauses.NAME.encode() not in url.body_of(request) or url.ranking(request) == "builtin":
             return Unranked()
         raise Fallback("Only _search, _msearch and _count are ranked.")
 
-    def read(self, call: Call, data: bytes, names: str, look_up: LookUp) -> Pending | Unranked:
+    def read(self, request: Request, data: bytes, names: str, look_up: LookUp) -> Pending | Unranked:
         """Read one search of a request, and find what ranks it, or raise `Fallback`."""
-        builtin = (ranking := url.ranking(call)) == "builtin"
+        builtin = (ranking := url.ranking(request)) == "builtin"
         if not clauses.may_have_clause(data):
             return Unranked()
         try:
@@ -104,14 +107,14 @@ class Searches:
             return Unranked()
         if builtin or not (ranking or rollout.is_ours(found.nodes, self.share)):
             return Unranked(builtin=1)
-        if "q" in call.params:
+        if "q" in request.params:
             raise Fallback("The URL's q takes the place of the query.")
-        if not url.wants_json(call):
+        if not url.wants_json(request):
             raise Fallback("The bridge answers only in JSON.")
         return Pending(*look_up(names, dumps(body["pit"]) if "pit" in body else None), body, found)
 
     def rank(
-        self, call: Call, pending: Pending, params: Mapping[str, str], fetch: Fetch
+        self, request: Request, pending: Pending, params: Mapping[str, str], fetch: Fetch
     ) -> tuple[Outcome, Headers]:
         """Return the ranked reply, with the headers of the cluster's response to the search itself."""
         started, source, headers = time.monotonic(), source_filter(pending.body), Headers()
@@ -124,19 +127,19 @@ class Searches:
             return fetch(body, url.choosing_shards(params))[0]
 
         ask_for_aside(pending.body, source)
-        outcome = self.service.answer(pending, params, url.ranking(call), send, ask)
+        outcome = self.service.answer(pending, params, url.ranking(request), send, ask)
         outcome.warnings.extend(self._clean(outcome.reply, source))
         outcome.reply["took"] = round((time.monotonic() - started) * 1000)
         monitoring.SEARCHES.labels(outcome.plan).inc()
         return outcome, headers
 
-    def _rank_one(self, call: Call, pending: Pending) -> tuple[Json, Headers]:
+    def _rank_one(self, request: Request, pending: Pending) -> tuple[Json, Headers]:
         def fetch(body: Json, params: Mapping[str, str]) -> tuple[Json, Headers]:
-            return self.upstream.fetch(replace(call, params=params, body=dumps(body)))
+            return self.upstream.fetch(replace(request, params=params, body=dumps(body)))
 
-        params = url.forwarded(call)
+        params = url.forwarded(request)
         url.move_into_body(params, pending.body)
-        outcome, headers = self.rank(call, pending, params, fetch)
+        outcome, headers = self.rank(request, pending, params, fetch)
         return outcome.reply, headers + url.own_headers([outcome.plan], outcome.warnings)
 
     def _clean(self, reply: Json, source: SourceFilter) -> list[str]:

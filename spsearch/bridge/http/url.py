@@ -5,7 +5,7 @@ import string
 from collections.abc import Collection, Iterable, Mapping
 from urllib.parse import quote
 
-from spsearch.bridge.messages import Answer, Call, Headers, bad_request
+from spsearch.bridge.messages import Headers, Request, Response, bad_request
 from spsearch.bridge.mlt.parameters import as_flag
 from spsearch.bridge.replies.paths import filter_path
 from spsearch.cluster.wire import Json, dumps
@@ -23,26 +23,26 @@ _MAX_WARNINGS = 24  # Clients limit the size of headers. All the parameters toge
 _IN_A_WARNING = string.punctuation.replace('"', "").replace("\\", "") + " "
 
 
-def ranking(call: Call) -> str | None:
-    if (named := call.params.get(RANKING)) not in (None, "builtin", *MEASURES):
+def ranking(request: Request) -> str | None:
+    if (named := request.params.get(RANKING)) not in (None, "builtin", *MEASURES):
         raise bad_request(f"There is no {RANKING} {named!r:.60}. Choose {', '.join(MEASURES)} or builtin.")
     return named
 
 
-def body_of(call: Call) -> bytes:
-    return call.body or call.params.get("source", "").encode()
+def body_of(request: Request) -> bytes:
+    return request.body or request.params.get("source", "").encode()
 
 
-def wants_json(call: Call) -> bool:
+def wants_json(request: Request) -> bool:
     """With no Accept header, the server answers in the request's own form, which by now is JSON."""
-    accept = next((value for name, value in call.headers if name == "accept"), "")
-    wanted = call.params.get("format", "json" if "json" in accept else accept)
+    accept = next((value for name, value in request.headers if name == "accept"), "")
+    wanted = request.params.get("format", "json" if "json" in accept else accept)
     return not any(form in wanted for form in ("yaml", "cbor", "smile"))
 
 
-def forwarded(call: Call) -> dict[str, str]:
+def forwarded(request: Request) -> dict[str, str]:
     """Return the parameters that are for the cluster. The bridge needs the whole reply, as JSON."""
-    return {name: value for name, value in call.params.items() if name not in _NOT_FORWARDED}
+    return {name: value for name, value in request.params.items() if name not in _NOT_FORWARDED}
 
 
 def choosing_shards(params: Mapping[str, str]) -> dict[str, str]:
@@ -64,10 +64,10 @@ def move_into_body(params: dict[str, str], body: Json) -> None:
         body["_source"] = {"includes": _split(includes), "excludes": _split(excludes)}
 
 
-def answer(call: Call, reply: Json, headers: Headers) -> Answer:
-    if paths := call.params.get("filter_path"):
+def respond(request: Request, reply: Json, headers: Headers) -> Response:
+    if paths := request.params.get("filter_path"):
         reply = filter_path(reply, paths)
-    return Answer(200, headers, serialize(reply, pretty=call.params.get("pretty") in ("", "true")))
+    return Response(200, headers, serialize(reply, pretty=request.params.get("pretty") in ("", "true")))
 
 
 def serialize(reply: Json, *, pretty: bool) -> bytes:

@@ -19,7 +19,7 @@ import trustme
 import spsearch
 from spsearch import Connection
 from spsearch.bridge import limits
-from spsearch.bridge.messages import Call
+from spsearch.bridge.messages import Request
 from spsearch.bridge.upstream import Upstream
 from tests.bridge.support import TEXT, corpus, error_of, mlt, ranked, scored, serve, warnings_of
 from tests.support.proxy import Drop, Proxy, Reply
@@ -291,7 +291,7 @@ def test_a_shutdown_finishes_the_requests_in_progress_over_tls(news, server_url,
     authority, tls = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1").configure_cert(tls)
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
-    root = Call("GET", "/", {}, [], None)
+    root = Request("GET", "/", {}, [], None)
     with Proxy(server_url, tls=tls) as front:
         with (
             closing(Upstream(front.url, Connection())) as cluster,
