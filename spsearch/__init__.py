@@ -12,7 +12,6 @@ from spsearch.errors import (
     UnreachableError,
     UsageError,
 )
-from spsearch.index.files.loaded import Loaded
 from spsearch.index.groups import Duplicate
 from spsearch.index.index import Index
 from spsearch.index.jobs import Classification
@@ -20,7 +19,7 @@ from spsearch.index.learning.report import LearningReport
 from spsearch.index.targets import attach, create, mirror, open, plan_attach
 from spsearch.index.verify import Verification
 from spsearch.model.connection import Connection
-from spsearch.model.results import Drift, Hit, Info, MirrorStatus, Part, Result, Synced
+from spsearch.model.results import Drift, Hit, Info, Loaded, MirrorStatus, Part, Result, Synced
 from spsearch.model.settings import Settings
 
 __all__ = [

@@ -13,10 +13,10 @@ from spsearch.cli.reading import ReadOptions
 from spsearch.errors import NotFoundError, UsageError
 from spsearch.index import targets
 from spsearch.index.files.load import check_prunable
-from spsearch.index.files.loaded import Loaded
 from spsearch.index.index import Index
 from spsearch.model.documents import Document
 from spsearch.model.engine import FollowingEngine, Progress
+from spsearch.model.results import Loaded
 from spsearch.model.settings import ANALYSIS_VERSION, Settings, weighted_fields
 from spsearch.model.where import FILTER_ADVICE
 from spsearch.model.where_text import parse_where

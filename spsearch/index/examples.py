@@ -1,14 +1,18 @@
 """The first stage of a search: ids, texts and documents become term vectors and fields."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from spsearch.analysis import analyzer_of
+from spsearch.analysis import Analyzer, analyzer_of
 from spsearch.errors import InputError, NotFoundError, UsageError
-from spsearch.index.query import Examples, listed
+from spsearch.index.query import Documents, Examples, Ids, Texts, listed, listed_ids
 from spsearch.index.records import counted_document
+from spsearch.model.batches import batched
 from spsearch.model.documents import Record, TermVector
 from spsearch.model.engine import Engine, FollowingEngine, ServerEngine
+
+BATCH = 256
+"""Queries given to an engine at once: enough to fill every core, few enough to hold."""
 
 
 class ExampleReader:
@@ -16,15 +20,22 @@ class ExampleReader:
         self._engine, self._is_server = engine, isinstance(engine, ServerEngine)
         self._cluster = engine if isinstance(engine, FollowingEngine) else None
 
-    def read(self, ids: Sequence[str], texts: Sequence[Any], documents: Sequence[Any] = ()) -> Examples:
+    def read(self, id: Ids, text: Texts, document: Documents = None) -> Examples:
+        """Read the examples of one search."""
+        ids, texts, documents = listed_ids(id), listed(text), listed(document)
         if not ids and not texts and not documents:
             raise UsageError("There is no example. Give at least one id, text or document.")
-        records, given = self.records(ids), self._documents(documents) if documents else []
-        return Examples(
-            ids,
-            [*(each.vector for each in records), *self.vectors(texts), *(each.vector for each in given)],
-            [*(each.document for each in records), *({} for _ in texts), *(each.document for each in given)],
-        )
+        records = self.records(ids) + [Record("", {}, vector) for vector in self._vectors(texts)]
+        if documents:
+            records += self._documents(documents)
+        return Examples(ids, [each.vector for each in records], [each.document for each in records])
+
+    def each(self, ids: Sequence[str], texts: Texts) -> Iterator[Examples]:
+        """Stream the examples of many searches: one search for each id or text."""
+        for batch in batched(ids, BATCH):
+            yield from map(Examples.of, self.records(batch))
+        for batch in batched(texts if isinstance(texts, Iterator) else listed(texts), BATCH):
+            yield from (Examples((), [vector]) for vector in self._vectors(batch))
 
     def records(self, ids: Sequence[str]) -> list[Record]:
         found = self._engine.get(set(ids)) if ids else {}
@@ -36,19 +47,20 @@ class ExampleReader:
             )
         return [found[id] for id in ids]
 
-    def vectors(self, texts: Sequence[Any]) -> list[TermVector]:
+    def _vectors(self, texts: Sequence[Any]) -> list[TermVector]:
         # Half a surrogate pair, as from a command line in another encoding, can match no stored term.
         texts = [text.encode(errors="replace").decode() if isinstance(text, str) else text for text in texts]
         if analyzer := analyzer_of(self._engine.settings):  # An alias may have moved to another analyzer.
-            lazily = not self._is_server
-            return [
-                analyzer.line(t) if lazily and isinstance(t, str) else analyzer.vector(listed(t))
-                for t in texts
-            ]
+            return [self._vector(analyzer, text) for text in texts]
         if not all(isinstance(text, str) for text in texts):
             raise UsageError("An attached index analyses examples on the server. Give each one as a string.")
         assert self._cluster  # Only an index on a cluster has no analyzer of its own.
         return self._cluster.analyze(texts)
+
+    def _vector(self, analyzer: Analyzer, text: Any) -> TermVector:
+        if isinstance(text, str) and not self._is_server:
+            return analyzer.line(text)  # A folder's kernels count its terms themselves.
+        return analyzer.vector(listed(text))
 
     def _documents(self, documents: Sequence[Any]) -> list[Record]:
         """Count each as the index would if it were added, with the weights of its fields."""

@@ -1,49 +1,33 @@
 """The public object."""
 
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
-from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
-from spsearch.errors import DriftWarning, InputError, UsageError
+from spsearch.errors import InputError, UsageError
 from spsearch.index import jobs
-from spsearch.index.examples import ExampleReader
+from spsearch.index.examples import BATCH
 from spsearch.index.files.export import exported
-from spsearch.index.files.loaded import Loaded
 from spsearch.index.groups import Duplicate
 from spsearch.index.learning.report import LearningReport
-from spsearch.index.query import (
-    Documents,
-    Examples,
-    Ids,
-    Options,
-    Query,
-    Text,
-    Texts,
-    at_least,
-    listed,
-    listed_ids,
-)
-from spsearch.index.records import Records
+from spsearch.index.query import Documents, Ids, Options, Text, Texts, at_least, listed, listed_ids
+from spsearch.index.records import RecordStream
+from spsearch.index.runner import NO_TERMS, QueryRunner
 from spsearch.index.verify import Verification, verify
 from spsearch.model.batches import batched
-from spsearch.model.documents import Document, Record, TermVector, as_id
-from spsearch.model.engine import Engine, FollowingEngine, Progress, ServerEngine
-from spsearch.model.results import Info, Result, Synced
+from spsearch.model.documents import Document, as_id
+from spsearch.model.engine import Engine, FollowingEngine, Progress
+from spsearch.model.results import Info, Loaded, Result, Synced
 from spsearch.model.search import Search
 from spsearch.model.settings import Settings
-from spsearch.model.where import NoneOf, any_value, conditions
-from spsearch.ranking.measures import MEASURES, measure_named
+from spsearch.model.where import NoneOf, any_value
+from spsearch.ranking.measures import measure_named
 
 if TYPE_CHECKING:
     from spsearch.readers import Reader
-
-_NO_TERMS = Result((), reason="The example has no terms to search for.")
 
 
 class Index:
@@ -55,9 +39,7 @@ class Index:
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         """For the layers above. Not part of the public interface."""
-        self._is_server = isinstance(engine, ServerEngine)
-        self._follows = isinstance(engine, FollowingEngine)
-        self._reader = ExampleReader(engine)
+        self._runner = QueryRunner(engine)
 
     @property
     def target(self) -> str:
@@ -76,7 +58,7 @@ class Index:
         A bad document stops the stream, and those before it are kept. With `on_bad`, it is passed the
         error instead, and the stream goes on unless it raises.
         """
-        stream = Records(documents, self.settings, on_bad)
+        stream = RecordStream(documents, self.settings, on_bad)
         self.engine.write(stream)
         return stream.finish()
 
@@ -105,7 +87,7 @@ class Index:
 
     def delete_where(self, where: Mapping[str, Any]) -> int:
         """Delete the documents that pass a filter, and return how many there were."""
-        wanted = conditions(self._resolved(where or None))
+        wanted = self._runner.conditions(where or None)
         if not wanted:
             raise UsageError("The filter is empty, and would delete every document. Give a condition.")
         for each in wanted:
@@ -157,15 +139,15 @@ class Index:
         return self.engine.count()
 
     def get(self, id: str | int) -> Document:
-        return self._reader.records(listed_ids(id) or [as_id(id)])[0].document
+        return self._runner.examples.records(listed_ids(id) or [as_id(id)])[0].document
 
     def documents(self, where: Mapping[str, Any] | None = None) -> Iterator[tuple[str, Document]]:
         """Stream the ids and documents, in the order of the ids."""
-        return ((found.id, found.document) for found in self._scan(where))
+        return ((found.id, found.document) for found in self.engine.scan(self._runner.conditions(where)))
 
     def export(self, where: Mapping[str, Any] | None = None) -> Iterator[Document]:
         """Stream the documents, with what another index needs to give them the same scores."""
-        return exported(self._scan(where), self.settings)
+        return exported(self.engine.scan(self._runner.conditions(where)), self.settings)
 
     def like(
         self,
@@ -181,12 +163,11 @@ class Index:
         A document need not be in the index, and is counted as it would be there.
         docs/reference.md describes the options.
         """
-        query = self._query(k, options)
-        (result,) = self._run(query, [self._examples(id, text, document)], self._dropped(query))
-        if result is _NO_TERMS and document:
-            return replace(
-                result, reason=f"{result.reason} The text fields are {', '.join(self.settings.text_fields)}."
-            )
+        query = self._runner.query(k, options)
+        (result,) = self._runner.run(query, [self._runner.examples.read(id, text, document)])
+        if result is NO_TERMS and document:
+            fields = ", ".join(self.settings.text_fields)
+            return replace(result, reason=f"{result.reason} The text fields are {fields}.")
         return result
 
     def like_each(
@@ -200,23 +181,16 @@ class Index:
         """Return one result for each text, or for each id, running the queries in batches."""
         if (texts is None) == (ids is None):
             raise UsageError("like_each takes one kind of example. Give either texts or ids.")
-        query = self._query(k, options)
-        dropped = self._dropped(query)
-        results = []
-        for batch in batched(listed(texts), jobs.BATCH):
-            results += self._run(query, [Examples((), [v]) for v in self._reader.vectors(batch)], dropped)
-        for batch in batched(listed_ids(ids), jobs.BATCH):
-            results += self._run(
-                query, [Examples.of(record) for record in self._reader.records(batch)], dropped
-            )
+        query, results = self._runner.query(k, options), []
+        for batch in batched(self._runner.examples.each(listed_ids(ids), texts), BATCH):
+            results += self._runner.run(query, batch)
         return results
 
     def neighbors(
         self, k: int = 10, *, progress: Progress | None = None, **options: Unpack[Options]
     ) -> Iterator[tuple[str, Result]]:
         """Stream each document's id and top hits, in the order of the ids. `where` limits both sides."""
-        query = self._query(k, options)
-        return jobs.neighbors(self.engine, partial(self._run, dropped=self._dropped(query)), query, progress)
+        return jobs.neighbors(self._runner, self._runner.query(k, options), progress)
 
     def duplicates(
         self,
@@ -231,11 +205,8 @@ class Index:
 
         Documents with the same value in `key_field` are always in one group, and those that differ never are.
         """
-        run = partial(self._run, dropped=frozenset())
-        where = self._resolved(where)
-        return jobs.duplicates(
-            self.engine, run, min_similarity, self._measure(measure), where, progress, key_field
-        )
+        options = {"where": where, "measure": measure, "min_similarity": min_similarity, "fields": ()}
+        return jobs.duplicates(self._runner, self._runner.query(1, options), key_field, progress)
 
     def classify(
         self,
@@ -251,23 +222,16 @@ class Index:
         """Label each text, or each id, or else every document, by a vote of its `k` best labelled hits."""
         if texts is not None and ids is not None:
             raise UsageError("classify takes one kind of example. Give either texts or ids.")
-        examples: Iterable[Record | TermVector] | None = None
-        if texts is not None:
-            stream = texts if isinstance(texts, Iterator) else listed(texts)
-            examples = chain.from_iterable(map(self._reader.vectors, batched(stream, jobs.BATCH)))
-        elif ids is not None:
-            examples = chain.from_iterable(map(self._reader.records, batched(listed_ids(ids), jobs.BATCH)))
-        run, query = (
-            partial(self._run, dropped=frozenset()),
-            self._query(k, {"where": where, "measure": measure}),
-        )
-        return jobs.classify(self.engine, run, examples, query, label_field, progress)
+        are_given = texts is not None or ids is not None
+        examples = self._runner.examples.each(listed_ids(ids), texts) if are_given else None
+        query = self._runner.query(k, {"where": where, "measure": measure})
+        return jobs.classify(self._runner, query, examples, label_field, progress)
 
     def clause(
         self, *, id: Ids = None, text: Texts = None, document: Documents = None, **options: Unpack[Options]
     ) -> dict[str, Any]:
         """Return plain query JSON that matches every hit and scores it by Sp, for use in your own search."""
-        server = self._server("A query clause")
+        server = self._runner.server("A query clause")
         unusable = options.keys() & {"fast", "measure", "offset", "fields", "explain"}
         if unusable:
             raise UsageError(f"A clause only matches and scores by Sp. Leave out {min(unusable)}.")
@@ -284,8 +248,7 @@ class Index:
         **options: Unpack[Options],
     ) -> Search | None:
         """Resolve a query into what the engine is asked. For the layers above; not public."""
-        query = self._query(k, options)
-        return query.search(self._examples(id, text, document), self._dropped(query))
+        return self._runner.query(k, options).search(self._runner.examples.read(id, text, document))
 
     def info(self) -> Info:
         return self.engine.info()
@@ -299,7 +262,7 @@ class Index:
         measure: str | None = None,
     ) -> Verification:
         """Check the histograms, scores and top hits against pure Python. It reads every document twice."""
-        chosen = self._query(1, {"measure": measure}).measure
+        chosen = self._runner.query(1, {"measure": measure}).measure
         return verify(self.engine, chosen, at_least(1, "queries", queries), seed, progress)
 
     def sync(self, *, recount: bool = True, progress: Progress | None = None) -> Synced:
@@ -308,11 +271,12 @@ class Index:
         With `recount=False` the histograms are recounted only if they have drifted, which makes it cheap
         to call again and again.
         """
-        return self._following("sync").sync(recount=recount, progress=progress)
+        engine = self.engine if isinstance(self.engine, FollowingEngine) else self._runner.server("sync")
+        return engine.sync(recount=recount, progress=progress)
 
     def detach(self, *, progress: Progress | None = None) -> int:
         """Remove what `attach` added, and return how many documents that changed."""
-        return self._server("detach").detach(progress)
+        return self._runner.server("detach").detach(progress)
 
     def close(self) -> None:
         self.engine.close()
@@ -325,71 +289,3 @@ class Index:
 
     def __repr__(self) -> str:
         return f"<spsearch.Index {self.target}>"
-
-    def _measure(self, chosen: str | None) -> str:
-        return self.settings.measure if chosen is None else chosen
-
-    def _query(self, k: int, options: Mapping[str, Any]) -> Query:
-        if not options:
-            return Query(at_least(1, "k", k), MEASURES[self.settings.measure])
-        measure, where = self._measure(options.get("measure")), self._resolved(options.get("where"))
-        query = Query.parse(k, **{**options, "measure": measure, "where": where})
-        query.measure.check_usable(self.settings)
-        return query
-
-    def _resolved(self, where: Any) -> Any:
-        """Make ranges compare what the values mean."""
-        if not isinstance(where, Mapping) or not any(isinstance(each, Mapping) for each in where.values()):
-            return where
-        from spsearch.model.ranges.resolve import resolved  # Its patterns take a while to compile.
-
-        where = resolved(where, self.engine.columns)
-        untagged = () if self._is_server and self.settings.attached else self.settings.text_fields
-        for each in conditions(where):
-            if isinstance(each, NoneOf) and each.field in untagged:
-                raise UsageError(
-                    f"{each.field!r} is a text field, which a filter cannot see. Use another field."
-                )
-        return where
-
-    def _scan(self, where: Mapping[str, Any] | None) -> Iterator[Record]:
-        return self.engine.scan(conditions(self._resolved(where)))
-
-    def _run(self, query: Query, batch: Sequence[Examples], dropped: frozenset[str]) -> list[Result]:
-        if query.filter is not None:
-            self._server("A query clause as filter")
-        searches = [query.search(examples, dropped) for examples in batch]
-        found = iter(query.results(self.engine, [search for search in searches if search]))
-        results = [next(found) if search else _NO_TERMS for search in searches]
-        if not all(results) and (field := self._unknown_field(query)) is not None:
-            reason = f"No document has a field {field!r} to filter on. Check its name."
-            results = [replace(result, reason=reason) for result in results]
-        for message in {message for result in results for message in result.warnings}:
-            warnings.warn(message, DriftWarning, stacklevel=3)
-        return results
-
-    def _unknown_field(self, query: Query) -> str | None:
-        """An attached index has refused such a field already, by its mapping."""
-        fields = (
-            ()
-            if self._is_server and self.settings.attached
-            else (condition.field for condition in query.where if not isinstance(condition, NoneOf))
-        )
-        return next((field for field in fields if not self.engine.any_passes(any_value(field))), None)
-
-    def _examples(self, id: Ids, text: Texts, document: Documents = None) -> Examples:
-        return self._reader.read(listed_ids(id), listed(text), listed(document))
-
-    def _dropped(self, query: Query) -> frozenset[str]:
-        """The terms that `unlike` and stop words take out of the examples."""
-        if not query.unlike_ids and not query.unlike_texts:
-            return frozenset()
-        return frozenset().union(*self._examples(query.unlike_ids, query.unlike_texts).vectors)
-
-    def _following(self, what: str) -> FollowingEngine:
-        return self.engine if self._follows else self._server(what)  # type: ignore[return-value]
-
-    def _server(self, what: str) -> ServerEngine:
-        if not self._is_server:
-            raise UsageError(f"{what} needs a server, and {self.target} is a folder. Give an index's URL.")
-        return self.engine  # type: ignore[return-value]  # Checked once, since isinstance is slow on it.

@@ -2,24 +2,23 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeVar
 
 from spsearch.errors import NotFoundError, UsageError
+from spsearch.index.examples import BATCH
 from spsearch.index.groups import Duplicate, Groups
 from spsearch.index.query import Examples, Query
+from spsearch.index.runner import QueryRunner
 from spsearch.model.batches import batched
-from spsearch.model.documents import Document, Record, TermVector, values_at
-from spsearch.model.engine import Engine, Progress, ServerEngine
+from spsearch.model.documents import Document, Record, values_at
+from spsearch.model.engine import Engine, Progress
 from spsearch.model.results import Result
 from spsearch.model.where import FILTER_ADVICE, Range, Scalar
 
-Run = Callable[[Query, Sequence[Examples]], list[Result]]
-"""Runs one query's options on each of a batch of examples."""
+T = TypeVar("T")
 
-BATCH = 256
-"""Queries given to an engine at once: enough to fill every core, few enough to hold."""
 _FIRST_K, _WIDENING = 8, 8  # Most documents have no duplicate, and a few have thousands.
 
 
@@ -35,38 +34,29 @@ class Classification:
     """The labels that the document itself has. They do not vote."""
 
 
-def neighbors(
-    engine: Engine, run: Run, query: Query, progress: Progress | None
-) -> Iterator[tuple[str, Result]]:
-    for batch in _batches(_passing(engine, query), progress):
-        yield from zip((record.id for record in batch), run(query, _examples(batch)), strict=True)
+def neighbors(runner: QueryRunner, query: Query, progress: Progress | None) -> Iterator[tuple[str, Result]]:
+    for batch in _batches(_passing(runner.engine, query), progress):
+        results = runner.run(query, [Examples.of(record) for record in batch])
+        yield from zip((record.id for record in batch), results, strict=True)
 
 
 def duplicates(
-    engine: Engine,
-    run: Run,
-    least: float,
-    measure: str,
-    where: Mapping[str, Any] | None,
-    progress: Progress | None,
-    key_field: str | None,
+    runner: QueryRunner, query: Query, key_field: str | None, progress: Progress | None
 ) -> list[tuple[Duplicate, ...]]:
-    def query(k: int) -> Query:
-        return Query.parse(k, where=where, measure=measure, min_similarity=least, fields=())
-
-    if not query(_FIRST_K).min_similarity:
+    """The query's `k` is ignored: each document asks for more hits until it has them all."""
+    if not query.min_similarity:
         raise UsageError("min_similarity is 0, which any shared word reaches. Give more, such as 0.8.")
     groups = Groups()
     if key_field is not None:
-        groups.join_by_key(engine.scan(query(_FIRST_K).where), key_field)
-    for batch in _batches(_passing(engine, query(_FIRST_K)), progress):
-        pending, k = batch, _FIRST_K
+        groups.join_by_key(runner.engine.scan(query.where), key_field)
+    for pending in _batches(_passing(runner.engine, query), progress):
+        k = _FIRST_K
         while pending:
             # Copies have the same hits, so once one is known to have many, it searches for them all.
             pending = [
                 record for record in pending if not groups.joins_copy(record, has_many_hits=k > _FIRST_K)
             ]
-            results = run(query(k), _examples(pending))
+            results = runner.run(replace(query, k=k), [Examples.of(record) for record in pending])
             for record, result in zip(pending, results, strict=True):
                 for hit in result:
                     groups.link(record.id, hit.id, hit.similarity)
@@ -76,40 +66,37 @@ def duplicates(
 
 
 def classify(
-    engine: Engine,
-    run: Run,
-    examples: Iterable[Record | TermVector] | None,
+    runner: QueryRunner,
     query: Query,
+    examples: Iterable[Examples] | None,
     label_field: str,
     progress: Progress | None,
 ) -> Iterator[Classification]:
     """With no examples, every document that passes the query's `where` is one."""
+    engine = runner.engine
     if not isinstance(label_field, str) or label_field in engine.settings.text_fields:
         raise UsageError(f"{label_field!r} cannot hold labels. Name a field that is not a text field.")
-    among = " that passes the filters" if query.where else ""
-    examples = engine.scan(query.where) if examples is None else examples
-    if engine.settings.attached and isinstance(engine, ServerEngine):
-        query = replace(query, filter={"exists": {"field": label_field}})
+    if runner.filters_by_mapping:
+        labelled = replace(query, filter={"exists": {"field": label_field}})
     else:
-        query = replace(query, where=(*query.where, Range(label_field, (("gt", ""),))))
-    if not any(_labels(record.document, label_field) for record in engine.scan(query.where)):
+        labelled = replace(query, where=(*query.where, Range(label_field, (("gt", ""),))))
+    if not any(_labels(record.document, label_field) for record in engine.scan(labelled.where)):
+        among = " that passes the filters" if query.where else ""
         raise NotFoundError(
             f"No document in {engine.target}{among} has a value for {label_field!r}. "
             "Name the labels' field with --label-field, or label_field= in Python."
         )
 
-    def vote(example: Record | TermVector, result: Result) -> Classification:
-        votes = dict(
-            Counter(each for hit in result for each in _labels(hit.document, label_field)).most_common()
-        )
-        if isinstance(example, Record):
-            return Classification(
-                example.id, next(iter(votes), None), votes, _labels(example.document, label_field)
-            )
-        return Classification(None, next(iter(votes), None), votes)
+    def vote(example: Examples, result: Result) -> Classification:
+        counts = Counter(label for hit in result for label in _labels(hit.document, label_field))
+        votes = dict(counts.most_common())
+        winner = next(iter(votes), None)
+        if not example.ids:
+            return Classification(None, winner, votes)
+        return Classification(example.ids[0], winner, votes, _labels(example.documents[0], label_field))
 
-    batches = _batches(examples, progress)
-    return (each for batch in batches for each in map(vote, batch, run(query, _examples(batch))))
+    batches = _batches(map(Examples.of, engine.scan(query.where)) if examples is None else examples, progress)
+    return (each for batch in batches for each in map(vote, batch, runner.run(labelled, batch)))
 
 
 def _passing(engine: Engine, query: Query) -> Iterator[Record]:
@@ -121,15 +108,11 @@ def _passing(engine: Engine, query: Query) -> Iterator[Record]:
         warnings.warn(f"No document passes the filter. {FILTER_ADVICE}", stacklevel=4)
 
 
-def _batches(items: Iterable[Any], progress: Progress | None) -> Iterator[list[Any]]:
+def _batches(items: Iterable[T], progress: Progress | None) -> Iterator[list[T]]:
     for batch in batched(items, BATCH):
         yield batch
         if progress:
             progress(len(batch))
-
-
-def _examples(batch: Iterable[Record | TermVector]) -> list[Examples]:
-    return [Examples.of(e) if isinstance(e, Record) else Examples((), [e]) for e in batch]
 
 
 def _labels(document: Document, field: str) -> tuple[Scalar, ...]:

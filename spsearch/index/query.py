@@ -1,4 +1,4 @@
-"""The options of a query: checked once, and then run through the ranking pipeline for each example."""
+"""The options of a query, which apply to each set of examples that it is run on."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,9 +10,9 @@ from spsearch.model.documents import Document, Record, TermVector, as_id
 from spsearch.model.engine import Engine
 from spsearch.model.results import Result
 from spsearch.model.search import Search
-from spsearch.model.where import Condition, conditions
+from spsearch.model.where import Condition
 from spsearch.ranking import pipeline
-from spsearch.ranking.measures import MEASURES, Measure, measure_named
+from spsearch.ranking.measures import MEASURES, Measure
 from spsearch.ranking.page import page
 
 Text = str | Mapping[str, int]
@@ -23,7 +23,7 @@ Documents = Mapping[str, Any] | Iterable[Mapping[str, Any]] | None
 
 
 class Options(TypedDict, total=False):
-    """The keywords that `like` and `like_each` share. `Query.parse` has their defaults."""
+    """The keywords that `like` and `like_each` share. `QueryRunner` has their defaults."""
 
     where: Mapping[str, Any] | None
     filter: Mapping[str, Any] | None
@@ -59,57 +59,17 @@ class Query:
     where: tuple[Condition, ...] = ()
     filter: Mapping[str, Any] | None = None
     fast: bool = False
-    unlike_ids: tuple[str, ...] = ()
-    unlike_texts: tuple[Text, ...] = ()
     include: bool = False
     min_similarity: float = 0.0
     offset: int = 0
     fields: tuple[str, ...] | None = None
     explain: bool = False
+    dropped: frozenset[str] = frozenset()
+    """The terms that `unlike` and stop words take out of the examples."""
 
-    @staticmethod
-    def parse(
-        k: int,
-        *,
-        where: Mapping[str, Any] | None = None,
-        filter: Mapping[str, Any] | None = None,
-        fast: bool = False,
-        measure: str = "sp",
-        unlike: Texts = None,
-        unlike_id: Ids = None,
-        stop_words: str | Iterable[str] | None = None,
-        include: bool = False,
-        min_similarity: float = 0.0,
-        offset: int = 0,
-        fields: str | Iterable[str] | None = None,
-        explain: bool = False,
-        **unknown: object,
-    ) -> "Query":
-        """Check a user's options."""
-        if unknown:
-            known = ", ".join(Options.__annotations__)
-            raise UsageError(f"There is no option {next(iter(unknown))!r}. The options are {known}.")
-        if not (hasattr(min_similarity, "__float__") and 0 <= min_similarity <= 1):
-            raise UsageError(f"min_similarity is {min_similarity!r}. Give a number from 0 to 1.")
-        if filter is not None and not (isinstance(filter, Mapping) and len(filter) == 1):
-            raise UsageError(f"filter is {filter!r:.60}. Give one query clause, such as {{'term': {{…}}}}.")
-        return Query(
-            k=at_least(1, "k", k),
-            measure=measure_named(measure),
-            where=conditions(where),
-            filter=filter,
-            fast=fast,
-            unlike_ids=tuple(listed_ids(unlike_id)),
-            unlike_texts=(*listed(unlike), *listed(stop_words)),
-            include=include,
-            min_similarity=float(min_similarity),
-            offset=at_least(0, "offset", offset),
-            fields=None if fields is None else tuple(listed(fields)),
-            explain=explain,
-        )
-
-    def search(self, examples: Examples, dropped: frozenset[str]) -> Search | None:
-        """Return None if no example has a term that is not among the `dropped`."""
+    def search(self, examples: Examples, dropped: frozenset[str] = frozenset()) -> Search | None:
+        """Return None if no example has a term left."""
+        dropped = dropped or self.dropped
         vectors, ids = examples.vectors, frozenset(examples.ids)
         if dropped or self.explain:
             vectors = [{t: count for t, count in vector.items() if t not in dropped} for vector in vectors]

@@ -3,9 +3,9 @@
 import shlex
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import compress
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import orjson
 
@@ -26,11 +26,14 @@ from spsearch.model.documents import (
 from spsearch.model.front_matter import as_written
 from spsearch.model.settings import Settings
 
+if TYPE_CHECKING:
+    from spsearch.readers import Reader
+
 _COUNTING = ("analyzer", "text_fields", "weights", "binary")
 _SAMPLE = 20  # Documents that show which field has the text, when the text fields are empty.
 
 
-class Records:
+class RecordStream:
     """The records of one `add`. An error only ends the stream, so the engine commits what came before."""
 
     def __init__(
@@ -42,8 +45,7 @@ class Records:
         if hasattr(documents, "itertuples"):
             documents = _rows(documents, settings.id_field)
         elif hasattr(documents, "read_for"):  # A `Reader`, which takes too long to import for `isinstance`.
-            check_fields(documents.text_fields, settings)  # type: ignore[attr-defined]
-            documents.read_for(settings)
+            prepare_reader(cast("Reader", documents), settings)
         self._documents = [documents] if isinstance(documents, Mapping) else documents
         self._settings, self._on_bad = settings, on_bad
         self._added = 0
@@ -66,7 +68,8 @@ class Records:
                 if not self._has_text:
                     texts = texts_of(given, self._settings.text_fields)
                     self._has_text = bool(made.vector) or any(str(text).strip() for text in texts)
-                    self._textless += [made.document] if len(self._textless) < _SAMPLE else []
+                    if len(self._textless) < _SAMPLE:
+                        self._textless.append(made.document)
                 yield made
         except (Exception, KeyboardInterrupt) as error:
             self._stopped = error
@@ -135,12 +138,14 @@ def _rows(frame: Any, id_field: str) -> Iterator[Document]:
     return (dict(compress(zip(names, row, strict=True), present)) for row, present in rows)
 
 
-def check_fields(read: Sequence[str], settings: Settings) -> None:
-    if not settings.attached and set(read).isdisjoint(settings.text_fields):
+def prepare_reader(reader: "Reader", settings: Settings) -> None:
+    """Check that the reader's text is where the index looks for it, and have it read as the index does."""
+    if not settings.attached and set(reader.text_fields).isdisjoint(settings.text_fields):
         raise UsageError(
-            f"The reader's text is in {', '.join(read)}, and the index's in "
+            f"The reader's text is in {', '.join(reader.text_fields)}, and the index's in "
             f"{', '.join(settings.text_fields)}. Create the index with text_fields=reader.text_fields."
         )
+    reader.read_for(settings)
 
 
 def record(given: Any, settings: Settings) -> Record:
@@ -168,15 +173,11 @@ def counted_document(given: Mapping[str, Any], settings: Settings) -> tuple[Docu
     if not settings.strip_markup:
         given = {name: as_written(value) for name, value in given.items()}
     document = _as_json(dict(given))
-    counts, analyzer = _take_exported_counts(document), analyzer_of(settings)
+    exported = document.pop(EXPORTED) if isinstance(document.get(EXPORTED), dict) else {}
+    counts, analyzer = exported.get("counts"), analyzer_of(settings)
     if analyzer and isinstance(counts, dict):  # An export's counts have their weights in them already.
         return document, analyzer.vector([counts])
     return document, document_vector(document, settings)
-
-
-def _take_exported_counts(document: Document) -> Any:
-    exported = document.pop(EXPORTED) if isinstance(document.get(EXPORTED), dict) else {}
-    return exported.get("counts")
 
 
 def _as_json(given: dict[str, Any]) -> Document:

@@ -2,9 +2,10 @@
 
 import heapq
 import random
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -17,15 +18,12 @@ from spsearch.measure.reference import Reference, Related
 from spsearch.model.batches import batched
 from spsearch.model.documents import Record, TermVector
 from spsearch.model.engine import Engine, Progress, ServerEngine
-from spsearch.model.search import Match, Search
+from spsearch.model.search import Search
 from spsearch.ranking.measures import Measure
 
 TOLERANCE = 1e-6  # Relative. A server's scores are float32, good to 6e-8.
 _K = 10
 _NAMED = 5  # Wrong histograms that a report names.
-
-_Scorer = Callable[[str, TermVector], Callable[[Record, float], float]]
-"""Given a document, what scores it against an example. A score under the floor need not be exact."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,86 +66,113 @@ def verify(
 ) -> Verification:
     if (mirror := engine.info().mirror) and mirror.reason:
         return Verification(mirror.documents, 0, 0, (), (mirror.reason,))
-
-    def records() -> Iterator[Record]:
-        for record in engine.scan():
-            yield record
-            if progress:
-                progress(1)
-
-    order, dice = measure.retriever, random.Random(seed)
-    sample = _Lowest(queries, lambda record: -dice.random() if record.vector else None)
-    landmarks = _Lowest(LANDMARKS, lambda record: sample_hash(record.id) if order == "related" else None)
-    reference = Reference(landmarks.offer(sample.offer(record)).vector for record in records())
-    problems = list(_histogram_problems(engine, reference))
-    examples = sample.records()
-    scorer = _SCORERS[order](reference, examples, landmarks.records())
-
-    # Exhaustive search: every document against every example, keeping the best scores of each.
-    best: list[list[float]] = [[] for _ in examples]
-    for record in records():
-        score = scorer(record.id, record.vector)
-        for example, scores in zip(examples, best, strict=True):
-            if record.id == example.id or example.vector.keys().isdisjoint(record.vector):
-                continue
-            if len(scores) < _K:
-                heapq.heappush(scores, score(example, 0.0))
-            else:
-                heapq.heappushpop(scores, score(example, scores[0]))
-
-    checks, matching = [], 0
-    for example, scores in zip(examples, best, strict=True):
-        search = Search([example.vector], _K, exclude=frozenset([example.id]), detailed=True, order=order)
-        (ranking,) = engine.search([search])
-        found = list(_checks(engine, scorer, example, search, ranking.matches))
-        checks += found
-        # Compared by score, since the reference's ties may fall either way in the last bit.
-        pairs = zip((check.reference for check in found), sorted(scores, reverse=True), strict=False)
-        if len(found) == len(scores) and all(_difference(*pair) <= TOLERANCE for pair in pairs):
-            matching += 1
-        elif ranking.exact:
-            problems.append(f"The top {_K} for {example.id!r} differ from exhaustive search.")
-    if measure.needs_weights:
-        learned = _Learned(engine, measure, reference, landmarks.records())
-        checks += [check for example in examples for check in learned.checks(example)]
-        problems += [f"The signal {name!r} differs from the reference." for name in sorted(learned.wrong)]
-    if wrong := sum(check.difference > TOLERANCE for check in checks):
-        problems.append(f"{wrong} of {len(checks)} scores differ from the reference by over {TOLERANCE:g}.")
-    return Verification(
-        reference.size, len(reference.histograms), len(examples), tuple(checks), tuple(problems), matching
-    )
+    return _Verifier(engine, measure, queries, seed, progress).run()
 
 
-class _Learned:
-    """Checks each signal of each candidate against its naive twin, and the best hits' scores too."""
+class _Verifier:
+    """One pass over the documents recounts them and draws the examples. A second searches exhaustively."""
 
     def __init__(
-        self, engine: Engine, measure: Measure, reference: Reference, landmarks: Sequence[Record]
+        self, engine: Engine, measure: Measure, queries: int, seed: int, progress: Progress | None
     ) -> None:
-        assert engine.settings.learned is not None
-        self._engine, self._measure, self._learned = engine, measure, engine.settings.learned
-        self._naive = NaiveSignals(reference, [record.vector for record in landmarks], self._learned)
-        self.wrong: set[str] = set()
+        self._engine, self._measure, self._progress = engine, measure, progress
+        self._checks: list[ScoreCheck] = []
+        self._problems: list[str] = []
+        by_related, dice = measure.retriever == "related", random.Random(seed)
+        examples = _Sample(queries, lambda record: -dice.random() if record.vector else None)
+        landmarks = _Sample(LANDMARKS, lambda record: sample_hash(record.id) if by_related else None)
+        self._reference = Reference(landmarks.offer(examples.offer(each)).vector for each in self._scan())
+        self._examples = examples.records()
+        self._landmarks = {record.id: record.vector for record in landmarks.records()}
+        self._related = Related(self._reference, self._landmarks) if by_related else None
 
-    def checks(self, example: Record) -> Iterator[ScoreCheck]:
+    def run(self) -> Verification:
+        checks, problems, reference = self._checks, self._problems, self._reference
+        problems += _histogram_problems(self._engine, reference)
+        matching = sum(map(self._check_top_hits, self._examples, self._exhaustive_search()))
+        if self._measure.needs_weights:
+            self._check_learned()
+        if wrong := sum(check.difference > TOLERANCE for check in checks):
+            problems.append(
+                f"{wrong} of {len(checks)} scores differ from the reference by over {TOLERANCE:g}."
+            )
+        terms, queries = len(reference.histograms), len(self._examples)
+        return Verification(reference.size, terms, queries, tuple(checks), tuple(problems), matching)
+
+    def _scan(self) -> Iterator[Record]:
+        for record in self._engine.scan():
+            yield record
+            if self._progress:
+                self._progress(1)
+
+    def _prepared(self, vector: TermVector) -> Mapping[str, Any]:
+        """Return what `_score` takes: the counts for Sp, and a unit vector for `related`."""
+        return self._reference.unit(vector) if self._related else vector
+
+    def _score(self, example: Mapping[str, Any], id: str, hit: Mapping[str, Any], floor: float = 0) -> float:
+        """A score under the floor need not be exact."""
+        if self._related:
+            return self._related.score(example, id, hit, floor)
+        return self._reference.sp(example, hit)
+
+    def _exhaustive_search(self) -> list[list[float]]:
+        """Score every document against every example, and return the best scores of each example."""
+        prepared = [self._prepared(example.vector) for example in self._examples]
+        heaps: list[list[float]] = [[] for _ in self._examples]
+        for record in self._scan():
+            hit = self._prepared(record.vector)
+            for example, query, best in zip(self._examples, prepared, heaps, strict=True):
+                if record.id == example.id or query.keys().isdisjoint(hit):
+                    continue
+                if len(best) < _K:
+                    heapq.heappush(best, self._score(query, record.id, hit))
+                else:
+                    heapq.heappushpop(best, self._score(query, record.id, hit, floor=best[0]))
+        return [sorted(best, reverse=True) for best in heaps]
+
+    def _check_top_hits(self, example: Record, best: list[float]) -> bool:
+        """Check the score of each top hit, and return whether they are the hits of exhaustive search."""
+        order, query = self._measure.retriever, self._prepared(example.vector)
+        search = Search([example.vector], _K, exclude=frozenset([example.id]), detailed=True, order=order)
+        (top,) = self._engine.search([search])
+        painless, scores = None, []
+        if order == "sp" and isinstance(self._engine, ServerEngine):
+            painless = self._engine.script_scores(search, [match.id for match in top.matches])
+        for match in top.matches:
+            scores.append(self._score(query, match.id, self._prepared(match.vector or {})))
+            script = None if painless is None else painless.get(match.id, 0.0)
+            self._checks.append(ScoreCheck(example.id, match.id, script, match.score, scores[-1]))
+        # Compared by score, since the reference's ties may fall either way in the last bit.
+        agree = len(scores) == len(best) and all(each <= TOLERANCE for each in map(_difference, scores, best))
+        if top.exact and not agree:
+            self._problems.append(f"The top {_K} for {example.id!r} differ from exhaustive search.")
+        return agree
+
+    def _check_learned(self) -> None:
+        """Check each signal of each candidate against its naive version, and the best hits' scores too."""
+        engine, learned, wrong = self._engine, self._engine.settings.learned, set()
+        assert learned is not None
+        naive = NaiveSignals(self._reference, list(self._landmarks.values()), learned)
         query = Query(self._measure.depth, self._measure, explain=True)
-        search = query.search(Examples.of(example), frozenset())
-        if not search or not (top := self._engine.search([search])[0]).matches:
-            return
-        records = [Record(match.id, match.document, match.vector or {}) for match in top.matches]
-        expected = self._naive.values(example, records, [match.score for match in top.matches])
-        candidates = Candidates(self._engine, search, top, self._learned)
-        for signal in signals_of(self._learned):
-            twin = np.array([each[signal.name] for each in expected], float)
-            found = signal.compute(candidates, candidates.size)[: candidates.size]
-            if not np.allclose(found, twin, TOLERANCE, TOLERANCE, equal_nan=True):
-                self.wrong.add(signal.name)
-        scores = dict(zip(candidates.ids, self._naive.scores(expected), strict=True))
-        for hit in query.results(self._engine, [search])[0][:_K]:
-            yield ScoreCheck(example.id, hit.id, None, hit.score, scores.get(hit.id, 0.0))
+        for example in self._examples:
+            search = query.search(Examples.of(example))
+            if not search or not (top := engine.search([search])[0]).matches:
+                continue
+            records = [Record(match.id, match.document, match.vector or {}) for match in top.matches]
+            expected = naive.values(example, records, [match.score for match in top.matches])
+            candidates = Candidates(engine, search, top, learned)
+            for signal in signals_of(learned):
+                found = signal.compute(candidates, candidates.size)[: candidates.size]
+                wanted = np.array([each[signal.name] for each in expected], float)
+                if not np.allclose(found, wanted, TOLERANCE, TOLERANCE, equal_nan=True):
+                    wrong.add(signal.name)
+            scores = dict(zip(candidates.ids, naive.scores(expected), strict=True))
+            for hit in query.results(engine, [search])[0][:_K]:
+                self._checks.append(ScoreCheck(example.id, hit.id, None, hit.score, scores.get(hit.id, 0.0)))
+        self._problems += [f"The signal {name!r} differs from the reference." for name in sorted(wrong)]
 
 
-class _Lowest:
+class _Sample:
     """The records of a stream that draw the lowest numbers. The stream is in the order of the ids."""
 
     def __init__(self, size: int, draw: Callable[[Record], float | None]) -> None:
@@ -162,24 +187,6 @@ class _Lowest:
 
     def records(self) -> list[Record]:
         return sorted((record for *_, record in self._heap), key=lambda record: record.id)
-
-
-def _by_sp(reference: Reference, examples: Sequence[Record], landmarks: Sequence[Record]) -> _Scorer:
-    return lambda _, vector: lambda example, _: reference.sp(example.vector, vector)
-
-
-def _by_related(reference: Reference, examples: Sequence[Record], landmarks: Sequence[Record]) -> _Scorer:
-    related = Related(reference, {record.id: record.vector for record in landmarks})
-    units = {example.id: reference.unit(example.vector) for example in examples}
-
-    def scorer(id: str, vector: TermVector) -> Callable[[Record, float], float]:
-        unit = reference.unit(vector)
-        return lambda example, floor: related.score(units[example.id], id, unit, floor)
-
-    return scorer
-
-
-_SCORERS = {"sp": _by_sp, "related": _by_related}
 
 
 def _histogram_problems(engine: Engine, reference: Reference) -> Iterator[str]:
@@ -198,21 +205,6 @@ def _histogram_problems(engine: Engine, reference: Reference) -> Iterator[str]:
     if wrong:
         named = ", ".join(repr(term) for term in wrong[:_NAMED]) + (", …" if wrong[_NAMED:] else "")
         yield f"The histograms of {len(wrong):,} terms differ from a recount: {named}."
-
-
-def _checks(
-    engine: Engine, scorer: _Scorer, example: Record, search: Search, matches: Sequence[Match]
-) -> Iterator[ScoreCheck]:
-    ids = [match.id for match in matches]
-    painless = (
-        engine.script_scores(search, ids)
-        if search.order == "sp" and isinstance(engine, ServerEngine)
-        else None
-    )
-    for match in matches:
-        script = None if painless is None else painless.get(match.id, 0.0)
-        expected = scorer(match.id, match.vector or {})(example, 0.0)
-        yield ScoreCheck(example.id, match.id, script, match.score, expected)
 
 
 def _difference(a: float, b: float) -> float:

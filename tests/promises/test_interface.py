@@ -5,6 +5,7 @@ To add what is new: python -m tests.promises.test_interface > tests/promises/int
 
 import dataclasses
 import inspect
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -15,7 +16,7 @@ import spsearch.node
 import spsearch.readers
 import spsearch.sklearn
 from spsearch.cli.main import app
-from spsearch.index.query import Query
+from spsearch.index.runner import QueryRunner
 from tests.promises.released import COMMITS
 
 INTERNAL = {
@@ -62,7 +63,7 @@ def interface():
         for name in module.__all__:
             yield from members(f"{module.__name__}.{name}".removeprefix("spsearch."), getattr(module, name))
     yield from members("readers.Reader", spsearch.readers.Reader)
-    yield from arguments("options of like", Query.parse)
+    yield from arguments("options of like", partial(QueryRunner._parse, None))
     for name, command in typer.main.get_command(app).commands.items():
         for parameter in command.params:
             yield from (f"spsearch {name} {flag}" for flag in parameter.opts)

@@ -15,13 +15,13 @@ import xxhash
 from spsearch.errors import InputError, UsageError
 from spsearch.index.files.claims import Claim, Claims
 from spsearch.index.files.known import KnownFile, known_files, under
-from spsearch.index.files.loaded import Loaded
 from spsearch.index.files.paths import NO_FILE, PIPE, content_hash, decoded, encoded, root_of, shown
-from spsearch.index.records import Records, check_fields
+from spsearch.index.records import RecordStream, prepare_reader
 from spsearch.model.batches import batched
 from spsearch.model.documents import Document, Record, set_id
 from spsearch.model.engine import Engine, Progress
 from spsearch.model.origins import Origin
+from spsearch.model.results import Loaded
 from spsearch.model.settings import Settings
 from spsearch.model.where import FILTER_ADVICE
 from spsearch.model.wording import counted
@@ -58,8 +58,7 @@ class Load:
     def __init__(self, engine: Engine, reader: Reader, keep_both: bool, progress: Progress | None) -> None:
         self._engine, self._reader, self._keep_both = engine, reader, keep_both
         self._progress = progress or (lambda _: None)
-        check_fields(reader.text_fields, engine.settings)
-        reader.read_for(engine.settings)
+        prepare_reader(reader, engine.settings)
         self._origins = engine.origins
         self._origins.prepare()
         self._was_empty = not engine.count()
@@ -126,7 +125,7 @@ class Load:
                     document is None and _is_empty(visit.file)
                 )
 
-        stream = Records(documents(), settings, reader.reject)
+        stream = RecordStream(documents(), settings, reader.reject)
         records = self._with_final_ids(
             _entry(record, current[0], reader.position, settings) for record in stream
         )
