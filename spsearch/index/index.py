@@ -77,9 +77,9 @@ class Index:
         one wins with a warning, or with `keep_both` gets an id of its own. To prune a folder that gives no
         documents at all takes `allow_empty`.
         """
-        from spsearch.index.files.load import Load  # It loads the readers, which a query does not need.
+        from spsearch.index.files.load import Loader  # It loads the readers, which a query does not need.
 
-        return Load(self.engine, reader, keep_both, progress).run(prune=prune, allow_empty=allow_empty)
+        return Loader(self.engine, reader, keep_both, progress).run(prune=prune, allow_empty=allow_empty)
 
     def delete(self, ids: Ids) -> int:
         """Delete documents by id, and return how many existed."""
