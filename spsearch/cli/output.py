@@ -47,6 +47,15 @@ def print_json(value: object) -> None:
     print(_json(value), flush=True)
 
 
+def report(value: object, *lines: str, as_json: bool) -> None:
+    """Print what a command did: the value for a program, or else the lines for a person."""
+    if as_json:
+        print_json(value)
+    else:
+        for line in lines:
+            say(line)
+
+
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:
     """A column whose name ends in `>` is aligned right, and one that ends in `~` may be cut to fit."""
     lines = [[name.rstrip(">~") for name in columns], *rows]
@@ -81,22 +90,22 @@ def progress_bar(
     description: str, total: int | None = None, *, fraction: Callable[[], float | None] | None = None
 ) -> Iterator[Progress]:
     """Show a bar on a terminal, and elsewhere a line now and then. Without a total, use `fraction`."""
-    done, shown = 0, time.monotonic()
+    done, shown_at = 0, time.monotonic()
+    of_total = f" of {total:,}" if total else ""
 
     def every(seconds: float, show: Callable[[float | None], None]) -> Progress:
         def advance(more: int) -> None:
-            nonlocal done, shown
+            nonlocal done, shown_at
             done += more
-            if time.monotonic() - shown > seconds:
-                shown = time.monotonic()
+            if time.monotonic() - shown_at > seconds:
+                shown_at = time.monotonic()
                 show(fraction() if fraction else None)
 
         return advance
 
     def log(share: float | None) -> None:
-        notify(
-            f"{description}: {done:,}" + (f" of {total:,}" if total else f" ({share:.0%})" if share else "")
-        )
+        percent = f" ({share:.0%})" if share else ""
+        notify(f"{description}: {done:,}{of_total or percent}")
 
     if not sys.stderr.isatty():
         yield every(_LOG_INTERVAL, log)
@@ -107,7 +116,7 @@ def progress_bar(
     columns = (
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
-        progress.TextColumn("{task.completed:,.0f}" + (f" of {total:,}" if total else "")),
+        progress.TextColumn("{task.completed:,.0f}" + of_total),
         progress.TimeElapsedColumn(),
     )
     console = Console(stderr=True)

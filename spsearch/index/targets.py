@@ -5,12 +5,14 @@ The engines are imported only when needed, since each brings a slow import that 
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from spsearch.analysis import Analyzer
-from spsearch.errors import UsageError
+from spsearch.errors import StorageError, UsageError
 from spsearch.index.index import Index
 from spsearch.index.query import at_least, listed
 from spsearch.model.connection import Connection
@@ -68,8 +70,9 @@ def create_with(
     if is_server(target, client):
         from spsearch import opensearch
 
-        opensearch.create(location := _locate(target, client, connection), settings, shards)
-        return Index(opensearch.OpenSearchEngine(location))
+        with _locate(target, client, connection) as location:
+            opensearch.create(location, settings, shards)
+            return Index(opensearch.OpenSearchEngine(location))
     from spsearch import embedded
 
     return Index(embedded.create(Path(target), settings))
@@ -84,7 +87,8 @@ def open(target: Target, *, client: Any = None, connection: Connection | None = 
     if is_server(target, client):
         from spsearch import opensearch
 
-        return Index(opensearch.OpenSearchEngine(_locate(target, client, connection)))
+        with _locate(target, client, connection) as location:
+            return Index(opensearch.OpenSearchEngine(location))
     from spsearch import embedded
 
     return Index(embedded.open(Path(target)))
@@ -112,12 +116,12 @@ def mirror(
         url,
         folder,
         text_fields,
-        measure,
-        client,
-        connection,
         analyzer=analyzer,
         binary=binary,
         keep_text=keep_text,
+        measure=measure,
+        client=client,
+        connection=connection,
     )
     try:
         index.sync(progress=progress)
@@ -131,36 +135,28 @@ def start_mirror(
     url: str,
     folder: Target,
     text_fields: str | Iterable[str],
-    measure: str | None,
-    client: Any,
-    connection: Connection | None,
     *,
     analyzer: str | None,
     binary: bool,
     keep_text: bool = True,
+    measure: str | None,
+    client: Any = None,
+    connection: Connection | None,
 ) -> Index:
     """As `mirror`, but the copying is left to a `sync`."""
     from spsearch import mirroring
-    from spsearch.cluster.connect import locate
-    from spsearch.cluster.names import index_names
 
     if is_server(folder) or not is_server(url, client):
         raise UsageError("A mirror is made from an index's URL into a folder. Give the URL, then the folder.")
-    if analyzer is not None:
-        Analyzer(analyzer)
-    fields, weights = weighted_fields(listed(text_fields))
-    own = measure_named("sp" if measure is None else measure).name
-    version = 1 if analyzer is None else ANALYSIS_VERSION  # A server's own analysis has no version of ours.
-    settings = Settings(analyzer, fields, "_id", binary, keep_text, weights, own, analysis_version=version)
-    location = locate(url, client, connection, check=index_names)
-    try:
+    settings = replace(_attached_settings(text_fields, binary, measure), id_field="_id", keep_text=keep_text)
+    if analyzer is not None:  # A server's own analysis has no version of ours.
+        Analyzer(analyzer)  # Refuse an unknown name before anything is made.
+        settings = replace(settings, analyzer=analyzer, analysis_version=ANALYSIS_VERSION)
+    with _locate(url, client, connection, may_be_pattern=True) as location:
         index = Index(mirroring.create(Path(folder), location, settings, owns_cluster=True))
-    except BaseException:
-        location.cluster.close()
-        raise
-    if measure is not None:
-        index.set_measure(measure)
-    return index
+        if measure is not None:
+            index.set_measure(measure)
+        return index
 
 
 def attach(
@@ -181,14 +177,14 @@ def attach(
     """
     from spsearch import opensearch
 
-    location = _locate(url, client, connection)
     settings = _attached_settings(text_fields, binary, measure)
-    opensearch.attach(location, settings, allow_pipeline=allow_pipeline, keep_versions=keep_versions)
-    index = Index(opensearch.OpenSearchEngine(location))
-    if measure is not None:
-        index.set_measure(measure)
-    index.sync(progress=progress)
-    return index
+    with _locate(url, client, connection) as location:
+        opensearch.attach(location, settings, allow_pipeline=allow_pipeline, keep_versions=keep_versions)
+        index = Index(opensearch.OpenSearchEngine(location))
+        if measure is not None:
+            index.set_measure(measure)
+        index.sync(progress=progress)
+        return index
 
 
 def plan_attach(
@@ -205,11 +201,35 @@ def plan_attach(
     """Say what `attach` would change, and refuse what it would refuse. This writes nothing."""
     from spsearch import opensearch
 
-    location = _locate(url, client, connection)
     settings = _attached_settings(text_fields, binary, measure)
-    return opensearch.plan_attach(
-        location, settings, allow_pipeline=allow_pipeline, keep_versions=keep_versions
-    )
+    with _locate(url, client, connection) as location, closing(location.cluster):
+        return opensearch.plan_attach(
+            location, settings, allow_pipeline=allow_pipeline, keep_versions=keep_versions
+        )
+
+
+def detach(url: str, progress: Progress, connection: Connection) -> tuple[str, int | None]:
+    """As `Index.detach`, but the index need not open. Return its name too, and None if it is not attached."""
+    from spsearch import opensearch
+
+    if not is_server(url):
+        raise UsageError(f"This needs a server, and {url} is a folder. Give an index's URL.")
+    with _locate(url, None, connection) as location, closing(location.cluster):
+        return str(location), opensearch.detach(location, progress)
+
+
+def open_to_sync(target: str, connection: Connection) -> Index:
+    """As `open`. If the name has moved to a new index while nothing was watching, first attach that one."""
+    try:
+        return open(target, connection=connection)
+    except StorageError:
+        if not is_server(target):
+            raise
+    from spsearch import opensearch
+
+    with _locate(target, None, connection) as location:
+        opensearch.take_up(location)
+        return Index(opensearch.OpenSearchEngine(location))
 
 
 def is_server(target: Target, client: Any = None) -> bool:
@@ -236,10 +256,20 @@ def _reach(address: str, client: Any, connection: Connection | None) -> "Cluster
     return connect(address, connection) if client is None else Cluster(client, address)
 
 
-def _locate(target: Target, client: Any, connection: Connection | None) -> "Location":
+@contextmanager
+def _locate(
+    target: Target, client: Any, connection: Connection | None, *, may_be_pattern: bool = False
+) -> Iterator["Location"]:
+    """Connect to the target's cluster. The connection is closed only if the block fails."""
     from spsearch.cluster.connect import locate
+    from spsearch.cluster.names import index_name, index_names
 
-    return locate(str(target), client, connection)
+    location = locate(str(target), client, connection, check=index_names if may_be_pattern else index_name)
+    try:
+        yield location
+    except BaseException:
+        location.cluster.close()
+        raise
 
 
 def _attached_settings(text_fields: str | Iterable[str], binary: bool, measure: str | None) -> Settings:

@@ -14,6 +14,7 @@ from tests.support.oracle import (
     ids_of,
     random_texts,
 )
+from tests.support.rest import Rest
 
 
 def test_an_index_records_its_settings(make_index):
@@ -134,3 +135,15 @@ def test_what_can_be_no_id_or_stored_value_finds_nothing(tmp_path):
         with pytest.raises(spsearch.InputError, match="None cannot be an id"):
             index.get(None)
         assert list(index.documents({"tag": "\udcff" * 300})) == []  # As from a shell in another encoding.
+
+
+def test_a_connection_is_closed_when_no_index_takes_it_over(server_url, new_target, monkeypatch):
+    closed, target = [], new_target(server_url)
+    monkeypatch.setattr("opensearchpy.OpenSearch.close", lambda client: closed.append(client))
+    with pytest.raises(spsearch.NotFoundError):
+        spsearch.open(target)
+    with pytest.raises(spsearch.NotFoundError):
+        spsearch.attach(target, "body")
+    Rest(server_url).load(target.rpartition("/")[2], {"a": {"body": "fox"}})
+    spsearch.plan_attach(target, "body")
+    assert len(closed) == 3

@@ -97,9 +97,8 @@ class Loader:
         pruned = self._engine.delete(gone) if prune and gone else 0
         renamed = self._ids.conflicts["renamed"]
         lost = self._ids.conflicts.total() - renamed
-        return Loaded(
-            written + unchanged, unchanged, len(gone), min(gone, default=None), pruned, lost, renamed
-        )
+        example = min(gone, default=None)
+        return Loaded(written + unchanged, unchanged, len(gone), example, pruned, lost, renamed)
 
     def _input(self, number: int, file: File, path: str) -> _Input:
         before = self._indexed.get(path, _NOT_INDEXED)
