@@ -2,20 +2,21 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from spsearch.cli.options import AsJson, ConnectionOptions, OwnMeasure, Target, Where
-from spsearch.cli.output import notify, print_json, progress_bar, say, write_rows
+from spsearch.cli.output import notify, print_json, progress_bar, report, write_rows
 from spsearch.cli.reading import ReadOptions
 from spsearch.errors import NotFoundError, UsageError
 from spsearch.index import targets
 from spsearch.index.files.load import check_prunable
 from spsearch.index.index import Index
 from spsearch.model.documents import Document
-from spsearch.model.engine import FollowingEngine, Progress
+from spsearch.model.engine import Progress
 from spsearch.model.results import Loaded
 from spsearch.model.settings import ANALYSIS_VERSION, Settings, weighted_fields
 from spsearch.model.where import FILTER_ADVICE
@@ -27,21 +28,64 @@ _NEW = "For a new index"
 _NONE_PASSES = f"warning: No document passes the filter. {FILTER_ADVICE}"
 
 
+@dataclass(frozen=True)
+class NewIndexOptions:
+    analyzer: Annotated[
+        str | None,
+        typer.Option(
+            help="standard (the default), whitespace, or a language such as english.", rich_help_panel=_NEW
+        ),
+    ] = None
+    binary: Annotated[bool, typer.Option("--binary", help="Keep no counts.", rich_help_panel=_NEW)] = False
+    no_text: Annotated[bool, typer.Option("--no-text", help="Keep no text.", rich_help_panel=_NEW)] = False
+    shards: Annotated[int | None, typer.Option(help="Shards on a server.", rich_help_panel=_NEW)] = None
+
+    def settings(self, reader: Reader, text_fields: list[str] | None, measure: str | None) -> Settings:
+        """Flags come first, and then what an export says of its own index."""
+        base = reader.exported or Settings(analysis_version=ANALYSIS_VERSION)
+        counts_afresh = base.keep_text and bool(self.analyzer or text_fields)
+        fields, weights = weighted_fields(text_fields or (base.spelled_fields if reader.exported else ()))
+        return Settings(
+            self.analyzer or base.analyzer,
+            fields or reader.text_fields,
+            reader.id_field,
+            self.binary or base.binary,
+            base.keep_text and not self.no_text,
+            weights,
+            measure or base.measure,
+            analysis_version=ANALYSIS_VERSION if counts_afresh else base.analysis_version,
+            learned=base.learned,
+        )
+
+    def check_against(self, existing: Index, text_fields: list[str] | None) -> None:
+        """An index keeps the options that it was made with, so a flag that differs would be ignored."""
+
+        def refuse(what: str, remedy: str = "Leave that flag out") -> None:
+            raise UsageError(f"{existing.target} was made with {what}. {remedy}, or name a new index.")
+
+        settings = existing.settings
+        fields, weights = weighted_fields(text_fields or ())
+        if fields and set(fields) != set(settings.text_fields):
+            refuse(f"the text fields {', '.join(settings.text_fields)}", "Give the files' text those names")
+        if weights and dict(zip(fields, weights, strict=True)) != settings.field_weights:
+            refuse(f"the weights {', '.join(settings.spelled_fields)}")
+        if self.analyzer not in (None, settings.analyzer):
+            refuse(f"the analyzer {settings.analyzer or 'of its own fields'}")
+        if self.binary and not settings.binary:
+            refuse("counts")
+        if self.no_text and settings.keep_text:
+            refuse("its text kept")
+        if self.shards is not None:
+            notify("warning: --shards applies only to a new index.")
+
+
 def index(
     target: Target,
     files: Annotated[
         list[Path] | None, typer.Argument(help="Files or folders; - is standard input.", metavar="FILE")
     ] = None,
     *,
-    analyzer: Annotated[
-        str | None,
-        typer.Option(
-            help="standard (the default), whitespace, or a language such as english.", rich_help_panel=_NEW
-        ),
-    ] = None,
-    binary: Annotated[bool, typer.Option("--binary", help="Keep no counts.", rich_help_panel=_NEW)] = False,
-    no_text: Annotated[bool, typer.Option("--no-text", help="Keep no text.", rich_help_panel=_NEW)] = False,
-    shards: Annotated[int | None, typer.Option(help="Shards on a server.", rich_help_panel=_NEW)] = None,
+    new: NewIndexOptions,
     measure: OwnMeasure = None,
     prune: Annotated[bool, typer.Option("--prune", help="Delete what has gone from these paths.")] = False,
     allow_empty: Annotated[
@@ -57,7 +101,11 @@ def index(
 ) -> None:
     """Add or replace documents, making the index if there is none. Unchanged files are passed over."""
     if not files:
-        _only_set_measure(target, measure, server, as_json)
+        if measure is None:
+            raise UsageError("There is nothing to read. Name a file, a folder, or - for standard input.")
+        with server.open(target) as existing:
+            existing.set_measure(measure)
+            report({"measure": measure}, f"{existing.target} now searches by {measure}.", as_json=as_json)
         return
     found, wanted = None, parse_where(where)
     with suppress(NotFoundError):
@@ -66,12 +114,12 @@ def index(
         reader = read.reader(files, where=wanted, notify=notify)
         if prune:
             check_prunable(reader)
-        settings = _new_settings(reader, read, analyzer, binary, no_text, measure)
-        found = targets.create_with(target, settings, shards=shards, connection=server.connection)
+        settings = new.settings(reader, read.text_field, measure)
+        found = targets.create_with(target, settings, shards=new.shards, connection=server.connection)
     else:
-        if isinstance(found.engine, FollowingEngine) and not targets.is_server(target):
+        if targets.is_mirror(target):
             found.add(())  # A mirror's refusal comes before any advice on the files.
-        _check_same(found, read, analyzer, binary, no_text, shards)
+        new.check_against(found, read.text_field)
         reader = read.reader(files, where=wanted, into=found.settings, notify=notify)
     with found:
         if measure:
@@ -80,7 +128,7 @@ def index(
             loaded = found.load(
                 reader, prune=prune, keep_both=keep_both, allow_empty=allow_empty, progress=advance
             )
-        _report(found, loaded, reader, as_json)
+        _report_load(found, loaded, reader, as_json)
 
 
 def get(
@@ -143,86 +191,25 @@ def delete(
             notify(f"warning: The index lacked {absent:,} of the ids.")
         elif not deleted:
             notify(_NONE_PASSES)
-        if as_json:
-            print_json({"deleted": deleted, "documents": len(found)})
-        else:
-            say(f"Deleted {counted(deleted, 'document')}. {found.target} has {len(found):,}.")
+        left = len(found)
+        done = f"Deleted {counted(deleted, 'document')}. {found.target} has {left:,}."
+        report({"deleted": deleted, "documents": left}, done, as_json=as_json)
 
 
-def _only_set_measure(target: str, measure: str | None, server: ConnectionOptions, as_json: bool) -> None:
-    if measure is None:
-        raise UsageError("There is nothing to read. Name a file, a folder, or - for standard input.")
-    with server.open(target) as found:
-        found.set_measure(measure)
-        if as_json:
-            print_json({"measure": measure})
-        else:
-            say(f"{found.target} now searches by {measure}.")
-
-
-def _new_settings(
-    reader: Reader, read: ReadOptions, analyzer: str | None, binary: bool, no_text: bool, measure: str | None
-) -> Settings:
-    """Flags come first, and then what an export says of its own index."""
-    base = reader.exported or Settings(analysis_version=ANALYSIS_VERSION)
-    counts_afresh = base.keep_text and bool(analyzer or read.text_field)
-    fields, weights = weighted_fields(read.text_field or (base.spelled_fields if reader.exported else ()))
-    return Settings(
-        analyzer or base.analyzer,
-        fields or reader.text_fields,
-        reader.id_field,
-        binary or base.binary,
-        base.keep_text and not no_text,
-        weights,
-        measure or base.measure,
-        analysis_version=ANALYSIS_VERSION if counts_afresh else base.analysis_version,
-        learned=base.learned,
-    )
-
-
-def _report(found: Index, loaded: Loaded, reader: Reader, as_json: bool) -> None:
-    skipped = reader.skipped
+def _report_load(found: Index, loaded: Loaded, reader: Reader, as_json: bool) -> None:
     if loaded.gone and not loaded.pruned:
         notify(
             f"The index has {counted(loaded.gone, 'document')} that these paths no longer give, "
             f"such as {loaded.gone_example!r}. Pass --prune to delete what has gone."
         )
-    if as_json:
-        rarer = {name: getattr(loaded, name) for name in ("gone", "pruned", "lost", "renamed")}
-        counts = {"indexed": loaded.indexed, "skipped": skipped, "documents": len(found)}
-        print_json(counts | {name: count for name, count in rarer.items() if count})
-        return
+    counts = {"indexed": loaded.indexed, "skipped": reader.skipped, "documents": len(found)}
+    rarer = {"gone": loaded.gone, "pruned": loaded.pruned, "lost": loaded.lost, "renamed": loaded.renamed}
+    counts |= {name: count for name, count in rarer.items() if count}
     parts = (
         f"Indexed {counted(loaded.indexed, 'document')}",
         f" ({loaded.unchanged:,} unchanged)" if loaded.unchanged else "",
-        f", skipped {counted(skipped, 'bad record')}" if skipped else "",
+        f", skipped {counted(reader.skipped, 'bad record')}" if reader.skipped else "",
         f", left out {reader.unwanted:,} by the filter" if reader.unwanted else "",
         f", pruned {loaded.pruned:,}" if loaded.pruned else "",
     )
-    say(f"{''.join(parts)}. {found.target} has {len(found):,}.")
-
-
-def _check_same(
-    found: Index, read: ReadOptions, analyzer: str | None, binary: bool, no_text: bool, shards: int | None
-) -> None:
-    """An index keeps the options that it was made with, so a flag that differs would be ignored."""
-    settings = found.settings
-    fields, weights = weighted_fields(read.text_field or ())
-    if fields and set(fields) != set(settings.text_fields):
-        raise UsageError(
-            f"{found.target} was made with the text fields {', '.join(settings.text_fields)}. "
-            "Give the files' text those names, or name a new index."
-        )
-    differing = (
-        weights
-        and dict(zip(fields, weights, strict=True)) != settings.field_weights
-        and f"the weights {', '.join(settings.spelled_fields)}",
-        analyzer not in (None, settings.analyzer)
-        and f"the analyzer {settings.analyzer or 'of its own fields'}",
-        binary and not settings.binary and "counts",
-        no_text and settings.keep_text and "its text kept",
-    )
-    if made := next(filter(None, differing), None):
-        raise UsageError(f"{found.target} was made with {made}. Leave that flag out, or name a new index.")
-    if shards is not None:
-        notify("warning: --shards applies only to a new index.")
+    report(counts, f"{''.join(parts)}. {found.target} has {counts['documents']:,}.", as_json=as_json)

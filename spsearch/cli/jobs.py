@@ -16,6 +16,7 @@ from spsearch.index.index import Index
 from spsearch.index.jobs import Classification
 from spsearch.model.documents import Document, texts_of, values_at
 from spsearch.model.results import Result
+from spsearch.model.settings import Settings
 from spsearch.model.where_text import parse_where
 
 _JSON_SUFFIXES = (".jsonl", ".ndjson", ".json")
@@ -55,12 +56,12 @@ def neighbors(
         bool, typer.Option("--grouped", help="Write one JSON object, from each id to its neighbours.")
     ] = False,
     rows: RowOptions,
-    connection: ConnectionOptions,
+    server: ConnectionOptions,
 ) -> None:
     """List the top hits of every document, as for a table of related articles."""
     # A field keeps its name, unless one of our own columns has it.
     fields = {f"neighbor_{name}" if name in _NEIGHBOR_COLUMNS else name: name for name in field or ()}
-    with connection.open(target) as index, progress_bar("Searching", _total(index, where)) as progress:
+    with server.open(target) as index, progress_bar("Searching", _total(index, where)) as progress:
         found = index.neighbors(
             k,
             where=parse_where(where),
@@ -103,7 +104,10 @@ def _neighbor_lists(
 
 
 def _value(document: Document, field: str) -> Any:
-    values = [document[field]] if field in document else list(values_at(document, field))
+    return document[field] if field in document else _one_or_all(list(values_at(document, field)))
+
+
+def _one_or_all(values: Sequence[Any]) -> Any:
     return values if len(values) > 1 else next(iter(values), None)
 
 
@@ -122,12 +126,12 @@ def duplicates(
     where: Where = None,
     measure: Measure = None,
     rows: RowOptions,
-    connection: ConnectionOptions,
+    server: ConnectionOptions,
 ) -> None:
     """List the groups of documents that are copies or near copies."""
 
     def members() -> Iterator[dict[str, Any]]:  # Lazy, so that a bad --output fails before the search.
-        with connection.open(target) as index, progress_bar("Searching", _total(index, where)) as progress:
+        with server.open(target) as index, progress_bar("Searching", _total(index, where)) as progress:
             groups = index.duplicates(
                 min_similarity,
                 where=parse_where(where),
@@ -157,35 +161,30 @@ def classify(
     measure: Measure = None,
     rows: RowOptions,
     reading: ReadOptions,
-    connection: ConnectionOptions,
+    server: ConnectionOptions,
 ) -> None:
     """Label texts by a vote of their nearest labelled documents. With none given, label the index's own."""
     if sum(map(bool, (files, text, id))) > 1:
         raise UsageError("There are several kinds of thing to label. Give only files, --text or --id.")
-    names: deque[str] = deque()
+    names = deque(str(number) for number, _ in enumerate(text or (), 1))
+    known = correct = 0
 
-    def texts(index: Index) -> Iterator[Any]:
-        for number, given in enumerate(text or (), 1):
-            names.append(str(number))
-            yield given
-        if files:
-            own, weights = index.settings.text_fields, index.settings.field_weights
-            into = None if own == ("text",) or reading.text_field else replace(index.settings, id_field="id")
-            reader = reading.reader(files, into=into, notify=notify)
-            reader.read_for(index.settings)
-            for document in reader:
-                names.append(document[reader.id_field])
-                parts = [
-                    part
-                    for name in reader.text_fields
-                    for part in texts_of(document, [name]) * weights.get(name, 1)
-                ]
-                yield "\n".join(map(str, parts)) if index.settings.attached else parts
+    def labelled(found: Iterable[Classification]) -> Iterator[dict[str, Any]]:
+        nonlocal known, correct
+        for each in found:
+            known += bool(each.known)
+            correct += each.label in each.known
+            yield {
+                "id": each.id or names.popleft(),
+                "label": each.label,
+                "votes": {str(label): votes for label, votes in each.votes.items()},
+                "known": _one_or_all(each.known),
+            }
 
-    with connection.open(target) as index:
+    with server.open(target) as index:
         with progress_bar("Labelling", None if files or text or id else _total(index, where)) as progress:
             found = index.classify(
-                texts(index) if files or text else None,
+                _texts_in(files, reading, index.settings, names) if files else text or None,
                 k,
                 ids=id or None,
                 label_field=label_field,
@@ -193,26 +192,23 @@ def classify(
                 measure=measure,
                 progress=progress,
             )
-            agreed = [0, 0]
-            rows.write(_label_rows(found, names, agreed), ("id", "label", "votes", "known"))
-        if checked := sum(agreed):
-            notify(
-                f"The vote gave the known label for {agreed[1]:,} of {checked:,} ({agreed[1] / checked:.1%})."
-            )
+            rows.write(labelled(found), ("id", "label", "votes", "known"))
+        if known:
+            notify(f"The vote gave the known label for {correct:,} of {known:,} ({correct / known:.1%}).")
 
 
-def _label_rows(
-    found: Iterable[Classification], names: deque[str], agreed: list[int]
-) -> Iterator[dict[str, Any]]:
-    """`agreed` counts the documents with a known label whose vote was wrong, and then right."""
-    for each in found:
-        agreed[each.label in each.known] += bool(each.known)
-        yield {
-            "id": each.id or names.popleft(),
-            "label": each.label,
-            "votes": {str(label): votes for label, votes in each.votes.items()},
-            "known": each.known if each.known[1:] else next(iter(each.known), None),
-        }
+def _texts_in(files: list[str], reading: ReadOptions, settings: Settings, ids: deque[str]) -> Iterator[Any]:
+    """Stream each document's text, with its fields' weights, and add its id to `ids`."""
+    finds_own_fields = settings.text_fields == ("text",) or reading.text_field
+    into = None if finds_own_fields else replace(settings, id_field="id")
+    reader, weights = reading.reader(files, into=into, notify=notify), settings.field_weights
+    reader.read_for(settings)
+    for document in reader:
+        ids.append(document[reader.id_field])
+        parts = [
+            part for name in reader.text_fields for part in texts_of(document, [name]) * weights.get(name, 1)
+        ]
+        yield "\n".join(map(str, parts)) if settings.attached else parts
 
 
 def _total(index: Index, where: Where) -> int | None:

@@ -13,7 +13,7 @@ from spsearch.cli.output import notify, print_json, print_table, say
 from spsearch.errors import InputError, UsageError
 from spsearch.index.query import Options
 from spsearch.model.documents import Document, texts_of
-from spsearch.model.results import Hit, Result
+from spsearch.model.results import Hit, Part, Result
 from spsearch.model.settings import Settings
 from spsearch.model.where_text import parse_where
 from spsearch.model.wording import snippet
@@ -97,11 +97,8 @@ def like(
             print_json(result.to_json())
         else:
             _show(result, index.settings, offset, field)
-            _explain(
-                result,
-                measure or index.settings.measure,
-                len(texts) + len(documents) + len(query.id or ()) > 1,
-            )
+            examples = len(texts) + len(documents) + len(query.id or ())
+            _explain(result, measure or index.settings.measure, several=examples > 1)
 
 
 def clause(url: Url, *, query: QueryOptions, server: ConnectionOptions) -> None:
@@ -145,42 +142,38 @@ def _show(result: Result, settings: Settings, offset: int, fields: list[str] | N
         notify("Approximate: these scores are exact, and a better hit may have been missed.")
 
 
-def _explain(result: Result, measure: str, several: bool) -> None:
+def _explain(result: Result, measure: str, *, several: bool) -> None:
     for hit in result:
+        if hit.explanation is None:
+            continue
+        say()
+        title = f"Why {hit.id} scores {hit.score:.4f}"
         if hit.explanation and hit.explanation[0].signal:
-            _explain_signals(hit)
-        elif hit.explanation is not None:
-            _explain_hit(hit, measure, several)
+            rows = [[part.term, *_share(part, hit), part.signal] for part in hit.explanation]
+            print_table(["signal", "share>", "%>", "a hit ranks higher if it~"], rows, title)
+            say(f"Shared with {hit.id}: {_some(hit.matched or ())}")
+        else:
+            _explain_terms(hit, title, measure, several)
     if result.unknown_terms:
         say()
         say(f"No document has: {_some(result.unknown_terms)}")
 
 
-def _explain_hit(hit: Hit, measure: str, several: bool) -> None:
+def _explain_terms(hit: Hit, title: str, measure: str, several: bool) -> None:
     counted = "between>" if MEASURES[measure].retriever == "sp" else "documents>"
     columns = ["term", "in example>", "in hit>", counted, "weight>", "share>", "%>"]
     rows: list[list[object]] = []
     for part in hit.explanation or ():
-        percent = f"{100 * part.share / hit.score:.1f}" if hit.score else ""
         counts = [part.example_count, part.hit_count, f"{part.between:,}"]
-        row = [part.term, *counts, f"{part.weight:.3f}", f"{part.share:.4f}", percent]
+        row = [part.term, *counts, f"{part.weight:.3f}", *_share(part, hit)]
         rows.append([part.example + 1, *row] if several else row)
-    say()
-    print_table(["example>", *columns] if several else columns, rows, f"Why {hit.id} scores {hit.score:.4f}")
+    print_table(["example>", *columns] if several else columns, rows, title)
     if hit.unmatched:
         say(f"Not in {hit.id}: {_some(hit.unmatched)}")
 
 
-def _explain_signals(hit: Hit) -> None:
-    rows = [
-        [part.term, f"{part.share:.4f}", f"{100 * part.share / hit.score:.1f}", part.signal]
-        for part in hit.explanation or ()
-    ]
-    say()
-    print_table(
-        ["signal", "share>", "%>", "a hit ranks higher if it~"], rows, f"Why {hit.id} scores {hit.score:.4f}"
-    )
-    say(f"Shared with {hit.id}: {_some(hit.matched or ())}")
+def _share(part: Part, hit: Hit) -> tuple[str, str]:
+    return f"{part.share:.4f}", f"{100 * part.share / hit.score:.1f}" if hit.score else ""
 
 
 def _some(terms: Sequence[str]) -> str:

@@ -12,6 +12,7 @@ import sys
 import pytest
 
 import spsearch
+from spsearch.cli.reading import ReadOptions
 from tests.support.oracle import as_documents, random_texts
 from tests.support.rest import run_cli
 
@@ -50,6 +51,12 @@ def test_from_a_file_to_hits(target, tmp_path):
     assert "Deleted 1" in run_cli("delete", target, "c").stdout
     assert json.loads(run_cli("info", target, "--json").stdout)["documents"] == 2
     assert "OK" in run_cli("verify", target).stdout
+
+
+def test_the_reading_flags_reach_the_reader(tmp_path):
+    (tmp_path / "a.tsv").write_text("key\ttitle\tbody\n1\ta\tb\n")
+    reader = ReadOptions(text_field=["title"], id_field="key", delimiter="tab").reader([tmp_path / "a.tsv"])
+    assert (reader.text_fields, reader.id_field) == (("title",), "key")
 
 
 def test_a_broken_line_stops_with_its_place_and_skip_bad_goes_on(target, tmp_path):
