@@ -1,7 +1,7 @@
-"""Finds the documents that were written since a mark, by each shard's sequence numbers."""
+"""Reads the documents of a primary shard by their sequence numbers."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 from spsearch.cluster.names import Description
 from spsearch.cluster.remedies import NEEDS_SEQUENCE_NUMBERS
@@ -38,28 +38,6 @@ class Primary:
         return f"_shards:{self.number}|{self.copy}"
 
 
-@dataclass(frozen=True, slots=True)
-class Position:
-    """Sequence numbers by shard. A shard's name has the index's UUID, so a restored copy starts anew."""
-
-    shards: dict[str, Primary]
-
-    @property
-    def latest(self) -> dict[str, int]:
-        return {name: shard.latest for name, shard in self.shards.items()}
-
-    @property
-    def settled(self) -> dict[str, int]:
-        return {name: shard.settled for name, shard in self.shards.items()}
-
-    def writes_since(self, marks: Mapping[str, int]) -> int:
-        return sum(shard.latest - self.start(name, marks) for name, shard in self.shards.items())
-
-    def start(self, shard: str, marks: Mapping[str, int]) -> int:
-        mark = marks.get(shard, -1)
-        return mark if mark <= self.shards[shard].latest else -1  # The index was rolled back.
-
-
 def primaries(name: str, indices: Sequence[Description]) -> dict[str, list[Primary]]:
     """Return the shards of each of the indices behind a name, from one request."""
     for each in indices:
@@ -74,31 +52,11 @@ def primaries(name: str, indices: Sequence[Description]) -> dict[str, list[Prima
     raise ServerError(f"Some shards of {lacking[0]} have no primary. Check the cluster's health.")
 
 
-def position(
-    described: Description,
-    patience: float | None = None,  # OLD
-) -> Position:
-    if patience:  # OLD
-        described = replace(described, cluster=described.cluster.with_patience(patience))  # OLD
-    shards = primaries(described.index, [described])[described.index]
-    return Position({f"{described.uuid}/{shard.number}": shard for shard in shards})
-
-
-def written_since(
-    described: Description, marks: Mapping[str, int], now: Position, source: bool | list[str]
-) -> Iterator[list[Json]]:
-    """Yield pages of the searchable documents last written after the marks and up to now."""
-    body = {"seq_no_primary_term": True, "_source": source}
-    for name, shard in now.shards.items():
-        yield from pages(described, shard, range(now.start(name, marks) + 1, shard.latest + 1), body)
-
-
 def pages(
     described: Description,
     shard: Primary,
     span: range,
     body: Json,
-    patience: float = -1,  # OLD
     *,
     params: Json | None = None,
     size: int = 0,
@@ -114,7 +72,7 @@ def pages(
         within = {"range": {"_seq_no": {"gte": first, "lt": span.stop}}}
         query = {"bool": {"filter": [within, body.get("query", {"match_all": {}})]}}
         search = body | {"query": query, "sort": ["_seq_no"], "size": size + 1, "track_total_hits": False}
-        hits = described.cluster.search(described.index, search, params, patience=patience)["hits"]["hits"]
+        hits = described.cluster.search(described.index, search, params)["hits"]["hits"]
         if len(hits) <= size:
             yield from [hits] if hits else []
             return

@@ -65,10 +65,6 @@ class Description:
             {"search_pipeline": "_none"} if self.has_search_pipeline or self.made_by_opensearch(2, 9) else {}
         )
 
-    @property
-    def is_opensearch_3(self) -> bool:
-        return self.made_by_opensearch(3)
-
     def made_by_opensearch(self, major: int, minor: int = 0) -> bool:
         """Whether that version or a later one made it. They are numbered from 2**27, a million a major."""
         created = int(self.options.get("version", {}).get("created", 0))

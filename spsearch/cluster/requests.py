@@ -87,16 +87,8 @@ class Cluster:
                 raise
             return (error.reply if isinstance(error.reply, dict) else {}) | {"status": error.status}
 
-    def search(
-        self,
-        index: str,
-        body: Mapping[str, Any],
-        params: Mapping[str, Any] | None = None,
-        *,  # OLD
-        patience: float = -1,  # OLD
-    ) -> Json:
+    def search(self, index: str, body: Mapping[str, Any], params: Mapping[str, Any] | None = None) -> Json:
         """Search, and refuse an answer that only some of the shards gave."""
-        self = self if patience < 0 else self.with_patience(patience)  # OLD
         for _ in attempts(self.patience):
             reply = self.request("POST", f"/{index}/_search", body, params)
             if is_complete(reply):
@@ -119,16 +111,9 @@ class Cluster:
         return int(reply["hits"]["total"]["value"])
 
     def pages(
-        self,
-        index: str,
-        body: Mapping[str, Any],
-        params: Json | None = None,
-        *,
-        most: int | None = None,
-        patience: float | None = None,  # OLD
+        self, index: str, body: Mapping[str, Any], params: Json | None = None, *, most: int | None = None
     ) -> Iterator[list[Json]]:
         """Yield the hits of a sorted search. `search_after` keeps no state, so it survives a lost node."""
-        self = self if patience is None else self.with_patience(patience)  # OLD
         page = {"track_total_hits": False, **body}
         while most is None or most > 0:
             page["size"] = PAGE if most is None else min(most, PAGE)
@@ -140,15 +125,8 @@ class Cluster:
             page["search_after"] = hits[-1]["sort"]
             most = None if most is None else most - len(hits)
 
-    def get_many(
-        self,
-        index: str,
-        ids: Sequence[str],
-        source: str,
-        patience: float | None = None,  # OLD
-    ) -> dict[str, Json]:
+    def get_many(self, index: str, ids: Sequence[str], source: str) -> dict[str, Json]:
         """Return the latest versions of the documents that exist, whether or not they are searchable yet."""
-        self = self if patience is None else self.with_patience(patience)  # OLD
         if not ids:
             return {}
         found: dict[str, Json] = {}

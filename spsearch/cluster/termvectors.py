@@ -26,14 +26,9 @@ FieldCounts = dict[str, dict[str, int]]
 
 
 def analyze(
-    described: Description,
-    documents: Sequence[Document],
-    fields: Sequence[str],
-    patience: float | None = None,  # OLD
+    described: Description, documents: Sequence[Document], fields: Sequence[str]
 ) -> Iterator[FieldCounts]:
     """Count the terms of these documents. Their text is sent, so the counts cannot be of a later version."""
-    if patience:  # OLD
-        described = replace(described, cluster=described.cluster.with_patience(patience))  # OLD
     mapping = described.mapping
     fields = [name for name in fields if mapping.readable(name)]  # The server would map any other.
     paths = list(dict.fromkeys(path for name in fields for path in mapping.feeds(name)))

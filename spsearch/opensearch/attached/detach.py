@@ -1,9 +1,9 @@
 """Removes what attaching added. A server cannot drop a field from a mapping, so that stays, unused."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from spsearch.cluster.bulk import Bulk, raise_rejected
-from spsearch.cluster.changes import position
 from spsearch.cluster.names import Description, Location, describe
 from spsearch.cluster.requests import WRITE_PATIENCE
 from spsearch.errors import ServerError, StorageError, UsageError
@@ -16,6 +16,7 @@ from spsearch.opensearch.storage.companion import Companion, former_attachment
 from spsearch.opensearch.storage.index import find_index
 from spsearch.opensearch.storage.own_fields import HAS_VECTOR, own_of
 from spsearch.opensearch.writing.lease import Lease
+from spsearch.opensearch.writing.position import Position
 from spsearch.opensearch.writing.transaction import check_sees_all
 
 _MOST_PASSES = 20
@@ -52,25 +53,25 @@ def detach(location: Location, progress: Progress | None) -> int | None:
 def _remove_all(
     described: Description, hold: Callable[[], None], keep_versions: bool, progress: Progress | None
 ) -> int:
+    described = replace(described, cluster=described.cluster.with_patience(WRITE_PATIENCE))
     name, bulk = described.index, Bulk(described.cluster, described.index, hold)
     removed = 0
     for _ in range(_MOST_PASSES):
-        now, found = position(described, WRITE_PATIENCE), False
+        now, found = Position(described), False
         described.cluster.refresh(name)
-        for shard in now.shards.values():
-            for page in rewriting.pages(described, shard, HAS_VECTOR, {"_source": [f"{OWN_FIELD}.aside"]}):
-                if holding := next((hit["_id"] for hit in page if "aside" in own_of(hit)), None):
-                    raise StorageError(
-                        f"{name} is a copy of an index that spsearch created, and {holding!r} has values "
-                        f"that are only in {OWN_FIELD}.aside. Export the original to get whole documents."
-                    )
-                found, keep_versions = True, keep_versions or rewriting.has_external_versions(page)
-                wanted = [(hit, None) for hit in page]
-                outcome = rewriting.rewrite(described, shard, bulk, wanted, keep_versions=keep_versions)
-                raise_rejected(name, outcome.rejected)
-                removed += len(outcome.applied)
-                if progress:
-                    progress(len(outcome.applied))
+        for shard, page in now.pages(now.latest, {"_source": [f"{OWN_FIELD}.aside"]}, HAS_VECTOR):
+            if holding := next((hit["_id"] for hit in page if "aside" in own_of(hit)), None):
+                raise StorageError(
+                    f"{name} is a copy of an index that spsearch created, and {holding!r} has values "
+                    f"that are only in {OWN_FIELD}.aside. Export the original to get whole documents."
+                )
+            found, keep_versions = True, keep_versions or rewriting.has_external_versions(page)
+            wanted = [(hit, None) for hit in page]
+            outcome = rewriting.rewrite(described, shard, bulk, wanted, keep_versions=keep_versions)
+            raise_rejected(name, outcome.rejected)
+            removed += len(outcome.applied)
+            if progress:
+                progress(len(outcome.applied))
         if not found:
             return removed
     raise ServerError(f"Others keep writing our object back into {name}. Run spsearch detach again later.")

@@ -6,7 +6,6 @@ from typing import Any
 import orjson
 
 from spsearch.cluster.bulk import Bulk, Change
-from spsearch.cluster.changes import position
 from spsearch.cluster.mapping import Mapping
 from spsearch.cluster.names import Description
 from spsearch.cluster.security import unused_id
@@ -15,6 +14,7 @@ from spsearch.errors import ServerError, StorageError
 from spsearch.model.settings import OWN_FIELD
 from spsearch.opensearch.storage.companion import STATE_ID, Companion, create_index
 from spsearch.opensearch.storage.resources import template
+from spsearch.opensearch.writing.position import Position
 from spsearch.opensearch.writing.transaction import check_sees_all
 
 _LONGEST_NAME = 255  # Bytes. This and the next two are the servers' own limits or defaults.
@@ -73,7 +73,7 @@ def check_attachable(described: Description, new_mapping: Json) -> None:
     _check_field_limit(described, new_mapping)
     needs_companion = not companion.exists()
     _check_cluster(described, needs_companion)
-    position(described)
+    Position(described)  # A sync needs sequence numbers.
     # A recount is a scripted aggregation.
     scripts = {"map_script": "return", "combine_script": "return 0", "reduce_script": "return 0"}
     nothing = {"query": {"ids": {"values": [unused_id()]}}, "aggs": {"probe": {"scripted_metric": scripts}}}

@@ -5,31 +5,24 @@ But it raises `_version`, and the application's next write then fails if it sets
 an application we write the whole document again under the version that it has.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 import orjson
 
-from spsearch.cluster import changes
 from spsearch.cluster.bulk import Bulk, Change, Outcome, version_of
-from spsearch.cluster.changes import Primary, position
+from spsearch.cluster.changes import Primary
 from spsearch.cluster.mapping import Mapping
 from spsearch.cluster.names import Description
-from spsearch.cluster.requests import WRITE_PATIENCE
 from spsearch.cluster.wire import Json, dumps
 from spsearch.model.batches import batched
 from spsearch.model.settings import OWN_FIELD
+from spsearch.opensearch.writing.position import Position
 
 # Documents between a read and its write. A write of an equal version that falls between them is lost.
 _AT_ONCE = 100
 # Elasticsearch leaves these out of the _source that it returns, or infers them again on a whole write.
 _LOSSY_TYPES = ("semantic_text", "dense_vector", "sparse_vector", "rank_vectors")
 _REMOVE = {"script": {"source": "ctx._source.remove(params.name)", "params": {"name": OWN_FIELD}}}
-
-
-def pages(described: Description, shard: Primary, query: Json, wanted: Json) -> Iterator[list[Json]]:
-    """Yield a primary's matching documents in the order of their writing, up to its latest write."""
-    body = {"query": query, "seq_no_primary_term": True, "version": True, **wanted}
-    return changes.pages(described, shard, range(shard.latest + 1), body, WRITE_PATIENCE)
 
 
 def has_external_versions(hits: Iterable[Json]) -> bool:
@@ -39,9 +32,8 @@ def has_external_versions(hits: Iterable[Json]) -> bool:
 
 def _lossy_type(mapping: Mapping) -> str | None:
     """Return the type of a field, if there is one, that writing a whole document back would lose or redo."""
-    return next(
-        (field["type"] for field in mapping.fields.values() if field.get("type") in _LOSSY_TYPES), None
-    )
+    types = (field.get("type") for field in mapping.fields.values())
+    return next((each for each in types if each in _LOSSY_TYPES), None)
 
 
 def rewrite(
@@ -54,7 +46,7 @@ def rewrite(
 ) -> Outcome:
     """Give each hit its object, or take ours away where that is None."""
     if wanted:
-        position(described, WRITE_PATIENCE)  # A write to an index that was just deleted would create it.
+        Position(described)  # A write to an index that was just deleted would create it again.
     if not keep_versions or _lossy_type(described.mapping):
         return bulk.send(_partial(described.mapping, hit, own) for hit, own in wanted)
     outcome = Outcome()
@@ -112,7 +104,4 @@ def _read_again(described: Description, shard: Primary, batch: Sequence[tuple[Js
         {"_id": hit["_id"], **({"routing": hit["_routing"]} if "_routing" in hit else {})} for hit, _ in batch
     ]
     path, params = f"/{described.index}/_mget", {"preference": shard.copy}
-    reply = described.cluster.request(
-        "POST", path, {"docs": docs}, params, patience=WRITE_PATIENCE, exact=True
-    )
-    return list(reply["docs"])
+    return list(described.cluster.request("POST", path, {"docs": docs}, params, exact=True)["docs"])

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from spsearch.cluster.bulk import Change, Outcome, raise_rejected
-from spsearch.cluster.changes import Primary, position, written_since
+from spsearch.cluster.changes import Primary
 from spsearch.cluster.names import describe
-from spsearch.cluster.requests import WRITE_PATIENCE
 from spsearch.cluster.wire import Json
 from spsearch.errors import InputError
 from spsearch.model.documents import Record, TermVector, texts_of
@@ -19,6 +18,7 @@ from spsearch.opensearch.attached.preflight import check_updatable
 from spsearch.opensearch.storage import own_fields
 from spsearch.opensearch.storage.index import ServerIndex
 from spsearch.opensearch.storage.own_fields import NO_VECTOR, has_vector, is_current, record_of
+from spsearch.opensearch.writing.position import Position
 from spsearch.opensearch.writing.recount import checksum
 from spsearch.opensearch.writing.transaction import Transaction, begin, check_sees_all
 
@@ -31,8 +31,8 @@ _log = logging.getLogger("spsearch")
 
 def sync(index: ServerIndex, *, recount: bool, progress: Progress | None) -> Synced:
     if not recount and not index.state.dirty:
-        now, marks = position(index), index.state.marks
-        are_own_marks = marks.keys() <= now.shards.keys()  # They may be a former index's.
+        now, marks = Position(index), index.state.marks
+        are_own_marks = marks.keys() <= now.latest.keys()  # They may be a former index's.
         if are_own_marks and not now.writes_since(marks):
             return Synced(0, recounted=False)
     if index.settings.attached:
@@ -52,8 +52,8 @@ def sync(index: ServerIndex, *, recount: bool, progress: Progress | None) -> Syn
 
 def drift(index: ServerIndex) -> Drift:
     """Measure, without writing, what `sync` would repair."""
-    pages = written_since(index, index.state.marks, position(index), _source(index))
-    stale = sum(has_vector(hit) and not is_current(index, hit) for page in pages for hit in page)
+    pages = Position(index).pages(index.state.marks, {"_source": _source(index)})
+    stale = sum(has_vector(hit) and not is_current(index, hit) for _, page in pages for hit in page)
     totals = index.state.totals
     uncounted = index.state.abandoned or checksum(index) != (totals.documents, totals.checksum)
     return Drift(index.count(NO_VECTOR), stale, uncounted)
@@ -62,7 +62,7 @@ def drift(index: ServerIndex) -> Drift:
 def _one_pass(transaction: Transaction, progress: Progress | None) -> int:
     """Give a current vector to each document that lacks one. Return how many changed under us."""
     index = transaction.index
-    now = position(index, WRITE_PATIENCE)
+    now = Position(index)
     index.refresh()
     if len(index.text_fields) < len(index.settings.text_fields):
         index = ServerIndex.of(describe(index.location), index.state)  # A write may have mapped one.
@@ -70,15 +70,13 @@ def _one_pass(transaction: Transaction, progress: Progress | None) -> int:
     wanted = {"_source": _source(index), "docvalue_fields": [index.id_field]}
     written = conflicts = 0
     rejected: list[tuple[Change, str]] = []
-    for name, shard in now.shards.items():
-        since = {"range": {"_seq_no": {"gt": now.start(name, transaction.marks)}}}
-        for page in rewriting.pages(index, shard, {"bool": {"should": [since, NO_VECTOR]}}, wanted):
-            outcome = _update(transaction, index, shard, page)
-            # A conflict may be our own write, repeated after a lost reply. The checksum will tell.
-            written, conflicts = written + len(outcome.applied), conflicts + len(outcome.conflicts)
-            rejected += [(Change(change.id, None), cause) for change, cause in outcome.rejected]
-            if progress:
-                progress(len(page))
+    for shard, page in now.pages(transaction.marks, wanted, NO_VECTOR):
+        outcome = _update(transaction, index, shard, page)
+        # A conflict may be our own write, repeated after a lost reply. The checksum will tell.
+        written, conflicts = written + len(outcome.applied), conflicts + len(outcome.conflicts)
+        rejected += [(Change(change.id, None), cause) for change, cause in outcome.rejected]
+        if progress:
+            progress(len(page))
     raise_rejected(index.name, rejected)  # Only now, so that one bad document holds up no other.
     transaction.marks, transaction.own_writes = now.settled, written
     return conflicts
@@ -98,9 +96,8 @@ def _update(transaction: Transaction, index: ServerIndex, shard: Primary, page: 
             own, new = own_fields.build(index, Record(record.id, record.document, vector))
             wanted.append((hit, own))
             contributions[record.id] = own_fields.contribution_of(hit) if _is_indexed(hit) else None, new
-    outcome = rewriting.rewrite(
-        index, shard, transaction.bulk, wanted, keep_versions=lease.state.keep_versions
-    )
+    keep_versions = lease.state.keep_versions
+    outcome = rewriting.rewrite(index, shard, transaction.bulk, wanted, keep_versions=keep_versions)
     for change in outcome.applied:
         transaction.record(*contributions[change.id])
     return outcome
@@ -117,7 +114,7 @@ def _source(index: ServerIndex) -> bool | list[str]:
 
 def _vectors(index: ServerIndex, records: Sequence[Record]) -> list[TermVector]:
     if index.settings.attached:
-        return index.count_terms([record.document for record in records], WRITE_PATIENCE)
+        return index.count_terms([record.document for record in records])
     return [_created_vector(index, record) for record in records]
 
 

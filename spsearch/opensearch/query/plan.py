@@ -99,7 +99,7 @@ class Plan(BaseQuery):
             "rescore": rescore(script.sp("score", self._params), max(depth, 4 * self.search.k)),
             # Once it may stop counting, Lucene skips documents. That saves a sixth of the time on
             # OpenSearch 3, and adds a tenth on 2.19.
-            "track_total_hits": not self.index.is_opensearch_3,
+            "track_total_hits": not self.index.made_by_opensearch(3),
         }
 
     def find_floor(self, send: Callable[[Json], Json] | None = None) -> float:

@@ -58,18 +58,22 @@ class RelatedQuery(BaseQuery):
         """What each term adds to a document's dot product with the examples, per unit of ln(1 + count)."""
 
     def run(self) -> TopDocs:
-        searcher, security = self._searcher, self._searcher.security
         matches = self._best(_CANDIDATES + _EACH_HIT * self.search.k)
-        if self.search.documents or security.saw_altered_text:
-            hits = {hit["_id"]: hit for hit in searcher.find([match.id for match in matches])}
-            matches = [match for match in matches if match.id in hits]  # Some may just have been deleted.
-            matches = [match._replace(document=document_of(hits[match.id])) for match in matches]
-            if security.saw_altered_text:  # The vectors came from doc values, which no mask covers.
-                matches = [match._replace(vector=record_of(hits[match.id]).vector) for match in matches]
-                matches = [
-                    match for match in matches if not self._terms.keys().isdisjoint(match.vector or ())
-                ]
-        return TopDocs(matches, False, self.statistics, searcher.warnings)
+        if self.search.documents or self._searcher.security.saw_altered_text:
+            matches = self._with_documents(matches)
+        return TopDocs(matches, False, self.statistics, self._searcher.warnings)
+
+    def _with_documents(self, matches: list[Match]) -> list[Match]:
+        """Fetch the documents. One that was deleted a moment ago is left out."""
+        hits = {hit["_id"]: hit for hit in self._searcher.find([match.id for match in matches])}
+        found = []
+        for match in (each for each in matches if each.id in hits):
+            vector = match.vector or {}
+            if self._searcher.security.saw_altered_text:  # That came from doc values, which no mask covers.
+                vector = record_of(hits[match.id]).vector
+            if not self._terms.keys().isdisjoint(vector):
+                found.append(match._replace(document=document_of(hits[match.id]), vector=vector))
+        return found
 
     def _best(self, depth: int) -> list[Match]:
         """Return the best of `depth` candidates, or of more if the last of them tie with one of the best."""

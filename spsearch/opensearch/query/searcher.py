@@ -81,10 +81,10 @@ class Searcher:
         """A created index is filtered by its tags, and an attached one by the application's own fields."""
         attached, mapping = self.index.settings.attached, self.index.mapping
         if isinstance(condition, NoneOf):
-            # A hidden field counts as absent, since excluding documents by it would give its values away.
-            absent = (
-                condition.field not in mapping.fields if attached else self.security.hides(condition.field)
-            )
+            if attached:
+                absent = condition.field not in mapping.fields
+            else:  # Excluding documents by a hidden field would give its values away.
+                absent = self.security.hides(condition.field)
             return {"match_all": {}} if absent else {"bool": {"must_not": self._clause(condition.excluded)}}
         if not attached:
             return any_of(TAGS, condition.tags()) if isinstance(condition, OneOf) else tags_in(condition)

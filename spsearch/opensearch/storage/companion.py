@@ -1,12 +1,12 @@
 """The companion: the hidden index that holds another index's histograms and state."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 from spsearch.cluster.bulk import version_of
 from spsearch.cluster.names import Location
-from spsearch.cluster.requests import READ_PATIENCE, Cluster
+from spsearch.cluster.requests import Cluster
 from spsearch.cluster.wire import Json
 from spsearch.errors import ServerError, StorageError
 from spsearch.opensearch.storage.resources import template
@@ -45,6 +45,9 @@ class Companion:
     def __str__(self) -> str:
         return self.name
 
+    def with_patience(self, seconds: float) -> Self:
+        return replace(self, cluster=self.cluster.with_patience(seconds))
+
     def exists(self) -> bool:
         """Raise if an index that is not ours has its name."""
         found = self.cluster.request("GET", f"/{self}/_mapping", allow=[404])
@@ -78,10 +81,15 @@ class Companion:
     def drop(self) -> None:
         self.cluster.request("DELETE", f"/{self}", allow=[404])
 
-    def read_state(self, patience: float = READ_PATIENCE) -> tuple[State, Json] | None:
+    def read_state(self) -> tuple[State, Json] | None:
         """Return the state, and the parameters that make a write conditional on this version of it."""
-        found = self.cluster.request("GET", self.state_path, allow=[404], patience=patience)
+        found = self.cluster.request("GET", self.state_path, allow=[404])
         return (State.from_json(found["_source"], self.owner), version_of(found)) if found else None
+
+    def write_state(self, state: State, version: Json) -> Json | None:
+        """Replace that version of the state, and return the new version, or None on a conflict."""
+        reply = self.cluster.request("PUT", self.state_path, state.to_json(), version, allow=[409])
+        return version_of(reply) if reply else None
 
     def attachment(self) -> Attachment | None:
         """Return the index that it was made for and how, if that was attached and the caller may see it."""

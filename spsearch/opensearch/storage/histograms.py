@@ -7,7 +7,6 @@ from contextlib import closing
 import orjson
 
 from spsearch.cluster.bulk import Bulk, Change, in_requests
-from spsearch.cluster.requests import WRITE_PATIENCE
 from spsearch.cluster.wire import Json
 from spsearch.errors import ServerError, StorageError
 from spsearch.model.batches import overlapped
@@ -55,7 +54,7 @@ def add(index: ServerIndex, deltas: Mapping[str, Cells], hold_lease: Callable[[]
         for tokens in in_requests(deltas):
             # A first build has nothing to look up.
             wanted = tokens if index.state.totals.documents else []
-            stored = index.cluster.get_many(index.companion.name, wanted, "true", patience=WRITE_PATIENCE)
+            stored = index.cluster.get_many(index.companion.name, wanted, "true")
             for token in tokens:
                 found = stored.get(token)
                 cells = _cells(found) if found else {}
@@ -75,7 +74,7 @@ def replace(index: ServerIndex, counted: Mapping[str, Cells], hold_lease: Callab
 
     def changes() -> Iterator[Change]:
         body = {"query": IS_HISTOGRAM, "sort": ["term"], "seq_no_primary_term": True}
-        for page in index.cluster.pages(companion, body, index.on_primaries, patience=WRITE_PATIENCE):
+        for page in index.cluster.pages(companion, body, index.on_primaries):
             for found in page:
                 cells = unseen.pop(found["_id"], {})
                 if cells != _cells(found):

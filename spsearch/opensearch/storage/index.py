@@ -8,7 +8,7 @@ from typing import Self
 from spsearch.analysis import analyzer_of, bag, document_vector
 from spsearch.cluster import termvectors
 from spsearch.cluster.names import Description, Location, describe
-from spsearch.cluster.requests import READ_PATIENCE, WRITE_PATIENCE
+from spsearch.cluster.requests import WRITE_PATIENCE
 from spsearch.cluster.wire import Json
 from spsearch.errors import NotFoundError, StorageError
 from spsearch.model.documents import Document, TermVector
@@ -69,6 +69,10 @@ class ServerIndex(Description):
             return list(self.settings.text_fields)
         return list(dict.fromkeys(path for name in self.text_fields for path in self.mapping.sources(name)))
 
+    def for_writing(self) -> Self:
+        """Return the same index, with requests that wait for a node that restarts."""
+        return replace(self, cluster=self.cluster.with_patience(WRITE_PATIENCE))
+
     def search(self, body: Json) -> Json:
         """Return the reply's `hits`. They are not redacted, as those of a `Searcher` are."""
         return dict(self.cluster.search(self.index, body)["hits"])
@@ -77,15 +81,13 @@ class ServerIndex(Description):
         return self.cluster.count(self.index, query)
 
     def search_primaries(self, body: Json) -> Json:
-        """Search as a writer must: past replicas and caches, and waiting for a node that restarts."""
+        """Search past replicas and caches, as a writer must."""
         params = {"request_cache": "false", **self.on_primaries}
-        return self.cluster.search(self.index, body, params, patience=WRITE_PATIENCE)
+        return self.cluster.search(self.index, body, params)
 
     def put(self, what: str, body: Json, allow: Collection[int] = ()) -> Json:
         """Change the `_mapping` or the `_settings`."""
-        return self.cluster.request(
-            "PUT", f"/{self.index}/{what}", body, allow=allow, patience=WRITE_PATIENCE
-        )
+        return self.cluster.request("PUT", f"/{self.index}/{what}", body, allow=allow)
 
     def refresh(self) -> None:
         self.cluster.refresh(self.index)
@@ -95,11 +97,11 @@ class ServerIndex(Description):
         primaries = self.cluster.request("GET", f"/{names}/_stats/store")["_all"]["primaries"]
         return int(primaries.get("store", {}).get("size_in_bytes", 0))
 
-    def count_terms(self, documents: Sequence[Document], patience: float = READ_PATIENCE) -> list[TermVector]:
+    def count_terms(self, documents: Sequence[Document]) -> list[TermVector]:
         """Count in the client, or on the server where an attached field's analyzer applies."""
         if not self.settings.attached:
             return [document_vector(document, self.settings) for document in documents]
-        found = termvectors.analyze(self, documents, self.text_fields, patience)
+        found = termvectors.analyze(self, documents, self.text_fields)
         return [bag(each, self.settings) for each in found]
 
     def analyze(self, texts: Sequence[str]) -> list[TermVector]:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 
 from spsearch.cluster.clauses import any_of
-from spsearch.cluster.requests import PAGE, WRITE_PATIENCE
+from spsearch.cluster.requests import PAGE
 from spsearch.cluster.wire import Json
 from spsearch.model.batches import batched
 from spsearch.model.origins import Origin
@@ -15,7 +15,7 @@ _FIELD = f"{OWN_FIELD}.origin"
 
 class ServerOrigins:
     def __init__(self, index: ServerIndex) -> None:
-        self._index = index
+        self._index = index.for_writing()
         self._is_mapped = _FIELD in index.mapping.fields
         # A copy made by _reindex may have mapped it as text, with a keyword below.
         self._field = index.mapping.exact_field(_FIELD) if self._is_mapped else _FIELD
@@ -46,7 +46,7 @@ class ServerOrigins:
             return
         index = self._index
         body = {"query": query, "sort": [index.id_field, self._field], "stored_fields": "_none_"}
-        for page in index.cluster.pages(index.name, body, patience=WRITE_PATIENCE):
+        for page in index.cluster.pages(index.name, body):
             for id, encoded in (hit["sort"] for hit in page):
                 file, depth, stamp, digest, total = encoded.split(" ")
                 yield id, Origin(file, int(depth), stamp, digest, int(total))

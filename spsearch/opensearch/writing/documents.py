@@ -9,7 +9,6 @@ from typing import NamedTuple
 import orjson
 
 from spsearch.cluster.bulk import Change, Outcome, in_requests, raise_rejected
-from spsearch.cluster.requests import WRITE_PATIENCE
 from spsearch.cluster.termvectors import MOST_DOCUMENTS
 from spsearch.cluster.wire import Json
 from spsearch.model.batches import batched, overlapped
@@ -87,7 +86,7 @@ def _send(transaction: Transaction, batch: _Batch) -> tuple[_Batch, dict[str, Js
 
 
 def _get_counted(index: ServerIndex, ids: list[str]) -> dict[str, Json]:
-    return index.cluster.get_many(index.name, ids, _COUNTED, patience=WRITE_PATIENCE)
+    return index.cluster.get_many(index.name, ids, _COUNTED)
 
 
 def _search_counted(index: ServerIndex, ids: list[str]) -> dict[str, Json]:
@@ -115,7 +114,7 @@ def _for_attached(index: ServerIndex, records: Iterable[Record]) -> Iterator[_Wr
     dropped = () if id_field in index.mapping.fields else (id_field,)
     for batch in batched(records, MOST_DOCUMENTS):
         documents = [{k: v for k, v in record.document.items() if k not in dropped} for record in batch]
-        vectors = index.count_terms(documents, WRITE_PATIENCE)
+        vectors = index.count_terms(documents)
         for record, document, vector in zip(batch, documents, vectors, strict=True):
             own, contribution = own_fields.build(index, replace(record, document=document, vector=vector))
             yield _Write(Change(record.id, orjson.dumps(document | {OWN_FIELD: own})), contribution)

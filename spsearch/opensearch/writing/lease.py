@@ -15,7 +15,6 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Self
 
-from spsearch.cluster.bulk import version_of
 from spsearch.cluster.requests import READ_PATIENCE, WRITE_PATIENCE
 from spsearch.cluster.wire import Json
 from spsearch.errors import Error, StorageError
@@ -30,7 +29,7 @@ _log = logging.getLogger("spsearch")
 
 class Lease:
     def __init__(self, companion: Companion) -> None:
-        self._companion = companion
+        self._companion = companion.with_patience(WRITE_PATIENCE)
         self.token = secrets.token_hex(8)
         self.needs_recount = False
         """Whether an unfinished write may have left the histograms out of step with the documents."""
@@ -76,7 +75,7 @@ class Lease:
         began = changed = time.monotonic()
         index, seen, warned = self._companion.owner, None, False
         while True:
-            self.state, self._version = self._read(WRITE_PATIENCE)
+            self.state, self._version = _read(self._companion)
             now = time.monotonic()
             if self._version != seen:
                 seen, changed = self._version, now
@@ -110,12 +109,10 @@ class Lease:
 
     def _write(self, state: State, patience: float) -> bool:
         sent = time.monotonic()
-        cluster, path = self._companion.cluster, self._companion.state_path
+        companion = self._companion.with_patience(patience)
         while True:
-            reply = cluster.request(
-                "PUT", path, state.to_json(), self._version, allow=[409], patience=patience
-            )
-            found, version = (state, version_of(reply)) if reply else self._read(patience)
+            stored = companion.write_state(state, self._version)
+            found, version = (state, stored) if stored else _read(companion)
             if found == state:  # This also holds if a reply was lost and the retry met our own write.
                 self.state, self._version, self._renewed = state, version, sent
                 return True
@@ -123,7 +120,8 @@ class Lease:
                 return False
             self._version = version  # An earlier heartbeat of ours was stored, but its reply was lost.
 
-    def _read(self, patience: float) -> tuple[State, Json]:
-        if found := self._companion.read_state(patience):
-            return found
-        raise StorageError(f"{self._companion} was deleted during a write. Run spsearch sync.")
+
+def _read(companion: Companion) -> tuple[State, Json]:
+    if found := companion.read_state():
+        return found
+    raise StorageError(f"{companion} was deleted during a write. Run spsearch sync.")

@@ -10,9 +10,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from spsearch.cluster.bulk import Bulk, RejectedError
-from spsearch.cluster.changes import position
 from spsearch.cluster.names import Description, Location, describe
-from spsearch.cluster.requests import WRITE_PATIENCE
 from spsearch.cluster.security import has_rules
 from spsearch.errors import StorageError
 from spsearch.opensearch.storage import histograms
@@ -20,6 +18,7 @@ from spsearch.opensearch.storage.index import ServerIndex, load_index
 from spsearch.opensearch.storage.own_fields import Contribution
 from spsearch.opensearch.storage.state import State, Totals
 from spsearch.opensearch.writing.lease import Lease
+from spsearch.opensearch.writing.position import Position
 from spsearch.opensearch.writing.recount import checksum, recount
 
 # An unusual value, and not "-1", so that after a crash the next writer knows that the pause is ours.
@@ -75,7 +74,7 @@ class Transaction:
         lease.needs_recount |= drifted or totals.documents < 0
         if not lease.needs_recount:
             histograms.add(index, deltas, lease.hold)
-        now = position(index, WRITE_PATIENCE)
+        now = Position(index)
         # If every write since the marks was ours, `sync` need not read those documents again.
         marks = now.latest if now.writes_since(self.marks) == self.own_writes else self.marks
 
@@ -113,7 +112,7 @@ def check_sees_all(described: Description) -> None:
 @contextmanager
 def begin(location: Location) -> Iterator[Transaction]:
     """Commit at the end, and also if the server rejects documents, since the others are then known."""
-    index = load_index(location)
+    index = load_index(location).for_writing()
     if not index.has_state:
         index.companion.create(index.state)
     with Lease(index.companion) as lease:

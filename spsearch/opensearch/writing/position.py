@@ -1,0 +1,43 @@
+"""How far each shard of an index has been written, which shows what has changed since a sync."""
+
+from collections.abc import Iterator, Mapping
+
+from spsearch.cluster import changes
+from spsearch.cluster.changes import Primary
+from spsearch.cluster.names import Description
+from spsearch.cluster.wire import Json
+
+Marks = Mapping[str, int]
+"""A sequence number for each shard. A shard's name has the index's UUID, so a restored copy starts anew."""
+
+
+class Position:
+    def __init__(self, described: Description) -> None:
+        """Ask the cluster now. This raises if the index is gone, or a shard has no primary."""
+        self._described = described
+        shards = changes.primaries(described.index, [described])[described.index]
+        self._shards = {f"{described.uuid}/{shard.number}": shard for shard in shards}
+        self.latest = {name: shard.latest for name, shard in self._shards.items()}
+        self.settled = {name: shard.settled for name, shard in self._shards.items()}
+
+    def writes_since(self, marks: Marks) -> int:
+        return sum(latest - self._start(name, marks) for name, latest in self.latest.items())
+
+    def pages(self, marks: Marks, body: Json, *also: Json) -> Iterator[tuple[Primary, list[Json]]]:
+        """Yield each primary's documents that were written after the marks, or match a clause in `also`.
+
+        They come in the order of their writing, with their versions, and none is later than this position.
+        """
+        for name, shard in self._shards.items():
+            since = {"range": {"_seq_no": {"gt": self._start(name, marks)}}}
+            search = {
+                "query": {"bool": {"should": [since, *also]}},
+                "seq_no_primary_term": True,
+                "version": True,
+            }
+            for page in changes.pages(self._described, shard, range(shard.latest + 1), search | body):
+                yield shard, page
+
+    def _start(self, shard: str, marks: Marks) -> int:
+        mark = marks.get(shard, -1)
+        return mark if mark <= self.latest[shard] else -1  # Otherwise the index was rolled back.
