@@ -8,6 +8,7 @@ from spsearch.bridge import limits
 from spsearch.bridge.mlt.clauses import NAME
 from spsearch.cluster.wire import Json
 from spsearch.errors import UsageError
+from spsearch.index.query import listed
 
 _SAME_ANALYSIS = "Sp compares counts, so it analyses an example as it did the documents"
 UNNEEDED = {
@@ -40,8 +41,8 @@ class Clause:
     """The clause's own object in the search's body."""
     like: list[Example]
     unlike: list[Example]
+    """The `stop_words` are one more text among these."""
     fields: list[str] | None
-    stop_words: list[str]
     word_lengths: tuple[float, float]
     include: bool
     fail_on_unsupported_field: bool
@@ -71,7 +72,8 @@ def read_clause(node: Json, *, selects: bool, match_builtin: bool) -> Clause:
     if unknown := given.keys() - HONOURED - UNNEEDED.keys():
         raise _malformed(f"does not support [{min(unknown):.60}]")
     for name in given.keys() & UNNEEDED.keys():
-        (_text if name in ("analyzer", "minimum_should_match") else _number)(name, given[name])
+        check = _text if name in ("analyzer", "minimum_should_match") else _number
+        check(name, given[name])
     like, unlike = _examples(given, "like"), _examples(given, "unlike")
     fields = _texts("fields", given["fields"]) if "fields" in given else None
     if not like or fields == []:
@@ -79,15 +81,15 @@ def read_clause(node: Json, *, selects: bool, match_builtin: bool) -> Clause:
     limits.check(len(like) + len(unlike), limits.EXAMPLES, "examples in a clause")
     if (boost := _number("boost", given.get("boost", 1))) < 0:
         raise _malformed("does not allow a negative [boost]")
+    stop_words = " ".join(_texts("stop_words", given.get("stop_words", [])))
     in_items = {name for item in like + unlike if isinstance(item, dict) for name in item}
     ignored = [(name, why) for name, why in UNNEEDED.items() if name in given]
     ignored += [(f"an example's {name}", why) for name, why in UNNEEDED_IN_ITEM.items() if name in in_items]
     return Clause(
         node=node,
         like=like,
-        unlike=unlike,
+        unlike=[*unlike, stop_words] if stop_words else unlike,
         fields=fields,
-        stop_words=_texts("stop_words", given.get("stop_words", [])),
         word_lengths=(
             _number("min_word_length", given.get("min_word_length", 0)),
             max(_number("max_word_length", given.get("max_word_length", 0)), 0) or math.inf,
@@ -122,11 +124,7 @@ def as_flag(value: object) -> bool | None:
 
 
 def _examples(given: Json, name: str) -> list[Example]:
-    values = given.get(name, [])
-    return [
-        _item(value) if isinstance(value, dict) else _text(name, value)
-        for value in (values if isinstance(values, list) else [values])
-    ]
+    return [_item(each) if isinstance(each, dict) else _text(name, each) for each in listed(given.get(name))]
 
 
 def _item(item: Json) -> Json:

@@ -89,7 +89,7 @@ class SearchRequest:
     def probe(self, body: Json) -> Json:
         """Run a search of the bridge's own on the documents that the caller's search can see."""
         reply = self.ask(body | {key: self.body[key] for key in _SHARED_WITH_PROBES if key in self.body})
-        if not is_whole(reply):
+        if not is_complete(reply):
             raise Fallback("Only some shards answered. Check the cluster's health.", Reason.CLUSTER)
         return reply
 
@@ -108,7 +108,7 @@ class SearchRequest:
         return second
 
 
-def is_whole(reply: Json) -> bool:
+def is_complete(reply: Json) -> bool:
     return not reply["timed_out"] and not reply["_shards"]["failed"]
 
 

@@ -1,7 +1,7 @@
 """Finds the filters around each clause, so that its best documents are taken from those that pass them."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 from spsearch.bridge.mlt.clauses import contains
 from spsearch.bridge.mlt.parameters import Clause
@@ -13,50 +13,44 @@ _WITH_FILTERS = ("bool", "hybrid")  # OpenSearch's `hybrid` has a `filter` like 
 _AFTER_THE_QUERY = ("post_filter", "rescore")
 
 
-class _Position(NamedTuple):
-    conditions: list[Json]
-    in_query: bool
-
-
-_ELSEWHERE = _Position([], False)
-
-
 class Surroundings:
     """It reads the body as the caller sent it, so make it before any clause is replaced."""
 
     def __init__(self, body: Json, clauses: Sequence[Clause]) -> None:
         self._nodes = [clause.node for clause in clauses]
-        query = body.get("query")
-        self._positions = dict(self._walk(query, _Position([], True)))
+        self._conditions, self._in_query = dict[int, list[Json]](), set[int]()
+        self._walk(body.get("query"), [], in_query=True)
         for part in _AFTER_THE_QUERY:
-            self._positions.update(self._walk(body.get(part), _Position(self._without_clauses(query), False)))
+            self._walk(body.get(part), self._without_clauses(body.get("query")), in_query=False)
         self.post_filter = self._without_clauses(body.get("post_filter"))
 
     def conditions(self, clause: Clause) -> list[Json]:
         """Return queries that a document has to pass for the clause to matter. It may have to pass more."""
-        return self._positions.get(id(clause.node), _ELSEWHERE).conditions + listed(clause.builtin)
+        return self._conditions.get(id(clause.node), []) + listed(clause.builtin)
 
     def is_in_query(self, clause: Clause) -> bool:
         """Whether the clause is in the search's query, and about the hits themselves."""
-        return self._positions.get(id(clause.node), _ELSEWHERE).in_query
+        return id(clause.node) in self._in_query
 
-    def _walk(self, value: Any, position: _Position) -> Iterator[tuple[int, _Position]]:
+    def _walk(self, value: Any, conditions: list[Json], in_query: bool) -> None:
         if any(value is node for node in self._nodes):
-            yield id(value), position
+            self._conditions[id(value)] = conditions
+            if in_query:
+                self._in_query.add(id(value))
         elif isinstance(value, list):
             for each in value:
-                yield from self._walk(each, position)
+                self._walk(each, conditions, in_query)
         elif isinstance(value, dict) and contains(value, self._nodes):
             for key, inner in value.items():
                 if key in _OF_OTHER_DOCUMENTS:
-                    yield from self._walk(inner, _ELSEWHERE)
+                    self._walk(inner, [], in_query=False)
                 elif key in _WITH_FILTERS and isinstance(inner, dict):
-                    conditions = position.conditions + self._required(inner)
-                    yield from self._walk(inner, _Position(conditions, position.in_query))
+                    self._walk(inner, conditions + self._required(inner), in_query)
                 else:
-                    yield from self._walk(inner, position)
+                    self._walk(inner, conditions, in_query)
 
     def _required(self, parts: Json) -> list[Json]:
+        """Return what a `bool` query requires of a document, apart from the clauses in it."""
         required = self._without_clauses(parts.get("must")) + self._without_clauses(parts.get("filter"))
         if excluded := self._without_clauses(parts.get("must_not")):
             required.append({"bool": {"must_not": excluded}})

@@ -19,7 +19,7 @@ from spsearch.cluster.wire import Json
 
 # The share of a small index that a clause selects. Among 600 news articles, the newest of the best 5%
 # are on the example's topic 74% of the time, and of the best third 49%.
-_SELECTED = 0.05
+_SELECTED_SHARE = 0.05
 _PAGE = 10
 _ONLY_FOR_HITS = ("from", "post_filter", "search_after", "collapse", "rescore", "highlight", "suggest")
 
@@ -97,5 +97,5 @@ def _put_selection(ranking: ClauseRanking, conditions: list[Json]) -> None:
         # Under a narrow filter, a full window would select all that pass, similar or not.
         passing = request.once(["count", conditions], lambda: request.count(conditions))
         at_least = min(_PAGE, max(passing // 4, 3))  # A page, unless few pass.
-        size = min(max(round(passing * _SELECTED), at_least), size)
+        size = min(max(round(passing * _SELECTED_SHARE), at_least), size)
     ranking.replace_clause(ranking.best(size, conditions))

@@ -84,9 +84,8 @@ def read_searches(
             request.warn(warning)
         if chosen:
             some = {} if chosen == counter.fields else chosen
-            unlike = [*clause.unlike, *filter(None, [" ".join(clause.stop_words)])]
-            keys[clause] = dumps([clause.like, unlike, some, clause.word_lengths, clause.include])
-            groups[keys[clause]] = clause, _Group(clause.like, some), _Group(unlike, some)
+            keys[clause] = dumps([clause.like, clause.unlike, some, clause.word_lengths, clause.include])
+            groups[keys[clause]] = clause, _Group(clause.like, some), _Group(clause.unlike, some)
             for warning in clause.warnings:
                 request.warn(warning)
     signal_fields = counter.settings.signal_fields if measure.needs_weights else ()
@@ -248,7 +247,7 @@ class _Reader:
 
 
 def _narrowed(hit: Json, some_fields: FieldPaths) -> Json:
-    """A vector that is stored has the terms of every field, so part of a document counts as a new one."""
+    """Keep only these fields. The id goes too, since a stored vector would have the terms of every field."""
     if not some_fields:
         return hit
     return {"_index": hit["_index"], "_source": only(hit.get("_source", {}), paths_of(some_fields))}

@@ -10,7 +10,7 @@ import re
 from typing import NamedTuple
 
 from spsearch.bridge.mlt.ordering import is_unordered
-from spsearch.bridge.mlt.request import is_whole
+from spsearch.bridge.mlt.request import is_complete
 from spsearch.bridge.ranking.clause_ranking import ClauseRanking
 from spsearch.bridge.ranking.id_queries import MAX_RESULTS, Scored, constant, matching
 from spsearch.cluster.wire import FLOAT32, Json, dumps
@@ -18,7 +18,7 @@ from spsearch.cluster.wire import FLOAT32, Json, dumps
 _DEEPER = 4
 _SPARE = 3  # Documents beyond the page. They show where a tie ends, and stand in for a fresh deletion.
 _MAX_TIED = 2000
-_BUILTIN_SHARE = 0.5  # Of our best documents, the share that the server's own query is taken to match.
+_BUILTIN_RATE = 0.5  # Of our best documents, the share that the server's own query is taken to match.
 # With these, a reply depends on more of the ranking than one page, or does not name its hits.
 _BEYOND_THE_PAGE = ("collapse", "search_after", "pit", "scroll", "explain", "profile", "stored_fields")
 _SCORING_AGGREGATION = re.compile(rb"top_hits|sampler|_score")
@@ -40,7 +40,7 @@ class Pager:
         self._needs_scores = self._paging.size > 0 and (
             not is_unordered(body, params) or "track_scores" in body or "track_scores" in params
         )
-        self._is_one_page = not (
+        self._needs_only_the_page = not (
             any(body.get(key) or key in params for key in _BEYOND_THE_PAGE)
             or _SCORING_AGGREGATION.search(dumps([body.get("aggs"), body.get("aggregations")]))
         )
@@ -48,31 +48,31 @@ class Pager:
     def answer(self) -> Json:
         request, depth = self._request, self._paging.end if self._needs_scores else 1
         is_scroll = "scroll" in request.params and self._needs_scores
-        if not self._is_one_page:
+        if not self._needs_only_the_page:
             depth = MAX_RESULTS if is_scroll else max(depth, request.window)
         depth = min(depth, MAX_RESULTS)
         # Most searches end here, with no request about their filters: the search itself applies them.
         if head := self._guess(depth):
             reply = self._send(head)
-            if is_whole(reply) and self._covers(head, reply):
+            if is_complete(reply) and self._is_from_head(head, reply):
                 return reply
         while True:
             reply = self._send(head := self._head(depth))
-            is_covered = self._covers(head, reply)
-            if is_covered or depth >= MAX_RESULTS:
+            is_from_head = self._is_from_head(head, reply)
+            if is_from_head or depth >= MAX_RESULTS:
                 break
             depth = min(depth * _DEEPER, MAX_RESULTS)
-        if not is_covered or (is_scroll and not head.is_all):
+        if not is_from_head or (is_scroll and not head.is_all):
             request.warn(f"Only the best {len(head.best):,} hits are in order. The rest tie.", first=True)
         return reply
 
     def _guess(self, depth: int) -> _Head | None:
         """Return a head that ignores the conditions, if enough of it is likely to pass them."""
-        if self._min_score or not self._is_one_page:
+        if self._min_score or not self._needs_only_the_page:
             return None
         count = depth + 1 + _SPARE
         if builtin := self._ranking.clause.builtin:
-            count = round(count / _BUILTIN_SHARE)
+            count = round(count / _BUILTIN_RATE)
         best = self._ranking.guess(count, [each for each in self._conditions if each is not builtin])
         if best is None:
             return None
@@ -101,9 +101,9 @@ class Pager:
             return self._send_with(head, None)
         # The server stops counting at 10,000 by default, and part of a large tail is enough to get there.
         counted_to = self._paging.counted_to
-        if self._is_one_page and (some := self._ranking.some_matches(counted_to, self._conditions)):
+        if self._needs_only_the_page and (some := self._ranking.some_matches(counted_to, self._conditions)):
             reply = self._send_with(head, constant(some))
-            if not self._covers(head, reply) and len(head.best) < MAX_RESULTS:
+            if not self._is_from_head(head, reply) and len(head.best) < MAX_RESULTS:
                 return reply  # It only shows that the head is too short.
             is_capped = not counted_to or reply["hits"]["total"] == {"value": counted_to, "relation": "gte"}
             if is_capped and len(reply["hits"]["hits"]) == self._paging.size:
@@ -117,14 +117,14 @@ class Pager:
     def _above_min_score(self, head: _Head) -> Json | None:
         """Return a tail that passes `min_score`. Only the ranking knows its documents, so it lists them."""
         best, count = head.best, len(head.best)
-        enough = self._paging.counted_to if self._is_one_page else math.inf
+        enough = self._paging.counted_to if self._needs_only_the_page else math.inf
         while not head.is_all and len(best) == count <= enough:
             best = self._best(count := int(min(count * _DEEPER, enough + 1)))
         in_head = dict(head.best)
         rest = [each for each in best if each.key not in in_head]
         return constant(matching(each.key for each in rest), rest[0].score) if rest else None
 
-    def _covers(self, head: _Head, reply: Json) -> bool:
+    def _is_from_head(self, head: _Head, reply: Json) -> bool:
         """Whether every hit of the page comes from the head."""
         hits = reply["hits"]["hits"]
         if head.is_all or not self._needs_scores:

@@ -8,7 +8,7 @@ from spsearch.analysis import analyzer_of, bag
 from spsearch.bridge.fallback import Fallback, Reason
 from spsearch.bridge.mirrors.view import MirrorView
 from spsearch.bridge.mlt.parameters import Clause
-from spsearch.bridge.ranking.access import Visible
+from spsearch.bridge.ranking.access import IndexField, Visible
 from spsearch.bridge.ranking.fixed_fields import Choice, FieldPaths, choose
 from spsearch.cluster import termvectors
 from spsearch.cluster.names import is_one_name
@@ -24,17 +24,15 @@ class MirrorCounter:
     def __init__(self, cluster: Cluster, view: MirrorView, visible: Visible, *, is_folder: bool) -> None:
         """A user's folder has fixed fields. Any other mirror was chosen for its clauses' own."""
         self.cluster, self.settings, self._view, self._is_folder = cluster, view.settings, view, is_folder
-        self.fields, self.source, self.indices, self._extractors = _counted(view), list[str](), {}, {}
+        self.fields, self.source = _counted(view), list[str]()
+        self.indices, self._extractors = {}, {}
         # The caller's own name keeps an alias's routing and privileges. A data stream's takes no get.
         by_name = len(visible.indices) == 1 and is_one_name(visible.names)
         for index in sorted(visible.indices & view.uuids.keys()):
             described = view.extractors[index].described
-            name = self.indices[index] = (
-                visible.names if by_name and not described.mapping.required else index
-            )
-            self._extractors[index] = TermExtractor(
-                replace(described, cluster=cluster, index=name), view.settings
-            )
+            self.indices[index] = visible.names if by_name and not described.mapping.required else index
+            as_caller = replace(described, cluster=cluster, index=self.indices[index])
+            self._extractors[index] = TermExtractor(as_caller, view.settings)
 
     def choose_fields(self, clause: Clause) -> Choice:
         choice = choose_in_folder(self._view, clause) if self._is_folder else Choice(self.fields)
@@ -54,15 +52,15 @@ class MirrorCounter:
         for index, fields in self._analyzers().items():
             described = self._extractors[index].described
             documents = [{described.mapping.feeds(name)[0]: text for name in fields} for text in texts]
-            for vector, counts in zip(
-                vectors, termvectors.analyze(described, documents, fields), strict=True
-            ):
+            analyzed = termvectors.analyze(described, documents, fields)
+            for vector, counts in zip(vectors, analyzed, strict=True):
                 for terms in counts.values():
                     vector |= Counter(bag({"": terms}, self.settings))
         return list(vectors)
 
     def documents(self, hits: Sequence[Json]) -> list[TermVector]:
         vectors = self._from_mirror(hits)
+        # A document from elsewhere is counted as in the index that has most of the text fields.
         fullest = min(self._extractors, key=lambda index: len(self._extractors[index].faults))
         groups = defaultdict(list)
         for at, hit in enumerate(hits):
@@ -99,15 +97,15 @@ class MirrorCounter:
 
     def _analyzers(self) -> dict[str, list[str]]:
         """Return one field for each analyzer in use, by its index. Keywords count only without text."""
-        ways: dict[tuple[bool, bytes], tuple[str, str]] = {}
+        of_texts, of_keywords = dict[bytes, IndexField](), dict[bytes, IndexField]()
         for index, extractor in self._extractors.items():
             mapping, analysis = extractor.described.mapping, extractor.described.options.get("analysis")
             for name in extractor.counted:
                 field = mapping.fields[mapping.resolved(name)]
-                way = field["type"] == "keyword", dumps([field.get("analyzer"), analysis])
-                ways.setdefault(way, (index, name))
+                analyzers = of_keywords if field["type"] == "keyword" else of_texts
+                analyzers.setdefault(dumps([field.get("analyzer"), analysis]), (index, name))
         fields = defaultdict(list)
-        for index, name in [way for (is_keyword, _), way in ways.items() if not is_keyword] or ways.values():
+        for index, name in (of_texts or of_keywords).values():
             fields[index].append(name)
         return fields
 

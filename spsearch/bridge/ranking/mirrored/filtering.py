@@ -61,7 +61,7 @@ class MirrorIds:
 class _Listing:
     """What is known of one set of documents that pass a filter."""
 
-    asked: int = 0
+    checked: int = 0
     """How many documents have been asked about for lack of the list."""
     keys: frozenset[Key] | None = None
     translated: tuple[Hashable, frozenset[str]] | None = None
@@ -73,19 +73,19 @@ class FilterCache:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._shares = LRUCache[Hashable, float](_MAX_FILTERS)
+        self._rates = LRUCache[Hashable, float](_MAX_FILTERS)
         self._listings = LRUCache[Hashable, _Listing](_MAX_LISTED, _size)
 
-    def share(self, view: MirrorView, conditions: Sequence[Json]) -> float | None:
+    def pass_rate(self, view: MirrorView, conditions: Sequence[Json]) -> float | None:
         """Return the share of the best documents that last passed for this caller."""
-        exact, alike = _share_keys(view, conditions)
+        exact, alike = _rate_keys(view, conditions)
         with self._lock:
-            return self._shares.get(exact) or self._shares.get(alike)
+            return self._rates.get(exact) or self._rates.get(alike)
 
-    def note_share(self, view: MirrorView, conditions: Sequence[Json], share: float) -> None:
-        exact, alike = _share_keys(view, conditions)
+    def note_pass_rate(self, view: MirrorView, conditions: Sequence[Json], rate: float) -> None:
+        exact, alike = _rate_keys(view, conditions)
         with self._lock:
-            self._shares[exact], self._shares[alike] = share, (share + self._shares.get(alike, share)) / 2
+            self._rates[exact], self._rates[alike] = rate, (rate + self._rates.get(alike, rate)) / 2
 
     def listed_ids(self, ids: MirrorIds, filter: ClusterFilter, depth: int) -> frozenset[str] | None:
         """Return the ids of all that pass, unless asking about the best `depth` documents is cheaper."""
@@ -96,8 +96,8 @@ class FilterCache:
         with self._lock:
             listing = self._listings.setdefault(key, _Listing())
         if (keys := listing.keys) is None:
-            listing.asked += min(depth, view.documents)
-            if listing.asked < min(count.documents * _COST_TO_LIST, view.documents):
+            listing.checked += min(depth, view.documents)
+            if listing.checked < min(count.documents * _COST_TO_LIST, view.documents):
                 return None
             keys = frozenset(filter.listing())
             listing = _Listing(keys=keys)
@@ -125,26 +125,27 @@ class FilteredRetriever:
 
     def _retrieve(self, search: Search) -> TopDocs:
         view, conditions = self.ids.view, self.filter.conditions
-        share = self.cache.share(view, conditions) or (NARROW if conditions else 1)
-        must_count = share < NARROW
-        depth = search.k if must_count else depth_for(search.k, share)
+        rate = self.cache.pass_rate(view, conditions) or (NARROW if conditions else 1)
+        must_count = rate < NARROW
+        depth = search.k if must_count else depth_for(search.k, rate)
         while True:
             if must_count:
                 if not (passing := self.filter.count.documents):
                     return TopDocs([])
-                depth = max(depth, depth_for(search.k, max(share, min(passing / max(view.documents, 1), 1))))
+                overall_rate = min(passing / max(view.documents, 1), 1)
+                depth = max(depth, depth_for(search.k, max(rate, overall_rate)))
                 if (listed := self.cache.listed_ids(self.ids, self.filter, depth)) is not None:
                     return self.unfiltered([replace(search, only=listed)])[0]
             (top,) = self.unfiltered([replace(search, k=depth, detailed=False, documents=False)])
             keys = self.ids.keys([match.id for match in top.matches])
+            all_likely_pass = rate ** len(keys) > 0.5
             # A count proves nothing where two documents may have one key.
-            expect_all = share ** len(keys) > 0.5 and all(
-                plain(match.id) == match.id for match in top.matches
-            )
+            expect_all = all_likely_pass and all(plain(match.id) == match.id for match in top.matches)
             passed = self.filter.passing(keys, expect_all)
             kept = [match for match, key in zip(top.matches, keys, strict=True) if key in passed]
             if keys:
-                self.cache.note_share(view, conditions, share := max(len(kept), 0.5) / len(keys))
+                rate = max(len(kept), 0.5) / len(keys)  # Never 0, since the depth is divided by it.
+                self.cache.note_pass_rate(view, conditions, rate)
             if len(kept) >= search.k or len(keys) < depth:
                 break
             depth, must_count = depth * _DEEPER, True
@@ -153,9 +154,9 @@ class FilteredRetriever:
         return top._replace(matches=kept[: search.k])
 
 
-def depth_for(count: int, share: float) -> int:
+def depth_for(count: int, rate: float) -> int:
     """Return how many of the best documents will most likely hold `count` that pass."""
-    return math.ceil((count + _DEVIATIONS * math.sqrt(count * (1 - share))) / share)
+    return math.ceil((count + _DEVIATIONS * math.sqrt(count * (1 - rate))) / rate)
 
 
 def _uuids(view: MirrorView) -> Hashable:
@@ -163,8 +164,8 @@ def _uuids(view: MirrorView) -> Hashable:
     return frozenset(view.uuids.values())
 
 
-def _share_keys(view: MirrorView, conditions: Sequence[Json]) -> tuple[Hashable, Hashable]:
-    """The second key has no values of the filter: one tenant's share is a good guess at the next one's."""
+def _rate_keys(view: MirrorView, conditions: Sequence[Json]) -> tuple[Hashable, Hashable]:
+    """The second key has no values of the filter: one tenant's rate is a good guess at the next one's."""
     owner, encoded = (identity(), _uuids(view)), dumps(conditions)
     return (owner, hash(encoded)), (owner, hash(_JSON_VALUE.sub(b"", encoded)), "alike")
 

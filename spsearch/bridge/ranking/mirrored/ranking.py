@@ -24,7 +24,7 @@ from spsearch.model.statistics import Statistics
 from spsearch.ranking.measures import MEASURES
 from spsearch.ranking.pipeline import Retriever, rank
 
-_UNKNOWN_SHARE = 0.5  # Of the best documents, the share that a new filter is taken to pass.
+_UNKNOWN_RATE = 0.5  # Of the best documents, the share that a new filter is taken to pass.
 _MARGIN = 1.5  # How many times more matches than enough must be expected, since terms are not independent.
 _REPEATED_TERMS = 8  # Of an example. Its commonest terms are most likely among those that it repeats most.
 
@@ -50,26 +50,26 @@ class MirrorRanking(ClauseRanking):
         # A reranker's scores depend on its candidates, so it must see only documents that pass.
         if self.measure.reranker or self.search.filter:
             return None
-        share = self.cache.share(self.ids.view, conditions) or (_UNKNOWN_SHARE if conditions else 1)
-        return self._rank(depth_for(count, share), self.retrieve) if share >= NARROW else None
+        rate = self.cache.pass_rate(self.ids.view, conditions) or (_UNKNOWN_RATE if conditions else 1)
+        return self._rank(depth_for(count, rate), self.retrieve) if rate >= NARROW else None
 
     def matches(self, conditions: Sequence[Json]) -> Json:
         # Each term costs the cluster a look-up, and one that every document has makes the others needless.
         universal = {term for term, share in self._common_terms[:1] if share == 1}
         terms = universal or set[str]().union(*self.search.examples)
-        # Only the mirror knows the terms of its own analyzer, and what `storable` made of a very long term.
-        unknown = {term for term in terms if "~" in term} if self._indexed_fields else terms
-        restored = {term: found for term in unknown if self._indexed_fields and (found := _restored(term))}
-        indexed = [*(terms - unknown), *restored.values()]
+        # The cluster cannot look up the terms of our own analyzer, or a very long one that `storable` cut.
+        # The documents that have those are listed by their ids.
+        originals = {term: _original_term(term) if self._indexed_fields else None for term in terms}
+        indexed = [original for original in originals.values() if original is not None]
         either = [any_of(name, indexed) for name in self._indexed_fields]
-        if unknown := unknown - restored.keys():
+        if unknown := [term for term in terms if originals[term] is None]:
             search = replace(self.search, examples=[dict.fromkeys(unknown, 1)])
             having = replace(self, search=search, measure=MEASURES["sp"])
             either.append(matching(dict(having.best(self.ids.view.documents + 1, conditions))))
         return self._without_examples(either)
 
     def some_matches(self, enough: float, conditions: Sequence[Json]) -> Json | None:
-        passing = self.ids.view.documents * (self.cache.share(self.ids.view, conditions) or 1)
+        passing = self.ids.view.documents * (self.cache.pass_rate(self.ids.view, conditions) or 1)
         if passing <= _MARGIN * enough:
             return None
         if not self._indexed_fields:
@@ -111,9 +111,9 @@ class MirrorRanking(ClauseRanking):
         return {"bool": {"filter": required, "must_not": examples}}
 
 
-def _restored(term: str) -> str | None:
+def _original_term(term: str) -> str | None:
     """Return the term that `storable` made this one from, if that can be told."""
-    start, _, digest = term.rpartition("~")
-    if len(digest) != 16:  # It is no stand-in, and only has a tilde.
+    start, tilde, digest = term.rpartition("~")
+    if not tilde or len(digest) != 16:  # `storable` left it as it was.
         return term
     return spaced if storable(spaced := start.replace("_", " ")) == term else None
