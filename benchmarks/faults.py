@@ -47,7 +47,7 @@ PIPELINE = {
 
 def follower(folder: Path, shortage: str | None, is_damaged: bool) -> None:
     # Small steps, so that a few hundred documents take many transactions and every level of digests.
-    shard_reader._FIRST_PAGE = shard_sync._OVERTAKEN = shard_sync._FAN = 4
+    shard_reader._FIRST_PAGE = shard_sync._OUT_OF_ORDER = shard_sync._FAN_OUT = 4
     changes.PAGE = syncing.PAGE = shard_sync.PAGE = shard_sync._BUCKETS = 16
 
     def refuse_a_needless_copy(record: logging.LogRecord) -> bool:

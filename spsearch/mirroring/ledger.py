@@ -176,8 +176,8 @@ class Ledger:
         documents, total = self._all("SELECT documents, total FROM mirror_shards WHERE key = ?", shard.key)[0]
         return documents, total
 
-    def last(self, shard: Shard) -> int:
-        """The highest sequence number held, or -1."""
+    def max_seq_no(self, shard: Shard) -> int:
+        """Return -1 for an empty shard."""
         found = self._all("SELECT max(seq_no) FROM mirror_entries WHERE shard = ?", shard.key)[0][0]
         return -1 if found is None else int(found)
 
@@ -199,11 +199,11 @@ class Ledger:
                         found[first] = digest
         return found
 
-    def some(self, edition: str, most: int) -> list[Entry]:
+    def some_entries(self, edition: str, most: int) -> list[Entry]:
         within = "shard IN (SELECT key FROM mirror_shards WHERE edition = ?)"
         return list(map(_entry, self._all(f"{_ENTRIES} WHERE {within} LIMIT ?", edition, most)))
 
-    def at(self, shard: Shard, seq_nos: Iterable[int]) -> list[Entry]:
+    def entries_at(self, shard: Shard, seq_nos: Iterable[int]) -> list[Entry]:
         return list(self._entries(f"shard = {shard.key} AND seq_no", seq_nos))
 
     def holders(self, plain_ids: Iterable[str]) -> dict[str, list[Entry]]:

@@ -23,8 +23,8 @@ from spsearch.model.engine import Progress
 _EXTRACTING = 2  # Pages whose terms are counted at once. More would press on a cluster that has other work.
 # Writes are numbered before they are indexed, so a refresh can show one before an earlier one. This is
 # how far back that is looked for, one by one. Further back, the digests find it.
-_OVERTAKEN = 1024
-_FAN = 32  # Narrower spans in each span. 100 scattered deletes then cost 3,200 buckets a level.
+_OUT_OF_ORDER = 1024
+_FAN_OUT = 32  # Narrower spans in each span. 100 scattered deletes then cost 3,200 buckets a level.
 _BUCKETS = 8192  # In one reply. The lowest default limit of a server is 10,000.
 
 
@@ -47,10 +47,10 @@ class SyncProgress:
 
 class ShardSync:
     def __init__(self, ledger: Ledger, shard: Shard, reader: ShardReader, progress: SyncProgress) -> None:
-        self._ledger, self._progress, self._last = ledger, progress, ledger.last(shard)
+        self._ledger, self._progress, self._last = ledger, progress, ledger.max_seq_no(shard)
         # A new primary can report less as settled than the old one did. What was settled stays so.
         self.shard, self.reader = shard, replace(reader, limit=max(reader.limit, self._last))
-        self._recent = range(max(0, self._last - _OVERTAKEN), self._last + 1)
+        self._recent = range(max(0, self._last - _OUT_OF_ORDER), self._last + 1)
         self._old_one_appeared = False
 
     def run(self, digest: Digest, *, was_refreshed: bool) -> None:
@@ -62,7 +62,7 @@ class ShardSync:
         if digest != self._ledger.digest(self.shard):
             width = 1
             while self.reader.limit >= width * _BUCKETS // 4:
-                width *= _FAN
+                width *= _FAN_OUT
             self._repair([range(self.reader.limit + 1)], width)
             if self._old_one_appeared:  # As when a role, or a filter on the time, admits other documents.
                 self._repair_one_by_one(range(self._recent.start))
@@ -84,14 +84,15 @@ class ShardSync:
         theirs, ours = self.reader.digests(spans, width), self._ledger.digests(self.shard, spans, width)
         differing = sorted(first for first in theirs | ours if theirs.get(first) != ours.get(first))
         if width > 1:
-            for batch in batched(differing, _BUCKETS // _FAN):
-                self._repair([range(first, first + width) for first in batch], width // _FAN)
+            for batch in batched(differing, _BUCKETS // _FAN_OUT):
+                self._repair([range(first, first + width) for first in batch], width // _FAN_OUT)
             return
         # A number that several documents share, as after a shrink, can be both missing and gone.
         for missing in batched((number for number in differing if number in theirs), PAGE):
             self._old_one_appeared |= missing[0] < self._recent.start
             self._copy(among=missing)
-        for entries in batched(self._ledger.at(self.shard, [n for n in differing if n in ours]), PAGE):
+        gone = [number for number in differing if number in ours]
+        for entries in batched(self._ledger.entries_at(self.shard, gone), PAGE):
             self._delete_if_gone(entries)
 
     def _copy(self, after: int = -1, among: Sequence[int] = ()) -> None:

@@ -135,7 +135,7 @@ class Syncer:
         held = {shard.edition for shard in ledger.shards()}
         for edition in held - polled.keys():
             ledger.mark([edition], whole=False)
-            while entries := ledger.some(edition, 10 * PAGE):
+            while entries := ledger.some_entries(edition, 10 * PAGE):
                 ledger.apply({}, entries)
                 self.progress.advance(deleted=len(entries))
             ledger.remove_index(edition)

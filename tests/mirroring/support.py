@@ -8,7 +8,6 @@ import spsearch
 from tests.support.oracle import Oracle, assert_hits
 from tests.support.proxy import Drop, Reply
 from tests.support.served import Served
-from tests.support.waiting import eventually as eventually
 
 BODY = {"body": {"type": "text", "analyzer": "whitespace"}}
 # Every request that a mirror may send. None of them changes anything, and none is a refresh.

@@ -22,8 +22,8 @@ TEXTS = random_texts(150)
 def small_steps(monkeypatch):
     monkeypatch.setattr(shard_reader, "_FIRST_PAGE", 10)
     monkeypatch.setattr(changes, "PAGE", 10)
-    monkeypatch.setattr(shard_sync, "_OVERTAKEN", 4)
-    monkeypatch.setattr(shard_sync, "_FAN", 4)
+    monkeypatch.setattr(shard_sync, "_OUT_OF_ORDER", 4)
+    monkeypatch.setattr(shard_sync, "_FAN_OUT", 4)
     monkeypatch.setattr(shard_sync, "_BUCKETS", 16)
 
 

@@ -27,9 +27,9 @@ from spsearch.mirroring import locks
 from spsearch.mirroring.folder import Folder, is_mirror
 
 _MOST_QUEUED = 256
-_START = 20.0  # Seconds for which a start waits for its mirrors to catch up, before it serves without them.
-_START_FOLDERS = 120.0  # The same for users' folders. A first start also compiles the kernels.
-_STOP = 2.0  # Seconds. A sync that is cut off loses nothing.
+_START_WAIT = 20.0  # Seconds that a start waits for its mirrors to catch up, before it serves without them.
+_FOLDER_WAIT = 120.0  # The same for users' folders. A first start also compiles the kernels.
+_STOP_WAIT = 2.0  # Seconds. A sync that is cut off loses nothing.
 
 log = logging.getLogger("spsearch.bridge")
 
@@ -69,13 +69,13 @@ class Pool:
     ) -> None:
         """`cluster` has the mirrors' own credentials. No request of a caller's ever waits for it."""
         self._cluster, self._measure = cluster.borrowed(), measure or "sp"
-        self._built = list(dict.fromkeys(map(index_names, names)))
-        self._given: dict[str, MirrorSpec] = {}
+        self._to_build = list(dict.fromkeys(map(index_names, names)))
+        self._user_specs: dict[str, MirrorSpec] = {}
         for each in (spec.of_user(path, self._cluster, measure) for path in folders):
             name, folder = each.location.name, each.folder
-            if (first := self._given.setdefault(name, each).folder).path != folder.path:
+            if (first := self._user_specs.setdefault(name, each).folder).path != folder.path:
                 raise UsageError(f"{first.name} and {folder.name} both mirror {name}. Give one.")
-        self.names = list(dict.fromkeys([*self._given, *self._built]))
+        self.names = list(dict.fromkeys([*self._user_specs, *self._to_build]))
         self.indices: dict[str, Mapping[str, Description]] = {name: {} for name in self.names}
         """What each name leads to, as last seen."""
         self.faults: dict[str, str] = {}
@@ -87,44 +87,44 @@ class Pool:
         self.limits = limits
         self._data = data or user_cache_path("spsearch") / "mirrors" / spec.digest(cluster.address)
         self._queue: dict[tuple[str, tuple[str, ...] | None], None] = {}
-        self._never_mirrored = set(self._built)
+        self._never_mirrored = set(self._to_build)
         self._identify = cache(spec.identify)
         self._building = threading.Semaphore()  # One first copy at a time spares the cluster.
-        self._changing = threading.Lock()
+        self._workers_lock = threading.Lock()
         self._wake, self._stopping = threading.Event(), False
         self._thread = threading.Thread(target=self._watch, name="spsearch-mirrors", daemon=True)
 
     def __enter__(self) -> Self:
-        if self._built:
+        if self._to_build:
             self._make_data_folder()
-        for given in self._given.values():
+        for given in self._user_specs.values():
             with suppress(ServerError, StorageError):  # The cluster may be starting, so we try later.
                 given.open().close()
-        self.folders = {name: self._start(given) for name, given in self._given.items()}
-        self._describe()
+        self.folders = {name: self._start(given) for name, given in self._user_specs.items()}
+        self._describe_names()
         for path in self._adopt():
             log.info("This bridge does not use %s.", path)
         existing, began = list(self.workers.values()), time.monotonic()
         self._prebuild()
         self._thread.start()
         for each in existing:
-            patience = _START_FOLDERS if each.spec.is_users else _START
+            patience = _FOLDER_WAIT if each.spec.is_users else _START_WAIT
             each.started.wait(max(began + patience - time.monotonic(), 0))
         return self
 
     def __exit__(self, *_: object) -> None:
-        with self._changing:
+        with self._workers_lock:
             self._stopping = True
         self._wake.set()
         for each in self.workers.values():
             each.stopped.set()
-        end = time.monotonic() + _STOP
+        end = time.monotonic() + _STOP_WAIT
         for each in self.workers.values():
             each.thread.join(max(end - time.monotonic(), 0))
 
     def builds(self, name: str) -> bool:
         """Whether the bridge makes mirrors of this name, rather than only serving a user's folder."""
-        return name in self._built
+        return name in self._to_build
 
     def enqueue(self, name: str, given: Sequence[str] | None) -> None:
         """Have a mirror built for a clause's fields, unless there is one or there is no room."""
@@ -133,7 +133,7 @@ class Pool:
             self._wake.set()
 
     def has_room(self) -> bool:
-        return self._has_place() or any(each.is_evictable() for each in self._own())
+        return self._is_below_limit() or any(each.is_evictable() for each in self._own_workers())
 
     def status(self) -> list[MirrorReport]:
         """Return at least one report for each name. It sends no request."""
@@ -184,7 +184,7 @@ class Pool:
                 return
             queued = list(self._queue)
             try:
-                self._describe()
+                self._describe_names()
                 self._adopt()
                 for name, given in queued:
                     if name not in self.faults:
@@ -196,7 +196,7 @@ class Pool:
             if queued:
                 time.sleep(worker.POLL / 10)  # However many callers ask, the cluster is asked this seldom.
 
-    def _describe(self) -> None:
+    def _describe_names(self) -> None:
         for name in self.names:
             try:
                 self.indices[name] = {
@@ -211,11 +211,11 @@ class Pool:
                     self.indices[name] = {}
 
     def _adopt(self) -> list[Path]:
-        """Take up the mirrors of earlier runs and of other processes. Return those that are left aside."""
+        """Take up the mirrors of earlier runs and of other processes. Return those that are not used."""
         self._forget_evicted()
-        aside, paths = [], []
+        unused, paths = [], []
         with suppress(OSError):  # As when no file can be opened. The next poll tries again.
-            paths = sorted(filter(is_mirror, self._data.iterdir())) if self._built else []
+            paths = sorted(filter(is_mirror, self._data.iterdir())) if self._to_build else []
         for path in paths:
             with suppress(Error):  # One that cannot say what it mirrors is repaired when it is asked for.
                 name, found = key = self._identify(path)
@@ -223,28 +223,29 @@ class Pool:
                 if key in self.workers or path.name != spec.folder_name(name, found):
                     continue
                 # Processes that filled the last place at the same moment must still serve the same mirrors.
-                if self.builds(name) and (self._has_place() or not locks.is_free(Folder(path), locks.FOLLOW)):
-                    self._start(self._own_spec(name, found), requested=found != self._chosen(name, None))
+                if self.builds(name) and (self._is_below_limit() or _is_followed(path)):
+                    is_default = found == self._chosen_fields(name, None)
+                    self._start(self._own_spec(name, found), requested=not is_default)
                 else:
-                    aside.append(path)
-        return aside
+                    unused.append(path)
+        return unused
 
     def _prebuild(self) -> None:
         """Give each name a mirror of its default fields, so that it gets ready without a first search.
 
         The application may never ask for those fields, so that mirror makes room for any other.
         """
-        for name in self._built:
+        for name in self._to_build:
             if name in self._never_mirrored:
                 self._build(name, None, requested=False)
 
     def _build(self, name: str, given: Sequence[str] | None, *, requested: bool) -> None:
-        if not (wanted := self._chosen(name, given)) or (name, wanted) in self.workers:
+        if not (wanted := self._chosen_fields(name, given)) or (name, wanted) in self.workers:
             return
-        if self._has_place() or (requested and self._evict()):
+        if self._is_below_limit() or (requested and self._evict()):
             log.info("%s is being built.", self._start(self._own_spec(name, wanted), requested=requested))
 
-    def _chosen(self, name: str, given: Sequence[str] | None) -> Fields:
+    def _chosen_fields(self, name: str, given: Sequence[str] | None) -> Fields:
         with suppress(Error):  # The caller has been told what is wrong with its fields.
             return fields.chosen(given, self.indices[name].values())
         return ()
@@ -258,7 +259,7 @@ class Pool:
         new = MirrorWorker(which, self._building, self._check_disk)
         if requested:
             new.mark_used()
-        with self._changing:
+        with self._workers_lock:
             self.workers = {**self.workers, (new.name, new.fields): new}
             self._never_mirrored.discard(new.name)
             if self._stopping:
@@ -267,29 +268,33 @@ class Pool:
         return new
 
     def _forget_evicted(self) -> None:
-        with self._changing:
+        with self._workers_lock:
             self.workers = {key: each for key, each in self.workers.items() if not each.stopped.is_set()}
 
-    def _has_place(self) -> bool:
-        return len(self._own()) < self.limits.mirrors
+    def _is_below_limit(self) -> bool:
+        return len(self._own_workers()) < self.limits.mirrors
 
-    def _own(self) -> list[MirrorWorker]:
+    def _own_workers(self) -> list[MirrorWorker]:
         return [each for each in self.workers.values() if not each.spec.is_users]
 
     def _check_disk(self, growing: MirrorWorker) -> None:
         if growing.spec.is_users:
             return
-        while sum(each.folder.bytes() for each in self._own()) > self.limits.bytes:
+        while sum(each.folder.bytes() for each in self._own_workers()) > self.limits.bytes:
             if not self._evict(spared=growing):
                 most = self.limits.bytes / 2**30
                 raise TooLarge(f"The mirrors would take over {most:g} GiB. Raise --max-disk.")
 
     def _evict(self, spared: MirrorWorker | None = None) -> bool:
         """Delete the mirror that has been idle longest, among those that no process is using."""
-        for each in sorted(self._own(), key=lambda each: each.used):
+        for each in sorted(self._own_workers(), key=lambda each: each.used):
             if each is not spared and each.is_idle and each.remove_if_unused():
                 each.stopped.set()
                 self._forget_evicted()
                 log.info("%s was idle, and has made room for another.", each)
                 return True
         return False
+
+
+def _is_followed(path: Path) -> bool:
+    return not locks.is_free(Folder(path), locks.FOLLOW)

@@ -173,7 +173,7 @@ class MirrorWorker:
         self._fault = None
 
     def _record_fault(self, error: Error) -> None:
-        """Nothing is deleted, since the fault may pass. Another process may not have it, so it may follow."""
+        """Delete nothing, since the fault may pass. Let another process follow, which may not have it."""
         if str(error) != str(self._fault):
             log.warning("%s cannot be kept in step. %s", self, error)
         self._fault, self._failed_at = error, time.monotonic()
@@ -236,7 +236,7 @@ class MirrorWorker:
                 self._use_lock.close()
 
     def _latest_view(self) -> MirrorView | None:
-        """Return it whether or not it can rank, unless the mirror cannot be read."""
+        """Return the view even if it cannot rank, or None if the mirror cannot be read."""
         engine, known = self._engine, self._view
         try:
             view = read_view(engine, self.spec.measure, known) if engine else None
