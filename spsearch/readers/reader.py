@@ -10,7 +10,6 @@ from typing import Any
 from spsearch.errors import InputError, UsageError
 from spsearch.model import settings as model
 from spsearch.model.documents import MAX_ID_BYTES, Document, as_id, values_at
-from spsearch.model.where import conditions
 from spsearch.readers import choices
 from spsearch.readers.decoding.settings import ReadSettings
 from spsearch.readers.fields.checks import check
@@ -19,6 +18,7 @@ from spsearch.readers.fields.names import respell
 from spsearch.readers.files import File, Listing
 from spsearch.readers.formats.detection import FORMATS
 from spsearch.readers.inputs import Input, reread
+from spsearch.readers.selection import Selection
 from spsearch.readers.sites import Sites
 
 _SHORT_ID = MAX_ID_BYTES // 4  # Characters that fit whatever they are, which spares most ids a call.
@@ -161,13 +161,9 @@ class Reader:
         self._done += file.size
 
     def _selection(self, where: Mapping[str, Any]) -> Callable[[Document], bool]:
-        from spsearch.readers.selection import Selection  # Its patterns take a while to compile.
-
         def everything() -> Iterator[Document]:
             return chain.from_iterable(reread(file, self._settings) for file in self.listing.files)
 
-        if not isinstance(where, Mapping):
-            conditions(where)  # It says what is wrong.
         return Selection(where, None if self.listing.size is None else everything).passes
 
     def _reject(self, message: str) -> None:

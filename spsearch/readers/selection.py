@@ -7,7 +7,7 @@ from typing import Any
 
 from spsearch.model.columns import Comparison
 from spsearch.model.documents import Document, values_at
-from spsearch.model.ranges.resolve import resolved
+from spsearch.model.range_rewrite import rewritten_conditions
 from spsearch.model.where import as_text, conditions, predicate
 from spsearch.readers.fields.names import respell
 
@@ -16,6 +16,8 @@ class Selection:
     """`everything` streams all the records once more. It is None for a pipe, which can be read only once."""
 
     def __init__(self, where: Mapping[str, Any], everything: Callable[[], Iterable[Document]] | None) -> None:
+        if not isinstance(where, Mapping):
+            conditions(where)  # This raises an error that says what a filter looks like.
         self._where, self._everything = where, everything
         self._fields = list(where)
 
@@ -29,7 +31,7 @@ class Selection:
         return self._predicate(lambda: (respell(each, self._fields) for each in (self._everything or list)()))
 
     def _predicate(self, documents: Callable[[], Iterable[Document]]) -> Callable[[Document], bool]:
-        return predicate(conditions(resolved(self._where, _Columns(documents))))
+        return predicate(rewritten_conditions(self._where, _Columns(documents)))
 
 
 class _Columns:

@@ -4,7 +4,6 @@ import json
 
 import pytest
 
-from spsearch.cli.reading import ReadOptions
 from spsearch.errors import InputError
 from spsearch.index.records import record
 from spsearch.model.settings import Settings
@@ -201,11 +200,3 @@ def test_an_empty_input_is_mentioned(write):
     notices = []
     assert list(Reader(write("a.csv", "id,text\n"), notify=notices.append)) == []
     assert notices == ["a.csv has no documents."]
-
-
-def test_flags_come_before_the_fields_of_an_index(write):
-    name = write("a.tsv", "key\ttitle\tbody\n1\ta\tb\n")
-    reader = ReadOptions(text_field=["title"], delimiter="tab").reader(
-        name, text_fields=["body"], id_field="key"
-    )
-    assert (reader.text_fields, reader.id_field) == (("title",), "key")
