@@ -1,6 +1,5 @@
 """Text to term counts."""
 
-from spsearch.analysis.analyzer import Analyzer, shared_analyzer, storable
-from spsearch.analysis.fields import analyzer_of, bag, document_vector
+from spsearch.analysis.analyzer import Analyzer, analyzer_of, bag, document_vector, storable
 
-__all__ = ["Analyzer", "analyzer_of", "bag", "document_vector", "shared_analyzer", "storable"]
+__all__ = ["Analyzer", "analyzer_of", "bag", "document_vector", "storable"]

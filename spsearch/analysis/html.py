@@ -1,4 +1,4 @@
-"""HTML inside a text. Code has angle brackets too, so a tag goes only where it is evidently one."""
+"""HTML inside a text. Code has angle brackets too, so only what is evidently a tag is removed."""
 
 import re
 from html import unescape

@@ -1,7 +1,6 @@
 """Links, images and macros in Markdown, reStructuredText, wikis and forums. A link keeps its label."""
 
 import re
-from functools import cache
 
 _URL = r"(?:[a-z][a-z0-9+.-]{1,20}://|mailto:)"
 _PATH = rf"(?:{_URL}|\.{{0,2}}/|#)"
@@ -12,7 +11,7 @@ _APART = r"(?<![A-Za-z0-9_\])]\[)"  # `handlers[i](event)` and `cells[row][colum
 _ARGUMENT = r"\([\w,\\]++\)"  # And `[f + g](x,t)` is mathematics.
 _PICTURE = r"\.(?i:png|jpe?g|gif|svg|webp|bmp)"
 
-# A sign that a text must hold for the rule to apply, its pattern, and what replaces a match.
+# Each rule is a string that a text must hold for it to apply, a pattern, and what replaces a match.
 _RULES = (
     # Markdown, with Obsidian's links and Hugo's shortcodes.
     ("![", rf"!\[\[[^\[\]\n]*+\]\]|!\[{_LABEL}\](?:{_TARGET}|\[[^\[\]\n]*+\])", " "),
@@ -49,13 +48,8 @@ _BARE_ADDRESS = rf"<(?<!\]\(<)(?<!\]: <)({_URL}[^\s<>|]*+)>(?!`_)|\[({_URL}[^\[\
 def without_links(text: str, *, keep_addresses: bool) -> str:
     text = f"\n{text}"  # A pattern that starts with a line end is many times faster than one with ^.
     if keep_addresses and ("<" in text or "[" in text) and ("://" in text or "mailto:" in text):
-        text = _compiled(_BARE_ADDRESS).sub(r" \1\2 ", text)
+        text = re.sub(_BARE_ADDRESS, r" \1\2 ", text)
     for sign, pattern, replacement in _RULES:
         if sign[0] in text and sign in text:  # The search for one character is the quicker by far.
-            text = _compiled(pattern).sub(replacement, text)
+            text = re.sub(pattern, replacement, text, flags=re.M)
     return text
-
-
-@cache
-def _compiled(pattern: str) -> re.Pattern[str]:
-    return re.compile(pattern, re.M)

@@ -1,4 +1,4 @@
-"""Leaves of a text only what a reader would see: no HTML, link targets, images or front matter.
+"""Removes from a text what a reader would not see: HTML tags, link targets, images and front matter.
 
 Signs such as * and # need no care, since they are never part of a word. An index holds counts that were
 made by these rules, so a change to them needs a new `ANALYSIS_VERSION`.
@@ -16,8 +16,8 @@ from spsearch.model.settings import ANALYSIS_VERSION
 
 _STARTS = ("---", "+++", ".. ", "h1. ", "h2. ", "h3. ", "h4. ")
 _LINE_STARTS = re.compile(r"\n(?:h[1-6]\. |\.\. |~~~)")
-_EMBEDDED = re.compile(r"data:[\w.+-]++/[\w.+-]++(?:;[\w=.-]++){0,4}?;base64,[\w+/=%-]*+", re.A)
-_COLOUR = re.compile(r"\x1b\[[0-9;?]*+[A-Za-z]")
+_DATA_URL = re.compile(r"data:[\w.+-]++/[\w.+-]++(?:;[\w=.-]++){0,4}?;base64,[\w+/=%-]*+", re.A)
+_ANSI_ESCAPE = re.compile(r"\x1b\[[0-9;?]*+[A-Za-z]")
 # Blocks and spans of code, in Markdown and in Jira.
 _CODE = re.compile(
     r"^[ \t>]*+(?P<fence>`{3,}+|~{3,}+)[\w+#.-]*+(?P<block>[^`\n]*+\n(?s:.*?))(?:^[ \t>]*+(?P=fence)|\Z)"
@@ -26,7 +26,7 @@ _CODE = re.compile(
     re.M,
 )
 _JSON = re.compile(r'\s*+(?:\[\s*+)?\{\s*+"')
-_HELD = re.compile("\0([0-9]+)\0")
+_PLACEHOLDER = re.compile("\0([0-9]+)\0")
 
 
 def visible(text: str, version: int = ANALYSIS_VERSION) -> str:
@@ -34,22 +34,22 @@ def visible(text: str, version: int = ANALYSIS_VERSION) -> str:
         return text
     text = _stored_tree(text) or split_front_matter(unescaped(text))[1]
     text = text.replace("\0", " ")
-    text = _EMBEDDED.sub(" ", text) if ";" in text else text
-    text = _COLOUR.sub("", text) if "\x1b" in text else text
+    text = _DATA_URL.sub(" ", text) if ";" in text else text
+    text = _ANSI_ESCAPE.sub("", text) if "\x1b" in text else text
     code: list[str] = []
 
-    def hold(found: re.Match[str]) -> str:
+    def set_aside(found: re.Match[str]) -> str:
         """Code keeps every word, so a number takes its place while the markup around it is removed."""
         code.append(found["block"] or found["wiki"] or found["span"] or "")
         return f"\0{len(code) - 1}\0"
 
     if "`" in text or "~~~" in text or "{code" in text or "{noformat" in text:
-        text = _CODE.sub(hold, text)
+        text = _CODE.sub(set_aside, text)
     if "<" in text:
         text = without_tags(text, keep_boilerplate=version < 3)
     text = without_links(text, keep_addresses=version >= 3)
     text = without_entities(text) if "&" in text else text
-    return _HELD.sub(lambda found: f" {code[int(found[1])]} ", text) if code else text
+    return _PLACEHOLDER.sub(lambda found: f" {code[int(found[1])]} ", text) if code else text
 
 
 def _may_have_markup(text: str) -> bool:

@@ -35,7 +35,7 @@ def spaced_words(text: str, language: str = "standard") -> str:
 
 
 def spaced_terms(text: str, language: str = "standard") -> str:
-    """As `spaced_words`, but the ways of writing one word give one term."""
+    """As `spaced_words`, but accents, hyphens at line ends, camel case and Korean particles are undone."""
     text = with_broken_words_joined(text)
     if language == "turkish":  # Identifiers are split first, while their capitals still show.
         text = _with_turkish_i(text + identifier_parts(text)).lower()
@@ -48,7 +48,7 @@ def _with_turkish_i(text: str) -> str:
 
 
 def _by_pieces(text: str, of_ascii: Callable[[str], str], of_any: Callable[[str], list[str]]) -> str:
-    """Both functions find the same words in ASCII, and the first is many times faster.
+    """Apply `of_any` only to words beyond ASCII. `of_ascii` finds the same in the rest, many times faster.
 
     No word reaches across a space, so one £ need not slow down a whole article.
     """
@@ -108,7 +108,8 @@ def _split(text: str) -> list[str]:
 
 @cache
 def _patterns() -> "tuple[Pattern[str], Pattern[str], Pattern[str]]":
-    import regex
+    """Return the patterns for ignorable characters, for words, and for one character with its marks."""
+    import regex  # It takes 30 ms, which a command on English text is spared.
 
     return (
         # Soft hyphens, joiners and variation selectors sit inside words. A zero-width space parts them.

@@ -1,7 +1,9 @@
 """The block of fields that note tools and site generators put at the top of a text."""
 
 import re
-from typing import Any
+from typing import TypeVar
+
+T = TypeVar("T")
 
 # The first line inside must be a field, since a text may as well start with a horizontal rule.
 _START = re.compile(
@@ -23,5 +25,6 @@ def split_front_matter(text: str) -> tuple[str, str]:
     return (text[start.end() : end.start()], text[end.end() :].lstrip()) if start and end else ("", text)
 
 
-def as_written(value: Any) -> Any:
+def as_written(value: T) -> T | str:
+    """Return a body with its front matter, and any other value as it is."""
     return value.whole if isinstance(value, Body) else value
