@@ -13,9 +13,9 @@ from sklearn.feature_extraction.text import TfidfTransformer
 import spsearch
 from benchmarks import corpora, embedding
 from spsearch.evaluation.comparison import tuning
-from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis, Server
-from spsearch.evaluation.comparison.in_memory import InMemory, Vectors
-from spsearch.evaluation.comparison.systems import Like
+from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis
+from spsearch.evaluation.comparison.cluster_index import ServerIndex
+from spsearch.evaluation.comparison.systems import InMemory, Like, Vectors
 from spsearch.evaluation.matrix.rivals import lucene_bm25
 from spsearch.index.learning import fields
 from spsearch.index.learning.folds import CrossValidation
@@ -83,7 +83,7 @@ class Contest(ExitStack):
         return _Cosine(vectors.rows, TfidfTransformer(sublinear_tf=True).fit_transform(vectors.corpus.counts))
 
     def _builtin(self, name, names):
-        server = Server(self._on_server)
+        server = ServerIndex(self._on_server)
 
         def query(parameters):
             return _IdsOnly(server, {**parameters, "fields": names})

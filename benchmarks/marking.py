@@ -22,9 +22,9 @@ import numpy as np
 import spsearch
 from benchmarks.contest import JUDGED
 from benchmarks.corpora import DATA, load
-from spsearch.browse.columns import Scope
 from spsearch.browse.judging import Judging
 from spsearch.browse.marks import Marks
+from spsearch.browse.rankings import Scope
 from spsearch.index.learning.fitting import fit
 from spsearch.index.learning.folds import ranked
 from spsearch.index.query import Query

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from spsearch.embedded.pairwise import Collection
-from spsearch.embedded.segments.postings import Array
 from spsearch.errors import UsageError, import_extra
 from spsearch.index.query import at_least
+from spsearch.model.arrays import Array
 
 import_extra("sklearn", "sklearn")
 
@@ -121,11 +121,6 @@ class SpNeighborsClassifier(ClassifierMixin, _SpNeighbors):  # type: ignore[misc
     def predict(self, X: Any) -> Any:
         winners = self.predict_proba(X).argmax(axis=1)
         return self.classes_[winners]
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.poor_score = False
-        return tags
 
 
 def _one_of(name: str, value: object, choices: tuple[str, ...]) -> None:

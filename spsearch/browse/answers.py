@@ -1,6 +1,7 @@
 """What the page can ask, and the JSON that it gets."""
 
 import threading
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from itertools import islice
@@ -12,16 +13,18 @@ import xxhash
 
 from spsearch.browse import snippets
 from spsearch.browse.catalog import Catalog
-from spsearch.browse.columns import ColumnHit, Scope
 from spsearch.browse.display import Display, split
 from spsearch.browse.judging import Judging
-from spsearch.browse.learning import Learning
 from spsearch.browse.marks import Marks, pasted
-from spsearch.browse.rankings import rankings_of
+from spsearch.browse.rankings import Scope, rankings_of
 from spsearch.errors import Error, UsageError
 from spsearch.index.index import Index
+from spsearch.index.learning.learn import FEWEST_EXAMPLES
+from spsearch.index.learning.report import LearningReport
 from spsearch.index.targets import is_server
 from spsearch.model.documents import Document, as_id
+from spsearch.model.learned import Learned
+from spsearch.model.results import Hit, Part
 from spsearch.model.where_text import parse_where
 from spsearch.relevance import trec
 from spsearch.relevance.questions import Example
@@ -32,7 +35,8 @@ Json = dict[str, Any]
 _MOST_HITS = 50
 _WARM_UPS = 12  # A folder switches to its compiled kernels after ten searches.
 _TERMS = 5  # As many as fit on a line of a column.
-_READ = 20_000  # Characters of a text that are sent to be read: about eight pages.
+_LONGEST_TEXT = 20_000  # Characters of a text that the page shows: about eight pages.
+_LEARNING_HELPS_FROM = 20  # Examples. The mean gain in benchmarks/marking.py then passes 1 point of nDCG@10.
 
 
 class Answers:
@@ -45,7 +49,8 @@ class Answers:
         self._display = Display(index.settings.text_fields, index.settings.id_field, title_field)
         self._catalog = Catalog(index, self._display)
         self._judging = Judging(index, marks)
-        self._learning = Learning(index, marks, title_field)
+        self._learning = threading.Lock()
+        self._last_report: LearningReport | None = None
         target = index.target if is_server(index.target) else Path(index.target).resolve()
         self.fingerprint = xxhash.xxh3_64_hexdigest(ascii([target, marks.path.resolve()]).encode())
         """Tells a page that was opened on this index and these marks from one that was opened on others."""
@@ -74,7 +79,7 @@ class Answers:
         was_reading = catalog.reading  # A reading may end during the search, too late to be searched.
         best, total = catalog.find(_field(request, "typed", str), refresh=not request.get("again"))
         return {
-            "found": [entry._asdict() for entry in best],
+            "found": [{"id": entry.id, "title": entry.title} for entry in best],
             "total": total,
             "read": len(catalog),
             "whole": catalog.whole,
@@ -84,7 +89,9 @@ class Answers:
     def random(self, request: Json) -> Json:
         """In judging, this prefers an example that has no marks yet."""
         avoided = {trec.token(str(request.get("id") or ""))}
-        return {"id": self._catalog.any(avoided.union(self._marks.grades() if request.get("judge") else ()))}
+        if request.get("judge"):
+            avoided.update(self._marks.grades())
+        return {"id": self._catalog.random_id(avoided)}
 
     def example(self, request: Json) -> Json:
         example = _example(request)
@@ -105,7 +112,8 @@ class Answers:
         if (ranking := rankings_of(self._index).get(_field(request, "ranking", str))) is None:
             raise UsageError("There is no such ranking here. Reload the page.")
         column = ranking.column(_example(request), _scope(request))
-        return {"hits": [*map(self._hit, column.hits)], "notes": column.notes, "ms": 1000 * column.seconds}
+        hits = [self._hit(hit, column.hits) for hit in column.hits]
+        return {"hits": hits, "notes": column.notes, "ms": 1000 * column.seconds}
 
     def pool(self, request: Json) -> Json:
         """Nothing in the answer tells where a hit came from, not even the passage that is shown."""
@@ -126,14 +134,29 @@ class Answers:
     def score(self, request: Json) -> Json:
         has_example = request.get("id") is not None or request.get("text") is not None
         score = self._judging.score(_scope(request), _example(request) if has_example else None)
+        useful = sum(max(grades.values()) > 0 for grades in self._marks.grades().values())
         return asdict(score) | {
             "unfinished": [example.arguments for example in score.unfinished],
             "qrels": str(self._marks.path),
-            "learning": self._learning.status(),
+            "learning": {
+                "examples": useful,
+                "fewest": FEWEST_EXAMPLES,
+                "helpsFrom": _LEARNING_HELPS_FROM,
+                "hasWeights": self._index.settings.learned is not None,
+                "report": self._last_report and self._last_report.to_json(),
+            },
         }
 
     def learn(self, _: Json) -> Json:
-        self._learning.learn()
+        """Learn and store new weights. The fields that earlier weights read remain signals."""
+        with self._learning:
+            earlier = self._index.settings.learned or Learned()
+            self._last_report = self._index.learn(
+                qrels=self._marks.path,
+                signals=list(earlier.fields),
+                vector_field=earlier.vector_field,
+                title_field=earlier.title_field or self._display.title_field,
+            )
         return {}
 
     def _document(self, id: str, document: Document) -> Json:
@@ -141,18 +164,18 @@ class Answers:
         original = self._display.original(document)
         return {"id": id, "title": title, "text": _cut(text), "original": original and _cut(original)}
 
-    def _hit(self, hit: ColumnHit) -> Json:
+    def _hit(self, hit: Hit, column: Sequence[Hit]) -> Json:
         title, text = self._display.parts(hit.document)
-        terms = hit.terms[:_TERMS]
+        terms = (hit.matched or ())[:_TERMS]
         heading, passage = snippets.marked(title or hit.id, text, terms)
         return {
             "id": hit.id,
             "title": heading,
             "snippet": passage,
             "terms": terms,
-            "signals": [(part.signal, part.share / hit.score) for part in hit.signals],
+            "signals": [(part.signal, part.share / hit.score) for part in _notable_signals(hit, column)],
             "score": hit.score,
-            "similarity": hit.similarity,
+            "similarity": hit.similarity,  # For more_like_this it is NaN, which is sent as null.
         }
 
     def _warm_up(self) -> None:
@@ -161,6 +184,21 @@ class Answers:
             ids = [id for id, _ in islice(self._index.documents(), _WARM_UPS)]
             for measure in ("sp", "related"):
                 self._index.like_each(ids=ids, measure=measure)
+
+
+def _notable_signals(hit: Hit, column: Sequence[Hit]) -> list[Part]:
+    """Under `learned`, the hit's strongest signal, and the two that most set it apart from the other hits.
+
+    The three strongest would say little, since they are much the same for every hit.
+    """
+    parts = [part for part in hit.explanation or () if part.signal and part.share and part.term != "base"]
+
+    def lead(part: Part) -> float:
+        shares = (each.share for hit in column for each in hit.explanation or () if each.term == part.term)
+        return part.share - sum(shares) / len(column)
+
+    chosen = parts[:1] + sorted(parts[1:], key=lead, reverse=True)[:2]
+    return sorted(chosen, key=lambda part: -part.share)
 
 
 def _scope(request: Json) -> Scope:
@@ -193,4 +231,4 @@ def _clause(text: str) -> Any:
 
 
 def _cut(text: str) -> str:
-    return text if len(text) <= _READ else text[:_READ] + "…"
+    return text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT] + "…"

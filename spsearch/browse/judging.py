@@ -9,11 +9,12 @@ from urllib.parse import unquote
 import numpy as np
 import xxhash
 
-from spsearch.browse.columns import ColumnHit, Ranking, Scope
 from spsearch.browse.marks import Marks
-from spsearch.browse.rankings import LEARNED, learned_from, rankings_of
+from spsearch.browse.rankings import LEARNED, Ranking, Scope, learned_from, rankings_of
 from spsearch.errors import Error, InputError, NotFoundError
+from spsearch.evaluation.report.findings import listing
 from spsearch.index.index import Index
+from spsearch.model.results import Hit
 from spsearch.model.wording import counted
 from spsearch.relevance import significance, trec
 from spsearch.relevance.questions import Example
@@ -56,8 +57,9 @@ class Judging:
     def __init__(self, index: Index, marks: Marks) -> None:
         self._index, self._marks = index, marks
         self._hits: dict[tuple[str, str, str], tuple[Example, Hits] | None] = {}
+        """What has been ranked, by the qrels' query, the scope and the weights of `learned`."""
 
-    def pool(self, example: Example, scope: Scope) -> tuple[list[ColumnHit], list[str]]:
+    def pool(self, example: Example, scope: Scope) -> tuple[list[Hit], list[str]]:
         """Return all rankings' hits, in a fixed order that depends on none of them, and any notes."""
         key, columns, notes = self._key(trec.token(example.id), scope), {}, []
         for ranking in self._rankings(example):
@@ -112,7 +114,9 @@ class Judging:
             rankings.pop(LEARNED, None)
         return list(rankings.values())
 
-    def _rank(self, query: str, texts: Mapping[str, str], scope: Scope) -> tuple[Example, Hits] | None:
+    def _rank(
+        self, query: str, texts: Mapping[str, str], scope: Scope
+    ) -> tuple[Example, Hits] | None:
         """Return None for a query that is neither a pasted text nor a document of this index."""
         if (id := query if query in texts else self._id_of(query)) is None:
             return None
@@ -154,30 +158,22 @@ def verdict(related: Mapping[str, Sequence[int]]) -> tuple[str, bool]:
     counts = {label: np.array(each, float) for label, each in related.items()}
     first, *others = sorted(counts, key=lambda label: -counts[label].sum())
     judged = len(counts[first])
-    after = f"after {counted(judged, 'example')}"
-    if level := [label for label in others if counts[label].sum() == counts[first].sum()]:
-        start, others = (
-            f"{_listed([first, *level])} are level {after}.",
-            [o for o in others if o not in level],
-        )
-    else:
-        start = f"{first} leads {after}."
+    tied = [label for label in others if counts[label].sum() == counts[first].sum()]
+    others = [label for label in others if label not in tied]
+    leader = f"{listing([first, *tied])} are level" if tied else f"{first} leads"
+    start = f"{leader} after {counted(judged, 'example')}."
     leads = significance.leads(counts, first)
     beaten = [label for label in others if judged >= FEWEST and leads[label].p < LEVEL]
     if not others:
         return start, False
     if not beaten:
         return f"{start} That may still be noise.", False
-    if not level and beaten == others:
+    if not tied and beaten == others:
         return f"{start} That is more than noise.", True
     unsure = [label for label in others if label not in beaten]
-    rest = f", and that over {_listed(unsure)} may not be" if unsure else ""
-    return f"{start} The lead over {_listed(beaten)} is more than noise{rest}.", False
+    rest = f", and that over {listing(unsure)} may not be" if unsure else ""
+    return f"{start} The lead over {listing(beaten)} is more than noise{rest}.", False
 
 
-def _listed(labels: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(labels[:-1]), labels[-1]]))
-
-
-def _tokens(hits: Sequence[ColumnHit]) -> list[str]:
+def _tokens(hits: Sequence[Hit]) -> list[str]:
     return [trec.token(hit.id) for hit in hits]

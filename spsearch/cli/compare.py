@@ -36,7 +36,8 @@ def compare(
     connection: ConnectionOptions,
 ) -> None:
     """Find out which measure ranks best on your index, folder or mirror. It changes no document."""
-    from spsearch.evaluation.comparison import builtin_queries, experiment, verdict
+    from spsearch.evaluation.comparison import cluster_index, experiment, verdict
+    from spsearch.opensearch.writing.create import server_analyzes_alike
     from spsearch.relevance import questions, trec
 
     judges = questions.Judges(label_field, links_field, qrels, topics)
@@ -45,8 +46,8 @@ def compare(
         html.check(report)
     with ExitStack() as cleanup:
         index = cleanup.enter_context(connection.open(url))
-        server = builtin_queries.Server(index) if is_server(url) else None
-        if server and not server.analyzes_alike:
+        server = cluster_index.ServerIndex(index) if is_server(url) else None
+        if server and not server_analyzes_alike(index.settings):
             notify(f"warning: The server has no {index.settings.analyzer} stemmer; only Sp has one.")
         if export:
             export.mkdir(parents=True, exist_ok=True)

@@ -75,16 +75,21 @@ def test_marking_never_changes_the_text(text, terms):
 
 
 def test_titles_that_are_not_held_are_found_by_search_and_new_ones_on_a_reload(tmp_path, monkeypatch):
-    monkeypatch.setattr(catalog, "MOST", 3)
+    monkeypatch.setattr(catalog, "MOST_TITLES", 3)
     with spsearch.create(tmp_path / "index") as index:
         titles = catalog.Catalog(index, Display(["text"]))
+
+        def find(typed):
+            best, total = titles.find(typed)
+            return [(entry.id, entry.title) for entry in best], total
+
         with pytest.raises(spsearch.NotFoundError, match="has no documents"):
-            titles.any()
+            titles.random_id()
         index.add({"id": id, "text": text} for id, text in (("a", "Red foxes"), ("b", "Blue seas")))
         titles.refresh()
-        assert titles.any({"a"}) == "b" and titles.any({"a", "b"}) in "ab"
-        assert titles.whole and titles.find("fox").best == [("a", "Red foxes")]
+        assert titles.random_id({"a"}) == "b" and titles.random_id({"a", "b"}) in "ab"
+        assert titles.whole and find("fox")[0] == [("a", "Red foxes")]
         index.add({"id": id, "text": text} for id, text in (("c", "Old laws"), ("z", "Grey foxes")))
         titles.refresh()
-        assert titles.any({"a", "b"}) == "c" and not titles.whole
-        assert titles.find("grey fox") == titles.find("z") == ([("z", "Grey foxes")], 1)
+        assert titles.random_id({"a", "b"}) == "c" and not titles.whole
+        assert find("grey fox") == find("z") == ([("z", "Grey foxes")], 1)

@@ -9,8 +9,8 @@ import pytest
 from playwright.sync_api import expect
 
 from spsearch.browse import judging
-from spsearch.browse.columns import Scope
 from spsearch.browse.marks import Marks, pasted
+from spsearch.browse.rankings import Scope
 from spsearch.errors import InputError, StorageError
 from spsearch.relevance.questions import Example
 from tests.browse.support import HOSTILE_ID

@@ -4,9 +4,9 @@ import pytest
 from playwright.sync_api import expect
 
 import spsearch
-from spsearch.browse.columns import Scope
 from spsearch.browse.judging import Judging
 from spsearch.browse.marks import Marks
+from spsearch.browse.rankings import Scope
 from spsearch.relevance.questions import Example
 from tests.browse.support import corpus
 from tests.support.browser import browsing

@@ -1,26 +1,23 @@
 """The server's own ways to find similar documents: `more_like_this`, and BM25 of the whole text."""
 
 import heapq
+import math
 import re
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any, cast
+from typing import Any
 
 from spsearch.analysis import Analyzer
 from spsearch.analysis.words import words
 from spsearch.cluster.wire import Json
-from spsearch.errors import NotFoundError, ServerError, UsageError
-from spsearch.evaluation.comparison.searched import Searched
-from spsearch.evaluation.comparison.systems import Explained
-from spsearch.evaluation.report.findings import SHOWN_HITS
-from spsearch.index.index import Index
+from spsearch.errors import ServerError
+from spsearch.evaluation.comparison.cluster_index import ClusterIndex, ServerIndex
 from spsearch.measure import hybrid
 from spsearch.model.documents import TermVector, texts_of
-from spsearch.opensearch.engine import OpenSearchEngine
+from spsearch.model.results import Hit
 from spsearch.opensearch.storage import histograms
 from spsearch.opensearch.storage.own_fields import document_of, record_of
-from spsearch.opensearch.writing.create import server_analyzes_alike
 from spsearch.relevance.metrics import DEPTH
 from spsearch.relevance.questions import Example
 
@@ -29,51 +26,8 @@ Parameters = Mapping[str, Any]
 _TERM_SCORE = re.compile(r"weight\([^:]*:(.*) in \d+\)", re.DOTALL)
 
 
-class Server(Searched):
-    """An index on a server, asked directly."""
-
-    def __init__(self, index: Index) -> None:
-        engine = cast(OpenSearchEngine, index.engine)
-        self.view, self._name = engine.view, engine.location.name
-        super().__init__(index, engine.location)
-        self.analyzes_alike = server_analyzes_alike(self.view.settings)
-        self._routings: dict[str, str] = {}
-        if not self.view.settings.keep_text:
-            raise UsageError(
-                f"{index.target} keeps no text, and more_like_this and BM25 need it. "
-                "Compare on an index that keeps its text, or run spsearch evaluate on the files."
-            )
-
-    def document(self, id: str) -> Json:
-        document = {"_index": self.view.index, "_id": id}
-        return document | {"routing": self._routings[id]} if id in self._routings else document
-
-    def fetch(self, id: str) -> Json:
-        for hit in self.search({"query": {"ids": {"values": [id]}}, "size": 1}):
-            return hit
-        raise NotFoundError(f"{id!r} left {self.index.target} during the comparison. Run it again.")
-
-    def deleted_share(self) -> float | None:
-        """Return the share of the index's copies that are deleted, or None if the server will not say."""
-        reply = self.view.cluster.request("GET", f"/{self.view.index}/_stats/docs", allow=[400, 403, 404])
-        if not (docs := reply.get("_all", {}).get("total", {}).get("docs")):
-            return None
-        return float(docs["deleted"] / max(docs["count"] + docs["deleted"], 1))
-
-    def prepare(self, examples: Sequence[Example]) -> None:
-        """Make sure that the server can read the examples, or its queries would lose by finding nothing."""
-        for hit in (self.fetch(example.id) for example in examples if example.text is None):
-            if any(isinstance(text, Mapping) for text in texts_of(document_of(hit), self.view.text_paths)):
-                raise UsageError(
-                    f"Document {hit['_id']!r} holds ready-made counts, and the server's queries need text. "
-                    "Run spsearch evaluate on the files."
-                )
-            if "_routing" in hit:
-                self._routings[hit["_id"]] = hit["_routing"]
-
-
 class Builtin(ABC):
-    def __init__(self, server: Searched, *, weighted: bool = False) -> None:
+    def __init__(self, server: ClusterIndex, *, weighted: bool = False) -> None:
         """`weighted` boosts each text field by its weight in the index."""
         self._server, self.weighted = server, weighted
         self._boosts = server.settings.field_weights if weighted else dict.fromkeys(server.fields, 1)
@@ -84,25 +38,28 @@ class Builtin(ABC):
     def hits(self, example: Example, *, with_documents: bool = True) -> list[str]:
         return self._server.ids(self._search(example, {"size": DEPTH, "_source": with_documents}))
 
-    def explained(self, example: Example) -> list[Explained]:
-        hits = self._search(example, {"size": SHOWN_HITS, "explain": True})
+    def explained(self, example: Example, k: int, filters: Sequence[Json] = ()) -> Sequence[Hit]:
+        """The server's hits have no similarity, so it is NaN."""
+        hits = self._search(example, {"size": k, "explain": True, "track_total_hits": False}, filters)
         return [
-            Explained(id, document_of(hit), deciding_terms(hit["_explanation"]))
+            Hit(id, hit["_score"], math.nan, document_of(hit), matched=_deciding_terms(hit["_explanation"]))
             for id, hit in zip(self._server.ids(hits), hits, strict=True)
         ]
 
-    def _search(self, example: Example, body: Json) -> list[Json]:
-        return self._server.search({"query": self.clause(example), **body})
+    def _search(self, example: Example, body: Json, filters: Sequence[Json] = ()) -> list[Json]:
+        clause = self.clause(example)
+        query = {"bool": {"must": clause, "filter": filters}} if filters else clause
+        return self._server.search({"query": query, **body})
 
 
 class MoreLikeThis(Builtin):
-    def __init__(self, server: Searched, parameters: Parameters, *, weighted: bool = False) -> None:
+    def __init__(self, server: ClusterIndex, parameters: Parameters, *, weighted: bool = False) -> None:
         super().__init__(server, weighted=weighted)
         self.parameters = parameters
 
     def clause(self, example: Example) -> Json:
         """The server itself leaves out an example that is given by id."""
-        return self.like(self._server.document(example.id) if example.text is None else example.text)
+        return self.like(self._server.address(example.id) if example.text is None else example.text)
 
     def like(self, example: Json | str) -> Json:
         shared = {"like": [example], **self.parameters}
@@ -112,22 +69,22 @@ class MoreLikeThis(Builtin):
         each = [{"fields": [field], **shared, "boost": boost} for field, boost in self._boosts.items()]
         return {"bool": {"should": [{"more_like_this": query} for query in each]}}
 
-    def _search(self, example: Example, body: Json) -> list[Json]:
+    def _search(self, example: Example, body: Json, filters: Sequence[Json] = ()) -> list[Json]:
         try:
-            return super()._search(example, body)
+            return super()._search(example, body, filters)
         except ServerError as error:
             # Deleted documents still count in a term's frequency. With many, its idf falls below 0, and
             # the server refuses that as a boost.
             if not self.parameters.get("boost_terms") or "boost" not in str(error):
                 raise
         plain = MoreLikeThis(self._server, {**self.parameters, "boost_terms": 0}, weighted=self.weighted)
-        return plain._search(example, body)
+        return plain._search(example, body, filters)
 
 
 class WholeText(Builtin):
     """A `match` of the example's text on every text field. Like Sp, it has to fetch the example first."""
 
-    _server: Server
+    _server: ServerIndex
 
     def clause(self, example: Example) -> Json:
         if example.text is not None:
@@ -172,7 +129,8 @@ class WholeText(Builtin):
         return heapq.nlargest(self._server.most_terms, vector, key=weight)
 
 
-def deciding_terms(explanation: Json) -> list[str]:
+def _deciding_terms(explanation: Json) -> tuple[str, ...]:
+    """The terms in the server's explanation of a score, by what they add to it, largest first."""
     parts: dict[str, float] = defaultdict(float)
     nodes = [explanation]
     for node in nodes:
@@ -180,4 +138,4 @@ def deciding_terms(explanation: Json) -> list[str]:
             parts[found[1]] += node["value"]
         else:
             nodes += node.get("details", [])
-    return sorted(parts, key=lambda term: -parts[term])
+    return tuple(sorted(parts, key=lambda term: -parts[term]))

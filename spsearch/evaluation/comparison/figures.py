@@ -35,16 +35,19 @@ class Figures:
             }
         self.leads = {metric: _against_sp(values) for metric, values in self.by_query.items()}
         self.by_query[OVERLAP] = {name: metrics.overlap(runs["sp"].hits, r.hits) for name, r in runs.items()}
-        self.plain: dict[str, dict[str, float]] = {
+        self.by_run: dict[str, dict[str, float]] = {
             "no-hits": {name: sum(not hits for hits in run.hits) for name, run in runs.items()},
             "median-ms": {name: float(np.median(run.milliseconds)) for name, run in runs.items()},
             "p95-ms": {name: float(np.percentile(run.milliseconds, 95)) for name, run in runs.items()},
         }
+        """The figures that only a whole run has, by metric and measure."""
         # The fast mode is a way to run Sp, and no measure to adopt. A tie goes to what the index has.
         own = comparison.index.settings.measure
         contenders = [name for name in runs if name != _FAST]
         self.ranked = sorted(contenders, key=lambda name: (-round(self.mean(name), 9), name != own))
         """The measures by the deciding metric, the winner first."""
+        self.best_own = next(name for name in self.ranked if name in MEASURES)
+        self.best_rival = next(name for name in self.ranked if name not in MEASURES)
         deciding = {name: self.by_query[self.metric][name] for name in self.ranked}
         self.against_winner = leads(deciding, self.ranked[0])
 
@@ -58,7 +61,7 @@ class Figures:
                 if lead := self.leads.get(metric, {}).get(measure):
                     row |= {"against_sp": lead.sign} | {k: v for k, v in asdict(lead).items() if k != "mean"}
                 yield {"metric": metric, "measure": measure} | row
-        for metric, figures in self.plain.items():
+        for metric, figures in self.by_run.items():
             yield from ({"metric": metric, "measure": m, "mean": f, "se": None} for m, f in figures.items())
 
     def tables(self) -> list[Table]:
@@ -70,8 +73,8 @@ class Figures:
                 sign = found[measure].sign if measure in found else 0
                 yield f"{self.mean(measure, metric):.1f}{MARKS[sign]}"
             yield f"{self.mean(measure, OVERLAP):.1f}"
-            yield f"{self.plain['no-hits'][measure]:,}"
-            yield from (f"{self.plain[metric][measure]:.1f}" for metric in ("median-ms", "p95-ms"))
+            yield f"{self.by_run['no-hits'][measure]:,}"
+            yield from (f"{self.by_run[metric][measure]:.1f}" for metric in ("median-ms", "p95-ms"))
 
         columns = ["measure", *(QUALITY[m] for m in self.leads), "overlap", "no hits", "median ms", "p95 ms"]
         rows = [[measure, *cells(measure)] for measure in self.by_query[OVERLAP]]
@@ -94,7 +97,7 @@ class Figures:
 
 
 def _against_sp(by_measure: dict[str, Floats]) -> dict[str, Lead]:
-    """Whether a rival beats Sp is one question, and whether another of our own does is a second."""
+    """The rivals and our own measures answer two questions, so each group is corrected for on its own."""
     own = {name: values for name, values in by_measure.items() if name in (*MEASURES, _FAST)}
     rivals = {name: values for name, values in by_measure.items() if name not in own}
     return leads(own, "sp") | leads({"sp": own["sp"], **rivals}, "sp")

@@ -2,20 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
-from spsearch.evaluation.comparison.builtin_queries import (
-    Builtin,
-    MoreLikeThis,
-    Parameters,
-    Server,
-    WholeText,
-)
-from spsearch.evaluation.comparison.searched import Searched
+from spsearch.evaluation.comparison.builtin_queries import Builtin, MoreLikeThis, Parameters, WholeText
+from spsearch.evaluation.comparison.cluster_index import ClusterIndex, ServerIndex
 
 Quality = Callable[[Builtin], float]
 """How well a query does on examples that are not reported."""
-_Query = TypeVar("_Query", bound=Builtin)
 
 DEFAULTS: Parameters = {
     "max_query_terms": 25,
@@ -25,38 +18,33 @@ DEFAULTS: Parameters = {
     "minimum_should_match": "30%",
     "boost_terms": 0,
 }
-_LIFTED: Parameters = {"min_term_freq": 1, "min_doc_freq": 1, "minimum_should_match": "0%"}
-LOOSENED: Parameters = {"max_query_terms": 50, **_LIFTED, "boost_terms": 1}
+_NO_THRESHOLDS: Parameters = {"min_term_freq": 1, "min_doc_freq": 1, "minimum_should_match": "0%"}
+LOOSENED: Parameters = {"max_query_terms": 50, **_NO_THRESHOLDS, "boost_terms": 1}
 
 
-def builtin_rivals(server: Searched, quality: Quality | None) -> dict[str, Builtin]:
+def builtin_rivals(server: ClusterIndex, quality: Quality | None) -> dict[str, Builtin]:
     """Each has the index's field weights, unless it does better without them."""
 
-    def fairest(make: Callable[..., _Query]) -> _Query:
-        if not server.settings.weights:
-            return make(weighted=False)
-        return max(make(weighted=True), make(weighted=False), key=quality or (lambda query: query.weighted))
+    def fairest(make: Callable[..., Builtin]) -> Builtin:
+        if quality and server.settings.weights:
+            return max(make(weighted=True), make(weighted=False), key=quality)
+        return make(weighted=bool(server.settings.weights))
 
-    loosened = fairest(partial(MoreLikeThis, server, _within(LOOSENED, server.most_terms)))
-    tuned, parameters = (
-        partial(MoreLikeThis, server, weighted=loosened.weighted),
-        all_terms(server.most_terms),
-    )
+    default = fairest(partial(MoreLikeThis, server, {}))
+    loosened = fairest(partial(MoreLikeThis, server, _loosened(server.most_terms)))
+    tuned = partial(MoreLikeThis, server, weighted=loosened.weighted)
+    parameters = all_terms(server.most_terms)
     if quality:
         parameters = tune(lambda tried: quality(tuned(tried)), server.most_terms, len(server.index))
-    rivals: dict[str, Builtin] = {
-        "mlt-default": fairest(partial(MoreLikeThis, server, {})),
-        "mlt-loosened": loosened,
-        "mlt-tuned": tuned(parameters),
-    }
-    if isinstance(server, Server):
+    rivals = {"mlt-default": default, "mlt-loosened": loosened, "mlt-tuned": tuned(parameters)}
+    if isinstance(server, ServerIndex):
         rivals["bm25"] = fairest(partial(WholeText, server))
     return rivals
 
 
 def all_terms(most_terms: int) -> Parameters:
     """Lift the cap on terms and every threshold."""
-    return {**DEFAULTS, "max_query_terms": most_terms, **_LIFTED}
+    return {**DEFAULTS, "max_query_terms": most_terms, **_NO_THRESHOLDS}
 
 
 def tune(quality: Callable[[Parameters], float], most_terms: int, documents: int) -> Parameters:
@@ -77,11 +65,11 @@ def tune(quality: Callable[[Parameters], float], most_terms: int, documents: int
             tried[key] = quality(parameters)
         return tried[key]
 
-    best = max(all_terms(most_terms), {**DEFAULTS, **_within(LOOSENED, most_terms)}, DEFAULTS, key=measured)
+    best = max(all_terms(most_terms), {**DEFAULTS, **_loosened(most_terms)}, DEFAULTS, key=measured)
     for name in [*choices] * 2:
         best = max([best, *({**best, name: value} for value in choices[name])], key=measured)
     return best
 
 
-def _within(parameters: Parameters, most_terms: int) -> Parameters:
-    return {**parameters, "max_query_terms": min(parameters["max_query_terms"], most_terms)}
+def _loosened(most_terms: int) -> Parameters:
+    return {**LOOSENED, "max_query_terms": min(LOOSENED["max_query_terms"], most_terms)}

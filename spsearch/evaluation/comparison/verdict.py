@@ -1,10 +1,11 @@
-"""The findings of an experiment on an index: who wins, how surely, and how it was measured."""
+"""The findings of a comparison: who wins, how surely, how to adopt it, and the method."""
 
 import json
+import shlex
 from collections.abc import Iterator
 
-from spsearch.evaluation.comparison.adoption import how_to_adopt
-from spsearch.evaluation.comparison.builtin_queries import Builtin, MoreLikeThis, Server
+from spsearch.evaluation.comparison.builtin_queries import Builtin, MoreLikeThis, WholeText
+from spsearch.evaluation.comparison.cluster_index import ServerIndex
 from spsearch.evaluation.comparison.experiment import MOST_DOWNLOADED, Comparison
 from spsearch.evaluation.comparison.figures import Figures
 from spsearch.evaluation.report.findings import Findings, Tradeoff, listing, telling_queries
@@ -21,53 +22,53 @@ _RIVALS = {
     "bm25": "BM25",
     "tf-idf": "TF-IDF cosine",
 }
+_BEYOND_LINKS = "It says nothing about finding the same kind of document, which --label-field asks."
+_BEYOND_LABELS = (
+    'It says nothing about links. For a "see also" or duplicates box, compare by --links-field or --qrels, '
+    "and without those use related."
+)
 _FEW = 30  # With fewer queries, only a very large difference can be told from noise.
 _MANY_DELETED = 0.1  # Of all copies. A merge with only_expunge_deletes leaves up to this share.
+_ID, _TEXT = "THE EXAMPLE'S ID", "THE EXAMPLE'S TEXT"  # Placeholders in a query that is printed.
 
 
 def conclude(comparison: Comparison, *, illustrated: bool) -> Findings:
-    figures, index = Figures(comparison), comparison.index
-    name, judged = index.target.rstrip("/").rpartition("/")[2], comparison.relevance is not None
-    shared = {"corpus": name, "counts": "binary" if index.settings.binary else "tf"}
-    points = {m: (ms, figures.mean(m)) for m, ms in figures.plain["median-ms"].items()}
+    figures, index, relevance = Figures(comparison), comparison.index, comparison.relevance
     usual = "mlt-default" if "mlt-default" in comparison.systems else "bm25"
-    if judged:
-        own, rival, lead = _best(figures, own=True), _best(figures), figures.by_query[figures.metric]
-        shown = telling_queries((lead[own] - lead[rival]).tolist(), own, rival)
-        measures = list(dict.fromkeys([own, rival, usual]))
-    else:
+    if relevance is None:
+        verdict, winner = _unjudged_verdict(figures, usual), None
         shown = {n: f"Query {n + 1} of the sample" for n in range(min(3, len(comparison.examples)))}
         measures = ["sp", "related", usual]
-    verdict = _judged_verdict(comparison, figures) if judged else _unjudged_verdict(figures, usual)
+    else:
+        verdict = _judged_verdict(comparison, relevance, figures)
+        winner = figures.ranked[0] if figures.mean(figures.ranked[0]) else None
+        own, rival, quality = figures.best_own, figures.best_rival, figures.by_query[figures.metric]
+        shown = telling_queries((quality[own] - quality[rival]).tolist(), own, rival) if illustrated else {}
+        measures = list(dict.fromkeys([own, rival, usual]))
+    name = index.target.rstrip("/").rpartition("/")[2]
+    shared = {"corpus": name, "counts": "binary" if index.settings.binary else "tf"}
+    points = {measure: (ms, figures.mean(measure)) for measure, ms in figures.by_run["median-ms"].items()}
     return Findings(
         title=f"Sp, related and their rivals on {name}",
         verdict=[*verdict, *(_deleted_copies(comparison.server) if comparison.server else ())],
         method=list(_method(comparison)),
         results=[shared | row for row in figures.rows()],
         tables=figures.tables(),
-        curves={name: figures.curves} if judged else {},
+        curves={name: figures.curves} if figures.curves else {},
         tradeoff=Tradeoff(QUALITY.get(figures.metric, "overlap with Sp's top 10, %"), points),
-        examples=[
-            comparison.side_by_side(comparison.examples[n], measures, why)
-            for n, why in shown.items()
-            if illustrated or not judged
-        ],
-        winner=figures.ranked[0] if judged and figures.mean(figures.ranked[0]) else None,
+        examples=[comparison.side_by_side(comparison.examples[n], measures, why) for n, why in shown.items()],
+        winner=winner,
     )
 
 
-def _best(figures: Figures, *, own: bool = False) -> str:
-    return next(measure for measure in figures.ranked if (measure in MEASURES) == own)
-
-
-def _judged_verdict(comparison: Comparison, figures: Figures) -> Iterator[str]:
-    if isinstance(comparison.relevance, Labels):
+def _judged_verdict(comparison: Comparison, relevance: Relevance, figures: Figures) -> Iterator[str]:
+    if isinstance(relevance, Labels):
         yield _about_sp(figures)
-    winner, own, found = figures.ranked[0], _best(figures, own=True), figures.against_winner
+    winner, own, found = figures.ranked[0], figures.best_own, figures.against_winner
     if not figures.mean(winner):
         yield "No measure found anything relevant, so there is no winner. Check the ids and the text fields."
         return
-    other = _best(figures) if winner == own else own
+    other = figures.best_rival if winner == own else own
     yield (
         f"The winner is {winner}, with {QUALITY[figures.metric]} {figures.mean(winner):.1f}. The best "
         f"{'rival' if winner == own else 'measure of spsearch'} is {other}, with {figures.mean(other):.1f} "
@@ -79,23 +80,11 @@ def _judged_verdict(comparison: Comparison, figures: Figures) -> Iterator[str]:
         yield "Its lead over every other measure is more than noise."
     if len(comparison.examples) < _FEW:
         yield f"So few queries ({len(comparison.examples)}) can show only a large difference."
-    yield _scope(comparison.relevance)
-    yield _latency(figures, [own, _best(figures)])
+    answered = f"This answers one question: which measure is best at {relevance.question}."
+    yield f"{answered} {_BEYOND_LABELS if isinstance(relevance, Labels) else _BEYOND_LINKS}"
+    yield _latency(figures, [own, figures.best_rival])
     for measure in dict.fromkeys([winner, own]):
         yield how_to_adopt(comparison, measure)
-
-
-def _scope(relevance: Relevance | None) -> str:
-    assert relevance is not None
-    answered = f"This answers one question: which measure is best at {relevance.question}."
-    if not isinstance(relevance, Labels):
-        return (
-            f"{answered} It says nothing about finding the same kind of document, which --label-field asks."
-        )
-    return (
-        f'{answered} It says nothing about links. For a "see also" or duplicates box, compare by '
-        "--links-field or --qrels, and without those use related."
-    )
 
 
 def _about_sp(figures: Figures) -> str:
@@ -123,11 +112,36 @@ def _unjudged_verdict(figures: Figures, usual: str) -> Iterator[str]:
 
 
 def _latency(figures: Figures, measures: list[str]) -> str:
-    ms = figures.plain["median-ms"]
+    ms = figures.by_run["median-ms"]
     return f"The median query takes {listing([f'{ms[name]:.1f} ms with {name}' for name in measures])}."
 
 
-def _deleted_copies(server: Server) -> Iterator[str]:
+def how_to_adopt(comparison: Comparison, measure: str) -> str:
+    index, system = comparison.index, comparison.systems[measure]
+    if measure in MEASURES and MEASURES[measure].needs_weights:
+        command = shlex.join(["spsearch", "learn", index.target, *comparison.judged_by])
+        return f"To learn from these examples, and rank by the result if it wins, run: {command}"
+    if measure == index.settings.measure:
+        return f"{measure} is this index's measure already, so there is nothing to change for this question."
+    if measure in MEASURES:
+        command = shlex.join(["spsearch", "index", index.target, "--measure", measure])
+        return f"To make {measure} this index's measure, run: {command}"
+    if isinstance(system, MoreLikeThis):
+        query = system.like({"_id": _ID} if comparison.examples[0].text is None else _TEXT)
+        return f"To adopt {measure}, send this query: {json.dumps(query, ensure_ascii=False)}"
+    if isinstance(system, WholeText):
+        query = {"bool": {"should": system.matches(_TEXT)}}
+        return f"To adopt {measure}, send this query: {json.dumps(query, ensure_ascii=False)}"
+    fields = ", ".join(index.settings.spelled_fields)
+    if measure == "bm25":
+        return f"To adopt bm25, send a search server a match query of the whole example (fields: {fields})."
+    return (
+        "To adopt tf-idf, rank in your own program by the cosine of scikit-learn's "
+        f"TfidfVectorizer(sublinear_tf=True) (fields: {fields})."
+    )
+
+
+def _deleted_copies(server: ServerIndex) -> Iterator[str]:
     """The server counts a term in deleted copies too, but divides by the number of live documents."""
     share = server.deleted_share()
     if share is None:

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from spsearch.evaluation.matrix.kernels import Places, shared_sums
 from spsearch.measure import hybrid, landmarks, related
+from spsearch.model.arrays import Rows
 from spsearch.relevance.metrics import Floats
 
 Weigh = Callable[[csr_array], csr_array]
@@ -145,8 +146,8 @@ def _per_cell(rows: csr_array, by_row: Floats) -> Floats:
     return np.repeat(by_row, np.diff(rows.indptr))
 
 
-def _rows(weights: csr_array) -> landmarks.Rows:
-    return landmarks.Rows(weights.indptr, weights.indices, weights.data)
+def _rows(weights: csr_array) -> Rows:
+    return Rows(weights.indptr, weights.indices, weights.data)
 
 
 def _with_data(rows: csr_array, data: Floats) -> csr_array:

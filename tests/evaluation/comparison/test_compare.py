@@ -4,10 +4,11 @@ import uuid
 import pytest
 
 import spsearch
-from spsearch.evaluation.comparison.adoption import how_to_adopt
-from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis, Server, WholeText
+from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis, WholeText
+from spsearch.evaluation.comparison.cluster_index import ServerIndex
 from spsearch.evaluation.comparison.experiment import Comparison
 from spsearch.evaluation.comparison.tuning import all_terms, builtin_rivals
+from spsearch.evaluation.comparison.verdict import how_to_adopt
 from spsearch.relevance.questions import Example
 from tests.evaluation.comparison.support import assert_matches_ir_measures, compared, fill_plain_index
 from tests.support.rest import Rest
@@ -28,7 +29,7 @@ MEASURES = [
 
 @pytest.fixture(autouse=True)
 def brief_tuning(monkeypatch):
-    monkeypatch.setattr("spsearch.evaluation.comparison.runs._LEAST_PRACTICE", 3)
+    monkeypatch.setattr("spsearch.evaluation.comparison.experiment._LEAST_PRACTICE", 3)
 
 
 @pytest.fixture(scope="module")
@@ -91,12 +92,12 @@ def test_bm25_beyond_the_clause_limit_still_ranks_by_the_whole_text(each_server,
     texts |= {"both": "fox den", "fox": "fox sea", "den": "den sea", "none": "sea"}
     with spsearch.create(new_target(each_server), binary=binary) as index:
         index.add({"id": id, "text": text} for id, text in texts.items())
-        server = Server(index)
+        server = ServerIndex(index)
         for id in ("short", "long", "wide"):
             for example in (Example(id), Example("topic", texts[id])):
                 hits = WholeText(server).hits(example)
                 assert [hit for hit in hits if hit not in ("short", "long", "wide")] == ["both", "fox", "den"]
-        assert list(WholeText(server).explained(Example("fox"))[0].terms) == ["sea"]
+        assert list(WholeText(server).explained(Example("fox"), 5)[0].matched) == ["sea"]
         assert "long" in MoreLikeThis(server, all_terms(server.most_terms)).hits(Example("short"))
 
 
@@ -106,7 +107,7 @@ def test_boosted_more_like_this_survives_many_deleted_documents(server_url, new_
         rest("PUT", f"{name}/_settings", {"merge.policy.deletes_pct_allowed": 50})
         index.add({"id": n, "text": "fox " + "den" * (n < 2)} for n in range(60))
         index.delete(range(3, 60))
-        server, boosted = Server(index), {**all_terms(10), "boost_terms": 1}
+        server, boosted = ServerIndex(index), {**all_terms(10), "boost_terms": 1}
         rival = MoreLikeThis(server, boosted)
         with pytest.raises(spsearch.ServerError, match="boost"):
             server.search({"query": rival.clause(Example("0"))})
@@ -131,7 +132,7 @@ def test_the_servers_queries_get_the_field_weights_unless_those_hurt(each_server
     with spsearch.create(new_target(each_server), text_fields=["title^3", "body"]) as index:
         index.add(documents)
         for wanted in ("title", "body"):
-            rivals = builtin_rivals(Server(index), lambda q, id=wanted: q.hits(Example("a"))[:1] == [id])
+            rivals = builtin_rivals(ServerIndex(index), lambda q, id=wanted: q.hits(Example("a"))[:1] == [id])
             for name in ("mlt-loosened", "mlt-tuned", "bm25"):
                 assert (rivals[name].weighted, rivals[name].hits(Example("a"))[0]) == (
                     wanted == "title",
@@ -141,7 +142,7 @@ def test_the_servers_queries_get_the_field_weights_unless_those_hurt(each_server
 
 def test_the_query_that_adopts_a_builtin_winner_ranks_as_it_did(url, topical):
     with spsearch.open(url) as index:
-        server, text = Server(index), topical[0]["text"]
+        server, text = ServerIndex(index), topical[0]["text"]
         rivals = builtin_rivals(server, None)
         asked = [(name, Example("topic", text)) for name in rivals] + [("mlt-loosened", Example("doc 0"))]
         for name, example in asked:
@@ -161,7 +162,7 @@ def test_an_attached_index_is_compared_on_its_own_fields_and_routing(server_url,
     for id, text in {"a": "running foxes", "b": "a fox runs", "c": "blue sea"}.items():
         rest("PUT", f"{name}/_doc/{id}?routing=one&refresh=true", {"body": text})
     with spsearch.attach(f"{server_url}/{name}", "body.stems") as index:
-        server = Server(index)
+        server = ServerIndex(index)
         server.prepare([Example("a")])
         assert WholeText(server).hits(Example("a")) == ["b"]
         assert MoreLikeThis(server, all_terms(10)).hits(Example("a")) == ["b"]

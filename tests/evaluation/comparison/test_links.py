@@ -86,7 +86,7 @@ def test_tf_idf_ranks_as_scikit_learn_does_with_the_same_weights(cli, folder, tm
 
 
 def test_a_server_reads_the_same_links(cli, server_url, new_target, tmp_path, monkeypatch):
-    monkeypatch.setattr("spsearch.evaluation.comparison.runs._LEAST_PRACTICE", 2)
+    monkeypatch.setattr("spsearch.evaluation.comparison.experiment._LEAST_PRACTICE", 2)
     monkeypatch.setattr("spsearch.evaluation.comparison.experiment.MOST_DOWNLOADED", 10)
     with spsearch.create(target := new_target(server_url), text_fields=["title^3", "body"]) as index:
         index.add(tickets())
@@ -98,7 +98,7 @@ def test_a_server_reads_the_same_links(cli, server_url, new_target, tmp_path, mo
 
 
 def test_a_mirror_meets_the_more_like_this_of_its_index(cli, server_url, new_target, tmp_path, monkeypatch):
-    monkeypatch.setattr("spsearch.evaluation.comparison.runs._LEAST_PRACTICE", 2)
+    monkeypatch.setattr("spsearch.evaluation.comparison.experiment._LEAST_PRACTICE", 2)
     fill_plain_index(target := new_target(server_url), tickets())
     spsearch.mirror(target, mirror := tmp_path / "mirror", ["title^3", "body"]).close()
     flags = ["--links-field", "duplicate_of", "--queries", 4, "--report", tmp_path / "r.html"]

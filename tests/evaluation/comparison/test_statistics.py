@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import ttest_rel
 
 from spsearch.evaluation.comparison import tuning
-from spsearch.evaluation.comparison.runs import run_each, split
+from spsearch.evaluation.comparison.experiment import run_each, split
 from spsearch.relevance import metrics
 from spsearch.relevance.questions import Example
 from spsearch.relevance.significance import leads
