@@ -114,9 +114,7 @@ class Judging:
             rankings.pop(LEARNED, None)
         return list(rankings.values())
 
-    def _rank(
-        self, query: str, texts: Mapping[str, str], scope: Scope
-    ) -> tuple[Example, Hits] | None:
+    def _rank(self, query: str, texts: Mapping[str, str], scope: Scope) -> tuple[Example, Hits] | None:
         """Return None for a query that is neither a pasted text nor a document of this index."""
         if (id := query if query in texts else self._id_of(query)) is None:
             return None

@@ -6,10 +6,9 @@ from typing import Annotated
 
 import typer
 
-from spsearch.cli.findings import Report, Seed, present
+from spsearch.cli.findings import Report, Seed, check_report, present
 from spsearch.cli.options import AsJson, ConnectionOptions, Target
 from spsearch.cli.output import notify, progress_bar
-from spsearch.evaluation.report import html
 from spsearch.index.targets import is_server
 
 
@@ -43,7 +42,7 @@ def compare(
     judges = questions.Judges(label_field, links_field, qrels, topics)
     judges.check(required=False)
     if report:
-        html.check(report)
+        check_report(report)
     with ExitStack() as cleanup:
         index = cleanup.enter_context(connection.open(url))
         server = cluster_index.ServerIndex(index) if is_server(url) else None

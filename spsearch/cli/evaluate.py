@@ -6,12 +6,11 @@ from typing import Annotated
 import typer
 
 from spsearch.analysis import Analyzer
-from spsearch.cli.findings import Report, Seed, present
+from spsearch.cli.findings import Report, Seed, check_report, present
 from spsearch.cli.options import AsJson
 from spsearch.cli.output import notify, progress_bar
 from spsearch.cli.reading import ReadOptions
 from spsearch.errors import UsageError
-from spsearch.evaluation.report import html
 from spsearch.model.settings import ANALYSIS_VERSION, Settings, weighted_fields
 
 
@@ -43,7 +42,7 @@ def evaluate(
     if binary and both:
         raise UsageError("--both includes --binary. Give only one of them.")
     if report:
-        html.check(report)
+        check_report(report)
     Analyzer(analyzer)  # Refuse an unknown name before anything is read.
     from spsearch.evaluation.matrix import corpus
     from spsearch.evaluation.paper import protocol, summary

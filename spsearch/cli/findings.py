@@ -7,12 +7,22 @@ from typing import Annotated
 import typer
 
 from spsearch.cli.output import notify, print_json, print_table, say
-from spsearch.evaluation.report import html
+from spsearch.errors import UsageError, import_extra
 from spsearch.evaluation.report.findings import Findings, ShownHit, SideBySide, Table
 from spsearch.model.wording import snippet
 
 Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a report to share.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The seed of every random choice.")]
+
+
+def check_report(path: Path) -> None:
+    """Refuse now, and not after a long experiment, a report that could not be written."""
+    import_extra("jinja2", "report")
+    import_extra("matplotlib", "report")
+    if path.suffix.lower() not in (".html", ".htm"):  # A slip of the hand must not replace a corpus.
+        raise UsageError(f"The report would be written to {path}. Give a name that ends in .html.")
+    if path.is_dir() or not path.parent.is_dir():
+        raise UsageError(f"The report cannot be written to {path}. Name a file in a folder that exists.")
 
 
 def present(findings: Findings, report: Path | None, *, as_json: bool, with_examples: bool = False) -> None:
@@ -28,6 +38,8 @@ def present(findings: Findings, report: Path | None, *, as_json: bool, with_exam
         for line in (*(line for line in findings.method if line not in notes), "", *findings.verdict):
             say(line)
     if report:
+        from spsearch.evaluation.report import html  # It needs the extra.
+
         html.write(findings, report)
         notify(f"Wrote {report}.")
 

@@ -4,6 +4,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -27,7 +28,7 @@ class Row:
     preview: str = ""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Corpus:
     """Rows are in the order of their ids, so neither folds nor ties depend on the order of a file."""
 
@@ -36,7 +37,7 @@ class Corpus:
     terms: Sequence[str]
     counts: csr_array
 
-    @property
+    @cached_property
     def classes(self) -> NDArray[np.intp]:
         """Each row's label, as a number from 0."""
         numbers = {label: n for n, label in enumerate(sorted({row.label for row in self.rows}))}

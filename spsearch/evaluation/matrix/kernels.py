@@ -33,13 +33,6 @@ def best(scores: Floats, is_hit: NDArray[np.bool_], k: int) -> Places:
     return places
 
 
-def marked(places: Places, columns: int) -> NDArray[np.bool_]:
-    """Turn what `best` returned into a mask."""
-    mask = np.zeros((len(places), columns), dtype=np.bool_)
-    mask[np.nonzero(places != NO_HIT)[0], places[places != NO_HIT]] = True
-    return mask
-
-
 _Sparse = tuple[Places, Places, Floats]
 
 

@@ -1,19 +1,18 @@
 """The paper's protocol: ten folds, each in turn the queries and the other nine the collection."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from spsearch.embedded.pairwise import Collection
 from spsearch.errors import InputError
 from spsearch.evaluation.matrix.corpus import Corpus
-from spsearch.evaluation.matrix.kernels import NO_HIT, Places, best, marked
-from spsearch.evaluation.matrix.rivals import LUCENE, Related, Rival, overlaps, rivals
+from spsearch.evaluation.matrix.kernels import NO_HIT, Places, best
+from spsearch.evaluation.matrix.rivals import Related, Rival, lucene_bm25, overlaps, rivals
 from spsearch.measure import hybrid
 from spsearch.model.engine import Progress
 from spsearch.relevance import metrics
@@ -31,7 +30,6 @@ class Trial:
     corpus: Corpus
     counts: str
     """`tf` or `binary`."""
-    classes: Places
     folds: Places
     """The fold of each of the corpus's rows."""
     queries: Places
@@ -39,19 +37,19 @@ class Trial:
     """For each measure and query, the rows of its best hits."""
 
     def gains(self, measure: str) -> Floats:
-        return np.asarray(self._classes_of(measure) == self.classes[self.queries, None], dtype=np.float64)
+        return np.asarray(self._classes_of(measure) == self.corpus.classes[self.queries, None], np.float64)
 
     def by_query(self, metric: str, measure: str) -> Floats:
         if metric == "map@25":
             return metrics.mean_precision(self.gains(measure))
-        return metrics.vote_accuracy(self._classes_of(measure), self.classes[self.queries])
+        return metrics.vote_accuracy(self._classes_of(measure), self.corpus.classes[self.queries])
 
     def by_fold(self, metric: str, measure: str) -> Floats:
         folds = self.folds[self.queries]
         return np.bincount(folds, self.by_query(metric, measure)) / np.bincount(folds)
 
     def _classes_of(self, measure: str) -> Places:
-        return np.where(self.hits[measure] == NO_HIT, NO_HIT, self.classes[self.hits[measure]])
+        return np.where(self.hits[measure] == NO_HIT, NO_HIT, self.corpus.classes[self.hits[measure]])
 
 
 def run(
@@ -60,7 +58,7 @@ def run(
     binary: bool = False,
     seed: int = 0,
     most_queries: int | None = None,
-    progress: Progress | None = None,
+    progress: Progress = lambda _: None,
 ) -> Trial:
     """Query with every document, or with an even sample from each fold."""
     corpus, classes = corpus.binary() if binary else corpus, corpus.classes
@@ -73,14 +71,15 @@ def run(
     folds = stratified_folds(classes, random)
     queries, hits = [], defaultdict(list)
     for fold in range(FOLDS):
-        asked, (kept,) = random.permutation(np.flatnonzero(folds == fold)), np.nonzero(folds != fold)
-        queries.append(asked[: most_queries and len(range(fold, most_queries, FOLDS))])
-        for measure, places in _rankings(corpus, kept, corpus.counts[queries[-1]]):
+        asked, kept = random.permutation(np.flatnonzero(folds == fold)), np.flatnonzero(folds != fold)
+        if most_queries:
+            asked = asked[: len(range(fold, most_queries, FOLDS))]
+        queries.append(asked)
+        for measure, places in _rankings(corpus, kept, corpus.counts[asked]):
             hits[measure].append(np.where(places == NO_HIT, NO_HIT, kept[places]))
-        if progress:
-            progress(len(queries[-1]))
+        progress(len(asked))
     found = {measure: np.vstack(blocks) for measure, blocks in hits.items()}
-    return Trial(corpus, "binary" if binary else "tf", classes, folds, np.concatenate(queries), found)
+    return Trial(corpus, "binary" if binary else "tf", folds, np.concatenate(queries), found)
 
 
 def stratified_folds(classes: Places, random: np.random.Generator) -> Places:
@@ -91,40 +90,36 @@ def stratified_folds(classes: Places, random: np.random.Generator) -> Places:
     return folds
 
 
-def measures_of(metric: str, measures: Sequence[str]) -> list[str]:
-    """The icf measures read the collection's labels, so the paper lets them only classify."""
-    return [measure for measure in measures if metric == "5nn" or not measure.endswith("-icf")]
-
-
 def _rankings(corpus: Corpus, kept: Places, queries: csr_array) -> Iterator[tuple[str, Places]]:
-    """One measure after another, so that only one weighted copy of the collection is held at a time."""
+    """One measure after another, so that only one weighted copy of the collection is held at a time.
+
+    Sp, `hybrid` and `related` find the hits that an index of the collection would. Building that index for
+    each fold and searching it would make the whole experiment about ten times as slow.
+    """
     collection, size = corpus.counts[kept], len(kept)
-    ids, step = [corpus.rows[row].id for row in kept.tolist()], max(1, _BLOCK_CELLS // size)
-    makers: dict[str, Callable[[], Rival]] = {"related": partial(Related, collection, ids)}
-    makers |= rivals(collection, corpus.classes[kept])
+    step = max(1, _BLOCK_CELLS // size)
     blocks = [queries[start : start + step] for start in range(0, queries.shape[0], step)]
     hit_bits = [np.packbits(shared > 0, axis=1) for shared in map(overlaps(collection).scores, blocks)]
 
-    def scored(measure: Rival | Collection) -> Iterator[tuple[Floats, NDArray[np.bool_]]]:
+    def top(measure: Rival | Collection, k: int) -> Iterator[tuple[Places, Floats]]:
+        """For each block of queries, the best hits and their scores."""
         for block, bits in zip(blocks, hit_bits, strict=True):
-            yield measure.scores(block), np.unpackbits(bits, axis=1, count=size).view(np.bool_)
+            scores = measure.scores(block)
+            places = best(scores, np.unpackbits(bits, axis=1, count=size).view(np.bool_), k)
+            yield places, np.take_along_axis(scores, places, axis=1)
 
-    tops = [_candidates(*each) for each in scored(Collection(collection))]
-    yield "sp", np.vstack([places[:, :DEPTH] for places, _ in tops])
-    pairs = zip(tops, map(makers[LUCENE]().scores, blocks), strict=True)
-    yield "hybrid", np.vstack([_reordered(*top, bm25) for top, bm25 in pairs])
-    del pairs  # It holds BM25's copy.
-    for name, make in makers.items():
-        yield name, np.vstack([best(*each, DEPTH) for each in scored(make())])
-
-
-def _candidates(scores: Floats, is_hit: NDArray[np.bool_]) -> tuple[Places, Floats]:
-    """The hits that the hybrid reorders, and their scores."""
-    places = best(scores, is_hit, hybrid.DEPTH)
-    return places, np.take_along_axis(scores, places, axis=1)
+    candidates = list(top(Collection(collection), hybrid.DEPTH))
+    yield "sp", np.vstack([places[:, :DEPTH] for places, _ in candidates])
+    yield "hybrid", np.vstack(list(_reranked(candidates, map(lucene_bm25(collection).scores, blocks))))
+    ids = [corpus.rows[row].id for row in kept.tolist()]
+    makers: dict[str, Callable[[], Rival]] = {"related": partial(Related, collection, ids)}
+    for name, make in (makers | rivals(collection, corpus.classes[kept])).items():
+        yield name, np.vstack([places for places, _ in top(make(), DEPTH)])
 
 
-def _reordered(top: Places, sp: Floats, bm25: Floats) -> Places:
-    scores = np.zeros_like(bm25)
-    np.put_along_axis(scores, top, sp, axis=1)
-    return best(hybrid.combine(scores, bm25), marked(top, bm25.shape[1]), DEPTH)
+def _reranked(candidates: Iterable[tuple[Places, Floats]], bm25: Iterable[Floats]) -> Iterator[Places]:
+    """Order each block of Sp's hits by `hybrid`, with ties by row and the padding last."""
+    for (places, sp), all_bm25 in zip(candidates, bm25, strict=True):
+        scores = hybrid.combine(sp, np.take_along_axis(all_bm25, places, axis=1))
+        order = np.lexsort((places, -scores, places == NO_HIT))
+        yield np.take_along_axis(places, order[:, :DEPTH], axis=1)

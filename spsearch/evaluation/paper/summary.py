@@ -6,7 +6,7 @@ from itertools import product
 
 from spsearch.evaluation.matrix.rivals import LUCENE
 from spsearch.evaluation.paper.illustrations import illustrate
-from spsearch.evaluation.paper.protocol import FOLDS, OWN, Trial, measures_of
+from spsearch.evaluation.paper.protocol import FOLDS, OWN, Trial
 from spsearch.evaluation.report.findings import MARKS, Findings, Table, listing
 from spsearch.relevance import metrics
 
@@ -56,7 +56,7 @@ def summarise(trials: Sequence[Trial], *, illustrated: bool = False) -> Findings
             tables.append(_wins_table(title, figures))
         if metric == "map@25":
             verdict += [f"{corpus}, {_COUNTS[counts]}: {_verdict(figures[corpus])}" for corpus in figures]
-    firsts = list({trial.corpus.name: trial for trial in reversed(trials)}.values())[::-1]
+    firsts = [trial for trial in trials if trial.counts == trials[0].counts]  # One for each corpus.
     return Findings(
         title=f"Sp and its rivals on {listing([trial.corpus.name for trial in firsts])}",
         verdict=verdict,
@@ -69,10 +69,10 @@ def summarise(trials: Sequence[Trial], *, illustrated: bool = False) -> Findings
 
 
 def _figures(trial: Trial, metric: str) -> dict[str, Figure]:
-    folds = {measure: trial.by_fold(metric, measure) for measure in measures_of(metric, list(trial.hits))}
-    return {
-        measure: Figure(float(each.mean()), metrics.standard_error(each)) for measure, each in folds.items()
-    }
+    # The icf measures read the collection's labels, so the paper lets them only classify.
+    measures = [name for name in trial.hits if metric == "5nn" or not name.endswith("-icf")]
+    by_fold = {name: trial.by_fold(metric, name) for name in measures}
+    return {name: Figure(float(each.mean()), metrics.standard_error(each)) for name, each in by_fold.items()}
 
 
 def _rivals(figures: Mapping[str, Figure]) -> list[str]:
