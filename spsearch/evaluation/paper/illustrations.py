@@ -29,7 +29,8 @@ def _side_by_side(trial: Trial, rival: str, query: int, why: str) -> SideBySide:
 
     def terms(measure: str, hit: int) -> Sequence[str]:
         if measure == "sp":
-            return [part.term for part in sp.explain(statistics, [corpus.vector(row)], corpus.vector(hit))]
+            parts = sp.explain(statistics, [corpus.vector(row)], corpus.vector(hit))
+            return [part.term for part in sorted(parts, key=lambda part: (-part.share, part.term))]
         return [corpus.terms[t] for t in other.deciding_terms(example, corpus.counts[[hit]])]
 
     def shown(measure: str, hit: int) -> ShownHit:

@@ -92,6 +92,18 @@ def test_the_protocol_ranks_as_an_index_does(tmp_path, measure):
             assert [corpus.rows[hit].id for hit in hits if hit != NO_HIT] == expected
 
 
+def test_the_report_shows_the_terms_that_add_most_to_sp(tmp_path):
+    trial = protocol.run(corpus := random_corpus(60))
+    example = summary.summarise([trial], illustrated=True).examples[0]
+    row = int(example.id)
+    with spsearch.create(tmp_path / "index") as index:
+        others = np.flatnonzero(trial.folds != trial.folds[row])
+        index.add({"id": corpus.rows[n].id, "text": corpus.vector(n)} for n in others)
+        hits = index.like(text=corpus.vector(row), k=5, explain=True)
+    assert [tuple(hit.terms) for hit in example.hits["sp"]] == [hit.matched[:5] for hit in hits]
+    assert max(len(hit.matched) for hit in hits) > 5
+
+
 def test_only_hits_are_ranked_and_ties_go_to_the_first():
     scores, is_hit = np.array([[0.0, 2.0, -1.0, 2.0, 0.0]]), np.array([[False, True, True, True, True]])
     assert best(scores, is_hit, 5).tolist() == [[1, 3, 4, 2, NO_HIT]]
