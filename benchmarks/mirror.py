@@ -49,7 +49,7 @@ def report(name: str, value: float, unit: str, remark: str = "") -> None:
 def bulk(cluster: Cluster, name: str, lines: Iterable[dict], **params: str) -> None:
     body = b"".join(orjson.dumps(line) + b"\n" for line in lines)
     params["filter_path"] = "errors"
-    assert not cluster.request("POST", f"/{name}/_bulk", body, params, patience=60)["errors"]
+    assert not cluster.with_patience(60).request("POST", f"/{name}/_bulk", body, params)["errors"]
 
 
 def loaded(url: str, scale: float = 1, data: Path | None = None) -> tuple[str, list[dict]]:
@@ -77,7 +77,7 @@ def loaded(url: str, scale: float = 1, data: Path | None = None) -> tuple[str, l
         for last in pending:
             last.result()
     cluster.request("PUT", f"/{name}/_settings", dict.fromkeys(for_loading))
-    cluster.request("POST", f"/{name}/_flush", patience=600)
+    cluster.with_patience(600).request("POST", f"/{name}/_flush")
     cluster.refresh(name)
     return name, held_out
 

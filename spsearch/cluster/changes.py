@@ -23,11 +23,12 @@ class Primary:
     """A shard's primary copy. It is the one to read, since a replica may lag."""
 
     number: int
-    history: str
+    history_uuid: str
     """Changes when sequence numbers may be used again, as after a snapshot is restored."""
     latest: int
+    """The highest sequence number that it has given out."""
     settled: int
-    """Up to here every copy has every write, so no failover can take one back."""
+    """The global checkpoint. Up to here every copy has every write, so no failover can take one back."""
     refreshes: int
     copy: str
     """The preference that chooses this copy of a shard."""

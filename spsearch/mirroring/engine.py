@@ -104,11 +104,13 @@ class MirrorEngine:
         return self._syncer.run(self.location, progress, stop)
 
     def analyze(self, texts: Sequence[str]) -> list[TermVector]:
+        if not texts:
+            return []
         try:
-            if texts and (known := self._for_texts) and time.monotonic() - known[0] < _FRESHNESS:
+            if (known := self._for_texts) and time.monotonic() - known[0] < _FRESHNESS:
                 with suppress(ServerError):  # The alias may have moved, and its former index gone.
                     return known[1].texts(texts)
-            return self._current_extractor().texts(texts) if texts else []
+            return self._current_extractor().texts(texts)
         except UnreachableError as error:
             raise UnreachableError(
                 f"This mirror has the cluster analyse a text. {error} Examples by id work without it.",
@@ -180,7 +182,7 @@ class MirrorEngine:
         return [ranking._replace(warnings=(why,)) for ranking in rankings]
 
     def info(self) -> Info:
-        found, status = self.read(lambda ledger: (ledger.engine.info(), self._status(ledger)))
+        status, found = self.read(lambda ledger: (self._status(ledger), ledger.engine.info()))
         return replace(found, target=self.target, engine="mirror", bytes=status.bytes, mirror=status)
 
     def close(self) -> None:

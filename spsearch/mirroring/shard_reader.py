@@ -112,7 +112,7 @@ def poll(location: Location, settings: Settings) -> dict[str, list[ShardReader]]
     patient = location.cluster.with_patience(PATIENCE)
     for each in indices:
         extractor, shards = TermExtractor(replace(each, cluster=patient), settings), primaries[each.index]
-        parts: list[object] = [each.index, each.uuid, [shard.history for shard in shards]]
+        parts: list[object] = [each.index, each.uuid, [shard.history_uuid for shard in shards]]
         parts += [each.alias_filter, each.alias_routing, extractor.rules, *extractor.kept_for_signals]
         edition = xxhash.xxh3_128_hexdigest(orjson.dumps(parts, option=orjson.OPT_SORT_KEYS))
         polled[edition] = [ShardReader(extractor, shard, shard.settled) for shard in shards]
@@ -123,7 +123,7 @@ def check_not_replaced(readers: Sequence[ShardReader]) -> None:
     """Raise if their index was replaced since the poll. Searches go by name, and would read the new one."""
     described = readers[0].described
     now = changes.primaries(described.index, [described])[described.index]
-    if any(now[each.primary.number].history != each.primary.history for each in readers):
+    if any(now[each.primary.number].history_uuid != each.primary.history_uuid for each in readers):
         raise ReplacedError(f"{described.index} was restored while it was read. Try again.")
 
 
