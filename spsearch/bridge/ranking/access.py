@@ -53,7 +53,7 @@ class Visible:
 class Access:
     def __init__(self, cluster: Cluster) -> None:
         """`cluster` makes its requests as the caller."""
-        self._cluster = cluster
+        self._cluster, self._without_retries = cluster, cluster.with_patience(0)
         self._lock = threading.Lock()
         self._cache: TTLCache[Hashable, Any] = TTLCache(_MOST_ENTRIES, TRUST)
         self._supports_masks = ttl_cache(1, _RESTART)(lambda: security.supports_masks(cluster))
@@ -103,7 +103,7 @@ class Access:
             "include_unmapped": "true",
             "ignore_unavailable": "true",
         }
-        found = self._cluster.request("GET", f"/{names}/_field_caps", None, params, patience=0)
+        found = self._without_retries.request("GET", f"/{names}/_field_caps", None, params)
         if found.get("failures"):
             raise Fallback("Only some indices said which fields the caller may read.", Reason.CLUSTER)
         shown = (
@@ -149,7 +149,7 @@ class Access:
         having = {"bool": {"filter": [{"term": {"_index": index}}, {"exists": {"field": field}}]}}
         body = {"query": having, "size": 1, "_source": False, "fields": [field], "track_total_hits": False}
         try:
-            reply = self._cluster.request("POST", f"/{names}/_search", body, patience=0)
+            reply = self._without_retries.request("POST", f"/{names}/_search", body)
         except Refusal as refusal:
             if refusal.status != 400:
                 raise

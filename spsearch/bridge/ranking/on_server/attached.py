@@ -32,12 +32,12 @@ def rank(
     engine: OpenSearchEngine, access: Access, warnings: Sequence[str], request: SearchRequest
 ) -> tuple[Json, str]:
     """Return the reply and its plan. `warnings` are the engine's own, about the state of the index."""
-    view = engine.view
-    measure, text_fields = MEASURES[request.measure or view.settings.measure], view.settings.text_fields
+    index = engine.index
+    measure, text_fields = MEASURES[request.measure or index.settings.measure], index.settings.text_fields
     if measure.needs_weights:
-        signal_fields = frozenset(view.settings.signal_fields)
-        used = frozenset((view.index, name) for name in signal_fields)
-        access.check(access.visible(request.names, signal_fields), {view.index: view}, used)
+        signal_fields = frozenset(index.settings.signal_fields)
+        used = frozenset((index.name, name) for name in signal_fields)
+        access.check(access.visible(request.names, signal_fields), {index.name: index}, used)
     searches = read_searches(request, request.clauses, _ServerCounter(engine), measure)
     if not searches:
         raise Fallback(f"fields has none of [{', '.join(text_fields)}].")
@@ -45,7 +45,7 @@ def rank(
     # The script knows only Sp, and matches every document that shares a term.
     is_plain_sp = measure.name == "sp" and not any(clause.builtin for clause in searches)
     needs_window = any(clause.selects for clause in searches) or (
-        view.state.totals.documents > SMALL and is_boosted(request.body, request.clauses)
+        index.state.totals.documents > SMALL and is_boosted(request.body, request.clauses)
     )
     if is_plain_sp and not needs_window:
         reply, plan = scripted.answer(engine, request, searches)
@@ -57,10 +57,10 @@ def rank(
         }
         reply, plan = by_ids.answer(request, dict.fromkeys(searches) | rankings), "window"
 
-    # The view may be a second old, and an index that has just taken the name matches nothing.
-    if not reply["hits"]["hits"] and describe(engine.location).uuid != view.uuid:
+    # `index` may be a second out of date, and one that has just taken its name matches nothing.
+    if not reply["hits"]["hits"] and describe(engine.location).uuid != index.uuid:
         raise Fallback(f"{engine.location.name} has just become another index.", Reason.NOT_READY)
-    access.confirm_indices(request.names, [view.index], reply)
+    access.confirm_indices(request.names, [index.name], reply)
     request.warnings.extend(warnings)
     return reply, plan
 
@@ -69,13 +69,13 @@ class _ServerCounter:
     """A `TermCounter`."""
 
     def __init__(self, engine: OpenSearchEngine) -> None:
-        view = engine.view
-        self._engine, self._mapping = engine, view.mapping
-        self.cluster, self.settings = view.cluster, view.settings
-        self.indices, self.source = {view.index: engine.location.name}, [OWN_FIELD]
+        index = engine.index
+        self._engine, self._mapping = engine, index.mapping
+        self.cluster, self.settings = index.cluster, index.settings
+        self.indices, self.source = {index.name: engine.location.name}, [OWN_FIELD]
         self.fields = {
-            name: view.mapping.sources(name) if view.settings.attached else [name]
-            for name in view.text_fields
+            name: index.mapping.sources(name) if index.settings.attached else [name]
+            for name in index.text_fields
         }
 
     def choose_fields(self, clause: Clause) -> fixed_fields.Choice:
@@ -111,7 +111,7 @@ class _ServerRanking(ClauseRanking):
         passing = [*conditions, *listed(self.search.filter)]
         if among is not None:
             passing.append(matching(among))
-        fast = self.is_plain_sp and among is None and self.engine.view.state.totals.documents > SMALL
+        fast = self.is_plain_sp and among is None and self.engine.index.state.totals.documents > SMALL
         search = replace(self.search, k=count, filter=all_of(passing), fast=fast)
         return self.request.once(["best", id(self.search), count, passing], lambda: self._rank(search))
 
@@ -129,7 +129,7 @@ class _ServerRanking(ClauseRanking):
         """Fetch only ids and scores, since nothing reranks them."""
         plan = self.engine.plan(search)
         if search.fast and search.k <= LARGEST_K:
-            id_field = plan.view.id_field
+            id_field = plan.index.id_field
             hits = self._hits(plan.fast_search() | {"docvalue_fields": [id_field]}, search.k)
             if len(hits) == search.k:  # With fewer, the rarer terms may have missed some that pass.
                 keys = [("", hit["fields"][id_field][0]) for hit in hits]

@@ -47,7 +47,7 @@ class Indices:
             return None
         try:
             warnings = engine.confirm()
-            if engine.view.has_state:
+            if engine.index.has_state:
                 return engine, warnings
         except (NotFoundError, StorageError):
             if is_searchable(engine.location):
