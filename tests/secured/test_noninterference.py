@@ -6,14 +6,13 @@ For a long run: SPSEARCH_TEST_SEEDS=500 pytest -s tests/secured/test_noninterfer
 
 import json
 import os
-import time
 from collections import Counter
 from itertools import cycle
 
 import pytest
 
 import spsearch
-from tests.bridge.ranking.mirrored.support import mirrors, plan_of
+from tests.bridge.ranking.mirrored.support import catch_up, plan_of
 from tests.bridge.support import Client, ranked, warnings_of
 from tests.secured.office import Office
 from tests.secured.roles import grant
@@ -107,18 +106,7 @@ def _learnt(response, body, with_scores):
 
 
 def wait_for_mirrors(bridges, slots):
-    """Wait until every mirror has finished a poll that began after now."""
-    since, aliases = time.monotonic(), {slot.alias for slot in slots}
-    for bridge in bridges:
-        while True:
-            time.sleep(0.25)
-            waited, reports = time.monotonic() - since, mirrors(bridge)
-            ready = {
-                each["index"] for each in reports if each["state"] == "ready" and each["lag"] + 0.1 < waited
-            }
-            if aliases <= ready:
-                break
-            assert waited < _PATIENCE, reports
+    catch_up(bridges, [slot.alias for slot in slots], _PATIENCE)
 
 
 def run_batch(office, bridges, slots):

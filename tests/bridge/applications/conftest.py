@@ -5,10 +5,11 @@ from functools import cache
 import pytest
 
 import spsearch
-from tests.bridge.applications.site import FIELDS, like, make, posts, until
+from tests.bridge.applications.site import FIELDS, like, make, posts
 from tests.bridge.conftest import Setup
 from tests.bridge.support import Client, serve
 from tests.support.rest import Rest
+from tests.support.waiting import eventually
 
 
 @pytest.fixture(scope="package")
@@ -35,7 +36,7 @@ def _sites(tmp_path_factory):
         found = Setup(
             bridge_of(url, match), Client(url), index_of(url) if can_attach else None, name_of(url, way)
         )
-        until(lambda: found.post({"query": like()}).headers["spsearch-plan"] != "builtin")
+        eventually(lambda: found.post({"query": like()}).headers["spsearch-plan"] != "builtin")
         return found
 
     with ExitStack() as stack:

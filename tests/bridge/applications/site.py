@@ -1,7 +1,6 @@
 """An application's own index: posts on five topics, in two languages."""
 
 import random
-import time
 
 TOPICS = ["sport", "arts", "tech", "food", "law"]
 FIELDS = ["title", "body"]
@@ -66,12 +65,4 @@ def scrolled(client, name, body, query="", size=100):
     client.send("DELETE", "/_search/scroll", {"scroll_id": pages[-1]["_scroll_id"]})
     found = [id for page in pages for id in ids(page)]
     assert {page["hits"]["total"]["value"] for page in pages} == {len(found)}
-    return found
-
-
-def until(condition, seconds=60):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.1)
     return found

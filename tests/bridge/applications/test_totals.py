@@ -8,11 +8,12 @@ import pytest
 
 import spsearch
 from spsearch.model.learned import Learned
-from tests.bridge.applications.site import FIELDS, ids, like, make, posts, scrolled, until
+from tests.bridge.applications.site import FIELDS, ids, like, make, posts, scrolled
 from tests.bridge.support import mlt, ranked, scored, serve, warnings_of
 from tests.support.proxy import Proxy
 from tests.support.rest import Rest
 from tests.support.servers import CHOSEN, DEFAULT
+from tests.support.waiting import eventually
 
 RARE = mlt("sport0 sport1 law0 law3 tech2", fields=FIELDS)
 BY_TOPIC = {"aggs": {"by": {"terms": {"field": "topic"}}}}
@@ -90,7 +91,7 @@ def test_more_hits_than_the_server_counts_or_takes_in_one_ids_query(
     make(Rest(url), name, documents, {"properties": {"body": {"type": "text"}}}, shards=2)
     query, matching = mlt("all w7", fields=["body"]), 10_300 - 103
     with serve(url, "--mirror", name, "--data", tmp_path) as bridge:
-        until(lambda: bridge.post(name, {"query": query}).headers["spsearch-plan"] == "mirror", 120)
+        eventually(lambda: bridge.post(name, {"query": query}).headers["spsearch-plan"] == "mirror", 120)
         for more in {}, {"min_score": 1e-9}:
             body = {"query": query, "_source": False} | more
             assert bridge.search(name, body)["hits"]["total"] == {"value": 10_000, "relation": "gte"}
@@ -118,7 +119,7 @@ def test_terms_that_the_cluster_does_not_have_are_counted_too(server_url, new_na
             (stemmed, mlt("run", fields=["body"])),
             (tagged, mlt({"doc": {"tags": ["Old Farm", long]}}, fields=["tags"])),
         ):
-            until(lambda: bridge.post(name, {"query": query}).headers["spsearch-plan"] == "mirror")  # noqa: B023
+            eventually(lambda: bridge.post(name, {"query": query}).headers["spsearch-plan"] == "mirror")  # noqa: B023
             assert total(bridge.search(name, {"query": query, "size": 1})) == 60
             capped = bridge.search(name, {"query": query, "size": 1, "track_total_hits": 20})
             assert capped["hits"]["total"] == {"value": 20, "relation": "gte"}

@@ -13,7 +13,7 @@ from spsearch.bridge import limits
 from spsearch.cluster import termvectors
 from spsearch.cluster.connect import connect
 from spsearch.cluster.names import Location, describe
-from tests.bridge.ranking.mirrored.support import built, like, plan_of
+from tests.bridge.ranking.mirrored.support import built, catch_up, like, plan_of
 from tests.bridge.support import Bridge, Client, error_of, ranked, serve, warnings_of
 from tests.mirroring.support import BODY, Site
 from tests.support.proxy import Proxy, Reply
@@ -204,6 +204,7 @@ def test_a_data_stream_is_ranked_before_and_after_its_first_rollover(front):
             site.rest("PUT", f"{name}/_create/{id}?refresh=true", {"body": text, "@timestamp": "2020-01-01"})
         for _ in range(2):
             built(front.bridge, name, like("den"))
+            catch_up([front.bridge], [name])  # A search falls back if the mirror gains an index during it.
             assert front.found(name, {"_id": "a"}) == "bc"
             assert front.found(name, "den") == front.found(name, {"doc": {"body": "den"}}) == "c"
             site.rest("POST", f"{name}/_rollover")

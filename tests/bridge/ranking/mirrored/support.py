@@ -1,5 +1,7 @@
 """A bridge with mirrors, and ways to wait for them."""
 
+import time
+
 import pytest
 
 from tests.bridge.support import ranked, warnings_of
@@ -40,6 +42,19 @@ def built(bridge, name, query, **options):
 
 def mirrors(bridge, **options):
     return bridge.send("GET", "/_spsearch/health", **options).json()["mirrors"]
+
+
+def catch_up(bridges, names, seconds=120):
+    """Wait until every bridge's mirrors of these names have finished a poll that began after now."""
+    since = time.monotonic()
+
+    def has_polled(bridge):
+        waited, reports = time.monotonic() - since, mirrors(bridge)
+        ready = {each["index"] for each in reports if each["state"] == "ready" and each["lag"] + 0.1 < waited}
+        return ready.issuperset(names)
+
+    for bridge in bridges:
+        eventually(lambda bridge=bridge: has_polled(bridge), seconds)
 
 
 def assert_best(reply, best, start=0, size=10, boost=1):
