@@ -137,7 +137,7 @@ def ranked(
         return reader.read([example.id], []) if example.text is None else reader.read([], [example.text])
 
     for batch in batched(examples, _BATCH):
-        asked = {example: search for example in batch if (search := query.search(read(example), frozenset()))}
+        asked = {example: search for example in batch if (search := query.search(read(example)))}
         tops = pipeline.rank(engine, query.measure, list(asked.values()))
         yield from ((*each, top) for each, top in zip(asked.items(), tops, strict=True) if top.matches)
         progress(len(batch))
