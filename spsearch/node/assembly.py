@@ -6,7 +6,7 @@ import re
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 from filelock import FileLock
@@ -16,6 +16,7 @@ from spsearch.errors import Error
 from spsearch.node.recipes import SECURITY_PLUGIN, Module, Recipe
 
 _DEPENDENCY_PLUGIN = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1"
+_DEPENDENCY = "<dependency><groupId>{}</groupId><artifactId>{}</artifactId><version>{}</version></dependency>"
 
 
 def cache_folder(recipe: Recipe) -> Path:
@@ -33,8 +34,7 @@ def assemble(recipe: Recipe, java: Path) -> Path:
         folder.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(f"{folder}.lock"), tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
             if not folder.exists():
-                build = _unpack if recipe.distribution else _build
-                build(recipe, Path(scratch), java).rename(folder)
+                _build(recipe, Path(scratch), java).rename(folder)
     except OSError as error:
         raise Error(
             f"Cannot assemble {recipe} in {folder.parent} ({error.strerror}). "
@@ -43,18 +43,35 @@ def assemble(recipe: Recipe, java: Path) -> Path:
     return folder
 
 
-def _unpack(recipe: Recipe, scratch: Path, java: Path) -> Path:
-    """Fetch a distribution, without its configuration, since each node writes its own."""
-    where = f"-DoutputDirectory={scratch}"
-    wanted = "-Dmdep.unpack.includes=*/bin/**,*/lib/**,*/modules/**"
-    _maven(recipe, scratch, java, "unpack", f"-Dartifact={recipe.distribution}:zip", where, wanted)
-    return scratch / f"{recipe.slug}-{recipe.version}"
-
-
 def _build(recipe: Recipe, scratch: Path, java: Path) -> Path:
-    """Put a server together from its libraries and modules."""
-    _resolve(recipe, scratch, java)
-    return _lay_out(recipe, scratch)
+    """Return a folder below `scratch` with the server in it."""
+    maven = partial(_maven, recipe, scratch, java)
+    if recipe.distribution:  # Its configuration is left out, since each node writes its own.
+        wanted = "-Dmdep.unpack.includes=*/bin/**,*/lib/**,*/modules/**"
+        maven("unpack", f"-Dartifact={recipe.distribution}:zip", f"-DoutputDirectory={scratch}", wanted)
+        return scratch / f"{recipe.slug}-{recipe.version}"
+
+    # lib/ and each module are Maven projects, so that one run copies the jars to PART/target/dependency.
+    parts = {"lib": recipe.libraries} | {module.name: (module.artifact,) for module in recipe.modules}
+    for name, artifacts in parts.items():
+        dependencies = "".join(_DEPENDENCY.format(*artifact.split(":")) for artifact in artifacts)
+        _write_pom(scratch / name, name, f"<dependencies>{dependencies}</dependencies>")
+    projects = "".join(f"<module>{name}</module>" for name in parts)
+    _write_pom(scratch, "server", f"<modules>{projects}</modules>")
+    maven("copy-dependencies", "-DincludeScope=runtime")
+
+    home = scratch / "home"
+    placed = {"lib": _move_jars(scratch / "lib", home / "lib", set())}
+    for module in recipe.modules:
+        folder = home / "modules" / module.name
+        # The server refuses to start if a module can see a class twice.
+        visible = placed["lib"] | placed.get(module.extends, set())
+        placed[module.name] = _move_jars(scratch / module.name, folder, visible)
+        (folder / "plugin-descriptor.properties").write_text(_descriptor(recipe, module))
+    if plugin := recipe.security_plugin:
+        where = f"-DoutputDirectory={home / SECURITY_PLUGIN}"
+        maven("unpack", "--non-recursive", f"-Dartifact={plugin}:zip", where)
+    return home
 
 
 def _write_pom(folder: Path, name: str, body: str) -> None:
@@ -63,25 +80,6 @@ def _write_pom(folder: Path, name: str, body: str) -> None:
         f"<project><modelVersion>4.0.0</modelVersion><groupId>spsearch</groupId><artifactId>{name}</artifactId>"
         f"<version>0</version><packaging>pom</packaging>{body}</project>"
     )
-
-
-def _dependencies(artifacts: Iterable[str]) -> str:
-    entry = "<dependency><groupId>{}</groupId><artifactId>{}</artifactId><version>{}</version></dependency>"
-    return f"<dependencies>{''.join(entry.format(*each.split(':')) for each in artifacts)}</dependencies>"
-
-
-def _resolve(recipe: Recipe, scratch: Path, java: Path) -> None:
-    """Have one Maven run copy the jars of lib/ and of each module to PART/target/dependency."""
-    parts = {"lib": recipe.libraries} | {module.name: (module.artifact,) for module in recipe.modules}
-    for name, artifacts in parts.items():
-        _write_pom(scratch / name, name, _dependencies(artifacts))
-    _write_pom(
-        scratch, "server", f"<modules>{''.join(f'<module>{name}</module>' for name in parts)}</modules>"
-    )
-    _maven(recipe, scratch, java, "copy-dependencies", "-DincludeScope=runtime")
-    if plugin := recipe.security_plugin:
-        where = f"-DoutputDirectory={scratch / 'home' / SECURITY_PLUGIN}"
-        _maven(recipe, scratch, java, "unpack", "--non-recursive", f"-Dartifact={plugin}:zip", where)
 
 
 def _maven(recipe: Recipe, scratch: Path, java: Path, goal: str, *options: str) -> None:
@@ -103,18 +101,6 @@ def _maven(recipe: Recipe, scratch: Path, java: Path, goal: str, *options: str) 
             f"Maven could not fetch {recipe}: {cause.removesuffix(' -> [Help 1]').rstrip('.')}. "
             "Check the network, and any mirror or proxy in ~/.m2/settings.xml."
         )
-
-
-def _lay_out(recipe: Recipe, scratch: Path) -> Path:
-    home = scratch / "home"
-    placed = {"lib": _move_jars(scratch / "lib", home / "lib", set())}
-    for module in recipe.modules:
-        folder = home / "modules" / module.name
-        # The server refuses to start if a module can see a class twice.
-        visible = placed["lib"] | placed.get(module.extends, set())
-        placed[module.name] = _move_jars(scratch / module.name, folder, visible)
-        (folder / "plugin-descriptor.properties").write_text(_descriptor(recipe, module))
-    return home
 
 
 def _move_jars(part: Path, target: Path, without: set[str]) -> set[str]:

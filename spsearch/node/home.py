@@ -10,6 +10,9 @@ from spsearch.node.account import hand_over, let_enter
 from spsearch.node.recipes import Recipe
 from spsearch.node.tools import Java
 
+PID_FILE = "logs/server.pid"
+"""Where a distribution's server writes its process id. It runs as a child of its launcher."""
+
 _LOG4J = """\
 status = error
 appender.console.type = Console
@@ -61,42 +64,30 @@ def populate(home: Path, assembled: Path, recipe: Recipe, settings: Mapping[str,
     let_enter(home)
 
 
-def pid_file(home: Path) -> Path:
-    """Where a distribution's server writes its process id. It runs as a child of its launcher."""
-    return home / "logs" / "server.pid"
-
-
 def launcher(home: Path, recipe: Recipe, java: Java, heap: str) -> tuple[list[str], dict[str, str]]:
     """The command that runs the server, and its whole environment."""
     # The server has no use for the caller's secrets; the locale lets it read any file name.
     environment = {"PATH": os.defpath, "LC_ALL": "C.UTF-8"}
     flags = [f"-Xms{heap}", f"-Xmx{heap}", *_FLAGS, *recipe.flags]
     flags += os.environ.get("SPSEARCH_JAVA_OPTS", "").split()
-    if not recipe.distribution:
-        return _java_command(home, recipe, java, flags), environment
-    environment |= {
-        "ES_JAVA_HOME": str(java.path.resolve().parents[1]),
-        "ES_JAVA_OPTS": " ".join(flags),
-        "ES_TMPDIR": str(home / "tmp"),
-    }
-    return ["bash", str(home / "bin" / "elasticsearch"), "--pidfile", str(pid_file(home))], environment
+    if recipe.distribution:
+        environment |= {
+            "ES_JAVA_HOME": str(java.path.resolve().parents[1]),
+            "ES_JAVA_OPTS": " ".join(flags),
+            "ES_TMPDIR": str(home / "tmp"),
+        }
+        return ["bash", f"{home}/bin/elasticsearch", "--pidfile", f"{home}/{PID_FILE}"], environment
 
-
-def _java_command(home: Path, recipe: Recipe, java: Java, flags: list[str]) -> list[str]:
-    prefix = recipe.property_prefix
     # From Java 18 a program must be allowed to install a security manager; Java 11 misreads the flag.
     allow_manager = ["-Djava.security.manager=allow"] if recipe.newest_java and java.major >= 18 else []
-    return [
-        str(java.path),
-        *allow_manager,
-        *flags,
-        f"-Djava.io.tmpdir={home / 'tmp'}",
-        f"-Djava.security.policy={home / 'config' / 'java.policy'}",
+    prefix = "es" if recipe.slug == "elasticsearch" else recipe.slug
+    flags += [
+        f"-Djava.io.tmpdir={home}/tmp",
+        f"-Djava.security.policy={home}/config/java.policy",
         f"-D{prefix}.path.home={home}",
-        f"-D{prefix}.path.conf={home / 'config'}",
+        f"-D{prefix}.path.conf={home}/config",
         f"-D{prefix}.distribution.type=zip",
         f"-D{prefix}.bundled_jdk=false",
-        "-cp",
-        str(home / "lib" / "*"),
-        recipe.main_class,
     ]
+    main_class = f"org.{recipe.slug}.bootstrap.{recipe.product}"
+    return [str(java.path), *allow_manager, *flags, "-cp", f"{home}/lib/*", main_class], environment

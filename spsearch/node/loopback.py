@@ -1,13 +1,11 @@
 """Ports and readiness of a server on this machine."""
 
-import http.client
-import json
 import os
 import socket
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from typing import Any
 
-from urllib3 import make_headers
+import urllib3
 
 from spsearch.errors import Error
 
@@ -29,13 +27,12 @@ def require_free(port: int) -> None:
         ) from error
 
 
-def is_ready(port: int, name: str, login: str | None = None) -> bool:
+def is_ready(url: str, name: str) -> bool:
     """Whether the node of this name has joined its cluster, and every shard that can open has opened."""
+    headers = urllib3.make_headers(basic_auth=urllib3.util.parse_url(url).auth) | {"connection": "close"}
 
     def get(path: str) -> Any:
-        with closing(http.client.HTTPConnection(HOST, port, timeout=5)) as connection:
-            connection.request("GET", path, headers=make_headers(basic_auth=login))
-            return json.load(connection.getresponse())
+        return urllib3.request("GET", url + path, headers=headers, timeout=5, retries=False).json()
 
     try:
         # Elastic's test distribution does not answer `GET /`.
@@ -45,5 +42,5 @@ def is_ready(port: int, name: str, login: str | None = None) -> bool:
         health = get("/_cluster/health")
         work = ("initializing_shards", "number_of_in_flight_fetch", "number_of_pending_tasks")
         return health["status"] != "red" or not any(health[key] for key in work)
-    except (OSError, http.client.HTTPException, ValueError, KeyError):
+    except (urllib3.exceptions.HTTPError, ValueError, KeyError):
         return False

@@ -58,8 +58,7 @@ class Node:
             raise UsageError(
                 "A secured node gets a new password at each start, so it keeps no data. Name no folder."
             )
-        self._password = secrets.token_hex(12)
-        self._login = f"{ADMIN}:{self._password}" if self._recipe.secured else None
+        self._password = secrets.token_hex(12) if self._recipe.secured else None
         self._heap = heap
         self._settings = dict(settings or {})
         self._process: subprocess.Popen[bytes] | None = None
@@ -74,7 +73,8 @@ class Node:
 
     @property
     def url(self) -> str:
-        return f"http://{f'{self._login}@' if self._login else ''}{HOST}:{self._port}"
+        login = f"{ADMIN}:{self._password}@" if self._password else ""
+        return f"http://{login}{HOST}:{self._port}"
 
     @property
     def pid(self) -> int | None:
@@ -82,7 +82,7 @@ class Node:
         if self._process is None or self._process.poll() is not None:
             return None
         with suppress(OSError, ValueError):
-            child = int(home.pid_file(self._require_home()).read_text())
+            child = int((self._require_home() / home.PID_FILE).read_text())
             if os.getpgid(child) == self._group:  # Otherwise the file is left from an earlier start.
                 return child
         return self._process.pid
@@ -163,7 +163,7 @@ class Node:
             **({} if "discovery.seed_hosts" in self._settings else {"discovery.type": "single-node"}),
             "node.name": folder.name,
             **self._recipe.settings,
-            **(secure(self._recipe, folder, assembled, java.path, self._password) if self._login else {}),
+            **(secure(self._recipe, folder, assembled, java.path, self._password) if self._password else {}),
             **self._settings,
             "network.host": HOST,
             "http.port": self._port,
@@ -188,7 +188,7 @@ class Node:
 
     def _await_ready(self) -> None:
         deadline = time.monotonic() + _START_SECONDS
-        while not is_ready(self._port, self._name, self._login):
+        while not is_ready(self.url, self._name):
             if self.pid is None:
                 raise Error(
                     f"{self._recipe} stopped while starting: {self._cause()}. Fix that and try again."

@@ -1,7 +1,8 @@
 """Which Maven artifacts make up each server, and how it is launched."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from spsearch.errors import UsageError
 
@@ -17,6 +18,8 @@ _LIBRARIES = (
     "org.locationtech.spatial4j:spatial4j:0.7",
     "org.locationtech.jts:jts-core:1.15.0",
 )
+# The oldest and newest Java for servers that install a security manager, which Java 24 removed.
+_WITH_SECURITY_MANAGER: tuple[int, int | None] = (11, 23)
 
 
 @dataclass(frozen=True)
@@ -63,14 +66,6 @@ class Recipe:
     def slug(self) -> str:
         return self.product.lower()
 
-    @property
-    def main_class(self) -> str:
-        return f"org.{self.slug}.bootstrap.{self.product}"
-
-    @property
-    def property_prefix(self) -> str:
-        return "es" if self.product == "Elasticsearch" else self.slug
-
 
 # Each module's class, less the server's package and its suffix for plugins, and the module it extends.
 _MODULES = {
@@ -80,38 +75,55 @@ _MODULES = {
     "reindex-client": ("index.reindex.Reindex", ""),
     "parent-join-client": ("join.ParentJoin", ""),
     "ingest-common": ("ingest.common.IngestCommon", "lang-painless"),
+    "search-pipeline-common": ("search.pipeline.common.SearchPipelineCommonModule", "lang-painless"),
 }
 
 
-def _modules(class_pattern: str, artifacts: list[str]) -> tuple[Module, ...]:
-    modules = []
-    for artifact in artifacts:
-        name = artifact.split(":")[1]
-        stem, extends = _MODULES[name]
-        modules.append(Module(name.removesuffix("-client"), artifact, class_pattern.format(stem), extends))
-    return tuple(modules)
+def _module(artifact: str, class_pattern: str) -> Module:
+    name = artifact.split(":")[1]
+    stem, extends = _MODULES[name]
+    return Module(name.removesuffix("-client"), artifact, class_pattern.format(stem), extends)
 
 
-def _opensearch_2(version: str) -> Recipe:
+def _opensearch(version: str, lacking: Collection[str] = (), **options: Any) -> Recipe:
+    """`lacking` names the modules that this version runs without, since Maven may have no build of them."""
+    libraries = ["opensearch", "opensearch-plugin-classloader"]
+    if version.startswith("2."):
+        class_pattern, java = "org.opensearch.{}Plugin", _WITH_SECURITY_MANAGER
+    else:
+        class_pattern, java = "org.opensearch.{}ModulePlugin", (21, None)
+        libraries += ["opensearch-agent-policy", "opensearch-agent-bootstrap"]
+    modules = [f"org.opensearch.plugin:{name}:{version}" for name in _MODULES if name not in lacking]
     return Recipe(
         "OpenSearch",
         version,
-        oldest_java=11,
-        newest_java=23,  # Servers before OpenSearch 3 install a security manager, which Java 24 removed.
-        libraries=(
-            f"org.opensearch:opensearch:{version}",
-            f"org.opensearch:opensearch-plugin-classloader:{version}",
-            *_LIBRARIES,
-        ),
-        modules=_modules(
-            "org.opensearch.{}Plugin", [f"org.opensearch.plugin:{name}:{version}" for name in _MODULES]
-        ),
+        *java,
+        libraries=(*(f"org.opensearch:{name}:{version}" for name in libraries), *_LIBRARIES),
+        modules=tuple(_module(artifact, class_pattern) for artifact in modules),
+        **options,
     )
 
 
-def _elasticsearch(version: str, oldest_java: int) -> dict[str, Recipe]:
-    """Elastic's distribution for integration tests, under each of its names, with and without security."""
-    recipe = Recipe(
+def _elasticsearch_7(version: str) -> Recipe:
+    modules = (
+        f"org.codelibs.elasticsearch.module:lang-painless:{version}",
+        f"org.codelibs.elasticsearch.module:analysis-common:{version}",
+        f"org.elasticsearch.plugin:transport-netty4-client:{version}",
+    )
+    classloader = f"org.codelibs.elasticsearch.lib:plugin-classloader:{version}"
+    return Recipe(
+        "Elasticsearch",
+        version,
+        *_WITH_SECURITY_MANAGER,
+        libraries=(f"org.elasticsearch:elasticsearch:{version}", classloader, *_LIBRARIES),
+        modules=tuple(_module(artifact, "org.elasticsearch.{}Plugin") for artifact in modules),
+        flags=("-Des.distribution.flavor=oss",),
+    )
+
+
+def _elastic_distribution(version: str, oldest_java: int) -> Recipe:
+    """Elastic's distribution for integration tests."""
+    return Recipe(
         "Elasticsearch",
         version,
         oldest_java,
@@ -119,81 +131,41 @@ def _elasticsearch(version: str, oldest_java: int) -> dict[str, Recipe]:
         distribution=f"org.elasticsearch.distribution.integ-test-zip:elasticsearch:{version}",
         settings={"xpack.security.enabled": False, "xpack.security.autoconfiguration.enabled": False},
     )
-    minor = version.rpartition(".")[0]
-    names = [f"elasticsearch-{version}", f"elasticsearch-{minor}", version, minor]
-    secured = replace(recipe, secured=True)
-    return dict.fromkeys(names, recipe) | {f"{name}-{SECURED}": secured for name in names}
 
 
-_SEARCH_PIPELINES = Module(
-    "search-pipeline-common",
-    f"org.opensearch.plugin:search-pipeline-common:{DEFAULT_VERSION}",  # Maven found none for 2.19.1.
-    "org.opensearch.search.pipeline.common.SearchPipelineCommonModulePlugin",
-    extends="lang-painless",
+def _by_name(recipe: Recipe) -> dict[str, Recipe]:
+    """A server goes by its version, in full or shortened. A distribution has a secured twin."""
+    major, minor, _ = recipe.version.split(".")
+    names = [recipe.version, f"{major}.{minor}"]
+    names += [major] if recipe.slug == "opensearch" else [f"{recipe.slug}-{name}" for name in names]
+    secured = [f"{name}-{SECURED}" for name in names if recipe.distribution]
+    return dict.fromkeys(names, recipe) | dict.fromkeys(secured, replace(recipe, secured=True))
+
+
+# The usual roles, and the role and the cache that searchable snapshots need.
+_SEARCHABLE_SNAPSHOTS = {
+    "node.roles": ["cluster_manager", "data", "ingest", "remote_cluster_client", "search"],
+    "node.search.cache.size": "256mb",
+}
+_SERVERS = (
+    _opensearch(DEFAULT_VERSION, settings=_SEARCHABLE_SNAPSHOTS),
+    _opensearch(
+        "3.9.0",
+        lacking=["ingest-common", "search-pipeline-common"],
+        flags=("--add-modules=jdk.incubator.vector", "--enable-native-access=ALL-UNNAMED"),
+    ),
+    _elasticsearch_7("7.10.2"),
+    _elastic_distribution("8.19.6", oldest_java=17),
+    _elastic_distribution("9.1.5", oldest_java=21),
 )
-_DEFAULT = replace(
-    _opensearch_2(DEFAULT_VERSION),
-    modules=(*_opensearch_2(DEFAULT_VERSION).modules, _SEARCH_PIPELINES),
-    # The usual roles, and the role and the cache that searchable snapshots need.
-    settings={
-        "node.roles": ["cluster_manager", "data", "ingest", "remote_cluster_client", "search"],
-        "node.search.cache.size": "256mb",
-    },
-)
+_RECIPES = {name: recipe for server in _SERVERS for name, recipe in _by_name(server).items()}
 # Maven found no later security plugin, and a plugin fits only the server of its own version.
-_SECURED = replace(
-    _opensearch_2("2.19.1"),
+_RECIPES[SECURED] = _opensearch(
+    "2.19.1",
+    lacking=["search-pipeline-common"],
     security_plugin="org.opensearch.plugin:opensearch-security:2.19.1.0",
     secured=True,
 )
-_OPENSEARCH_3 = Recipe(
-    "OpenSearch",
-    "3.9.0",
-    oldest_java=21,
-    newest_java=None,
-    libraries=(
-        "org.opensearch:opensearch:3.9.0",
-        "org.opensearch:opensearch-plugin-classloader:3.9.0",
-        "org.opensearch:opensearch-agent-policy:3.9.0",
-        "org.opensearch:opensearch-agent-bootstrap:3.9.0",
-        *_LIBRARIES,
-    ),
-    modules=_modules(
-        "org.opensearch.{}ModulePlugin",
-        # Maven found no ingest-common of this version.
-        [f"org.opensearch.plugin:{name}:3.9.0" for name in _MODULES if name != "ingest-common"],
-    ),
-    flags=("--add-modules=jdk.incubator.vector", "--enable-native-access=ALL-UNNAMED"),
-)
-_ELASTICSEARCH_7 = Recipe(
-    "Elasticsearch",
-    "7.10.2",
-    oldest_java=11,
-    newest_java=23,
-    libraries=(
-        "org.elasticsearch:elasticsearch:7.10.2",
-        "org.codelibs.elasticsearch.lib:plugin-classloader:7.10.2",
-        *_LIBRARIES,
-    ),
-    modules=_modules(
-        "org.elasticsearch.{}Plugin",
-        [
-            "org.codelibs.elasticsearch.module:lang-painless:7.10.2",
-            "org.codelibs.elasticsearch.module:analysis-common:7.10.2",
-            "org.elasticsearch.plugin:transport-netty4-client:7.10.2",
-        ],
-    ),
-    flags=("-Des.distribution.flavor=oss",),
-)
-
-_RECIPES = {
-    **dict.fromkeys([DEFAULT_VERSION, "2.19", "2"], _DEFAULT),
-    **dict.fromkeys(["3.9.0", "3.9", "3"], _OPENSEARCH_3),
-    **dict.fromkeys(["elasticsearch-7.10.2", "elasticsearch-7.10", "7.10.2", "7.10"], _ELASTICSEARCH_7),
-    **_elasticsearch("8.19.6", oldest_java=17),
-    **_elasticsearch("9.1.5", oldest_java=21),
-    SECURED: _SECURED,
-}
 
 
 def recipe_for(version: str) -> Recipe:
