@@ -11,10 +11,11 @@ from typing import Any
 
 from spsearch.bridge.replies.paths import EVERYTHING, SourceFilter, select
 from spsearch.cluster.requests import Cluster
+from spsearch.cluster.security import sees_everything
 from spsearch.cluster.wire import Json
 from spsearch.errors import ServerError
 from spsearch.model.settings import OWN_FIELD
-from spsearch.opensearch import aside_of, sees_everything
+from spsearch.opensearch import aside_of
 
 KEY = b'"%b' % OWN_FIELD.encode()
 """How the name of our field, or of any part of it, starts in JSON."""
