@@ -1,13 +1,12 @@
 """`spsearch node`: a local OpenSearch or Elasticsearch in the foreground."""
 
-import signal
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from spsearch.cli.output import notify, say
+from spsearch.listener import until_stopped
 from spsearch.node import Node
 from spsearch.node.recipes import DEFAULT_VERSION
 
@@ -30,11 +29,8 @@ def node(
 ) -> None:
     """Run a local OpenSearch or Elasticsearch until Ctrl-C. Needs Java and Maven."""
     server = Node(server_version, port=port, data=data)
-    # SIGINT too: a shell starts a background job with it ignored.
-    for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, signal.default_int_handler)
     notify("Starting the server. The first start also fetches it with Maven.")
-    with suppress(KeyboardInterrupt), server:
+    with until_stopped(), server:
         say(server.url)
         fate = f"Its data stays in {data}." if data else "Its data goes with it; pass --data DIR to keep it."
         notify(f"Ready. Ctrl-C stops the server. {fate}")

@@ -4,16 +4,20 @@ import asyncio
 import signal
 import socket
 import ssl
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from spsearch.errors import Error, UsageError, import_extra
-from spsearch.listener.connections import App, Connections
-from spsearch.listener.connections import capacity as capacity
 
-_IDLE = 3600  # Seconds for which an idle connection is kept. Clients expect a cluster, which never hangs up.
+if TYPE_CHECKING:
+    from starlette.types import ASGIApp
+
+_MAX_FILES = 65536
+_SHARE = 3 / 8  # Of the open files. As many again may go to the cluster, and a quarter is left for mirrors.
 _GRACE = 25  # Seconds that requests in progress get at a shutdown. Kubernetes kills after 30.
 
 
@@ -23,11 +27,17 @@ def require() -> None:
     import_extra("starlette", "serve")
 
 
-def serve(app: App, host: str, port: int, ready: Callable[[str], None], *, grace: int = _GRACE) -> None:
+def serve(app: "ASGIApp", host: str, port: int, ready: Callable[[str], None], *, grace: int = _GRACE) -> None:
     """Serve an ASGI application until SIGINT or SIGTERM. `ready` is told the URL."""
     with listen(host, port) as listener, until_stopped():
         ready(url_of(host, listener))
-        run(app, listener, grace=grace)
+        run(app, listener, None, grace)
+
+
+def run(app: "ASGIApp", listener: socket.socket, tls: ssl.SSLContext | None, grace: int = _GRACE) -> None:
+    from spsearch.listener.server import Server
+
+    asyncio.run(Server(app, listener, tls, capacity(), grace).serve(sockets=[]))
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -42,9 +52,8 @@ def listen(host: str, port: int) -> socket.socket:
 
 
 def url_of(host: str, listener: socket.socket, tls: ssl.SSLContext | None = None) -> str:
-    return (
-        f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
-    )
+    scheme, name = "https" if tls else "http", f"[{host}]" if ":" in host else host
+    return f"{scheme}://{name}:{listener.getsockname()[1]}"
 
 
 def tls_context(certificate: Path | None, key: Path | None) -> ssl.SSLContext | None:
@@ -70,39 +79,24 @@ def tls_context(certificate: Path | None, key: Path | None) -> ssl.SSLContext | 
 @contextmanager
 def until_stopped() -> Iterator[None]:
     """End the block quietly at SIGINT or SIGTERM. uvicorn raises the signal again once it has shut down."""
-    for stop in (signal.SIGINT, signal.SIGTERM):
+    for stop in (signal.SIGINT, signal.SIGTERM):  # A shell starts a background job with SIGINT ignored.
         signal.signal(stop, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
         yield
 
 
-def run(app: App, listener: socket.socket, tls: ssl.SSLContext | None = None, *, grace: int = _GRACE) -> None:
-    """uvicorn speaks HTTP and handles the shutdown. We accept its connections, so that we can limit them."""
-    uvicorn, connections = import_extra("uvicorn", "serve"), Connections(app)
-    config = uvicorn.Config(
-        connections,
-        interface="asgi3",
-        lifespan="off",
-        ws="none",
-        log_config=None,
-        access_log=False,  # It would show query strings.
-        proxy_headers=False,
-        server_header=False,
-        date_header=False,
-        timeout_keep_alive=_IDLE,
-        timeout_graceful_shutdown=grace,
-    )
+@cache
+def capacity() -> int:
+    """Raise this process's limit on open files where that is allowed, and return the most connections."""
+    if sys.platform == "win32":
+        return round(_MAX_FILES * _SHARE)
+    import resource
 
-    def protocol() -> Any:
-        return config.http_protocol_class(config=config, server_state=server.server_state, app_state={})
-
-    class Server(uvicorn.Server):  # type: ignore[name-defined,misc]
-        async def main_loop(self) -> None:
-            with listener:
-                async with asyncio.TaskGroup() as tasks:
-                    accepting = tasks.create_task(connections.accept(listener, protocol, tls))
-                    await super().main_loop()
-                    accepting.cancel()
-
-    server = Server(config)
-    asyncio.run(server.serve(sockets=[]))
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _MAX_FILES if hard == resource.RLIM_INFINITY else min(hard, _MAX_FILES)
+    try:
+        if 0 <= soft < wanted:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+    except (OSError, ValueError):
+        wanted = soft
+    return round(wanted * _SHARE)
