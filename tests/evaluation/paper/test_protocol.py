@@ -94,14 +94,15 @@ def test_the_protocol_ranks_as_an_index_does(tmp_path, measure):
 
 def test_the_report_shows_the_terms_that_add_most_to_sp(tmp_path):
     trial = protocol.run(corpus := random_corpus(60))
-    example = summary.summarise([trial], illustrated=True).examples[0]
-    row = int(example.id)
-    with spsearch.create(tmp_path / "index") as index:
-        others = np.flatnonzero(trial.folds != trial.folds[row])
-        index.add({"id": corpus.rows[n].id, "text": corpus.vector(n)} for n in others)
-        hits = index.like(text=corpus.vector(row), k=5, explain=True)
-    assert [tuple(hit.terms) for hit in example.hits["sp"]] == [hit.matched[:5] for hit in hits]
-    assert max(len(hit.matched) for hit in hits) > 5
+    examples = summary.summarise([trial], illustrated=True).examples
+    assert any(len(hit.terms) == 5 for example in examples for hit in example.hits["sp"])
+    for example in examples:
+        row = int(example.id)
+        with spsearch.create(tmp_path / example.id) as index:
+            others = np.flatnonzero(trial.folds != trial.folds[row])
+            index.add({"id": corpus.rows[n].id, "text": corpus.vector(n)} for n in others)
+            hits = index.like(text=corpus.vector(row), k=5, explain=True)
+        assert [tuple(hit.terms) for hit in example.hits["sp"]] == [hit.matched[:5] for hit in hits]
 
 
 def test_only_hits_are_ranked_and_ties_go_to_the_first():
