@@ -14,7 +14,7 @@ import spsearch
 from benchmarks import corpora, embedding
 from spsearch.evaluation.comparison import tuning
 from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis
-from spsearch.evaluation.comparison.cluster_index import ServerIndex
+from spsearch.evaluation.comparison.cluster_index import DirectIndex
 from spsearch.evaluation.comparison.systems import InMemory, Like, Vectors
 from spsearch.evaluation.matrix.rivals import lucene_bm25
 from spsearch.index.learning import fields
@@ -83,7 +83,7 @@ class Contest(ExitStack):
         return _Cosine(vectors.rows, TfidfTransformer(sublinear_tf=True).fit_transform(vectors.corpus.counts))
 
     def _builtin(self, name, names):
-        server = ServerIndex(self._on_server)
+        server = DirectIndex(self._on_server)
 
         def query(parameters):
             return _IdsOnly(server, {**parameters, "fields": names})
@@ -144,12 +144,12 @@ class Contest(ExitStack):
         """A judged set's `text` repeats the title. That serves more_like_this better than a boost does."""
         name = f"evidence-{secrets.token_hex(4)}"
         index = self.enter_context(spsearch.create(f"{self._url()}/{name}", analyzer=self._analyzer))
-        view, documents = index.engine.view, self._documents
-        for made in (name, view.companion):
-            self.callback(view.cluster.request, "DELETE", f"/{made}")
+        stored, documents = index.engine.index, self._documents
+        for made in (name, stored.companion.name):
+            self.callback(stored.cluster.request, "DELETE", f"/{made}")
         if self._judged:
-            like_text = dict.fromkeys(self._fields, view.mapping.raw["properties"]["text"])
-            view.cluster.request("PUT", f"/{name}/_mapping", {"properties": like_text})
+            like_text = dict.fromkeys(self._fields, stored.mapping.raw["properties"]["text"])
+            stored.cluster.request("PUT", f"/{name}/_mapping", {"properties": like_text})
             documents = (each | {"text": [each["title"]] * _TITLE + [each["body"]]} for each in documents)
         index.add(documents)
         return index

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis
-from spsearch.evaluation.comparison.cluster_index import ClusterIndex, MirroredIndex, ServerIndex
+from spsearch.evaluation.comparison.cluster_index import ClusterIndex, DirectIndex, MirroredIndex
 from spsearch.index.index import Index
 from spsearch.mirroring import MirrorEngine
 from spsearch.model.results import Hit
@@ -82,7 +82,7 @@ def _by_more_like_this(index: Index, example: Example, scope: Scope) -> Column:
     if isinstance(index.engine, MirrorEngine):
         server = MirroredIndex(index)
     else:
-        server = ServerIndex(index)  # It is made for each request, since an alias may have moved.
+        server = DirectIndex(index)  # It is made for each request, since an alias may have moved.
         server.prepare([example])
     filters = [{"match_none": {}}] if where is None else server.filters(where)
     if scope.filter:

@@ -45,7 +45,7 @@ def compare(
         check_report(report)
     with ExitStack() as cleanup:
         index = cleanup.enter_context(connection.open(url))
-        server = cluster_index.ServerIndex(index) if is_server(url) else None
+        server = cluster_index.DirectIndex(index) if is_server(url) else None
         if server and not server_analyzes_alike(index.settings):
             notify(f"warning: The server has no {index.settings.analyzer} stemmer; only Sp has one.")
         if export:

@@ -12,7 +12,7 @@ from spsearch.analysis import Analyzer
 from spsearch.analysis.words import words
 from spsearch.cluster.wire import Json
 from spsearch.errors import ServerError
-from spsearch.evaluation.comparison.cluster_index import ClusterIndex, ServerIndex
+from spsearch.evaluation.comparison.cluster_index import ClusterIndex, DirectIndex
 from spsearch.measure import hybrid
 from spsearch.model.documents import TermVector, texts_of
 from spsearch.model.results import Hit
@@ -84,27 +84,26 @@ class MoreLikeThis(Builtin):
 class WholeText(Builtin):
     """A `match` of the example's text on every text field. Like Sp, it has to fetch the example first."""
 
-    _server: ServerIndex
+    _server: DirectIndex
 
     def clause(self, example: Example) -> Json:
         if example.text is not None:
             plan = self._server.index.plan(text=example.text)
             return {"bool": self._matching(example.text, plan.examples[0] if plan else {})}
         found = record_of(self._server.fetch(example.id))
-        text = "\n".join(map(str, texts_of(found.document, self._server.view.text_paths)))
+        text = "\n".join(map(str, texts_of(found.document, self._server.stored.text_paths)))
         return {"bool": {"must_not": {"ids": {"values": [example.id]}}, **self._matching(text, found.vector)}}
 
     def matches(self, text: str) -> list[Json]:
         return [{"match": {field: {"query": text, "boost": boost}}} for field, boost in self._boosts.items()]
 
     def _matching(self, text: str, vector: TermVector) -> Json:
-        server, view = self._server, self._server.view
+        server, settings = self._server, self._server.settings
         tokens = max(sum(vector.values()), len(text.split()), len(words(text)))  # A vector has no markup.
-        if view.settings.binary:  # Its vectors do not say how long a text is.
-            own = Analyzer(
-                view.settings.analyzer or "standard", version=view.settings.analysis_version
-            ).vector([text])
-            vector = {t: own.get(t, 1) for t in vector}
+        if settings.binary:  # Its vectors do not say how long a text is.
+            analyzer = Analyzer(settings.analyzer or "standard", version=settings.analysis_version)
+            counts = analyzer.vector([text])
+            vector = {term: counts.get(term, 1) for term in vector}
         if tokens <= server.most_terms:
             should = self.matches(text)
         else:
@@ -119,8 +118,8 @@ class WholeText(Builtin):
 
     def _weightiest(self, vector: TermVector) -> list[str]:
         """The terms that can add most to a score. One that only a single document has comes last."""
-        view = self._server.view
-        n, found = view.state.totals.documents, histograms.read(view, vector)
+        stored = self._server.stored
+        n, found = stored.state.totals.documents, histograms.read(stored, vector)
 
         def weight(term: str) -> float:
             df = min(found[term].documents, n) if term in found else 0

@@ -14,7 +14,6 @@ from spsearch.mirroring import MirrorEngine, Place
 from spsearch.model.documents import texts_of
 from spsearch.model.where import Condition, NoneOf, OneOf, tags_of
 from spsearch.opensearch.engine import OpenSearchEngine
-from spsearch.opensearch.query.filters import filters
 from spsearch.opensearch.storage.own_fields import document_of
 from spsearch.relevance.questions import Example
 
@@ -44,14 +43,15 @@ class ClusterIndex(ABC):
     def filters(self, where: Sequence[Condition]) -> list[Json]: ...
 
 
-class ServerIndex(ClusterIndex):
-    """An index that is itself on a server."""
+class DirectIndex(ClusterIndex):
+    """An index that is itself on a server, and so is asked directly."""
 
     def __init__(self, index: Index) -> None:
-        self.view = cast(OpenSearchEngine, index.engine).view
         super().__init__(index)
+        self._engine = cast(OpenSearchEngine, index.engine)
+        self.stored = self._engine.index
         self._routings: dict[str, str] = {}
-        if not self.view.settings.keep_text:
+        if not self.settings.keep_text:
             raise UsageError(
                 f"{index.target} keeps no text, and more_like_this and BM25 need it. "
                 "Compare on an index that keeps its text, or run spsearch evaluate on the files."
@@ -60,7 +60,7 @@ class ServerIndex(ClusterIndex):
     def prepare(self, examples: Sequence[Example]) -> None:
         """Make sure that the server can read the examples, or its queries would lose by finding nothing."""
         for hit in (self.fetch(example.id) for example in examples if example.text is None):
-            if any(isinstance(text, Mapping) for text in texts_of(document_of(hit), self.view.text_paths)):
+            if any(isinstance(text, Mapping) for text in texts_of(document_of(hit), self.stored.text_paths)):
                 raise UsageError(
                     f"Document {hit['_id']!r} holds ready-made counts, and the server's queries need text. "
                     "Run spsearch evaluate on the files."
@@ -69,13 +69,13 @@ class ServerIndex(ClusterIndex):
                 self._routings[hit["_id"]] = hit["_routing"]
 
     def address(self, id: str) -> Json:
-        return _address(Place(self.view.index, id, self._routings.get(id)))
+        return _address(Place(self.stored.name, id, self._routings.get(id)))
 
     def ids(self, hits: Sequence[Json]) -> list[str]:
         return [hit["_id"] for hit in hits]
 
     def filters(self, where: Sequence[Condition]) -> list[Json]:
-        return filters(self.view, where)
+        return self._engine.filters(where)
 
     def fetch(self, id: str) -> Json:
         for hit in self.search({"query": {"ids": {"values": [id]}}, "size": 1}):
@@ -84,7 +84,7 @@ class ServerIndex(ClusterIndex):
 
     def deleted_share(self) -> float | None:
         """Return the share of the index's copies that are deleted, or None if the server will not say."""
-        reply = self.view.cluster.request("GET", f"/{self.view.index}/_stats/docs", allow=[400, 403, 404])
+        reply = self.stored.cluster.request("GET", f"/{self.stored.name}/_stats/docs", allow=[400, 403, 404])
         if not (docs := reply.get("_all", {}).get("total", {}).get("docs")):
             return None
         return float(docs["deleted"] / max(docs["count"] + docs["deleted"], 1))

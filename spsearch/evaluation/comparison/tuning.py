@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from spsearch.evaluation.comparison.builtin_queries import Builtin, MoreLikeThis, Parameters, WholeText
-from spsearch.evaluation.comparison.cluster_index import ClusterIndex, ServerIndex
+from spsearch.evaluation.comparison.cluster_index import ClusterIndex, DirectIndex
 
 Quality = Callable[[Builtin], float]
 """How well a query does on examples that are not reported."""
@@ -37,7 +37,7 @@ def builtin_rivals(server: ClusterIndex, quality: Quality | None) -> dict[str, B
     if quality:
         parameters = tune(lambda tried: quality(tuned(tried)), server.most_terms, len(server.index))
     rivals = {"mlt-default": default, "mlt-loosened": loosened, "mlt-tuned": tuned(parameters)}
-    if isinstance(server, ServerIndex):
+    if isinstance(server, DirectIndex):
         rivals["bm25"] = fairest(partial(WholeText, server))
     return rivals
 

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Iterator
 
 from spsearch.evaluation.comparison.builtin_queries import Builtin, MoreLikeThis, WholeText
-from spsearch.evaluation.comparison.cluster_index import ServerIndex
+from spsearch.evaluation.comparison.cluster_index import DirectIndex
 from spsearch.evaluation.comparison.experiment import MOST_DOWNLOADED, Comparison
 from spsearch.evaluation.comparison.figures import Figures
 from spsearch.evaluation.report.findings import Findings, Tradeoff, listing, telling_queries
@@ -141,7 +141,7 @@ def how_to_adopt(comparison: Comparison, measure: str) -> str:
     )
 
 
-def _deleted_copies(server: ServerIndex) -> Iterator[str]:
+def _deleted_copies(server: DirectIndex) -> Iterator[str]:
     """The server counts a term in deleted copies too, but divides by the number of live documents."""
     share = server.deleted_share()
     if share is None:
@@ -155,7 +155,7 @@ def _deleted_copies(server: ServerIndex) -> Iterator[str]:
     yield (
         f"Caution: {seen} distort the statistics of more_like_this, so a lead over it may be overstated. "
         "For a fair figure, wait a minute after the last write, send "
-        f"POST /{server.view.index}/_forcemerge?only_expunge_deletes=true and compare again."
+        f"POST /{server.stored.name}/_forcemerge?only_expunge_deletes=true and compare again."
     )
 
 

@@ -7,7 +7,7 @@ from platformdirs import user_cache_path
 
 from spsearch.errors import NotFoundError, StorageError
 from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis, WholeText
-from spsearch.evaluation.comparison.cluster_index import ServerIndex
+from spsearch.evaluation.comparison.cluster_index import DirectIndex
 from spsearch.evaluation.comparison.experiment import Comparison, held_out_learned, run_each, split
 from spsearch.evaluation.comparison.systems import InMemory, Like, System, Vectors
 from spsearch.evaluation.comparison.tuning import LOOSENED
@@ -52,7 +52,7 @@ def contests(index: Index, copy: Index, progress: Progress) -> tuple[Comparison,
 
     `learned` runs on the `copy`, which may be the index itself. A folder gives the same scores much sooner.
     """
-    server = ServerIndex(index) if targets.is_server(index.target) else None
+    server = DirectIndex(index) if targets.is_server(index.target) else None
     vectors = Vectors(index, lambda _: None)
     own: dict[str, System] = {"Sp": Like(index, measure="sp"), "related": Like(index, measure="related")}
     rivals: dict[str, System] = {}

@@ -5,7 +5,7 @@ import pytest
 
 import spsearch
 from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis, WholeText
-from spsearch.evaluation.comparison.cluster_index import ServerIndex
+from spsearch.evaluation.comparison.cluster_index import DirectIndex
 from spsearch.evaluation.comparison.experiment import Comparison
 from spsearch.evaluation.comparison.tuning import all_terms, builtin_rivals
 from spsearch.evaluation.comparison.verdict import how_to_adopt
@@ -92,7 +92,7 @@ def test_bm25_beyond_the_clause_limit_still_ranks_by_the_whole_text(each_server,
     texts |= {"both": "fox den", "fox": "fox sea", "den": "den sea", "none": "sea"}
     with spsearch.create(new_target(each_server), binary=binary) as index:
         index.add({"id": id, "text": text} for id, text in texts.items())
-        server = ServerIndex(index)
+        server = DirectIndex(index)
         for id in ("short", "long", "wide"):
             for example in (Example(id), Example("topic", texts[id])):
                 hits = WholeText(server).hits(example)
@@ -107,7 +107,7 @@ def test_boosted_more_like_this_survives_many_deleted_documents(server_url, new_
         rest("PUT", f"{name}/_settings", {"merge.policy.deletes_pct_allowed": 50})
         index.add({"id": n, "text": "fox " + "den" * (n < 2)} for n in range(60))
         index.delete(range(3, 60))
-        server, boosted = ServerIndex(index), {**all_terms(10), "boost_terms": 1}
+        server, boosted = DirectIndex(index), {**all_terms(10), "boost_terms": 1}
         rival = MoreLikeThis(server, boosted)
         with pytest.raises(spsearch.ServerError, match="boost"):
             server.search({"query": rival.clause(Example("0"))})
@@ -132,7 +132,7 @@ def test_the_servers_queries_get_the_field_weights_unless_those_hurt(each_server
     with spsearch.create(new_target(each_server), text_fields=["title^3", "body"]) as index:
         index.add(documents)
         for wanted in ("title", "body"):
-            rivals = builtin_rivals(ServerIndex(index), lambda q, id=wanted: q.hits(Example("a"))[:1] == [id])
+            rivals = builtin_rivals(DirectIndex(index), lambda q, id=wanted: q.hits(Example("a"))[:1] == [id])
             for name in ("mlt-loosened", "mlt-tuned", "bm25"):
                 assert (rivals[name].weighted, rivals[name].hits(Example("a"))[0]) == (
                     wanted == "title",
@@ -142,7 +142,7 @@ def test_the_servers_queries_get_the_field_weights_unless_those_hurt(each_server
 
 def test_the_query_that_adopts_a_builtin_winner_ranks_as_it_did(url, topical):
     with spsearch.open(url) as index:
-        server, text = ServerIndex(index), topical[0]["text"]
+        server, text = DirectIndex(index), topical[0]["text"]
         rivals = builtin_rivals(server, None)
         asked = [(name, Example("topic", text)) for name in rivals] + [("mlt-loosened", Example("doc 0"))]
         for name, example in asked:
@@ -162,7 +162,7 @@ def test_an_attached_index_is_compared_on_its_own_fields_and_routing(server_url,
     for id, text in {"a": "running foxes", "b": "a fox runs", "c": "blue sea"}.items():
         rest("PUT", f"{name}/_doc/{id}?routing=one&refresh=true", {"body": text})
     with spsearch.attach(f"{server_url}/{name}", "body.stems") as index:
-        server = ServerIndex(index)
+        server = DirectIndex(index)
         server.prepare([Example("a")])
         assert WholeText(server).hits(Example("a")) == ["b"]
         assert MoreLikeThis(server, all_terms(10)).hits(Example("a")) == ["b"]
