@@ -9,11 +9,9 @@ from sqlite3 import Connection
 
 from spsearch.embedded import search
 from spsearch.embedded.related.preparing import Preparer
-from spsearch.embedded.scoring import Scorer
+from spsearch.embedded.segments.manager import SnapshotManager
 from spsearch.embedded.segments.refresher import Refresher
 from spsearch.embedded.segments.snapshot import Snapshot
-from spsearch.embedded.segments.snapshots import Snapshots
-from spsearch.embedded.sp.scorer import SpScorer
 from spsearch.embedded.storage import origins, tables
 from spsearch.embedded.storage.columns import EmbeddedColumns
 from spsearch.embedded.storage.database import Database
@@ -23,7 +21,7 @@ from spsearch.model.batches import batched
 from spsearch.model.documents import Document, Record
 from spsearch.model.learned import Learned
 from spsearch.model.results import Info
-from spsearch.model.search import Order, Search, TopDocs
+from spsearch.model.search import Search, TopDocs
 from spsearch.model.settings import Settings
 from spsearch.model.statistics import Statistics, TermSpace
 from spsearch.model.where import Condition
@@ -42,7 +40,7 @@ class EmbeddedEngine:
         except BaseException:
             database.close()
             raise
-        self.target, self._snapshots = database.name, Snapshots(database)
+        self.target, self._snapshots = database.name, SnapshotManager(database)
         self._related = Preparer(database.folder)
         self._refresher: Refresher | None = None
         self.origins, self.columns = origins.EmbeddedOrigins(database), EmbeddedColumns(database)
@@ -89,7 +87,7 @@ class EmbeddedEngine:
 
     def merge_if_due(self) -> None:
         """If `related` is in use, a merge is followed by its full pass, so that no reader has to make one."""
-        in_use = self.settings.measure in ("related", "learned") or self._related.was_used()
+        in_use = self.settings.measure in ("related", "learned") or self._related.file.version()
         if self._snapshots.merge_if_due() and in_use:
             with self._snapshots.latest() as (connection, snapshot):
                 self._related.scorer(connection, snapshot, exact=True)
@@ -105,7 +103,7 @@ class EmbeddedEngine:
     def _warm(self, connection: Connection, snapshot: Snapshot) -> object:
         """Build what the first search of a snapshot would otherwise have to."""
         scorer = self._related.scorer(connection, snapshot) if self._related.latest else None
-        return scorer, scorer and scorer.norms.landmarks, [segment.lexicon for segment in snapshot.segments]
+        return scorer, scorer and scorer.space.landmarks, [segment.lexicon for segment in snapshot.segments]
 
     def set_measure(self, measure: str, learned: Learned | None = None) -> None:
         stored = self.database.settings()  # Another process may have learned since this one opened.
@@ -138,15 +136,11 @@ class EmbeddedEngine:
 
     def term_space(self, terms: Sequence[str]) -> TermSpace:
         with self._snapshots.reading() as (connection, snapshot):
-            return self._related.scorer(connection, snapshot).norms.term_space(terms)
+            return self._related.scorer(connection, snapshot).space.term_space(terms)
 
     def search(self, searches: Sequence[Search]) -> list[TopDocs]:
         with self._snapshots.reading() as (connection, snapshot):
-
-            def scorer_of(order: Order) -> Scorer:
-                return SpScorer(snapshot) if order == "sp" else self._related.scorer(connection, snapshot)
-
-            return search.run(connection, snapshot, searches, scorer_of)
+            return search.run(connection, snapshot, searches, self._related)
 
     def info(self) -> Info:
         size = 0
@@ -154,12 +148,12 @@ class EmbeddedEngine:
             for path in self.database.folder.iterdir():
                 with suppress(FileNotFoundError):  # A merge has just removed it.
                     size += path.stat().st_size
-        format, terms = self.database.format, snapshot.terms()
+        format, terms = self.database.format, int((snapshot.df > 0).sum())
         return Info(self.target, "embedded", format, self.settings, snapshot.documents, terms, size)
 
     def close(self) -> None:
         self.database.close()
-        self._snapshots.forget()
+        self._snapshots.clear()
         self._related = Preparer(self.database.folder)
 
 

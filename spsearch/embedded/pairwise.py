@@ -1,28 +1,21 @@
 """Sp between the rows of count matrices, by the engine's own postings, weights and kernels."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from spsearch.embedded.kernels.threads import spread
-from spsearch.embedded.scoring import Examples, best_of
-from spsearch.embedded.segments.postings import (
-    EMPTY,
-    MOST_PRUNED_TERMS,
-    Array,
-    Postings,
-    frozen,
-    invert,
-    lengths_of,
-)
-from spsearch.embedded.sp.exhaustive import own_scores, score_all
-from spsearch.embedded.sp.pruning import top
-from spsearch.embedded.sp.weights import new_weight_cache
+from spsearch.embedded.kernels.threads import parallel_map
+from spsearch.embedded.scoring import Batch, Examples
+from spsearch.embedded.segments import segment
+from spsearch.embedded.segments.postings import Postings, invert, read_only
+from spsearch.embedded.segments.snapshot import Snapshot
+from spsearch.embedded.sp.exhaustive import score_all
+from spsearch.embedded.sp.scorer import SpScorer
+from spsearch.embedded.storage.tables import State
 from spsearch.errors import InputError
-from spsearch.measure.rounding import settle
-from spsearch.measure.similarity import closeness, similarity
+from spsearch.measure.similarity import similarity
+from spsearch.model.arrays import Array
 
 _ROWS = 32  # Queries that a thread takes at once. With fewer, handing them over would dominate.
 
@@ -44,42 +37,35 @@ class Collection:
 
     def scores(self, queries: Any) -> Array:
         """Return Sp of each query, by row, with each document, by column."""
-        rows, postings = self._queries(queries), self._postings()
-        scores, weights = np.empty((rows.shape[0], self.size)), new_weight_cache(self.size)
+        rows, snapshot = self._queries(queries), self._snapshot()
+        scores, boosts = np.empty((rows.shape[0], self.size)), np.ones(1)
 
         def fill(first: int) -> None:
             examples = self._examples(rows, first)
             for row, out in enumerate(scores[first : first + _ROWS]):
-                np.maximum(score_all(postings, EMPTY, weights, examples, row, row + 1), 0, out=out)
+                one = examples.part(row, row + 1)
+                np.maximum(score_all(*snapshot.postings, snapshot.weight_cache, one, boosts)[0], 0, out=out)
 
-        list(spread(fill, range(0, len(scores), _ROWS)))
+        list(parallel_map(fill, range(0, len(scores), _ROWS)))
         return scores
 
     def nearest(self, queries: Any, k: int) -> tuple[Array, Array]:
         """Return the rows and similarities of each query's `k` best hits, padded with -1 and 0."""
-        rows, postings, k = self._queries(queries), self._postings(), min(k, self.size)
-        lengths, ranks = lengths_of(postings), frozen(np.arange(self.size, dtype=np.uint32))
-        weights = new_weight_cache(self.size)
+        rows, snapshot, k = self._queries(queries), self._snapshot(), min(k, self.size)
         found, similarities = np.full((rows.shape[0], k), -1), np.zeros((rows.shape[0], k))
 
         def fill(first: int) -> None:
-            given = postings, EMPTY, weights, (examples := self._examples(rows, first))
-            candidates: Iterable[tuple[Array, Array, float]]
-            if np.diff(examples.start).max() <= MOST_PRUNED_TERMS:
-                candidates = zip(*top(*given, lengths, ranks, k, 0.0), strict=True)
-            else:
-                candidates = (
-                    (ranks, score_all(*given, i, i + 1), own) for i, own in enumerate(own_scores(*given))
-                )
-            for row, (documents, scores, own) in enumerate(candidates, first):
-                best = best_of(scores, documents, k)
-                found[row, : len(best)] = documents[best]
-                similarities[row, : len(best)] = [
-                    self._similarity(closeness(score, settle(own)), examples, row - first, document)
-                    for score, document in zip(scores[best], documents[best], strict=True)
+            examples = self._examples(rows, first)
+            boosts, lengths = [[1.0]] * (len(examples.start) - 1), snapshot.split(snapshot.live_lengths)
+            batch = Batch(examples.for_each_segment(), boosts, lengths, k, 0.0, compiled=True)
+            for row, hits in enumerate(SpScorer(snapshot).best(batch)):
+                hits.sort(key=lambda hit: (-hit[0], hit[1]))
+                found[first + row, : len(hits)] = [document for _, document, _ in hits]
+                similarities[first + row, : len(hits)] = [
+                    self._similarity(close, examples, row, document) for _, document, close in hits
                 ]
 
-        list(spread(fill, range(0, len(found), _ROWS)))
+        list(parallel_map(fill, range(0, len(found), _ROWS)))
         return found, similarities
 
     def _similarity(self, close: float, examples: Examples, row: int, document: int) -> float:
@@ -93,8 +79,12 @@ class Collection:
             close, [x], dict(zip(terms.tolist(), arrays.cell_count[cells].tolist(), strict=True))
         )
 
-    def _postings(self) -> Postings:
-        return Postings(*map(frozen, self._arrays))  # A copied or unpickled array is writable again.
+    def _snapshot(self) -> Snapshot:
+        """Return the collection as an index in which a document's key and rank are its row."""
+        postings = Postings(*map(read_only, self._arrays))  # A copied or unpickled array is writable again.
+        rows = read_only(np.arange(self.size, dtype=np.uint32))
+        base = segment.Segment(postings, {}, rows, rows, self.size)
+        return Snapshot(State(0, None), base, rows[:0], segment.empty())
 
     def _queries(self, queries: Any) -> Any:
         rows = _rows(queries)

@@ -3,7 +3,6 @@
 import os
 import resource
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,6 +14,7 @@ from spsearch.embedded.related.preparing import Preparer
 from spsearch.embedded.segments import refresher
 from spsearch.errors import DamagedError
 from tests.support.corpus import Exhaustive, generated, ranking
+from tests.support.waiting import eventually
 
 DOCUMENTS, UPDATES = generated(2600, longest=40), generated(400, seed=1, longest=40)
 EXAMPLE = {"t3": 1, "t20": 2, "t41": 1, "t90": 1}
@@ -23,13 +23,6 @@ PATIENCE = 60
 
 def related(index):
     return index.like(text=EXAMPLE, measure="related")
-
-
-def eventually(condition):
-    deadline = time.monotonic() + PATIENCE
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 @contextmanager

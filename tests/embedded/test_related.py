@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import spsearch
 from spsearch.embedded.related import preparing
-from spsearch.embedded.related.scorer import Norms
-from spsearch.embedded.segments import snapshots
+from spsearch.embedded.related.space import VectorSpace
+from spsearch.embedded.segments import manager
 from spsearch.measure import landmarks
 from tests.support.corpus import ExhaustiveRelated, generated, ranking
 
@@ -27,9 +27,9 @@ def few_landmarks(monkeypatch, count):
 @pytest.fixture
 def measured(monkeypatch):
     """How many documents each call has measured."""
-    sizes, measure = [], Norms.measure
+    sizes, measure = [], VectorSpace.measure
     monkeypatch.setattr(
-        Norms,
+        VectorSpace,
         "measure",
         lambda self, places, **more: sizes.append(len(places)) or measure(self, places, **more),
     )
@@ -43,7 +43,7 @@ def measured(monkeypatch):
 def test_any_history_of_changes_ranks_as_the_reference(
     each_path, build, monkeypatch, changes, examples, lag, few
 ):
-    monkeypatch.setattr(snapshots, "_FEW_CHANGES", lag)
+    monkeypatch.setattr(manager, "_FEW_CHANGES", lag)
     few_landmarks(monkeypatch, few)
     live = {}
     with build(measure="related") as index:

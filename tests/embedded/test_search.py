@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 import spsearch
-from spsearch.embedded.segments import snapshots
+from spsearch.embedded.segments import manager
 from spsearch.embedded.segments.postings import MOST_PRUNED_TERMS
 from spsearch.model.documents import MAX_COUNT
 from tests.support.corpus import Exhaustive, generated, ranking
@@ -27,7 +27,7 @@ CHANGES = st.lists(st.one_of(st.lists(DOCUMENTS, min_size=1, max_size=8), IDS), 
 def test_any_history_of_changes_ranks_as_the_reference(
     each_path, build, monkeypatch, changes, examples, k, lag
 ):
-    monkeypatch.setattr(snapshots, "_FEW_CHANGES", lag)  # Moves the line between the two segments.
+    monkeypatch.setattr(manager, "_FEW_CHANGES", lag)  # Moves the line between the two segments.
     live = {}
     with build() as index:
         for change in changes:

@@ -19,7 +19,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from spsearch.embedded.kernels.compiling import helper, inlined
-from spsearch.embedded.segments.postings import Array
+from spsearch.model.arrays import Array
 
 _LANES = 16  # Words of a bitmap for each block. They fill one of AVX2's registers.
 _AT_ONCE = 8  # Bits of each word that are summed in one pass. With more, AVX2 runs out of registers.

@@ -17,7 +17,7 @@ F = TypeVar("F", bound=Callable[..., object])
 # Every file with a helper, a constant or a type that is compiled into a kernel of another file.
 _SOURCES = (
     *("embedded/kernels/*.py", "embedded/sp/*.py", "embedded/scoring.py", "embedded/segments/postings.py"),
-    *("embedded/related/space.py", "measure/rounding.py", "measure/landmarks.py"),
+    *("embedded/related/space.py", "measure/rounding.py", "model/arrays.py"),
 )
 _FILES = sorted(path for pattern in _SOURCES for path in Path(__file__).parents[2].glob(pattern))
 _FINGERPRINT = xxhash.xxh3_128_hexdigest(b"".join(map(Path.read_bytes, _FILES)))

@@ -1,7 +1,7 @@
 """Tells from the postings whether a hit has exactly the example's term vector.
 
 An example that is in the index finds itself. Reading that vector from SQLite to confirm its similarity of 1
-would make such a search 1.5 to 1.9 times as slow.
+would make such a search of a small index 1.3 to 1.9 times as slow. NumPy in place of the kernel costs 10%.
 """
 
 from collections.abc import Sequence
@@ -10,8 +10,9 @@ import numpy as np
 
 from spsearch.embedded.kernels.compiling import kernel
 from spsearch.embedded.scoring import Examples
-from spsearch.embedded.segments.postings import Array, Postings
+from spsearch.embedded.segments.postings import Postings
 from spsearch.embedded.segments.segment import Segment
+from spsearch.model.arrays import Array
 
 
 def is_copy(segments: Sequence[Segment], key: int, examples: Sequence[Examples], row: int) -> bool:

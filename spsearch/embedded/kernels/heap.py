@@ -1,7 +1,7 @@
 """The kernels' top-k collector: a binary heap with the worst hit at its root."""
 
 from spsearch.embedded.kernels.compiling import inlined
-from spsearch.embedded.segments.postings import Array
+from spsearch.model.arrays import Array
 
 
 @inlined

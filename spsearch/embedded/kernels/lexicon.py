@@ -1,6 +1,7 @@
 """Counts examples' terms and looks up their numbers, in compiled hash tables.
 
-With Python's dicts, which need an object for each word, a search by a text takes 18 to 40% longer.
+With Python's dicts, which need an object for each word, a search of a small index takes 12 to 44% longer
+by a text, and 4 to 13% longer by an id.
 """
 
 from collections.abc import Sequence
@@ -10,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spsearch.embedded.kernels.compiling import inlined, kernel
-from spsearch.embedded.segments.postings import Array
+from spsearch.model.arrays import Array
 from spsearch.model.documents import TermVector
-from spsearch.model.line import Line
+from spsearch.model.lazy_vector import LazyTermVector
 
 _SPACE = ord(" ")  # It ends each term, and no term has one.
 
@@ -40,13 +41,13 @@ class Lexicon:
 
 def counted(vectors: Sequence[TermVector]) -> Counted:
     lines = [
-        each.terms if isinstance(each, Line) else " ".join(each).encode(errors="surrogatepass")
+        each.terms if isinstance(each, LazyTermVector) else " ".join(each).encode(errors="surrogatepass")
         for each in vectors
     ]
     text = np.frombuffer(b" ".join([*lines, b""]), np.uint8)
     start, offsets, counts = _count(text, np.array([0, *accumulate(len(line) + 1 for line in lines)]))
     for row, vector in enumerate(vectors):
-        if not isinstance(vector, Line):
+        if not isinstance(vector, LazyTermVector):
             counts[start[row] : start[row + 1]] = list(vector.values())
     return Counted(text, start, offsets, counts)
 

@@ -8,13 +8,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from spsearch.embedded.segments.postings import Array
 from spsearch.errors import UsageError
+from spsearch.model.arrays import Array
 
 T = TypeVar("T")
 R = TypeVar("R")
 
-_own = threading.local()
+_per_thread = threading.local()
 
 
 def threads() -> int:
@@ -31,13 +31,13 @@ def scratch(name: str, size: int, kind: Any) -> Array:
 
     A new one for each query would cost a page fault for every 4 KiB that it touches.
     """
-    arrays: dict[str, Array] = vars(_own)
+    arrays: dict[str, Array] = vars(_per_thread)
     if name not in arrays or len(arrays[name]) < size:
         arrays[name] = np.zeros(size, kind)
     return arrays[name]
 
 
-def spread(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
+def parallel_map(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     """Yield the results in order, each as soon as it is ready.
 
     The threads last for one call. Unlike numba's own pool, that is safe across forks and among threads.

@@ -10,31 +10,16 @@ import numpy as np
 from spsearch.embedded.kernels.bitmaps import add_marked, groups
 from spsearch.embedded.kernels.compiling import helper, inlined, kernel
 from spsearch.embedded.kernels.heap import offer
-from spsearch.embedded.kernels.threads import scratch
 from spsearch.embedded.related.space import WeightedSegment
-from spsearch.embedded.segments.postings import BLOCK, Array, Postings
-from spsearch.measure.landmarks import Rows
+from spsearch.embedded.segments.postings import BLOCK, Postings
 from spsearch.measure.rounding import settle
+from spsearch.model.arrays import Array, Rows
 
 _MAX_SUM = 2.0**30  # What the weights may add up to in 32 bits. The rest is for rounding each one up.
 _SHIFT = 15  # A bitmap's amount has 16 bits, which stand for those of a sum from here up.
 _MOST_BITMAPS = 2**14  # Rounding up so many amounts takes half of the headroom above `_MAX_SUM`.
 _MARGIN = 1 + 2.0**-20  # Covers a bound's rounding to 24 bits, and a score's to 41.
 _FEW = 128  # At most one document in so many exceeds the count that a common term's bitmap stands for.
-
-
-def top(
-    segment: WeightedSegment, queries: Rows, floors: Array, lengths: Array, k: int
-) -> tuple[Array, Array]:
-    """Return each query's `k` best documents and their dot products, unordered and padded with -1.
-
-    A document is skipped if its length is 0, or its cosine is below the query's floor.
-    """
-    found = np.zeros((len(floors), k), np.int64), np.full((len(floors), k), -1.0)
-    sums = scratch("sums", len(lengths) + BLOCK, np.int32)
-    values = scratch("values", len(segment.cell_weights), float)
-    search_each(segment, queries, floors, lengths, sums, values, found)
-    return found
 
 
 @kernel
@@ -47,18 +32,21 @@ def search_each(
     values: Array,
     found: tuple[Array, Array],
 ) -> None:
-    """`values` is what each cell adds to a dot product. It and `sums` are all 0 before and after."""
+    """Fill `found` with what `scorer._top` returns.
+
+    `values` is what each cell adds to a dot product. It and `sums` are all 0 before and after.
+    """
     postings, cell_weights, inverse_lengths, dampings, scales, ranks = segment
     term_start = postings.term_start
     bounds = np.empty(BLOCK, np.float32)
     for row in range(len(floors)):
         documents, scores = found[0][row], found[1][row]
-        terms, most = queries.terms[queries.start[row] : queries.start[row + 1]], 0.0
+        terms, highest_sum = queries.terms[queries.start[row] : queries.start[row + 1]], 0.0
         for i, t in enumerate(terms):
             for cell in range(term_start[t], term_start[t + 1]):
                 values[cell] = queries.weights[queries.start[row] + i] * cell_weights[cell]
-            most += values[term_start[t + 1] - 1]
-        unit = _MAX_SUM / max(most, 1.0)
+            highest_sum += values[term_start[t + 1] - 1]
+        unit = _MAX_SUM / max(highest_sum, 1.0)
         marked = _add_lists(postings, terms, values, unit, sums, len(lengths) // _FEW)
         unit /= _MARGIN
 

@@ -1,102 +1,82 @@
-"""Scores searches by `related`: a sparse dot product, times two factors of the document."""
-
-from collections.abc import Sequence
-from functools import cached_property
+"""Finds the best hits by `related`: a sparse dot product, times two factors of the document."""
 
 import numpy as np
 
-from spsearch.embedded.kernels.threads import spread
+from spsearch.embedded.kernels.threads import scratch
 from spsearch.embedded.related.factors import Factors
-from spsearch.embedded.related.space import Space, WeightedSegment
-from spsearch.embedded.scoring import Chunk, Hits, best_of
-from spsearch.embedded.segments.postings import Array
-from spsearch.measure.landmarks import Landmarks, Rows
-from spsearch.measure.related import damping
+from spsearch.embedded.related.space import VectorSpace, WeightedSegment
+from spsearch.embedded.scoring import Batch, Hits, top_k
+from spsearch.embedded.segments.postings import BLOCK
 from spsearch.measure.rounding import settle
-from spsearch.measure.similarity import LIKE_A_COPY, closeness
-from spsearch.model.statistics import TermSpace
+from spsearch.measure.similarity import LIKE_A_COPY
+from spsearch.model.arrays import Array, Rows
 
-_STEP = 4096  # Documents that a thread measures at once.
 # With outdated factors, 20 + 25% more hits are collected, and a cosine may be 0.9 of its true value.
 _MORE, _MORE_SHARE, _SLACK = 20, 0.25, 0.9
 
 
-class Norms:
-    """Computes documents' lengths and crowding, from one snapshot's statistics and landmarks."""
-
-    def __init__(self, space: Space, landmarks: Array) -> None:
-        self.space, self._landmark_numbers = space, landmarks
-
-    @cached_property
-    def landmarks(self) -> Landmarks:
-        return Landmarks(self.space.rows(self._landmark_numbers))
-
-    def term_space(self, terms: Sequence[str]) -> TermSpace:
-        numbers = self.space.numbers(terms)
-        return self.landmarks.term_space(numbers, self.space.df[numbers])
-
-    def measure(self, documents: Array, *, parallel: bool = True) -> Array:
-        """Return the inverse lengths and the dampings of the documents with these ascending numbers."""
-        steps = [documents[first : first + _STEP] for first in range(0, len(documents), _STEP)]
-        return np.hstack([np.empty((2, 0)), *(spread if parallel else map)(self._measure, steps)])
-
-    def _measure(self, documents: Array) -> Array:
-        rows = self.space.rows(documents)
-        landmarks = self._landmark_numbers
-        own = np.minimum(np.searchsorted(landmarks, documents), len(landmarks) - 1)
-        own[landmarks[own] != documents] = -1
-        return np.stack([rows.inverse_lengths(), damping(self.landmarks.crowding(rows, own))])
-
-
 class RelatedScorer:
-    def __init__(self, norms: Norms, factors: Factors, *, exact: bool) -> None:
-        self.space, self.factors, self.exact, self.norms = norms.space, factors, exact, norms
-        snapshot, self._segments = self.space.snapshot, list[tuple[int, WeightedSegment]]()
-        for side, segment in enumerate(snapshot.segments):
-            first = side * len(snapshot.segments[0].keys)
-            own = [
-                each[first : first + len(segment.keys)]
-                for each in (factors.inverse_lengths, factors.dampings)
-            ]
-            arrays = self.space.cell_weights[side], *own, (own[0] * own[1]).astype(np.float32), segment.ranks
-            self._segments.append((first, WeightedSegment(snapshot.postings[side], *arrays)))
+    def __init__(self, space: VectorSpace, factors: Factors, *, exact: bool) -> None:
+        """`exact` says that the factors were measured in this very snapshot."""
+        self.space, self.snapshot, self.factors, self.exact = space, space.snapshot, factors, exact
+        self._segments: list[WeightedSegment] = []
+        for side, segment in enumerate(self.snapshot.segments):
+            inverse_lengths = self.snapshot.split(factors.inverse_lengths)[side]
+            dampings = self.snapshot.split(factors.dampings)[side]
+            scales = (inverse_lengths * dampings).astype(np.float32)
+            arrays = space.cell_weights[side], inverse_lengths, dampings, scales, segment.ranks
+            self._segments.append(WeightedSegment(self.snapshot.postings[side], *arrays))
 
-    def best(self, chunk: Chunk) -> list[Hits]:
-        top = _top
-        if chunk.compiled:
-            from spsearch.embedded.related import pruning
-
-            top = pruning.top
-        queries, own = self.space.queries(chunk)
-        k = chunk.wanted if self.exact else chunk.wanted + _MORE + int(chunk.wanted * _MORE_SHARE)
-        floors = own * chunk.min_similarity * (LIKE_A_COPY if self.exact else _SLACK)
-        found: list[Hits] = [[] for _ in chunk.searches]
-        for (first, segment), rows, lengths in zip(self._segments, queries, chunk.lengths, strict=True):
+    def best(self, batch: Batch) -> list[Hits]:
+        queries, own = self.space.queries(batch)
+        k = batch.k if self.exact else batch.k + _MORE + int(batch.k * _MORE_SHARE)
+        floors = own * batch.min_similarity * (LIKE_A_COPY if self.exact else _SLACK)
+        found, first = [Hits() for _ in batch.boosts], 0
+        for segment, rows, lengths in zip(self._segments, queries, batch.lengths, strict=True):
             if len(segment.cell_weights):
-                documents, products = top(segment, rows, floors, lengths, min(k, len(lengths)))
-                self._collect(found, documents + first, products, own, chunk.min_similarity)
+                documents, products = _top(segment, rows, floors, lengths, k, batch.compiled)
+                documents += first
+                batch.collect(found, self.factors.keys[documents], *self._scores(documents, products), own)
+            first += len(lengths)
         return found
 
-    def _collect(self, found: list[Hits], numbers: Array, products: Array, own: Array, least: float) -> None:
-        factors, hit = self.factors, products >= 0
-        inverse_lengths, dampings = factors.inverse_lengths[numbers], factors.dampings[numbers]
+    def _scores(self, documents: Array, products: Array) -> tuple[Array, Array]:
+        """Return the scores and the cosines, from factors that are up to date."""
+        inverse_lengths, dampings = self.factors.inverse_lengths[documents], self.factors.dampings[documents]
+        hit = products >= 0
         if not self.exact:
-            distinct, where = np.unique(numbers[hit], return_inverse=True)
-            inverse_lengths[hit], dampings[hit] = self.norms.measure(distinct)[:, where]
+            distinct, where = np.unique(documents[hit], return_inverse=True)
+            inverse_lengths[hit], dampings[hit] = self.space.measure(distinct)[:, where]
         cosines = products * inverse_lengths
-        columns = hit, settle(cosines * dampings), factors.keys[numbers], settle(cosines)
-        for hits, total, *row in zip(found, own.tolist(), *(each.tolist() for each in columns), strict=True):
-            for is_hit, score, key, cosine in zip(*row, strict=True):
-                if is_hit and (close := closeness(cosine, total)) >= least:
-                    hits.append((score, key, close))
+        return np.where(hit, settle(cosines * dampings), -1), settle(cosines)
 
 
 def _top(
-    segment: WeightedSegment, queries: Rows, floors: Array, lengths: Array, k: int
+    segment: WeightedSegment, queries: Rows, floors: Array, lengths: Array, k: int, compiled: bool
 ) -> tuple[Array, Array]:
-    """The NumPy twin of `pruning.top`, which scores every document. See `search.UNCOMPILED`."""
+    """Return each query's `k` best documents and their dot products, unordered and padded with -1.
+
+    A document is skipped if its length is 0, or its cosine is below the query's floor.
+    """
+    shape = len(floors), min(k, len(lengths))
+    found = np.zeros(shape, np.int64), np.full(shape, -1.0)
+    if compiled:
+        from spsearch.embedded.related.pruning import search_each
+
+        sums = scratch("sums", len(lengths) + BLOCK, np.int32)
+        values = scratch("values", len(segment.cell_weights), float)
+        search_each(segment, queries, floors, lengths, sums, values, found)
+    else:
+        _search_with_numpy(segment, queries, floors, lengths, found)
+    return found
+
+
+def _search_with_numpy(
+    segment: WeightedSegment, queries: Rows, floors: Array, lengths: Array, found: tuple[Array, Array]
+) -> None:
+    """The kernel's twin, which scores every document. `search.UNCOMPILED` says why it exists."""
+    documents, products = found
     postings, cell_weights, inverse_lengths, dampings, _, ranks = segment
-    documents, products = np.zeros((len(floors), k), np.int64), np.full((len(floors), k), -1.0)
     for row, floor in enumerate(floors):
         sums, hit = np.zeros(len(lengths)), np.zeros(len(lengths), np.bool_)
         query = queries.part(row, row + 1)
@@ -108,6 +88,5 @@ def _top(
             hit[having] = True
         cosines = sums * inverse_lengths
         hit &= (lengths > 0) & (cosines >= floor)
-        best = best_of(np.where(hit, settle(cosines * dampings), -1), ranks, k)
+        best = top_k(np.where(hit, settle(cosines * dampings), -1), ranks, documents.shape[1])
         documents[row, : len(best)], products[row, : len(best)] = best, sums[best]
-    return documents, products

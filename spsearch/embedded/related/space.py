@@ -1,16 +1,22 @@
 """One snapshot's documents and examples as `related`'s weighted vectors."""
 
 from collections.abc import Sequence
-from itertools import repeat
+from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from spsearch.embedded.scoring import Chunk
-from spsearch.embedded.segments.postings import Array, Postings, frozen
+from spsearch.embedded.kernels.threads import parallel_map
+from spsearch.embedded.scoring import Batch
+from spsearch.embedded.segments.postings import Postings, read_only
 from spsearch.embedded.segments.snapshot import Snapshot
 from spsearch.measure import related
-from spsearch.model.arrays import Rows, ranges
+from spsearch.measure.landmarks import Landmarks
+from spsearch.model.arrays import Array, Rows, ranges
+from spsearch.model.statistics import TermSpace
+
+_STEP = 4096  # Documents that a thread measures at once.
 
 
 class WeightedSegment(NamedTuple):
@@ -25,70 +31,64 @@ class WeightedSegment(NamedTuple):
     ranks: Array
 
 
-class Space:
-    """Numbers the terms and the documents of both segments together, with the base's first."""
+class VectorSpace:
+    """Documents and terms have the numbers that the snapshot gives them."""
 
-    def __init__(self, snapshot: Snapshot) -> None:
-        self.snapshot, (base, recent) = snapshot, snapshot.segments
-        self.keys = np.concatenate([base.keys, recent.keys])
-        self.sizes = np.concatenate([np.diff(each.document_start) for each in snapshot.postings])
-        self.live = np.delete(np.arange(len(self.keys)), snapshot.deleted)
+    def __init__(self, snapshot: Snapshot, landmark_numbers: Array) -> None:
+        self.snapshot, self._landmark_numbers = snapshot, landmark_numbers
+        self._idf = related.idf(snapshot.documents, snapshot.df)
+        self._cell_terms, self.cell_weights = [], []
+        for numbers, postings in zip(snapshot.term_numbers, snapshot.postings, strict=True):
+            terms = np.repeat(numbers, np.diff(postings.term_start))
+            self._cell_terms.append(terms)
+            self.cell_weights.append(read_only(related.weight(postings.cell_count, self._idf[terms])))
 
-        known = len(base.vocabulary)
-        in_base = np.fromiter(map(base.vocabulary.get, recent.vocabulary, repeat(-1)), np.int32)
-        self._numbers = np.arange(known), np.where(in_base < 0, known + np.arange(len(in_base)), in_base)
-        df = np.zeros(known + len(in_base) + 1, np.int64)  # The last is for unknown terms.
-        for numbers, postings in zip(self._numbers, snapshot.postings, strict=True):
-            df[numbers] += np.diff(postings.live_start[postings.term_start])
-        self.df, self._idf = df, related.idf(snapshot.documents, df)
+    @cached_property
+    def landmarks(self) -> Landmarks:
+        return Landmarks(self._rows(self._landmark_numbers))
 
-        pairs = list(zip(self._numbers, snapshot.postings, strict=True))
-        self._cell_terms = [np.repeat(numbers, np.diff(postings.term_start)) for numbers, postings in pairs]
-        self.cell_weights = [
-            frozen(related.weight(postings.cell_count, self._idf[terms]))
-            for terms, postings in zip(self._cell_terms, snapshot.postings, strict=True)
-        ]
+    def term_space(self, terms: Sequence[str]) -> TermSpace:
+        numbers = self.snapshot.number_terms(*(segment.numbers(terms) for segment in self.snapshot.segments))
+        return self.landmarks.term_space(numbers, self.snapshot.df[numbers])
 
-    def numbers(self, terms: Sequence[str]) -> Array:
-        """Return each term's number. One that no document has gets the last."""
-        in_base, in_recent = (
-            np.fromiter(map(segment.vocabulary.get, terms, repeat(-1)), np.int64, len(terms))
-            for segment in self.snapshot.segments
-        )
-        return self._common_numbers(in_base, in_recent)
-
-    def _common_numbers(self, in_base: Array, in_recent: Array) -> Array:
-        return np.where(in_base < 0, np.append(self._numbers[1], len(self.df) - 1)[in_recent], in_base)
-
-    def rows(self, documents: Array) -> Rows:
-        """Return the documents with these ascending numbers."""
-        terms, weights, first = [], [], 0
-        for side, postings in enumerate(self.snapshot.postings):
-            end = first + len(postings.document_start) - 1
-            own = documents[(first <= documents) & (documents < end)]
-            cells = postings.document_cells[ranges(postings.document_start[own - first], self.sizes[own])]
-            terms.append(self._cell_terms[side][cells])
-            weights.append(self.cell_weights[side][cells])
-            first = end
-        start = np.concatenate([[0], self.sizes[documents].cumsum()])
-        return Rows(start, np.concatenate(terms), np.concatenate(weights))
-
-    def queries(self, chunk: Chunk) -> tuple[list[Rows], Array]:
+    def queries(self, batch: Batch) -> tuple[list[Rows], Array]:
         """Return each search's mean unit vector, as each segment numbers terms, and its cosine with itself.
 
         A search's cosine with itself is the share of its examples that have any weight.
         """
-        sides = chunk.examples
-        start, in_base, in_recent, counts = sides[0]
-        shared = self._common_numbers(in_base, in_recent)
-        examples = Rows(start, shared, related.weight(counts, self._idf[shared]))
-        sizes = np.array([len(search.examples) for search in chunk.searches])
+        start, in_base, in_recent, counts = batch.examples[0]
+        terms = self.snapshot.number_terms(in_base, in_recent)
+        examples = Rows(start, terms, related.weight(counts, self._idf[terms]))
+        sizes = np.array([len(boosts) for boosts in batch.boosts])
         search_of, inverse = np.repeat(np.arange(len(sizes)), sizes), examples.inverse_lengths()
-        owners = examples.owners()
-        boosts = [boost for search in chunk.searches for boost in search.boosts or [1] * len(search.examples)]
+        owners, boosts = examples.owners(), list(chain.from_iterable(batch.boosts))
         weights = examples.weights * (inverse * boosts / sizes[search_of])[owners]
         own = np.bincount(search_of, inverse > 0) / sizes
-        return [_merged(search_of[owners], side.terms, weights, len(sizes)) for side in sides], own
+        return [_merged(search_of[owners], side.terms, weights, len(sizes)) for side in batch.examples], own
+
+    def measure(self, documents: Array, *, parallel: bool = True) -> Array:
+        """Return the inverse lengths and the dampings of the documents with these ascending numbers."""
+        steps = [documents[first : first + _STEP] for first in range(0, len(documents), _STEP)]
+        return np.hstack([np.empty((2, 0)), *(parallel_map if parallel else map)(self._measure, steps)])
+
+    def _measure(self, documents: Array) -> Array:
+        rows, landmarks = self._rows(documents), self._landmark_numbers
+        own = np.minimum(np.searchsorted(landmarks, documents), len(landmarks) - 1)
+        own[landmarks[own] != documents] = -1
+        return np.stack([rows.inverse_lengths(), related.damping(self.landmarks.crowding(rows, own))])
+
+    def _rows(self, documents: Array) -> Rows:
+        """Return the documents with these ascending numbers."""
+        terms, weights, first, sizes = [], [], 0, self.snapshot.sizes
+        for side, postings in enumerate(self.snapshot.postings):
+            end = first + len(postings.document_start) - 1
+            own = documents[(first <= documents) & (documents < end)]
+            cells = postings.document_cells[ranges(postings.document_start[own - first], sizes[own])]
+            terms.append(self._cell_terms[side][cells])
+            weights.append(self.cell_weights[side][cells])
+            first = end
+        start = np.concatenate([[0], sizes[documents].cumsum()])
+        return Rows(start, np.concatenate(terms), np.concatenate(weights))
 
 
 def _merged(rows: Array, terms: Array, weights: Array, size: int) -> Rows:

@@ -6,19 +6,18 @@ its histogram, and all the documents of a cell share one weight.
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from spsearch.model.arrays import Array as Array
 
 BLOCK = 256
 """The number of documents whose bounds are summed together. An AVX2 register has a bit for each."""
 MOST_PRUNED_TERMS = 2**12 - 1
 """The most shared terms that a packed bound can count. A longer example is scored against every document."""
 
-_COMMON = 32  # Over 1/32 of the documents get a bitmap. For fewer, a list is smaller and as quick.
+_COMMON = 32  # A term in over 1/32 of the documents gets a bitmap. Below that, a list is smaller and as fast.
 _STEP = 2**20  # Entries handled at once, which keeps temporary arrays to a few megabytes.
 
 
@@ -66,25 +65,20 @@ def invert(document_start: Array, terms: Array, counts: Array, vocabulary: int) 
     bitmaps = _bitmaps(term_start, cell_start, owners, len(document_start) - 1)
     arrays: list[Array] = [term_start, cells.astype(np.int32), cell_start, owners, cell_start]
     arrays += [document_start, document_cells, *bitmaps]
-    return Postings(*map(frozen, arrays))
+    return Postings(*map(read_only, arrays))
 
 
-def without(postings: Postings, documents: Array) -> Postings:
+def without_documents(postings: Postings, documents: Array) -> Postings:
     """Take documents out of the histograms. They stay in the lists, so a search must also mask them."""
     if not len(documents):
         return postings
     start = postings.document_start
     gone = np.concatenate([postings.document_cells[start[d] : start[d + 1]] for d in documents])
     before = np.bincount(gone + 1, minlength=len(postings.live_start)).cumsum()
-    return postings._replace(live_start=frozen(postings.live_start - before))
+    return postings._replace(live_start=read_only(postings.live_start - before))
 
 
-def lengths_of(postings: Postings) -> Array:
-    """Return each document's number of terms, capped at 16 bits. The cap only makes a bound less tight."""
-    return frozen(np.minimum(np.diff(postings.document_start), 2**16 - 1).astype(np.uint16))
-
-
-def frozen(array: Array) -> Array:
+def read_only(array: Array) -> Array:
     """Make an array read-only like a mapped one, or numba would compile each kernel once for each kind."""
     array.flags.writeable = False
     return array

@@ -13,8 +13,8 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from sqlite3 import Connection
 
+from spsearch.embedded.segments.manager import Pinned, SnapshotManager
 from spsearch.embedded.segments.snapshot import Snapshot
-from spsearch.embedded.segments.snapshots import Pinned, Snapshots
 from spsearch.embedded.storage.database import Database
 
 _INTERVAL = 0.1  # Seconds. A poll that finds no change takes a thousandth of that.
@@ -25,7 +25,7 @@ _log = logging.getLogger("spsearch")
 
 class Refresher:
     def __init__(
-        self, database: Database, snapshots: Snapshots, warm: Callable[[Connection, Snapshot], object]
+        self, database: Database, snapshots: SnapshotManager, warm: Callable[[Connection, Snapshot], object]
     ) -> None:
         """Poll until the database is closed. `warm` builds and returns what searches need of a snapshot."""
         self._database, self._snapshots, self._warm = database, snapshots, warm

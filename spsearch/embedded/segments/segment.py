@@ -2,18 +2,20 @@
 
 from array import array
 from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress, count
+from itertools import compress, count, repeat
 from sqlite3 import Connection, DatabaseError
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from spsearch.embedded.segments import postings
-from spsearch.embedded.segments.postings import Array, Postings, frozen
+from spsearch.embedded.segments.postings import Postings, read_only
 from spsearch.embedded.storage import tables
+from spsearch.model.arrays import Array
 
 if TYPE_CHECKING:
     from spsearch.embedded.kernels.lexicon import Lexicon
@@ -31,6 +33,10 @@ class Segment:
     last_key: int
     """The segment has seen every document up to this key."""
 
+    def numbers(self, terms: Iterable[str]) -> Array:
+        """Return each term's number, or -1 if the segment lacks it."""
+        return np.fromiter(map(self.vocabulary.get, terms, repeat(-1)), np.int32)
+
     @cached_property
     def lexicon(self) -> "Lexicon":
         from spsearch.embedded.kernels.lexicon import Lexicon
@@ -39,10 +45,10 @@ class Segment:
 
 
 def empty(last_key: int = 0) -> Segment:
-    return Segment(postings.EMPTY, {}, np.empty(0, np.int64), frozen(np.empty(0, np.uint32)), last_key)
+    return Segment(postings.EMPTY, {}, np.empty(0, np.int64), read_only(np.empty(0, np.uint32)), last_key)
 
 
-def rebuilt(segment: Segment, connection: Connection, after: int) -> Segment:
+def rebuild(segment: Segment, connection: Connection, after: int) -> Segment:
     """Return a segment of exactly the present documents whose keys are above `after`.
 
     Only those that `segment` has not seen are read from SQLite; the rest come from its arrays.
@@ -70,7 +76,7 @@ def rebuilt(segment: Segment, connection: Connection, after: int) -> Segment:
     vocabulary = dict(zip(compress(numbers, used.tolist()), count()))
     start = np.concatenate([[0], np.cumsum(lengths)])
     made = postings.invert(start, numbered, np.asarray(counts), len(vocabulary))
-    return Segment(made, vocabulary, keys, frozen(ranks), tables.last_key(connection))
+    return Segment(made, vocabulary, keys, read_only(ranks), tables.last_key(connection))
 
 
 def _rows(segment: Segment, kept: Array) -> "tuple[array[int], array[int], array[int]]":

@@ -15,12 +15,12 @@ import numpy as np
 from spsearch.embedded.kernels.bitmaps import add_marked, groups
 from spsearch.embedded.kernels.compiling import helper, inlined, kernel
 from spsearch.embedded.kernels.heap import offer
-from spsearch.embedded.kernels.threads import scratch
 from spsearch.embedded.scoring import Examples
-from spsearch.embedded.segments.postings import BLOCK, MOST_PRUNED_TERMS, Array, Postings
+from spsearch.embedded.segments.postings import BLOCK, MOST_PRUNED_TERMS, Postings
 from spsearch.embedded.sp import exhaustive  # noqa: F401 (it lets kernels call the functions of `weights`)
-from spsearch.embedded.sp.weights import own_score, size_of, sp_of, weigh, weight_of
+from spsearch.embedded.sp.weights import number_of_cells, own_score, sp_of, weigh, weight_of
 from spsearch.measure.rounding import settle
+from spsearch.model.arrays import Array
 
 _BITS = MOST_PRUNED_TERMS.bit_length()  # A sum counts the overlap in so many bits, and weight above them.
 _MAX_SUM = 2 ** (31 - _BITS) - 2 * 2**_BITS  # Of the scaled weights. It leaves room to round each one up.
@@ -28,27 +28,6 @@ _LOW = 5  # The bits that count shared terms in a bitmap's amount, which has onl
 _MAX_AMOUNT = 200  # The most weight in an amount. Any more would make the bitmaps' groups too short.
 _MARGIN = 1 + 2.0**-20  # Covers a bound's rounding to 24 bits, and a score's to 41.
 _GROUP = 32  # Blocks in one group.
-
-
-def top(
-    postings: Postings,
-    other: Postings,
-    weight_cache: Array,
-    examples: Examples,
-    lengths: Array,
-    ranks: Array,
-    k: int,
-    min_similarity: float,
-) -> tuple[Array, Array, Array]:
-    """Return each example's `k` best documents and their scores, in no order, and its own score.
-
-    Rows are padded with scores of -1. Documents of length 0 are skipped. Those below the minimum may be too.
-    """
-    bounds = scratch("sums", len(lengths) + BLOCK, np.int32)
-    slots = scratch("slots", len(postings.cell_count), np.uint32)
-    return search_each(
-        postings, other, weight_cache, examples, lengths, ranks, k, min_similarity, bounds, slots
-    )
 
 
 @kernel
@@ -64,7 +43,11 @@ def search_each(
     bounds: Array,
     slots: Array,
 ) -> tuple[Array, Array, Array]:
-    """`bounds` and `slots` are all 0 before and after."""
+    """Return each example's `k` best documents and their scores, in no order, and its own score.
+
+    Rows are padded with scores of -1. Documents of length 0 are skipped. Those below the minimum may be too.
+    `bounds` and `slots` are scratch arrays, for the documents and the cells. Both are 0 before and after.
+    """
     rows, group_max = len(examples.start) - 1, np.zeros(-(-len(lengths) // (BLOCK * _GROUP)), np.int32)
     documents, scores, own = np.zeros((rows, k), np.int64), np.full((rows, k), -1.0), np.empty(rows)
     block_max = np.zeros(len(group_max) * _GROUP, np.int32)
@@ -72,7 +55,7 @@ def search_each(
     for row in range(len(own)):
         terms = examples.terms[examples.start[row] : examples.start[row + 1]]
         cells, increments = weigh(postings, other, weight_cache, examples, row)
-        own[row] = own_score(postings, other, weight_cache, examples, row)
+        own[row] = settle(own_score(postings, other, weight_cache, examples, row))
         scale = _bound(postings, terms, cells, increments, lengths, bounds, block_max)
         for group in range(len(group_max)):
             group_max[group] = _highest(block_max[group * _GROUP : (group + 1) * _GROUP])
@@ -114,15 +97,16 @@ def _bound(
     block_max: Array,
 ) -> float:
     """Leave in `sums` each hit's bound, and 0 for other documents. Return the bound for a score of 1."""
-    best, most, heaviest, at = np.zeros(len(terms)), 1.0, 0.001, 1
+    best = np.zeros(len(terms))  # Each term's highest weight.
+    total, best_common, at = 1.0, 0.001, 1
     for i in range(len(terms)):
-        end = at + size_of(postings.term_start, terms[i])
+        end = at + number_of_cells(postings.term_start, terms[i])
         for j in range(at, end):
             best[i] = max(best[i], weight_of(increments[j]))
         if end > at and postings.cell_bitmap[cells[at]] >= 0:
-            heaviest = max(heaviest, best[i])
-        most, at = most + best[i], end
-    scale = min(_MAX_SUM / most, _MAX_AMOUNT / heaviest)
+            best_common = max(best_common, best[i])
+        total, at = total + best[i], end
+    scale = min(_MAX_SUM / total, _MAX_AMOUNT / best_common)
     marked = _add_lists(postings, terms, cells, increments, best, scale, sums)
     for first in range(0, len(lengths), BLOCK):
         add_marked(sums, postings.bitmaps, marked, first, _LOW, _BITS)
@@ -145,10 +129,10 @@ def _add_lists(
     starts, amounts = np.empty(2 * len(terms), np.int64), np.empty(2 * len(terms), np.uint16)
     marked, end = 0, 1
     for i in range(len(terms)):
-        at, end = end, end + size_of(postings.term_start, terms[i])
+        at, end = end, end + number_of_cells(postings.term_start, terms[i])
         added, shared, top = 0, 1, _units(best[i], scale)
         if end > at and cell_bitmap[cells[at]] >= 0:
-            step = _step(cell_start, cells[at:end], increments[at:end], best[i])
+            step = _lower_level(cell_start, cells[at:end], increments[at:end], best[i])
             added, shared = _units(weight_of(increments[at + step - 1]), scale) if step else top, 0
             starts[marked], amounts[marked] = cell_bitmap[cells[at]], added << _LOW | 1
             marked, at = marked + 1, at + step if step else end
@@ -163,19 +147,20 @@ def _add_lists(
 
 
 @inlined
-def _step(cell_start: Array, cells: Array, increments: Array, best: float) -> int:
-    """Return how many of a term's first cells are worth a bound below its best weight.
+def _lower_level(cell_start: Array, cells: Array, increments: Array, best: float) -> int:
+    """Choose a common term's two levels of weight. Return how many of its first cells get the lower one.
 
-    The weights rise up to the example's count, so the last of those cells has the highest among them.
+    That level is the weight of the last of those cells, since the weights rise up to the example's count.
+    The choice takes the most off the sum of all documents' bounds. 0 means that one level must do.
     """
-    step, most = 0, 0.0
+    step, best_gain = 0, 0.0
     for j in range(1, len(cells)):
         lower = best - weight_of(increments[j - 1])
         gain = lower * (cell_start[cells[j]] - cell_start[cells[0]])
         if lower <= 0:
             break
-        if gain > most:
-            step, most = j, gain
+        if gain > best_gain:
+            step, best_gain = j, gain
     return step
 
 

@@ -1,20 +1,23 @@
-"""Chooses how to score each search by Sp."""
+"""Finds the best hits by Sp: with pruning where that is possible, and otherwise by scoring every document."""
 
-from collections.abc import Iterator, Sequence
 from math import fsum
 from operator import sub
+from typing import Any, cast
 
 import numpy as np
 
-from spsearch.embedded.scoring import Chunk, Examples, Hits, best_of
-from spsearch.embedded.segments.postings import MOST_PRUNED_TERMS, Array, Postings
-from spsearch.embedded.segments.segment import Segment
+from spsearch.embedded.kernels.threads import scratch
+from spsearch.embedded.scoring import Batch, Examples, Hits, top_k
+from spsearch.embedded.segments.postings import BLOCK, MOST_PRUNED_TERMS, Postings
 from spsearch.embedded.segments.snapshot import Snapshot
-from spsearch.embedded.sp import plain
+from spsearch.embedded.sp.weights import own_score, sp_of, weigh
 from spsearch.measure.rounding import settle
-from spsearch.measure.similarity import closeness
+from spsearch.model.arrays import Array
 
-_Arguments = tuple[Postings, Postings, Array, Examples]
+_Inputs = tuple[Postings, Postings, Array, Examples]
+"""What every function of Sp takes first: a segment's postings, the other's, the weight cache and examples."""
+_Top = tuple[Array, Array, Array]
+"""With a row for each search: its best documents, their scores, and its score with itself."""
 
 
 class SpScorer:
@@ -23,70 +26,64 @@ class SpScorer:
     def __init__(self, snapshot: Snapshot) -> None:
         self._snapshot = snapshot
 
-    def best(self, chunk: Chunk) -> list[Hits]:
-        if chunk.compiled and _prunable(chunk):
-            return self._pruned(chunk)
-        if len(chunk.searches) == 1:
-            return [self._exhaustive(chunk)]
-        return [hits for alone in chunk.split() for hits in self.best(alone)]
-
-    def _pruned(self, chunk: Chunk) -> list[Hits]:
-        from spsearch.embedded.sp.pruning import top
-
-        found: list[Hits] = [[] for _ in chunk.searches]
-        for segment, lengths, arguments in self._segments(chunk):
-            documents, scores, own = top(
-                *arguments, lengths, segment.ranks, min(chunk.wanted, len(lengths)), chunk.min_similarity
-            )
-            rows = zip(found, scores.tolist(), segment.keys[documents].tolist(), own.tolist(), strict=True)
-            for hits, *row in rows:
-                hits += _hits(*row)
+    def best(self, batch: Batch) -> list[Hits]:
+        top = _pruned if _can_prune(batch) else _exhaustive
+        if top is _exhaustive and len(batch.boosts) > 1:
+            return [hits for alone in batch.split() for hits in self.best(alone)]
+        snapshot, found = self._snapshot, [Hits() for _ in batch.boosts]
+        for side, segment in enumerate(snapshot.segments):
+            postings, other = snapshot.postings[side], snapshot.postings[1 - side]
+            if len(postings.cell_count):
+                inputs = postings, other, snapshot.weight_cache, batch.examples[side]
+                documents, scores, own = top(inputs, batch.lengths[side], segment.ranks, batch)
+                batch.collect(found, segment.keys[documents], scores, scores, own)
         return found
 
-    def _exhaustive(self, chunk: Chunk) -> Hits:
-        size, hits = len(chunk.searches[0].examples), Hits()
-        for segment, lengths, arguments in self._segments(chunk):
-            if chunk.compiled:
-                from spsearch.embedded.sp import exhaustive
 
-                own = fsum(exhaustive.own_scores(*arguments)) / size
-                boosts = chunk.searches[0].boosts
-                scores = (
-                    _boosted_mean(arguments, boosts) if boosts else exhaustive.score_all(*arguments, 0, size)
-                )
-            else:
-                scores, own = plain.score_one(*arguments)
-            scores[lengths == 0] = -1
-            best = best_of(scores, segment.ranks, chunk.wanted)
-            hits += _hits(scores[best].tolist(), segment.keys[best].tolist(), own)
-        return hits
-
-    def _segments(self, chunk: Chunk) -> Iterator[tuple[Segment, Array, _Arguments]]:
-        """Yield each segment that has terms, its lengths, and the scoring functions' first arguments."""
-        snapshot = self._snapshot
-        for side, examples in enumerate(chunk.examples):
-            if snapshot.segments[side].vocabulary:
-                arguments = snapshot.postings[side], snapshot.postings[1 - side], snapshot.weights, examples
-                yield snapshot.segments[side], chunk.lengths[side], arguments
+def _can_prune(batch: Batch) -> bool:
+    """The kernel takes one example for each search, with no more terms than its bounds can count."""
+    start = batch.examples[0].start.tolist()
+    longest = max(map(sub, start[1:], start))
+    return batch.compiled and len(start) - 1 == len(batch.boosts) and longest <= MOST_PRUNED_TERMS
 
 
-def _boosted_mean(arguments: _Arguments, boosts: Sequence[float]) -> Array:
-    from spsearch.embedded.sp.exhaustive import score_all
+def _pruned(inputs: _Inputs, lengths: Array, ranks: Array, batch: Batch) -> _Top:
+    from spsearch.embedded.sp.pruning import search_each
 
-    mean = np.array(-1.0)
-    for row, boost in enumerate(boosts):
-        scores = score_all(*arguments, row, row + 1)
-        mean = np.where(scores < 0, mean, np.maximum(mean, 0) + scores * (boost / len(boosts)))
-    return mean
-
-
-def _prunable(chunk: Chunk) -> bool:
-    start = chunk.examples[0].start.tolist()
-    return len(start) - 1 == len(chunk.searches) and max(map(sub, start[1:], start)) <= MOST_PRUNED_TERMS
+    bounds = scratch("sums", len(lengths) + BLOCK, np.int32)
+    slots = scratch("slots", len(inputs[0].cell_count), np.uint32)
+    k = min(batch.k, len(lengths))
+    return search_each(*inputs, lengths, ranks, k, batch.min_similarity, bounds, slots)
 
 
-def _hits(scores: list[float], keys: list[int], own: float) -> Hits:
-    own = settle(own)
-    return [
-        (score, key, closeness(score, own)) for score, key in zip(scores, keys, strict=True) if score >= 0
-    ]
+def _exhaustive(inputs: _Inputs, lengths: Array, ranks: Array, batch: Batch) -> _Top:
+    """The batch has only one search."""
+    if batch.compiled:
+        from spsearch.embedded.sp.exhaustive import score_all
+
+        scores, own_scores = score_all(*inputs, np.array(batch.boosts[0], float))
+        own = fsum(own_scores) / len(own_scores)
+    else:
+        scores, own = _score_all_with_numpy(*inputs)
+    scores[lengths == 0] = -1
+    best = top_k(scores, ranks, batch.k)[np.newaxis]
+    return best, scores[best], np.array([settle(own)])
+
+
+def _score_all_with_numpy(
+    postings: Postings, other: Postings, weight_cache: Array, examples: Examples
+) -> tuple[Array, float]:
+    """The twin of `exhaustive.score_all`, for a single example. `search.UNCOMPILED` says why it exists."""
+    # Python reads a single number from a memoryview several times faster than from an array.
+    views = _viewed(postings), _viewed(other), cast(Array, weight_cache.data), _viewed(examples)
+    cells, increments = weigh(*views, 0)
+    lengths, start = np.diff(postings.document_start), views[0].cell_start
+    accumulators = np.zeros(len(lengths), np.complex128)
+    for cell, increment in zip(cells[1:].tolist(), increments[1:], strict=True):
+        accumulators[postings.cell_documents[start[cell] : start[cell + 1]]] += increment
+    scores = np.where(accumulators.real > 0, settle(sp_of(accumulators, lengths + len(examples.terms))), -1.0)
+    return scores, own_score(*views, 0)
+
+
+def _viewed(arrays: Postings | Examples) -> Any:
+    return type(arrays)(*map(memoryview, arrays))  # type: ignore[arg-type]

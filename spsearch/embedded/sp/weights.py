@@ -19,7 +19,8 @@ from typing import Any
 import numpy as np
 
 from spsearch.embedded.scoring import Examples
-from spsearch.embedded.segments.postings import Array, Postings
+from spsearch.embedded.segments.postings import Postings
+from spsearch.model.arrays import Array
 
 _SHARED = 2.0**26  # Above any sum of weights: three million terms at ln(2**31) each.
 _LEADING = 16.0  # Sixteenths, which leaves 23 of a float's 53 bits to count the overlap.
@@ -35,7 +36,7 @@ def weigh(
     term_start, cell_count, live_start = postings.term_start, postings.cell_count, postings.live_start
     size = 1
     for t in examples.terms[examples.start[row] : examples.start[row + 1]]:
-        size += size_of(term_start, t)
+        size += number_of_cells(term_start, t)
     cells, increments = np.empty(size, np.uint32), np.empty(size, np.complex128)
     cells[0], increments[0], size = 0, 0, 1
     for i in range(examples.start[row], examples.start[row + 1]):
@@ -88,8 +89,7 @@ def first_above(values: Array, start: int, end: int, limit: int) -> int:
     return start
 
 
-def size_of(term_start: Array, t: int) -> int:
-    """A term's number of cells."""
+def number_of_cells(term_start: Array, t: int) -> int:
     return int(term_start[t + 1] - term_start[t]) if t >= 0 else 0
 
 

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from spsearch.embedded.segments.postings import Array
 from spsearch.embedded.storage.rows import (
     PLAIN_KEYS,
     Row,
@@ -23,6 +22,7 @@ from spsearch.embedded.storage.rows import (
     unpacked,
     vector,
 )
+from spsearch.model.arrays import Array
 from spsearch.model.batches import batched
 from spsearch.model.documents import Document, Record, TermVector
 from spsearch.model.where import Condition, NoneOf, OneOf, tags_of

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from sqlite3 import Connection
 
 from spsearch.embedded.segments import segment, segment_file
-from spsearch.embedded.segments.segment import Segment, rebuilt
+from spsearch.embedded.segments.segment import Segment, rebuild
 from spsearch.embedded.segments.snapshot import Snapshot
 from spsearch.embedded.storage import tables
 from spsearch.embedded.storage.database import Database
@@ -33,7 +33,7 @@ class Pinned:
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
-class Snapshots:
+class SnapshotManager:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._lock = threading.Lock()
@@ -72,7 +72,7 @@ class Snapshots:
                     if changes <= max(_FEW_CHANGES, len(base.keys) // _SHARE):
                         return False
                 checksum = segment_file.save(
-                    rebuilt(base or self._loaded[1], connection, 0), self._database.folder
+                    rebuild(base or self._loaded[1], connection, 0), self._database.folder
                 )
                 tables.adopt(connection, checksum)
             with self._database.writing(wait=wait) as connection:  # The lock keeps other merges out.
@@ -83,7 +83,7 @@ class Snapshots:
             return False
         return True
 
-    def forget(self) -> None:
+    def clear(self) -> None:
         self.pinned, self._latest, self._loaded = None, None, (None, segment.empty())
 
     def _advance(self, connection: Connection) -> Snapshot:
@@ -101,9 +101,9 @@ class Snapshots:
                     connection.execute("BEGIN")
                     state = tables.state(connection)
                     found = self._base(state.segment)
-                base = found or rebuilt(self._loaded[1], connection, 0)  # Without a file, merge in memory.
+                base = found or rebuild(self._loaded[1], connection, 0)  # Without a file, merge in memory.
                 recent = segment.empty(base.last_key)
-            recent = rebuilt(recent, connection, base.last_key)
+            recent = rebuild(recent, connection, base.last_key)
             self._latest = Snapshot(state, base, tables.removed_keys(connection), recent)
             return self._latest
 
