@@ -15,7 +15,7 @@ from spsearch.embedded.segments.snapshot import Snapshot
 from spsearch.embedded.storage import origins, tables
 from spsearch.embedded.storage.columns import EmbeddedColumns
 from spsearch.embedded.storage.database import Database
-from spsearch.embedded.storage.rows import Row, row
+from spsearch.embedded.storage.rows import Row
 from spsearch.errors import Error
 from spsearch.model.batches import batched
 from spsearch.model.documents import Document, Record
@@ -58,11 +58,11 @@ class EmbeddedEngine:
         self._settings, self._settings_expire = settings, time.monotonic() + 1
 
     def write(self, records: Iterable[Record]) -> None:
-        rows = ((row(record, self._settings), record.id, record.origin) for record in records)
-        for batch in batched(rows, _BATCH, size=lambda each: _bytes(each[0]), most_size=_BATCH_BYTES):
+        rows = (Row.of(record, self._settings) for record in records)
+        for batch in batched(rows, _BATCH, size=Row.size, most_size=_BATCH_BYTES):
             with self.database.writing() as connection:
-                tables.put(connection, [made for made, _, _ in batch], self._settings.text_fields)
-                origins.put(connection, {id: origin for _, id, origin in batch})
+                tables.put(connection, batch, self._settings.text_fields)
+                origins.put(connection, batch)
         self.merge_if_due()
 
     def delete(self, ids: Collection[str]) -> int:
@@ -78,7 +78,7 @@ class EmbeddedEngine:
 
         Call `merge_if_due` after the last of a series.
         """
-        rows = [row(record, self._settings) for record in records]
+        rows = [Row.of(record, self._settings) for record in records]
         with self.database.writing() as connection:
             tables.delete(connection, deleted, self._settings.text_fields)
             if rows:
@@ -163,7 +163,3 @@ def create(folder: Path, settings: Settings) -> EmbeddedEngine:
 
 def open(folder: Path) -> EmbeddedEngine:
     return EmbeddedEngine(folder)
-
-
-def _bytes(made: Row) -> int:
-    return len(made.document) + len(made.terms) + len(made.counts)

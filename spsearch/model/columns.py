@@ -10,10 +10,10 @@ Comparison = Literal["tags", "text", "typed"]
 class Columns(Protocol):
     def comparison(self, field: str) -> Comparison: ...
 
-    def all_match(self, field: str, pattern: str, telltale: str) -> bool:
+    def all_match(self, field: str, pattern: str, mismatch: str) -> bool:
         """Whether the values, as text, match a pattern that means the same to Python and to Lucene.
 
-        `telltale` matches the likely values that do not. It is for an engine that cannot negate a pattern.
+        `mismatch` matches the likely values that do not. It is for an engine that cannot negate a pattern.
         """
 
     def values(self, field: str) -> Collection[str]:

@@ -72,7 +72,9 @@ def test_writers_killed_at_any_moment_lose_nothing_acknowledged(build):
     assert_whole(index.target, acknowledged)
 
 
-@pytest.mark.parametrize("step", ["pathlib.Path.replace", "tables.adopt", "segment_file.remove_all_but"])
+@pytest.mark.parametrize(
+    "step", ["pathlib.Path.replace", "tables.record_merge", "segment_file.remove_all_but"]
+)
 def test_a_writer_killed_in_a_merge_loses_nothing(build, step):
     setup = f"""
 import os, pathlib

@@ -65,16 +65,10 @@ class SnapshotManager:
         try:
             with self._database.writing(wait=wait) as connection:
                 base = self._base(tables.state(connection).segment)
-                if base is not None:
-                    changes = (
-                        tables.last_key(connection) - base.last_key + len(tables.removed_keys(connection))
-                    )
-                    if changes <= max(_FEW_CHANGES, len(base.keys) // _SHARE):
-                        return False
-                checksum = segment_file.save(
-                    rebuild(base or self._loaded[1], connection, 0), self._database.folder
-                )
-                tables.adopt(connection, checksum)
+                if base is not None and not _is_far_behind(base, connection):
+                    return False
+                merged = rebuild(base or self._loaded[1], connection, 0)
+                tables.record_merge(connection, segment_file.save(merged, self._database.folder))
             with self._database.writing(wait=wait) as connection:  # The lock keeps other merges out.
                 segment_file.remove_all_but(self._database.folder, tables.state(connection).segment)
         except (OSError, StorageError) as error:
@@ -108,6 +102,7 @@ class SnapshotManager:
             return self._latest
 
     def _base(self, checksum: str | None) -> Segment | None:
+        """Return the segment with this checksum, or None if its file cannot be used."""
         name, base = self._loaded
         if checksum == name:
             return base
@@ -115,3 +110,8 @@ class SnapshotManager:
         if found is not None:
             self._loaded = (checksum, found)
         return found
+
+
+def _is_far_behind(base: Segment, connection: Connection) -> bool:
+    changes = tables.last_key(connection) - base.last_key + len(tables.removed_keys(connection))
+    return changes > max(_FEW_CHANGES, len(base.keys) // _SHARE)

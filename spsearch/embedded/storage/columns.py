@@ -6,10 +6,11 @@ from sqlite3 import Connection
 
 from spsearch.embedded.storage import tables
 from spsearch.embedded.storage.database import Database
+from spsearch.embedded.storage.rows import blob
 from spsearch.model.columns import Comparison
 from spsearch.model.where import any_value
 
-_REMEMBERED = 64
+_CACHED_ANSWERS = 64  # Of `all_match`, which reads every distinct value.
 
 
 class EmbeddedColumns:
@@ -20,12 +21,14 @@ class EmbeddedColumns:
     def comparison(self, field: str) -> Comparison:
         return "tags"
 
-    def all_match(self, field: str, pattern: str, telltale: str) -> bool:
+    def all_match(self, field: str, pattern: str, mismatch: str) -> bool:
         with self._database.reading() as connection:
             key = tables.state(connection).generation, field, pattern
             if (found := self._matches.get(key)) is None:
                 found = all(map(re.compile(pattern, re.S).fullmatch, _values(connection, field)))
-                self._matches = (self._matches if len(self._matches) < _REMEMBERED else {}) | {key: found}
+                if len(self._matches) >= _CACHED_ANSWERS:
+                    self._matches.clear()
+                self._matches[key] = found
         return found
 
     def values(self, field: str) -> Collection[str]:
@@ -34,6 +37,6 @@ class EmbeddedColumns:
 
 
 def _values(connection: Connection, field: str) -> Iterator[str]:
-    low, high = (tag.encode(errors="surrogatepass") for tag in any_value(field).tag_range())
+    low, high = map(blob, any_value(field).tag_range())
     found = connection.execute("SELECT DISTINCT tag FROM tags WHERE tag >= ? AND tag < ?", (low, high))
     return (tag[len(low) :].decode() for (tag,) in found)

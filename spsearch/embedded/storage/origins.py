@@ -1,11 +1,11 @@
 """Two tables that record which file each document came from. They are created when first needed."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Sequence
 from sqlite3 import Connection
 
 from spsearch.embedded.storage.database import Database
-from spsearch.embedded.storage.tables import MAX_PARAMETERS
-from spsearch.model.batches import batched
+from spsearch.embedded.storage.rows import Row, blob
+from spsearch.embedded.storage.tables import select_in
 from spsearch.model.origins import Origin
 
 # The triggers keep the tables correct even when an older release deletes or replaces a document.
@@ -44,17 +44,15 @@ class EmbeddedOrigins:
                     yield row[0], Origin._make(row[1:])
 
     def of(self, ids: Collection[str]) -> dict[str, Origin]:
-        found: dict[str, Origin] = {}
         with self._database.reading() as connection:
-            for batch in batched(map(str.encode, ids), MAX_PARAMETERS) if _exist(connection) else ():
-                rows = connection.execute(f"{_SELECT} WHERE id IN ({','.join('?' * len(batch))})", batch)
-                found |= {row[0]: Origin._make(row[1:]) for row in rows}
-        return found
+            found = select_in(connection, f"{_SELECT} WHERE id", map(blob, ids)) if _exist(connection) else ()
+            return {row[0]: Origin._make(row[1:]) for row in found}
 
 
-def put(connection: Connection, origins: Mapping[str, Origin | None]) -> None:
-    """Record the origins of documents that this transaction has just written."""
-    known = [(id.encode(), origin) for id, origin in origins.items() if origin]
+def put(connection: Connection, written: Sequence[Row]) -> None:
+    """Record the origins of the rows that this transaction has just written. Of each id, the last counts."""
+    latest = {row.id: row.origin for row in written}
+    known = [(id, origin) for id, origin in latest.items() if origin]
     if not known:
         return
     for statement in () if _exist(connection) else _SCHEMA:

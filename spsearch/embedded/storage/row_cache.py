@@ -29,7 +29,8 @@ class RowCache:
             self._stored, self._bytes = ({}, {}), 0
         stored, content = self._stored[documents], "document" if documents else "CAST('{}' AS BLOB)"
         if missing := [key for key in keys if key not in stored]:
-            for key, id, packed in tables.select(connection, f"key, id, {content}", "key", missing):
+            query = f"SELECT key, id, {content} FROM documents WHERE key"
+            for key, id, packed in tables.select_in(connection, query, missing):
                 document = orjson.loads(json := rows.json_of(packed))
                 flat = _NESTED.isdisjoint(map(type, document.values()))
                 stored[key] = id.decode(), document.copy if flat else partial(orjson.loads, json)

@@ -8,6 +8,7 @@ import orjson
 import zstandard
 
 from spsearch.model.documents import Record, TermVector
+from spsearch.model.origins import Origin
 from spsearch.model.settings import Settings
 from spsearch.model.where import tags_of
 
@@ -30,24 +31,27 @@ _codecs = _Codecs()
 
 
 class Row(NamedTuple):
+    """A record that is ready to be stored."""
+
     id: bytes
-    document: bytes
-    terms: str
-    counts: bytes
+    content: Content
     tags: list[str]
+    origin: Origin | None
+
+    @classmethod
+    def of(cls, record: Record, settings: Settings) -> "Row":
+        # Terms in the order of their first use would give away a text that is not kept.
+        kept = record.vector if settings.keep_text else dict(sorted(record.vector.items()))
+        content = _json(record.document), " ".join(kept), _json(list(kept.values()))
+        return cls(blob(record.id), content, tags_of(record.document, settings.text_fields), record.origin)
+
+    def size(self) -> int:
+        return sum(map(len, self.content))
 
 
-def row(record: Record, settings: Settings) -> Row:
-    # Terms in the order of their first use would give away a text that is not kept.
-    kept = record.vector if settings.keep_text else dict(sorted(record.vector.items()))
-    tags = tags_of(record.document, settings.text_fields)
-    return Row(blob(record.id), _json(record.document), " ".join(kept), _json(list(kept.values())), tags)
-
-
-def packed(plain: Row) -> Content:
+def packed(document: bytes, terms: str, counts: bytes) -> Content:
     """Compress a row into one Zstandard frame, where the terms take little room beside the text."""
-    lines = b"%b\n%b\n%b" % (plain.document, plain.terms.encode(), plain.counts)
-    return _codecs.compressor.compress(lines), "", b""
+    return _codecs.compressor.compress(b"%b\n%b\n%b" % (document, terms.encode(), counts)), "", b""
 
 
 def unpacked(document: bytes, terms: str, counts: bytes) -> Content:

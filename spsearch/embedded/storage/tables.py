@@ -12,24 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from spsearch.embedded.storage.rows import (
-    PLAIN_KEYS,
-    Row,
-    blob,
-    json_of,
-    packed,
-    record,
-    unpacked,
-    vector,
-)
+from spsearch.embedded.storage.rows import PLAIN_KEYS, Row, blob, json_of, packed, record, unpacked, vector
 from spsearch.model.arrays import Array
 from spsearch.model.batches import batched
 from spsearch.model.documents import Document, Record, TermVector
 from spsearch.model.where import Condition, NoneOf, OneOf, tags_of
 
 _CONTENT = "document, terms, counts"
-_RECORD = f"id, {_CONTENT}"
-MAX_PARAMETERS = 900  # SQLite before 3.32 takes 999 in a statement.
+_RECORDS = f"SELECT id, {_CONTENT} FROM documents"
+_MAX_PARAMETERS = 900  # SQLite before 3.32 takes 999 in a statement.
 
 
 class TagFilter(NamedTuple):
@@ -60,7 +51,8 @@ def put(connection: Connection, rows: Sequence[Row], text_fields: Sequence[str])
     keyed = list(enumerate(latest.values(), last_key(connection) + 1))
     may_pack = connection.execute("PRAGMA user_version").fetchone()[0] > 1
     stored = (
-        (key, row.id, *(packed(row) if may_pack and key > PLAIN_KEYS else row[1:4])) for key, row in keyed
+        (key, id, *(packed(*content) if may_pack and key > PLAIN_KEYS else content))
+        for key, (id, content, _, _) in keyed
     )
     connection.executemany("INSERT INTO documents VALUES (?, ?, ?, ?, ?)", stored)
     tags = [(tag.encode(), key) for key, row in keyed for tag in row.tags]
@@ -74,7 +66,7 @@ def delete(connection: Connection, ids: Collection[str], text_fields: Sequence[s
     return found
 
 
-def adopt(connection: Connection, segment: str) -> None:
+def record_merge(connection: Connection, segment: str) -> None:
     """Record that a segment holds exactly the present documents."""
     connection.execute("DELETE FROM removed")
     connection.execute("UPDATE state SET generation = generation + 1, segment = ?", (segment,))
@@ -93,18 +85,18 @@ def last_key(connection: Connection) -> int:
 
 
 def records(connection: Connection, ids: Iterable[str]) -> Iterator[Record]:
-    return starmap(record, select(connection, _RECORD, "id", map(blob, ids)))
+    return starmap(record, select_in(connection, f"{_RECORDS} WHERE id", map(blob, ids)))
 
 
 def scan(connection: Connection, where: Sequence[Condition]) -> Iterator[Record]:
     if not where:
-        yield from starmap(record, connection.execute(f"SELECT {_RECORD} FROM documents ORDER BY id"))
+        yield from starmap(record, connection.execute(f"{_RECORDS} ORDER BY id"))
         return
     ordered = keys_by_id(connection, 0)
     for condition in map(TagFilter.of, where):
         ordered = ordered[passing(connection, condition, ordered)]
     for key in ordered.tolist():
-        yield from starmap(record, select(connection, _RECORD, "key", [key]))
+        yield from starmap(record, connection.execute(f"{_RECORDS} WHERE key = ?", (key,)))
 
 
 def scan_documents(connection: Connection) -> Iterator[tuple[str, Document]]:
@@ -113,15 +105,14 @@ def scan_documents(connection: Connection) -> Iterator[tuple[str, Document]]:
 
 
 def vectors(connection: Connection, keys: Iterable[int]) -> dict[int, TermVector]:
-    return {
-        key: vector(unpacked(*stored)) for key, *stored in select(connection, f"key, {_CONTENT}", "key", keys)
-    }
+    found = select_in(connection, f"SELECT key, {_CONTENT} FROM documents WHERE key", keys)
+    return {key: vector(unpacked(*stored)) for key, *stored in found}
 
 
 def ids(connection: Connection, keys: Array) -> Iterator[str]:
     """Yield the ids of ascending keys."""
-    for batch in batched(keys.tolist(), MAX_PARAMETERS):
-        yield from (id.decode() for _, id in sorted(select(connection, "key, id", "key", batch)))
+    found = select_in(connection, "SELECT id FROM documents WHERE key", keys.tolist(), "ORDER BY key")
+    return (id.decode() for (id,) in found)
 
 
 def vectors_after(connection: Connection, key: int) -> Iterator[tuple[list[str], list[int]]]:
@@ -137,7 +128,7 @@ def keys_by_id(connection: Connection, after: int) -> Array:
 
 
 def keys_of(connection: Connection, ids: Iterable[str]) -> Array:
-    return _numbers(select(connection, "group_concat(key)", "id", map(blob, ids)))
+    return _numbers(select_in(connection, "SELECT group_concat(key) FROM documents WHERE id", map(blob, ids)))
 
 
 def removed_keys(connection: Connection) -> Array:
@@ -158,15 +149,15 @@ def any_passes(connection: Connection, condition: TagFilter) -> bool:
     return any(connection.execute(query, tuple(map(blob, each))).fetchone() for each in condition.ranges)
 
 
-def select(connection: Connection, columns: str, by: str, values: Iterable[Any]) -> Iterator[Any]:
-    for batch in batched(values, MAX_PARAMETERS):
-        marks = ",".join("?" * len(batch))
-        yield from connection.execute(f"SELECT {columns} FROM documents WHERE {by} IN ({marks})", batch)
+def select_in(connection: Connection, query: str, values: Iterable[Any], order: str = "") -> Iterator[Any]:
+    """Run `query IN (values) order` on as many values at a time as SQLite takes."""
+    for batch in batched(values, _MAX_PARAMETERS):
+        yield from connection.execute(f"{query} IN ({','.join('?' * len(batch))}) {order}", batch)
 
 
 def _remove(connection: Connection, ids: Iterable[bytes], text_fields: Sequence[str]) -> int:
     keys = []
-    for key, document in select(connection, "key, document", "id", ids):
+    for key, document in select_in(connection, "SELECT key, document FROM documents WHERE id", ids):
         keys.append((key,))
         tags = [(tag.encode(), key) for tag in tags_of(orjson.loads(json_of(document)), text_fields)]
         connection.executemany("DELETE FROM tags WHERE tag = ? AND key = ?", tags)
