@@ -106,9 +106,9 @@ class EmbeddedEngine:
         return scorer, scorer and scorer.space.landmarks, [segment.lexicon for segment in snapshot.segments]
 
     def set_measure(self, measure: str, learned: Learned | None = None) -> None:
-        stored = self.database.settings()  # Another process may have learned since this one opened.
-        self.database.store(settings := replace(stored, measure=measure, learned=learned or stored.learned))
-        self.settings = settings
+        self.settings = self.database.update(
+            lambda stored: replace(stored, measure=measure, learned=learned or stored.learned)
+        )
 
     def count(self) -> int:
         with self.database.reading() as connection:

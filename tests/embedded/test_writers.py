@@ -16,6 +16,7 @@ import pytest
 import spsearch
 from spsearch.embedded.storage import database
 from spsearch.measure.sp import score
+from spsearch.model.learned import Learned
 from tests.support.corpus import Exhaustive, generated, ranking
 
 BATCH = 150  # Every second batch causes a merge.
@@ -156,6 +157,21 @@ def test_a_second_writer_is_refused_in_the_end_while_readers_go_on(build, monkey
             index.add({"id": "b", "text": "fox"})
     assert type(refusal.value) is spsearch.StorageError
     assert index.add({"id": "b", "text": "fox"}) == 1
+
+
+def test_setting_the_measure_keeps_weights_that_were_learned_while_it_waited(build, monkeypatch):
+    index, learned = build(), Learned({"related": 1.0})
+    writing = index.engine.database.writing
+
+    def after_another_writer():
+        with spsearch.open(index.target) as other:
+            other.engine.set_measure("learned", learned)
+        return writing()
+
+    monkeypatch.setattr(index.engine.database, "writing", after_another_writer)
+    index.engine.set_measure("related")
+    with spsearch.open(index.target) as again:
+        assert (again.settings.measure, again.settings.learned) == ("related", learned)
 
 
 def test_an_index_can_be_fed_from_its_own_documents(build):

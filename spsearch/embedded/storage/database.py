@@ -3,7 +3,7 @@
 import os
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
@@ -100,15 +100,20 @@ class Database:
                 raise StorageError(
                     f"{self.name} has format {found}, and this spsearch reads up to {FORMAT}. Upgrade it."
                 )
-            (stored,) = connection.execute("SELECT (SELECT settings FROM state)").fetchone()
-            return Settings.from_json(orjson.loads(stored))
+            return _stored_settings(connection)
 
     def store(self, settings: Settings) -> None:
+        self.update(lambda _: settings)
+
+    def update(self, change: Callable[[Settings], Settings]) -> Settings:
+        """Read and replace the settings in one transaction, so that no other process's change is lost."""
         with self.writing() as connection:
+            settings = change(_stored_settings(connection))
             needed = max(connection.execute("PRAGMA user_version").fetchone()[0], settings.format)
             connection.execute(f"PRAGMA user_version = {needed}")
             connection.execute("UPDATE state SET settings = ?", (orjson.dumps(settings.to_json()),))
         self.format = needed
+        return settings
 
     @contextmanager
     def reading(self) -> Iterator[sqlite3.Connection]:
@@ -225,3 +230,8 @@ class Database:
             )
         state, remedy = _REMEDIES.get(code, _REMEDIES[sqlite3.SQLITE_IOERR]).split(". ")
         return StorageError(f"{self.name} {state} ({error}). {remedy}.")
+
+
+def _stored_settings(connection: sqlite3.Connection) -> Settings:
+    (stored,) = connection.execute("SELECT (SELECT settings FROM state)").fetchone()  # NULL if it is lost.
+    return Settings.from_json(orjson.loads(stored))
