@@ -93,16 +93,25 @@ def test_filters_that_python_holds_equal_are_told_apart(build):
     assert [index.like(text="fox", where={"flag": flag})[0].id for flag in (1, True)] == ["one", "yes"]
 
 
-@pytest.mark.parametrize("terms", [MOST_PRUNED_TERMS, MOST_PRUNED_TERMS + 1, 70_000])
-def test_very_long_documents_are_found_and_find(build, each_path, terms):
+@pytest.fixture(scope="module", params=[MOST_PRUNED_TERMS, MOST_PRUNED_TERMS + 1, 70_000])
+def long(request, tmp_path_factory):
+    """An index with very long documents, a long and a short example, and their true rankings."""
+
     def text(first, end):
         return {f"t{n}": 1 + n % 3 for n in range(first, end)}
 
-    long = [text(0, terms), text(0, terms), text(terms // 2, terms + 50), text(0, 70_000)]
-    documents = generated(300) + [{"id": f"long{n}", "text": each} for n, each in enumerate(long)]
-    index, truth = build(documents), Exhaustive(documents)
-    for example_ in (long[0], text(terms - 20, terms + 20)):
-        assert ranking(index.like(text=example_)) == truth.top([example_], 10)
+    terms = request.param
+    texts = [text(0, terms), text(0, terms), text(terms // 2, terms + 50), text(0, 70_000)]
+    documents = generated(300) + [{"id": f"long{n}", "text": each} for n, each in enumerate(texts)]
+    examples, truth = [texts[0], text(terms - 20, terms + 20)], Exhaustive(documents)
+    with spsearch.create(tmp_path_factory.mktemp("long")) as index:
+        index.add(documents)
+        yield index, examples, [truth.top([each], 10) for each in examples]
+
+
+def test_very_long_documents_are_found_and_find(long, each_path):
+    index, examples, expected = long
+    assert [ranking(index.like(text=each)) for each in examples] == expected
 
 
 def test_any_number_of_threads_gives_the_same_results(changed, compiled, monkeypatch):
