@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spsearch.model.arrays import Array as Array
+from spsearch.model.arrays import Array
 
 BLOCK = 256
 """The number of documents whose bounds are summed together. An AVX2 register has a bit for each."""
