@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spsearch.model.arrays import Array as Array
-from spsearch.model.arrays import Rows as Rows
+from spsearch.model.arrays import Array, Rows
 from spsearch.model.statistics import TermSpace
 
 LANDMARKS = 1024  # A quarter as many cost 0.7 points of nDCG@10.

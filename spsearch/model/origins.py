@@ -16,9 +16,6 @@ class Origin(NamedTuple):
     total: int = 0
     """On the last document of a file that was read without fault, how many it gave."""
 
-    def spelled(self) -> str:
-        return " ".join(map(str, self))
-
 
 class Origins(Protocol):
     def prepare(self) -> None:

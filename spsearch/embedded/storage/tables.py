@@ -20,7 +20,7 @@ from spsearch.model.where import Condition, NoneOf, OneOf, tags_of
 
 _CONTENT = "document, terms, counts"
 _RECORDS = f"SELECT id, {_CONTENT} FROM documents"
-_MAX_PARAMETERS = 900  # SQLite before 3.32 takes 999 in a statement.
+MAX_PARAMETERS = 900  # SQLite before 3.32 takes 999 in a statement.
 
 
 class TagFilter(NamedTuple):
@@ -151,7 +151,7 @@ def any_passes(connection: Connection, condition: TagFilter) -> bool:
 
 def select_in(connection: Connection, query: str, values: Iterable[Any], order: str = "") -> Iterator[Any]:
     """Run `query IN (values) order` on as many values at a time as SQLite takes."""
-    for batch in batched(values, _MAX_PARAMETERS):
+    for batch in batched(values, MAX_PARAMETERS):
         yield from connection.execute(f"{query} IN ({','.join('?' * len(batch))}) {order}", batch)
 
 

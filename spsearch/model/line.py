@@ -1,3 +1,0 @@
-from spsearch.model.lazy_vector import LazyTermVector
-
-Line = LazyTermVector
