@@ -1,13 +1,12 @@
 """The flags of every command that reads documents."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from spsearch.model.settings import Settings
 from spsearch.readers import FORMATS, Reader
 
 
@@ -53,23 +52,12 @@ class ReadOptions:
     ] = None
     skip_bad: Annotated[bool, _option("--skip-bad", None, "Go on past bad records, and count them.")] = False
 
-    def reader(
-        self,
-        paths: str | Path | Iterable[str | Path],
-        *,
-        text_fields: Sequence[str] = (),
-        id_field: str | None = None,
-        label_field: str | None = None,
-        where: Mapping[str, Any] | None = None,
-        into: Settings | None = None,
-        notify: Callable[[str], object] | None = None,
-    ) -> Reader:
-        """Open the paths. `text_fields` and `id_field` apply where their flags are absent."""
+    def reader(self, paths: str | Iterable[str | Path], **others: Any) -> Reader:
+        """`others` are the keywords of `Reader` that have no flag here."""
         return Reader(
             paths,
-            text_fields=self.text_field or text_fields,
-            id_field=self.id_field or id_field,
-            label_field=label_field,
+            text_fields=self.text_field or (),
+            id_field=self.id_field or None,
             format=self.format,
             encoding=self.encoding,
             delimiter=self.delimiter,
@@ -78,7 +66,5 @@ class ReadOptions:
             records=self.records,
             exclude=self.exclude or (),
             skip_bad=self.skip_bad,
-            where=where,
-            into=into,
-            notify=notify,
+            **others,
         )

@@ -83,7 +83,8 @@ def open(target: Target, *, client: Any = None, connection: Connection | None = 
     if is_mirror(target):
         from spsearch import mirroring
 
-        return Index(mirroring.open(Path(target), cluster=lambda to: _reach(to.address, client, connection)))
+        engine = mirroring.MirrorEngine(Path(target), lambda to: _reach(to.address, client, connection))
+        return Index(engine)
     if is_server(target, client):
         from spsearch import opensearch
 
@@ -153,7 +154,7 @@ def start_mirror(
         Analyzer(analyzer)  # Refuse an unknown name before anything is made.
         settings = replace(settings, analyzer=analyzer, analysis_version=ANALYSIS_VERSION)
     with _locate(url, client, connection, may_be_pattern=True) as location:
-        index = Index(mirroring.create(Path(folder), location, settings, owns_cluster=True))
+        index = Index(mirroring.create(Path(folder), location, settings))
         if measure is not None:
             index.set_measure(measure)
         return index
@@ -228,7 +229,7 @@ def open_to_sync(target: str, connection: Connection) -> Index:
     from spsearch import opensearch
 
     with _locate(target, None, connection) as location:
-        opensearch.take_up(location)
+        opensearch.attach_replacement(location)
         return Index(opensearch.OpenSearchEngine(location))
 
 
@@ -243,7 +244,7 @@ def is_server(target: Target, client: Any = None) -> bool:
 
 
 def is_mirror(target: Target) -> bool:
-    # As `mirroring.is_mirror`, without the imports of two engines.
+    # As `mirroring.folder.is_mirror`, without the imports of two engines.
     return isinstance(target, str | os.PathLike) and os.path.isfile(Path(target, "mirror.json"))  # noqa: PTH113
 
 

@@ -7,7 +7,6 @@ from typing import Literal, NamedTuple
 
 Order = Literal["day", "month"]
 """Which comes first in a date such as 03/11/2025."""
-ORDERS: tuple[Order, Order] = ("day", "month")
 
 # How each month's name starts, in English, German, French, Spanish, Portuguese, Italian and Dutch.
 _MONTHS = [
@@ -53,10 +52,6 @@ class Period(NamedTuple):
     def in_utc(self) -> "Period":
         offset = self.zone.utcoffset(None) if self.zone else timedelta()
         return Period(_shifted(self.start, -offset), _shifted(self.end, -offset), UTC)
-
-
-def is_date(text: str) -> bool:
-    return any(period(text, order) for order in ORDERS)
 
 
 def period(text: str, order: Order) -> Period | None:
