@@ -147,7 +147,7 @@ def sync(
             raise UsageError(
                 f"sync needs a server or a mirror, and {url} is a plain folder. Give one of those."
             )
-        complaint = None
+        last_error = None
         try:
             show(_sync_with_progress(index, "Syncing"))
         except (ServerError, NotFoundError, StorageError) as error:
@@ -155,10 +155,10 @@ def sync(
             lasting = isinstance(error, StorageError) and not is_mirror
             if not watch or lasting or getattr(error, "status", None) in _REFUSED:
                 raise
-            complaint = _complain(error, None)
+            last_error = _warn_once(error, None)
         if watch:
             with suppress(KeyboardInterrupt):
-                _watch(index, interval, show, complaint)
+                _watch(index, interval, show, last_error)
 
 
 def _sync_with_progress(index: Index, description: str) -> Synced:
@@ -166,7 +166,7 @@ def _sync_with_progress(index: Index, description: str) -> Synced:
         return index.sync(progress=advance)
 
 
-def _watch(index: Index, interval: float, show: Callable[[Synced], None], complaint: str | None) -> None:
+def _watch(index: Index, interval: float, show: Callable[[Synced], None], last_error: str | None) -> None:
     """It outlasts a restart of the cluster, an index that is gone for a while, and a full disk."""
     from spsearch.mirroring.folder import FolderGoneError  # Late, since the engines are slow to import.
 
@@ -179,16 +179,16 @@ def _watch(index: Index, interval: float, show: Callable[[Synced], None], compla
         except FolderGoneError:
             raise
         except Error as error:
-            complaint = _complain(error, complaint)
+            last_error = _warn_once(error, last_error)
             continue
-        if complaint:
+        if last_error:
             notify("In step again.")
-        complaint = None
+        last_error = None
         if synced.updated or synced.deleted or synced.recounted:
             show(synced)
 
 
-def _complain(error: Error, last: str | None) -> str:
+def _warn_once(error: Error, last: str | None) -> str:
     if str(error) != last:
         notify(f"warning: {error} Still watching.")
     return str(error)

@@ -49,7 +49,7 @@ def info(target: Target, *, as_json: AsJson = False, server: ConnectionOptions) 
             "state": "ready"
             if mirror.state == "ready"
             else f"{mirror.state}. {mirror.reason or _UNFINISHED}",
-            "last synced": "never" if mirror.lag is None else f"{_span(mirror.lag)} ago",
+            "last synced": "never" if mirror.lag is None else f"{_duration(mirror.lag)} ago",
         }
     else:
         lines["drift"] = f"{found.drift}. Run spsearch sync." if found.drift else "none"
@@ -57,7 +57,7 @@ def info(target: Target, *, as_json: AsJson = False, server: ConnectionOptions) 
         say(f"{name:<12} {value}")
 
 
-def _span(seconds: float) -> str:
+def _duration(seconds: float) -> str:
     units = (("day", 86400), ("hour", 3600), ("minute", 60))
     name, size = next((unit for unit in units if seconds >= 2 * unit[1]), ("second", 1))
     return counted(round(seconds / size), name)
@@ -89,7 +89,7 @@ def verify(
 
 
 def _show(found: Verification) -> None:
-    # Each query's worst hit. Sorted by difference, the later one takes the place.
+    # Each query's worst hit: in this order, a larger difference replaces a smaller one.
     worst = {check.query: check for check in sorted(found.scores, key=lambda check: check.difference)}
     on_server = any(check.painless is not None for check in found.scores)
     columns = ["Painless>", "reranked>"] if on_server else ["score>"]

@@ -22,30 +22,32 @@ from spsearch.ranking.measures import MEASURES
 _LISTED = 30  # Unmatched terms on a line. --json has them all.
 
 
-def _many(flag: str, metavar: str, help: str) -> Any:
+def _repeatable(flag: str, metavar: str, help: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=f"{help} Repeatable.", show_default=False)
 
 
 @dataclass(frozen=True)
 class QueryOptions:
-    id: Annotated[list[str] | None, _many("--id", "ID", "An example in the index.")] = None
-    text: Annotated[list[str] | None, _many("--text", "TEXT", "An example's text.")] = None
-    file: Annotated[list[Path] | None, _many("--file", "FILE", "A file, or -, as an example.")] = None
+    id: Annotated[list[str] | None, _repeatable("--id", "ID", "An example in the index.")] = None
+    text: Annotated[list[str] | None, _repeatable("--text", "TEXT", "An example's text.")] = None
+    file: Annotated[list[Path] | None, _repeatable("--file", "FILE", "A file, or -, as an example.")] = None
     document: Annotated[
         list[Path] | None,
-        _many("--document", "FILE", "A JSON object with a document's fields, or -, as an example."),
+        _repeatable("--document", "FILE", "A JSON object with a document's fields, or -, as an example."),
     ] = None
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The files' text encoding.")] = None
     where: Where = None
     filter: Annotated[str | None, typer.Option(metavar="JSON", help="Any query clause, on a server.")] = None
-    unlike: Annotated[list[str] | None, _many("--unlike", "TEXT", "Ignore this text's terms.")] = None
-    unlike_id: Annotated[list[str] | None, _many("--unlike-id", "ID", "Ignore this document's terms.")] = None
-    stop_word: Annotated[list[str] | None, _many("--stop-word", "WORD", "Ignore this word.")] = None
+    unlike: Annotated[list[str] | None, _repeatable("--unlike", "TEXT", "Ignore this text's terms.")] = None
+    unlike_id: Annotated[
+        list[str] | None, _repeatable("--unlike-id", "ID", "Ignore this document's terms.")
+    ] = None
+    stop_word: Annotated[list[str] | None, _repeatable("--stop-word", "WORD", "Ignore this word.")] = None
     include: Annotated[bool, typer.Option("--include", help="Let examples given by id be hits.")] = False
     min_similarity: Annotated[float, typer.Option(help="Leave out weaker hits. From 0 to 1.")] = 0.0
 
     def texts(self, settings: Settings) -> list[str]:
-        """A page is read as the index read its own."""
+        """A file is read by the index's version of the analysis, as its documents were."""
         if not self.file:
             return list(self.text or ())
         from spsearch.readers import read_text
@@ -80,7 +82,7 @@ def like(
     query: QueryOptions,
     k: Annotated[int, typer.Option("-k", help="How many hits.")] = 10,
     offset: Annotated[int, typer.Option(help="Skip this many hits, for paging.")] = 0,
-    field: Annotated[list[str] | None, _many("--field", "FIELD", "Return only this field.")] = None,
+    field: Annotated[list[str] | None, _repeatable("--field", "FIELD", "Return only this field.")] = None,
     measure: Measure = None,
     fast: Annotated[bool, typer.Option("--fast", help="Quicker on a server; may miss a hit.")] = False,
     explain: Annotated[bool, typer.Option("--explain", help="Show what each term or signal adds.")] = False,
@@ -151,12 +153,12 @@ def _explain(result: Result, measure: str, *, several: bool) -> None:
         if hit.explanation and hit.explanation[0].signal:
             rows = [[part.term, *_share(part, hit), part.signal] for part in hit.explanation]
             print_table(["signal", "share>", "%>", "a hit ranks higher if it~"], rows, title)
-            say(f"Shared with {hit.id}: {_some(hit.matched or ())}")
+            say(f"Shared with {hit.id}: {_term_list(hit.matched or ())}")
         else:
             _explain_terms(hit, title, measure, several)
     if result.unknown_terms:
         say()
-        say(f"No document has: {_some(result.unknown_terms)}")
+        say(f"No document has: {_term_list(result.unknown_terms)}")
 
 
 def _explain_terms(hit: Hit, title: str, measure: str, several: bool) -> None:
@@ -169,13 +171,13 @@ def _explain_terms(hit: Hit, title: str, measure: str, several: bool) -> None:
         rows.append([part.example + 1, *row] if several else row)
     print_table(["example>", *columns] if several else columns, rows, title)
     if hit.unmatched:
-        say(f"Not in {hit.id}: {_some(hit.unmatched)}")
+        say(f"Not in {hit.id}: {_term_list(hit.unmatched)}")
 
 
 def _share(part: Part, hit: Hit) -> tuple[str, str]:
     return f"{part.share:.4f}", f"{100 * part.share / hit.score:.1f}" if hit.score else ""
 
 
-def _some(terms: Sequence[str]) -> str:
+def _term_list(terms: Sequence[str]) -> str:
     more = f" and {len(terms) - _LISTED:,} more" if len(terms) > _LISTED else ""
     return ", ".join(terms[:_LISTED]) + more

@@ -30,11 +30,14 @@ class Groups:
 
     def __init__(self) -> None:
         self._members: dict[str, list[str]] = {}
+        """Each document's group. The members of one group share one list."""
         self._closest: dict[str, tuple[float, str]] = {}
         self._first_copies: dict[int, str] = {}
+        """By the hash of a term vector that has many hits, the first document with that vector."""
         self._keyed: set[str] = set()
         """The documents that have a key, or are in a group with one that has."""
-        self._waiting: list[tuple[float, str, str]] = []
+        self._deferred: list[tuple[float, str, str]] = []
+        """Where there are keys, links wait here until `finish` can take the strongest first."""
 
     def join_by_key(self, records: Iterable[Record], field: str) -> None:
         """Link the documents that share a key, with similarity 1. Call it before any other link is made."""
@@ -55,24 +58,24 @@ class Groups:
         if not self._keyed:
             self._join(a, b, similarity)
         elif a not in self._keyed or b not in self._keyed:
-            self._waiting.append((-similarity, min(a, b), max(a, b)))
+            self._deferred.append((-similarity, min(a, b), max(a, b)))
 
     def joins_copy(self, record: Record, *, has_many_hits: bool) -> bool:
         """Link the record to an earlier one with the same term vector and many hits, if there is one."""
         if not has_many_hits and not self._first_copies:
             return False
         digest = xxhash.xxh3_128_intdigest(orjson.dumps(record.vector, option=orjson.OPT_SORT_KEYS))
-        first = (self._first_copies.setdefault if has_many_hits else self._first_copies.get)(
-            digest, record.id
-        )
+        if has_many_hits:
+            self._first_copies.setdefault(digest, record.id)
+        first = self._first_copies.get(digest, record.id)
         if first != record.id:
             self.link(record.id, first, 1.0)
         return first != record.id
 
-    def listed(self) -> list[tuple[Duplicate, ...]]:
+    def finish(self) -> list[tuple[Duplicate, ...]]:
         # The strongest links come first, so a document that is like two others with different keys joins the
         # one that it is most like, and never bridges them.
-        for negated, a, b in sorted(self._waiting):
+        for negated, a, b in sorted(self._deferred):
             group, other = self._members.get(a, [a]), self._members.get(b, [b])
             if (a in self._keyed) != (b in self._keyed):
                 self._keyed.update(other if a in self._keyed else group)

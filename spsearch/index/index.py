@@ -247,7 +247,7 @@ class Index:
         k: int = 10,
         **options: Unpack[Options],
     ) -> Search | None:
-        """Resolve a query into what the engine is asked. For the layers above; not public."""
+        """Return the search that `like` would give the engine. For the layers above; not public."""
         return self._runner.query(k, options).search(self._runner.examples.read(id, text, document))
 
     def info(self) -> Info:

@@ -62,7 +62,7 @@ def duplicates(
                     groups.link(record.id, hit.id, hit.similarity)
             pending = [record for record, result in zip(pending, results, strict=True) if len(result) == k]
             k *= _WIDENING
-    return groups.listed()
+    return groups.finish()
 
 
 def classify(

@@ -29,12 +29,15 @@ from spsearch.model.settings import Settings
 if TYPE_CHECKING:
     from spsearch.readers import Reader
 
-_COUNTING = ("analyzer", "text_fields", "weights", "binary")
+_AFFECT_COUNTS = ("analyzer", "text_fields", "weights", "binary")
 _SAMPLE = 20  # Documents that show which field has the text, when the text fields are empty.
 
 
 class RecordStream:
-    """The records of one `add`. An error only ends the stream, so the engine commits what came before."""
+    """The records of one `add`. An error ends the stream quietly, so the engine commits what came before.
+
+    `finish` raises it afterwards.
+    """
 
     def __init__(
         self,
@@ -49,10 +52,10 @@ class RecordStream:
         self._documents = [documents] if isinstance(documents, Mapping) else documents
         self._settings, self._on_bad = settings, on_bad
         self._added = 0
-        self._has_text = settings.attached  # There only the server knows which fields feed the text.
+        self._has_text = settings.attached  # There, only the server knows which fields feed the text.
         self._textless: list[Document] = []
-        self._stopped: BaseException | None = None
-        self._counted_alike = True
+        self._error: BaseException | None = None
+        self._export_counts_alike = True
 
     def __iter__(self) -> Iterator[Record]:
         try:
@@ -72,18 +75,18 @@ class RecordStream:
                         self._textless.append(made.document)
                 yield made
         except (Exception, KeyboardInterrupt) as error:
-            self._stopped = error
+            self._error = error
 
     def _with_usable_counts(self, given: Any) -> Any:
-        """An export's counts hold only for an index that counts as its own did. Another needs the text."""
+        """An export's counts are valid only in an index with the same analysis. Any other needs the text."""
         if type(given) is not dict or not isinstance(exported := given.get(EXPORTED), dict):
             return given
         if isinstance(theirs := exported.get("settings"), dict):
             ours = self._settings.to_json()
-            self._counted_alike = all(
-                (theirs.get(key) or None) == (ours.get(key) or None) for key in _COUNTING
+            self._export_counts_alike = all(
+                (theirs.get(key) or None) == (ours.get(key) or None) for key in _AFFECT_COUNTS
             )
-        if self._counted_alike:
+        if self._export_counts_alike:
             return given
         if exported.get("counts") and not texts_of(given, self._settings.text_fields):
             raise UsageError(
@@ -94,7 +97,7 @@ class RecordStream:
 
     def finish(self) -> int:
         """Raise what stopped the stream, or else return how many records it gave."""
-        added, error = self._added, self._stopped
+        added, error = self._added, self._error
         if isinstance(error, InputError) and added:
             raise InputError(f"{error} Indexed before it: {added:,}; a rerun is safe.") from error
         if error is not None:

@@ -47,7 +47,7 @@ class Settings:
     def __post_init__(self) -> None:
         if self.analysis_version not in range(1, ANALYSIS_VERSION + 1):
             raise UsageError(f"This release has no analysis version {self.analysis_version!r}. Upgrade it.")
-        if self.strip_markup or self.analysis_version > 1:  # Format 2 stores only the first of the two.
+        if self.strip_markup or self.analysis_version > 1:  # Format 2 has `strip_markup`, and no version.
             object.__setattr__(self, "strip_markup", True)
             object.__setattr__(self, "analysis_version", max(self.analysis_version, 2))
         if not self.text_fields:
@@ -118,18 +118,14 @@ def weighted_fields(given: Iterable[str]) -> tuple[tuple[str, ...], tuple[int, .
         name, weight = _weighted(written)
         if weights.setdefault(name, weight) != weight:
             raise UsageError(f"The text field {name!r} is given two weights. Name it once.")
-    whole = whole_weights(weights.values())
+    # Counts are whole, so weights are rounded. If one is below 1, all are first scaled up alike.
+    least = min([1.0, *weights.values()])
+    whole = tuple(math.floor(min(weight / least, MAX_WEIGHT) + 0.5) for weight in weights.values())
     return tuple(weights), whole if set(whole) - {1} else ()
 
 
-def whole_weights(weights: Iterable[float]) -> tuple[int, ...]:
-    """Round positive weights, since counts are whole. If one is below 1, all are first scaled up alike."""
-    given = list(weights)
-    least = min([1.0, *given])
-    return tuple(math.floor(min(weight / least, MAX_WEIGHT) + 0.5) for weight in given)
-
-
 def is_own(path: str) -> bool:
+    """Whether a field on a server is one of those that spsearch adds."""
     return path.partition(".")[0] == OWN_FIELD
 
 

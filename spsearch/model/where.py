@@ -32,7 +32,7 @@ THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}", re.ASCII)
 """A number such as 1.300, which is over a thousand where the decimal mark is a comma."""
 # Longer paths and values end in a hash. That keeps a tag far below a server's 32,766 bytes a term.
 _LONGEST = 200
-_EMBEDDING = 64  # Floats in one array.
+_EMBEDDING = 64  # An array of this many floats is taken for an embedding.
 # What follows the path, and says which kind of value comes next.
 _TEXT, _NUMERIC = "\x1f=", "\x1f#"
 
@@ -45,7 +45,7 @@ class OneOf:
     values: tuple[Scalar, ...]
 
     def tags(self) -> list[str]:
-        return [_text_tag(self.field, value) for given in self.values for value in _spellings(given)]
+        return [_text_tag(self.field, value) for given in self.values for value in _equivalents(given)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,16 +129,15 @@ def _leaves(items: Iterable[tuple[str, Any]], prefix: str, skip: Sequence[str]) 
             continue
         if isinstance(value, dict):
             yield from _leaves(value.items(), path + ".", skip)
-        elif isinstance(value, list) and _is_embedding(value):
-            continue
         elif isinstance(value, list):
-            yield from _leaves(((name, element) for element in value), prefix, skip)
+            if not _is_embedding(value):
+                yield from _leaves(((name, element) for element in value), prefix, skip)
         else:
             yield path, value
 
 
 def _is_embedding(values: list[Any]) -> bool:
-    """Nobody filters by one, and its tags would take more room than all the rest of a document."""
+    """Nobody filters by an embedding, and its tags would take more room than all the rest of a document."""
     return len(values) >= _EMBEDDING and all(type(value) is float for value in values[:_EMBEDDING])
 
 
@@ -166,7 +165,7 @@ def _conditions(field: str, wanted: Any, rewrite: RangeRewriter | None = None) -
         yield from _conditions(field, part, rewrite)
     if "not" in wanted:
         yield NoneOf(field, _scalars(field, wanted["not"]))
-    limits = {name: as_limit(field, value) for name, value in wanted.items() if name in OPERATORS}
+    limits = {name: _as_limit(field, value) for name, value in wanted.items() if name in OPERATORS}
     if limits and rewrite:
         yield from _conditions(field, rewrite(field, limits))
         return
@@ -179,7 +178,7 @@ def _conditions(field: str, wanted: Any, rewrite: RangeRewriter | None = None) -
         yield Range(field, tuple(limits.items()))
 
 
-def _spellings(value: Scalar) -> Sequence[Scalar]:
+def _equivalents(value: Scalar) -> Sequence[Scalar]:
     """JSON writes true, pandas True, and a spreadsheet TRUE."""
     text = as_text(value).lower()
     return (text, text.title(), text.upper()) if text in ("true", "false") else (value,)
@@ -187,10 +186,10 @@ def _spellings(value: Scalar) -> Sequence[Scalar]:
 
 def _scalars(field: str, given: Any) -> tuple[Scalar, ...]:
     values = given if isinstance(given, list | tuple | set | frozenset) else [given]
-    return tuple(as_scalar(field, value) for value in values)
+    return tuple(_as_scalar(field, value) for value in values)
 
 
-def as_scalar(field: str, value: Any) -> Scalar:
+def _as_scalar(field: str, value: Any) -> Scalar:
     if isinstance(value, datetime.date):
         return value.isoformat()
     if getattr(value, "shape", None) == ():  # A NumPy scalar.
@@ -200,8 +199,8 @@ def as_scalar(field: str, value: Any) -> Scalar:
     raise UsageError(f"{field!r} cannot be compared with {value!r:.60}. Give text, a number or a boolean.")
 
 
-def as_limit(field: str, value: Any) -> Scalar:
-    limit = as_scalar(field, value)
+def _as_limit(field: str, value: Any) -> Scalar:
+    limit = _as_scalar(field, value)
     if isinstance(limit, int) and abs(limit) > sys.float_info.max:
         raise UsageError(f"The limit on {field!r} is too large to compare with. Give a smaller number.")
     return limit
