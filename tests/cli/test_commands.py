@@ -13,6 +13,7 @@ import pytest
 
 import spsearch
 from spsearch.cli.reading import ReadOptions
+from tests.support.commands import run_in_process
 from tests.support.oracle import as_documents, random_texts
 from tests.support.rest import run_cli
 
@@ -42,15 +43,17 @@ def folder(tmp_path):
 def test_from_a_file_to_hits(target, tmp_path):
     (tmp_path / "news.csv").write_text(NEWS)
     for flags in (["--text-field", "Body", "--id-field", "Key"], []):  # The index remembers them.
-        indexed = run_cli("index", target, tmp_path / "news.csv", *flags, "--json")
+        indexed = run_in_process("index", target, tmp_path / "news.csv", *flags, "--json")
         assert json.loads(indexed.stdout) == {"indexed": 3, "skipped": 0, "documents": 3}, indexed.stderr
-    found = json.loads(run_cli("like", target, "--id", "007", "--where", "year>=2020", "--json").stdout)
+    found = json.loads(
+        run_in_process("like", target, "--id", "007", "--where", "year>=2020", "--json").stdout
+    )
     assert ([hit["id"] for hit in found["hits"]], found["exact"]) == (["1e5", "c"], True)
     table = run_cli("like", target, "--file", "-", "--explain", "-k", "1", input="Red fox den").stdout
     assert all(words in table for words in ("1e5", "1.000", "between", "den"))
-    assert "Deleted 1" in run_cli("delete", target, "c").stdout
-    assert json.loads(run_cli("info", target, "--json").stdout)["documents"] == 2
-    assert "OK" in run_cli("verify", target).stdout
+    assert "Deleted 1" in run_in_process("delete", target, "c").stdout
+    assert json.loads(run_in_process("info", target, "--json").stdout)["documents"] == 2
+    assert "OK" in run_in_process("verify", target).stdout
 
 
 def test_the_reading_flags_reach_the_reader(tmp_path):
@@ -65,7 +68,7 @@ def test_a_broken_line_stops_with_its_place_and_skip_bad_goes_on(target, tmp_pat
     stopped = run_cli("index", target, file)
     assert (stopped.returncode, stopped.stdout) == (1, "")
     assert all(words in stopped.stderr for words in ("news.jsonl, line 2", "Indexed before it: 1"))
-    assert "Indexed 2 documents, skipped 1" in run_cli("index", target, file, "--skip-bad").stdout
+    assert "Indexed 2 documents, skipped 1" in run_in_process("index", target, file, "--skip-bad").stdout
 
 
 @pytest.mark.parametrize(
@@ -87,7 +90,7 @@ def test_a_broken_line_stops_with_its_place_and_skip_bad_goes_on(target, tmp_pat
     ],
 )
 def test_bad_input_gets_one_line_and_no_traceback(folder, arguments, code, message):
-    run = run_cli(*(argument.format(folder) for argument in arguments), input="")
+    run = run_in_process(*(argument.format(folder) for argument in arguments))
     assert (run.returncode, run.stdout, run.stderr.count("\n")) == (code, "", 1)
     assert message in run.stderr
 
@@ -97,8 +100,8 @@ def test_a_documents_text_stays_text(tmp_path):
     with spsearch.create(tmp_path / "index") as index:
         index.add([{"id": hostile, "text": f"fox {hostile}"}, {"id": "b", "text": "fox"}])
     table = run_cli("like", tmp_path / "index", "--id", "b").stdout
-    as_json = run_cli("like", tmp_path / "index", "--id", "b", "--json").stdout
-    sheet = run_cli("neighbors", tmp_path / "index").stdout
+    as_json = run_in_process("like", tmp_path / "index", "--id", "b", "--json").stdout
+    sheet = run_in_process("neighbors", tmp_path / "index").stdout
     assert not set("\x1b\x9b\u202e") & set(table + as_json + sheet)
     assert "[bold red]" in table
     assert json.loads(as_json)["hits"][0]["id"] == hostile

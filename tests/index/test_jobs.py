@@ -2,13 +2,12 @@
 
 import csv
 import json
-import subprocess
-import sys
 
 import pytest
 
 import spsearch
 from spsearch import Classification
+from tests.support.commands import run_in_process
 from tests.support.corpus import generated
 
 NEWS = [
@@ -29,12 +28,6 @@ def words(first, end):
 
 def ids(groups):
     return [[member.id for member in group] for group in groups]
-
-
-def command(*arguments):
-    return subprocess.run(
-        [sys.executable, "-m", "spsearch", *map(str, arguments)], capture_output=True, text=True
-    )
 
 
 def test_neighbors_are_each_documents_own_top_k(make_index):
@@ -132,8 +125,8 @@ def folder(tmp_path_factory):
 
 
 def test_neighbors_writes_csv_or_json_lines_by_suffix(folder, tmp_path):
-    rows = list(csv.DictReader(command("neighbors", folder, "-k", 1).stdout.splitlines()))
-    assert command("neighbors", folder, "-k", 1, "-o", tmp_path / "out.jsonl").stdout == ""
+    rows = list(csv.DictReader(run_in_process("neighbors", folder, "-k", 1).stdout.splitlines()))
+    assert run_in_process("neighbors", folder, "-k", 1, "-o", tmp_path / "out.jsonl").stdout == ""
     lines = [json.loads(line) for line in (tmp_path / "out.jsonl").read_text().splitlines()]
     assert len(rows) == len(lines) == 8
     assert lines[0] == {
@@ -147,31 +140,34 @@ def test_neighbors_writes_csv_or_json_lines_by_suffix(folder, tmp_path):
 
 
 def test_duplicates_writes_a_row_for_each_member(folder):
-    done = command("duplicates", folder)
+    done = run_in_process("duplicates", folder)
     assert done.stdout.splitlines() == ["group,id,closest,similarity", "1,'=copy,s1,1.0", "1,s1,'=copy,1.0"]
     assert "Groups: 1." in done.stderr
 
 
 def test_classify_labels_files_texts_and_the_index_itself(folder, tmp_path):
     (tmp_path / "new.csv").write_text("id,text\nn1,bank rates\nn2,keeper goal\n")
-    lines = command("classify", folder, tmp_path / "new.csv", "-k", 2, "--json").stdout.splitlines()
+    lines = run_in_process("classify", folder, tmp_path / "new.csv", "-k", 2, "--json").stdout.splitlines()
     assert [json.loads(line) for line in lines] == [
         {"id": "n1", "label": "money", "votes": {"money": 2}, "known": None},
         {"id": "n2", "label": "sport", "votes": {"sport": 2}, "known": None},
     ]
-    assert command("classify", folder, "--text", "cuts").stdout.splitlines()[1] == '1,money,"{""money"":1}",'
-    assert "known label for 5 of 5 (100.0%)" in command("classify", folder, "-k", 1).stderr
-    assert command("classify", folder, "--text", "a", "--id", "s1").returncode == 2
+    assert (
+        run_in_process("classify", folder, "--text", "cuts").stdout.splitlines()[1]
+        == '1,money,"{""money"":1}",'
+    )
+    assert "known label for 5 of 5 (100.0%)" in run_in_process("classify", folder, "-k", 1).stderr
+    assert run_in_process("classify", folder, "--text", "a", "--id", "s1").returncode == 2
 
 
 def test_neighbors_writes_what_a_site_needs(folder):
     flags = "-k", 1, "--field", "label", "--field", "id", "--where", "label!=money"
-    grouped = json.loads(command("neighbors", folder, *flags, "--grouped").stdout)
+    grouped = json.loads(run_in_process("neighbors", folder, *flags, "--grouped").stdout)
     assert list(grouped) == ["=copy", "blank", "s1", "s2", "s3", "u1", "u2"] and grouped["blank"] == []
     (nearest,) = grouped["=copy"]
     assert nearest.pop("score") >= 0
     assert nearest == {"id": "s1", "similarity": 1, "label": "sport", "neighbor_id": "s1"}
-    header, first, *_ = command("neighbors", folder, *flags).stdout.splitlines()
+    header, first, *_ = run_in_process("neighbors", folder, *flags).stdout.splitlines()
     assert header == "id,rank,neighbor,score,similarity,label,neighbor_id" and first.endswith(",sport,s1")
 
 
@@ -185,5 +181,5 @@ def test_neighbors_writes_what_a_site_needs(folder):
     ],
 )
 def test_a_job_with_no_result_says_why(folder, arguments, why):
-    done = command(arguments[0], folder, *arguments[1:])
+    done = run_in_process(arguments[0], folder, *arguments[1:])
     assert done.returncode == 0 and why in done.stderr

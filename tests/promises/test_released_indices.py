@@ -7,7 +7,8 @@ import pytest
 import spsearch
 from spsearch.readers import Reader
 from tests.promises import use_index
-from tests.support.rest import Rest, run_cli
+from tests.support.commands import run_in_process
+from tests.support.rest import Rest
 
 pytestmark = pytest.mark.filterwarnings("ignore:Replaced")
 
@@ -47,7 +48,7 @@ def test_an_index_takes_changes_as_its_own_release_would(released, format, base,
 
     copy, export = tmp_path / "copy", tmp_path / "export.jsonl"
     for arguments in ("export", ours, "-o", export), ("index", copy, export):
-        assert run_cli(*arguments).returncode == 0
+        assert run_in_process(*arguments).returncode == 0
     assert use_index.run(tmp_path, "change", copy)["scores"] == changed["scores"]
 
 
@@ -66,7 +67,7 @@ def test_counting_an_export_afresh_gives_the_terms_of_a_new_index(released, tmp_
     old, copy, export = (tmp_path / name for name in ("old", "copy", "export.jsonl"))
     released(2, "make", old)
     for arguments in ("export", old, "-o", export), ("index", copy, export, "--analyzer", "english"):
-        assert run_cli(*arguments).returncode == 0
+        assert run_in_process(*arguments).returncode == 0
     with spsearch.open(copy) as index:
         assert {hit.id for hit in index.like(text="brulee")} == {"first-0", "first-1", "menu.md"}
 

@@ -1,14 +1,12 @@
 """What went in comes out, and goes in again to the same scores."""
 
 import json
-import sys
-import warnings
 
 import pytest
 
 import spsearch
-from spsearch.cli.main import main
 from spsearch.index.targets import create_with
+from tests.support.commands import run_in_process
 from tests.support.rest import Rest
 
 DOCUMENTS = [
@@ -21,15 +19,13 @@ FIELDS = {"text_fields": ["title", "body"], "id_field": "key"}
 
 
 @pytest.fixture
-def run(monkeypatch, capsys, tmp_path):
+def run(monkeypatch, tmp_path):
     """Run a command in this process, and return its exit code, output and messages."""
     monkeypatch.chdir(tmp_path)
 
     def command(*arguments):
-        monkeypatch.setattr(sys, "argv", ["spsearch", *map(str, arguments)])
-        with warnings.catch_warnings(action="always"), pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code, *capsys.readouterr()
+        done = run_in_process(*arguments)
+        return done.returncode, done.stdout, done.stderr
 
     return command
 
