@@ -1,5 +1,7 @@
 """Marking hits in Chromium: slips of the hand, failures, and restarts."""
 
+from itertools import count
+
 import pytest
 from playwright.sync_api import expect
 
@@ -31,15 +33,24 @@ def test_a_double_press_makes_one_mark_on_the_hit_that_was_pressed(site, tab_on,
     pool = tab.open(id="d1", judge=1).ids(".pooled")
     page.clock.pause_at(3600)  # So that two presses are a double one, however busy the machine is.
 
+    root = page.locator("html")
+    root.evaluate(
+        "root => { root.dataset.clicks = 0; addEventListener('click', () => root.dataset.clicks++, true) }"
+    )
+    clicks = count(1)
+
     def press_twice(id):
+        if device and id != pool[0]:
+            page.wait_for_timeout(700)  # The browser counts taps at one spot by the real clock.
         button = page.locator(f"[data-id='{id}'] .yes")
         button.evaluate("button => button.scrollIntoView({block: 'end'})")
         box = button.bounding_box()
         for _ in range(2):
             (page.touchscreen.tap if device else page.mouse.click)(box["x"] + 20, box["y"] + 10)
+            # A tap returns before its click arrives, and the page's clock must not run ahead of that.
+            expect(root).to_have_attribute("data-clicks", str(next(clicks)))
             page.clock.run_for(200)
         page.clock.run_for(1000)
-        page.wait_for_timeout(700)  # The browser counts presses at one spot by the real clock.
 
     for number, id in enumerate(pool[:3], 1):
         press_twice(id)
