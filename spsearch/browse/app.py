@@ -1,4 +1,4 @@
-"""Carries the page's files and questions over HTTP, for this machine's own browser alone."""
+"""Serves the page's files and its API over HTTP, to this machine's own browser only."""
 
 import re
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
-from spsearch.browse.answers import Answers
+from spsearch.browse.api import Api
 from spsearch.errors import Error, NotFoundError, ServerError, StorageError
 
 # Any other host name belongs to a site whose DNS points here. Any port is allowed, so that SSH tunnels work.
@@ -37,9 +37,9 @@ _HEADERS = {
 class Page:
     """An ASGI application."""
 
-    def __init__(self, answers: Answers) -> None:
-        self._fingerprint = answers.fingerprint
-        self._questions = {f"/api/{name}": getattr(answers, name) for name in answers.QUESTIONS}
+    def __init__(self, api: Api) -> None:
+        self._fingerprint = api.fingerprint
+        self._routes = {f"/api/{name}": getattr(api, name) for name in api.ROUTES}
         self._files = {
             "/" if file.name == "index.html" else f"/{file.name}": (file.read_bytes(), kind)
             for file in (files("spsearch.browse") / "page").iterdir()
@@ -63,11 +63,11 @@ class Page:
         if path in self._files and request.method in ("GET", "HEAD"):
             content, kind = self._files[path]
             return Response(content, media_type=kind)
-        if path in self._questions and request.method == "POST":
-            return await self._answer(request, self._questions[path])
+        if path in self._routes and request.method == "POST":
+            return await self._call(request, self._routes[path])
         return _error(404, "There is nothing here. Open the printed address.")
 
-    async def _answer(self, request: Request, question: Callable[[object], object]) -> Response:
+    async def _call(self, request: Request, route: Callable[[object], object]) -> Response:
         # No browser sends this type to another site without asking it first.
         if request.headers.get("content-type", "").partition(";")[0] != "application/json":
             return _error(415, "The request is not JSON. Send it as application/json.")
@@ -85,7 +85,7 @@ class Page:
         if arguments.get("fingerprint", self._fingerprint) != self._fingerprint:
             return _error(409, "spsearch browse now serves another index or file of marks. Reload the page.")
         try:
-            return _json(200, await run_in_threadpool(question, arguments))
+            return _json(200, await run_in_threadpool(route, arguments))
         except Error as error:
             status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 400)
             return _error(status, str(error))
@@ -96,12 +96,10 @@ def _from_another_site(request: Request) -> bool:
     headers = request.headers
     if "origin" in headers and headers["origin"].lower() != f"http://{headers['host'].lower()}":
         return True
-    followed = (request.method, request.scope["path"], headers.get("sec-fetch-dest")) == (
-        "GET",
-        "/",
-        "document",
-    )
-    return headers.get("sec-fetch-site", "none") not in ("none", "same-origin") and not followed
+    is_link = headers.get("sec-fetch-dest") == "document" and request.method == "GET"
+    if is_link and request.scope["path"] == "/":
+        return False
+    return headers.get("sec-fetch-site", "none") not in ("none", "same-origin")
 
 
 def _json(status: int, value: object) -> Response:

@@ -10,7 +10,7 @@ from spsearch.analysis.markup import visible
 from spsearch.model.documents import Document, texts_of, values_at
 from spsearch.model.wording import snippet
 
-# What articles, news, mail, Jira and catalogues call it, with the surest first.
+# The names that articles, news, mail, Jira and catalogues give a title, with the most reliable first.
 _TITLE_FIELDS = ("title", "headline", "subject", "name", "summary")
 _TITLE = 160  # Characters. Three lines of a column.
 _FIRST_LINE = re.compile(rf"(?:([^\n]{{0,{_TITLE}}})(?:\n|$)|([^\n]{{20,{_TITLE}}}?[.!?。])(?:\s|(?<=。)))")
@@ -36,9 +36,11 @@ class Display:
         return self._own_title(document)[1] or split(self._text(document).lstrip()[: 2 * _TITLE])[0]
 
     def parts(self, document: Document) -> tuple[str, str]:
-        """The title, and the text that it leaves to be read."""
+        """The title, and the rest of the text."""
         field, title = self._own_title(document)
-        return (title, _unwrapped(self._text(document, but=field))) if title else split(self._text(document))
+        return (
+            (title, _unwrapped(self._text(document, skipped=field))) if title else split(self._text(document))
+        )
 
     def original(self, document: Document) -> str | None:
         """The text as it is stored, if `parts` took markup out of it."""
@@ -69,15 +71,15 @@ class Display:
                 return field if len(title) <= _TITLE else None, snippet(title, _TITLE)
         return None, ""
 
-    def _text(self, document: Document, but: str | None = None) -> str:
-        return "\n\n".join(map(_readable, self._texts(document, but)))
+    def _text(self, document: Document, skipped: str | None = None) -> str:
+        return "\n\n".join(map(_readable, self._texts(document, skipped)))
 
-    def _texts(self, document: Document, but: str | None = None) -> Sequence[object]:
+    def _texts(self, document: Document, skipped: str | None = None) -> Sequence[object]:
         """On a server, a text field may be made from its parent, as `body.english` is, or from others."""
         paths = dict.fromkeys(_source(document, field) for field in self.text_fields)
-        texts = texts_of(document, [path for path in paths if path != but])
+        texts = texts_of(document, [path for path in paths if path != skipped])
         if not texts:
-            leaves = (value for path, value in _leaves(document, "") if path not in (but, self.id_field))
+            leaves = (value for path, value in _leaves(document, "") if path not in (skipped, self.id_field))
             texts = [value for value in leaves if isinstance(value, str) and len(value) > _VALUE]
         return texts
 

@@ -19,8 +19,8 @@ from spsearch.model.wording import counted
 from spsearch.relevance import significance, trec
 from spsearch.relevance.questions import Example
 
-# The score is watched as it grows, and every look is another chance for noise to pass a test. Simulated
-# with two equal rankings and a look after each of 5 to 100 examples, 0.05 names a winner in 32% of the
+# The score is watched as it grows, and every check is another chance for noise to pass a test. Simulated
+# with two equal rankings and a check after each of 5 to 100 examples, 0.05 names a winner in 32% of the
 # runs, and this level in 5%.
 LEVEL = 0.005
 FEWEST = 5  # No lead is called certain on fewer examples.

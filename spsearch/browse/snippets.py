@@ -39,7 +39,7 @@ def fold(text: str) -> str:
     return text.lower() if text.isascii() else text.translate(_FOLDING)
 
 
-def marked(title: str, text: str, terms: Sequence[str]) -> tuple[list[str], list[str]]:
+def highlighted(title: str, text: str, terms: Sequence[str]) -> tuple[list[str], list[str]]:
     """Return the pieces of the title, and of the best passage. `terms` come with the weightiest first."""
     text, shift = " ".join(text[:_SEARCHED].split()), len(title) + 1
     spans = _spans(f"{title}\n{text}", terms)
@@ -48,12 +48,12 @@ def marked(title: str, text: str, terms: Sequence[str]) -> tuple[list[str], list
 
 
 def _passage(text: str, spans: Sequence[_Span]) -> list[str]:
-    def worth(start: int) -> float:
+    def weight(start: int) -> float:
         ranks = {span.rank for span in spans if start <= span.start and span.end <= start + _LENGTH}
         return sum(1 / (rank + 2) for rank in ranks)
 
     starts = [0, *(_word_start(text, span.start - _LEAD, span.start) for span in spans)]
-    start = max(starts, key=worth)
+    start = max(starts, key=weight)
     start = min(start, _word_start(text, len(text) - _LENGTH, start))
     end = len(text)
     if end > start + _LENGTH:
@@ -74,11 +74,11 @@ def _spans(text: str, terms: Sequence[str]) -> list[_Span]:
     return sorted(
         _Span(start, end, rank)
         for rank, term in enumerate(terms)
-        for start, end in _places(folded, fold(term))
+        for start, end in _matches(folded, fold(term))
     )
 
 
-def _places(text: str, term: str) -> list[tuple[int, int]]:
+def _matches(text: str, term: str) -> list[tuple[int, int]]:
     """Where the term is a word. Only if it is nowhere is it taken for a stem, as `studi` is of `study`."""
     if term >= _UNSPACED_FROM:
         return [(at, at + len(term)) for at in islice(_occurrences(text, term), _OCCURRENCES)]

@@ -36,7 +36,7 @@ def browse(
 ) -> None:
     """See the rankings side by side in a browser, and judge them blind, until Ctrl-C."""
     listener.require()
-    from spsearch.browse.answers import Answers
+    from spsearch.browse.api import Api
     from spsearch.browse.app import Page
     from spsearch.browse.marks import Marks
 
@@ -48,14 +48,14 @@ def browse(
         if title_field is not None and not _has_field(index, title_field):
             notify(f"warning: The first documents have no field {title_field!r}. Check --title-field.")
         marks = Marks(qrels or _default_qrels(index.target))
-        with closing(Answers(index, marks, title_field)) as answers:
+        with closing(Api(index, marks, title_field)) as api:
 
             def ready(url: str) -> None:
-                answers.start()
+                api.start()
                 say(url)
                 notify(f"Open that address in a browser. Marks go to {marks.path}. Ctrl-C stops.")
 
-            listener.serve(Page(answers), "127.0.0.1", port, ready, grace=2)
+            listener.serve(Page(api), "127.0.0.1", port, ready, grace=2)
 
 
 def _has_field(index: Index, field: str) -> bool:

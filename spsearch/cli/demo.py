@@ -34,9 +34,9 @@ def demo(
     from spsearch.relevance import metrics
     from spsearch.relevance.questions import Example
 
-    lasting = demonstration.own_folder() if target is None else target
+    kept_target = demonstration.own_folder() if target is None else target  # What is left to browse.
     with ExitStack() as cleanup:
-        target = (_temporary_index(cleanup) or lasting) if target is None else target
+        target = (_temporary_index(cleanup) or kept_target) if target is None else target
         if not is_server(target):
             say("Using the embedded engine. Only a server has more_like_this, so it is left out.")
         documents = list(docstrings.documents())
@@ -44,10 +44,10 @@ def demo(
         say(f"Indexed {len(index):,} docstrings of SciPy {version('scipy')} in {index.target}.")
         say()
         kept = index
-        if target != lasting:  # The node stops with the demo.
-            kept = cleanup.enter_context(demonstration.fill(lasting, documents, connection.connection))
+        if target != kept_target:  # The node stops with the demo, so a folder gets the documents too.
+            kept = cleanup.enter_context(demonstration.fill(kept_target, documents, connection.connection))
         with progress_bar("Querying", 2 * demonstration.QUERIES) as progress:
-            by_label, by_link = demonstration.contests(index, kept, progress)
+            by_label, by_link = demonstration.comparisons(index, kept, progress)
         shown = [name for name in by_label.systems if name != "learned"][:3]
         print_side_by_side(by_label.side_by_side(Example(_EXAMPLE), shown, "Most like"))
         kind, linked = demonstration.quality(by_label), demonstration.quality(by_link)
@@ -63,13 +63,13 @@ def demo(
         say(metrics.MAP_NOTE)
         say()
         _verify(index)
-        lasting = kept.target  # It holds no password.
+        kept_target = kept.target  # Unlike the given URL, this holds no password.
     say(
         "The winner depends on the corpus. Try yours with spsearch compare, and teach it with spsearch learn."
     )
     extra = "" if find_spec("uvicorn") else "install the serve extra and "
     say(f"To see the measures side by side in a browser, {extra}run:")
-    say(f"  {shlex.join([*_program(), 'browse', lasting])}")
+    say(f"  {shlex.join([*_program(), 'browse', kept_target])}")
 
 
 def _verify(index: Index) -> None:

@@ -56,12 +56,12 @@ def evaluate(
         )
         whole = corpus.read(name, reader, settings, label_field, notify)
         corpora.append(whole.without_rare_terms(thresholds[position % len(thresholds)]))
-    runs = [(each, flat) for each in corpora for flat in ([False, True] if both else [binary])]
+    runs = [(each, as_binary) for each in corpora for as_binary in ([False, True] if both else [binary])]
     total = sum(min(len(each.rows), queries or len(each.rows)) for each, _ in runs)
     with progress_bar("Querying", total) as progress:
         trials = [
-            protocol.run(each, binary=flat, seed=seed, most_queries=queries, progress=progress)
-            for each, flat in runs
+            protocol.run(each, binary=as_binary, seed=seed, most_queries=queries, progress=progress)
+            for each, as_binary in runs
         ]
     present(summary.summarise(trials, illustrated=bool(report)), report, as_json=as_json)
 

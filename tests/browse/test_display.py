@@ -55,12 +55,12 @@ def test_a_title_that_is_a_text_field_is_shown_once():
     ],
 )
 def test_terms_are_found_whatever_the_analyzer_made_of_them(text, terms, found):
-    assert snippets.marked(text, "", terms)[0][1::2] == found
+    assert snippets.highlighted(text, "", terms)[0][1::2] == found
 
 
 def test_the_passage_is_where_the_weightiest_terms_are():
     text = "weak " + "word " * 200 + "strong and fair " + "word " * 200
-    title, pieces = snippets.marked("Strongly weak", text, ["strong", "fair", "weak"])
+    title, pieces = snippets.highlighted("Strongly weak", text, ["strong", "fair", "weak"])
     assert title == ["Strongly ", "weak", ""]
     assert (
         pieces[1::2] == ["strong", "fair"] and pieces[0].startswith("…word") and pieces[-1].endswith("word…")
@@ -69,7 +69,7 @@ def test_the_passage_is_where_the_weightiest_terms_are():
 
 @given(st.text("ab İß東<\n", max_size=600), st.lists(st.text("abi東s", max_size=3), max_size=5))
 def test_marking_never_changes_the_text(text, terms):
-    title, passage = ("".join(pieces).strip("…") for pieces in snippets.marked(text, text, terms))
+    title, passage = ("".join(pieces).strip("…") for pieces in snippets.highlighted(text, text, terms))
     assert title == text
     assert passage in " ".join(text.split()) and len(passage) <= 200 and bool(passage) == bool(text.strip())
 

@@ -7,7 +7,7 @@ import sys
 from playwright.sync_api import expect
 
 import spsearch
-from spsearch.browse.answers import Answers
+from spsearch.browse.api import Api
 from spsearch.browse.marks import Marks
 from tests.browse.support import corpus
 from tests.support.browser import browsing
@@ -35,10 +35,10 @@ def test_the_builtin_column_is_the_servers_own_answer(served, tmp_path):
     documents = {d["id"]: {"body": f"Foxes foxes. {d['text']}", "year": d["year"]} for d in corpus()[:-1]}
     served.rest.load(served.name, documents)
     with spsearch.attach(served.target, "body.stems") as index:
-        answers = Answers(index, Marks(tmp_path / "m.qrels"))
+        api = Api(index, Marks(tmp_path / "m.qrels"))
         where = ["year>=2010", '{"range": {"year": {"lt": 2040}}}']
-        hits = answers.column({"ranking": "mlt-default", "id": "d0", "k": 10, "where": where})["hits"]
-        nothing = answers.column({"ranking": "mlt-default", "text": "fox1", "k": 10, "where": []})
+        hits = api.column({"ranking": "mlt-default", "id": "d0", "k": 10, "where": where})["hits"]
+        nothing = api.column({"ranking": "mlt-default", "text": "fox1", "k": 10, "where": []})
     years = {"range": {"year": {"gte": 2010, "lt": 2040}}}
     assert [hit["id"] for hit in hits] == builtin(served, {"_id": "d0"}, years, field="body.stems") != []
     assert all(hit["terms"][0] in "".join(hit["title"][1::2] + hit["snippet"][1::2]) for hit in hits)
@@ -94,19 +94,19 @@ def test_a_mirror_has_the_builtin_column_and_outlives_its_server(served, tmp_pat
             Proxy(served.url, intercept=unless(lost)) as proxy,
             spsearch.mirror(served.through(proxy), tmp_path / "mirror", "text") as index,
         ):
-            answers = Answers(index, Marks(tmp_path / "m.qrels"))
+            api = Api(index, Marks(tmp_path / "m.qrels"))
             asked = {"id": f"d0@@{names[0]}", "k": 10, "where": ["year>=9"], "ranking": "mlt-default"}
-            ids = [hit["id"] for hit in answers.column(asked)["hits"]]
+            ids = [hit["id"] for hit in api.column(asked)["hits"]]
             years = {"terms": {"year": list(range(9, 60))}}
             expected = builtin(served, {"_index": names[0], "_id": "d0", "routing": "r"}, years)
             assert [id.partition("@@")[0] for id in ids] == expected and len(set(ids)) == 10
             assert all(int(index.get(id)["year"]) >= 9 for id in ids)
-            others = answers.column(asked | {"where": ["year!=3", "year!=6", "colour!=red"]})["hits"]
+            others = api.column(asked | {"where": ["year!=3", "year!=6", "colour!=red"]})["hits"]
             years = {"bool": {"must_not": {"terms": {"year": ["3", "6"]}}}}
             expected = builtin(served, {"_index": names[0], "_id": "d0", "routing": "r"}, years)
             assert [hit["id"].partition("@@")[0] for hit in others] == expected
             lost.append(True)
-            pool = answers.pool(asked)
+            pool = api.pool(asked)
             assert pool["hits"] and "The hits of more_like_this are missing" in pool["notes"][0]
     finally:
         for name in names:

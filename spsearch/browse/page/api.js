@@ -1,15 +1,15 @@
-// Requests to spsearch. Each question is a method of `Answers`, in answers.py.
+// Requests to spsearch. Each route is a method of `Api`, in api.py.
 
 import { byId } from "./dom.js";
 
 let fingerprint; // Of the index and the file of marks that this page was opened on.
 let pending = 0;
 
-export async function ask(question, request = {}, signal = undefined) {
+export async function ask(route, request = {}, signal = undefined) {
   let response, answer;
   showWaiting(+1);
   try {
-    response = await fetch(`api/${question}`, {
+    response = await fetch(`api/${route}`, {
       method: "POST",
       headers: { "content-type": "application/json" },
       body: JSON.stringify({ ...request, fingerprint }),

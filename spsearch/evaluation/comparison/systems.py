@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.sparse import csr_array
 
-from spsearch.evaluation.matrix.corpus import Row, gather
+from spsearch.evaluation.matrix.corpus import Row, from_vectors
 from spsearch.evaluation.matrix.kernels import NO_HIT, best
 from spsearch.evaluation.matrix.rivals import Rival
 from spsearch.index.index import Index
@@ -66,7 +66,7 @@ class Vectors:
                 yield Row(record.id), record.vector
                 progress(1)
 
-        self.index, self.corpus = index, gather(index.target, documents())
+        self.index, self.corpus = index, from_vectors(index.target, documents())
         self.rows = {row.id: number for number, row in enumerate(self.corpus.rows)}
         self._columns = {term: number for number, term in enumerate(self.corpus.terms)}
 

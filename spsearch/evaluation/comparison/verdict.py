@@ -8,7 +8,7 @@ from spsearch.evaluation.comparison.builtin_queries import Builtin, MoreLikeThis
 from spsearch.evaluation.comparison.cluster_index import DirectIndex
 from spsearch.evaluation.comparison.experiment import MOST_DOWNLOADED, Comparison
 from spsearch.evaluation.comparison.figures import Figures
-from spsearch.evaluation.report.findings import Findings, Tradeoff, listing, telling_queries
+from spsearch.evaluation.report.findings import Findings, Tradeoff, listing, queries_to_show
 from spsearch.model.wording import counted, p_value
 from spsearch.ranking.measures import MEASURES
 from spsearch.relevance import metrics
@@ -43,7 +43,7 @@ def conclude(comparison: Comparison, *, illustrated: bool) -> Findings:
         verdict = _judged_verdict(comparison, relevance, figures)
         winner = figures.ranked[0] if figures.mean(figures.ranked[0]) else None
         own, rival, quality = figures.best_own, figures.best_rival, figures.by_query[figures.metric]
-        shown = telling_queries((quality[own] - quality[rival]).tolist(), own, rival) if illustrated else {}
+        shown = queries_to_show((quality[own] - quality[rival]).tolist(), own, rival) if illustrated else {}
         measures = list(dict.fromkeys([own, rival, usual]))
     name = index.target.rstrip("/").rpartition("/")[2]
     shared = {"corpus": name, "counts": "binary" if index.settings.binary else "tf"}

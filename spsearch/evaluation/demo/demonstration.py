@@ -47,7 +47,7 @@ def fill(target: str, documents: Sequence[Document], connection: Connection) -> 
     return index
 
 
-def contests(index: Index, copy: Index, progress: Progress) -> tuple[Comparison, Comparison]:
+def comparisons(index: Index, copy: Index, progress: Progress) -> tuple[Comparison, Comparison]:
     """Judge the same systems by the documents' labels, and by their links.
 
     `learned` runs on the `copy`, which may be the index itself. A folder gives the same scores much sooner.
@@ -62,15 +62,15 @@ def contests(index: Index, copy: Index, progress: Progress) -> tuple[Comparison,
     rivals["whole-text BM25"] = WholeText(server) if server else InMemory(vectors, lucene_bm25)
     rivals["TF-IDF cosine"] = InMemory(vectors, tf_idf)
 
-    def contest(judges: Judges) -> Comparison:
+    def judged_by(judges: Judges) -> Comparison:
         asked = questions.read(index.engine, judges, unseen, lambda _: None)
         examples, _ = split(asked.examples, QUERIES, seed=0)
         learned = held_out_learned(copy, asked, examples, unseen)
-        contenders = own | ({"learned": learned} if learned else {}) | rivals
-        runs = run_each(contenders, examples, [], progress)
-        return Comparison(index, server, contenders, examples, asked.relevance, runs)
+        systems = own | ({"learned": learned} if learned else {}) | rivals
+        runs = run_each(systems, examples, [], progress)
+        return Comparison(index, server, systems, examples, asked.relevance, runs)
 
-    return contest(Judges(label_field="label")), contest(Judges(links_field="see_also"))
+    return judged_by(Judges(label_field="label")), judged_by(Judges(links_field="see_also"))
 
 
 def quality(comparison: Comparison) -> dict[str, float]:

@@ -61,7 +61,7 @@ class Corpus:
         return replace(self, terms=[self.terms[t] for t in kept.tolist()], counts=self.counts[:, kept])
 
 
-def gather(name: str, documents: Iterable[tuple[Row, TermVector]]) -> Corpus:
+def from_vectors(name: str, documents: Iterable[tuple[Row, TermVector]]) -> Corpus:
     """Build a corpus from rows and their term vectors. As in an index, the last of an id wins."""
     columns: dict[str, int] = defaultdict(itertools.count().__next__)
     found = {
@@ -107,7 +107,7 @@ def read(
             else:
                 unlabelled += 1
 
-    corpus = gather(name, documents())
+    corpus = from_vectors(name, documents())
     if not corpus.rows:
         raise InputError(f"No document of {name} has a label in {label_field!r}. Pass --label-field.")
     if unlabelled:

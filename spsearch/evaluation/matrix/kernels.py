@@ -7,7 +7,7 @@ from scipy.sparse import csc_array, csr_array
 from spsearch.embedded.kernels.compiling import kernel
 from spsearch.relevance.metrics import Floats
 
-Places = NDArray[np.intp]
+Positions = NDArray[np.intp]
 NO_HIT = -1
 
 
@@ -26,14 +26,14 @@ def shared_sums(queries: csr_array, postings: csc_array, *, minima: bool = False
     return sums
 
 
-def best(scores: Floats, is_hit: NDArray[np.bool_], k: int) -> Places:
+def best(scores: Floats, is_hit: NDArray[np.bool_], k: int) -> Positions:
     """Return the columns of each row's `k` best hits, ties by column, padded with NO_HIT."""
-    places = np.full((len(scores), k), NO_HIT, dtype=np.intp)
-    _select(scores, is_hit, places)
-    return places
+    top = np.full((len(scores), k), NO_HIT, dtype=np.intp)
+    _select(scores, is_hit, top)
+    return top
 
 
-_Sparse = tuple[Places, Places, Floats]
+_Sparse = tuple[Positions, Positions, Floats]
 
 
 @kernel
@@ -50,15 +50,15 @@ def _add(queries: _Sparse, postings: _Sparse, minima: bool, sums: Floats) -> Non
 
 
 @kernel
-def _select(scores: Floats, is_hit: NDArray[np.bool_], places: Places) -> None:
-    last = places.shape[1] - 1
+def _select(scores: Floats, is_hit: NDArray[np.bool_], top: Positions) -> None:
+    last = top.shape[1] - 1
     for query in range(len(scores)):
-        kept = np.full(last + 1, -np.inf)
+        top_scores = np.full(last + 1, -np.inf)
         for column in range(scores.shape[1]):
             score = scores[query, column]
-            if score > kept[last] and is_hit[query, column]:
+            if score > top_scores[last] and is_hit[query, column]:
                 rank = last
-                while rank and kept[rank - 1] < score:
-                    kept[rank], places[query, rank] = kept[rank - 1], places[query, rank - 1]
+                while rank and top_scores[rank - 1] < score:
+                    top_scores[rank], top[query, rank] = top_scores[rank - 1], top[query, rank - 1]
                     rank -= 1
-                kept[rank], places[query, rank] = score, column
+                top_scores[rank], top[query, rank] = score, column

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array
 
-from spsearch.evaluation.matrix.kernels import Places, shared_sums
+from spsearch.evaluation.matrix.kernels import Positions, shared_sums
 from spsearch.measure import hybrid, landmarks, related
 from spsearch.model.arrays import Rows
 from spsearch.relevance.metrics import Floats
@@ -62,7 +62,7 @@ class Related(Rival):
         return super().scores(queries) * self._damping
 
 
-def rivals(counts: csr_array, classes: Places) -> dict[str, Callable[[], Rival]]:
+def rivals(counts: csr_array, classes: Positions) -> dict[str, Callable[[], Rival]]:
     """Return a factory for each rival, so that only one weighted copy of the collection exists at a time.
 
     A term outside the collection has idf and icf 0.
@@ -133,7 +133,7 @@ def _unit(weigh: Weigh) -> Weigh:
     return normalised
 
 
-def _frequencies(rows: csr_array) -> Places:
+def _frequencies(rows: csr_array) -> Positions:
     return np.bincount(rows.indices, minlength=rows.shape[1])
 
 

@@ -8,14 +8,14 @@ import numpy as np
 from spsearch.evaluation.matrix.kernels import NO_HIT
 from spsearch.evaluation.matrix.rivals import rivals
 from spsearch.evaluation.paper.protocol import Trial
-from spsearch.evaluation.report.findings import SHOWN_HITS, SHOWN_TERMS, ShownHit, SideBySide, telling_queries
+from spsearch.evaluation.report.findings import SHOWN_HITS, SHOWN_TERMS, ShownHit, SideBySide, queries_to_show
 from spsearch.measure import sp
 from spsearch.model.statistics import Histogram, Statistics
 
 
 def illustrate(trial: Trial, rival: str) -> Iterator[SideBySide]:
     lead = trial.by_query("map@25", "sp") - trial.by_query("map@25", rival)
-    for query, why in telling_queries(lead.tolist(), "sp", rival).items():
+    for query, why in queries_to_show(lead.tolist(), "sp", rival).items():
         yield _side_by_side(trial, rival, query, f"{trial.corpus.name}: {why}")
 
 

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from spsearch.embedded.pairwise import Collection
 from spsearch.errors import InputError
 from spsearch.evaluation.matrix.corpus import Corpus
-from spsearch.evaluation.matrix.kernels import NO_HIT, Places, best
+from spsearch.evaluation.matrix.kernels import NO_HIT, Positions, best
 from spsearch.evaluation.matrix.rivals import Related, Rival, lucene_bm25, overlaps, rivals
 from spsearch.measure import hybrid
 from spsearch.model.engine import Progress
@@ -30,10 +30,10 @@ class Trial:
     corpus: Corpus
     counts: str
     """`tf` or `binary`."""
-    folds: Places
+    folds: Positions
     """The fold of each of the corpus's rows."""
-    queries: Places
-    hits: Mapping[str, Places]
+    queries: Positions
+    hits: Mapping[str, Positions]
     """For each measure and query, the rows of its best hits."""
 
     def gains(self, measure: str) -> Floats:
@@ -48,7 +48,7 @@ class Trial:
         folds = self.folds[self.queries]
         return np.bincount(folds, self.by_query(metric, measure)) / np.bincount(folds)
 
-    def _classes_of(self, measure: str) -> Places:
+    def _classes_of(self, measure: str) -> Positions:
         return np.where(self.hits[measure] == NO_HIT, NO_HIT, self.corpus.classes[self.hits[measure]])
 
 
@@ -75,14 +75,14 @@ def run(
         if most_queries:
             asked = asked[: len(range(fold, most_queries, FOLDS))]
         queries.append(asked)
-        for measure, places in _rankings(corpus, kept, corpus.counts[asked]):
-            hits[measure].append(np.where(places == NO_HIT, NO_HIT, kept[places]))
+        for measure, top in _rankings(corpus, kept, corpus.counts[asked]):
+            hits[measure].append(np.where(top == NO_HIT, NO_HIT, kept[top]))
         progress(len(asked))
     found = {measure: np.vstack(blocks) for measure, blocks in hits.items()}
     return Trial(corpus, "binary" if binary else "tf", folds, np.concatenate(queries), found)
 
 
-def stratified_folds(classes: Places, random: np.random.Generator) -> Places:
+def stratified_folds(classes: Positions, random: np.random.Generator) -> Positions:
     """Shuffle each class, and deal its documents to the folds in turn."""
     shuffled = random.permutation(len(classes))
     folds = np.empty_like(classes)
@@ -90,7 +90,7 @@ def stratified_folds(classes: Places, random: np.random.Generator) -> Places:
     return folds
 
 
-def _rankings(corpus: Corpus, kept: Places, queries: csr_array) -> Iterator[tuple[str, Places]]:
+def _rankings(corpus: Corpus, kept: Positions, queries: csr_array) -> Iterator[tuple[str, Positions]]:
     """One measure after another, so that only one weighted copy of the collection is held at a time.
 
     Sp, `hybrid` and `related` find the hits that an index of the collection would. Building that index for
@@ -101,25 +101,25 @@ def _rankings(corpus: Corpus, kept: Places, queries: csr_array) -> Iterator[tupl
     blocks = [queries[start : start + step] for start in range(0, queries.shape[0], step)]
     hit_bits = [np.packbits(shared > 0, axis=1) for shared in map(overlaps(collection).scores, blocks)]
 
-    def top(measure: Rival | Collection, k: int) -> Iterator[tuple[Places, Floats]]:
+    def top(measure: Rival | Collection, k: int) -> Iterator[tuple[Positions, Floats]]:
         """For each block of queries, the best hits and their scores."""
         for block, bits in zip(blocks, hit_bits, strict=True):
             scores = measure.scores(block)
-            places = best(scores, np.unpackbits(bits, axis=1, count=size).view(np.bool_), k)
-            yield places, np.take_along_axis(scores, places, axis=1)
+            hits = best(scores, np.unpackbits(bits, axis=1, count=size).view(np.bool_), k)
+            yield hits, np.take_along_axis(scores, hits, axis=1)
 
     candidates = list(top(Collection(collection), hybrid.DEPTH))
-    yield "sp", np.vstack([places[:, :DEPTH] for places, _ in candidates])
+    yield "sp", np.vstack([hits[:, :DEPTH] for hits, _ in candidates])
     yield "hybrid", np.vstack(list(_reranked(candidates, map(lucene_bm25(collection).scores, blocks))))
     ids = [corpus.rows[row].id for row in kept.tolist()]
     makers: dict[str, Callable[[], Rival]] = {"related": partial(Related, collection, ids)}
     for name, make in (makers | rivals(collection, corpus.classes[kept])).items():
-        yield name, np.vstack([places for places, _ in top(make(), DEPTH)])
+        yield name, np.vstack([hits for hits, _ in top(make(), DEPTH)])
 
 
-def _reranked(candidates: Iterable[tuple[Places, Floats]], bm25: Iterable[Floats]) -> Iterator[Places]:
+def _reranked(candidates: Iterable[tuple[Positions, Floats]], bm25: Iterable[Floats]) -> Iterator[Positions]:
     """Order each block of Sp's hits by `hybrid`, with ties by row and the padding last."""
-    for (places, sp), all_bm25 in zip(candidates, bm25, strict=True):
-        scores = hybrid.combine(sp, np.take_along_axis(all_bm25, places, axis=1))
-        order = np.lexsort((places, -scores, places == NO_HIT))
-        yield np.take_along_axis(places, order[:, :DEPTH], axis=1)
+    for (hits, sp), all_bm25 in zip(candidates, bm25, strict=True):
+        scores = hybrid.combine(sp, np.take_along_axis(all_bm25, hits, axis=1))
+        order = np.lexsort((hits, -scores, hits == NO_HIT))
+        yield np.take_along_axis(hits, order[:, :DEPTH], axis=1)

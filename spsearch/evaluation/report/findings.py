@@ -71,8 +71,8 @@ def preview(texts: Sequence[Any]) -> str:
     return snippet(" ".join(parts), _PREVIEW)
 
 
-def telling_queries(differences: Sequence[float], own: str, rival: str) -> dict[int, str]:
-    """Pick queries to show by the lead on each: one from either end, so that neither side is flattered."""
+def queries_to_show(differences: Sequence[float], own: str, rival: str) -> dict[int, str]:
+    """Pick the median query, and the largest win and the largest loss, so that neither side is flattered."""
     order = sorted(range(len(differences)), key=differences.__getitem__)
     picked = {order[len(order) // 2]: "A typical query"}
     if differences[order[-1]] > 0:

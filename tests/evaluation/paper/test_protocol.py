@@ -11,7 +11,7 @@ from sklearn.feature_extraction.text import TfidfTransformer
 
 import spsearch
 from benchmarks.paper import gaps
-from spsearch.evaluation.matrix.corpus import Row, gather
+from spsearch.evaluation.matrix.corpus import Row, from_vectors
 from spsearch.evaluation.matrix.kernels import NO_HIT, best
 from spsearch.evaluation.matrix.rivals import rivals, tf_idf
 from spsearch.evaluation.paper import protocol, summary
@@ -27,7 +27,7 @@ def random_corpus(size, seed=0):
     words = [f"w{n}" for n in range(300)]
     odds = [1 / (n + 1) for n in range(300)]
     vectors = [Counter(rng.choices(words, odds, k=rng.randrange(40))) for _ in range(size)]
-    return gather("random", ((Row(f"{n:05}", "abc"[n % 3], ""), v) for n, v in enumerate(vectors)))
+    return from_vectors("random", ((Row(f"{n:05}", "abc"[n % 3], ""), v) for n, v in enumerate(vectors)))
 
 
 def by_the_paper(measure, x, y, collection, labels):
@@ -147,7 +147,7 @@ def test_the_verdict_names_a_rival_that_beats_sp():
     def vector(n):
         return {"a": 1, "b": 1, "ab"[n % 2]: 50 + n} | {f"{n}.{i}": 1 for i in range(rng.randrange(30))}
 
-    corpus = gather("skewed", ((Row(str(n), "ab"[n % 2], ""), vector(n)) for n in range(200)))
+    corpus = from_vectors("skewed", ((Row(str(n), "ab"[n % 2], ""), vector(n)) for n in range(200)))
     trial = protocol.run(corpus)
     findings = summary.summarise([trial, replace(trial, corpus=replace(corpus, name="again"))])
     assert "loses to" in findings.verdict[0] and "cos (" in findings.verdict[0]

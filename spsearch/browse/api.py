@@ -1,4 +1,4 @@
-"""What the page can ask, and the JSON that it gets."""
+"""The page's API: what it can request, and the JSON that it gets."""
 
 import threading
 from collections.abc import Sequence
@@ -39,10 +39,10 @@ _LONGEST_TEXT = 20_000  # Characters of a text that the page shows: about eight 
 _LEARNING_HELPS_FROM = 20  # Examples. The mean gain in benchmarks/marking.py then passes 1 point of nDCG@10.
 
 
-class Answers:
-    """Each name in `QUESTIONS` is a method that takes what the page sent. Many threads may call them."""
+class Api:
+    """Each name in `ROUTES` is a method that takes the request's JSON. Many threads may call them."""
 
-    QUESTIONS = ("about", "find", "random", "example", "check", "column", "pool", "mark", "score", "learn")
+    ROUTES = ("about", "find", "random", "example", "check", "column", "pool", "mark", "score", "learn")
 
     def __init__(self, index: Index, marks: Marks, title_field: str | None = None) -> None:
         self._index, self._marks = index, marks
@@ -167,7 +167,7 @@ class Answers:
     def _hit(self, hit: Hit, column: Sequence[Hit]) -> Json:
         title, text = self._display.parts(hit.document)
         terms = (hit.matched or ())[:_TERMS]
-        heading, passage = snippets.marked(title or hit.id, text, terms)
+        heading, passage = snippets.highlighted(title or hit.id, text, terms)
         return {
             "id": hit.id,
             "title": heading,
