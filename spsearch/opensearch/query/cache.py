@@ -44,4 +44,4 @@ class HistogramCache:
                 self._terms |= fetched
                 while len(self._terms) > CAPACITY:
                     self._terms.popitem(last=False)
-        return found
+        return {name: found[name] for name in wanted}  # The order breaks ties, so the cache must not set it.

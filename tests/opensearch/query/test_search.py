@@ -147,6 +147,14 @@ def test_the_cache_is_bounded_and_spares_requests(default, monkeypatch):
             assert sum("_mget" in request.path for request in proxy.requests) == fetches
 
 
+def test_fast_modes_choice_among_equally_rare_terms_does_not_depend_on_the_cache(default, monkeypatch):
+    monkeypatch.setattr(plan, "MOST_TERMS", 1)
+    cold = default.create({"a1": "ant", "a2": "ant x", "b1": "bee", "b2": "bee y"})
+    warm = spsearch.open(default.target)
+    warm.like(text="bee")
+    assert warm.like(text="ant bee", k=1, fast=True) == cold.like(text="ant bee", k=1, fast=True)
+
+
 def test_a_long_lived_client_sees_anothers_changes_within_the_stated_time(default):
     texts, more = random_texts(30), random_texts(30, seed=1, prefix="new")
     reader = default.create(texts)
