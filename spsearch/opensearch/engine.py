@@ -44,9 +44,8 @@ class OpenSearchEngine:
     def __init__(self, location: Location) -> None:
         self.location = location
         self._samples = SampleCache()
-        self._latest = Searcher(load_index(location))
-        self._loaded_at = time.monotonic()
-        self._followed = self._latest.index
+        self._expired_at = float("-inf")
+        self._followed = self._load().index
         """The index that the name led to at the last sync."""
         self._has_followed = False
 
@@ -76,7 +75,7 @@ class OpenSearchEngine:
 
     @property
     def cached_terms(self) -> int:
-        return len(self._latest.cache)
+        return len(self._latest[1].cache)
 
     def confirm(self) -> tuple[str, ...]:
         """Ask the cluster now whether the histograms are readable and unchanged. Return any warnings."""
@@ -144,8 +143,7 @@ class OpenSearchEngine:
         return self._searcher().filters(where)
 
     def statistics(self, terms: Collection[str]) -> Statistics:
-        index = load_index(self.location)
-        self._latest, self._samples = Searcher(index), SampleCache()
+        index, self._samples = self._load().index, SampleCache()
         if index.alias_filter:
             raise UsageError(f"{self.target} shows only some of the documents. Name {index.name} itself.")
         totals = index.state.totals
@@ -230,11 +228,15 @@ class OpenSearchEngine:
         return index
 
     def _searcher(self) -> Searcher:
-        now = time.monotonic()
-        if now - self._loaded_at <= FRESHNESS:
-            return self._latest
-        self._latest = searcher = Searcher(load_index(self.location), self._latest)
-        self._loaded_at = now
+        began, searcher = self._latest
+        # One that another thread was loading as a write ended may not show that write.
+        is_fresh = began > self._expired_at and time.monotonic() - began <= FRESHNESS
+        return searcher if is_fresh else self._load(searcher)
+
+    def _load(self, earlier: Searcher | None = None) -> Searcher:
+        began = time.monotonic()
+        searcher = Searcher(load_index(self.location), earlier)
+        self._latest: tuple[float, Searcher] = began, searcher
         return searcher
 
     @contextmanager
@@ -245,7 +247,7 @@ class OpenSearchEngine:
             self._expire()
 
     def _expire(self) -> None:
-        self._loaded_at = float("-inf")
+        self._expired_at = time.monotonic()
 
     def _read(self, read: Callable[[Searcher], T]) -> T:
         try:

@@ -164,6 +164,22 @@ def test_a_long_lived_client_sees_anothers_changes_within_the_stated_time(defaul
     assert_hits(reader.like(id="d3"), Oracle(texts | more).like(["d3"]))
 
 
+def test_a_read_that_overlaps_the_end_of_a_write_does_not_hide_that_write(default, monkeypatch):
+    texts, more = random_texts(30), random_texts(30, seed=1, prefix="new")
+    index, load = default.create(texts), engine.load_index
+
+    def load_while_another_thread_writes(location):
+        monkeypatch.setattr(engine, "load_index", load)
+        loaded = load(location)
+        index.add(as_documents(more))
+        return loaded
+
+    monkeypatch.setattr(engine, "FRESHNESS", 600)
+    monkeypatch.setattr(engine, "load_index", load_while_another_thread_writes)
+    len(index)
+    assert_hits(index.like(id="d3"), Oracle(texts | more).like(["d3"]))
+
+
 def test_verify_exits_1_on_a_corrupt_histogram_and_sync_repairs_it(default):
     default.create(random_texts(40))
     corrupt = {"term": "w1", "counts": [1], "documents": [1]}
