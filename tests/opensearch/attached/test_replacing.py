@@ -85,7 +85,7 @@ def test_vectors_that_another_analyzer_made_are_counted_again(default, new_targe
     assert ids_of(spsearch.attach(other.target, "body").like(text="fox")) == ["a"]
 
 
-def test_sync_takes_up_the_index_that_an_alias_moves_to(served, second):
+def test_sync_attaches_the_index_that_an_alias_moves_to(served, second):
     served.existing(TEXTS)
     second.existing(NEW)
     alias = f"{served.name}-alias"
@@ -106,7 +106,7 @@ def test_sync_takes_up_the_index_that_an_alias_moves_to(served, second):
     assert opensearch.detach(locate(second.target), None) == len(NEW)
 
 
-def test_the_command_takes_up_a_swap_that_nothing_was_watching(default, new_target):
+def test_the_command_follows_a_swap_that_nothing_was_watching(default, new_target):
     new, alias = Served(new_target(default.url)), f"{default.name}-alias"
     default.existing(TEXTS)
     spsearch.attach(target := move(alias, None, default), "body")
@@ -134,7 +134,7 @@ def test_an_old_index_that_has_another_alias_stays_attached(default, new_target)
     assert_as_fresh_build(spsearch.open(archive), TEXTS)
 
 
-def test_sync_takes_up_an_index_that_is_made_again(served):
+def test_sync_attaches_an_index_that_is_made_again(served):
     served.existing(TEXTS)
     index = spsearch.attach(served.target, "body")
     served.rest("DELETE", served.name)

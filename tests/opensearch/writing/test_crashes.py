@@ -12,6 +12,7 @@ import warnings
 import pytest
 
 import spsearch
+from spsearch.opensearch.writing import lease
 from tests.support.oracle import Oracle, as_documents, assert_as_fresh_build, assert_hits, random_texts
 from tests.support.proxy import Drop, Proxy
 
@@ -43,8 +44,9 @@ def is_write(request):
 
 
 @pytest.mark.parametrize("step", range(6))
-def test_after_a_writer_is_killed_at_any_step_the_next_write_repairs(default, quick_takeover, step):
+def test_after_a_writer_is_killed_at_any_step_the_next_write_repairs(default, monkeypatch, step):
     """The steps: take the lease, write documents, refresh, write histograms, refresh, release."""
+    monkeypatch.setattr(lease, "EXPIRY", 0.2)  # The other writer will be dead, so no heartbeat can be late.
     index, writes = default.create(BEFORE), itertools.count()
 
     def kill(request, forward):

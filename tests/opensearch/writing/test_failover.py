@@ -10,6 +10,7 @@ from spsearch.node import Cluster
 from tests.support.oracle import Oracle, as_documents, assert_as_fresh_build, assert_hits, random_texts
 from tests.support.rest import Rest
 from tests.support.servers import require_tools
+from tests.support.waiting import eventually
 
 TEXTS = random_texts(1500)
 
@@ -29,6 +30,13 @@ def cluster(running):
 
 def wait_for_green(cluster):
     Rest(cluster.nodes[0].url)("GET", "_cluster/health?wait_for_status=green&wait_for_nodes=3&timeout=110s")
+
+
+def is_replicated(rest, name):
+    """A mirror reads only up to each primary's global checkpoint, which trails while replicas recover."""
+    shards = rest("GET", f"{name}/_stats?level=shards")["indices"][name]["shards"].values()
+    numbers = [copy["seq_no"] for copies in shards for copy in copies if copy["routing"]["primary"]]
+    return len(numbers) == 3 and all(each["global_checkpoint"] == each["max_seq_no"] for each in numbers)
 
 
 def every_node(cluster, name):
@@ -89,6 +97,7 @@ def test_a_mirror_goes_on_from_where_it_was_when_primaries_fail_over(cluster, tm
             changed = random_texts(30, seed=1, prefix="d2")
             rest.load("mirrored", {id: {"body": text} for id, text in changed.items()})
             rest("POST", "mirrored/_refresh")
+            eventually(lambda: is_replicated(rest, "mirrored"))
             assert mirror.sync() == spsearch.Synced(updated=30, recounted=False, deleted=1)
             del texts["d1"]
             assert_as_fresh_build(mirror, texts | changed)
