@@ -1,4 +1,4 @@
-"""The engine for OpenSearch and Elasticsearch. The layers above use only what is named here."""
+"""The engine for OpenSearch and Elasticsearch. The bridge and the index use only what is named here."""
 
 from spsearch.cluster.security import sees_everything
 from spsearch.opensearch.attached.attach import attach, plan_attach

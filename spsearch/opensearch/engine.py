@@ -218,12 +218,12 @@ class OpenSearchEngine:
         return top._replace(matches=matches, exact=top.exact and not searcher.security.saw_altered_text)
 
     def _follow(self) -> ServerIndex:
-        """Return the index. If the name now leads to a new index, attach that one first."""
+        """Return the index to sync. If the name now leads to a new one, attach that first."""
         index, last = find_index(describe(self.location)), self._followed
-        by_alias = last.settings.attached and last.index != self.location.name
+        by_alias = last.settings.attached and last.name != self.location.name
         # The first sync through an alias also records where that leads.
         if not index or index.uuid != last.uuid or (by_alias and not self._has_followed):
-            index = attach_replacement(self.location, last.index)
+            index = attach_replacement(self.location, last.name)
         self._followed, self._has_followed = index, True
         return index
 

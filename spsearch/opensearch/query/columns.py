@@ -31,8 +31,8 @@ class ServerColumns:
             name, prefix = self._index.mapping.exact_field(field), ""
         else:
             name, prefix = TAGS, _PUNCTUATION.sub(r"\\\g<0>", any_value(field).tag_range()[0])
-        usual, odd = ({"regexp": {name: f"{prefix}({each})"}} for each in (pattern, mismatch))
-        failing = {"bool": {"should": [{"bool": {"must_not": usual}}, odd]}}
+        matching, bad = ({"regexp": {name: f"{prefix}({each})"}} for each in (pattern, mismatch))
+        failing = {"bool": {"should": [{"bool": {"must_not": matching}}, bad]}}
         return not self._index.count({"bool": {"filter": [*self._having(field), failing]}})
 
     def values(self, field: str) -> Collection[str]:
@@ -42,12 +42,8 @@ class ServerColumns:
         wanted = {"excludes": [f"{OWN_FIELD}.vector", TAGS, *index.text_paths]}
         if path.replace(".", "_").isidentifier():
             wanted = {"includes": [path, f"{OWN_FIELD}.aside"]}
-        body = {
-            "query": {"bool": {"filter": self._having(field)}},
-            "sort": [index.id_field],
-            "_source": wanted,
-        }
-        hits = (hit for page in self._searcher.pages(body) for hit in page)
+        body = {"query": {"bool": {"filter": self._having(field)}}, "sort": [index.id_field]}
+        hits = (hit for page in self._searcher.pages(body | {"_source": wanted}) for hit in page)
         found = (value for hit in hits for value in values_at(document_of(hit), path))
         return {as_text(value) for value in found if not isinstance(value, dict)}
 

@@ -1,4 +1,4 @@
-"""A client's copy of an index's landmarks. Choosing them hashes every id, so it outlasts small changes."""
+"""A client's copy of an index's landmarks. Choosing them hashes every id, so small changes keep it."""
 
 import threading
 from collections.abc import Mapping, Sequence
@@ -21,12 +21,8 @@ class Sample:
     def __init__(self, searcher: Searcher) -> None:
         self._index = index = searcher.index
         script = {"source": painless("sample_hash"), "params": {"id": index.id_field}}
-        by_hash = {"_script": {"type": "number", "script": script}}
-        body = {
-            "query": HAS_VECTOR,
-            "size": landmarks.LANDMARKS,
-            "sort": [by_hash, {index.id_field: "asc"}],
-        }
+        order = [{"_script": {"type": "number", "script": script}}, {index.id_field: "asc"}]
+        body = {"query": HAS_VECTOR, "size": landmarks.LANDMARKS, "sort": order}
         vectors = vectors_in(searcher.hits(body | only_vectors(index)))
         self._positions = dict(zip(vectors, count()))
         batch = decode_all(vectors.values())

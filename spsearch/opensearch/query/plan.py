@@ -26,7 +26,7 @@ from spsearch.opensearch.storage.own_fields import record_of
 LARGEST_K = 2000  # An approximate search rescores at least four times k.
 
 # The postings that an approximate search reads for each document in the index, and its depth.
-# Fast mode needs its recall from them. An exact search only needs a floor near the true one.
+# These set fast mode's recall. An exact search needs less, since any floor near the true one will do.
 FAST = 2.1, 340
 FLOOR = 0.8, 150
 # Beyond this many documents, more of them crowd near the top, so fast mode's depth grows by this power.
@@ -62,10 +62,8 @@ class Plan(BaseQuery):
 
     def clause(self) -> Json:
         """Return a query that matches every hit and scores it by Sp."""
-        query: Json = {
-            "query": self._filtered(must=[self._any_term()]),
-            "script": script.sp("score", self._params),
-        }
+        matching = self._filtered(must=[self._any_term()])
+        query: Json = {"query": matching, "script": script.sp("score", self._params)}
         if self._min_score:
             query["min_score"] = self._floor(0)
         return {"script_score": query}

@@ -54,12 +54,12 @@ def _bloom(keys: Sequence[int]) -> str:
 
 
 def _table(n: int, term: Term, count: int) -> list[int]:
-    """Return `between` as a step function of the document's count, right for unseen counts too."""
+    """Return `Histogram.between` as a step function of the document's count, for every possible count."""
     if table := term.tables.get(count):
         return table
     table = [1, n]  # A term with no histogram weighs ln(n / n), and still counts as shared.
     if histogram := term.histogram:
-        # Going up, a cell leaves the range once it is passed, and joins it once it is reached.
+        # A count below the example's leaves the range when it is passed. One above joins it when reached.
         steps = [1, *(seen + 1 if seen < count else seen for seen in histogram.counts if seen != count)]
         table = [x for step in steps for x in (step, min(max(histogram.between(count, step), 1), n))]
     if count <= _CACHED_COUNTS:

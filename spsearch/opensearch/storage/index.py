@@ -108,9 +108,8 @@ class ServerIndex(Description):
         """Count by the first text field's analyzer. A text belongs to no field, so it gets no weight."""
         if analyzer := analyzer_of(self.settings):
             return [analyzer.vector([text]) for text in texts]
-        found = termvectors.analyze(
-            self, [{self.text_paths[0]: text} for text in texts], self.text_fields[:1]
-        )
+        documents = [{self.text_paths[0]: text} for text in texts]
+        found = termvectors.analyze(self, documents, self.text_fields[:1])
         return [bag(each, replace(self.settings, weights=())) for each in found]
 
     @classmethod

@@ -29,13 +29,11 @@ class Position:
         They come in the order of their writing, with their versions, and none is later than this position.
         """
         for name, shard in self._shards.items():
-            since = {"range": {"_seq_no": {"gt": self._start(name, marks)}}}
-            search = {
-                "query": {"bool": {"should": [since, *also]}},
-                "seq_no_primary_term": True,
-                "version": True,
-            }
-            for page in changes.pages(self._described, shard, range(shard.latest + 1), search | body):
+            start = self._start(name, marks)
+            query = {"bool": {"should": [{"range": {"_seq_no": {"gt": start}}}, *also]}}
+            search = {"query": query, "seq_no_primary_term": True, "version": True, **body}
+            span = range(0 if also else start + 1, shard.latest + 1)
+            for page in changes.pages(self._described, shard, span, search):
                 yield shard, page
 
     def _start(self, shard: str, marks: Marks) -> int:

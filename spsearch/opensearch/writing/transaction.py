@@ -32,7 +32,9 @@ class Transaction:
         self.marks = index.state.marks
         self.own_writes = 0
         """The number of writes since `marks` that are known to have stored an up-to-date vector."""
-        self.check_for_drift = self.recounted = False
+        self.check_for_drift = False
+        """Whether to compare checksums at the end, since others may have changed vectors unseen."""
+        self.recounted = False
         self._cells: Counter[str] = Counter()
         self._documents = self._digests = 0
         # A writer that crashed may have left it paused.
@@ -46,9 +48,8 @@ class Transaction:
         """
         is_first_load = not self.index.settings.attached and not self.index.state.totals.documents
         if is_first_load and "refresh_interval" not in self.index.options:
-            self._paused = bool(
-                self.index.put("_settings", {"refresh_interval": PAUSED_REFRESH}, allow=[403])
-            )
+            reply = self.index.put("_settings", {"refresh_interval": PAUSED_REFRESH}, allow=[403])
+            self._paused = bool(reply)  # A writer who may not change settings loads without a pause.
 
     def record(self, old: Contribution | None, new: Contribution | None) -> None:
         """Record that one document's vector was replaced. None stands for no vector."""
