@@ -1,6 +1,5 @@
 """The engine for OpenSearch and Elasticsearch. The bridge and the index use only what is named here."""
 
-from spsearch.cluster.security import sees_everything
 from spsearch.opensearch.attached.attach import attach, plan_attach
 from spsearch.opensearch.attached.detach import detach
 from spsearch.opensearch.attached.replacement import attach_replacement
@@ -9,8 +8,6 @@ from spsearch.opensearch.query.plan import LARGEST_K, Plan
 from spsearch.opensearch.storage.index import is_searchable, why_unranked
 from spsearch.opensearch.storage.own_fields import DIGEST, aside_of
 from spsearch.opensearch.writing.create import create
-
-take_up = attach_replacement
 
 __all__ = [
     "DIGEST",
@@ -25,7 +22,5 @@ __all__ = [
     "detach",
     "is_searchable",
     "plan_attach",
-    "sees_everything",
-    "take_up",
     "why_unranked",
 ]

@@ -58,10 +58,6 @@ class OpenSearchEngine:
         return self._searcher().index
 
     @property
-    def view(self) -> ServerIndex:
-        return self.index
-
-    @property
     def settings(self) -> Settings:
         return self.index.settings
 

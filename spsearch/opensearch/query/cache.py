@@ -22,7 +22,7 @@ class Term:
         self.histogram = histogram
         self.documents = histogram.documents if histogram else 0
         self.tables: dict[int, list[int]] = {}
-        """Weight tables by the example's count, which `script` fills in. They save half a millisecond a query."""
+        """Weight tables by the example's count, which `script` fills in. They save 0.5 ms a query."""
 
 
 class HistogramCache:

@@ -41,7 +41,6 @@ _MIN_DEPTH = 100  # For each shard, because the best documents may fall unevenly
 class Plan(BaseQuery):
     def __init__(self, searcher: Searcher, search: Search) -> None:
         super().__init__(searcher, search)
-        self.view = self.index
         self._own_score = own_score(self.statistics, search.examples)
         self._min_score = search.min_similarity * self._own_score
 
