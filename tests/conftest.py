@@ -5,10 +5,13 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-import spsearch
-
+# NumPy reads these when it is imported, and the tests' processes inherit them. The threads of its BLAS spin
+# while they wait, which triples the CPU time of a small product when the cores are busy with other tests.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 pytest.register_assert_rewrite("tests.support")
 
+import spsearch  # noqa: E402
 from tests.support.rest import Rest  # noqa: E402
 from tests.support.servers import MIRROR_ONLY_SERVERS, SERVERS  # noqa: E402
 
@@ -20,7 +23,8 @@ pytest_plugins = [
 ]
 
 # A test's server lives too briefly to repay Java's optimising compiler, which would take a whole core.
-os.environ.setdefault("SPSEARCH_JAVA_OPTS", "-XX:TieredStopAtLevel=1")
+# Without it Java keeps only 48 MB of machine code, and a server would compile the same methods repeatedly.
+os.environ.setdefault("SPSEARCH_JAVA_OPTS", "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=240m")
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
