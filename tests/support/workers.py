@@ -15,16 +15,18 @@ from tests.support.servers import CHOSEN, DEFAULT, SECURED_ELASTICSEARCH
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        item.add_marker(pytest.mark.xdist_group(_server_of(item) or item.path.stem))
+        group = _server_of(item) or item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
+        item.user_properties.append(("group", group))  # For the summary.
 
 
 def pytest_terminal_summary(terminalreporter):
     by_worker, by_group = Counter(), Counter()
     for reports in terminalreporter.stats.values():
         for report in reports:
-            if worker := getattr(report, "worker_id", None):
+            if isinstance(report, pytest.TestReport) and (worker := getattr(report, "worker_id", None)):
                 by_worker[worker] += report.duration
-                by_group[report.nodeid.rpartition("@")[2]] += report.duration
+                by_group[dict(report.user_properties).get("group")] += report.duration
     for title, seconds in (("workers", by_worker), ("slowest groups", by_group)):
         if seconds:
             listed = ", ".join(f"{name} {total:.0f} s" for name, total in seconds.most_common(8))
