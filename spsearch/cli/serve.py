@@ -107,6 +107,7 @@ def serve(cluster_url: Annotated[str, _URL], options: Options) -> None:
         if options.workers > 1:
             os.environ[_SHARED_METRICS] = stack.enter_context(TemporaryDirectory(prefix="spsearch-metrics-"))
         import_extra("prometheus_client", "serve")
+        import_extra("cachetools", "serve")
         _check_cluster(cluster_url, options)
         socket = stack.enter_context(listener.listen(options.host, options.port))
 

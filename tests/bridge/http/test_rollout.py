@@ -1,5 +1,6 @@
 """What a team needs to put the bridge into production: a share, TLS, variables and metrics."""
 
+import os
 import socket
 from urllib.parse import urlsplit
 
@@ -165,3 +166,10 @@ def test_each_flag_has_a_variable_and_the_one_that_kubernetes_sets_is_no_port():
 def test_flags_that_cannot_work_are_refused_with_the_remedy(server_url, arguments, remedy):
     done = run_cli("serve", server_url, "--port", 0, *arguments.split())
     assert done.returncode == 2 and remedy in done.stderr and not done.stdout
+
+
+def test_a_missing_part_of_the_extra_is_named(server_url, tmp_path):
+    (tmp_path / "cachetools.py").write_text("raise ImportError")
+    path = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))
+    done = run_cli("serve", server_url, "--port", 0, env=os.environ | {"PYTHONPATH": path})
+    assert done.returncode == 1 and "needs cachetools" in done.stderr and "[serve]" in done.stderr
