@@ -2,14 +2,17 @@
 
 import logging
 import os
+import socket
+import ssl
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Annotated, Literal, get_args
+from typing import Annotated, Literal, get_args
 
 from typer import Argument, BadParameter, Option
 
@@ -17,13 +20,9 @@ from spsearch import listener
 from spsearch.bridge.limits import BODY_MIB, WINDOW
 from spsearch.cli.output import say
 from spsearch.errors import UsageError, import_extra
-from spsearch.listener.workers import supervise
+from spsearch.listener.workers import Started, supervise
 from spsearch.model.connection import Connection
 from spsearch.ranking.measures import MEASURES, MeasureName
-
-if TYPE_CHECKING:
-    from spsearch.bridge.http.app import Bridge
-    from spsearch.bridge.mirrors.pool import Pool
 
 log = logging.getLogger("spsearch.bridge")
 
@@ -109,17 +108,13 @@ def serve(cluster_url: Annotated[str, _URL], options: Options) -> None:
         import_extra("prometheus_client", "serve")
         import_extra("cachetools", "serve")
         _check_cluster(cluster_url, options)
-        socket = stack.enter_context(listener.listen(options.host, options.port))
-
-        def work(started: Callable[[list[str]], None]) -> None:
-            with _bridge(cluster_url, options) as (bridge, pool):
-                started(list(_what_ranks(options, pool)))
-                listener.run(bridge, socket, tls)
+        listening = stack.enter_context(listener.listen(options.host, options.port))
+        work = partial(_work, cluster_url, options, listening, tls)
 
         def announce(lines: list[str]) -> None:
             for line in lines:
                 log.info("%s", line)
-            say(listener.url_of(options.host, socket, tls))
+            say(listener.url_of(options.host, listening, tls))
 
         with listener.until_stopped():
             if options.workers == 1:
@@ -127,7 +122,7 @@ def serve(cluster_url: Annotated[str, _URL], options: Options) -> None:
             else:
                 import_module("spsearch.bridge.http.app")  # Loaded once, for all workers to share.
                 import_module("spsearch.bridge.mirrors.pool")
-                supervise(options.workers, work, announce, socket.close)
+                supervise(options.workers, work, announce, listening.close)
 
 
 def _start_log(workers: int) -> None:
@@ -150,9 +145,10 @@ def _check_cluster(url: str, options: Options) -> None:
             )
 
 
-@contextmanager
-def _bridge(url: str, options: Options) -> Iterator[tuple["Bridge", "Pool | None"]]:
-    """Put together what one process serves. Its connections and threads cannot be shared with another."""
+def _work(
+    url: str, options: Options, listening: socket.socket, tls: ssl.SSLContext | None, started: Started
+) -> None:
+    """Put a bridge together and run it. Its connections and threads cannot be shared with another process."""
     from spsearch.bridge.caller import as_caller, ignore_headers
     from spsearch.bridge.http.app import Bridge
     from spsearch.bridge.ranking.service import SearchService
@@ -172,16 +168,17 @@ def _bridge(url: str, options: Options) -> Iterator[tuple["Bridge", "Pool | None
             pool = Pool(own, options.mirror or (), options.data, options.measure, limits, folders)
             stack.enter_context(pool)
         service = SearchService(as_caller(upstream), pool, options.measure, options.window, options.match)
-        yield Bridge(upstream, service, options.share, options.max_body * 2**20), pool
+        bridge = Bridge(upstream, service, options.share, options.max_body * 2**20)
+        mirrored = [(each.index, each.measure) for each in pool.status()] if pool else []
+        started(list(_what_ranks(options, mirrored)))
+        listener.run(bridge, listening, tls)
 
 
-def _what_ranks(options: Options, pool: "Pool | None") -> Iterator[str]:
+def _what_ranks(options: Options, mirrored: Iterable[tuple[str, str]]) -> Iterator[str]:
     def described(measure: str) -> str:
         return f"{measure}, which finds {MEASURES[measure].question}"
 
-    for index, measure in dict.fromkeys(
-        (each.index, each.measure) for each in (pool.status() if pool else ())
-    ):
+    for index, measure in dict.fromkeys(mirrored):
         yield f"{index} is ranked by {described(measure)}."
     if options.measure:
         yield f"An attached index is ranked by {described(options.measure)}."
