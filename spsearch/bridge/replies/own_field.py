@@ -117,10 +117,10 @@ class Cleaner:
         own = {} if document[OWN_FIELD] is None else document[OWN_FIELD]  # `detach` can leave a null.
         if not isinstance(own, dict) or not own.keys() <= _PARTS:  # An application's field may have our name.
             return False
-        if "aside" in own and self._may_see_aside(hit.get("_index")):
-            for name, value in select(aside_of(hit), *source).items():
-                document.setdefault(name, value)
+        puts_back = "aside" in own and self._may_see_aside(hit.get("_index"))
+        aside = select(aside_of(hit), *source) if puts_back else {}
         del document[OWN_FIELD]
+        document |= {name: value for name, value in aside.items() if name not in document}
         return True
 
     def _may_see_aside(self, index: str | None) -> bool:
