@@ -38,9 +38,9 @@ class Display:
     def parts(self, document: Document) -> tuple[str, str]:
         """The title, and the rest of the text."""
         field, title = self._own_title(document)
-        return (
-            (title, _unwrapped(self._text(document, skipped=field))) if title else split(self._text(document))
-        )
+        if not title:
+            return split(self._text(document))
+        return title, _unwrapped(self._text(document, skipped=field))
 
     def original(self, document: Document) -> str | None:
         """The text as it is stored, if `parts` took markup out of it."""
