@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from spsearch.readers.decoding.settings import ReadSettings
 from spsearch.readers.decoding.source import Source
 from spsearch.readers.files import File
 from spsearch.readers.formats import detection
 from spsearch.readers.formats.texts import read_text
 from spsearch.readers.reader import Reader
+from spsearch.readers.settings import ReadSettings
 
 __all__ = ["FORMATS", "File", "Reader", "read_lines", "read_text"]
 

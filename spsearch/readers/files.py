@@ -11,13 +11,12 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from spsearch.errors import InputError, UsageError
-from spsearch.readers.decoding.compression import suffix_of
-from spsearch.readers.decoding.settings import ReadSettings
-from spsearch.readers.decoding.source import Source, unreadable
+from spsearch.readers.decoding.source import Source, suffix_of, unreadable
 from spsearch.readers.folders import Walk
 from spsearch.readers.formats.detection import SUFFIXES, evident_format
+from spsearch.readers.settings import ReadSettings
 
-Kind = Literal["note", "records", "maybe records"]
+Kind = Literal["page", "records", "maybe records"]
 
 _CONFIGURATION = re.compile(r"(package(-lock)?|[tj]sconfig(\..+)?|composer|deno|_category_|_meta)\.json")
 
@@ -34,7 +33,7 @@ class File(NamedTuple):
     depth: int = 0
     """How many parts of its path lie below that folder."""
     kind: Kind | None = None
-    """How a folder reads it. JSON among notes may be records, but may also be a site's settings."""
+    """How a folder reads it. JSON among pages may be records, but may also be a site's settings."""
     size: int = 4096
     """Its bytes, for the progress bar. The files of a folder all count alike."""
 
@@ -47,21 +46,13 @@ class File(NamedTuple):
 class Listing:
     """Checks every path before anything is read."""
 
-    def __init__(
-        self,
-        paths: Sequence[str | Path],
-        settings: ReadSettings,
-        exclude: Sequence[str],
-        *,
-        may_be_empty: bool,
-    ) -> None:
+    def __init__(self, paths: Sequence[str | Path], settings: ReadSettings) -> None:
         if not paths:
             raise UsageError("There is nothing to read. Name a file, a folder, or - for standard input.")
-        self._settings, self._exclude, self._several = settings, exclude, len(paths) > 1
+        self._settings, self._several = settings, len(paths) > 1
         self.files: list[File] = []
         self.roots: list[str] = []
         """The absolute paths of the files and folders that were named."""
-        self._may_be_empty = may_be_empty
         for path in paths:
             self.files += self._files(path)
         self.size = sum(file.size for file in self.files) if all(f.absolute for f in self.files) else None
@@ -82,33 +73,24 @@ class Listing:
         return [File(str(given), None, name)]
 
     def _in_folder(self, folder: str, root: str) -> list[File]:
-        notify, walk = self._settings.notify, Walk(folder, self._exclude)
-        start, root = "" if folder == "." else folder.rstrip(os.sep) + os.sep, root.rstrip(os.sep) + os.sep
+        notify, walk = self._settings.notify, Walk(folder, self._settings.exclude)
+        start = "" if folder == "." else folder.rstrip(os.sep) + os.sep
+        root = root.rstrip(os.sep) + os.sep
         kinds = self._kinds({path: self._format(path) if regular else None for path, regular in walk}, start)
-        before = start.replace(os.sep, "/") if self._several else ""
-        files = [
-            File(
-                start + path,
-                root + path.replace("/", os.sep),
-                composed(before + path),
-                folder,
-                path.count("/") + 1,
-                kind,
-            )
-            for path, kind in kinds.items()
-            if kind
-        ]
+        id_prefix = start.replace(os.sep, "/") if self._several else ""
+        files = []
+        for path, kind in kinds.items():
+            if kind:
+                absolute, name = root + path.replace("/", os.sep), composed(id_prefix + path)
+                files.append(File(start + path, absolute, name, folder, path.count("/") + 1, kind))
         if walk.ignored:
-            example = start + walk.ignored[0]
-            notify(
-                f"Left out what .gitignore names in {folder}: "
-                f"{len(walk.ignored):,} in all, such as {example}."
-            )
+            count, example = len(walk.ignored), start + walk.ignored[0]
+            notify(f"Left out what .gitignore names in {folder}: {count:,} in all, such as {example}.")
         if not files:
             empty = (
                 f"{folder} has no text, Markdown, HTML or JSON files. Pass --format text to read every file."
             )
-            if not self._may_be_empty:
+            if not self._settings.into:
                 raise InputError(empty)
             notify(empty)
         elif passed := [path for path, kind in kinds.items() if not kind]:
@@ -120,6 +102,7 @@ class Listing:
         return files
 
     def _kinds(self, formats: dict[str, str | None], start: str) -> dict[str, Kind | None]:
+        """Decide how to read each path, by its format and those of the others. None passes it over."""
         asked = self._settings.format
         if asked != "text":
             formats |= self._exports([path for path in formats if path.lower().endswith(".txt")], start)
@@ -127,9 +110,9 @@ class Listing:
             format for path, format in formats.items() if format != "text" or not _is_readme(path)
         )
         json = counts["json"] + counts["jsonl"]
-        kinds: dict[str | None, Kind | None] = {None: None, "text": "note", "export": "records"}
+        kinds: dict[str | None, Kind | None] = {None: None, "text": "page", "export": "records"}
         kinds |= dict.fromkeys(("json", "jsonl"), "maybe records" if counts["text"] > json else "records")
-        # Tables and references beside notes or JSON records are more likely attachments than documents.
+        # Tables and references beside pages or JSON records are more likely attachments than documents.
         others: Kind | None = None if counts["text"] or json else "records"
         return {
             path: kinds.get(format, "records" if format == asked else others)

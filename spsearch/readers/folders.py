@@ -2,15 +2,14 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from spsearch.errors import UsageError
 from spsearch.readers.decoding.source import unreadable
 
-Rules = tuple[tuple[str, int, Any], ...]
-"""For each set of patterns, outermost first: what to put before a path, what to cut from it, and the set."""
+Rules = list[tuple[str, Any]]
+"""The .gitignore files that apply, nearest first: each one's absolute folder, and its patterns."""
 
 _LEFT_OUT = frozenset({"node_modules", "__MACOSX", "__pycache__"})
 # A folder with one of these in it is an index or a Python environment.
@@ -27,9 +26,10 @@ class Walk:
         """The files and folders that a .gitignore names."""
 
     def __iter__(self) -> Iterator[tuple[str, bool]]:
-        return self._below("", _inherited(Path(self._root).resolve()))
+        root = Path(self._root).resolve()
+        return self._below("", _with_slash(root), _inherited(root))
 
-    def _below(self, folder: str, rules: Rules) -> Iterator[tuple[str, bool]]:
+    def _below(self, folder: str, absolute_root: str, rules: Rules) -> Iterator[tuple[str, bool]]:
         here = Path(self._root, folder)
         try:
             with os.scandir(here) as found:
@@ -39,21 +39,21 @@ class Walk:
         if folder and not _NOT_DOCUMENTS.isdisjoint(entries):
             return
         if ".gitignore" in entries:
-            rules = (*rules, ("", len(folder), _gitignore(here)))
+            rules = [(absolute_root + folder, _gitignore(here)), *rules]
         inner = []
         for name in sorted(entries):
             is_folder = entries[name].is_dir(follow_symlinks=False)
             path = f"{folder}{name}/" if is_folder else folder + name
             if name.startswith(".") or name in _LEFT_OUT or self._is_excluded(path):
                 continue
-            if rules and _is_ignored(path, rules):
+            if rules and _is_ignored(absolute_root + path, rules):
                 self.ignored.append(path)
             elif is_folder:
                 inner.append(path)
             else:  # A broken link counts as a file, so that reading it says what is wrong.
                 yield path, entries[name].is_file() or not (here / name).exists()
         for path in inner:
-            yield from self._below(path, rules)
+            yield from self._below(path, absolute_root, rules)
 
     def _is_excluded(self, path: str) -> bool:
         """A pattern may start from the folder, or with the folder as it was typed."""
@@ -65,8 +65,8 @@ class Walk:
 
 def _is_ignored(path: str, rules: Rules) -> bool:
     """The nearest .gitignore that has an opinion wins."""
-    for prefix, cut, patterns in reversed(rules):
-        if (verdict := patterns.check_file(prefix + path[cut:]).include) is not None:
+    for folder, patterns in rules:
+        if (verdict := patterns.check_file(path.removeprefix(folder)).include) is not None:
             return bool(verdict)
     return False
 
@@ -76,10 +76,14 @@ def _inherited(root: Path) -> Rules:
     rules = []
     for parent in (root, *root.parents):
         if parent != root and (parent / ".gitignore").is_file():
-            rules.append((f"{root.relative_to(parent).as_posix()}/", 0, _gitignore(parent)))
+            rules.append((_with_slash(parent), _gitignore(parent)))
         if (parent / ".git").exists():
-            return () if _is_ignored("", tuple(rules[::-1])) else tuple(rules[::-1])
-    return ()
+            return [] if _is_ignored(_with_slash(root), rules) else rules
+    return []
+
+
+def _with_slash(folder: Path) -> str:
+    return folder.as_posix().rstrip("/") + "/"
 
 
 def _gitignore(folder: Path) -> Any:
@@ -95,10 +99,11 @@ def _patterns(lines: Sequence[str], *, strict: bool) -> Any:
 
     valid = []
     for line in lines:
-        with suppress(ValueError):  # git passes over a pattern that makes no sense.
+        try:
             GitIgnoreSpec.from_lines([line])
             valid.append(line.removeprefix(".") if strict and line.startswith("./") else line)
-            continue
-        if strict:
-            raise UsageError(f"--exclude {line!r} is not a pattern. Give one such as drafts/ or '*.txt'.")
+        except ValueError:
+            if strict:  # Otherwise it is passed over, as git does.
+                problem = f"--exclude {line!r} is not a pattern. Give one such as drafts/ or '*.txt'."
+                raise UsageError(problem) from None
     return GitIgnoreSpec.from_lines(valid)

@@ -1,9 +1,9 @@
-"""Bytes to text: the encoding that was asked for, or marked, or evident. A guess is always announced."""
+"""Bytes to text: in the encoding that is marked, asked for or evident. A guess is always announced."""
 
 import codecs
-import itertools
 import re
 from collections.abc import Callable, Iterator
+from itertools import chain, islice
 
 from spsearch.errors import InputError
 
@@ -12,7 +12,7 @@ from spsearch.errors import InputError
 UNDECODABLE = "\udcff"
 codecs.register_error("spsearch.mark", lambda error: (UNDECODABLE, getattr(error, "end", 0)))
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",  # Before UTF-16, whose mark it starts with.
     codecs.BOM_UTF32_BE: "utf-32-be",
     codecs.BOM_UTF16_LE: "utf-16-le",
@@ -21,18 +21,7 @@ _MARKS = {
 }
 _DECLARED = re.compile(rb"\s*<(?:\?xml[^>]*encoding|.*?<meta[^>]*charset)\s*=\s*[\"']?([\w-]+)", re.I | re.S)
 _LATIN_PAGES = ["cp1252", "cp1250", "cp1254", "cp1257"]
-_CODE_PAGES = [
-    *_LATIN_PAGES,
-    "cp1251",
-    "cp1253",
-    "cp1255",
-    "cp1256",
-    "cp874",
-    "cp932",
-    "cp949",
-    "cp950",
-    "gb18030",
-]
+_OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "cp950", "gb18030"]
 # What other code pages look like when read as cp1252, and Western text does not.
 _NOT_WESTERN = re.compile(
     r"[À-ÿ]{4}"  # A word of another script.
@@ -50,17 +39,17 @@ def decode(
 ) -> Iterator[str]:
     """Decode a stream. The choice between UTF-8 and a code page waits for the first byte that tells."""
     first = next(chunks, b"")
-    chunks = itertools.chain([first], chunks)
-    marked = next((marked for mark, marked in _MARKS.items() if first.startswith(mark)), None)
-    encoding = marked or (encoding and text_encoding(encoding)) or _wide(first)
+    chunks = chain([first], chunks)
+    marked = next((marked for mark, marked in _BYTE_ORDER_MARKS.items() if first.startswith(mark)), None)
+    encoding = marked or (encoding and text_encoding(encoding)) or _utf16_or_32(first)
     if encoding in ("utf-16", "utf-32"):  # Python's decoders of these names insist on a mark.
-        encoding = _wide(first) or f"{encoding}-le"
+        encoding = _utf16_or_32(first) or f"{encoding}-le"
     if encoding is None:
         for chunk in chunks:
             if not chunk.isascii():
-                sample = [chunk, *itertools.islice(chunks, _SAMPLE_CHUNKS - 1)]
+                sample = [chunk, *islice(chunks, _SAMPLE_CHUNKS - 1)]
                 encoding = _detect(b"".join(sample), _declared(first), name, notify)
-                chunks = itertools.chain(sample, chunks if encoding == "utf-8" else _not_utf8(chunks, name))
+                chunks = chain(sample, chunks if encoding == "utf-8" else _refuse_utf8(chunks, name))
                 break
             yield chunk.decode("ascii")
         else:
@@ -80,7 +69,7 @@ def text_encoding(name: str) -> str | None:
         return None
 
 
-def _wide(start: bytes) -> str | None:
+def _utf16_or_32(start: bytes) -> str | None:
     """Recognise UTF-16 and UTF-32 without a mark, by the zero bytes of their ASCII characters."""
     if start.count(0) < min(4, len(start) // 2):  # A stray zero in a short file means nothing.
         return None
@@ -103,7 +92,7 @@ def _declared(start: bytes) -> str | None:
     return None if encoding is None or encoding.startswith("utf") else encoding
 
 
-def _as_utf8(data: bytes) -> tuple[int, int]:
+def _utf8_counts(data: bytes) -> tuple[int, int]:
     """Count the characters beyond ASCII that are valid UTF-8, and the bytes that are not."""
     text = data.decode("utf-8", "spsearch.mark")
     bad = text.count(UNDECODABLE)
@@ -114,10 +103,10 @@ def _beyond_ascii(text: str) -> int:
     return len(text) - len(text.encode("ascii", "ignore"))
 
 
-def _not_utf8(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
+def _refuse_utf8(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
     """Stop if a file that was taken for a code page goes on in UTF-8, which would be garbled."""
     for chunk in chunks:
-        good, bad = _as_utf8(chunk)
+        good, bad = _utf8_counts(chunk)
         if good > 2 * bad:
             raise InputError(
                 f"{name} mixes UTF-8 with another encoding. Pass --encoding utf-8 to find the lines at fault."
@@ -126,7 +115,7 @@ def _not_utf8(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
 
 
 def _detect(sample: bytes, declared: str | None, name: str, notify: Callable[[str], object]) -> str:
-    good, bad = _as_utf8(sample)
+    good, bad = _utf8_counts(sample)
     if good >= bad:
         return "utf-8"
     if declared:
@@ -162,7 +151,7 @@ def _code_pages(sample: bytes) -> list[str]:
 
     from charset_normalizer import from_bytes
 
-    matches = list(from_bytes(sample, cp_isolation=_CODE_PAGES, preemptive_behaviour=False))
+    matches = list(from_bytes(sample, cp_isolation=_LATIN_PAGES + _OTHER_PAGES, preemptive_behaviour=False))
     # Latin code pages differ in a few letters, which the library often gets wrong. Other scripts it
     # tells apart well, given a sentence or two.
     if matches and matches[0].encoding not in _LATIN_PAGES and accents >= 50 and matches[0].coherence >= 0.2:

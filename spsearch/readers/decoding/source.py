@@ -1,5 +1,7 @@
-"""One input, a file or standard input, as a stream of bytes, text or lines."""
+"""One input, a file or standard input, as a stream of bytes, text or lines. It may be compressed."""
 
+import bz2
+import gzip
 import io
 import itertools
 import lzma
@@ -14,9 +16,8 @@ from typing import IO, Any
 
 from spsearch.errors import InputError
 from spsearch.model.documents import MAX_DOCUMENT_BYTES, Document
-from spsearch.readers.decoding.compression import CountingFile, decompressor, suffix_of
 from spsearch.readers.decoding.encodings import decode
-from spsearch.readers.decoding.settings import ReadSettings
+from spsearch.readers.settings import ReadSettings
 
 Entry = tuple[int, Document | InputError]
 """A record's line or row, and its document or what is wrong with it."""
@@ -39,24 +40,27 @@ class Source:
         """The folder in which the file was found. A notice names that, and so is given only once."""
         self.suffix = suffix_of(self.path.name) if self.path else ""
         self.settings = settings
+        self.notify = settings.notify
+        self.consumed = 0
+        """Bytes of the input that have been read, before decompression."""
+        self._bytes = self._decompressed()
+
+        # A format's parser sets the rest, before it yields its first record.
         self.unit = "line"
         self.has_field_names = True
         self.has_columns = False
-        self.consumed = 0
-        """Bytes of the input that have been read, before decompression."""
         self.is_references = False
         """Whether the records are references, with a title and an abstract, and perhaps an id."""
         self.usual_text_fields: tuple[str, ...] = ()
         """The fields that are the text unless others are named, where the format has such."""
-        self.is_whole = False
-        """Whether the input is one document."""
+        self.is_page = False
+        """Whether the whole input is one document of text."""
         self.checked: Document | None = None
         """The last document, if its parser has already made the checks that every record gets."""
-        self._bytes = self._decompressed()
 
     def at(self, number: int) -> str:
         """Name a place in this input, for a message."""
-        return self.name if self.is_whole else f"{self.name}, {self.unit} {number}"
+        return self.name if self.is_page else f"{self.name}, {self.unit} {number}"
 
     @cached_property
     def first_bytes(self) -> bytes:
@@ -128,7 +132,7 @@ class Source:
     @cached_property
     def _text(self) -> Iterator[str]:
         newlines = io.IncrementalNewlineDecoder(None, translate=True)
-        for chunk in decode(self.chunks(), self.name, self.settings.encoding, self.settings.notify):
+        for chunk in decode(self.chunks(), self.name, self.settings.encoding, self.notify):
             yield newlines.decode(chunk)
         yield newlines.decode("", final=True)
 
@@ -142,8 +146,8 @@ class Source:
     def _decompressed(self) -> Iterator[bytes]:
         try:
             with self._open() as file:
-                raw = CountingFile(file)
-                stream = decompressor(raw)
+                raw = _CountingFile(file)
+                stream = _decompressor(raw)
                 while chunk := stream.read(CHUNK_BYTES):
                     self.consumed = raw.consumed
                     yield chunk
@@ -164,3 +168,37 @@ def _split(chunk: str) -> list[str]:
 
 def unreadable(name: str, error: OSError) -> InputError:
     return InputError(f"Cannot read {name}: {error.strerror}. Check the path and its permissions.")
+
+
+def suffix_of(name: str) -> str:
+    """Return a name's extension in lower case, under that of any compression."""
+    for part in name.lower().strip(".").split(".")[:0:-1]:
+        if part not in ("gz", "gzip", "bz2", "xz"):
+            return f".{part}"
+    return ""
+
+
+class _CountingFile:
+    """A file whose first bytes are known in advance, even on a pipe, and whose reads are counted."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self.consumed = 0
+        self.start = file.read(10)  # The longest signature, bzip2's.
+
+    def read(self, size: int) -> bytes:
+        data, self.start = self.start[:size], self.start[size:]
+        data += self._file.read(size - len(data))
+        self.consumed += len(data)
+        return data
+
+
+def _decompressor(raw: Any) -> Any:
+    """Go by the first bytes: a pipe has no name, and a browser unpacks a file without renaming it."""
+    if raw.start.startswith(b"\x1f\x8b"):
+        return gzip.GzipFile(fileobj=raw, mode="rb")
+    if raw.start.startswith(b"\xfd7zXZ\0"):
+        return lzma.LZMAFile(raw)
+    if raw.start.startswith(b"BZh") and raw.start[4:] in (b"1AY&SY", b"\x17rE8P\x90"):
+        return bz2.BZ2File(raw)
+    return raw

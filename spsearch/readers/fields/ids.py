@@ -9,6 +9,9 @@ import xxhash
 
 from spsearch.model.documents import Document, as_id, values_at, without
 
+IdMaker = Callable[[int, bytes], str]
+"""Makes an id from a record's ordinal in its file, and its JSON."""
+
 _KEY = re.compile(r"(?=.*\d)\S{1,100}")
 _KEY_NAME = re.compile(r"(?i:(^|[\W_])(id|key|uuid|doi|number|slug)$)|[a-z]I[dD]$")
 
@@ -26,8 +29,8 @@ def other_id(document: Document, id_field: str) -> str | None:
     return None if given is None else as_id(given)
 
 
-def id_maker(path: Path | None) -> Callable[[int, bytes], str]:
-    """Return what makes an id from a record's ordinal and JSON."""
+def hashed_ids(path: Path | None) -> IdMaker:
+    """Make ids such as news-12-3f9a1c07be, from a file's name, a record's ordinal and a hash."""
     path = path if path and path.is_file() else None
     stem = path.name.partition(".")[0][:40].encode(errors="replace").decode() if path else "stdin"
     seed = xxhash.xxh3_64_intdigest(os.fsencode(path.resolve()) if path else b"")

@@ -1,7 +1,7 @@
 """The names of fields, under whatever spelling."""
 
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -32,7 +32,7 @@ def body_field(text_fields: Sequence[str]) -> str | None:
     return min(usual, key=lambda name: fold(name) not in ("text", "body", "content"), default=None)
 
 
-def respell(document: Document, names: Sequence[str]) -> Document:
+def respell(document: Document, names: Collection[str]) -> Document:
     """Give the fields that are other spellings of `names` those names."""
     for name in names:
         if name in document:
@@ -40,7 +40,7 @@ def respell(document: Document, names: Sequence[str]) -> Document:
         folded = fold(name)
         keys = [key for key in document if fold(key) == folded and key not in names]
         if len(keys) > 1:
-            raise InputError(f"The fields {listing(keys)} could each be {name!r}. Rename all but one.")
+            raise InputError(f"The fields {name_list(keys)} could each be {name!r}. Rename all but one.")
         if keys:
             document = {name if key == keys[0] else key: value for key, value in document.items()}
     return document
@@ -54,7 +54,7 @@ def field_names(documents: Iterable[Document]) -> list[str]:
     return list(dict.fromkeys(path for document in documents for path, _ in leaves(document)))
 
 
-def listing(names: Sequence[str]) -> str:
+def name_list(names: Sequence[str]) -> str:
     shown = ", ".join(name if name.isidentifier() else f"{name!r:.40}" for name in names[:_LISTED])
     return shown + (f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else "")
 

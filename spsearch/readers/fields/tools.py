@@ -18,12 +18,28 @@ class Tool:
     marks: tuple[str, ...] = ()
     """The export has the title, and one of these fields."""
     needs_body: bool = False
-    """Whether those are too common to go by alone."""
+    """Whether it must have the body too, since those fields are common."""
 
-    @property
-    def is_sparse(self) -> bool:
-        """Whether a record may lack the body that a later one has."""
-        return self is REFERENCES or "." in self.body
+    def text_fields(self, sample: Sequence[Document]) -> tuple[str, ...]:
+        # References and nested replies leave out an empty body, so the first one may come after the sample.
+        if self is REFERENCES or "." in self.body:
+            return self.title, self.body
+        return tuple(f for f in (self.title, self.body) if f and any(has_field(d, f) for d in sample))
+
+    def renames(self, text_fields: Sequence[str]) -> dict[str, str]:
+        """Return the names that the title and body need, to be counted with those of another tool."""
+        found = {}
+        for own, kind in (self.title, _TITLES), (self.body, _BODIES):
+            wanted = [name for name in text_fields if fold(name) in kind]
+            if len(wanted) == 1 and fold(wanted[0]) != fold(own):
+                found[own] = wanted[0]
+        return found
+
+    def adapt(self, record: Document, renames: dict[str, str]) -> Document:
+        # Scopus writes this for an empty abstract. It would make all such papers alike.
+        if self.id and record.get(self.body) == "[No abstract available]":
+            record[self.body] = ""
+        return {renames.get(name, name): value for name, value in record.items()} if renames else record
 
 
 REFERENCES = Tool("references", "title", "abstract")
@@ -36,23 +52,18 @@ _TOOLS = (
     Tool("Zotero", "Title", "Abstract Note", "Key", ("Abstract Note",)),
     Tool("Jira", "Summary", "Description", "Issue key", ("Issue key",)),
     Tool("Jira", "fields.summary", "fields.description", "key", ("key",)),
-    *(
-        Tool("GitHub", "title", body, "number", ("number",), True)
-        for body in ("body", "bodyText", "bodyHTML")
-    ),
+    Tool("GitHub", "title", "body", "number", ("number",), needs_body=True),
+    Tool("GitHub", "title", "bodyText", "number", ("number",), needs_body=True),
+    Tool("GitHub", "title", "bodyHTML", "number", ("number",), needs_body=True),
     Tool("GitLab", "title", "description", "iid", ("iid",)),
 )
-NO_ABSTRACT = "[No abstract available]"
-"""What Scopus writes for an empty one. It would make all such papers alike."""
 
 _JIRA_KEY = re.compile(r"[A-Z][A-Z0-9_]+-\d+")
 # Jira names its columns in the user's language.
-_SUMMARIES = (
-    "summary resumen zusammenfassung résumé resumo riepilogo samenvatting podsumowanie sammanfattning"
-)
-_SUMMARIES += " sammendrag resumé yhteenveto souhrn összefoglalás özet тема резюме 要約 概要 摘要 요약"
-_DESCRIPTIONS = "description descripción beschreibung descrição descrizione beschrijving omschrijving opis"
-_DESCRIPTIONS += " beskrivning beskrivelse kuvaus popis leírás açıklama описание 説明 描述 설명"
+_SUMMARIES = """summary resumen zusammenfassung résumé resumo riepilogo samenvatting podsumowanie
+sammanfattning sammendrag resumé yhteenveto souhrn összefoglalás özet тема резюме 要約 概要 摘要 요약"""
+_DESCRIPTIONS = """description descripción beschreibung descrição descrizione beschrijving omschrijving opis
+beskrivning beskrivelse kuvaus popis leírás açıklama описание 説明 描述 설명"""
 _TITLES = frozenset([*_SUMMARIES.split(), *(fold(tool.title) for tool in _TOOLS)])
 _BODIES = frozenset([*_DESCRIPTIONS.split(), *(fold(tool.body) for tool in _TOOLS)])
 
@@ -67,16 +78,6 @@ def recognise(sample: Sequence[Document]) -> Tool | None:
             title, body = (names.get(fold(name), name) for name in (tool.title, tool.body))
             return Tool(tool.name, title, body, names.get(fold(tool.id or "")))
     return _translated_jira(sample, names)
-
-
-def renames(tool: Tool, text_fields: Sequence[str]) -> dict[str, str]:
-    """Return the names that a tool's title and body need, to be counted with those of another tool."""
-    found = {}
-    for own, kind in (tool.title, _TITLES), (tool.body, _BODIES):
-        wanted = [name for name in text_fields if fold(name) in kind]
-        if len(wanted) == 1 and fold(wanted[0]) != fold(own):
-            found[own] = wanted[0]
-    return found
 
 
 def _translated_jira(sample: Sequence[Document], names: dict[str, str]) -> Tool | None:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 from spsearch.errors import InputError
@@ -16,15 +15,6 @@ _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(.+)", re.I)
 _ESCAPES = {"n": "\n", "r": "\r", "t": "\t"}
 
 
-@dataclass(frozen=True, slots=True)
-class _Columns:
-    terms: list[str | None]
-    fields: dict[int, str]
-    """The names of the columns that are not terms."""
-    defaults: Document
-    """What a sparse row means by leaving out a nominal value: the first that was declared."""
-
-
 def arff(source: Source) -> Iterator[Entry]:
     source.has_field_names = False
     lines = (
@@ -32,12 +22,12 @@ def arff(source: Source) -> Iterator[Entry]:
         for number, line in enumerate(source.lines(), 1)
         if line is None or line.lstrip()[:1] not in ("", "%")
     )
-    columns = _columns(_attributes(lines, source), source)
+    columns = _Columns(_attributes(lines, source), source)
     for number, line in lines:
         try:
             if line is None:
                 raise InputError(TOO_LARGE)
-            yield number, _document(line, columns, source.settings.text_field)
+            yield number, columns.record(line, source.settings.text_field)
         except InputError as error:
             yield number, error
 
@@ -61,65 +51,60 @@ def _attributes(lines: Iterator[tuple[int, str | None]], source: Source) -> list
     raise InputError(f"{source.name} has no @data line. Add one, or pass --format if it is not ARFF.")
 
 
-def _columns(attributes: list[tuple[str, str]], source: Source) -> _Columns:
-    settings = source.settings
-    nominal = {i: _TOKEN.findall(kind) for i, (_, kind) in enumerate(attributes) if kind.startswith("{")}
-    label = max(nominal, default=None)
-    terms = [
-        name
-        if kind.lower().startswith(("numeric", "integer", "real"))
-        or (i != label and nominal.get(i) == ["0", "1"])
-        else None
-        for i, (name, kind) in enumerate(attributes)
-    ]
-    fields = {i: name for i, (name, _) in enumerate(attributes) if terms[i] is None}
-    if label is not None:
-        fields[label] = settings.label_field
-    strings = [
-        i
-        for i in fields
-        if attributes[i][1].lower().startswith("string") and fold(fields[i]) != fold(settings.id_field)
-    ]
-    if any(terms):
-        # The counts take the text field's name, so a string attribute of that name makes way.
-        fields = {i: f"{name}_{i + 1}" if name == settings.text_field else name for i, name in fields.items()}
-    elif len(strings) == 1:
-        fields[strings[0]] = settings.text_field
-    else:
-        source.has_field_names = True
-    return _Columns(terms, fields, {fields[i]: _unquote(nominal[i][0]) for i in fields if nominal.get(i)})
+class _Columns:
+    """Each attribute is either a term or a field."""
+
+    def __init__(self, attributes: list[tuple[str, str]], source: Source) -> None:
+        settings = source.settings
+        nominal = {i: _TOKEN.findall(kind) for i, (_, kind) in enumerate(attributes) if kind.startswith("{")}
+        label = max(nominal, default=None)
+        terms, fields, strings = {}, {}, []
+        for i, (name, kind) in enumerate(attributes):
+            if i == label:
+                fields[i] = settings.label_field
+            elif kind.lower().startswith(("numeric", "integer", "real")) or nominal.get(i) == ["0", "1"]:
+                terms[i] = name
+            else:
+                fields[i] = name
+                if kind.lower().startswith("string") and fold(name) != fold(settings.id_field):
+                    strings.append(i)
+        if any(terms.values()):
+            # The counts take the text field's name, so a string attribute of that name makes way.
+            fields |= {i: f"{name}_{i + 1}" for i, name in fields.items() if name == settings.text_field}
+        elif len(strings) == 1:
+            fields[strings[0]] = settings.text_field
+        else:
+            source.has_field_names = True
+        self._terms, self._fields, self._width = terms, fields, len(attributes)
+        # A sparse row that leaves out a nominal value means the first that was declared.
+        self._defaults: Document = {fields[i]: _unquote(nominal[i][0]) for i in fields if nominal.get(i)}
+
+    def record(self, line: str, text_field: str) -> Document:
+        record, width = dict(self._defaults), self._width
+        counts: dict[str, Any] = {}
+        for index, token in _cells(line, width):
+            if index >= width:
+                raise InputError(f"There is no attribute {index}: the last is {width - 1}. Correct the row.")
+            if (term := self._terms.get(index)) is None:
+                record[self._fields[index]] = None if token == "?" else _unquote(token)
+            elif token not in ("0", "?") and (count := _number(token, term)):
+                counts[term] = counts.get(term, 0) + count
+        if self._terms:
+            record[text_field] = counts
+        return record
 
 
-def _document(line: str, columns: _Columns, text_field: str) -> Document:
-    width = len(columns.terms)
+def _cells(line: str, width: int) -> Iterator[tuple[int, str]]:
+    """Return the column and the value of each cell of a sparse or dense row."""
     tokens = _TOKEN.findall(line)
-    if line.startswith("{"):
-        indices = tokens[::2]
-        if (
-            len(tokens) % 2
-            or not line.endswith("}")
-            or not all(i.isdecimal() and len(i) < 10 for i in indices)
-        ):
-            raise InputError(f"{line!r:.60} is not a sparse row. Write it as {{index value, index value}}.")
-        pairs = list(zip(map(int, indices), tokens[1::2], strict=True))
-    elif len(tokens) == width:
-        pairs = list(enumerate(tokens))
-    else:
-        raise InputError(f"The row has {len(tokens)} values for {width} attributes. Correct it.")
-
-    document = dict(columns.defaults)
-    counts: dict[str, Any] = {}
-    for index, token in pairs:
-        if index >= width:
-            raise InputError(f"There is no attribute {index}: the last is {width - 1}. Correct the row.")
-        term = columns.terms[index]
-        if term is None:
-            document[columns.fields[index]] = None if token == "?" else _unquote(token)
-        elif token not in ("0", "?") and (count := _number(token, term)):
-            counts[term] = counts.get(term, 0) + count
-    if len(columns.fields) < width:
-        document[text_field] = counts
-    return document
+    if not line.startswith("{"):
+        if len(tokens) != width:
+            raise InputError(f"The row has {len(tokens)} values for {width} attributes. Correct it.")
+        return enumerate(tokens)
+    indices = tokens[::2]
+    if len(tokens) % 2 or not line.endswith("}") or not all(i.isdecimal() and len(i) < 10 for i in indices):
+        raise InputError(f"{line!r:.60} is not a sparse row. Write it as {{index value, index value}}.")
+    return zip(map(int, indices), tokens[1::2], strict=True)
 
 
 def _number(token: str, term: str) -> float:

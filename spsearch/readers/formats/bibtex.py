@@ -15,6 +15,11 @@ _NOT_LATEX = frozenset({"url", "doi", "file", "eprint", "pdf", "biburl"})
 _LATEX = re.compile(r"[\\{}~]")
 _BARE_SIGNS = re.compile(r"(?<!\\)[%&#]")
 _PIECE = re.compile(r'[{}"#]|\\.|[^{}"#\\]+', re.S)
+_DAMAGED = "The entry lacks a brace, a quote or a comma, or is cut short. Correct it."
+
+# Without a handler, the libraries would print what is reported here as a bad record.
+logging.getLogger("bibtexparser").addHandler(logging.NullHandler())
+logging.getLogger("pylatexenc").addHandler(logging.NullHandler())
 
 
 def starts_bibtex(head: str) -> bool:
@@ -28,7 +33,6 @@ def bibtex(source: Source) -> Iterator[Entry]:
     from bibtexparser.splitter import Splitter
 
     source.is_references = True
-    _quiet()
     strings: dict[str, str] = {}
     for number, text in _blocks(source):
         if text is None:
@@ -47,10 +51,7 @@ def bibtex(source: Source) -> Iterator[Entry]:
                     document.setdefault(name, value if name in _NOT_LATEX else _plain(value))
                 yield number, document | {"entry_type": block.entry_type}
             elif isinstance(block, model.ParsingFailedBlock):
-                yield (
-                    number,
-                    InputError("The entry lacks a brace, a quote or a comma, or is cut short. Correct it."),
-                )
+                yield number, InputError(_DAMAGED)
 
 
 def _blocks(source: Source) -> Iterator[tuple[int, str | None]]:
@@ -109,10 +110,3 @@ def _converter() -> Callable[[str], str]:
 
     convert: Callable[[str], str] = LatexNodes2Text().latex_to_text
     return convert
-
-
-@cache
-def _quiet() -> None:
-    """Without a handler, the libraries would print what is reported here as a bad record."""
-    for name in ("bibtexparser", "pylatexenc"):
-        logging.getLogger(name).addHandler(logging.NullHandler())

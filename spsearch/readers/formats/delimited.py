@@ -10,8 +10,7 @@ from collections.abc import Iterator
 from spsearch.errors import InputError
 from spsearch.model.documents import MAX_DOCUMENT_BYTES
 from spsearch.readers.decoding.source import TOO_LARGE, Entry, Source
-from spsearch.readers.formats.headers import HEAD_ROWS, Row, find_header, known_names, looks_like_header
-from spsearch.readers.formats.tables import table
+from spsearch.readers.formats.tables import HEAD_ROWS, Row, find_header, known_names, looks_like_header, table
 
 _DELIMITERS = ",\t;|"
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\n', re.I)
@@ -80,11 +79,11 @@ def _rows(source: Source, delimiter: str) -> Iterator[Row]:
                 yield number, InputError(_CUT if cut else _MISQUOTED)
                 continue
             if cut and lines.at_end():
-                source.settings.notify(f"{source.at(number)}: {_CUT}")
+                source.notify(f"{source.at(number)}: {_CUT}")
             yield number, line.split("\t")
         else:
             if len(lines.row) > 1 and unquoted and lines.are_whole_rows(len(cells)):
-                source.settings.notify(
+                source.notify(
                     f"Taking the quote at {source.at(number)} as text, since each line after it is a whole "
                     "row. Pass --format csv if they are one cell."
                 )

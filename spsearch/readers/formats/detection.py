@@ -10,10 +10,10 @@ from spsearch.readers.fields.names import fold
 from spsearch.readers.formats.arff import arff
 from spsearch.readers.formats.bibtex import bibtex, starts_bibtex
 from spsearch.readers.formats.delimited import delimited, sniff_delimiter
-from spsearch.readers.formats.headers import HEAD_ROWS, known_names, looks_like_header
 from spsearch.readers.formats.jsons import json_lines, json_values
 from spsearch.readers.formats.pages import PAGE_SUFFIXES
 from spsearch.readers.formats.parquet import parquet
+from spsearch.readers.formats.tables import HEAD_ROWS, known_names, looks_like_header
 from spsearch.readers.formats.tagged import ENDNOTE, PUBMED, RIS, WEB_OF_SCIENCE
 from spsearch.readers.formats.texts import labelled_lines, plain_lines, text_file
 from spsearch.readers.formats.wordpress import starts_wordpress, wordpress
@@ -58,9 +58,10 @@ _UNREADABLE = {
 _JSON = re.compile(r'\s*+(\[\s*+(\]\s*+,?\s*+)?)*+\{\s*["}]|\s*\[\s*\]\s*$')
 
 
-def entries(source: Source) -> Iterator[Entry]:
-    """Parse an input as the format that was asked for, or else the one that it has."""
-    return FORMATS[source.settings.format or _binary_format(source) or _text_format(source)].parse(source)
+def parse(source: Source, *, as_page: bool) -> Iterator[Entry]:
+    """Parse an input as a folder's page, or as the format that was asked for, or as the one that it has."""
+    name = "text" if as_page else source.settings.format or _binary_format(source) or _text_format(source)
+    return FORMATS[name].parse(source)
 
 
 def evident_format(head: str) -> str | None:

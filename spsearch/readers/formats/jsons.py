@@ -16,11 +16,12 @@ from spsearch.readers.formats.scanner import (
     DECODER,
     MAX_VALUES,
     TOO_MANY,
+    LongList,
     Scanner,
     has_too_many_values,
     problem,
 )
-from spsearch.readers.unwrapping.envelopes import announce, holds_records, opened, other_lists
+from spsearch.readers.unwrapping.envelopes import announce, envelope_records, holds_records, prose_lists
 from spsearch.readers.unwrapping.frames import frame_records
 from spsearch.readers.unwrapping.steps import unwrapped
 
@@ -76,8 +77,8 @@ def _records(scanner: Scanner, source: Source, depth: int) -> Iterator[Entry]:
             raise scanner.stop(TOO_DEEP)
         for _ in scanner.elements():
             yield from _records(scanner, source, depth + 1)
-    elif scanner.is_long() and (long := scanner.long_list()) and holds_records(*long, source):
-        yield from _long_envelope(scanner, source)
+    elif (long := scanner.long_list()) and holds_records(long.before, long.keys, long.first, source):
+        yield from _long_envelope(scanner, long, source)
     else:
         line, document = _entry(scanner, source)
         records = None
@@ -85,27 +86,23 @@ def _records(scanner: Scanner, source: Source, depth: int) -> Iterator[Entry]:
             if depth == 0 and source.settings.records is None:
                 records = frame_records(document, source)
             if records is None:
-                records = opened(document, source, outermost=depth == 0)
+                records = envelope_records(document, source, outermost=depth == 0)
         yield from [(line, document)] if records is None else ((line, record) for record in records)
 
 
-def _long_envelope(scanner: Scanner, source: Source) -> Iterator[Entry]:
+def _long_envelope(scanner: Scanner, records: LongList, source: Source) -> Iterator[Entry]:
     """Stream the list of records, and then go past the rest of the envelope."""
-    keys = scanner.enter_long_list()
-    announce(keys, source)
-    for _ in scanner.elements():
+    announce(records.keys, source)
+    for _ in scanner.long_elements(records):
         yield _entry(scanner, source)
-    scanner.leave_long_list(keys)
     others = []
-    while scanner.is_long() and (long := scanner.long_list()):
-        others += [".".join(long[1])]
-        keys = scanner.enter_long_list()
-        for _ in scanner.elements():
+    while other := scanner.long_list():
+        others.append(".".join(other.keys))
+        for _ in scanner.long_elements(other):
             scanner.value()
-        scanner.leave_long_list(keys)
-    others += other_lists(scanner.value()[1])
+    others += prose_lists(scanner.value()[1])
     if others and source.settings.records is None:
-        source.settings.notify(f"Passed over {others[0]!r} in {source.name}. Pass --records to read that.")
+        source.notify(f"Passed over {others[0]!r} in {source.name}. Pass --records to read that.")
 
 
 def _entry(scanner: Scanner, source: Source) -> Entry:
@@ -117,9 +114,8 @@ def _document(value: Any, text: str, source: Source) -> Document | InputError:
     if not isinstance(value, dict):
         return InputError(f'{text!r:.60} is not an object. Write each document as {{"text": "..."}}.')
     id_field = fold(source.settings.id_field)
-    for name in [
-        name for name, field in value.items() if type(field) in (int, float) and fold(name) == id_field
-    ]:
+    numeric_ids = [key for key, each in value.items() if type(each) in (int, float) and fold(key) == id_field]
+    for name in numeric_ids:
         # As floats, the ids 1.1 and 1.10 would be one. But 7.0 is how pandas writes 7.
         literal = value[name] if type(value[name]) is int else _LITERAL_DECODER.decode(text)[name]
         if isinstance(literal, int | str):

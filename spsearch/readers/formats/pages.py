@@ -4,7 +4,7 @@ import re
 from html.parser import HTMLParser
 
 from spsearch.model.boilerplate import is_page, without_boilerplate
-from spsearch.readers.decoding.compression import suffix_of
+from spsearch.readers.decoding.source import suffix_of
 
 _UNSEEN = frozenset({"script", "style", "template", "noscript"})
 # These may stand inside a word. Every other tag separates words.

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from spsearch.errors import InputError
 from spsearch.model.documents import MAX_DEPTH, MAX_DOCUMENT_BYTES, MAX_TERMS, Document
@@ -25,6 +25,16 @@ _MANY_RECORDS = (
     " If it holds many records, pass --records with the key of their list."
     " From pandas, save them with orient='records'."
 )
+
+
+class LongList(NamedTuple):
+    """A list of objects that makes the object around it too long to hold."""
+
+    before: Document
+    """The members of the outermost object, up to the one that holds the list."""
+    keys: tuple[str, ...]
+    first: Document
+    offset: int
 
 
 class Scanner:
@@ -72,34 +82,10 @@ class Scanner:
         self._advance(end)
         return taken
 
-    def is_long(self) -> bool:
-        """Whether the next value goes on beyond what is cheap to hold."""
-        while self._parsed is None:
-            unread = len(self._buffer) - self._offset
-            if unread >= _LONG and _whole(self._buffer, self._offset) is None:
-                return True
-            self._parse()
-        return False
-
-    def long_list(self) -> tuple[Document, tuple[str, ...], Document] | None:
-        """If a list of objects makes the next object long, return what precedes it, its keys and first."""
-        found = self._find_long_list()
-        return found and found[:3]
-
-    def enter_long_list(self) -> tuple[str, ...]:
-        _, keys, _, start = self._find_long_list() or ({}, (), {}, self._offset)
-        self._advance(start)
-        return keys
-
-    def leave_long_list(self, keys: tuple[str, ...]) -> None:
-        """Make the rest of the envelope a whole object again, with nothing in the place of the list."""
-        opening = "".join(f"{{{json.dumps(key)}:" for key in keys)
-        self._buffer, self._offset = f"{opening}null{self._buffer[self._offset :]}", 0
-
-    def stop(self, problem: str, line: int | None = None) -> InputError:
-        return InputError(f"{self._source.at(line or self._line)}: {problem} Nothing after it can be read.")
-
-    def _find_long_list(self) -> tuple[Document, tuple[str, ...], Document, int] | None:
+    def long_list(self) -> LongList | None:
+        """Return the list that makes the next value too long to hold, if it is and there is one."""
+        if not self._is_long():
+            return None
         buffer, at, keys = self._buffer, self._offset, list[str]()
         before: Document = {}
         while len(keys) < MAX_DEPTH and (member := _KEY.match(buffer, at)):
@@ -111,8 +97,26 @@ class Scanner:
             keys.append(key)
             if opening := _FIRST_OBJECT.match(buffer, at):
                 first = _whole(buffer, opening.end())
-                return first and (before | {keys[0]: None}, tuple(keys), first[0], at)
+                return first and LongList(before | {keys[0]: None}, tuple(keys), first[0], at)
         return None
+
+    def long_elements(self, found: LongList) -> Iterator[None]:
+        """As `elements`. Afterwards the rest of the envelope is the next value, with null for the list."""
+        self._advance(found.offset)
+        yield from self.elements()
+        opening = "".join(f"{{{json.dumps(key)}:" for key in found.keys)
+        self._buffer, self._offset = f"{opening}null{self._buffer[self._offset :]}", 0
+
+    def stop(self, problem: str, line: int | None = None) -> InputError:
+        return InputError(f"{self._source.at(line or self._line)}: {problem} Nothing after it can be read.")
+
+    def _is_long(self) -> bool:
+        while self._parsed is None:
+            unread = len(self._buffer) - self._offset
+            if unread >= _LONG and _whole(self._buffer, self._offset) is None:
+                return True
+            self._parse()
+        return False
 
     def _parse(self) -> None:
         """Parse the next value, or else read more of it."""
@@ -177,9 +181,8 @@ def problem(error: ValueError | RecursionError, unit: str = "line") -> str:
         return f"This is not valid JSON: {found!r} is {intruder}. Remove it."
     if error.msg.startswith("Unterminated"):
         return f"This is not valid JSON: the {unit} ends inside the text {found!r}. It may be cut short."
-    if re.search(r",\s*[}\]]", error.doc[max(0, error.pos - 200) : error.pos + 200]) and re.match(
-        r"[,}\]]", found
-    ):
+    nearby = error.doc[max(0, error.pos - 200) : error.pos + 200]
+    if found.startswith((",", "}", "]")) and re.search(r",\s*[}\]]", nearby):
         return "This is not valid JSON: there is a comma after the last item. Remove it."
     cause = error.msg.removesuffix(" at").removesuffix(" starting")
     return f"This is not valid JSON ({cause} at {repr(found) if found else 'the end'}). Correct it."

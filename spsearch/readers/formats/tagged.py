@@ -5,26 +5,41 @@ drops repeated abstracts and a last record that is cut short.
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from spsearch.errors import InputError
 from spsearch.model.documents import MAX_DOCUMENT_BYTES, Document
 from spsearch.readers.decoding.source import TOO_LARGE, Entry, Source
 
+# The tags that may hold each common field, best first, in RIS, PubMed, Web of Science and EndNote.
+# Other tags keep their names.
+_TAGS = {
+    "id": ("ID", "PMID", "UT", "%F"),
+    "title": ("TI T1 CT BT", "TI BTI TT", "TI", "%T"),
+    "abstract": ("AB N2", "AB OAB", "AB", "%X"),
+    "authors": ("AU A1", "AU", "AU", "%A"),
+    "date": ("PY Y1 DA", "DP", "PY", "%D"),
+    "journal": ("JF JO T2 JA", "JT TA", "SO", "%J %B"),
+    "keywords": ("KW", "OT", "DE", "%K"),
+    "mesh": ("", "MH", "", ""),
+    "keywords_plus": ("", "", "ID", ""),
+    "doi": ("DO", "", "DI", "%R"),
+    "type": ("TY", "PT", "DT", "%0"),
+}
 _ALWAYS_LISTS = ("authors", "keywords")
 _YEAR = re.compile(r"\d{4}")
 
 
 @dataclass(frozen=True, slots=True)
 class Dialect:
+    column: int
+    """Its place in the rows of `_TAGS`."""
     line: re.Pattern[str]
     """A tag and its value. Any other line continues the one before it."""
     first: str
-    last: str | None
-    names: Mapping[str, str]
-    """Each common field, and the tags that may hold it, best first. Other tags keep their names."""
-    listed: frozenset[str] = frozenset()
+    last: str | None = None
+    listed: tuple[str, ...] = ()
     """The tags under which each line is a value of its own."""
 
     def starts(self, head: str) -> bool:
@@ -56,11 +71,9 @@ class Dialect:
                     yield start, record
                 record, start, size = {}, number, 0
             elif not record:
-                if match and match[1] in self.names["title"].split():
-                    yield (
-                        number,
-                        InputError(f"The reference does not start with {self.first}. Add that line."),
-                    )
+                if match and match[1] in _TAGS["title"][self.column].split():
+                    problem = f"The reference does not start with {self.first}. Add that line."
+                    yield number, InputError(problem)
                 continue
             if match and match[1] == self.last:
                 yield start, record
@@ -74,7 +87,7 @@ class Dialect:
                 record[tag][-1].append(line.strip())
         if record:
             if self.last:
-                source.settings.notify(
+                source.notify(
                     f"{source.at(start)}: The last reference has no {self.last}. It may be cut short."
                 )
             yield start, record
@@ -87,15 +100,14 @@ class Dialect:
         }
         tags = {tag: values for tag, values in joined.items() if values}
         fields: dict[str, list[str]] = {}
-        for name, holders in self.names.items():
-            if held := next((tag for tag in holders.split() if tag in tags), None):
+        for name, holders in _TAGS.items():
+            if held := next((tag for tag in holders[self.column].split() if tag in tags), None):
                 asked = held in (settings.id_field, *settings.text_fields)
                 fields[name] = tags[held] if asked else tags.pop(held)
         if year := _YEAR.search(fields.get("date", [""])[0]):
             fields["year"] = [year[0]]
-        if dois := [
-            value[:-6] for tag in ("AID", "LID") for value in tags.get(tag, ()) if value.endswith(" [doi]")
-        ]:
+        article_ids = [*tags.get("AID", ()), *tags.get("LID", ())]
+        if dois := [value.removesuffix(" [doi]") for value in article_ids if value.endswith(" [doi]")]:
             fields["doi"] = dois[:1]
         if "id" in fields:
             fields["id"] = fields["id"][:1]
@@ -103,45 +115,19 @@ class Dialect:
         return {name: values if values[1:] or name in _ALWAYS_LISTS else values[0] for name, values in named}
 
 
-def _names(
-    id: str, title: str, abstract: str, authors: str, date: str, journal: str, **more: str
-) -> dict[str, str]:
-    return {
-        "id": id,
-        "title": title,
-        "abstract": abstract,
-        "authors": authors,
-        "date": date,
-        "journal": journal,
-    } | more
-
-
 RIS = Dialect(
-    re.compile(r"([A-Z][A-Z0-9]) {1,2}-(?:\s(.*))?$"),
-    "TY",
-    "ER",
-    _names(
-        "ID", "TI T1 CT BT", "AB N2", "AU A1", "PY Y1 DA", "JF JO T2 JA", keywords="KW", doi="DO", type="TY"
-    ),
-    frozenset({"KW", "AU", "A1", "UR"}),
+    column=0,
+    line=re.compile(r"([A-Z][A-Z0-9]) {1,2}-(?:\s(.*))?$"),
+    first="TY",
+    last="ER",
+    listed=("KW", "AU", "A1", "UR"),
 )
-PUBMED = Dialect(
-    re.compile(r"(?=.{4}-)([A-Z][A-Z0-9]{1,3}) *-(?: (.*))?$"),
-    "PMID",
-    None,
-    _names("PMID", "TI BTI TT", "AB OAB", "AU", "DP", "JT TA", keywords="OT", mesh="MH", type="PT"),
-)
+PUBMED = Dialect(column=1, line=re.compile(r"(?=.{4}-)([A-Z][A-Z0-9]{1,3}) *-(?: (.*))?$"), first="PMID")
 WEB_OF_SCIENCE = Dialect(
-    re.compile(r"([A-Z][A-Z0-9])(?: (?! ?- )(.*))?$"),
-    "PT",
-    "ER",
-    _names("UT", "TI", "AB", "AU", "PY", "SO", keywords="DE", keywords_plus="ID", doi="DI", type="DT"),
-    frozenset({"AU", "AF", "BA", "BE", "BF", "C1", "CR"}),
+    column=2,
+    line=re.compile(r"([A-Z][A-Z0-9])(?: (?! ?- )(.*))?$"),
+    first="PT",
+    last="ER",
+    listed=("AU", "AF", "BA", "BE", "BF", "C1", "CR"),
 )
-ENDNOTE = Dialect(
-    re.compile(r"(%\S)(?: (.*))?$"),
-    "%0",
-    None,
-    _names("%F", "%T", "%X", "%A", "%D", "%J %B", keywords="%K", doi="%R", type="%0"),
-    frozenset({"%K"}),
-)
+ENDNOTE = Dialect(column=3, line=re.compile(r"(%\S)(?: (.*))?$"), first="%0", listed=("%K",))

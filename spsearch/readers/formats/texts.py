@@ -8,7 +8,6 @@ from spsearch.errors import InputError
 from spsearch.model.documents import MAX_DOCUMENT_BYTES, Document
 from spsearch.model.front_matter import Body, split_front_matter
 from spsearch.model.settings import ANALYSIS_VERSION
-from spsearch.readers.decoding.settings import ReadSettings
 from spsearch.readers.decoding.source import TOO_LARGE, Entry, Source
 from spsearch.readers.fields.checks import check_text
 from spsearch.readers.fields.names import body_field, fold
@@ -22,12 +21,13 @@ from spsearch.readers.formats.pages import (
     mdx_text,
     page_name,
 )
+from spsearch.readers.settings import ReadSettings
 
 
 def read_text(path: str | Path, encoding: str | None = None, *, version: int = ANALYSIS_VERSION) -> str:
     """Return the text of a file or of standard input ("-"): decompressed, decoded and without HTML."""
     source = Source(path, ReadSettings(encoding=encoding, version=version))
-    text = _whole(source)
+    text = whole_text(source)
     try:
         if isinstance(text, InputError):
             raise text
@@ -38,16 +38,10 @@ def read_text(path: str | Path, encoding: str | None = None, *, version: int = A
     return text
 
 
-def raw_text(path: str, encoding: str | None) -> str:
-    """Return a file's text with its markup, or an empty string if it is not text."""
-    text = _whole(Source(path, ReadSettings(encoding=encoding)))
-    return text if isinstance(text, str) else ""
-
-
 def text_file(source: Source) -> Iterator[Entry]:
-    source.has_field_names, source.is_whole = False, True
-    text = _whole(source)
-    yield 1, text if isinstance(text, InputError) else _note(text, source)
+    source.has_field_names, source.is_page = False, True
+    text = whole_text(source)
+    yield 1, text if isinstance(text, InputError) else _page(text, source)
 
 
 def plain_lines(source: Source) -> Iterator[Entry]:
@@ -71,7 +65,7 @@ def labelled_lines(source: Source) -> Iterator[Entry]:
         yield number, document
 
 
-def _note(text: str, source: Source) -> Document:
+def _page(text: str, source: Source) -> Document:
     settings = source.settings
     block, rest = split_front_matter(text)
     title, body = _visible(rest, source)
@@ -108,7 +102,8 @@ def _title(body: str, source: Source) -> str:
     return unicodedata.normalize("NFC", name.encode(errors="replace").decode())
 
 
-def _whole(source: Source) -> str | InputError:
+def whole_text(source: Source) -> str | InputError:
+    """Return all of a file's text, with its markup."""
     if source.first_bytes.startswith((b"%PDF-", b"PK\x03\x04")) or "\0\0" in source.head:
         return InputError("This is not a text file. Convert it to text first.")
     pieces, size = [], 0

@@ -27,6 +27,7 @@ _TAXONOMIES = {"category": "categories", "post_tag": "tags"}
 _NO_POST = re.compile(
     r"attachment|nav_menu_item|revision|custom_css|customize_changeset|oembed_cache|wp_.*|acf-.*"
 )
+_DISCARDED = ("trash", "auto-draft")
 _NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")  # WordPress exports these all the same.
 _ITEM_DEPTH = 3  # rss, channel, item.
 _OVERHEAD = 50  # Bytes that Python needs for each piece of text.
@@ -43,12 +44,9 @@ def wordpress(source: Source) -> Iterator[Entry]:
     for line, post in _Items().parse(source):
         if isinstance(post, InputError):
             yield line, post
-        elif not _NO_POST.fullmatch(post.get("type", "")) and post.get("status") not in (
-            "trash",
-            "auto-draft",
-        ):
+        elif not _NO_POST.fullmatch(post.get("type", "")) and post.get("status") not in _DISCARDED:
             if post.get("status", "publish") != "publish" and not source.settings.where:
-                source.settings.notify(
+                source.notify(
                     f"{source.name} has unpublished posts. To leave them out, pass --where status=publish."
                 )
             post[body] = post.pop("text", "")

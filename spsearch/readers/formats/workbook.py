@@ -10,10 +10,9 @@ from typing import IO, Any
 from spsearch.errors import Error, InputError, import_extra
 from spsearch.model.documents import MAX_DOCUMENT_BYTES
 from spsearch.readers.decoding.source import CHUNK_BYTES, TOO_LARGE, Entry, Source
-from spsearch.readers.fields.names import listing
+from spsearch.readers.fields.names import name_list
 from spsearch.readers.formats.cells import json_value
-from spsearch.readers.formats.headers import HEAD_ROWS, Row, known_names
-from spsearch.readers.formats.tables import filled, table
+from spsearch.readers.formats.tables import HEAD_ROWS, Row, known_names, non_empty, table
 
 _MAX_SHARED_BYTES = 256 * 2**20  # A workbook keeps its strings in one table, which has to be held whole.
 _MAX_TAGS = 500_000  # In a row. One with all 16,384 cells filled has about 100,000.
@@ -68,7 +67,7 @@ def _inspect(file: IO[bytes], source: Source) -> None:
                         raise InputError(f"{source.name}, part {part.filename}: {TOO_LARGE}")
                     formula = formula or (b"</f>" in chunk and _UNCALCULATED.search(chunk))
             if formula:
-                source.settings.notify(
+                source.notify(
                     f"{source.name} has formulas without results, as in {formula[1].decode()}, which read as "
                     "empty. Save it from a spreadsheet program to calculate them."
                 )
@@ -80,10 +79,10 @@ def _choose_sheet(sheets: list[Any], source: Source) -> Any:
         for sheet in sheets:
             if sheet.title.casefold() == wanted.casefold():
                 return sheet
-        titles = listing([sheet.title for sheet in sheets])
+        titles = name_list([sheet.title for sheet in sheets])
         raise InputError(f"{source.name} has no sheet {wanted!r}. Pass --sheet with one of: {titles}.")
 
-    heads = {sheet: list(itertools.islice(filled(_rows(sheet), source), HEAD_ROWS)) for sheet in sheets}
+    heads = {sheet: list(itertools.islice(non_empty(_rows(sheet), source), HEAD_ROWS)) for sheet in sheets}
     used = [sheet for sheet, head in heads.items() if head]
     if len(used) < 2:
         return (used or sheets)[0]
@@ -95,9 +94,9 @@ def _choose_sheet(sheets: list[Any], source: Source) -> Any:
     ]
     sheet, *others = named or visible
     if others:
-        titles = listing([sheet.title for sheet in used])
+        titles = name_list([sheet.title for sheet in used])
         raise InputError(f"{source.name} has several sheets of data. Pass --sheet with one of: {titles}.")
-    source.settings.notify(f"Reading the sheet {sheet.title!r} of {source.name}. Pass --sheet for another.")
+    source.notify(f"Reading the sheet {sheet.title!r} of {source.name}. Pass --sheet for another.")
     return sheet
 
 

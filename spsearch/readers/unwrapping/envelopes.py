@@ -8,7 +8,7 @@ from spsearch.errors import InputError
 from spsearch.model.documents import EXPORTED, Document
 from spsearch.model.rich_text import is_tree
 from spsearch.readers.decoding.source import Source
-from spsearch.readers.fields.names import fold, listing
+from spsearch.readers.fields.names import fold, name_list
 from spsearch.readers.fields.text import has_prose, text_candidates
 
 Keys = tuple[str, ...]
@@ -29,40 +29,31 @@ _PAGING = re.compile(
 )
 
 
-def is_record(document: Document, source: Source) -> bool:
-    """Whether an object has an id or a text of its own."""
-    settings = source.settings
-    if settings.id_field in document or EXPORTED in document:
-        return True
-    names = (settings.id_field, "_id", "text", *settings.text_fields)
-    return not {fold(name.partition(".")[0]) for name in names}.isdisjoint(map(fold, document))
-
-
-def opened(document: Document, source: Source, *, outermost: bool) -> list[Document] | None:
+def envelope_records(document: Document, source: Source, *, outermost: bool) -> list[Document] | None:
     """Return the records in an envelope, or None if the object is not one.
 
     An object that stands in an array or on a line is more likely a record, so it must look like a page.
     """
     if (wanted := source.settings.records) is not None:
         return _named(document, wanted, source, required=outermost)
-    if is_record(document, source):
-        if outermost and not source.folder and (inner := _likeliest(dict(_lists(document)))):
-            path = ".".join(inner[0])
-            source.settings.notify(
+    if _is_record(document, source):
+        if outermost and not source.folder and (inner := prose_lists(document)):
+            source.notify(
                 f"Reading each whole object of {source.name} as a document. "
-                f"Pass --records {path} if the documents are those under it."
+                f"Pass --records {inner[0]} if the documents are those under it."
             )
         return None
     if outermost and not source.folder:
         _refuse_failure(document, source)
     lists = dict(_lists(document))
-    found = _likeliest(lists) or [keys for keys in lists if keys[-1] in _LIST_NAMES]
+    found = [keys for keys in lists if has_prose(lists[keys])]
+    found = found or [keys for keys in lists if keys[-1] in _LIST_NAMES]
     if not found and len(lists) == 1 and all(lists.values()):
         found = list(lists)
     if not found or not _is_envelope(document, found, outermost):
         return None
     if len(found) > 1 and any(lists[keys] for keys in found):
-        paths = listing([".".join(keys) for keys in found])
+        paths = name_list([".".join(keys) for keys in found])
         raise InputError(f"{source.name} has several lists of records. Pass --records with one of: {paths}.")
     announce(found[0], source)
     return lists[found[0]]
@@ -72,17 +63,25 @@ def holds_records(around: Document, keys: Keys, first: Document, source: Source)
     """Judge a list that is too long to see whole, by what came before it and by its first object."""
     if source.settings.records is not None:
         return ".".join(keys) == source.settings.records
-    return not is_record(around, source) and _NOT_RECORDS.isdisjoint(keys) and has_prose([first])
+    return not _is_record(around, source) and _NOT_RECORDS.isdisjoint(keys) and has_prose([first])
 
 
-def other_lists(document: Document) -> list[str]:
-    return [".".join(keys) for keys in _likeliest(dict(_lists(document)))]
+def prose_lists(document: Document) -> list[str]:
+    """Return the dotted paths of the lists whose records have text."""
+    return [".".join(keys) for keys, records in _lists(document) if has_prose(records)]
 
 
 def announce(keys: Keys, source: Source) -> None:
-    source.settings.notify(
-        f"Reading the documents under {'.'.join(keys)!r} in {source.folder or source.name}."
-    )
+    source.notify(f"Reading the documents under {'.'.join(keys)!r} in {source.folder or source.name}.")
+
+
+def _is_record(document: Document, source: Source) -> bool:
+    """Whether an object has an id or a text of its own."""
+    settings = source.settings
+    if settings.id_field in document or EXPORTED in document:
+        return True
+    names = (settings.id_field, "_id", "text", *settings.text_fields)
+    return not {fold(name.partition(".")[0]) for name in names}.isdisjoint(map(fold, document))
 
 
 def _refuse_failure(document: Document, source: Source) -> None:
@@ -97,7 +96,7 @@ def _refuse_failure(document: Document, source: Source) -> None:
 def _named(document: Document, wanted: str, source: Source, *, required: bool) -> list[Document] | None:
     lists = {".".join(keys): found for keys, found in _lists(document, skip=frozenset())}
     if wanted not in lists and required:
-        there = f"one of: {listing(list(lists))}" if lists else "another, or leave it out"
+        there = f"one of: {name_list(list(lists))}" if lists else "another, or leave it out"
         raise InputError(f"{source.name} has no list of records {wanted!r}. Pass --records with {there}.")
     return lists.get(wanted)
 
@@ -113,10 +112,6 @@ def _lists(
         for key, inner in value.items():
             if key not in skip and not (key == "edges" and value.get("nodes")):  # Both hold the same records.
                 yield from _lists(inner, (*keys, key), skip)
-
-
-def _likeliest(lists: dict[Keys, list[Document]]) -> list[Keys]:
-    return [keys for keys, records in lists.items() if has_prose(records)]
 
 
 def _is_envelope(document: Document, found: list[Keys], outermost: bool) -> bool:

@@ -1,11 +1,11 @@
 """The choices that a user can make about reading."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 from spsearch.errors import UsageError
 from spsearch.model.documents import Document
-from spsearch.model.settings import ANALYSIS_VERSION
+from spsearch.model.settings import ANALYSIS_VERSION, Settings
 from spsearch.readers.decoding.encodings import text_encoding
 
 
@@ -31,6 +31,19 @@ class ReadSettings:
     """The `analysis_version` of the index that the documents are for."""
     where: Callable[[Document], bool] | None = field(default=None, repr=False)
     """Whether a record is wanted."""
+    label_is_named: bool = field(default=False, repr=False)
+    exclude: Sequence[str] = field(default=(), repr=False)
+    skip_bad: bool = field(default=False, repr=False)
+    into: Settings | None = field(default=None, repr=False)
+    """The settings of the index that the documents are for, if it exists already."""
+
+    def quiet(self) -> "ReadSettings":
+        return replace(self, notify=lambda _message: None)
+
+    @property
+    def takes_tool_ids(self) -> bool:
+        """An index from before tools' ids were known would get each of its documents a second time."""
+        return not self.into or self.into.strip_markup or self.into.attached
 
     @property
     def text_field(self) -> str:
