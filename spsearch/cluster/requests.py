@@ -68,13 +68,11 @@ class Cluster:
         *,
         allow: Collection[int] = (),
         exact: bool = False,
-        patience: float | None = None,  # OLD
     ) -> Json:
         """Send a mapping as JSON, or bytes as NDJSON. A status in `allow` gives an empty reply.
 
         `exact` reads the reply more slowly, and keeps integers beyond 64 bits.
         """
-        self = self if patience is None else self.with_patience(patience)  # OLD
         reply = self._retried(method, path, body, {**(params or {}), "ignore": tuple(allow)}, exact)
         return {} if allow and _is_refusal(reply) else reply
 

@@ -6,5 +6,3 @@ from spsearch.mirroring.extraction import TermExtractor
 from spsearch.mirroring.ids import Place
 
 __all__ = ["MirrorEngine", "Place", "TermExtractor", "create"]
-
-open = MirrorEngine  # OLD

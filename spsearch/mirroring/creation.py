@@ -15,12 +15,7 @@ from spsearch.mirroring.ledger import Ledger
 from spsearch.model.settings import Settings
 
 
-def create(
-    path: Path,
-    location: Location,
-    settings: Settings,
-    owns_cluster: bool = True,  # OLD
-) -> MirrorEngine:
+def create(path: Path, location: Location, settings: Settings) -> MirrorEngine:
     """Make an empty mirror, or open the one that is there if it follows the same name in the same way.
 
     Closing the mirror closes the location's cluster.

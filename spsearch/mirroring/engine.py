@@ -45,7 +45,7 @@ class _OnCurrentCopy:
 
 
 class MirrorEngine:
-    def __init__(self, path: Path, cluster: Callable[[Source], Cluster]) -> None:
+    def __init__(self, path: Path, connect: Callable[[Source], Cluster]) -> None:
         """It connects only when it must, and closes that connection with itself."""
         self._folder = Folder(path)
         self._copies = CopyManager(self._folder)
@@ -53,7 +53,7 @@ class MirrorEngine:
         self.target, self.source = self._folder.name, self._copies.pointer.source
         self.origins = cast(Origins, _OnCurrentCopy(self._copies, "origins"))
         self.columns = cast(Columns, _OnCurrentCopy(self._copies, "columns"))
-        self._connect, self._connecting = cluster, threading.Lock()
+        self._connect, self._connecting = connect, threading.Lock()
         self._cluster: Cluster | None = None
         self._for_texts: tuple[float, TermExtractor] | None = None
 

@@ -14,12 +14,11 @@ from spsearch.cluster.names import Description
 from spsearch.cluster.wire import Json
 from spsearch.embedded.storage.database import FILE
 from spsearch.embedded.storage.rows import blob
-from spsearch.embedded.storage.tables import MAX_PARAMETERS
+from spsearch.embedded.storage.tables import select_in
 from spsearch.errors import DamagedError, NotFoundError
 from spsearch.mirroring import filled, schema
 from spsearch.mirroring.extraction import Extracted
 from spsearch.mirroring.ids import Place, suffixes
-from spsearch.model.batches import batched
 from spsearch.model.documents import Record
 from spsearch.model.settings import Settings
 
@@ -204,7 +203,7 @@ class Ledger:
         return list(map(_entry, self._all(f"{_ENTRIES} WHERE {within} LIMIT ?", edition, most)))
 
     def entries_at(self, shard: Shard, seq_nos: Iterable[int]) -> list[Entry]:
-        return list(self._entries(f"shard = {shard.key} AND seq_no", seq_nos))
+        return self._entries(f"shard = {shard.key} AND seq_no", seq_nos)
 
     def holders(self, plain_ids: Iterable[str]) -> dict[str, list[Entry]]:
         """Return every document that has each `_id`."""
@@ -257,11 +256,9 @@ class Ledger:
         rows = self._all("SELECT edition, description FROM mirror_indices") if self._has_new_tables() else []
         return {edition: orjson.loads(description) for edition, description in rows}
 
-    def _entries(self, column: str, values: Iterable[Any]) -> Iterator[Entry]:
+    def _entries(self, column: str, values: Iterable[Any]) -> list[Entry]:
         with self._database.reading() as connection:
-            for batch in batched(values, MAX_PARAMETERS):
-                query = f"{_ENTRIES} WHERE {column} IN ({','.join('?' * len(batch))})"
-                yield from map(_entry, connection.execute(query, batch))
+            return list(map(_entry, select_in(connection, f"{_ENTRIES} WHERE {column}", values)))
 
     def _all(self, query: str, *values: object) -> list[Any]:
         with self._database.reading() as connection:
