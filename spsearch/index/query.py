@@ -67,10 +67,9 @@ class Query:
     dropped: frozenset[str] = frozenset()
     """The terms that `unlike` and stop words take out of the examples."""
 
-    def search(self, examples: Examples, dropped: frozenset[str] = frozenset()) -> Search | None:
+    def search(self, examples: Examples) -> Search | None:
         """Return None if no example has a term left."""
-        dropped = dropped or self.dropped
-        vectors, ids = examples.vectors, frozenset(examples.ids)
+        vectors, ids, dropped = examples.vectors, frozenset(examples.ids), self.dropped
         if dropped or self.explain:
             vectors = [{t: count for t, count in vector.items() if t not in dropped} for vector in vectors]
         if not any(vectors):
