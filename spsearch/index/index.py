@@ -40,6 +40,8 @@ class Index:
         self.engine = engine
         """For the layers above. Not part of the public interface."""
         self._runner = QueryRunner(engine)
+        # Checked now: isinstance reads a protocol's properties, which fail while an index is being replaced.
+        self._following = engine if isinstance(engine, FollowingEngine) else None
 
     @property
     def target(self) -> str:
@@ -271,7 +273,7 @@ class Index:
         With `recount=False` the histograms are recounted only if they have drifted, which makes it cheap
         to call again and again.
         """
-        engine = self.engine if isinstance(self.engine, FollowingEngine) else self._runner.server("sync")
+        engine = self._following or self._runner.server("sync")
         return engine.sync(recount=recount, progress=progress)
 
     def detach(self, *, progress: Progress | None = None) -> int:

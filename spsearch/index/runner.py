@@ -21,7 +21,7 @@ class QueryRunner:
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self.examples = ExampleReader(engine)
-        # Checked once, since isinstance is slow on a protocol.
+        # Checked once, since isinstance reads a protocol's properties, which may ask the server.
         self._server = engine if isinstance(engine, ServerEngine) else None
 
     def server(self, needed_by: str) -> ServerEngine:
