@@ -29,7 +29,7 @@ def choose(ours: FieldPaths, mapped: Json, settings: Settings, clause: Clause) -
     """`ours` are the fields that are counted, and `mapped` are all the fields of the index."""
     if clause.fields is None:
         return Choice(ours)
-    weights = dict(spelled.partition("^")[::2] for spelled in clause.fields)
+    weights = dict(weighted.partition("^")[::2] for weighted in clause.fields)
     asked = set()
     for pattern in weights:
         matching = [name for name in mapped if fnmatchcase(name, pattern)] if "*" in pattern else [pattern]

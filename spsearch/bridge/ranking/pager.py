@@ -1,6 +1,6 @@
 """Answers a search that one clause's score alone orders, with the true best hits and the true total.
 
-The clause becomes two  The head gives their scores to the best documents, as many as the page needs.
+The clause becomes two queries. The head gives their scores to the best documents, as many as the page needs.
 The tail matches all the others with a lower score. So the cluster counts the total itself, as the caller and
 by its own rules, and every page has the same one. A page is right if all its hits come from the head.
 """

@@ -63,7 +63,7 @@ class SearchService:
         if pool:  # A bridge without mirrors does not load the embedded engine.
             from spsearch.bridge.ranking.mirrored.search import Mirrors
 
-            self._mirrors = Mirrors(pool, cluster)
+            self._mirrors = Mirrors(pool, cluster, self._access)
 
     def target(self, names: str, pit: bytes | None) -> tuple[str, Target]:
         """`names` is as in a path, and `pit` is a search's point in time, as JSON."""

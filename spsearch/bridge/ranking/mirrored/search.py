@@ -32,10 +32,10 @@ _NOT_READY: dict[State, str] = {
 
 
 class Mirrors:
-    def __init__(self, pool: Pool, cluster: Cluster) -> None:
+    def __init__(self, pool: Pool, cluster: Cluster, access: Access) -> None:
         """`cluster` makes its requests as the caller."""
         self._pool, self._cluster = pool, cluster
-        self._access, self._cache = Access(cluster), FilterCache()
+        self._access, self._cache = access, FilterCache()
 
     def find(self, names: str) -> str | None:
         """Return the mirrored name that has most of the searched indices, and fewest others."""
