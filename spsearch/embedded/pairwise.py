@@ -31,9 +31,18 @@ class Collection:
         rows = _rows(matrix)
         self.size, self._terms = rows.shape
         self._counts = np.unique(rows.data)
-        codes = np.searchsorted(self._counts, rows.data).astype(np.int32) + 1
-        made = invert(rows.indptr, rows.indices.astype(np.int32), codes, self._terms)
-        self._arrays = made._replace(cell_count=made.cell_count * 2)
+        self._index(rows.indptr, rows.indices, np.searchsorted(self._counts, rows.data) + 1)
+
+    def __setstate__(self, pickled: dict[str, Any]) -> None:
+        """Build the postings again, since the release that pickled them may have laid them out otherwise."""
+        vars(self).update(pickled)
+        old = self._arrays
+        terms = np.searchsorted(old.term_start, old.document_cells, "right") - 1
+        self._index(old.document_start, terms, old.cell_count[old.document_cells] // 2)
+
+    def _index(self, start: Array, terms: Array, codes: Array) -> None:
+        made = invert(start, terms.astype(np.int32), codes.astype(np.int32), self._terms)
+        self._arrays: Postings = made._replace(cell_count=read_only(made.cell_count * 2))
 
     def scores(self, queries: Any) -> Array:
         """Return Sp of each query, by row, with each document, by column."""
@@ -81,9 +90,8 @@ class Collection:
 
     def _snapshot(self) -> Snapshot:
         """Return the collection as an index in which a document's key and rank are its row."""
-        postings = Postings(*map(read_only, self._arrays))  # A copied or unpickled array is writable again.
         rows = read_only(np.arange(self.size, dtype=np.uint32))
-        base = segment.Segment(postings, {}, rows, rows, self.size)
+        base = segment.Segment(self._arrays, {}, rows, rows, self.size)
         return Snapshot(State(0, None), base, rows[:0], segment.empty())
 
     def _queries(self, queries: Any) -> Any:
