@@ -5,17 +5,12 @@ import pytest
 
 import spsearch
 from spsearch.evaluation.demo import demonstration, docstrings
-from tests.support.proxy import Proxy
-from tests.support.rest import Rest
-
-
-@pytest.fixture(scope="module")
-def some():
-    return [each for each in docstrings.documents() if each["label"] in ("optimize", "fft", "integrate")]
+from tests.support.servers import require_tools
 
 
 @pytest.fixture(autouse=True)
-def smaller(monkeypatch, tmp_path_factory, some):
+def smaller(monkeypatch, tmp_path_factory):
+    some = [each for each in docstrings.documents() if each["label"] in ("optimize", "fft", "integrate")]
     monkeypatch.setattr(docstrings, "documents", lambda: iter(some))
     monkeypatch.setattr(demonstration, "QUERIES", 10)
     folder = str(tmp_path_factory.mktemp("cache") / "the demo")
@@ -40,14 +35,9 @@ def test_the_links_are_taken_out_of_the_text():
     assert "See Also" not in found["text"] and "linregress" not in found["text"] and "Notes" in found["text"]
 
 
-def test_the_demo_starts_a_node_compares_verifies_and_stops_it(cli, monkeypatch, server_url):
-    """A proxy to the shared server stands in for the node, whose own start and stop tests/node checks."""
-    monkeypatch.setattr("spsearch.node.missing_tools", list)
-    monkeypatch.setattr("spsearch.node.Node", lambda: Proxy(server_url))
-    try:
-        code, out, err = cli("demo")
-    finally:
-        Rest(server_url).drop("scipy")
+def test_the_demo_starts_a_node_compares_verifies_and_stops_it(cli):
+    require_tools()
+    code, out, err = cli("demo")
     assert code == 0, err
     assert figures(out)[:5] == ["Sp", "related", "learned", "more_like_this", "loosened more_like_this"]
     assert_it_leaves_something_to_browse(out)
