@@ -10,10 +10,9 @@ from spsearch.cluster.requests import Cluster
 from spsearch.cluster.wire import Json
 from spsearch.errors import ServerError, StorageError
 from spsearch.opensearch.storage.resources import template
-from spsearch.opensearch.storage.state import State
+from spsearch.opensearch.storage.state import State, companion_of
 
 STATE_ID = "STATE"  # No token has a capital letter.
-_PREFIX = "spsearch."  # Not a suffix, which the user's templates and aliases for news* would match.
 # How OpenSearch refuses replicas that its zones cannot share evenly, under awareness.balance.
 _ZONES = re.compile(r"multiple of total awareness attributes \[(\d+)\]")
 
@@ -36,7 +35,7 @@ class Companion:
 
     @property
     def name(self) -> str:
-        return _PREFIX + self.owner
+        return companion_of(self.owner)
 
     @property
     def state_path(self) -> str:
@@ -96,7 +95,7 @@ class Companion:
         found = self.cluster.request("GET", self.state_path, allow=[400, 403, 404])
         if "totals" not in found.get("_source", ()):
             return None
-        owner = found["_index"].removeprefix(_PREFIX)
+        owner = found["_index"].removeprefix(companion_of(""))
         state = State.from_json(found["_source"], owner)
         return Attachment(owner, state) if state.settings.attached else None
 

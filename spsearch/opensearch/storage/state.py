@@ -77,4 +77,5 @@ def check_format(stored: Json, index: str) -> None:
 
 
 def companion_of(index: str) -> str:
+    # A prefix, so that the user's templates and aliases for news* do not match it.
     return f"spsearch.{index}"
