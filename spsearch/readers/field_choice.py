@@ -133,11 +133,11 @@ def _require_in_pages(
     """Insist that each text field is either the pages' body, or a field that some page or record has."""
     body = body_field(settings.text_fields)
     missing = [field for field in settings.text_fields if field != body]
-    plain = replace(settings, text_fields=("title", "text"))
     if not missing:
         return
     # With no usual name for it, a page's body is read into a field of any name. That proves nothing.
     stand_in = None if body or fold(settings.text_field) == "title" else settings.text_field
+    plain = replace(settings, text_fields=tuple(f for f in ("title", "text") if f != settings.id_field))
     others = ((file.kind == "page", document) for file in files for document in reread([file], plain))
     seen: dict[str, None] = {}
     for is_page, document in chain(((True, page) for page in sample), others):

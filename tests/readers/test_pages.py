@@ -108,3 +108,10 @@ def test_links_are_the_ids_that_the_pages_get(site, write):
     assert named["site/birds/egret.md"]["links"] == ["other", "site/birds/stork.md"]
     by_slug = {page["slug"]: page for page in Reader(site, id_field="slug")}
     assert by_slug["white"]["links"] == ["other", "birds/Grey heron.md", "tall"]
+
+
+@pytest.mark.parametrize("text_fields", [[], ["summary", "text"]])
+def test_a_title_can_be_the_id(write, text_fields):
+    write("notes/a.md", "---\nsummary: A wader\n---\n# Grey heron\nIt stands still.")
+    (page,) = Reader("notes", id_field="title", text_fields=text_fields)
+    assert page["title"] == "Grey heron"
