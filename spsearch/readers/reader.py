@@ -186,7 +186,9 @@ class Reader:
             # Ids in the front matter's own field of that name stay. Anything else there moves out of the way.
             own = list(values_at(page, "links"))
             if not all(isinstance(each, str) for each in own):
-                page.setdefault("front_matter", {})["links"], own = own, []
+                aside = page.get("front_matter", {})
+                aside = aside if isinstance(aside, dict) else {"front_matter": aside}
+                page["front_matter"], own = aside | {"links": own}, []
             page["links"] = list(dict.fromkeys([*own, *links]))
 
 

@@ -115,3 +115,10 @@ def test_a_title_can_be_the_id(write, text_fields):
     write("notes/a.md", "---\nsummary: A wader\n---\n# Grey heron\nIt stands still.")
     (page,) = Reader("notes", id_field="title", text_fields=text_fields)
     assert page["title"] == "Grey heron"
+
+
+def test_links_that_are_no_ids_move_beside_a_field_called_front_matter(write):
+    write("notes/a.md", "---\nfront_matter: short\nlinks: [1]\n---\n[b](b.md)")
+    write("notes/b.md", "fox")
+    page, _ = Reader("notes")
+    assert (page["links"], page["front_matter"]) == (["b.md"], {"front_matter": "short", "links": [1]})
