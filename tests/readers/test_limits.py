@@ -109,3 +109,15 @@ def test_commas_in_a_text_are_not_values(write):
 def test_millions_of_tiny_values_are_refused_before_they_are_parsed(write):
     with pytest.raises(InputError, match="more than 2,000,000 values"):
         Reader(write("a.jsonl.gz", expanding(b'{"text": "a", "n": [', b"[],", 30, b"[]]}")))
+
+
+def test_a_bad_key_in_a_long_envelope_is_reported(write):
+    start = '{"about": "' + "a" * 3_000_000 + '", "b\\q": 1, "items": ['
+    with pytest.raises(InputError, match="line 1: This is not valid JSON"):
+        Reader(write("a.json", start + '{"text": "red fox"},' * 100_000 + "{}]}"))
+
+
+def test_rich_text_that_is_too_deep_inside_an_envelope_is_reported(write):
+    tree = '{"type": "doc", "content": ' + '{"content": ' * 600 + "1" + "}" * 601
+    with pytest.raises(InputError, match="nested more than 64"):
+        Reader(write("a.json", '{"items": [{"body": ' + tree + "}]}"))

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -64,7 +65,8 @@ def leaves(value: Any, path: str = "", depth: int = 0) -> Iterator[tuple[str, An
     if path == EXPORTED:
         return
     if path and is_tree(value):
-        yield path, tree_text(value)
+        with suppress(RecursionError):  # The record will be refused for its depth.
+            yield path, tree_text(value)
     elif isinstance(value, list) and value and depth < 8:
         for element in value[:100]:
             yield from leaves(element, path, depth + 1)

@@ -89,7 +89,9 @@ class Scanner:
         buffer, at, keys = self._buffer, self._offset, list[str]()
         before: Document = {}
         while len(keys) < MAX_DEPTH and (member := _KEY.match(buffer, at)):
-            key, at = DECODER.decode(member[1]), member.end()
+            if not (name := _whole(member[1], 0)):
+                return None  # Parsing the value will report the bad key.
+            key, at = name[0], member.end()
             if whole := _whole(buffer, at):
                 value, at = whole
                 before |= {} if keys else {key: value}
