@@ -17,7 +17,13 @@ from spsearch.readers.fields.names import fold
 from spsearch.readers.file_reader import reread
 from spsearch.readers.files import File, composed
 from spsearch.readers.folders import Walk
-from spsearch.readers.formats.pages import MARKDOWN_CODE, PAGE_SUFFIXES, is_html, page_name
+from spsearch.readers.formats.pages import (
+    MARKDOWN_CODE,
+    PAGE_SUFFIXES,
+    is_html,
+    page_name,
+    without_huge_entities,
+)
 from spsearch.readers.formats.texts import whole_text
 from spsearch.readers.settings import ReadSettings
 
@@ -139,7 +145,7 @@ def _link_targets(page: str, *, is_html: bool) -> Iterator[str]:
         # A target is the last group that matched. Comments have no group, and code has a named one.
         if not found.lastindex or found.lastgroup or _OTHER_SITE.match(found[found.lastindex]):
             continue
-        path = html.unescape(found[found.lastindex]).partition("#")[0].strip()
+        path = html.unescape(without_huge_entities(found[found.lastindex])).partition("#")[0].strip()
         if not found[0].startswith("[["):
             path = unquote(path.partition("?")[0])
         if path:

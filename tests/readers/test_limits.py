@@ -121,3 +121,12 @@ def test_rich_text_that_is_too_deep_inside_an_envelope_is_reported(write):
     tree = '{"type": "doc", "content": ' + '{"content": ' * 600 + "1" + "}" * 601
     with pytest.raises(InputError, match="nested more than 64"):
         Reader(write("a.json", '{"items": [{"body": ' + tree + "}]}"))
+
+
+def test_an_entity_of_thousands_of_digits_is_read_as_a_browser_does(write):
+    entity = "&#" + "9" * 5000 + ";"
+    (page,) = Reader(write("a.html", f'<h1>red {entity}</h1><a href="{entity}">fox</a>'))
+    assert page["text"] == "red \ufffd\nfox"
+    item = f"<item><title><![CDATA[red {entity}]]></title></item>"
+    (post,) = Reader(write("a.xml", f"<rss><channel>{item}</channel></rss>"), format="wordpress")
+    assert post["title"] == "red \ufffd"

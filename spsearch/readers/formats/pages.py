@@ -34,6 +34,7 @@ _HEADING = re.compile(
 )
 _IN_HEADING = re.compile(r"!\[[^\[\]]*+\]\([^()]*+\)|\]\([^()]*+\)|\{#[\w-]++\}|\s#++\s*+$|[\[\]*`]")
 _LONGEST_HEADING = 1000
+_HUGE_ENTITY = re.compile(r"&#[0-9]{4301,};?")  # Python refuses to convert so many digits.
 
 
 def is_html(suffix: str, text: str) -> bool:
@@ -46,11 +47,16 @@ def page_name(file_name: str) -> str:
     return file_name[: file_name.lower().rfind(suffix)] if suffix in PAGE_SUFFIXES else file_name
 
 
+def without_huge_entities(html: str) -> str:
+    """Replace them as a browser does, since `html.unescape` would raise ValueError."""
+    return _HUGE_ENTITY.sub("\ufffd", html)
+
+
 def html_text(page: str) -> str:
     """Return all that a reader of the page sees, one block a line."""
     parser = _Text()
     # Python's parser takes quadratic time over tags that are never closed, so those stay out of it.
-    markup, bracket, rest = page.rpartition(">")
+    markup, bracket, rest = without_huge_entities(page).rpartition(">")
     parser.feed(markup + bracket + rest.replace("<", "&lt;"))
     parser.close()
     lines = (" ".join(line.split()) for line in "".join(parser.pieces).split("\n"))

@@ -9,6 +9,7 @@ from spsearch.errors import InputError
 from spsearch.model.documents import MAX_DEPTH, MAX_DOCUMENT_BYTES, Document
 from spsearch.readers.decoding.source import TOO_LARGE, Entry, Source
 from spsearch.readers.fields.names import body_field
+from spsearch.readers.formats.pages import without_huge_entities
 
 _FIELDS = {
     "wp:post_id": "id",
@@ -106,10 +107,12 @@ class _Items:
             return
         if self._depth == _ITEM_DEPTH and self._field:
             value = "".join(self._pieces).strip()
-            if value and self._field in _TAXONOMIES.values():
-                self._item.setdefault(self._field, []).append(html.unescape(value))
+            is_list = self._field in _TAXONOMIES.values()
+            text = html.unescape(without_huge_entities(value)) if is_list or self._field == "title" else value
+            if value and is_list:
+                self._item.setdefault(self._field, []).append(text)
             elif value:
-                self._item[self._field] = html.unescape(value) if self._field == "title" else value
+                self._item[self._field] = text
             self._field, self._pieces = None, []
         elif self._depth < _ITEM_DEPTH:
             fits = self._size <= MAX_DOCUMENT_BYTES
