@@ -29,7 +29,8 @@ _VALUE = r"""(?:"(?:[^"<]*+<){0,8}+[^"<]*+"|'[^'<]*+'|[^\s"'<>]++)"""
 _ATTRIBUTE = rf"[A-Za-z_:@][\w:.-]*+(?:\s*+=\s*+{_VALUE})?+"
 _CONDITION = re.compile(r"\s(?:and|or)\s[^\"']*+$", re.I)  # As in `x<i and j=2 or k>3`.
 _ESCAPED = re.compile(r"\s*+&lt;(p|div|h[1-6]|ul|ol|table|span|strong|a)(?:&gt;|\s)")
-_TAG = re.compile(rf"""<(/?)([A-Za-z][\w:-]*+)((?:(?:\s++|(?<=["'])){_ATTRIBUTE})*+\s*+/?)>""")
+_ATTRIBUTES = rf"""(?:(?:\s++|(?<=["'])){_ATTRIBUTE})*+\s*+/?"""
+_TAG = re.compile(rf"<(?P<end>/?)(?P<name>[A-Za-z][\w:-]*+)(?P<attributes>{_ATTRIBUTES})>")
 _DECLARATION = re.compile(r"<!doctype\s[^<>]*+>|<\?xml[\s:][^<>]*+>|<!\[(?:end)?if[^<>]*+>|<!\[CDATA\[", re.I)
 _ENTITY = re.compile(r"&(?:#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|([A-Za-z][A-Za-z0-9]{1,31}));")
 
@@ -38,7 +39,7 @@ def without_tags(text: str, *, keep_boilerplate: bool) -> str:
     if "<!" in text or "<?" in text:
         text = _DECLARATION.sub(" ", _without_comments(text))
     tags = list(_TAG.finditer(text))
-    last_end = {tag[2]: tag.start() for tag in tags if tag[1]}
+    last_end = {tag["name"]: tag.start() for tag in tags if tag["end"]}
     known = sum(map(_is_element, last_end))
     if len(last_end) > 2 * known:  # XML, such as a build file in a bug report. Its names are words.
         return text
@@ -47,13 +48,16 @@ def without_tags(text: str, *, keep_boilerplate: bool) -> str:
     pieces, done = [], 0
     unseen: str | None = None
     for tag in tags:
-        name, is_closed = tag[2], last_end.get(tag[2], -1) >= tag.start()
+        name, is_closed = tag["name"], last_end.get(tag["name"], -1) >= tag.start()
         if unseen:
-            unseen, done = None if tag[1] and name == unseen else unseen, tag.end()
+            done = tag.end()
+            if tag["end"] and name == unseen:
+                unseen = None
         elif _is_markup(tag, is_closed, among_html=known > 0):
             pieces += [text[done : tag.start()], "" if name.lower() in _INLINE else "\n"]
             done = tag.end()
-            if name.lower() in _UNSEEN and is_closed and not tag[1] and not tag[3].endswith("/"):
+            opens = not tag["end"] and not tag["attributes"].endswith("/")
+            if opens and is_closed and name.lower() in _UNSEEN:
                 unseen = name
     return "".join([*pieces, text[done:]])
 
@@ -80,7 +84,7 @@ def _is_element(name: str) -> bool:
 
 
 def _is_markup(tag: re.Match[str], is_closed: bool, *, among_html: bool) -> bool:
-    name, attributes = tag[2], tag[3]
+    name, attributes = tag["name"], tag["attributes"]
     has_values = "=" in attributes or attributes.endswith("/")
     if not _is_element(name):
         return among_html and ("-" in name or ":" in name) and (is_closed or has_values)

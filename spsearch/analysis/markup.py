@@ -30,6 +30,7 @@ _PLACEHOLDER = re.compile("\0([0-9]+)\0")
 
 
 def visible(text: str, version: int = ANALYSIS_VERSION) -> str:
+    """Return the text without its markup, by the rules of an analysis version from 2 on."""
     if not _may_have_markup(text):
         return text
     text = _stored_tree(text) or split_front_matter(unescaped(text))[1]

@@ -14,19 +14,8 @@ _TAG = re.compile(
 _MARKS = re.compile(r"""\s(role|id|class)\s*+=\s*+(?:"([^"]*+)"|'([^']*+)'|(\S++))""")
 _NAVIGATION = frozenset({"nav", "navigation", "navbar", "breadcrumb", "breadcrumbs"})
 # Inside an article these hold its own heading, notes or source. Outside one they belong to the site.
-_SITE_PARTS = frozenset(
-    {
-        "header",
-        "banner",
-        "masthead",
-        "site-header",
-        "footer",
-        "contentinfo",
-        "site-footer",
-        "aside",
-        "sidebar",
-    }
-)
+_SITE_HEADERS = frozenset({"header", "banner", "masthead", "site-header"})
+_SITE_PARTS = _SITE_HEADERS | {"footer", "contentinfo", "site-footer", "aside", "sidebar"}
 _CONTENT = ("main", "article", "blockquote")
 _PAGE = re.compile(r"\s*+(?:<\?xml[^>]*+>\s*+)?<(?:!doctype\s+html|html)\b", re.I)
 _HAS_TEXT = re.compile(r"(?:^|>)[^<>\w]*+\w")

@@ -109,15 +109,17 @@ class Listing:
         counts = Counter(
             format for path, format in formats.items() if format != "text" or not _is_readme(path)
         )
-        json = counts["json"] + counts["jsonl"]
-        kinds: dict[str | None, Kind | None] = {None: None, "text": "page", "export": "records"}
-        kinds |= dict.fromkeys(("json", "jsonl"), "maybe records" if counts["text"] > json else "records")
-        # Tables and references beside pages or JSON records are more likely attachments than documents.
-        others: Kind | None = None if counts["text"] or json else "records"
-        return {
-            path: kinds.get(format, "records" if format == asked else others)
-            for path, format in formats.items()
-        }
+        pages, json = counts["text"], counts["json"] + counts["jsonl"]
+
+        def kind(format: str | None) -> Kind | None:
+            if format == "text":
+                return "page"
+            if format in ("json", "jsonl"):
+                return "maybe records" if pages > json else "records"
+            # Tables and references beside pages or JSON records are more likely attachments than documents.
+            return "records" if format and (format in ("export", asked) or not pages + json) else None
+
+        return {path: kind(format) for path, format in formats.items()}
 
     def _format(self, path: str) -> str | None:
         name = path.rpartition("/")[2]

@@ -60,11 +60,11 @@ class Walk:
         if self._excluded is None:
             return False
         matches = self._excluded.match_file
-        return bool(matches(path) or matches(f"{self._root}/{path}") > matches(f"{self._root}/"))
+        return bool(matches(path) or (matches(f"{self._root}/{path}") and not matches(f"{self._root}/")))
 
 
 def _is_ignored(path: str, rules: Rules) -> bool:
-    """The nearest .gitignore that has an opinion wins."""
+    """The nearest .gitignore with a pattern that matches the absolute path decides."""
     for folder, patterns in rules:
         if (verdict := patterns.check_file(path.removeprefix(folder)).include) is not None:
             return bool(verdict)

@@ -68,7 +68,9 @@ class _Site:
         bases = [self._root] if target.startswith("/") else [posixpath.dirname(page), _addresses(page)[0]]
         for base in bases:
             path = posixpath.normpath(f"{base}/{target}")
-            if found := path if path in self._pages else self._by_address.get(_addresses(path)[-1]):
+            if path in self._pages:
+                return path
+            if found := self._by_address.get(_addresses(path)[-1]):
                 return found
         if target.startswith(".") or not (by_name or target.startswith("/")):
             return None

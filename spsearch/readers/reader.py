@@ -65,7 +65,7 @@ class Reader:
             header_row=header_row,
             sheet=sheet,
             records=records,
-            notify=lru_cache(maxsize=64)(self._notify),  # Says the same of a thousand files only once.
+            notify=lru_cache(maxsize=64)(self._notify),  # A repeated notice is given only once.
             version=into.analysis_version if into else ANALYSIS_VERSION,
             exclude=_listed(exclude),
             skip_bad=skip_bad,
@@ -119,17 +119,17 @@ class Reader:
 
     @property
     def recipe(self) -> str:
-        """All that decides, besides a file's content, which documents it gives. For the layers above."""
-        # Indices hold hashes of this text from when the class was called Settings.
+        """The options that decide which documents a file gives, as text to be hashed. Not public."""
+        # Indices hold hashes of this text, so it must go on starting with "Settings(".
         return repr(self._settings).removeprefix("Read") + (repr(self.where) if self.where else "")
 
     def links(self, file: File) -> list[str]:
-        """Return the ids of the pages that a file links to. For the layers above."""
+        """Return the ids of the pages that a file links to. Not public."""
         has_links = self._settings.version > 2 and self._settings.format in (None, "text")
         return self._links.of(file) if has_links else []
 
     def read_for(self, settings: Settings) -> None:
-        """Read pages as this index always has, even if it was not given as `into`. For the layers above."""
+        """Read pages under this index's analysis version, even if it was not given as `into`. Not public."""
         self._settings = replace(self._settings, version=settings.analysis_version)
         first = self._first
         is_stale = first and first.source.is_page and first.source.settings.version != self._settings.version
@@ -141,7 +141,7 @@ class Reader:
         self._reject(f"{self.position}: {error}")
 
     def read(self, file: File) -> Iterator[Document]:
-        """Stream the documents of one file of the listing. For the layers above."""
+        """Stream the documents of one file of the listing. Not public."""
         if current := self._open(file):
             self._current, self._number, is_page = current, 0, current.source.is_page
             for number, document in current.documents():
@@ -157,7 +157,7 @@ class Reader:
         self._bytes_done += file.size
 
     def pass_over(self, file: File) -> None:
-        """Count a file of the listing as read. For the layers above."""
+        """Count a file of the listing as read. Not public."""
         self._bytes_done += file.size
 
     def _reject(self, message: str) -> None:

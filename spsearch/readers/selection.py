@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
-from functools import cached_property
 from typing import Any
 
 from spsearch.model.columns import Comparison
@@ -11,32 +10,33 @@ from spsearch.model.range_rewrite import rewritten_conditions
 from spsearch.model.where import as_text, conditions, predicate
 from spsearch.readers.fields.names import respell
 
+Records = Callable[[], Iterable[Document]]
+"""Streams the same records each time that it is called."""
+
 
 class Selection:
-    """`everything` streams all the records once more. It is None for a pipe, which can be read only once."""
+    """How to read 03/11/2025 or 1.300 shows only in a field's other values, so a range looks at all records.
 
-    def __init__(self, where: Mapping[str, Any], everything: Callable[[], Iterable[Document]] | None) -> None:
+    `all_records` is None for a pipe, which can be read only once. There each record is judged by itself.
+    """
+
+    def __init__(self, where: Mapping[str, Any], all_records: Records | None) -> None:
         if not isinstance(where, Mapping):
             conditions(where)  # This raises an error that says what a filter looks like.
-        self._where, self._everything = where, everything
-        self._fields = list(where)
+        self._where, self._all_records = where, all_records
+        self._test: Callable[[Document], bool] | None = None
 
     def passes(self, document: Document) -> bool:
-        document = respell(document, self._fields)
-        return (self._for_all if self._everything else self._predicate(lambda: [document]))(document)
-
-    @cached_property
-    def _for_all(self) -> Callable[[Document], bool]:
-        """How to read 03/11/2025 or 1.300 shows only in the field's other values."""
-        return self._predicate(lambda: (respell(each, self._fields) for each in (self._everything or list)()))
-
-    def _predicate(self, documents: Callable[[], Iterable[Document]]) -> Callable[[Document], bool]:
-        return predicate(rewritten_conditions(self._where, _Columns(documents)))
+        document = respell(document, self._where)
+        if self._test is None or self._all_records is None:
+            columns = _Columns(self._all_records or (lambda: [document]), self._where)
+            self._test = predicate(rewritten_conditions(self._where, columns))
+        return self._test(document)
 
 
 class _Columns:
-    def __init__(self, documents: Callable[[], Iterable[Document]]) -> None:
-        self._documents = documents
+    def __init__(self, records: Records, fields: Collection[str]) -> None:
+        self._records, self._fields = records, fields
 
     def comparison(self, field: str) -> Comparison:
         return "tags"
@@ -48,5 +48,6 @@ class _Columns:
         return set(self._values(field))
 
     def _values(self, field: str) -> Iterable[str]:
-        found = (value for document in self._documents() for value in values_at(document, field))
+        records = (respell(record, self._fields) for record in self._records())
+        found = (value for record in records for value in values_at(record, field))
         return (as_text(value) for value in found if not isinstance(value, dict))

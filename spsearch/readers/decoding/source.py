@@ -56,7 +56,7 @@ class Source:
         self.is_page = False
         """Whether the whole input is one document of text."""
         self.checked: Document | None = None
-        """The last document, if its parser has already made the checks that every record gets."""
+        """The last record, if parsing it has proved all that `check` would. This keeps JSON Lines fast."""
 
     def at(self, number: int) -> str:
         """Name a place in this input, for a message."""

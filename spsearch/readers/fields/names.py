@@ -34,7 +34,7 @@ def body_field(text_fields: Sequence[str]) -> str | None:
 
 
 def respell(document: Document, names: Collection[str]) -> Document:
-    """Give the fields that are other spellings of `names` those names."""
+    """Rename the fields that differ from one of `names` only in case, spaces or form of accents."""
     for name in names:
         if name in document:
             continue

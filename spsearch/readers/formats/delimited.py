@@ -15,7 +15,7 @@ from spsearch.readers.formats.tables import HEAD_ROWS, Row, find_header, known_n
 _DELIMITERS = ",\t;|"
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\n', re.I)
 _MAX_CELLS = 2**20  # In one line: far beyond a spreadsheet's 16,384 columns, and 8 MiB of pointers.
-_MAX_RETURNED = 100_000  # Lines kept in case a quote turns out to be open. Each costs 60 bytes and its text.
+_MAX_KEPT_LINES = 100_000  # Kept in case a quote turns out to be open. Each costs 60 bytes and its text.
 _CUT = (
     "The file ends inside a quote that opens here. Close the quote, or get a whole copy if it is cut short."
 )
@@ -39,6 +39,7 @@ def sniff_delimiter(source: Source, default: str = ",") -> tuple[str, bool]:
     lines = io.StringIO(source.head).readlines()[max(0, (source.settings.header_row or 0) - 1) :]
 
     def fitness(delimiter: str) -> tuple[bool, float, bool]:
+        """Whether the header has a known name, the share of rows as wide, and whether it reads as names."""
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         rows = list(itertools.islice((row for row in reader if "".join(row).strip()), HEAD_ROWS))
         rows = rows[find_header(rows, source.settings) :] if rows else [[]]
@@ -73,7 +74,7 @@ def _rows(source: Source, delimiter: str) -> Iterator[Row]:
                 raise
             yield number, error
         except csv.Error as error:
-            line = lines.keep_first()
+            line = lines.retry_after_first_line()
             cut = "end of data" in str(error)
             if delimiter != "\t":
                 yield number, InputError(_CUT if cut else _MISQUOTED)
@@ -87,20 +88,20 @@ def _rows(source: Source, delimiter: str) -> Iterator[Row]:
                     f"Taking the quote at {source.at(number)} as text, since each line after it is a whole "
                     "row. Pass --format csv if they are one cell."
                 )
-                cells = lines.keep_first().split("\t")
+                cells = lines.retry_after_first_line().split("\t")
             yield number, cells
 
 
 class _Lines:
-    """Feeds the CSV parser, caps a row's size, and can give back the lines that an open quote swallowed."""
+    """Feeds the CSV parser, caps a row's size, and can retry the lines that an open quote swallowed."""
 
     def __init__(self, source: Source, delimiter: str) -> None:
         self._source = source
         self._lines = source.lines()
         self._delimiter = delimiter
-        self._returned: deque[str | None] = deque()
+        self._to_retry: deque[str | None] = deque()
         self.row: list[str] = []
-        self._start = self._number = self._size = self._returned_until = 0
+        self._start = self._number = self._size = self._retried_until = 0
         self.oversized = False
 
     def start_row(self) -> int:
@@ -108,14 +109,14 @@ class _Lines:
         self._start, self._size, self.oversized = self._number + 1, 0, False
         return self._start
 
-    def keep_first(self) -> str:
-        """Return the row's first line, and have the others parsed again. Each gets one more try, not many."""
+    def retry_after_first_line(self) -> str:
+        """Return the row's first line, and have the others parsed again. No line is retried twice."""
         first, *rest = self.row
         if rest:
-            if self._start < self._returned_until or self._start + len(rest) < self._number:
+            if self._start < self._retried_until or self._start + len(rest) < self._number:
                 raise InputError(f"{self._source.at(self._start)}: A quote is left open. Close it.")
-            self._returned.extend(rest)
-            self._returned_until, self._number = self._number, self._start
+            self._to_retry.extend(rest)
+            self._retried_until, self._number = self._number, self._start
         return first
 
     def are_whole_rows(self, width: int) -> bool:
@@ -124,13 +125,13 @@ class _Lines:
         return len(counts) == 1 and min(counts) >= max(1, width - 1)
 
     def at_end(self) -> bool:
-        return not self._returned
+        return not self._to_retry
 
     def __iter__(self) -> "_Lines":
         return self
 
     def __next__(self) -> str:
-        line = self._returned.popleft() if self._returned else next(self._lines)
+        line = self._to_retry.popleft() if self._to_retry else next(self._lines)
         self._number += 1
         if line is None or (
             len(line) > _MAX_CELLS and '"' not in line and line.count(self._delimiter) > _MAX_CELLS
@@ -141,6 +142,6 @@ class _Lines:
         if self._size > MAX_DOCUMENT_BYTES:
             start = self._source.at(self._start)
             raise InputError(f"{start}: {TOO_LARGE} If a quote is left open there, close it.")
-        if len(self.row) < _MAX_RETURNED:
+        if len(self.row) < _MAX_KEPT_LINES:
             self.row.append(line)
         return line + "\n"

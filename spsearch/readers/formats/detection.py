@@ -93,8 +93,10 @@ def _text_format(source: Source) -> str:
         return _json_format(lines, suffix)
     if settings.delimiter or settings.header_row is not None or named == "csv":
         return "csv"
-    if evident := evident_format(head) or (named and FORMATS[named].starts and named):
+    if evident := evident_format(head):
         return evident
+    if named and FORMATS[named].starts:  # Such as a .bib file that starts in an unusual way.
+        return named
     if _is_labelled(source):
         settings.notify(f"Reading {source.name} as lines of label, tab and text. Pass --format if it is not.")
         return "labelled"

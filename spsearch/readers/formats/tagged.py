@@ -7,6 +7,7 @@ drops repeated abstracts and a last record that is cut short.
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 from spsearch.errors import InputError
 from spsearch.model.documents import MAX_DOCUMENT_BYTES, Document
@@ -45,10 +46,7 @@ class Dialect:
     def starts(self, head: str) -> bool:
         """Whether a record starts near the top. Some databases write a few lines of their own first."""
         tags = [self.line.match(line) for line in head[:4096].split("\n") if line.strip()]
-        return any(
-            tag and tag[1] == self.first and all(tags[at + 1 : at + 2] or [None])
-            for at, tag in enumerate(tags[:12])
-        )
+        return any(tag and tag[1] == self.first and following for tag, following in pairwise(tags[:13]))
 
     def __call__(self, source: Source) -> Iterator[Entry]:
         source.is_references = True

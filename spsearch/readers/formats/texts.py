@@ -78,8 +78,8 @@ def _page(text: str, source: Source) -> Document:
         body.whole = _visible(text, source)[1]
         fields = front_matter_fields(block, toml=text.startswith("+"))
     # Site generators repeat an id from folder to folder, so the path stays the id unless one is asked for.
-    taken = {fold(text_field), *(() if settings.id_is_named else (fold(settings.id_field), "_id"))}
-    if aside := {name: fields.pop(name) for name in list(fields) if fold(name) in taken}:
+    reserved = {fold(text_field), *(() if settings.id_is_named else (fold(settings.id_field), "_id"))}
+    if aside := {name: fields.pop(name) for name in list(fields) if fold(name) in reserved}:
         fields["front_matter"] = aside
     if settings.version > 2:
         name = next((name for name in fields if fold(name) == "title"), "title")
