@@ -121,17 +121,20 @@ def _read_each(searches: Searches, request: Request, names: str) -> list[_Search
     items = [_Search(header, body) for header, body in zip(lines[::2], lines[1::2], strict=False)]
     ours = 0
     for item in items:
+        own_names, routing = _read_header(item.header)
         with item.catching():
-            item.state = searches.read(request, item.body, _names(item.header) or names, look_up)
+            state = searches.read(request, item.body, own_names or names, look_up)
+            item.state = replace(state, routing=routing) if isinstance(state, Pending) else state
         ours += not isinstance(item.state, Unranked)
         count = max(ours, look_up_once.cache_info().misses)
         limits.check(count, limits.SEARCHES, f"or more searches with {NAME} in the _msearch")
     return items
 
 
-def _names(header: bytes) -> str:
+def _read_header(header: bytes) -> tuple[str, object]:
+    """Return the index names and the routing."""
     try:
         options = loads(header)
-        return ",".join(listed(options.get("index", options.get("indices"))))
+        return ",".join(listed(options.get("index", options.get("indices")))), options.get("routing")
     except (ValueError, AttributeError, TypeError):
-        return ""  # Empty, or else the server will say what is wrong.
+        return "", None  # Empty, or else the server will say what is wrong.

@@ -57,7 +57,7 @@ class Searches:
         return url.respond(request, *self._rank_one(request, pending))
 
     def count(self, request: Request, names: str) -> Response | Unranked:
-        """Response with the total of the same query as a search, so that the two always agree."""
+        """Answer with the total of the same query as a search, so that the two always agree."""
         params = dict(request.params)
         options = {name: params.pop(name) for name in params.keys() & {"min_score", "terminate_after"}}
         path = request.path.rstrip("/").removesuffix("_count") + "_search"

@@ -53,12 +53,19 @@ class SearchRequest:
     """The URL's, or else that of `serve --measure`. None leaves the choice to the index."""
     window: int
     """How many of a clause's best documents a sort, a boost or an aggregation works on."""
+    header_routing: object = None
     warnings: list[str] = field(default_factory=list)
     _results: dict[bytes, Any] = field(default_factory=dict)
 
     @property
     def has_aggregations(self) -> bool:
         return bool(self.body.get("aggs") or self.body.get("aggregations"))
+
+    @property
+    def scope(self) -> list[object]:
+        """What decides, apart from the caller and the query, which documents a probe finds."""
+        own_fields = [self.body.get(key) for key in ("runtime_mappings", "derived")]
+        return [self.names, self.params.get("routing"), self.header_routing, own_fields]
 
     def paging(self) -> Paging:
         body, params = self.body, self.params

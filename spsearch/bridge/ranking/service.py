@@ -39,6 +39,8 @@ class Pending:
     target: Target
     body: Json
     found: Found
+    routing: object = None
+    """In an _msearch, that of the search's own header line."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,7 +97,9 @@ class SearchService:
                 read_clause(node, selects=id(node) not in scoring, match_builtin=self._match == "builtin")
                 for node in nodes
             ]
-            request = SearchRequest(names, body, params, clauses, send, ask, measure, self._window)
+            request = SearchRequest(
+                names, body, params, clauses, send, ask, measure, self._window, pending.routing
+            )
             try:
                 reply, plan = pending.target(request)
                 _check_shards(reply)

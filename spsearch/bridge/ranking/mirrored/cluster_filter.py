@@ -31,8 +31,7 @@ class ClusterFilter:
 
         Shards number alike, so the documents of two tenants can have one fingerprint.
         """
-        request = self._request
-        return identity(), hash(dumps([request.names, request.params.get("routing"), self.conditions]))
+        return identity(), hash(dumps([self._request.scope, self.conditions]))
 
     def passing(self, keys: Sequence[Key], expect_all: bool = False) -> set[Key]:
         """Return those of the keys that pass. The keys all have an index, or else none has."""

@@ -1,3 +1,4 @@
+from collections import defaultdict
 from types import SimpleNamespace
 
 import pytest
@@ -42,7 +43,7 @@ def test_a_fingerprint_tells_shards_apart_that_number_their_documents_alike(serv
     assert one.documents == other.documents == 1 and one.fingerprint != other.fingerprint
 
 
-@pytest.mark.parametrize("differs", ["caller", "alias", "routing"])
+@pytest.mark.parametrize("differs", ["caller", "alias", "routing", "header line", "runtime field"])
 def test_two_who_see_other_documents_with_one_fingerprint_share_no_list(default, differs):
     keys, cache, counts = one_document_in_each_shard(default), FilterCache(), set()
     default.rest("PUT", f"{default.name}/_doc/shared?refresh=true", {"body": "x"})
@@ -54,9 +55,10 @@ def test_two_who_see_other_documents_with_one_fingerprint_share_no_list(default,
             query = {"bool": {"filter": [body["query"], {"ids": {"values": shown}}]}}
             return default.rest("POST", f"{default.name}/_search", body | {"query": query})
 
-        own = {"caller": "", "alias": "", "routing": ""} | {differs: key}
+        own = defaultdict(str, {differs: key})
         token = CALLER.set([("authorization", own["caller"])])
-        request = SearchRequest(own["alias"], {}, {"routing": own["routing"]}, [], ask, ask, None, 200)
+        sent, params = {"runtime_mappings": {"tenant": own["runtime field"]}}, {"routing": own["routing"]}
+        request = SearchRequest(own["alias"], sent, params, [], ask, ask, None, 200, own["header line"])
         filter = ClusterFilter(request, [])
         listed = cache.listed_ids(ids, filter, depth=10)
         CALLER.reset(token)
