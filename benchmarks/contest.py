@@ -20,7 +20,7 @@ from spsearch.evaluation.matrix.rivals import lucene_bm25
 from spsearch.index.learning import fields
 from spsearch.index.learning.folds import CrossValidation
 from spsearch.index.learning.learn import drawn
-from spsearch.model.engine import unseen
+from spsearch.model.engine import no_progress
 from spsearch.relevance import questions
 from spsearch.relevance.metrics import DEPTH, PAGE
 from spsearch.relevance.questions import Judges
@@ -116,13 +116,13 @@ class Contest(ExitStack):
         judges = (
             Judges(qrels=self._data / f"{self._name}.qrels") if self._judged else Judges(label_field="label")
         )
-        return questions.read(self._folder(self._judged).engine, judges, unseen, print)
+        return questions.read(self._folder(self._judged).engine, judges, no_progress, print)
 
     @cached_property
     def _validation(self):
         """As `spsearch learn` cross-validates, with `--signal date` where the set has dates."""
         engine = self._folder(self._judged).engine
-        named = fields.read(engine, ["date"] * ("date" in self._documents[0]), None, None, unseen)
+        named = fields.read(engine, ["date"] * ("date" in self._documents[0]), None, None, no_progress)
         chosen = replace(named.chosen, links=self._questions.links)
         return CrossValidation(engine, chosen, self._examples, self._questions.relevance, lambda _: None)
 

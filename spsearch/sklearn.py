@@ -7,7 +7,7 @@ from scipy import sparse
 
 from spsearch.embedded.pairwise import Collection
 from spsearch.errors import UsageError, import_extra
-from spsearch.index.query import at_least
+from spsearch.model.arguments import at_least
 from spsearch.model.arrays import Array
 
 import_extra("sklearn", "sklearn")

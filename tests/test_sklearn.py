@@ -14,7 +14,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import spsearch
 from spsearch.measure.reference import Reference
-from spsearch.measure.sp import settle
+from spsearch.measure.sp import round_score
 from spsearch.sklearn import SpNeighborsClassifier, SpNeighborsTransformer
 
 TEXTS = [
@@ -38,7 +38,7 @@ def reference_matrix(queries, collection):
         [{t: c for t, c in enumerate(row) if c} for row in m.tolist()] for m in (queries, collection)
     )
     reference = Reference(collection)
-    return np.array([[settle(reference.sp(x, y)) for y in collection] for x in queries])
+    return np.array([[round_score(reference.sp(x, y)) for y in collection] for x in queries])
 
 
 @pytest.mark.parametrize(

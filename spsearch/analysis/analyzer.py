@@ -59,7 +59,7 @@ class Analyzer:
             raise InputError(f"The text has {len(counts):,} distinct terms, over {MAX_TERMS:,}. Split it.")
         return dict.fromkeys(counts, 1) if self._binary else counts
 
-    def line(self, text: str) -> TermVector:
+    def lazy_vector(self, text: str) -> TermVector:
         """As `vector` of one text, but the counting may be left for later."""
         if not self._binary and len(text) <= _LONGEST_LAZY_TEXT:
             terms = (self._words(text) if self._name == "standard" else " ".join(self._terms(text))).encode()

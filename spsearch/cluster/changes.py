@@ -25,10 +25,10 @@ class Primary:
     number: int
     history_uuid: str
     """Changes when sequence numbers may be used again, as after a snapshot is restored."""
-    latest: int
+    max_seq_no: int
     """The highest sequence number that it has given out."""
-    settled: int
-    """The global checkpoint. Up to here every copy has every write, so no failover can take one back."""
+    global_checkpoint: int
+    """Up to here every copy has every write, so no failover can take one back."""
     refreshes: int
     copy: str
     """The preference that chooses this copy of a shard."""
@@ -99,17 +99,17 @@ def _primaries(described: Description, statistics: Json) -> list[Primary]:
 
 def _primary(described: Description, number: int, statistics: Json, *, has_replicas: bool) -> Primary:
     commit = statistics.get("commit", {}).get("user_data", {})
-    latest, settled = statistics["seq_no"]["max_seq_no"], statistics["seq_no"]["global_checkpoint"]
+    latest, checkpoint = statistics["seq_no"]["max_seq_no"], statistics["seq_no"]["global_checkpoint"]
     if described.options.get("store", {}).get("type") in ("remote_snapshot", "snapshot"):
         # A searchable snapshot never changes, and OpenSearch reports both numbers as 0.
-        latest = settled = max(latest, int(commit.get("max_seq_no", -1)))
+        latest = checkpoint = max(latest, int(commit.get("max_seq_no", -1)))
     # OpenSearch 2.8 brought back _primary. It follows a failover, and works under weighted routing.
     by_role = described.made_by_opensearch(2, 8)
     return Primary(
         number,
         commit.get("history_uuid", ""),
         latest,
-        settled,
+        checkpoint,
         statistics.get("refresh", {}).get("external_total", 0),
         "_primary" if by_role else f"_only_nodes:{statistics['routing']['node']}",
         has_replicas,

@@ -36,7 +36,7 @@ class Mapping:
         rule = self.raw.get("_data_stream_timestamp", {})
         return [rule.get("timestamp_field", {}).get("name", "@timestamp")] if rule.get("enabled") else []
 
-    def sources(self, text_field: str) -> list[str]:
+    def text_source_paths(self, text_field: str) -> list[str]:
         """Return the paths in `_source` that feed a text field: its own, and those copied to it."""
         found = self._field(text_field)
         if found.get("type") not in _TEXT_TYPES:
@@ -44,10 +44,10 @@ class Mapping:
                 f"{text_field!r} in {self.index} has the type {found.get('type', 'object')}. "
                 f"Name a text field ({self.text_fields()})."
             )
-        return self.feeds(text_field)
+        return self.source_paths(text_field)
 
-    def feeds(self, name: str) -> list[str]:
-        """As `sources`, for a field of any type. One that is not mapped has only its own path."""
+    def source_paths(self, name: str) -> list[str]:
+        """As `text_source_paths`, for a field of any type. One that is not mapped has only its own path."""
         own = self.fields.get(self.resolved(name), {}).get("source", name)
         return [own, *self._copied_to.get(own, ())]
 
@@ -56,7 +56,7 @@ class Mapping:
         found = self.fields.get(name, {})
         return str(found["path"]) if found.get("type") == "alias" else name
 
-    def readable(self, name: str) -> bool:
+    def has_terms(self, name: str) -> bool:
         """Whether the server has terms for the field, outside any nested document."""
         found = self.fields.get(self.resolved(name), {})
         return found.get("type") in _TYPES_WITH_TERMS and not found["nested"] and found.get("index", True)
@@ -66,7 +66,7 @@ class Mapping:
         rules = self.raw.get("_source", {})
         return self.has_source and all(
             _covers(rules.get("includes") or ["*"], path) and not _covers(rules.get("excludes", []), path)
-            for path in self.feeds(name)
+            for path in self.source_paths(name)
         )
 
     def is_stored(self, name: str) -> bool:

@@ -30,8 +30,8 @@ def analyze(
 ) -> Iterator[FieldCounts]:
     """Count the terms of these documents. Their text is sent, so the counts cannot be of a later version."""
     mapping = described.mapping
-    fields = [name for name in fields if mapping.readable(name)]  # The server would map any other.
-    paths = list(dict.fromkeys(path for name in fields for path in mapping.feeds(name)))
+    fields = [name for name in fields if mapping.has_terms(name)]  # The server would map any other.
+    paths = list(dict.fromkeys(path for name in fields for path in mapping.source_paths(name)))
     routing = {"routing": "spsearch"} if mapping.requires_routing else {}  # Any shard can analyse.
     requests = ({"doc": _texts(mapping, document, paths), **routing} for document in documents)
     if not fields:
@@ -63,14 +63,14 @@ def have_terms(cluster: Cluster, described: Description, fields: Collection[str]
     The term statistics come with a made-up document, so this needs no document that the login may see.
     """
     mapping, described = described.mapping, replace(described, cluster=cluster)
-    if not all(map(mapping.readable, fields)):
+    if not all(map(mapping.has_terms, fields)):
         return False
     unproved = {mapping.resolved(name) for name in fields}
     # The first shard nearly always has them all.
     for routings in (range(1), range(1, _ROUTINGS * described.shards if described.shards > 1 else 0)):
         if not (names := sorted(unproved)):
             break
-        paths = [mapping.feeds(name)[0] for name in names]
+        paths = [mapping.source_paths(name)[0] for name in names]
         request = {
             "doc": _texts(mapping, dict.fromkeys(paths, "1"), paths),
             "per_field_analyzer": dict.fromkeys(names, "keyword"),  # The field's own might leave no term.

@@ -5,8 +5,9 @@ from typing import Any
 
 from spsearch.analysis import Analyzer, analyzer_of
 from spsearch.errors import InputError, NotFoundError, UsageError
-from spsearch.index.query import Documents, Examples, Ids, Texts, listed, listed_ids
+from spsearch.index.query import Documents, Examples, Ids, Texts, listed_ids
 from spsearch.index.records import counted_document
+from spsearch.model.arguments import listed
 from spsearch.model.batches import batched
 from spsearch.model.documents import Record, TermVector
 from spsearch.model.engine import Engine, FollowingEngine, ServerEngine
@@ -59,7 +60,7 @@ class ExampleReader:
 
     def _vector(self, analyzer: Analyzer, text: Any) -> TermVector:
         if isinstance(text, str) and not self._is_server:
-            return analyzer.line(text)  # A folder's kernels count its terms themselves.
+            return analyzer.lazy_vector(text)  # A folder's kernels count its terms themselves.
         return analyzer.vector(listed(text))
 
     def _documents(self, documents: Sequence[Any]) -> list[Record]:

@@ -13,10 +13,11 @@ from spsearch.index.examples import BATCH
 from spsearch.index.files.export import exported
 from spsearch.index.groups import Duplicate
 from spsearch.index.learning.report import LearningReport
-from spsearch.index.query import Documents, Ids, Options, Text, Texts, at_least, listed, listed_ids
+from spsearch.index.query import Documents, Ids, Options, Text, Texts, listed_ids
 from spsearch.index.records import RecordStream
 from spsearch.index.runner import NO_TERMS, QueryRunner
 from spsearch.index.verify import Verification, verify
+from spsearch.model.arguments import at_least, listed
 from spsearch.model.batches import batched
 from spsearch.model.documents import Document, as_id
 from spsearch.model.engine import Engine, FollowingEngine, Progress

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, NamedTuple, Self, TypedDict
 
-from spsearch.errors import UsageError
+from spsearch.model.arguments import listed
 from spsearch.model.documents import Document, Record, TermVector, as_id
 from spsearch.model.engine import Engine
 from spsearch.model.results import Result
@@ -93,21 +92,6 @@ class Query:
     def results(self, engine: Engine, searches: Sequence[Search]) -> list[Result]:
         ranked = zip(searches, pipeline.rank(engine, self.measure, searches), strict=True)
         return [page(self.measure, search, top, self.offset, self.fields) for search, top in ranked]
-
-
-def at_least(least: int, name: str, value: object) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise UsageError(f"{name} is {value!r}. Give a whole number of {least} or more.")
-    return int(value)
-
-
-def listed(values: Any) -> list[Any]:
-    """Return a list for nothing, for one value, or for many."""
-    if values is None:
-        return []
-    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
-        return [values]
-    return list(values)
 
 
 def listed_ids(values: Ids) -> list[str]:

@@ -7,7 +7,8 @@ from typing import Any
 
 from spsearch.errors import DriftWarning, UsageError
 from spsearch.index.examples import ExampleReader
-from spsearch.index.query import Examples, Ids, Options, Query, Texts, at_least, listed, listed_ids
+from spsearch.index.query import Examples, Ids, Options, Query, Texts, listed_ids
+from spsearch.model.arguments import at_least, listed
 from spsearch.model.engine import Engine, ServerEngine
 from spsearch.model.range_rewrite import rewritten_conditions
 from spsearch.model.results import Result

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from spsearch.analysis import Analyzer
 from spsearch.errors import StorageError, UsageError
 from spsearch.index.index import Index
-from spsearch.index.query import at_least, listed
+from spsearch.model.arguments import at_least, listed
 from spsearch.model.connection import Connection
 from spsearch.model.engine import Progress
 from spsearch.model.settings import ANALYSIS_VERSION, Settings, weighted_fields

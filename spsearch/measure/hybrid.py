@@ -9,7 +9,7 @@ from math import fsum, log
 from typing import Any
 
 from spsearch.measure import sp
-from spsearch.measure.rounding import settle
+from spsearch.measure.rounding import round_score
 from spsearch.model.documents import TermVector
 from spsearch.model.engine import Engine
 from spsearch.model.search import Match, Search, TopDocs
@@ -49,6 +49,6 @@ def rerank(engine: Engine, search: Search, top: TopDocs) -> list[Match]:
 
     def score(y: TermVector) -> float:
         scores = [combine(sp.sp(statistics, x, y), bm25(statistics, x, y)) for x in search.examples]
-        return settle(fsum(scores) / len(scores))
+        return round_score(fsum(scores) / len(scores))
 
     return [match._replace(score=score(match.vector or {})) for match in top.matches]

@@ -8,7 +8,7 @@ Sp(x, y)         = sum of weight(t, x[t], y[t]) over t in both, divided by |T(x)
 from collections.abc import Sequence
 from math import fsum, log
 
-from spsearch.measure.rounding import settle
+from spsearch.measure.rounding import round_score
 from spsearch.model.documents import TermVector
 from spsearch.model.results import Part
 from spsearch.model.statistics import Histogram, Statistics
@@ -29,14 +29,14 @@ def sp(statistics: Statistics, x: TermVector, y: TermVector) -> float:
 
 def score(statistics: Statistics, examples: Sequence[TermVector], y: TermVector) -> float:
     """Several examples score by the mean of their Sp."""
-    return settle(fsum([sp(statistics, x, y) for x in examples]) / len(examples))
+    return round_score(fsum([sp(statistics, x, y) for x in examples]) / len(examples))
 
 
 def own_score(statistics: Statistics, examples: Sequence[TermVector]) -> float:
     """The mean of `Sp(x, x)`, which no document's score exceeds. A term in no document counts as rare."""
     rarest = log(max(statistics.documents, 1))
     unknown = [rarest * len(x.keys() - statistics.histograms.keys()) / len(x) for x in examples if x]
-    return settle(fsum([sp(statistics, x, x) for x in examples] + unknown) / len(examples))
+    return round_score(fsum([sp(statistics, x, x) for x in examples] + unknown) / len(examples))
 
 
 def explain(statistics: Statistics, examples: Sequence[TermVector], y: TermVector) -> list[Part]:

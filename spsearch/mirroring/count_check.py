@@ -29,7 +29,7 @@ def check_count(
         return
     # Each write since the poll may have added or removed one document.
     now = primaries(location.name, indices)
-    allowed = sum(max(0, now[r.described.index][r.primary.number].latest - r.limit) for r in readers)
+    allowed = sum(max(0, now[r.described.index][r.primary.number].max_seq_no - r.limit) for r in readers)
     if abs(shown - held) <= allowed:
         return
     # Earlier writes may have been refreshed meanwhile, and a replica may not have refreshed them yet.

@@ -161,7 +161,7 @@ class MirrorEngine:
             yield from self._copies.current().engine.scan_fields(fields)
             return
         for reader in chain.from_iterable(poll(self.location, self.settings).values()):
-            for hits in replace(reader, limit=reader.primary.latest).pages(list(fields)):
+            for hits in replace(reader, limit=reader.primary.max_seq_no).pages(list(fields)):
                 found = {Place(reader.described.index, hit["_id"], hit.get("_routing")): hit for hit in hits}
                 yield from ((id, found[place].get("_source", {})) for place, id in self.ids(found).items())
 

@@ -59,7 +59,9 @@ class TermExtractor:
             ]
             unread = [name for name in unread if name not in self.kept_for_signals]
             return {"excludes": unread} if unread else True
-        paths = [path for name in self.from_source for path in mapping.feeds(name)] + self.kept_for_signals
+        paths = [
+            path for name in self.from_source for path in mapping.source_paths(name)
+        ] + self.kept_for_signals
         return [*paths, *mapping.required] if paths else False
 
     @property
@@ -69,7 +71,10 @@ class TermExtractor:
         own = self._settings.analyzer is None
         options = ("type", "analyzer", "normalizer", "ignore_above") if own else ()
         fields = {
-            name: [mapping.feeds(name), *(mapping.fields[mapping.resolved(name)].get(o) for o in options)]
+            name: [
+                mapping.source_paths(name),
+                *(mapping.fields[mapping.resolved(name)].get(o) for o in options),
+            ]
             for name in self.counted
         }
         return {"fields": fields, "analysis": self.described.options.get("analysis") if own else None}
@@ -95,7 +100,7 @@ class TermExtractor:
         first = min(
             self.counted, key=lambda name: mapping.fields[mapping.resolved(name)]["type"] == "keyword"
         )
-        path = mapping.feeds(first)[0]
+        path = mapping.source_paths(first)[0]
         found = termvectors.analyze(self.described, [{path: text} for text in texts], [first])
         return [bag(each, replace(self._settings, weights=())) for each in found]
 
@@ -118,7 +123,7 @@ class TermExtractor:
     def _by_own_analyzer(self, id: str, document: Document) -> Extracted:
         mapping, texts = self.described.mapping, {}
         for name in self.from_source:
-            found = (value for path in mapping.feeds(name) for value in values_at(document, path))
+            found = (value for path in mapping.source_paths(name) for value in values_at(document, path))
             texts[name] = [value for value in found if not isinstance(value, dict)]
         try:
             vector = document_vector(texts, self._settings)
@@ -141,7 +146,7 @@ class TermExtractor:
             return f"is inside the nested field {found['nested']!r}, which only --analyzer can read"
         if not found.get("index", True):
             return "is not indexed, so it needs --analyzer"
-        if not mapping.readable(name):
+        if not mapping.has_terms(name):
             return f"has the type {kind}"
         if not mapping.in_source(name) and not mapping.is_stored(name):
             return "is left out of _source, and is neither stored nor has term vectors"

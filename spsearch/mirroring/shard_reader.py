@@ -74,7 +74,7 @@ class ShardReader:
 
     def may_have_terms(self, field: str) -> bool:
         try:  # Unlike `exists`, a wildcard matches no empty text.
-            return not self.described.mapping.readable(field) or self.finds({"wildcard": {field: "?*"}})
+            return not self.described.mapping.has_terms(field) or self.finds({"wildcard": {field: "?*"}})
         except ServerError as error:
             if error.status != 400:
                 raise
@@ -115,7 +115,7 @@ def poll(location: Location, settings: Settings) -> dict[str, list[ShardReader]]
         parts: list[object] = [each.index, each.uuid, [shard.history_uuid for shard in shards]]
         parts += [each.alias_filter, each.alias_routing, extractor.rules, *extractor.kept_for_signals]
         edition = xxhash.xxh3_128_hexdigest(orjson.dumps(parts, option=orjson.OPT_SORT_KEYS))
-        polled[edition] = [ShardReader(extractor, shard, shard.settled) for shard in shards]
+        polled[edition] = [ShardReader(extractor, shard, shard.global_checkpoint) for shard in shards]
     return polled
 
 

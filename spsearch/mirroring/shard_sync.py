@@ -48,7 +48,7 @@ class SyncProgress:
 class ShardSync:
     def __init__(self, ledger: Ledger, shard: Shard, reader: ShardReader, progress: SyncProgress) -> None:
         self._ledger, self._progress, self._last = ledger, progress, ledger.max_seq_no(shard)
-        # A new primary can report less as settled than the old one did. What was settled stays so.
+        # A new primary can report a lower checkpoint than the old one did. What was safe stays so.
         self.shard, self.reader = shard, replace(reader, limit=max(reader.limit, self._last))
         self._recent = range(max(0, self._last - _OUT_OF_ORDER), self._last + 1)
         self._old_one_appeared = False

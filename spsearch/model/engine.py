@@ -20,7 +20,7 @@ Stage = Callable[[str, int | None], AbstractContextManager[Progress]]
 """Shows the progress of one stage of a long job, given its name and its number of steps."""
 
 
-def unseen(name: str, steps: int | None) -> AbstractContextManager[Progress]:
+def no_progress(name: str, steps: int | None) -> AbstractContextManager[Progress]:
     """A `Stage` that shows nothing."""
     return nullcontext(lambda _: None)
 
@@ -73,8 +73,10 @@ class Engine(Protocol):
     def close(self) -> None: ...
 
 
+# These two leave out `Engine`'s members. On Python 3.11 `isinstance` would read its properties, which may
+# send requests.
 @runtime_checkable
-class FollowingEngine(Engine, Protocol):
+class FollowingEngine(Protocol):
     """What an engine can do whose documents are on a cluster, where others may write them."""
 
     def analyze(self, texts: Sequence[str]) -> list[TermVector]:

@@ -9,7 +9,7 @@ class Origin(NamedTuple):
     """An absolute path, percent-encoded as in a URL, or - for a pipe."""
     depth: int
     """How many parts of the path lie below the folder that was named. 0 if the file itself was."""
-    stamp: str
+    fingerprint: str
     """A hash of the file's content and of how it was read."""
     digest: str
     """A hash of the record, as it was read."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from spsearch.measure.rounding import settle
+from spsearch.measure.rounding import round_score
 from spsearch.measure.similarity import similarity
 from spsearch.model.engine import Engine
 from spsearch.model.search import Match, Search, TopDocs
@@ -69,7 +69,7 @@ def _reranked(engine: Engine, reranker: Reranker, depth: int, search: Search, to
     candidates, rest = top.matches[:depth], top.matches[depth:]
     best = sorted(reranker(engine, search, top._replace(matches=candidates)), key=_by_score)
     scale = best[-1].score * _BELOW / (candidates[-1].score or 1)
-    rest = [match._replace(score=settle(match.score * scale)) for match in rest]
+    rest = [match._replace(score=round_score(match.score * scale)) for match in rest]
     # The order is proved only when the reranker saw every match.
     return top._replace(matches=best + rest, exact=top.exact and len(candidates) < depth)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from spsearch.errors import InputError, UsageError
+from spsearch.model.arguments import listed
 from spsearch.model.documents import Document, values_at
 from spsearch.model.settings import ANALYSIS_VERSION, Settings, weighted_fields
 from spsearch.readers.field_choice import choose_for_file, choose_for_folder, open_file
@@ -54,7 +55,7 @@ class Reader:
             text_fields = into.text_fields
             id_field = id_field or (into.id_field if into.id_field != "id" else None)
         self._settings = ReadSettings(
-            text_fields=weighted_fields(_listed(text_fields))[0],
+            text_fields=weighted_fields(listed(text_fields))[0],
             id_field=id_field or "id",
             id_is_named=id_field is not None,
             label_field=label_field or "label",
@@ -67,7 +68,7 @@ class Reader:
             records=records,
             notify=lru_cache(maxsize=64)(self._notify),  # A repeated notice is given only once.
             version=into.analysis_version if into else ANALYSIS_VERSION,
-            exclude=_listed(exclude),
+            exclude=listed(exclude),
             skip_bad=skip_bad,
             into=into,
         )
@@ -190,7 +191,3 @@ class Reader:
                 aside = aside if isinstance(aside, dict) else {"front_matter": aside}
                 page["front_matter"], own = aside | {"links": own}, []
             page["links"] = list(dict.fromkeys([*own, *links]))
-
-
-def _listed(names: str | Sequence[str]) -> Sequence[str]:
-    return [names] if isinstance(names, str) else names

@@ -74,7 +74,7 @@ def test_an_unknown_analyzer_lists_the_known():
     )
 )
 def test_a_line_counts_as_a_vector_does(name, text):
-    line, vector = Analyzer(name).line(text), Analyzer(name).vector([text])
+    line, vector = Analyzer(name).lazy_vector(text), Analyzer(name).vector([text])
     assert (bool(line), list(line.items())) == (bool(vector), list(vector.items()))
     found = counted([vector, line])
     assert found.start.tolist() == [0, len(vector), 2 * len(vector)]

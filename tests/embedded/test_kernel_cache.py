@@ -12,11 +12,11 @@ import spsearch
 
 PROBE = """
 from spsearch.embedded.kernels.compiling import kernel
-from spsearch.measure.rounding import settle
+from spsearch.measure.rounding import round_score
 
 @kernel
 def probe(score):
-    return settle(score)
+    return round_score(score)
 """
 
 
@@ -41,7 +41,7 @@ def run(install, before="", **variables):
 def test_a_kernel_is_compiled_again_when_its_helper_in_another_file_changes(install):
     assert [run(install), run(install)] == [["0.5", "0"], ["0.5", "1"]]
     with (install / "spsearch/measure/rounding.py").open("a") as file:
-        file.write("\ndef settle(score):\n    return 2 * score\n")
+        file.write("\ndef round_score(score):\n    return 2 * score\n")
     assert run(install) == ["1.0", "0"]
 
 

@@ -93,7 +93,7 @@ def test_a_histogram_newer_than_n_weighs_nothing_rather_than_less(n):
 def test_scores_equal_on_paper_settle_to_one_number():
     pairs = [(math.log(a) + math.log(b), math.log(a * b)) for a in range(2, 12) for b in range(2, 12)]
     assert any(left != right for left, right in pairs)
-    assert all(fast.settle(left) == fast.settle(right) for left, right in pairs)
+    assert all(fast.round_score(left) == fast.round_score(right) for left, right in pairs)
 
 
 @given(collections, st.lists(vectors, min_size=1, max_size=3), vectors)

@@ -9,7 +9,7 @@ import pytest
 
 from spsearch.measure import landmarks
 from spsearch.measure.reference import Reference, Related
-from spsearch.measure.rounding import settle
+from spsearch.measure.rounding import round_score
 
 
 def generated(size, seed=0, *, vocabulary=400, longest=30, prefix="d"):
@@ -34,7 +34,10 @@ class Exhaustive:
 
     def top(self, examples, k, passes=lambda _: True):
         hits = [
-            (d["id"], settle(math.fsum(self.reference.sp(x, d["text"]) for x in examples) / len(examples)))
+            (
+                d["id"],
+                round_score(math.fsum(self.reference.sp(x, d["text"]) for x in examples) / len(examples)),
+            )
             for d in self.documents
             if passes(d) and any(x.keys() & d["text"].keys() for x in examples)
         ]

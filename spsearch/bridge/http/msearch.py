@@ -18,7 +18,7 @@ from spsearch.bridge.ranking.service import Outcome, Pending, Target
 from spsearch.bridge.replies.own_field import Cleaner
 from spsearch.bridge.replies.paths import EVERYTHING
 from spsearch.cluster.wire import Json, dumps, loads
-from spsearch.index.query import listed
+from spsearch.model.arguments import listed
 
 _PARALLEL_SEARCHES = 4  # As in the library's batches.
 _NOTHING = b'{"size":0,"query":{"match_none":{}}}'

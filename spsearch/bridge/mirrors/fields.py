@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from spsearch.bridge.fallback import Fallback
 from spsearch.cluster.mapping import Mapping
 from spsearch.cluster.names import Description
-from spsearch.index.query import listed
+from spsearch.model.arguments import listed
 from spsearch.model.settings import Settings, is_own, weighted_fields
 
 Fields = tuple[str, ...]
@@ -23,7 +23,7 @@ def chosen(given: Sequence[str] | None, indices: Collection[Description], *, str
         given = [name for each in indices for name in _default(each)]
     usable = []
     for weighted in sorted(given, key=_name):
-        if any(each.mapping.readable(_name(weighted)) for each in indices):
+        if any(each.mapping.has_terms(_name(weighted)) for each in indices):
             usable.append(weighted)
         elif strict and any(_is_unsupported(each.mapping, weighted) for each in indices):
             raise Fallback(f"{weighted!r:.100} is neither a text nor a keyword field.")
@@ -52,5 +52,5 @@ def _default(described: Description) -> Iterator[str]:
         return
     mapping = described.mapping
     for name, field in mapping.fields.items():
-        if field.get("type") in ("text", "match_only_text") and mapping.feeds(name) == [name]:
+        if field.get("type") in ("text", "match_only_text") and mapping.source_paths(name) == [name]:
             yield from [] if is_own(name) else [name]

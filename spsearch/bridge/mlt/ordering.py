@@ -6,7 +6,7 @@ from typing import Any
 from spsearch.bridge.mlt.clauses import contains, objects
 from spsearch.bridge.mlt.parameters import Clause, as_number
 from spsearch.cluster.wire import Json
-from spsearch.index.query import listed
+from spsearch.model.arguments import listed
 
 # For each compound query, the parts whose scores become its own.
 _SCORING = {

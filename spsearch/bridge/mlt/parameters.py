@@ -8,7 +8,7 @@ from spsearch.bridge import limits
 from spsearch.bridge.mlt.clauses import NAME
 from spsearch.cluster.wire import Json
 from spsearch.errors import UsageError
-from spsearch.index.query import listed
+from spsearch.model.arguments import listed
 
 _SAME_ANALYSIS = "Sp compares counts, so it analyses an example as it did the documents"
 UNNEEDED = {

@@ -9,7 +9,7 @@ from spsearch.bridge.fallback import Fallback, Reason
 from spsearch.bridge.mlt.clauses import NAME
 from spsearch.bridge.mlt.parameters import Clause, as_flag, as_number
 from spsearch.cluster.wire import Json, dumps
-from spsearch.index.query import listed
+from spsearch.model.arguments import listed
 
 T = TypeVar("T")
 

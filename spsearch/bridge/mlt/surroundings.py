@@ -6,7 +6,7 @@ from typing import Any
 from spsearch.bridge.mlt.clauses import contains
 from spsearch.bridge.mlt.parameters import Clause
 from spsearch.cluster.wire import Json
-from spsearch.index.query import listed
+from spsearch.model.arguments import listed
 
 _OF_OTHER_DOCUMENTS = ("has_child", "has_parent")
 _WITH_FILTERS = ("bool", "hybrid")  # OpenSearch's `hybrid` has a `filter` like that of a `bool`.

@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from spsearch.cluster.wire import Json
-from spsearch.index.query import listed
+from spsearch.model.arguments import listed
 
 SourceFilter = tuple[Sequence[str], Sequence[str]]
 """The patterns to include, or none for all, and those to exclude."""

@@ -10,7 +10,7 @@ import xxhash
 from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
-from spsearch.measure.rounding import settle
+from spsearch.measure.rounding import round_score
 
 F = TypeVar("F", bound=Callable[..., object])
 
@@ -51,4 +51,4 @@ def inlined(function: F) -> F:
     return register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
 
 
-inlined(settle)
+inlined(round_score)

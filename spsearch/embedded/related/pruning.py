@@ -12,7 +12,7 @@ from spsearch.embedded.kernels.compiling import helper, inlined, kernel
 from spsearch.embedded.kernels.heap import offer
 from spsearch.embedded.related.space import WeightedSegment
 from spsearch.embedded.segments.postings import BLOCK, Postings
-from spsearch.measure.rounding import settle
+from spsearch.measure.rounding import round_score
 from spsearch.model.arrays import Array, Rows
 
 _MAX_SUM = 2.0**30  # What the weights may add up to in 32 bits. The rest is for rounding each one up.
@@ -64,7 +64,7 @@ def search_each(
                 if block[i] * inverse_lengths[d] >= floors[row] * unit:
                     cosine = _product(postings, values, d) * inverse_lengths[d]
                     if cosine >= floors[row]:
-                        offer(documents, scores, ranks, d, settle(cosine * dampings[d]))
+                        offer(documents, scores, ranks, d, round_score(cosine * dampings[d]))
                         needed = np.float32(scores[0] * unit)
             for i in range(BLOCK):
                 block[i] = 0

@@ -7,7 +7,7 @@ from spsearch.embedded.related.factors import Factors
 from spsearch.embedded.related.space import VectorSpace, WeightedSegment
 from spsearch.embedded.scoring import Batch, Hits, top_k
 from spsearch.embedded.segments.postings import BLOCK
-from spsearch.measure.rounding import settle
+from spsearch.measure.rounding import round_score
 from spsearch.measure.similarity import LIKE_A_COPY
 from spsearch.model.arrays import Array, Rows
 
@@ -48,7 +48,7 @@ class RelatedScorer:
             distinct, where = np.unique(documents[hit], return_inverse=True)
             inverse_lengths[hit], dampings[hit] = self.space.measure(distinct)[:, where]
         cosines = products * inverse_lengths
-        return np.where(hit, settle(cosines * dampings), -1), settle(cosines)
+        return np.where(hit, round_score(cosines * dampings), -1), round_score(cosines)
 
 
 def _top(
@@ -88,5 +88,5 @@ def _search_with_numpy(
             hit[having] = True
         cosines = sums * inverse_lengths
         hit &= (lengths > 0) & (cosines >= floor)
-        best = top_k(np.where(hit, settle(cosines * dampings), -1), ranks, documents.shape[1])
+        best = top_k(np.where(hit, round_score(cosines * dampings), -1), ranks, documents.shape[1])
         documents[row, : len(best)], products[row, : len(best)] = best, sums[best]

@@ -9,7 +9,7 @@ from spsearch.embedded.scoring import Examples
 from spsearch.embedded.segments.postings import Postings
 from spsearch.embedded.sp import weights
 from spsearch.embedded.sp.weights import own_score, sp_of, weigh
-from spsearch.measure.rounding import settle
+from spsearch.measure.rounding import round_score
 from spsearch.model.arrays import Array
 
 # weights.py must not import numba, so its functions are made callable from kernels here.
@@ -43,5 +43,5 @@ def score_all(
             hit[d] |= accumulators[d].real > 0
             accumulators[d] = 0
     for d in range(size):
-        sums[d] = settle((sums[d] + errors[d]) / len(boosts)) if hit[d] else -1.0
+        sums[d] = round_score((sums[d] + errors[d]) / len(boosts)) if hit[d] else -1.0
     return sums, own

@@ -19,7 +19,7 @@ from spsearch.embedded.scoring import Examples
 from spsearch.embedded.segments.postings import BLOCK, MOST_PRUNED_TERMS, Postings
 from spsearch.embedded.sp import exhaustive  # noqa: F401 (it lets kernels call the functions of `weights`)
 from spsearch.embedded.sp.weights import number_of_cells, own_score, sp_of, weigh, weight_of
-from spsearch.measure.rounding import settle
+from spsearch.measure.rounding import round_score
 from spsearch.model.arrays import Array
 
 _BITS = MOST_PRUNED_TERMS.bit_length()  # A sum counts the overlap in so many bits, and weight above them.
@@ -55,7 +55,7 @@ def search_each(
     for row in range(len(own)):
         terms = examples.terms[examples.start[row] : examples.start[row + 1]]
         cells, increments = weigh(postings, other, weight_cache, examples, row)
-        own[row] = settle(own_score(postings, other, weight_cache, examples, row))
+        own[row] = round_score(own_score(postings, other, weight_cache, examples, row))
         scale = _bound(postings, terms, cells, increments, lengths, bounds, block_max)
         for group in range(len(group_max)):
             group_max[group] = _highest(block_max[group * _GROUP : (group + 1) * _GROUP])
@@ -74,7 +74,7 @@ def search_each(
             accumulator = 0j
             for cell in document_cells[start[d] : start[d + 1]]:
                 accumulator += increments[slots[cell]]
-            score = settle(sp_of(accumulator, len(terms) + start[d + 1] - start[d]))
+            score = round_score(sp_of(accumulator, len(terms) + start[d + 1] - start[d]))
             offer(documents[row], scores[row], ranks, d, score)
             bounds[d] = 0
             block_max[block] = _highest(its_bounds)

@@ -11,7 +11,7 @@ from spsearch.embedded.scoring import Batch, Examples, Hits, top_k
 from spsearch.embedded.segments.postings import BLOCK, MOST_PRUNED_TERMS, Postings
 from spsearch.embedded.segments.snapshot import Snapshot
 from spsearch.embedded.sp.weights import own_score, sp_of, weigh
-from spsearch.measure.rounding import settle
+from spsearch.measure.rounding import round_score
 from spsearch.model.arrays import Array
 
 _Inputs = tuple[Postings, Postings, Array, Examples]
@@ -67,7 +67,7 @@ def _exhaustive(inputs: _Inputs, lengths: Array, ranks: Array, batch: Batch) -> 
         scores, own = _score_all_with_numpy(*inputs)
     scores[lengths == 0] = -1
     best = top_k(scores, ranks, batch.k)[np.newaxis]
-    return best, scores[best], np.array([settle(own)])
+    return best, scores[best], np.array([round_score(own)])
 
 
 def _score_all_with_numpy(
@@ -81,7 +81,9 @@ def _score_all_with_numpy(
     accumulators = np.zeros(len(lengths), np.complex128)
     for cell, increment in zip(cells[1:].tolist(), increments[1:], strict=True):
         accumulators[postings.cell_documents[start[cell] : start[cell + 1]]] += increment
-    scores = np.where(accumulators.real > 0, settle(sp_of(accumulators, lengths + len(examples.terms))), -1.0)
+    scores = np.where(
+        accumulators.real > 0, round_score(sp_of(accumulators, lengths + len(examples.terms))), -1.0
+    )
     return scores, own_score(*views, 0)
 
 

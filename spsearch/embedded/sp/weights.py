@@ -9,7 +9,7 @@ complex accumulator, so each posting costs one addition. A term of weight w adds
     imaginary part  the rest of w
 
 The real parts add up without rounding. Their multiples of 2**26 count the shared terms, and what is left is
-most of the weight. The imaginary parts are so small that their rounding errors vanish in `settle`. So a
+most of the weight. The imaginary parts are so small that their rounding errors vanish in `round_score`. So a
 score does not depend on the order of the terms.
 """
 

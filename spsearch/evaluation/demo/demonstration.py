@@ -16,7 +16,7 @@ from spsearch.index import targets
 from spsearch.index.index import Index
 from spsearch.model.connection import Connection
 from spsearch.model.documents import Document
-from spsearch.model.engine import Progress, unseen
+from spsearch.model.engine import Progress, no_progress
 from spsearch.relevance import questions
 from spsearch.relevance.judgements import Relevance
 from spsearch.relevance.questions import Judges
@@ -63,9 +63,9 @@ def comparisons(index: Index, copy: Index, progress: Progress) -> tuple[Comparis
     rivals["TF-IDF cosine"] = InMemory(vectors, tf_idf)
 
     def judged_by(judges: Judges) -> Comparison:
-        asked = questions.read(index.engine, judges, unseen, lambda _: None)
+        asked = questions.read(index.engine, judges, no_progress, lambda _: None)
         examples, _ = split(asked.examples, QUERIES, seed=0)
-        learned = held_out_learned(copy, asked, examples, unseen)
+        learned = held_out_learned(copy, asked, examples, no_progress)
         systems = own | ({"learned": learned} if learned else {}) | rivals
         runs = run_each(systems, examples, [], progress)
         return Comparison(index, server, systems, examples, asked.relevance, runs)

@@ -1,7 +1,7 @@
 """What an index remembers of the files that its documents came from.
 
-A file is known by its absolute path, percent-encoded so that any name can be kept, and by its stamp: a hash
-of its content and of how it was read.
+A file is known by its absolute path, percent-encoded so that any name can be kept, and by its fingerprint:
+a hash of its content and of how it was read.
 """
 
 import os
@@ -27,30 +27,30 @@ _READING = os.O_RDONLY | getattr(os, "O_BINARY", 0)
 
 @dataclass(slots=True)
 class IndexedFile:
-    """The documents of one file. Those that have since left the file have an older stamp."""
+    """The documents of one file. Those that have since left the file have an older fingerprint."""
 
     counts: dict[str, int] = field(default_factory=dict)
-    """By stamp, how many are in the index."""
+    """By fingerprint, how many are in the index."""
     totals: dict[str, int] = field(default_factory=dict)
-    """By stamp, how many the file gave."""
+    """By fingerprint, how many the file gave."""
     depth: int = -1
     id: str = ""
     """A document's id, as it was read through the outermost folder in which the file was found."""
     aliases: set[str] = field(default_factory=set)
     """The new ids that its records got because their own were taken."""
 
-    def is_up_to_date(self, stamp: str) -> bool:
+    def is_up_to_date(self, fingerprint: str) -> bool:
         """Whether every document of the file, as it is now, is in the index."""
-        return self.counts.get(stamp, 0) == self.totals.get(stamp)
+        return self.counts.get(fingerprint, 0) == self.totals.get(fingerprint)
 
 
 def indexed_files(origins: Origins, roots: Iterable[str]) -> dict[str, IndexedFile]:
     files: dict[str, IndexedFile] = {}
     for id, origin in origins_under(origins, roots):
         indexed = files.get(origin.file) or files.setdefault(origin.file, IndexedFile())
-        indexed.counts[origin.stamp] = indexed.counts.get(origin.stamp, 0) + 1
+        indexed.counts[origin.fingerprint] = indexed.counts.get(origin.fingerprint, 0) + 1
         if origin.total:
-            indexed.totals[origin.stamp] = origin.total
+            indexed.totals[origin.fingerprint] = origin.total
         if origin.depth > indexed.depth:
             indexed.depth, indexed.id = origin.depth, id
         if "@" in id and alias_suffix(origin.file) in id:

@@ -37,7 +37,7 @@ class _Input:
     number: int
     file: File
     path: str
-    stamp: str
+    fingerprint: str
     indexed: IndexedFile
     needs_reading: bool
     is_complete: bool = False
@@ -84,7 +84,9 @@ class Loader:
                 check_prunable(self._reader)
             written = self._write([each for each in inputs if each.needs_reading])
             written += self._write([e for e in inputs if not e.needs_reading and e.path in self._read_again])
-            unchanged = sum(each.indexed.totals[each.stamp] for each in inputs if not each.needs_reading)
+            unchanged = sum(
+                each.indexed.totals[each.fingerprint] for each in inputs if not each.needs_reading
+            )
             before = sum(sum(each.counts.values()) for each in self._indexed.values())
             gone = self._gone() if before > unchanged + self._rewritten else []
         if self._reader.unwanted and not written + unchanged:
@@ -107,11 +109,11 @@ class Loader:
         seed = self._seed ^ file.depth
         if links := self._reader.links(file):  # A page is read again when one that it links to comes or goes.
             seed ^= xxhash.xxh3_64_intdigest("\n".join(links).encode(errors="replace"))
-        stamp = (file.absolute and indexed.content_hash(file.absolute, seed)) or PIPE
-        needs_reading = stamp == PIPE or not before.is_up_to_date(stamp)
+        fingerprint = (file.absolute and indexed.content_hash(file.absolute, seed)) or PIPE
+        needs_reading = fingerprint == PIPE or not before.is_up_to_date(fingerprint)
         if not needs_reading:
             self._reader.pass_over(file)
-        return _Input(number, file, path, stamp, before, needs_reading)
+        return _Input(number, file, path, fingerprint, before, needs_reading)
 
     def _write(self, inputs: list[_Input]) -> int:
         stream = RecordStream(self._documents(inputs), self._settings, self._reader.reject)
@@ -180,7 +182,7 @@ class Loader:
         if stored and not before and id == record.id:
             self._replace(entry, stored)
         total = input.total if is_last and input.is_complete and not input.has_shared_ids else 0
-        origin = Origin(input.path, input.file.depth, input.stamp, source.digest, total)
+        origin = Origin(input.path, input.file.depth, input.fingerprint, source.digest, total)
         return Record(id, record.document, record.vector, origin)
 
     def _replace(self, entry: _Entry, stored: Origin) -> None:
@@ -221,7 +223,7 @@ class Loader:
                 was_found_here = indexed.root_of(origin) in self._roots
                 is_gone = was_found_here or not os.path.lexists(indexed.decoded(origin.file))
             elif not input.needs_reading:
-                is_gone = origin.stamp != input.stamp
+                is_gone = origin.fingerprint != input.fingerprint
             elif (is_gone := self._ids.get(id) is None) and not input.is_complete:
                 is_gone, kept_file = False, origin.file
             if is_gone:

@@ -102,7 +102,7 @@ def _check(
         stand_ins=own_mapping.has_substitutes(mapping, new_mapping),
     )
     index = ServerIndex.of(described, _with_choices(found.state, choices) if found else choices)
-    if not any(index.mapping.readable(name) for name in index.text_fields):
+    if not any(index.mapping.has_terms(name) for name in index.text_fields):
         raise UsageError(
             f"{index.text_fields[0]!r} in {index.name} is not indexed, so the server counts no terms "
             "for it. Name another field, or use spsearch mirror with --analyzer."
@@ -128,7 +128,7 @@ def _unmapped_fields(described: Description, settings: Settings) -> tuple[str, .
     awaited = () if unmapped == settings.text_fields else unmapped
     for name in settings.text_fields:
         if name not in awaited:
-            described.mapping.sources(name)  # This refuses what is not a text field.
+            described.mapping.text_source_paths(name)  # This refuses what is not a text field.
     return awaited
 
 
@@ -147,6 +147,6 @@ def _warnings(index: ServerIndex) -> list[str]:
             found.append(
                 f"{index.name} has no field {name!r} yet. Check its spelling; it counts once it is mapped."
             )
-        elif not index.mapping.readable(name):
+        elif not index.mapping.has_terms(name):
             found.append(f"{name!r} in {index.name} is not indexed, so its words will not count.")
     return found

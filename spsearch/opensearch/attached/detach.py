@@ -59,7 +59,7 @@ def _remove_all(
     for _ in range(_MOST_PASSES):
         now, found = Position(described), False
         described.cluster.refresh(name)
-        for shard, page in now.pages(now.latest, {"_source": [f"{OWN_FIELD}.aside"]}, HAS_VECTOR):
+        for shard, page in now.pages(now.max_seq_nos, {"_source": [f"{OWN_FIELD}.aside"]}, HAS_VECTOR):
             if holding := next((hit["_id"] for hit in page if "aside" in own_of(hit)), None):
                 raise StorageError(
                     f"{name} is a copy of an index that spsearch created, and {holding!r} has values "

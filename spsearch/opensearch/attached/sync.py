@@ -32,7 +32,7 @@ _log = logging.getLogger("spsearch")
 def sync(index: ServerIndex, *, recount: bool, progress: Progress | None) -> Synced:
     if not recount and not index.state.dirty:
         now, marks = Position(index), index.state.marks
-        are_own_marks = marks.keys() <= now.latest.keys()  # They may be a former index's.
+        are_own_marks = marks.keys() <= now.max_seq_nos.keys()  # They may be a former index's.
         if are_own_marks and not now.writes_since(marks):
             return Synced(0, recounted=False)
     if index.settings.attached:
@@ -78,7 +78,7 @@ def _one_pass(transaction: Transaction, progress: Progress | None) -> int:
         if progress:
             progress(len(page))
     raise_rejected(index.name, rejected)  # Only now, so that one bad document holds up no other.
-    transaction.marks, transaction.own_writes = now.settled, written
+    transaction.marks, transaction.own_writes = now.global_checkpoints, written
     return conflicts
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from spsearch.cluster.wire import Json
 from spsearch.measure import related
-from spsearch.measure.rounding import settle
+from spsearch.measure.rounding import round_score
 from spsearch.measure.similarity import closeness
 from spsearch.model.arrays import Array
 from spsearch.model.search import Match, Search, TopDocs
@@ -160,7 +160,7 @@ class RelatedQuery(BaseQuery):
         weights = np.fromiter(map(self._weights.get, batch.names, repeat(0.0)), float, len(rows.terms))
         products = np.bincount(rows.owners(), weights * np.log1p(batch.counts), len(ids))
         cosines = products * rows.inverse_lengths()
-        return settle(cosines * self._sample.dampings(ids, rows)), settle(cosines)
+        return round_score(cosines * self._sample.dampings(ids, rows)), round_score(cosines)
 
     def _exact_idf(self, names: Collection[str]) -> dict[str, float]:
         terms = self._searcher.terms(names)

@@ -67,7 +67,9 @@ class ServerIndex(Description):
         """Where in `_source` the text is."""
         if not self.settings.attached:
             return list(self.settings.text_fields)
-        return list(dict.fromkeys(path for name in self.text_fields for path in self.mapping.sources(name)))
+        return list(
+            dict.fromkeys(path for name in self.text_fields for path in self.mapping.text_source_paths(name))
+        )
 
     def for_writing(self) -> Self:
         """Return the same index, with requests that wait for a node that restarts."""

@@ -17,11 +17,11 @@ class Position:
         self._described = described
         shards = changes.primaries(described.index, [described])[described.index]
         self._shards = {f"{described.uuid}/{shard.number}": shard for shard in shards}
-        self.latest = {name: shard.latest for name, shard in self._shards.items()}
-        self.settled = {name: shard.settled for name, shard in self._shards.items()}
+        self.max_seq_nos = {name: shard.max_seq_no for name, shard in self._shards.items()}
+        self.global_checkpoints = {name: shard.global_checkpoint for name, shard in self._shards.items()}
 
     def writes_since(self, marks: Marks) -> int:
-        return sum(latest - self._start(name, marks) for name, latest in self.latest.items())
+        return sum(latest - self._start(name, marks) for name, latest in self.max_seq_nos.items())
 
     def pages(self, marks: Marks, body: Json, *also: Json) -> Iterator[tuple[Primary, list[Json]]]:
         """Yield each primary's documents that were written after the marks, or match a clause in `also`.
@@ -32,10 +32,10 @@ class Position:
             start = self._start(name, marks)
             query = {"bool": {"should": [{"range": {"_seq_no": {"gt": start}}}, *also]}}
             search = {"query": query, "seq_no_primary_term": True, "version": True, **body}
-            span = range(0 if also else start + 1, shard.latest + 1)
+            span = range(0 if also else start + 1, shard.max_seq_no + 1)
             for page in changes.pages(self._described, shard, span, search):
                 yield shard, page
 
     def _start(self, shard: str, marks: Marks) -> int:
         mark = marks.get(shard, -1)
-        return mark if mark <= self.latest[shard] else -1  # Otherwise the index was rolled back.
+        return mark if mark <= self.max_seq_nos[shard] else -1  # Otherwise the index was rolled back.

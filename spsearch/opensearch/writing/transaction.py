@@ -77,7 +77,7 @@ class Transaction:
             histograms.add(index, deltas, lease.hold)
         now = Position(index)
         # If every write since the marks was ours, `sync` need not read those documents again.
-        marks = now.latest if now.writes_since(self.marks) == self.own_writes else self.marks
+        marks = now.max_seq_nos if now.writes_since(self.marks) == self.own_writes else self.marks
 
         def finish(state: State) -> State:
             changed = self.recounted or totals != before or bool(deltas)

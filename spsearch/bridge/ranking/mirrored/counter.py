@@ -51,7 +51,7 @@ class MirrorCounter:
         vectors = [Counter[str]() for _ in texts]
         for index, fields in self._analyzers().items():
             described = self._extractors[index].described
-            documents = [{described.mapping.feeds(name)[0]: text for name in fields} for text in texts]
+            documents = [{described.mapping.source_paths(name)[0]: text for name in fields} for text in texts]
             analyzed = termvectors.analyze(described, documents, fields)
             for vector, counts in zip(vectors, analyzed, strict=True):
                 for terms in counts.values():
@@ -120,7 +120,7 @@ def _counted(view: MirrorView) -> FieldPaths:
     found: FieldPaths = {}
     for each in view.extractors.values():
         for name in each.counted:
-            found[name] = list(dict.fromkeys(found.get(name, []) + each.described.mapping.feeds(name)))
+            found[name] = list(dict.fromkeys(found.get(name, []) + each.described.mapping.source_paths(name)))
     return found
 
 

@@ -18,7 +18,7 @@ from spsearch.bridge.ranking.mirrored.filtering import (
 )
 from spsearch.cluster.clauses import any_of
 from spsearch.cluster.wire import Json
-from spsearch.index.query import listed
+from spsearch.model.arguments import listed
 from spsearch.model.search import Search, TopDocs
 from spsearch.model.statistics import Statistics
 from spsearch.ranking.measures import MEASURES

@@ -181,7 +181,7 @@ def _fields_used(
     for index, extractor in view.extractors.items():
         for name in settings.text_fields:
             # Our own analyzer reads `_source`, so what matters then is the fields that the text is in.
-            paths = extractor.described.mapping.feeds(name) if settings.analyzer else [name]
+            paths = extractor.described.mapping.source_paths(name) if settings.analyzer else [name]
             if (index, name) in view.filled:
                 filled.update((index, path) for path in paths)
             elif name not in extractor.faults:

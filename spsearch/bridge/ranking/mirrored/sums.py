@@ -12,8 +12,8 @@ from spsearch.bridge.mlt.clauses import objects
 from spsearch.bridge.mlt.parameters import Clause
 from spsearch.bridge.ranking.mirrored.ranking import MirrorRanking
 from spsearch.cluster.wire import Json
-from spsearch.index.query import listed
-from spsearch.measure.rounding import settle
+from spsearch.measure.rounding import round_score
+from spsearch.model.arguments import listed
 from spsearch.model.engine import Engine
 from spsearch.model.search import Match, Search, TopDocs
 from spsearch.model.statistics import Statistics
@@ -119,7 +119,7 @@ def best_sums(addends: Sequence[Addend], needs_all: bool, search: Search) -> Top
                     sums[match.id] += addend.boost * match.score
                     matched[match.id] += 1
         hits = [id for id in sums if not needs_all or matched[id] == len(addends)]
-        best = sorted((-settle(sums[id]), id) for id in hits)[: search.k]
+        best = sorted((-round_score(sums[id]), id) for id in hits)[: search.k]
         if is_all or (len(best) == search.k and -best[-1][0] >= threshold * (1 - _ROUNDING)):
             return TopDocs([Match(id, -score, 0, {}) for score, id in best])
         depth *= _DEEPER

@@ -15,7 +15,7 @@ from spsearch.bridge.ranking.id_queries import Key, Scored, all_of, as_scored, m
 from spsearch.bridge.ranking.on_server import scripted
 from spsearch.cluster.names import describe
 from spsearch.cluster.wire import Json
-from spsearch.index.query import listed
+from spsearch.model.arguments import listed
 from spsearch.model.documents import TermVector
 from spsearch.model.search import Search
 from spsearch.model.settings import OWN_FIELD
@@ -74,7 +74,7 @@ class _ServerCounter:
         self.cluster, self.settings = index.cluster, index.settings
         self.indices, self.source = {index.name: engine.location.name}, [OWN_FIELD]
         self.fields = {
-            name: index.mapping.sources(name) if index.settings.attached else [name]
+            name: index.mapping.text_source_paths(name) if index.settings.attached else [name]
             for name in index.text_fields
         }
 

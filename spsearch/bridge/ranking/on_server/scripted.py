@@ -18,7 +18,7 @@ from spsearch.bridge.mlt.request import Paging, SearchRequest
 from spsearch.bridge.ranking import highlights
 from spsearch.bridge.ranking.id_queries import all_of
 from spsearch.cluster.wire import FLOAT32, Json
-from spsearch.index.query import listed
+from spsearch.model.arguments import listed
 from spsearch.model.search import Search
 from spsearch.opensearch import LARGEST_K, OpenSearchEngine, Plan
 
