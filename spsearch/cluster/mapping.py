@@ -76,6 +76,7 @@ class Mapping:
 
     def exact_field(self, name: str) -> str:
         """Return the field that compares whole values: this one, or the keyword under a text field."""
+        name = self.resolved(name)
         found = self._field(name)
         if found.get("type") not in _TEXT_TYPES:
             return name
