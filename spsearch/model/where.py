@@ -115,11 +115,16 @@ def any_value(field: str) -> Range:
 def tags_of(document: Mapping[str, Any], text_fields: Sequence[str]) -> list[str]:
     """Return the distinct tags of a document. A string that spells a number is a number too, as in CSV."""
     tags: dict[str, None] = {}
-    for path, value in _leaves(document.items(), "", text_fields):
+    for path, value in filterable_values(document, text_fields):
         tags[_text_tag(path, value)] = None
         if NUMBER.fullmatch(value) if isinstance(value, str) else not isinstance(value, bool):
             tags[_number_tag(path, float(value))] = None
     return list(tags)
+
+
+def filterable_values(document: Mapping[str, Any], skipped: Sequence[str]) -> Iterator[tuple[str, Any]]:
+    """Yield the path and value of every scalar that a condition can match, outside the `skipped` fields."""
+    return _leaves(document.items(), "", skipped)
 
 
 def _leaves(items: Iterable[tuple[str, Any]], prefix: str, skip: Sequence[str]) -> Iterator[tuple[str, Any]]:
