@@ -21,8 +21,9 @@ thead title tr track ul video
 """
 _ELEMENTS = _INLINE | frozenset(_BLOCKS.split())
 _NEED_NO_END = frozenset({"br", "hr", "p", "li", "wbr"})
-_UNSEEN = frozenset({"script", "style", "template", "noscript", "svg"})
-_DIALECTS = ("o:", "v:", "w:", "ac:", "ri:", "jats:", "mml:", "en-")  # Word, Confluence, Crossref, Evernote.
+_HIDDEN = frozenset({"script", "style", "template", "noscript", "svg"})
+# The elements of Word, Confluence, Crossref and Evernote.
+_VENDOR_PREFIXES = ("o:", "v:", "w:", "ac:", "ri:", "jats:", "mml:", "en-")
 
 # A value may have a few brackets in it. With no limit, a quote that is never closed takes quadratic time.
 _VALUE = r"""(?:"(?:[^"<]*+<){0,8}+[^"<]*+"|'[^'<]*+'|[^\s"'<>]++)"""
@@ -46,19 +47,19 @@ def without_tags(text: str, *, keep_boilerplate: bool) -> str:
     if not keep_boilerplate and (content := without_boilerplate(text)) != text:
         return without_tags(content, keep_boilerplate=True)
     pieces, done = [], 0
-    unseen: str | None = None
+    hidden: str | None = None
     for tag in tags:
         name, is_closed = tag["name"], last_end.get(tag["name"], -1) >= tag.start()
-        if unseen:
+        if hidden:
             done = tag.end()
-            if tag["end"] and name == unseen:
-                unseen = None
+            if tag["end"] and name == hidden:
+                hidden = None
         elif _is_markup(tag, is_closed, among_html=known > 0):
             pieces += [text[done : tag.start()], "" if name.lower() in _INLINE else "\n"]
             done = tag.end()
             opens = not tag["end"] and not tag["attributes"].endswith("/")
-            if opens and is_closed and name.lower() in _UNSEEN:
-                unseen = name
+            if opens and is_closed and name.lower() in _HIDDEN:
+                hidden = name
     return "".join([*pieces, text[done:]])
 
 
@@ -80,7 +81,7 @@ def without_entities(text: str) -> str:
 
 def _is_element(name: str) -> bool:
     """`List<Object>` names a type. An element is written in one case."""
-    return (name if not name.isupper() else name.lower()) in _ELEMENTS or name.startswith(_DIALECTS)
+    return (name if not name.isupper() else name.lower()) in _ELEMENTS or name.startswith(_VENDOR_PREFIXES)
 
 
 def _is_markup(tag: re.Match[str], is_closed: bool, *, among_html: bool) -> bool:

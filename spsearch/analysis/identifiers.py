@@ -10,7 +10,7 @@ from itertools import pairwise
 _SHAPES = {"Ll": "a", "Mn": "a", "Lu": "A", "Nd": "0"}
 # A part starts at the F of readFile, and at the S of HTTPServer and utf8Stream, but not at the L of URLs.
 _PART_START = re.compile(rb"A(?<=[^ ]A)(?:(?<=aA)|(?=aa))")
-_LONGEST = 100  # Characters. What is longer is a key or encoded data.
+_LONGEST_IDENTIFIER = 100  # Characters. What is longer is a key or encoded data.
 
 
 class _Shapes(dict[int, str]):
@@ -31,7 +31,7 @@ def identifier_parts(text: str) -> str:
     while end >= 0 and (found := _PART_START.search(shape, end)):
         start, end = shape.rfind(b" ", 0, found.start()) + 1, shape.find(b" ", found.start())
         word = slice(start, end if end >= 0 else len(shape))
-        if word.stop - start <= _LONGEST:
+        if word.stop - start <= _LONGEST_IDENTIFIER:
             parts.append(_parts(text[word], shape[word]))
     return "".join(parts)
 

@@ -7,7 +7,7 @@ _PATH = rf"(?:{_URL}|\.{{0,2}}/|#)"
 _LABEL = r"(?:[^\[\]]|\[[^\[\]]*+\]){0,1000}+"
 _TITLE = r"""(?:\s++(?:"[^"\n]*+"|'[^'\n]*+'))?"""
 _TARGET = rf"\(\s*+(?:<[^<>\n]*+>|(?:[^\s()]|\([^\s()]*+\))*+){_TITLE}\s*+\)"
-_APART = r"(?<![A-Za-z0-9_\])]\[)"  # `handlers[i](event)` and `cells[row][column]` are code.
+_NOT_A_SUBSCRIPT = r"(?<![A-Za-z0-9_\])]\[)"  # `handlers[i](event)` and `cells[row][column]` are code.
 _ARGUMENT = r"\([\w,\\]++\)"  # And `[f + g](x,t)` is mathematics.
 _PICTURE = r"\.(?i:png|jpe?g|gif|svg|webp|bmp)"
 
@@ -16,10 +16,10 @@ _RULES = (
     # Markdown, with Obsidian's links and Hugo's shortcodes.
     ("![", rf"!\[\[[^\[\]\n]*+\]\]|!\[{_LABEL}\](?:{_TARGET}|\[[^\[\]\n]*+\])", " "),
     ("![", rf"!\[{_LABEL}\]\([^()\n]{{1,300}}?{_PICTURE}\)", " "),  # Note tools allow spaces in a path.
-    ("](", rf"\[{_APART}({_LABEL})\]\([^()\n]{{1,300}}?\.(?:md|pdf)\)", r"\1"),
-    ("](", rf"\[{_APART}({_LABEL})\](?!{_ARGUMENT}){_TARGET}", r"\1"),
+    ("](", rf"\[{_NOT_A_SUBSCRIPT}({_LABEL})\]\([^()\n]{{1,300}}?\.(?:md|pdf)\)", r"\1"),
+    ("](", rf"\[{_NOT_A_SUBSCRIPT}({_LABEL})\](?!{_ARGUMENT}){_TARGET}", r"\1"),
     ("](", rf"\[({_LABEL})\](?=\({_PATH}){_TARGET}", r" \1 "),
-    ("]:", rf"\[{_APART}([^\[\]]{{1,300}}+)\]\[[\w .-]{{1,50}}\](?![\[(])", r"\1"),
+    ("]:", rf"\[{_NOT_A_SUBSCRIPT}([^\[\]]{{1,300}}+)\]\[[\w .-]{{1,50}}\](?![\[(])", r"\1"),
     ("]:", rf"^ {{0,3}}\[[^\[\]^\n]++\]:[ \t]*+<?(?:{_PATH}|\S{{1,200}}\.md\b)\S*+{_TITLE}[ \t\r]*+$", ""),
     ("[[", r"\[\[[^\[\]|\n]++\|([^\[\]|\n]++)\]\]", r"\1"),
     ("{{<", r"\{\{<[^{}]*+\}\}", " "),

@@ -31,15 +31,15 @@ def words(text: str) -> list[str]:
 
 def spaced_words(text: str, language: str = "standard") -> str:
     """Return the words as they are written, but for their case, with one or more spaces between them."""
-    return _by_pieces(_with_turkish_i(text) if language == "turkish" else text, _ascii_words, _any_words)
+    return _by_runs(_with_turkish_i(text) if language == "turkish" else text, _ascii_words, _unicode_words)
 
 
 def spaced_terms(text: str, language: str = "standard") -> str:
-    """As `spaced_words`, but accents, hyphens at line ends, camel case and Korean particles are undone."""
+    """As `spaced_words`, but also folds accents, joins broken words, and splits camelCase and Korean."""
     text = with_broken_words_joined(text)
     if language == "turkish":  # Identifiers are split first, while their capitals still show.
         text = _with_turkish_i(text + identifier_parts(text)).lower()
-    return _by_pieces(text, _ascii_terms, partial(_any_terms, language=language))
+    return _by_runs(text, _ascii_terms, partial(_unicode_terms, language=language))
 
 
 def _with_turkish_i(text: str) -> str:
@@ -47,8 +47,8 @@ def _with_turkish_i(text: str) -> str:
     return text.replace("I\u0307", "i").replace("I", "ı")
 
 
-def _by_pieces(text: str, of_ascii: Callable[[str], str], of_any: Callable[[str], list[str]]) -> str:
-    """Apply `of_any` only to words beyond ASCII. `of_ascii` finds the same in the rest, many times faster.
+def _by_runs(text: str, of_ascii: Callable[[str], str], of_unicode: Callable[[str], list[str]]) -> str:
+    """Apply `of_unicode` only to words beyond ASCII. On the rest, `of_ascii` is many times faster.
 
     No word reaches across a space, so one £ need not slow down a whole article.
     """
@@ -61,7 +61,7 @@ def _by_pieces(text: str, of_ascii: Callable[[str], str], of_any: Callable[[str]
     while (first := marks.find(b"?", done)) >= 0:  # Many times quicker than a pattern's search.
         run = _BEYOND_ASCII.match(text, first + 1)
         start, end = max(done, text.rfind(" ", done, first)), run.end() if run else first + 1
-        pieces += [of_ascii(text[done:start]), *of_any(text[start:end])]
+        pieces += [of_ascii(text[done:start]), *of_unicode(text[start:end])]
         done = end
     return " ".join([*pieces, of_ascii(text[done:])])
 
@@ -74,11 +74,11 @@ def _ascii_terms(text: str) -> str:
     return _ascii_words(text + identifier_parts(text))
 
 
-def _any_words(text: str) -> list[str]:
+def _unicode_words(text: str) -> list[str]:
     return _split(_case_folded(_normalised(text)))
 
 
-def _any_terms(text: str, language: str) -> list[str]:
+def _unicode_terms(text: str, language: str) -> list[str]:
     text = _normalised(text)
     text = without_accents(_case_folded(text + identifier_parts(text)), language)
     found = _split(text)
@@ -95,6 +95,7 @@ def _case_folded(text: str) -> str:
 
 
 def _split(text: str) -> list[str]:
+    """Split into words. A script without spaces gives overlapping bigrams, as Lucene's CJK filter does."""
     _, run, character = _patterns()
     found = []
     for word, unspaced in run.findall(text):

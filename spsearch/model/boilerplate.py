@@ -11,25 +11,25 @@ _TAG = re.compile(
     r"(?P<attributes>\s[^<>]*+)?>",
     re.I | re.S,
 )
-_MARKS = re.compile(r"""\s(role|id|class)\s*+=\s*+(?:"([^"]*+)"|'([^']*+)'|(\S++))""")
+_NAMING_ATTRIBUTES = re.compile(r"""\s(role|id|class)\s*+=\s*+(?:"([^"]*+)"|'([^']*+)'|(\S++))""")
 _NAVIGATION = frozenset({"nav", "navigation", "navbar", "breadcrumb", "breadcrumbs"})
 # Inside an article these hold its own heading, notes or source. Outside one they belong to the site.
 _SITE_HEADERS = frozenset({"header", "banner", "masthead", "site-header"})
 _SITE_PARTS = _SITE_HEADERS | {"footer", "contentinfo", "site-footer", "aside", "sidebar"}
 _CONTENT = ("main", "article", "blockquote")
-_PAGE = re.compile(r"\s*+(?:<\?xml[^>]*+>\s*+)?<(?:!doctype\s+html|html)\b", re.I)
+_DOCUMENT_START = re.compile(r"\s*+(?:<\?xml[^>]*+>\s*+)?<(?:!doctype\s+html|html)\b", re.I)
 _HAS_TEXT = re.compile(r"(?:^|>)[^<>\w]*+\w")
 
 
-def is_page(text: str) -> bool:
+def is_html_document(text: str) -> bool:
     """Whether a text is a whole page of HTML, and not only a piece of one."""
-    return _PAGE.match(text) is not None
+    return _DOCUMENT_START.match(text) is not None
 
 
 def without_boilerplate(html: str) -> str:
     """Return the HTML of the content. If that would have no text, all of it counts as content."""
     elements = sorted(_elements(html))
-    mains = [(start, end) for start, end, is_main in elements if is_main and is_page(html)]
+    mains = [(start, end) for start, end, is_main in elements if is_main and is_html_document(html)]
     first, last = (mains[0][0], max(end for _, end in mains)) if mains else (0, len(html))
     for start, end in dict.fromkeys([(first, last), (0, len(html))]):
         pieces, done = [], start
@@ -65,9 +65,9 @@ def _elements(html: str) -> Iterator[tuple[int, int, bool]]:
 
 
 def _kind(name: str, attributes: str, open_kinds: Counter[str]) -> str:
-    marks = {key: "".join(values) for key, *values in _MARKS.findall(attributes.lower())}
-    if "main" in (name, marks.get("role")):
+    naming = {key: "".join(values) for key, *values in _NAMING_ATTRIBUTES.findall(attributes.lower())}
+    if "main" in (name, naming.get("role")):
         return "main"
-    names = {name} if name in _CONTENT else {name, *" ".join(marks.values()).split()}
+    names = {name} if name in _CONTENT else {name, *" ".join(naming.values()).split()}
     in_content = any(open_kinds[kind] for kind in _CONTENT) or (name == "header" and open_kinds["section"])
     return "boilerplate" if names & _NAVIGATION or (names & _SITE_PARTS and not in_content) else name

@@ -13,7 +13,7 @@ _ENDS = {"---": re.compile(r"^(?:---|\.\.\.)[ \t]*\r?$", re.M), "+++": re.compil
 
 
 class Body(str):
-    """A file's text without its front matter. An index that counts markup takes `whole` instead."""
+    """A file's text without its front matter. `whole` includes it, for an index that counts markup."""
 
     whole: str
 

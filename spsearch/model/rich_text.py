@@ -47,7 +47,7 @@ def _pieces(node: Any) -> Iterator[str]:
     elif isinstance(node, Mapping):
         leaf = next((node[name] for name in _LEAVES if isinstance(node.get(name), str)), None)
         kind = next((node[name] for name in _KINDS if isinstance(node.get(name), str)), None)
-        # Bold may start inside a word, so runs of text are joined as they are. All else parts words.
+        # Bold may start inside a word, so runs of text are joined as they are. Other nodes separate words.
         edge = "" if kind in _LINKS or (leaf is not None and "inlineStyleRanges" not in node) else "\n"
         yield edge
         if leaf is not None:

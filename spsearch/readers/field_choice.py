@@ -8,9 +8,9 @@ from itertools import chain, islice
 from spsearch.errors import InputError, UsageError
 from spsearch.model.documents import EXPORTED, Document
 from spsearch.model.settings import Settings
+from spsearch.readers.fields.known_tools import Tool, recognise
 from spsearch.readers.fields.names import body_field, field_names, fold, has_field, name_list
 from spsearch.readers.fields.text import text_candidates
-from spsearch.readers.fields.tools import Tool, recognise
 from spsearch.readers.file_reader import SAMPLE_BYTES, SAMPLE_RECORDS, FileReader, reread
 from spsearch.readers.files import File
 from spsearch.readers.settings import ReadSettings
@@ -130,12 +130,13 @@ def _guess_text(
 def _require_in_pages(
     name: str, files: Sequence[File], settings: ReadSettings, sample: Sequence[Document] = ()
 ) -> None:
-    """Insist that each text field is either the pages' body, or a field that some page or record has."""
+    """Check that each text field is either the pages' body, or a field that some page or record has."""
     body = body_field(settings.text_fields)
     missing = [field for field in settings.text_fields if field != body]
     if not missing:
         return
-    # With no usual name for it, a page's body is read into a field of any name. That proves nothing.
+    # If no text field has a usual name for a body, a page's body is read into one of them. So finding that
+    # field in a page does not show that the user named it rightly.
     stand_in = None if body or fold(settings.text_field) == "title" else settings.text_field
     plain = replace(settings, text_fields=tuple(f for f in ("title", "text") if f != settings.id_field))
     others = ((file.kind == "page", document) for file in files for document in reread([file], plain))
@@ -162,7 +163,7 @@ def _require_ids(current: FileReader) -> None:
 
 
 def _require(current: FileReader, names: Sequence[str], others: Sequence[File] = ()) -> None:
-    """Insist that some record has one of the fields: in the sample, or else anywhere in the files."""
+    """Check that some record has one of the fields: in the sample, or else anywhere in the files."""
     source, sample, settings = current.source, current.sample, current.source.settings
     if not sample or not source.has_field_names:
         return

@@ -10,16 +10,16 @@ from spsearch.model.documents import EXPORTED, MAX_ID_BYTES, Document, as_id
 from spsearch.readers.decoding.source import Entry, Source
 from spsearch.readers.fields.checks import check, check_text
 from spsearch.readers.fields.ids import IdMaker, hashed_ids, likely_id, other_id
+from spsearch.readers.fields.known_tools import REFERENCES, WEB_OF_SCIENCE, Tool, recognise
 from spsearch.readers.fields.names import has_field, name_list, respell
-from spsearch.readers.fields.tools import REFERENCES, WEB_OF_SCIENCE, Tool, recognise
 from spsearch.readers.files import File
 from spsearch.readers.formats.detection import parse
 from spsearch.readers.settings import ReadSettings
 
-# Enough to meet every regular field, and little to hold.
+# The sample is large enough to show every regular field, and small enough to keep in memory.
 SAMPLE_RECORDS = 200
 SAMPLE_BYTES = 2**22
-_SHORT_ID = MAX_ID_BYTES // 4  # Characters that fit whatever they are, which spares most ids a call.
+_SHORT_ID = MAX_ID_BYTES // 4  # An id of so few characters always fits, so it needs no check.
 
 
 class FileReader:
@@ -41,7 +41,7 @@ class FileReader:
         except InputError as error:
             if not self._head:
                 raise
-            self._failure = error  # Raised in its turn, so that the records before it are not lost.
+            self._failure = error  # It is raised after the records before it, so that they are not lost.
         if not self._head and not self.unwanted:
             settings.notify(f"{self.source.name} has no documents.")
         self.tool: Tool | None = None
@@ -152,7 +152,7 @@ class FileReader:
         return tool.id if settings.takes_tool_ids and not has_own_ids else None
 
     def _id_maker(self, tool_id: str | None) -> IdMaker:
-        """Return what gives an id to a record that has none. It refuses where other records have ids."""
+        """Return the function for records that lack an id. If other records have ids, it raises an error."""
         source, settings, offer = self.source, self.source.settings, self.tool and self.tool.id
         has_one_record = len(self._head) == 1 and not self.unwanted
         is_json_in_folder = source.folder and source.suffix == ".json"

@@ -1,11 +1,11 @@
-"""The files that some paths stand for, and which of a folder's files are documents."""
+"""Expands paths into files, and decides which of a folder's files are documents."""
 
 import os
 import re
 import stat
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -25,9 +25,9 @@ class File(NamedTuple):
     path: str
     """As it was typed, or - for standard input."""
     absolute: str | None
-    """The same from every working directory. None for a pipe."""
+    """The absolute path, or None for a pipe."""
     name: str | None
-    """The id, should the file be one document."""
+    """The id that the file gets if it is one document."""
     folder: str | None = None
     """The folder that it was found in, as that was typed."""
     depth: int = 0
@@ -44,7 +44,7 @@ class File(NamedTuple):
 
 
 class Listing:
-    """Checks every path before anything is read."""
+    """The files to read. Making a listing checks every path, before anything is read."""
 
     def __init__(self, paths: Sequence[str | Path], settings: ReadSettings) -> None:
         if not paths:
@@ -102,10 +102,10 @@ class Listing:
         return files
 
     def _kinds(self, formats: dict[str, str | None], start: str) -> dict[str, Kind | None]:
-        """Decide how to read each path, by its format and those of the others. None passes it over."""
+        """Decide how to read each path, by its format and those of the others. None means to skip it."""
         asked = self._settings.format
         if asked != "text":
-            formats |= self._exports([path for path in formats if path.lower().endswith(".txt")], start)
+            formats |= dict.fromkeys(_reference_files(formats, start), "references")
         counts = Counter(
             format for path, format in formats.items() if format != "text" or not _is_readme(path)
         )
@@ -117,7 +117,7 @@ class Listing:
             if format in ("json", "jsonl"):
                 return "maybe records" if pages > json else "records"
             # Tables and references beside pages or JSON records are more likely attachments than documents.
-            return "records" if format and (format in ("export", asked) or not pages + json) else None
+            return "records" if format and (format in ("references", asked) or not pages + json) else None
 
         return {path: kind(format) for path, format in formats.items()}
 
@@ -129,15 +129,17 @@ class Listing:
             return "text"
         return None if _CONFIGURATION.fullmatch(name) else SUFFIXES.get(suffix)
 
-    def _exports(self, paths: list[str], start: str) -> dict[str, str]:
-        """PubMed and Web of Science save references as .txt. The first few files show if there are any."""
 
-        def is_export(path: str) -> bool:
-            with suppress(InputError):
-                return evident_format(Source(start + path, ReadSettings(encoding="utf-8")).head) is not None
-            return False
+def _reference_files(paths: Iterable[str], start: str) -> list[str]:
+    """PubMed and Web of Science save references as .txt. The first few files show if there are any."""
 
-        return dict.fromkeys(filter(is_export, paths), "export") if any(map(is_export, paths[:3])) else {}
+    def has_references(path: str) -> bool:
+        with suppress(InputError):
+            return evident_format(Source(start + path, ReadSettings(encoding="utf-8")).head) is not None
+        return False
+
+    texts = [path for path in paths if path.lower().endswith(".txt")]
+    return list(filter(has_references, texts)) if any(map(has_references, texts[:3])) else []
 
 
 def composed(name: str) -> str:

@@ -42,7 +42,7 @@ _MARKDOWN_LINK = re.compile(
     re.M,
 )
 # A page with none of these has no links.
-_SIGNS = ("](", "[[", "]:", "href", "HREF", "{{", "{%", ":doc:")
+_LINK_SIGNS = ("](", "[[", "]:", "href", "HREF", "{{", "{%", ":doc:")
 _OTHER_SITE = re.compile(r"//|[a-z][a-z0-9+.-]*+:(?!\s)", re.I)
 
 
@@ -85,14 +85,14 @@ class PageLinks:
         self._settings = settings
         self._sites: dict[str, _Site] = {}
         self._own_ids: dict[str, str | None] = {}
-        self._named = {_slashed(f.absolute): f.name for f in files if f.absolute and not f.depth}
+        self._named = {_posix_path(f.absolute): f.name for f in files if f.absolute and not f.depth}
 
     def of(self, file: File) -> list[str]:
         """Return the ids of the pages that a file links to. They change as other pages come and go."""
         suffix = suffix_of(os.path.basename(file.path))  # noqa: PTH119 (A Path takes long to make.)
         if not file.absolute or not file.name or suffix not in PAGE_SUFFIXES or file.kind == "records":
             return []
-        text, page = self._text(file.absolute), _slashed(file.absolute)
+        text, page = self._text(file.absolute), _posix_path(file.absolute)
         as_html = is_html(suffix, text)
         # Files that were named one by one can link to each other.
         root = page.rsplit("/", file.depth)[0] if file.depth else ""
@@ -125,7 +125,7 @@ class PageLinks:
 
     def _text(self, path: str) -> str:
         """Read plain UTF-8 directly, which is quicker. A run looks at the links of unchanged pages too."""
-        with suppress(OSError, InputError):  # The reader says what is wrong in its turn.
+        with suppress(OSError, InputError):  # The error is reported when the page itself is read.
             with open(path, "rb") as file:  # noqa: PTH123
                 content = file.read(MAX_DOCUMENT_BYTES if os.fstat(file.fileno()).st_size > 2**20 else -1)
             with suppress(UnicodeDecodeError):
@@ -135,13 +135,13 @@ class PageLinks:
         return ""
 
 
-def _slashed(path: str) -> str:
+def _posix_path(path: str) -> str:
     return path.replace(os.sep, "/")
 
 
 def _link_targets(page: str, *, is_html: bool) -> Iterator[str]:
     """Yield the paths and names that a page's content links to."""
-    if not any(sign in page for sign in _SIGNS):
+    if not any(sign in page for sign in _LINK_SIGNS):
         return
     for found in _HTML_LINK.finditer(without_boilerplate(page)) if is_html else _MARKDOWN_LINK.finditer(page):
         # A target is the last group that matched. Comments have no group, and code has a named one.
@@ -155,7 +155,7 @@ def _link_targets(page: str, *, is_html: bool) -> Iterator[str]:
 
 
 def _addresses(path: str) -> list[str]:
-    """A page is known by its path without the suffix, and an index page also by its folder."""
+    """Return the URL paths of a page: its path without the suffix and, for an index page, its folder."""
     folder, slash, name = fold(path).replace(" ", "-").rpartition("/")
     name = page_name(name)
     return [folder + slash + name, *([folder] if folder and name in ("index", "_index", "readme") else [])]

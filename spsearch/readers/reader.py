@@ -16,7 +16,7 @@ from spsearch.readers.file_reader import FileReader, reread
 from spsearch.readers.files import File, Listing
 from spsearch.readers.formats.detection import FORMATS
 from spsearch.readers.links import PageLinks
-from spsearch.readers.selection import Selection
+from spsearch.readers.record_filter import RecordFilter
 from spsearch.readers.settings import ReadSettings
 
 
@@ -77,7 +77,7 @@ class Reader:
         self.where = where
         if where:
             all_records = None if self.listing.size is None else lambda: reread(files, self._settings)
-            self._settings = replace(self._settings, where=Selection(where, all_records).passes)
+            self._settings = replace(self._settings, where=RecordFilter(where, all_records).passes)
         self.skipped = self.unwanted = self._number = self._bytes_done = 0
         self.exported: Settings | None = None
         """The settings of the index that the first file was exported from, if it was."""

@@ -30,7 +30,7 @@ class ReadSettings:
     version: int = field(default=ANALYSIS_VERSION, repr=False)
     """The `analysis_version` of the index that the documents are for."""
     where: Callable[[Document], bool] | None = field(default=None, repr=False)
-    """Whether a record is wanted."""
+    """Tests whether a record passes the filter."""
     label_is_named: bool = field(default=False, repr=False)
     exclude: Sequence[str] = field(default=(), repr=False)
     skip_bad: bool = field(default=False, repr=False)
@@ -42,7 +42,7 @@ class ReadSettings:
 
     @property
     def takes_tool_ids(self) -> bool:
-        """An index from before tools' ids were known would get each of its documents a second time."""
+        """False for an index of the first release, which made its own ids and so would get duplicates."""
         return not self.into or self.into.strip_markup or self.into.attached
 
     @property

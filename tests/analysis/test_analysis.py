@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 import spsearch
 from spsearch.analysis import Analyzer
-from spsearch.analysis.words import _any_words, words
+from spsearch.analysis.words import _unicode_words, words
 from spsearch.embedded.kernels.lexicon import counted
 
 
@@ -79,4 +79,4 @@ def test_a_line_counts_as_a_vector_does(name, text):
     found = counted([vector, line])
     assert found.start.tolist() == [0, len(vector), 2 * len(vector)]
     assert found.counts.tolist() == 2 * list(vector.values())
-    assert words(text) == _any_words(text)
+    assert words(text) == _unicode_words(text)

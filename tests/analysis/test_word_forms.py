@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spsearch.analysis import Analyzer
-from spsearch.analysis.words import _any_terms, spaced_terms
+from spsearch.analysis.words import _unicode_terms, spaced_terms
 
 
 def terms(text, analyzer="standard"):
@@ -128,4 +128,4 @@ def test_the_whitespace_analyzer_changes_nothing():
 
 @given(st.lists(st.sampled_from([*" _?£’…é中가Я", "ab", "Cd", "EF", "7"]), max_size=12).map("".join))
 def test_the_shortcuts_for_ascii_find_the_same_terms(text):
-    assert Counter(spaced_terms(text).split()) == Counter(_any_terms(text, "standard"))
+    assert Counter(spaced_terms(text).split()) == Counter(_unicode_terms(text, "standard"))

@@ -20,8 +20,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _DECLARED = re.compile(rb"\s*<(?:\?xml[^>]*encoding|.*?<meta[^>]*charset)\s*=\s*[\"']?([\w-]+)", re.I | re.S)
-_LATIN_PAGES = ["cp1252", "cp1250", "cp1254", "cp1257"]
-_OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "cp950", "gb18030"]
+_LATIN = ["cp1252", "cp1250", "cp1254", "cp1257"]
+_NON_LATIN = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "cp950", "gb18030"]
 # What other code pages look like when read as cp1252, and Western text does not.
 _NOT_WESTERN = re.compile(
     r"[À-ÿ]{4}"  # A word of another script.
@@ -48,7 +48,7 @@ def decode(
         for chunk in chunks:
             if not chunk.isascii():
                 sample = [chunk, *islice(chunks, _SAMPLE_CHUNKS - 1)]
-                encoding = _detect(b"".join(sample), _declared(first), name, notify)
+                encoding = _detect(b"".join(sample), _declared_encoding(first), name, notify)
                 chunks = chain(sample, chunks if encoding == "utf-8" else _refuse_utf8(chunks, name))
                 break
             yield chunk.decode("ascii")
@@ -83,7 +83,7 @@ def _utf16_or_32(start: bytes) -> str | None:
     return None
 
 
-def _declared(start: bytes) -> str | None:
+def _declared_encoding(start: bytes) -> str | None:
     match = _DECLARED.match(start[:4096])
     encoding = text_encoding(match[1].decode()) if match else None
     # As in browsers, a page that says Latin-1 means cp1252, and one readable as ASCII is not UTF-16.
@@ -96,10 +96,10 @@ def _utf8_counts(data: bytes) -> tuple[int, int]:
     """Count the characters beyond ASCII that are valid UTF-8, and the bytes that are not."""
     text = data.decode("utf-8", "spsearch.mark")
     bad = text.count(UNDECODABLE)
-    return _beyond_ascii(text) - bad, bad
+    return _count_non_ascii(text) - bad, bad
 
 
-def _beyond_ascii(text: str) -> int:
+def _count_non_ascii(text: str) -> int:
     return len(text) - len(text.encode("ascii", "ignore"))
 
 
@@ -126,14 +126,15 @@ def _detect(sample: bytes, declared: str | None, name: str, notify: Callable[[st
     non_ascii = b"\n".join(lines)
     encoding, *others = _code_pages(non_ascii)
     if not others:
+        shown = _sample_word(non_ascii, encoding)
         notify(
-            f"{name} is not UTF-8. Reading it as {encoding}, which gives {_word(non_ascii, encoding)!r}. "
+            f"{name} is not UTF-8. Reading it as {encoding}, which gives {shown!r}. "
             "Pass --encoding if that is wrong."
         )
         return encoding
     words = [word for word in non_ascii.split()[:200] if not word.isascii()] or [non_ascii]
-    word = max(words, key=lambda word: len({_word(word, page) for page in (encoding, *others)}))
-    readings = ", ".join(f"{_word(word, page)!r} in {page}" for page in (encoding, *others))
+    word = max(words, key=lambda word: len({_sample_word(word, page) for page in (encoding, *others)}))
+    readings = ", ".join(f"{_sample_word(word, page)!r} in {page}" for page in (encoding, *others))
     unclear = f"{name} is not all UTF-8, and its encoding is unclear: one word reads {readings}."
     if len(lines) > 1:
         raise InputError(f"{unclear} Pass --encoding with the right one, or save the file as UTF-8.")
@@ -145,21 +146,21 @@ def _code_pages(sample: bytes) -> list[str]:
     """Return the code page that a text is evidently in, or else several that it could be in."""
     # Statistics cannot tell code pages apart by a few accents, so Western text is recognised by rule.
     western = sample.decode("cp1252", "spsearch.mark")
-    accents = _beyond_ascii(western)
+    accents = _count_non_ascii(western)
     if len(_NOT_WESTERN.findall(western)) <= accents // 50:  # Room for a foreign name in a long text.
         return ["cp1252"]
 
     from charset_normalizer import from_bytes
 
-    matches = list(from_bytes(sample, cp_isolation=_LATIN_PAGES + _OTHER_PAGES, preemptive_behaviour=False))
+    matches = list(from_bytes(sample, cp_isolation=_LATIN + _NON_LATIN, preemptive_behaviour=False))
     # Latin code pages differ in a few letters, which the library often gets wrong. Other scripts it
     # tells apart well, given a sentence or two.
-    if matches and matches[0].encoding not in _LATIN_PAGES and accents >= 50 and matches[0].coherence >= 0.2:
+    if matches and matches[0].encoding not in _LATIN and accents >= 50 and matches[0].coherence >= 0.2:
         return [matches[0].encoding]
     return list(dict.fromkeys([*(match.encoding for match in matches[:3]), "cp1252", "cp1250", "gb18030"]))
 
 
-def _word(sample: bytes, encoding: str) -> str:
+def _sample_word(sample: bytes, encoding: str) -> str:
     """Return a word that shows whether an encoding is the right one."""
     match = re.search(r"[a-zA-Z]{0,10}[^\0-\x7f][^\0-@]{0,8}", sample.decode(encoding, "replace"))
     return match[0] if match else ""

@@ -24,9 +24,9 @@ Entry = tuple[int, Document | InputError]
 
 CHUNK_BYTES = 2**16  # Small enough to stay in the processor's cache through decoding and splitting.
 TOO_LARGE = f"The record is larger than {MAX_DOCUMENT_BYTES // 2**20} MiB. Split it into smaller documents."
-MAX_EMPTY_ROWS = 2**20  # In a row. A spreadsheet has no more rows than this.
+MAX_EMPTY_ROWS = 2**20  # Consecutive ones. A spreadsheet has no more rows than this.
 TOO_EMPTY = f"More than {MAX_EMPTY_ROWS:,} lines in a row are empty. Remove them."
-MAX_EXPANSION = 200  # For what cannot be streamed. Prose expands about 4 times, and spreadsheet XML 10 to 30.
+MAX_EXPANSION = 200  # Of a workbook or Parquet. Prose expands about 4 times, and spreadsheet XML 10 to 30.
 _MAX_SKIPPED = 16 * MAX_DOCUMENT_BYTES  # How far to look for the end of an oversized line: a second or two.
 
 
@@ -171,7 +171,7 @@ def unreadable(name: str, error: OSError) -> InputError:
 
 
 def suffix_of(name: str) -> str:
-    """Return a name's extension in lower case, under that of any compression."""
+    """Return a name's extension in lower case, ignoring compression: .csv for news.CSV.gz."""
     for part in name.lower().strip(".").split(".")[:0:-1]:
         if part not in ("gz", "gzip", "bz2", "xz"):
             return f".{part}"
@@ -194,7 +194,7 @@ class _CountingFile:
 
 
 def _decompressor(raw: Any) -> Any:
-    """Go by the first bytes: a pipe has no name, and a browser unpacks a file without renaming it."""
+    """Choose by the first bytes: a pipe has no name, and a browser unpacks a file without renaming it."""
     if raw.start.startswith(b"\x1f\x8b"):
         return gzip.GzipFile(fileobj=raw, mode="rb")
     if raw.start.startswith(b"\xfd7zXZ\0"):

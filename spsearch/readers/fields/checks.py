@@ -22,12 +22,12 @@ from spsearch.readers.decoding.source import TOO_LARGE
 
 TOO_DEEP = f"The record is nested more than {MAX_DEPTH} levels deep. Flatten it."
 _SURROGATE = re.compile("[\ud800-\udfff]")
-_PLAIN = frozenset({str, bool, type(None)})
+_PLAIN_TYPES = frozenset({str, bool, type(None)})
 
 
 def check(document: Document, text_fields: Sequence[str]) -> bytes:
     """Return the document as JSON, or raise InputError."""
-    if not _PLAIN.issuperset(map(type, document.values())):
+    if not _PLAIN_TYPES.issuperset(map(type, document.values())):
         for name, value in document.items():
             _check_numbers(name, value, 2)
         _check_counts(texts_of(document, text_fields))
@@ -74,14 +74,14 @@ def _check_numbers(name: str, value: Any, depth: int) -> None:
         if depth > MAX_DEPTH:
             raise InputError(TOO_DEEP)
         elements = value.values() if kind is dict else value
-        if _are_counts(elements):
+        if _are_valid_counts(elements):
             return
         for element in elements:
             if type(element) is not str:
                 _check_numbers(name, element, depth + 1)
 
 
-def _are_counts(values: Collection[Any]) -> bool:
+def _are_valid_counts(values: Collection[Any]) -> bool:
     """Pass the common case without a Python loop."""
     return set(map(type, values)) == {int} and min(values) > 0 and max(values) <= MAX_COUNT
 
@@ -91,5 +91,5 @@ def _check_counts(texts: list[Any]) -> None:
     if sum(map(len, vectors)) > MAX_TERMS and len(set().union(*vectors)) > MAX_TERMS:
         raise InputError(f"The record has more than {MAX_TERMS:,} terms. Split it into smaller documents.")
     for vector in vectors:
-        if not _are_counts(vector.values()):
+        if not _are_valid_counts(vector.values()):
             vector.update({term: as_count(term, count) for term, count in vector.items()})

@@ -1,4 +1,4 @@
-"""The names of fields, under whatever spelling."""
+"""Finds and lists the names of fields, ignoring case, spacing and Unicode form."""
 
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -14,17 +14,17 @@ TEXT_NAMES = frozenset(
     {"text", "body", "content", "contents", "counts", "abstract", "article", "description", "document"}
     | {"message", "comment", "review", "sentence", "passage", "full_text"}
 )
-_LISTED = 20  # Names in one message.
+_MAX_LISTED = 20  # Names in one message.
 
 
 @lru_cache(maxsize=4096)
-def _fold(name: str) -> str:
+def _cached_fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("\ufeff", "").split())
 
 
 def fold(name: str) -> str:
-    """Return what the spellings of a name share, whatever their case, spaces and form of accents."""
-    return _fold(name) if len(name) < 256 else name
+    """Normalise a name's case, spaces and Unicode form. A very long one would only fill the cache."""
+    return _cached_fold(name) if len(name) < 256 else name
 
 
 def body_field(text_fields: Sequence[str]) -> str | None:
@@ -56,8 +56,8 @@ def field_names(documents: Iterable[Document]) -> list[str]:
 
 
 def name_list(names: Sequence[str]) -> str:
-    shown = ", ".join(name if name.isidentifier() else f"{name!r:.40}" for name in names[:_LISTED])
-    return shown + (f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else "")
+    shown = ", ".join(name if name.isidentifier() else f"{name!r:.40}" for name in names[:_MAX_LISTED])
+    return shown + (f" and {len(names) - _MAX_LISTED:,} more" if len(names) > _MAX_LISTED else "")
 
 
 def leaves(value: Any, path: str = "", depth: int = 0) -> Iterator[tuple[str, Any]]:
@@ -70,12 +70,12 @@ def leaves(value: Any, path: str = "", depth: int = 0) -> Iterator[tuple[str, An
     elif isinstance(value, list) and value and depth < 8:
         for element in value[:100]:
             yield from leaves(element, path, depth + 1)
-    elif isinstance(value, dict) and depth < 8 and not (path and _are_counts(path, value)):
+    elif isinstance(value, dict) and depth < 8 and not (path and _is_term_vector(path, value)):
         for name, element in value.items():
             yield from leaves(element, f"{path}.{name}" if path else name, depth + 1)
     else:
         yield path, value
 
 
-def _are_counts(path: str, value: dict[str, Any]) -> bool:
+def _is_term_vector(path: str, value: dict[str, Any]) -> bool:
     return fold(path) in TEXT_NAMES and all(isinstance(count, int | float) for count in value.values())

@@ -48,7 +48,7 @@ def bibtex(source: Source) -> Iterator[Entry]:
                 for field in block.fields:
                     name, value = field.key.lower(), _value(field.value, strings)
                     name = f"bibtex_{name}" if name in ("id", "entry_type") else name
-                    document.setdefault(name, value if name in _NOT_LATEX else _plain(value))
+                    document.setdefault(name, value if name in _NOT_LATEX else _without_latex(value))
                 yield number, document | {"entry_type": block.entry_type}
             elif isinstance(block, model.ParsingFailedBlock):
                 yield number, InputError(_DAMAGED)
@@ -94,7 +94,7 @@ def _value(written: str, strings: dict[str, str]) -> str:
     return " ".join(whole.split())
 
 
-def _plain(value: str) -> str:
+def _without_latex(value: str) -> str:
     """Turn LaTeX into text. Databases leave % bare, where LaTeX would drop the rest of the line."""
     if not _LATEX.search(value):
         return value

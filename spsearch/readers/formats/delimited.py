@@ -16,7 +16,7 @@ _DELIMITERS = ",\t;|"
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\n', re.I)
 _MAX_CELLS = 2**20  # In one line: far beyond a spreadsheet's 16,384 columns, and 8 MiB of pointers.
 _MAX_KEPT_LINES = 100_000  # Kept in case a quote turns out to be open. Each costs 60 bytes and its text.
-_CUT = (
+_ENDS_IN_QUOTE = (
     "The file ends inside a quote that opens here. Close the quote, or get a whole copy if it is cut short."
 )
 _MISQUOTED = 'A quote is not closed, or is not doubled ("") inside a cell. Correct it.'
@@ -39,7 +39,7 @@ def sniff_delimiter(source: Source, default: str = ",") -> tuple[str, bool]:
     lines = io.StringIO(source.head).readlines()[max(0, (source.settings.header_row or 0) - 1) :]
 
     def fitness(delimiter: str) -> tuple[bool, float, bool]:
-        """Whether the header has a known name, the share of rows as wide, and whether it reads as names."""
+        """Return: a known name is in the header; the share of rows of its width; it looks like a header."""
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         rows = list(itertools.islice((row for row in reader if "".join(row).strip()), HEAD_ROWS))
         rows = rows[find_header(rows, source.settings) :] if rows else [[]]
@@ -77,10 +77,10 @@ def _rows(source: Source, delimiter: str) -> Iterator[Row]:
             line = lines.retry_after_first_line()
             cut = "end of data" in str(error)
             if delimiter != "\t":
-                yield number, InputError(_CUT if cut else _MISQUOTED)
+                yield number, InputError(_ENDS_IN_QUOTE if cut else _MISQUOTED)
                 continue
             if cut and lines.at_end():
-                source.notify(f"{source.at(number)}: {_CUT}")
+                source.notify(f"{source.at(number)}: {_ENDS_IN_QUOTE}")
             yield number, line.split("\t")
         else:
             if len(lines.row) > 1 and unquoted and lines.are_whole_rows(len(cells)):

@@ -10,11 +10,11 @@ from spsearch.readers.fields.names import fold
 from spsearch.readers.formats.arff import arff
 from spsearch.readers.formats.bibtex import bibtex, starts_bibtex
 from spsearch.readers.formats.delimited import delimited, sniff_delimiter
-from spsearch.readers.formats.jsons import json_lines, json_values
+from spsearch.readers.formats.json_files import json_lines, json_values
 from spsearch.readers.formats.pages import PAGE_SUFFIXES
 from spsearch.readers.formats.parquet import parquet
 from spsearch.readers.formats.tables import HEAD_ROWS, known_names, looks_like_header
-from spsearch.readers.formats.tagged import ENDNOTE, PUBMED, RIS, WEB_OF_SCIENCE
+from spsearch.readers.formats.tagged_references import ENDNOTE, PUBMED, RIS, WEB_OF_SCIENCE
 from spsearch.readers.formats.texts import labelled_lines, plain_lines, text_file
 from spsearch.readers.formats.wordpress import starts_wordpress, wordpress
 from spsearch.readers.formats.workbook import workbook

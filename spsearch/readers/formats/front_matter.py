@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from spsearch.model.documents import Document
-from spsearch.readers.formats.cells import json_value
+from spsearch.readers.formats.typed_values import json_value
 
 _LITERALS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d{0,14}[1-9])?", re.ASCII)
 _LINE = re.compile(r"""^(\w[\w .-]*?)[ \t]*[:=][ \t]*(.*)$""", re.M)
-_MOST_VALUES = 100_000  # YAML's aliases can make billions out of a few lines.
-_SAFE_FOR_C = 4096  # Characters, and so levels, that cannot exhaust the stack of YAML's fast parser.
+_MAX_VALUES = 100_000  # YAML's aliases can make billions out of a few lines.
+_SAFE_FOR_C = 4096  # Characters. So few cannot nest deeply enough to overflow the C parser's stack.
 
 
 def front_matter_fields(block: str, *, toml: bool) -> Document:
@@ -39,7 +39,7 @@ def _yaml(block: str) -> Any:
         root = yaml.compose(block, loader)
     except yaml.YAMLError:
         return None
-    return root and _value(root, iter(range(_MOST_VALUES)))
+    return root and _value(root, iter(range(_MAX_VALUES)))
 
 
 def _value(node: Any, budget: Iterator[int]) -> Any:

@@ -3,10 +3,10 @@
 import re
 from html.parser import HTMLParser
 
-from spsearch.model.boilerplate import is_page, without_boilerplate
+from spsearch.model.boilerplate import is_html_document, without_boilerplate
 from spsearch.readers.decoding.source import suffix_of
 
-_UNSEEN = frozenset({"script", "style", "template", "noscript"})
+_HIDDEN = frozenset({"script", "style", "template", "noscript"})
 # These may stand inside a word. Every other tag separates words.
 _INLINE = frozenset(
     {"a", "abbr", "b", "bdi", "bdo", "big", "cite", "code", "del", "dfn", "em", "font", "i", "ins", "kbd"}
@@ -38,7 +38,7 @@ _HUGE_ENTITY = re.compile(r"&#[0-9]{4301,};?")  # Python refuses to convert so m
 
 
 def is_html(suffix: str, text: str) -> bool:
-    return suffix in HTML_SUFFIXES or is_page(text)
+    return suffix in HTML_SUFFIXES or is_html_document(text)
 
 
 def page_name(file_name: str) -> str:
@@ -54,7 +54,7 @@ def without_huge_entities(html: str) -> str:
 
 def html_text(page: str) -> str:
     """Return all that a reader of the page sees, one block a line."""
-    parser = _Text()
+    parser = _TextParser()
     # Python's parser takes quadratic time over tags that are never closed, so those stay out of it.
     markup, bracket, rest = without_huge_entities(page).rpartition(">")
     parser.feed(markup + bracket + rest.replace("<", "&lt;"))
@@ -97,26 +97,26 @@ def mdx_text(page: str) -> str:
     return _MDX.sub(lambda found: found[1] or " ", page).strip()
 
 
-class _Text(HTMLParser):
+class _TextParser(HTMLParser):
     def __init__(self) -> None:
         super().__init__()
         self.pieces: list[str] = []
-        self._unseen: str | None = None
+        self._hidden: str | None = None
 
     def handle_starttag(self, tag: str, attrs: object) -> None:
-        if tag in _UNSEEN:
-            self._unseen = self._unseen or tag
+        if tag in _HIDDEN:
+            self._hidden = self._hidden or tag
         if tag not in _INLINE:
             self.pieces.append("\n")
 
     def handle_endtag(self, tag: str) -> None:
-        if tag == self._unseen:
-            self._unseen = None
+        if tag == self._hidden:
+            self._hidden = None
         if tag not in _INLINE:
             self.pieces.append("\n")
 
     def handle_data(self, data: str) -> None:
-        if not self._unseen:
+        if not self._hidden:
             self.pieces.append(data.replace("\n", " "))
 
     def parse_marked_section(self, i: int, report: bool = True) -> int:

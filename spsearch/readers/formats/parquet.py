@@ -5,7 +5,7 @@ from typing import Any
 
 from spsearch.errors import InputError, import_extra
 from spsearch.readers.decoding.source import CHUNK_BYTES, Entry, Source
-from spsearch.readers.formats.cells import json_value
+from spsearch.readers.formats.typed_values import json_value
 
 _BATCH_ROWS = 32  # Larger batches are hardly faster, and each row may be 32 MiB.
 _VALUE_BYTES = 8  # What the smallest element of a list takes once it is read.

@@ -30,10 +30,10 @@ def table(rows: Iterator[Row], source: Source, *, ragged: bool) -> Iterator[Entr
     header, rows = _take_header(non_empty(rows, source), source)
     if header is None:
         return
-    names = [_name(column, cell) for column, cell in enumerate(header)]
-    repeated = _repeated(names, source)
+    names = [_column_name(column, cell) for column, cell in enumerate(header)]
+    repeated = _repeated_columns(names, source)
     unnamed = {name for name, cell in zip(names, header, strict=True) if _is_empty(cell)}
-    needed = _extent(header)
+    needed = _width(header)
     for number, cells in _without_totals(rows, source):
         if isinstance(cells, InputError):
             yield number, cells
@@ -41,7 +41,7 @@ def table(rows: Iterator[Row], source: Source, *, ragged: bool) -> Iterator[Entr
             source.notify(f"Passing over the repeated header at {source.at(number)}.")
         elif len(cells) == 1 and cells[0] == "```":
             source.notify(f"Passing over the Markdown code fence at {source.at(number)}.")
-        elif not ragged and len(cells) != len(names) and (len(cells) < needed or _extent(cells) > len(names)):
+        elif not ragged and len(cells) != len(names) and (len(cells) < needed or _width(cells) > len(names)):
             remedy = "Quote any text that holds the delimiter" if len(cells) > needed else "Complete the row"
             problem = f"The row has {len(cells)} cells, but the table has {len(names)} columns."
             yield number, InputError(f"{problem} {remedy}, or pass --delimiter.")
@@ -54,7 +54,7 @@ def table(rows: Iterator[Row], source: Source, *, ragged: bool) -> Iterator[Entr
                 document[name] = [cells[at] for at in columns if at < len(cells) and not _is_empty(cells[at])]
             for column in range(len(names), len(cells)):
                 if not _is_empty(cells[column]):
-                    document[_name(column, None)] = cells[column]
+                    document[_column_name(column, None)] = cells[column]
             yield number, document
 
 
@@ -89,7 +89,7 @@ def _is_total(cells: list[Any]) -> bool:
     return len(cells) > 1 and all(any(map(str.isdigit, cell)) and len(cell.split()) <= 3 for cell in others)
 
 
-def _repeated(names: list[str], source: Source) -> dict[str, list[int]]:
+def _repeated_columns(names: list[str], source: Source) -> dict[str, list[int]]:
     """Return the columns of each name that has several, as Jira writes a list of labels or comments."""
     repeated: dict[str, list[int]] = {name: [] for name, count in Counter(names).items() if count > 1}
     for column, name in enumerate(names):
@@ -100,24 +100,24 @@ def _repeated(names: list[str], source: Source) -> dict[str, list[int]]:
     return repeated
 
 
-def _name(column: int, cell: Any) -> str:
+def _column_name(column: int, cell: Any) -> str:
     return f"column{column + 1}" if _is_empty(cell) else " ".join(str(cell).replace("\ufeff", "").split())
 
 
 def find_header(rows: Sequence[list[Any]], settings: ReadSettings) -> int:
     """Return which of the first rows names the columns. What is above it is a title."""
-    width = Counter(map(_extent, rows[len(rows) // 3 :])).most_common(1)[0][0]
+    width = Counter(map(_width, rows[len(rows) // 3 :])).most_common(1)[0][0]
     sizes = [sum(not _is_empty(cell) for cell in cells) for cells in rows]
     known = [known_names(cells, settings) for cells in rows]
     for index, cells in enumerate(rows):
-        # A cell of data may say "text" too, so one known name is not enough below a row as full.
-        fullest = sizes[index] > max(sizes[:index], default=0) and _extent(cells) >= width
+        # A cell of data may say "text" too, so a row with one known name must be fuller than all above it.
+        fullest = sizes[index] > max(sizes[:index], default=0) and _width(cells) >= width
         if known[index] > 1 or (known[index] and fullest):
             return index
     # A single column, or a header that is narrower than its rows.
     if any(known[: 3 if width == 1 else 1]):
         return next(index for index, count in enumerate(known) if count)
-    return next(index for index, cells in enumerate(rows) if _extent(cells) >= width)
+    return next(index for index, cells in enumerate(rows) if _width(cells) >= width)
 
 
 def known_names(cells: list[Any], settings: ReadSettings) -> int:
@@ -161,7 +161,7 @@ def _take_header(rows: Iterator[Row], source: Source) -> tuple[list[Any] | None,
 
     index = find_header(good, settings)
     number = head[index][0]
-    # One word above names that say nothing may as well head a single column whose texts hold commas.
+    # A single word above unknown names could be a title, or the header of one column whose texts have commas.
     lone = len(good[0]) == 1 and " " not in str(good[0][0])
     if lone and number == head[0][0] + 1 and not known_names(good[index], settings):
         raise InputError(
@@ -182,6 +182,6 @@ def _is_empty(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and (not cell or cell.isspace() or cell == "\x1a"))
 
 
-def _extent(cells: list[Any]) -> int:
+def _width(cells: list[Any]) -> int:
     """Count the cells up to the last that is not empty."""
     return next((column for column in range(len(cells), 0, -1) if not _is_empty(cells[column - 1])), 0)

@@ -31,7 +31,7 @@ def read_text(path: str | Path, encoding: str | None = None, *, version: int = A
     try:
         if isinstance(text, InputError):
             raise text
-        text = _visible(text, source)[1]
+        text = _title_and_text(text, source)[1]
         check_text(text)
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from None
@@ -68,14 +68,14 @@ def labelled_lines(source: Source) -> Iterator[Entry]:
 def _page(text: str, source: Source) -> Document:
     settings = source.settings
     block, rest = split_front_matter(text)
-    title, body = _visible(rest, source)
+    title, body = _title_and_text(rest, source)
     fields, text_field = {}, settings.text_field
     if settings.version > 2:
         is_title = fold(text_field) == "title"
         text_field = body_field(settings.text_fields) or ("text" if is_title else text_field)
     if block:
         body = Body(body)
-        body.whole = _visible(text, source)[1]
+        body.whole = _title_and_text(text, source)[1]
         fields = front_matter_fields(block, toml=text.startswith("+"))
     # Site generators repeat an id from folder to folder, so the path stays the id unless one is asked for.
     reserved = {fold(text_field), *(() if settings.id_is_named else (fold(settings.id_field), "_id"))}
@@ -83,12 +83,12 @@ def _page(text: str, source: Source) -> Document:
         fields["front_matter"] = aside
     if settings.version > 2:
         name = next((name for name in fields if fold(name) == "title"), "title")
-        if fields.get(name) in (None, "") and (title := title or _title(body, source)):
+        if fields.get(name) in (None, "") and (title := title or _default_title(body, source)):
             fields[name] = title
     return fields | {text_field: body}
 
 
-def _title(body: str, source: Source) -> str:
+def _default_title(body: str, source: Source) -> str:
     """Return the first heading, or else the file's name. Plain text gets a title only if one is asked for."""
     if source.suffix in (".md", ".markdown", ".mdx", ".rst"):
         if heading := markdown_heading(body):
@@ -114,7 +114,7 @@ def whole_text(source: Source) -> str | InputError:
     return "".join(pieces).strip()
 
 
-def _visible(text: str, source: Source) -> tuple[str, str]:
+def _title_and_text(text: str, source: Source) -> tuple[str, str]:
     """Return the title of an HTML page, and the text of any page."""
     if is_html(source.suffix, text):
         return html_content(text) if source.settings.version > 2 else ("", html_text(text))

@@ -25,7 +25,7 @@ _FIELDS = {
 }
 _TAXONOMIES = {"category": "categories", "post_tag": "tags"}
 # WordPress and its plugins keep much besides posts in the same table.
-_NO_POST = re.compile(
+_OTHER_POST_TYPES = re.compile(
     r"attachment|nav_menu_item|revision|custom_css|customize_changeset|oembed_cache|wp_.*|acf-.*"
 )
 _DISCARDED = ("trash", "auto-draft")
@@ -42,10 +42,10 @@ def starts_wordpress(head: str) -> bool:
 def wordpress(source: Source) -> Iterator[Entry]:
     body = body_field(source.settings.text_fields) or "text"
     source.usual_text_fields = ("title", body)
-    for line, post in _Items().parse(source):
+    for line, post in _ItemParser().parse(source):
         if isinstance(post, InputError):
             yield line, post
-        elif not _NO_POST.fullmatch(post.get("type", "")) and post.get("status") not in _DISCARDED:
+        elif not _OTHER_POST_TYPES.fullmatch(post.get("type", "")) and post.get("status") not in _DISCARDED:
             if post.get("status", "publish") != "publish" and not source.settings.where:
                 source.notify(
                     f"{source.name} has unpublished posts. To leave them out, pass --where status=publish."
@@ -54,7 +54,7 @@ def wordpress(source: Source) -> Iterator[Entry]:
             yield line, post
 
 
-class _Items:
+class _ItemParser:
     def __init__(self) -> None:
         self._parser = parser = expat.ParserCreate("utf-8")
         parser.buffer_text = True

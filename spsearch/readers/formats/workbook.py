@@ -11,8 +11,8 @@ from spsearch.errors import Error, InputError, import_extra
 from spsearch.model.documents import MAX_DOCUMENT_BYTES
 from spsearch.readers.decoding.source import CHUNK_BYTES, TOO_LARGE, Entry, Source
 from spsearch.readers.fields.names import name_list
-from spsearch.readers.formats.cells import json_value
 from spsearch.readers.formats.tables import HEAD_ROWS, Row, known_names, non_empty, table
+from spsearch.readers.formats.typed_values import json_value
 
 _MAX_SHARED_BYTES = 256 * 2**20  # A workbook keeps its strings in one table, which has to be held whole.
 _MAX_TAGS = 500_000  # In a row. One with all 16,384 cells filled has about 100,000.
@@ -28,7 +28,7 @@ def workbook(source: Source) -> Iterator[Entry]:
     with source.seekable() as file:
         size = file.seek(0, 2)
         try:
-            _inspect(file, source)
+            _check_archive(file, source)
             with warnings.catch_warnings(action="ignore"):  # About styles and extensions, which are not read.
                 book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
             heights = {sheet.title: sheet.max_row or 0 for sheet in book.worksheets}
@@ -46,7 +46,7 @@ def workbook(source: Source) -> Iterator[Entry]:
             ) from error
 
 
-def _inspect(file: IO[bytes], source: Source) -> None:
+def _check_archive(file: IO[bytes], source: Source) -> None:
     """Stream through the XML first, since openpyxl builds whole rows and parts whatever their size."""
     with zipfile.ZipFile(file) as archive:
         parts = [part for part in archive.infolist() if not _UNREAD_PARTS.match(part.filename)]

@@ -13,15 +13,15 @@ from spsearch.readers.fields.text import has_prose, text_candidates
 
 Keys = tuple[str, ...]
 
-_DEEPEST = 8  # GraphQL's data.organization.projectV2.items.nodes takes five.
+_MAX_KEYS = 8  # GraphQL's data.organization.projectV2.items.nodes takes five.
 _LIST_NAMES = frozenset(
     {"data", "docs", "documents", "edges", "hits", "issues", "items", "nodes", "records", "results", "rows"}
     | {"value", "values"}
 )
 _NOT_RECORDS = frozenset({"aggregations", "suggest", "_shards", "errors", "extensions", "schema", "included"})
 # As a search server, GraphQL, GitHub and Jira write them.
-_FAILURES = ({"error", "status"}, {"errors"}, {"message", "documentation_url"}, {"errorMessages"})
-_BESIDE_A_FAILURE = frozenset({"status", "errors", "extensions"})
+_ERROR_REPLIES = ({"error", "status"}, {"errors"}, {"message", "documentation_url"}, {"errorMessages"})
+_OPTIONAL_ERROR_KEYS = frozenset({"status", "errors", "extensions"})
 _PAGING = re.compile(
     r"total|count|page|next|prev|start|max|offset|limit|cursor|more|last|took|timed_out|terminated|scroll"
     r"|pit_id|expand|incomplete|meta|links|odata|warning|search_?type|^(names|ok|success|status|object|url)$",
@@ -32,10 +32,11 @@ _PAGING = re.compile(
 def envelope_records(document: Document, source: Source, *, outermost: bool) -> list[Document] | None:
     """Return the records in an envelope, or None if the object is not one.
 
-    An object that stands in an array or on a line is more likely a record, so it must look like a page.
+    An object that stands in an array or on a line is more likely a record, so there it counts as an envelope
+    only if its other keys are about paging.
     """
     if (wanted := source.settings.records) is not None:
-        return _named(document, wanted, source, required=outermost)
+        return _named_list(document, wanted, source, required=outermost)
     if _is_record(document, source):
         if outermost and not source.folder and (inner := prose_lists(document)):
             source.notify(
@@ -44,7 +45,7 @@ def envelope_records(document: Document, source: Source, *, outermost: bool) -> 
             )
         return None
     if outermost and not source.folder:
-        _refuse_failure(document, source)
+        _refuse_error_reply(document, source)
     lists = dict(_lists(document))
     found = [keys for keys in lists if has_prose(lists[keys])]
     found = found or [keys for keys in lists if keys[-1] in _LIST_NAMES]
@@ -84,16 +85,16 @@ def _is_record(document: Document, source: Source) -> bool:
     return not {fold(name.partition(".")[0]) for name in names}.isdisjoint(map(fold, document))
 
 
-def _refuse_failure(document: Document, source: Source) -> None:
+def _refuse_error_reply(document: Document, source: Source) -> None:
     """A script that saves a server's reply may have saved an error."""
     filled = {key for key, value in document.items() if value}
-    if any(marks <= filled <= marks | _BESIDE_A_FAILURE for marks in _FAILURES):
+    if any(marks <= filled <= marks | _OPTIONAL_ERROR_KEYS for marks in _ERROR_REPLIES):
         raise InputError(
             f"{source.name} is a server's error, and has no records: {document!r:.200}. Export it again."
         )
 
 
-def _named(document: Document, wanted: str, source: Source, *, required: bool) -> list[Document] | None:
+def _named_list(document: Document, wanted: str, source: Source, *, required: bool) -> list[Document] | None:
     lists = {".".join(keys): found for keys, found in _lists(document, skip=frozenset())}
     if wanted not in lists and required:
         there = f"one of: {name_list(list(lists))}" if lists else "another, or leave it out"
@@ -108,7 +109,7 @@ def _lists(
         records = [element for element in value if element is not None]  # GraphQL's hidden nodes are null.
         if all(isinstance(element, dict) for element in records):
             yield keys, records
-    elif isinstance(value, dict) and len(keys) < _DEEPEST and not (keys and is_tree(value)):
+    elif isinstance(value, dict) and len(keys) < _MAX_KEYS and not (keys and is_tree(value)):
         for key, inner in value.items():
             if key not in skip and not (key == "edges" and value.get("nodes")):  # Both hold the same records.
                 yield from _lists(inner, (*keys, key), skip)

@@ -12,21 +12,21 @@ from spsearch.readers.unwrapping.envelopes import envelope_records
 Step = Callable[[Iterator[Entry], Source], Iterator[Entry]]
 
 _ACTIONS = ("index", "create", "update", "delete")
-_BESIDE_A_SOURCE = ("fields", "sort", "highlight", "inner_hits", "matched_queries", "found")
-_OPTIONS = frozenset(
+_HIT_KEYS = ("fields", "sort", "highlight", "inner_hits", "matched_queries", "found")
+_ACTION_OPTIONS = frozenset(
     {"routing", "pipeline", "version", "version_type", "if_seq_no", "if_primary_term", "require_alias"}
     | {"retry_on_conflict", "dynamic_templates"}
 )
 
 
 def unwrapped(entries: Iterator[Entry], source: Source) -> Iterator[Entry]:
-    """The first record decides which steps apply, so plain records pass through none."""
+    """Apply each step that recognises the first record. A file of plain records needs none."""
     named = {name.partition(".")[0] for name in source.settings.text_fields if "." in name}
     steps: list[tuple[Callable[[Document], bool], Step]] = [
-        (lambda first: envelope_records(first, source, outermost=False) is not None, _pages),
+        (lambda first: envelope_records(first, source, outermost=False) is not None, _envelope_documents),
         (_is_action, _bulk_documents),
         (lambda first: _is_hit(first) and "_source" not in named, _hit_documents),
-        (lambda first: _is_edge(first) and "node" not in named, _nodes),
+        (lambda first: _is_edge(first) and "node" not in named, _edge_nodes),
     ]
     head = list(islice(entries, 1))
     for recognises, step in steps:
@@ -36,7 +36,7 @@ def unwrapped(entries: Iterator[Entry], source: Source) -> Iterator[Entry]:
     return chain(head, entries)
 
 
-def _pages(entries: Iterator[Entry], source: Source) -> Iterator[Entry]:
+def _envelope_documents(entries: Iterator[Entry], source: Source) -> Iterator[Entry]:
     for number, page in entries:
         records = None if isinstance(page, InputError) else envelope_records(page, source, outermost=False)
         yield from [(number, page)] if records is None else ((number, record) for record in records)
@@ -49,7 +49,7 @@ def _is_action(document: Document) -> bool:
     return (
         action in _ACTIONS
         and isinstance(target, dict)
-        and all(name.startswith("_") or name in _OPTIONS for name in target)
+        and all(name.startswith("_") or name in _ACTION_OPTIONS for name in target)
     )
 
 
@@ -77,7 +77,7 @@ def _is_hit(document: Document) -> bool:
     """Recognise a hit of a server's reply, or a line from elasticdump."""
     has_source = isinstance(document.get("_source"), dict)
     return (has_source or ({"_index", "_id"} <= document.keys() and "fields" not in document)) and all(
-        name.startswith("_") or name in _BESIDE_A_SOURCE for name in document
+        name.startswith("_") or name in _HIT_KEYS for name in document
     )
 
 
@@ -111,7 +111,7 @@ def _is_edge(document: Document) -> bool:
     return isinstance(document.get("node"), dict) and document.keys() <= {"node", "cursor", "__typename"}
 
 
-def _nodes(entries: Iterator[Entry], _: Source) -> Iterator[Entry]:
+def _edge_nodes(entries: Iterator[Entry], _: Source) -> Iterator[Entry]:
     for number, edge in entries:
         node = edge.get("node", edge) if isinstance(edge, dict) else edge
         if node is not None:

@@ -11,13 +11,13 @@ Rows = list[tuple[str, Document]]
 
 
 def frame_records(frame: Document, source: Source) -> list[Document] | None:
-    """Return the rows, or None if the object is not a table. Labels that say something become ids."""
-    rows = _split(frame) or _series(frame, source) or _labelled(frame, source)
+    """Return the rows, or None if the object is not a table. Labels other than 0, 1, 2... become ids."""
+    rows = _split(frame) or _series(frame, source) or _by_column_or_index(frame, source)
     if not rows:
         return None
     id_field = source.settings.id_field
-    counted = all(label == str(number) for number, (label, _) in enumerate(rows))
-    if counted or any(fold(id_field) in map(fold, row) for _, row in rows):
+    are_row_numbers = all(label == str(number) for number, (label, _) in enumerate(rows))
+    if are_row_numbers or any(fold(id_field) in map(fold, row) for _, row in rows):
         return [row for _, row in rows]
     return [{id_field: label, **row} for label, row in rows]
 
@@ -43,7 +43,7 @@ def _split(frame: Document) -> Rows | None:
         return None
 
 
-def _labelled(frame: dict[str, Any], source: Source) -> Rows | None:
+def _by_column_or_index(frame: dict[str, Any], source: Source) -> Rows | None:
     if not frame or not all(isinstance(inner, dict) and inner for inner in frame.values()):
         return None
     settings, labels = source.settings, next(iter(frame.values())).keys()

@@ -15,10 +15,10 @@ class Tool:
     title: str
     body: str
     id: str | None = None
-    marks: tuple[str, ...] = ()
+    telltale_fields: tuple[str, ...] = ()
     """The export has the title, and one of these fields."""
     needs_body: bool = False
-    """Whether it must have the body too, since those fields are common."""
+    """Whether it must have the body too, since the other fields are too common to go by."""
 
     def text_fields(self, sample: Sequence[Document]) -> tuple[str, ...]:
         # References and nested replies leave out an empty body, so the first one may come after the sample.
@@ -27,7 +27,7 @@ class Tool:
         return tuple(f for f in (self.title, self.body) if f and any(has_field(d, f) for d in sample))
 
     def renames(self, text_fields: Sequence[str]) -> dict[str, str]:
-        """Return the names that the title and body need, to be counted with those of another tool."""
+        """Map the title and body to text fields that mean the same, such as Jira's Summary to title."""
         found = {}
         for own, kind in (self.title, _TITLES), (self.body, _BODIES):
             wanted = [name for name in text_fields if fold(name) in kind]
@@ -74,14 +74,15 @@ def recognise(sample: Sequence[Document]) -> Tool | None:
     for tool in _TOOLS:
         if tool.needs_body and fold(tool.body) not in names:
             continue
-        if any(fold(mark) in names for mark in tool.marks) and any(has_field(d, tool.title) for d in sample):
+        has_telltale = any(fold(name) in names for name in tool.telltale_fields)
+        if has_telltale and any(has_field(document, tool.title) for document in sample):
             title, body = (names.get(fold(name), name) for name in (tool.title, tool.body))
             return Tool(tool.name, title, body, names.get(fold(tool.id or "")))
     return _translated_jira(sample, names)
 
 
 def _translated_jira(sample: Sequence[Document], names: dict[str, str]) -> Tool | None:
-    """In every language, the column of keys is followed by one of numbers."""
+    """Recognise Jira in any language by its column of issue keys, which a column of numbers follows."""
     columns = list(sample[0]) if sample else []
     for key, number in pairwise(columns):
         pairs = ((str(document.get(key)), str(document.get(number))) for document in sample)

@@ -14,7 +14,7 @@ Records = Callable[[], Iterable[Document]]
 """Streams the same records each time that it is called."""
 
 
-class Selection:
+class RecordFilter:
     """How to read 03/11/2025 or 1.300 shows only in a field's other values, so a range looks at all records.
 
     `all_records` is None for a pipe, which can be read only once. There each record is judged by itself.

@@ -11,24 +11,24 @@ from spsearch.model.documents import MAX_DEPTH, MAX_DOCUMENT_BYTES, Document
 from spsearch.readers.decoding.source import TOO_LARGE, Entry, Source
 from spsearch.readers.fields.checks import TOO_DEEP
 from spsearch.readers.fields.names import fold
-from spsearch.readers.formats.scanner import (
+from spsearch.readers.formats.json_scanner import (
     BLANK,
     DECODER,
     MAX_VALUES,
     TOO_MANY,
     LongList,
     Scanner,
+    describe_error,
     has_too_many_values,
-    problem,
 )
+from spsearch.readers.unwrapping.dataframes import frame_records
 from spsearch.readers.unwrapping.envelopes import announce, envelope_records, holds_records, prose_lists
-from spsearch.readers.unwrapping.frames import frame_records
 from spsearch.readers.unwrapping.steps import unwrapped
 
 # orjson turns an integer beyond 64 bits into a float. Only values of these types are surely as written.
-_EXACT = frozenset({str, int, bool, type(None)})
+_EXACT_TYPES = frozenset({str, int, bool, type(None)})
 _LITERAL_DECODER = json.JSONDecoder(strict=False, parse_float=str)
-_ONE_LINE = " If it holds many records, pass --format json."
+_ONE_LINE_ADVICE = " If it holds many records, pass --format json."
 
 
 def json_lines(source: Source) -> Iterator[Entry]:
@@ -42,19 +42,19 @@ def json_values(source: Source) -> Iterator[Entry]:
 def _lines(source: Source) -> Iterator[Entry]:
     for number, line in enumerate(source.lines(), 1):
         if line is None:
-            yield number, InputError(TOO_LARGE + (_ONE_LINE if number == 1 else ""))
+            yield number, InputError(TOO_LARGE + (_ONE_LINE_ADVICE if number == 1 else ""))
             continue
         if not line:
             continue
         if len(line) > MAX_VALUES and has_too_many_values(line):
-            yield number, InputError(TOO_MANY + (_ONE_LINE if number == 1 else ""))
+            yield number, InputError(TOO_MANY + (_ONE_LINE_ADVICE if number == 1 else ""))
             continue
         try:
             value = orjson.loads(line)
         except orjson.JSONDecodeError:
             value = None
-        if type(value) is dict and _EXACT.issuperset(map(type, value.values())):
-            if len(line) < MAX_DOCUMENT_BYTES // 8:  # Small in any script, and orjson refuses surrogates.
+        if type(value) is dict and _EXACT_TYPES.issuperset(map(type, value.values())):
+            if len(line) < MAX_DOCUMENT_BYTES // 8:  # It fits in any script. orjson refuses surrogates.
                 source.checked = value
             yield number, value
         elif line := line.strip(BLANK):
@@ -62,7 +62,7 @@ def _lines(source: Source) -> Iterator[Entry]:
             try:
                 yield number, _document(DECODER.decode(line), line, source)
             except (ValueError, RecursionError) as error:
-                yield number, InputError(problem(error))
+                yield number, InputError(describe_error(error))
 
 
 def _values(scanner: Scanner, source: Source) -> Iterator[Entry]:
@@ -74,7 +74,7 @@ def _records(scanner: Scanner, source: Source, depth: int) -> Iterator[Entry]:
     """Yield the records in the next value."""
     if scanner.peek() == "[":
         if depth > MAX_DEPTH:
-            raise scanner.stop(TOO_DEEP)
+            raise scanner.fatal_error(TOO_DEEP)
         for _ in scanner.elements():
             yield from _records(scanner, source, depth + 1)
     elif (long := scanner.long_list()) and holds_records(long.before, long.keys, long.first, source):

@@ -10,18 +10,18 @@ from spsearch.model.documents import MAX_DEPTH, MAX_DOCUMENT_BYTES, MAX_TERMS, D
 from spsearch.readers.decoding.source import TOO_LARGE, Source
 from spsearch.readers.fields.checks import TOO_DEEP
 
-BLANK = " \t\n\ufeff\x1a\x1e"  # With the marks of joined files, of DOS's end of file and of RFC 7464.
+BLANK = " \t\n\ufeff\x1a\x1e"  # Also a byte order mark, DOS's end of file, and RFC 7464's separator.
 MAX_VALUES = 4 * MAX_TERMS  # Room for the most term counts, and well beyond any other use.
 TOO_MANY = f"The record has more than {MAX_VALUES:,} values. Split it into smaller documents."
 DECODER = json.JSONDecoder(strict=False)
 
-_LONG = 2**21  # Characters from which an envelope is streamed. Parsed, it would take ten times that.
+_LONG_ENVELOPE = 2**21  # Characters. A longer one is streamed, since parsing takes ten times its size.
 _NOT_BLANK = re.compile(f"[^{BLANK}]")
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
 _KEY = re.compile(r'\s*[{,]\s*("(?:[^"\\]++|\\.)*+")\s*:\s*')
 _FIRST_OBJECT = re.compile(r"\[\s*(?=\{)")
 _NOT_JSON = {"//": "a comment", "/*": "a comment", "#": "a comment", "```": "a Markdown code fence"}
-_MANY_RECORDS = (
+_MANY_RECORDS_ADVICE = (
     " If it holds many records, pass --records with the key of their list."
     " From pandas, save them with orient='records'."
 )
@@ -53,7 +53,7 @@ class Scanner:
         while not (match := _NOT_BLANK.search(self._buffer, self._offset)):
             blanks += len(self._buffer) - self._offset
             if blanks > MAX_DOCUMENT_BYTES:
-                raise self.stop(TOO_LARGE)
+                raise self.fatal_error(TOO_LARGE)
             self._advance(len(self._buffer))
             if not self._fill():
                 return ""
@@ -70,7 +70,7 @@ class Scanner:
                 self._offset += 1
             elif after != "]":
                 found = repr(after) if after else "the end of the file"
-                raise self.stop(f"The array needs a comma or ] before {found}. Correct it.")
+                raise self.fatal_error(f"The array needs a comma or ] before {found}. Correct it.")
         self._offset += 1
 
     def value(self) -> tuple[int, Any, str]:
@@ -83,22 +83,22 @@ class Scanner:
         return taken
 
     def long_list(self) -> LongList | None:
-        """Return the list that makes the next value too long to hold, if it is and there is one."""
+        """If the next value is too long to parse whole because of a list of objects, return that list."""
         if not self._is_long():
             return None
         buffer, at, keys = self._buffer, self._offset, list[str]()
         before: Document = {}
         while len(keys) < MAX_DEPTH and (member := _KEY.match(buffer, at)):
-            if not (name := _whole(member[1], 0)):
+            if not (name := _try_parse(member[1], 0)):
                 return None  # Parsing the value will report the bad key.
             key, at = name[0], member.end()
-            if whole := _whole(buffer, at):
+            if whole := _try_parse(buffer, at):
                 value, at = whole
                 before |= {} if keys else {key: value}
                 continue
             keys.append(key)
             if opening := _FIRST_OBJECT.match(buffer, at):
-                first = _whole(buffer, opening.end())
+                first = _try_parse(buffer, opening.end())
                 return first and LongList(before | {keys[0]: None}, tuple(keys), first[0], at)
         return None
 
@@ -109,13 +109,13 @@ class Scanner:
         opening = "".join(f"{{{json.dumps(key)}:" for key in found.keys)
         self._buffer, self._offset = f"{opening}null{self._buffer[self._offset :]}", 0
 
-    def stop(self, problem: str, line: int | None = None) -> InputError:
+    def fatal_error(self, problem: str, line: int | None = None) -> InputError:
         return InputError(f"{self._source.at(line or self._line)}: {problem} Nothing after it can be read.")
 
     def _is_long(self) -> bool:
         while self._parsed is None:
             unread = len(self._buffer) - self._offset
-            if unread >= _LONG and _whole(self._buffer, self._offset) is None:
+            if unread >= _LONG_ENVELOPE and _try_parse(self._buffer, self._offset) is None:
                 return True
             self._parse()
         return False
@@ -129,9 +129,9 @@ class Scanner:
             cut = error.msg.startswith("Unterminated") or error.pos >= len(self._buffer) - 12
             if not (cut and self._fill()):
                 line = self._line + error.doc.count("\n", self._offset, error.pos)
-                raise self.stop(problem(error, "file"), line) from None
+                raise self.fatal_error(describe_error(error, "file"), line) from None
         except (ValueError, RecursionError) as error:
-            raise self.stop(problem(error)) from None
+            raise self.fatal_error(describe_error(error)) from None
 
     def _advance(self, offset: int) -> None:
         self._line += self._buffer.count("\n", self._offset, offset)
@@ -141,10 +141,10 @@ class Scanner:
         """Double the unread text, so that a long value is parsed only a few times. False at the end."""
         unread = len(self._buffer) - self._offset
         if unread > MAX_DOCUMENT_BYTES:
-            raise self.stop(TOO_LARGE + _MANY_RECORDS)
+            raise self.fatal_error(TOO_LARGE + _MANY_RECORDS_ADVICE)
         pieces, size = [self._buffer[self._offset :]], unread
         if has_too_many_values(pieces[0]):
-            raise self.stop(TOO_MANY + _MANY_RECORDS)
+            raise self.fatal_error(TOO_MANY + _MANY_RECORDS_ADVICE)
         while size <= min(2 * unread, MAX_DOCUMENT_BYTES) and (chunk := next(self._chunks, None)) is not None:
             pieces.append(chunk)
             size += len(chunk)
@@ -153,7 +153,7 @@ class Scanner:
         return size > unread
 
 
-def _whole(text: str, start: int) -> tuple[Any, int] | None:
+def _try_parse(text: str, start: int) -> tuple[Any, int] | None:
     try:
         return DECODER.raw_decode(text, start)
     except (ValueError, RecursionError):
@@ -173,7 +173,7 @@ def has_too_many_values(text: str) -> bool:
     return False
 
 
-def problem(error: ValueError | RecursionError, unit: str = "line") -> str:
+def describe_error(error: ValueError | RecursionError, unit: str = "line") -> str:
     if isinstance(error, RecursionError):
         return TOO_DEEP
     if not isinstance(error, json.JSONDecodeError):
