@@ -4,14 +4,9 @@ import re
 from html import unescape
 from html.entities import html5
 
-from spsearch.model.boilerplate import without_boilerplate
+from spsearch.model.html import HIDDEN_ELEMENTS, INLINE_ELEMENTS, without_boilerplate
 
-# These may stand inside a word. Every other element separates words.
-_INLINE = frozenset(
-    {"a", "abbr", "b", "bdi", "bdo", "big", "cite", "code", "del", "dfn", "em", "font", "i", "ins", "kbd"}
-    | {"mark", "q", "s", "samp", "small", "span", "strike", "strong", "sub", "sup", "time", "tt", "u"}
-    | {"var", "wbr", "inf"}
-)
+_INLINE = INLINE_ELEMENTS | {"strike", "inf"}
 _BLOCKS = """
 address area article aside audio base blockquote body br button canvas caption center col colgroup dd
 details dialog div dl dt embed fieldset figcaption figure footer form h1 h2 h3 h4 h5 h6 head header hr html
@@ -21,7 +16,7 @@ thead title tr track ul video
 """
 _ELEMENTS = _INLINE | frozenset(_BLOCKS.split())
 _NEED_NO_END = frozenset({"br", "hr", "p", "li", "wbr"})
-_HIDDEN = frozenset({"script", "style", "template", "noscript", "svg"})
+_HIDDEN = HIDDEN_ELEMENTS | {"svg"}
 # The elements of Word, Confluence, Crossref and Evernote.
 _VENDOR_PREFIXES = ("o:", "v:", "w:", "ac:", "ri:", "jats:", "mml:", "en-")
 

@@ -3,16 +3,14 @@
 import re
 import unicodedata
 from collections.abc import Callable
-from functools import cache, partial
-from typing import TYPE_CHECKING
+from functools import partial
+
+import regex
 
 from spsearch.analysis.accents import without_accents
 from spsearch.analysis.hyphenation import with_broken_words_joined
 from spsearch.analysis.identifiers import identifier_parts
 from spsearch.analysis.korean import has_korean, korean_terms
-
-if TYPE_CHECKING:
-    from regex import Pattern
 
 _ASCII = bytes(code if bytes([code]).isalnum() else ord(" ") for code in range(256)).lower()
 _ALL_ASCII = bytes(range(128))
@@ -23,6 +21,10 @@ _BEYOND_ASCII = re.compile(r"[^ ]*+(?: ++[^ ]{0,2}?[^\x00-\x7f][^ ]*+)*+")
 # Chinese, Japanese, and the scripts that Unicode breaks by dictionary: Thai, Lao, Khmer, Myanmar.
 _UNSPACED = r"[[\p{Han}\p{Hiragana}\p{Katakana}\u30fc\p{Line_Break=SA}]&&[\p{L}\p{Nl}]]"
 _SPACED = rf"[[\p{{L}}\p{{N}}]--{_UNSPACED}]"
+_WORD = regex.compile(rf"(?V1)({_SPACED}[{_SPACED}\p{{M}}]*)|((?:{_UNSPACED}\p{{M}}*)+)")
+_CHARACTER = regex.compile(r".\p{M}*")  # With its marks.
+# Soft hyphens, joiners and variation selectors sit inside words. A zero-width space separates them.
+_IGNORABLE = regex.compile(r"(?V1)[\p{Default_Ignorable_Code_Point}--\u200b]")
 
 
 def words(text: str) -> list[str]:
@@ -86,7 +88,7 @@ def _unicode_terms(text: str, language: str) -> list[str]:
 
 
 def _normalised(text: str) -> str:
-    return unicodedata.normalize("NFKC", _patterns()[0].sub("", text))
+    return unicodedata.normalize("NFKC", _IGNORABLE.sub("", text))
 
 
 def _case_folded(text: str) -> str:
@@ -96,25 +98,11 @@ def _case_folded(text: str) -> str:
 
 def _split(text: str) -> list[str]:
     """Split into words. A script without spaces gives overlapping bigrams, as Lucene's CJK filter does."""
-    _, run, character = _patterns()
     found = []
-    for word, unspaced in run.findall(text):
+    for word, unspaced in _WORD.findall(text):
         if word:
             found.append(word)
         else:
-            characters = character.findall(unspaced)
+            characters = _CHARACTER.findall(unspaced)
             found += list(map(str.__add__, characters, characters[1:])) or characters
     return found
-
-
-@cache
-def _patterns() -> "tuple[Pattern[str], Pattern[str], Pattern[str]]":
-    """Return the patterns for ignorable characters, for words, and for one character with its marks."""
-    import regex  # It takes 30 ms, which a command on English text is spared.
-
-    return (
-        # Soft hyphens, joiners and variation selectors sit inside words. A zero-width space parts them.
-        regex.compile(r"(?V1)[\p{Default_Ignorable_Code_Point}--\u200b]"),
-        regex.compile(rf"(?V1)({_SPACED}[{_SPACED}\p{{M}}]*)|((?:{_UNSPACED}\p{{M}}*)+)"),
-        regex.compile(r".\p{M}*"),
-    )

@@ -10,8 +10,8 @@ from contextlib import suppress
 from urllib.parse import unquote
 
 from spsearch.errors import InputError
-from spsearch.model.boilerplate import without_boilerplate
 from spsearch.model.documents import MAX_DOCUMENT_BYTES, as_id, values_at
+from spsearch.model.html import without_boilerplate
 from spsearch.readers.decoding.source import Source, suffix_of
 from spsearch.readers.fields.names import fold
 from spsearch.readers.file_reader import reread

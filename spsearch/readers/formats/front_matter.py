@@ -1,6 +1,7 @@
 """A note's front matter, in YAML or TOML, as fields."""
 
 import re
+import tomllib
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,18 +18,12 @@ _SAFE_FOR_C = 4096  # Characters. So few cannot nest deeply enough to overflow t
 def front_matter_fields(block: str, *, toml: bool) -> Document:
     """Note tools forgive what their parsers refuse, such as a colon in a title. Then each line is a field."""
     try:
-        fields = _toml(block) if toml else _yaml(block)
+        fields = json_value(tomllib.loads(block)) if toml else _yaml(block)
     except (ValueError, RecursionError):
         fields = None
     if isinstance(fields, dict):
         return fields
     return {name: value.strip().strip("\"'") for name, value in _LINE.findall(block)}
-
-
-def _toml(block: str) -> Any:
-    import tomllib
-
-    return json_value(tomllib.loads(block))
 
 
 def _yaml(block: str) -> Any:

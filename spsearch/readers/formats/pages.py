@@ -3,15 +3,9 @@
 import re
 from html.parser import HTMLParser
 
-from spsearch.model.boilerplate import is_html_document, without_boilerplate
+from spsearch.model.html import HIDDEN_ELEMENTS, INLINE_ELEMENTS, is_html_document, without_boilerplate
 from spsearch.readers.decoding.source import suffix_of
 
-_HIDDEN = frozenset({"script", "style", "template", "noscript"})
-# These may stand inside a word. Every other tag separates words.
-_INLINE = frozenset(
-    {"a", "abbr", "b", "bdi", "bdo", "big", "cite", "code", "del", "dfn", "em", "font", "i", "ins", "kbd"}
-    | {"mark", "q", "s", "samp", "small", "span", "strong", "sub", "sup", "time", "tt", "u", "var", "wbr"}
-)
 # Code is matched first, so that it is kept. Then come imports and exports, comments and components' tags.
 _MDX = re.compile(
     r"(^[ \t]*(`{3,}|~{3,})(?s:.*?)(?:^[ \t]*\2|\Z)|`[^`\n]*+`)"
@@ -104,15 +98,15 @@ class _TextParser(HTMLParser):
         self._hidden: str | None = None
 
     def handle_starttag(self, tag: str, attrs: object) -> None:
-        if tag in _HIDDEN:
+        if tag in HIDDEN_ELEMENTS:
             self._hidden = self._hidden or tag
-        if tag not in _INLINE:
+        if tag not in INLINE_ELEMENTS:
             self.pieces.append("\n")
 
     def handle_endtag(self, tag: str) -> None:
         if tag == self._hidden:
             self._hidden = None
-        if tag not in _INLINE:
+        if tag not in INLINE_ELEMENTS:
             self.pieces.append("\n")
 
     def handle_data(self, data: str) -> None:

@@ -1,9 +1,15 @@
-"""The parts of an HTML page that a site repeats on every page: navigation, its header and its footer."""
+"""HTML's kinds of elements, and boilerplate: the navigation, header and footer that a site repeats."""
 
 import re
 from collections import Counter
 from collections.abc import Iterator
 
+HIDDEN_ELEMENTS = frozenset({"script", "style", "template", "noscript"})
+# These may stand inside a word. Every other element separates words.
+INLINE_ELEMENTS = frozenset(
+    {"a", "abbr", "b", "bdi", "bdo", "big", "cite", "code", "del", "dfn", "em", "font", "i", "ins", "kbd"}
+    | {"mark", "q", "s", "samp", "small", "span", "strong", "sub", "sup", "time", "tt", "u", "var", "wbr"}
+)
 # Comments and scripts are matched too, so that the tags inside them are passed over.
 _TAG = re.compile(
     r"<!--.*?(?:-->|\Z)|<(?P<raw>script|style)\b.*?(?:</(?P=raw)|\Z)"
