@@ -101,15 +101,20 @@ class FileReader:
         # A page gets its id and its label from its path later, but a filter may name them.
         from_path = {settings.id_field: self.file.name, settings.label_field: self.file.label}
         from_path = {name: value for name, value in from_path.items() if value}
+        carried: Document = {}  # Only an export's first record has its settings, and that may not pass.
         for number, record in entries:
-            try:
-                if isinstance(record, dict) and not passes(
-                    from_path | record if self.source.is_page else record
-                ):
-                    self.unwanted += 1
-                    continue
-            except InputError as error:
-                record = error
+            if isinstance(record, dict):
+                exported = record[EXPORTED] if isinstance(record.get(EXPORTED), dict) else {}
+                try:
+                    if not passes(from_path | record if self.source.is_page else record):
+                        self.unwanted += 1
+                        if "settings" in exported:
+                            carried = {"settings": exported["settings"]}
+                        continue
+                    if carried:
+                        record[EXPORTED], carried = carried | exported, {}
+                except InputError as error:
+                    record = error
             yield number, record
 
     def _read_sample(self) -> None:

@@ -200,3 +200,15 @@ def test_an_empty_input_is_mentioned(write):
     notices = []
     assert list(Reader(write("a.csv", "id,text\n"), notify=notices.append)) == []
     assert notices == ["a.csv has no documents."]
+
+
+def test_a_filter_that_drops_the_first_record_of_an_export_keeps_its_settings(write):
+    settings = Settings("english", ("title", "body"), weights=(3, 1))
+    first = {"id": "1", "body": "foxes", "_spsearch": {"settings": settings.to_json(), "counts": {"a": 1}}}
+    second, third = {"id": "2", "_spsearch": {"counts": {"b": 1}}}, {"id": "3", "body": "hens"}
+    reader = Reader(write("a.jsonl", lines(first, second, third)), where={"id": {"not": "1"}})
+    assert (reader.exported, reader.text_fields) == (settings, ("title", "body"))
+    assert [document.get("_spsearch") for document in reader] == [
+        {"settings": settings.to_json(), "counts": {"b": 1}},
+        None,
+    ]
