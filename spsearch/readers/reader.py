@@ -161,6 +161,16 @@ class Reader:
         """Count a file of the listing as read. Not public."""
         self._bytes_done += file.size
 
+    def is_intact(self, file: File) -> bool:
+        """Whether a file that gave no documents has some bytes, and can be parsed. Not public."""
+        if not file.absolute:  # A pipe cannot be read again.
+            return True
+        try:
+            again = FileReader(file, replace(self._settings.quiet(), where=None))
+        except InputError:
+            return False
+        return bool(again.source.first_bytes) and not again.errors()
+
     def _reject(self, message: str) -> None:
         if not self._settings.skip_bad:
             raise InputError(f"{message} To go on without it, pass --skip-bad.") from None

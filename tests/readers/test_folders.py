@@ -1,5 +1,6 @@
 """Which files of a folder are documents, and what a note's front matter gives."""
 
+import gzip
 import json
 
 import pytest
@@ -98,3 +99,15 @@ def test_mdx_loses_its_javascript_but_not_its_code(write):
     )
     (note,) = Reader(write("a.mdx", page))
     assert set(record(note, Settings(strip_markup=True)).vector) == {"herons", "import", "a", "from", "b"}
+
+
+def test_a_file_that_gives_no_documents_is_intact_only_if_it_has_bytes_and_can_be_parsed(write):
+    for name in "abcde":
+        write(f"site/{name}.md", "fox")
+    write("site/cut.json", '{"items": [{"id": 1, "text": "red')
+    write("site/cut.jsonl", '{"id": 1, "text": "red')
+    write("site/failed.jsonl.gz", gzip.compress(b""))
+    write("site/none.json", "[]")
+    reader = Reader("site")
+    intact = {file.name: reader.is_intact(file) for file in reader.listing.files if file.kind != "page"}
+    assert intact == {"cut.json": False, "cut.jsonl": False, "failed.jsonl.gz": False, "none.json": True}
