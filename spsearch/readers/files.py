@@ -60,8 +60,8 @@ class Listing:
     def _files(self, given: str | Path) -> list[File]:
         try:
             status = None if str(given) == "-" else os.stat(given)  # noqa: PTH116 (Path("") is ".")
-        except OSError as error:
-            raise unreadable(error.filename, error) from error
+        except (OSError, ValueError) as error:
+            raise unreadable(str(given), error) from error
         path = Path(given)
         name = composed(path.as_posix()) if status else None
         if status and stat.S_ISDIR(status.st_mode):

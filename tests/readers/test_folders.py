@@ -5,9 +5,10 @@ import json
 
 import pytest
 
+from spsearch.errors import InputError
 from spsearch.index.records import record
 from spsearch.model.settings import Settings
-from spsearch.readers import Reader
+from spsearch.readers import Reader, read_text
 
 
 def ids(folder, **options):
@@ -111,3 +112,10 @@ def test_a_file_that_gives_no_documents_is_intact_only_if_it_has_bytes_and_can_b
     reader = Reader("site")
     intact = {file.name: reader.is_intact(file) for file in reader.listing.files if file.kind != "page"}
     assert intact == {"cut.json": False, "cut.jsonl": False, "failed.jsonl.gz": False, "none.json": True}
+
+
+@pytest.mark.parametrize("path", ["a\0b.md", "a\ud800.md"], ids=["NUL", "surrogate"])
+@pytest.mark.parametrize("read", [Reader, read_text])
+def test_a_path_that_no_file_can_have_is_reported(read, path):
+    with pytest.raises(InputError, match=r"Cannot read 'a.*\.md'.* Check the path"):
+        read(path)

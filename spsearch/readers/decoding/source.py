@@ -138,7 +138,10 @@ class Source:
 
     def _open(self) -> AbstractContextManager[IO[Any]]:
         if self.path:
-            return self.path.open("rb")
+            try:
+                return self.path.open("rb")
+            except ValueError as error:
+                raise unreadable(self.name, error) from error
         if sys.stdin is None:
             raise InputError("Standard input is closed. Pipe documents in, or name a file.")
         return nullcontext(sys.stdin.buffer)
@@ -166,7 +169,9 @@ def _split(chunk: str) -> list[str]:
     return [*lines, chunk[start:]]
 
 
-def unreadable(name: str, error: OSError) -> InputError:
+def unreadable(name: str, error: OSError | ValueError) -> InputError:
+    if not isinstance(error, OSError):  # Such as for a NUL.
+        return InputError(f"Cannot read {name!r}: no file can have that name. Check the path.")
     return InputError(f"Cannot read {name}: {error.strerror}. Check the path and its permissions.")
 
 
