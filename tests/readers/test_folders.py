@@ -119,3 +119,9 @@ def test_a_file_that_gives_no_documents_is_intact_only_if_it_has_bytes_and_can_b
 def test_a_path_that_no_file_can_have_is_reported(read, path):
     with pytest.raises(InputError, match=r"Cannot read 'a.*\.md'.* Check the path"):
         read(path)
+
+
+def test_a_file_named_with_a_dash_is_not_standard_input(write, pipe):
+    write("-", "red fox")
+    pipe("grey heron")
+    assert list(Reader(".")) == [{"id": "-", "text": "red fox"}]

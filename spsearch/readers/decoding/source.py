@@ -34,7 +34,7 @@ class Source:
     """An input that is read once, from start to end. Its head can be looked at first."""
 
     def __init__(self, path: str | Path, settings: ReadSettings, folder: str | None = None) -> None:
-        self.path = None if str(path) == "-" else Path(path)
+        self.path = None if str(path) == "-" and not folder else Path(path)
         self.name = str(path) if self.path else "standard input"
         self.folder = folder
         """The folder in which the file was found. A notice names that, and so is given only once."""
