@@ -50,8 +50,8 @@ class Walk:
                 self.ignored.append(path)
             elif is_folder:
                 inner.append(path)
-            else:  # A broken link counts as a file, so that reading it says what is wrong.
-                yield path, entries[name].is_file() or not (here / name).exists()
+            else:
+                yield path, _is_file(entries[name])
         for path in inner:
             yield from self._below(path, absolute_root, rules)
 
@@ -61,6 +61,14 @@ class Walk:
             return False
         matches = self._excluded.match_file
         return bool(matches(path) or (matches(f"{self._root}/{path}") and not matches(f"{self._root}/")))
+
+
+def _is_file(entry: os.DirEntry[str]) -> bool:
+    """A link that cannot be followed counts as a file, so that reading it says what is wrong."""
+    try:
+        return entry.is_file() or not Path(entry).exists()
+    except OSError:
+        return True
 
 
 def _is_ignored(path: str, rules: Rules) -> bool:

@@ -125,3 +125,12 @@ def test_a_file_named_with_a_dash_is_not_standard_input(write, pipe):
     write("-", "red fox")
     pipe("grey heron")
     assert list(Reader(".")) == [{"id": "-", "text": "red fox"}]
+
+
+@pytest.mark.parametrize("target", ["gone.md", "b.md", "a.md/c.md"])
+def test_a_link_that_cannot_be_followed_is_a_bad_record(write, tmp_path, target):
+    write("notes/a.md", "fox")
+    (tmp_path / "notes/b.md").symlink_to(target)
+    with pytest.raises(InputError, match=r"Cannot read notes.b\.md"):
+        ids("notes")
+    assert ids("notes", skip_bad=True) == ["a.md"]
