@@ -1,6 +1,7 @@
 """The files in a folder, less what is hidden, ignored by git, or excluded."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -110,7 +111,7 @@ def _patterns(lines: Sequence[str], *, strict: bool) -> Any:
         try:
             GitIgnoreSpec.from_lines([line])
             valid.append(line.removeprefix(".") if strict and line.startswith("./") else line)
-        except ValueError:
+        except (ValueError, re.error):
             if strict:  # Otherwise it is passed over, as git does.
                 problem = f"--exclude {line!r} is not a pattern. Give one such as drafts/ or '*.txt'."
                 raise UsageError(problem) from None

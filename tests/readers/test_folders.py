@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from spsearch.errors import InputError
+from spsearch.errors import InputError, UsageError
 from spsearch.index.records import record
 from spsearch.model.settings import Settings
 from spsearch.readers import Reader, read_text
@@ -134,3 +134,12 @@ def test_a_link_that_cannot_be_followed_is_a_bad_record(write, tmp_path, target)
     with pytest.raises(InputError, match=r"Cannot read notes.b\.md"):
         ids("notes")
     assert ids("notes", skip_bad=True) == ["a.md"]
+
+
+def test_a_pattern_with_a_reversed_range_is_ignored_as_by_git_but_refused_as_a_flag(write):
+    write("notes/.gitignore", "[z-a].md\nb.md")
+    write("notes/a.md", "fox")
+    write("notes/b.md", "hen")
+    assert ids("notes") == ["a.md"]
+    with pytest.raises(UsageError, match="is not a pattern"):
+        ids("notes", exclude="[z-a].md")
