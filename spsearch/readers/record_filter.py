@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
+from spsearch.errors import InputError
 from spsearch.model.columns import Comparison
 from spsearch.model.documents import Document, values_at
 from spsearch.model.range_rewrite import rewritten_conditions
@@ -48,6 +50,7 @@ class _Columns:
         return set(self._values(field))
 
     def _values(self, field: str) -> Iterable[str]:
-        records = (respell(record, self._fields) for record in self._records())
-        found = (value for record in records for value in values_at(record, field))
-        return (as_text(value) for value in found if not isinstance(value, dict))
+        for record in self._records():
+            with suppress(InputError):  # The record is reported when it is tested itself.
+                values = values_at(respell(record, self._fields), field)
+                yield from (as_text(value) for value in values if not isinstance(value, dict))

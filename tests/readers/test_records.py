@@ -212,3 +212,9 @@ def test_a_filter_that_drops_the_first_record_of_an_export_keeps_its_settings(wr
         {"settings": settings.to_json(), "counts": {"b": 1}},
         None,
     ]
+
+
+def test_a_record_that_a_range_cannot_judge_spoils_no_other(write):
+    good, bad = {"id": "1", "text": "fox", "year": 2020}, {"id": "2", "text": "hen", "Year": 1, "YEAR": 2}
+    reader = Reader(write("a.jsonl", lines(good, bad)), where={"year": {"gte": 2000}}, skip_bad=True)
+    assert (list(reader), reader.skipped) == ([good], 1)
