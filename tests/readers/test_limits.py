@@ -130,3 +130,11 @@ def test_an_entity_of_thousands_of_digits_is_read_as_a_browser_does(write):
     item = f"<item><title><![CDATA[red {entity}]]></title></item>"
     (post,) = Reader(write("a.xml", f"<rss><channel>{item}</channel></rss>"), format="wordpress")
     assert post["title"] == "red \ufffd"
+
+
+def test_bibtex_abbreviations_that_expand_hugely_are_refused(write):
+    strings = "".join(f"@string{{s{n + 1} = {' # '.join([f's{n}'] * 100)}}}\n" for n in range(3))
+    name = write("a.bib", f"@string{{s0 = {{{'a' * 50}}}}}\n{strings}@book{{a, title = {{Foxes}}}}")
+    with pytest.raises(InputError, match="line 4: The record is larger than 32 MiB"):
+        list(Reader(name))
+    assert [book["title"] for book in Reader(name, skip_bad=True)] == ["Foxes"]

@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Callable, Iterator
 from functools import cache
+from typing import Any
 
 from spsearch.errors import InputError
 from spsearch.model.documents import MAX_DOCUMENT_BYTES, Document
@@ -34,6 +35,7 @@ def bibtex(source: Source) -> Iterator[Entry]:
 
     source.is_references = True
     strings: dict[str, str] = {}
+    strings_size = 0  # Each abbreviation can repeat earlier ones, so a few lines could fill the memory.
     for number, text in _blocks(source):
         if text is None:
             yield number, InputError(TOO_LARGE)
@@ -41,17 +43,28 @@ def bibtex(source: Source) -> Iterator[Entry]:
         for found in Splitter(text).split().blocks:
             # Scopus repeats a field, or a key, which the library sets aside as a failure.
             block = getattr(found, "ignore_error_block", None) or found
-            if isinstance(block, model.String):
-                strings[block.key.lower()] = _value(block.value, strings)
-            elif isinstance(block, model.Entry):
-                document: Document = {"id": block.key} if block.key else {}
-                for field in block.fields:
-                    name, value = field.key.lower(), _value(field.value, strings)
-                    name = f"bibtex_{name}" if name in ("id", "entry_type") else name
-                    document.setdefault(name, value if name in _NOT_LATEX else _without_latex(value))
-                yield number, document | {"entry_type": block.entry_type}
-            elif isinstance(block, model.ParsingFailedBlock):
+            if isinstance(block, model.ParsingFailedBlock):
                 yield number, InputError(_DAMAGED)
+            elif isinstance(block, model.String):
+                parts = _parts(block.value, strings)
+                if strings_size + sum(map(len, parts)) > MAX_DOCUMENT_BYTES:
+                    yield number, InputError(TOO_LARGE)
+                else:
+                    strings[block.key.lower()] = _joined(parts)
+                    strings_size += sum(map(len, parts))
+            elif isinstance(block, model.Entry):
+                yield number, _document(block, strings)
+
+
+def _document(entry: Any, strings: dict[str, str]) -> Document | InputError:
+    fields = [(field.key.lower(), _parts(field.value, strings)) for field in entry.fields]
+    if sum(len(part) for _, parts in fields for part in parts) > MAX_DOCUMENT_BYTES:
+        return InputError(TOO_LARGE)
+    document: Document = {"id": entry.key} if entry.key else {}
+    for key, parts in fields:
+        name, value = f"bibtex_{key}" if key in ("id", "entry_type") else key, _joined(parts)
+        document.setdefault(name, value if name in _NOT_LATEX else _without_latex(value))
+    return document | {"entry_type": entry.entry_type}
 
 
 def _blocks(source: Source) -> Iterator[tuple[int, str | None]]:
@@ -76,8 +89,8 @@ def _is_inside_a_value(lines: list[str]) -> bool:
     return bool(lines) and not lines[-1].rstrip().endswith((",", "}")) and bool(_BLOCK.match(lines[0]))
 
 
-def _value(written: str, strings: dict[str, str]) -> str:
-    """Join the parts of `{a} # name # "b"`, without the braces or quotes around each."""
+def _parts(written: str, strings: dict[str, str]) -> list[str]:
+    """Return the parts of `{a} # name # "b"`, without the braces or quotes around each."""
     parts: list[list[str]] = [[]]
     depth, quoted = 0, False
     for piece in _PIECE.findall(written):
@@ -88,10 +101,11 @@ def _value(written: str, strings: dict[str, str]) -> str:
         else:
             parts[-1].append(piece)
     texts = ("".join(part).strip() for part in parts)
-    whole = "".join(
-        text[1:-1] if text[:1] in ("{", '"') else strings.get(text.lower(), text) for text in texts
-    )
-    return " ".join(whole.split())
+    return [text[1:-1] if text[:1] in ("{", '"') else strings.get(text.lower(), text) for text in texts]
+
+
+def _joined(parts: list[str]) -> str:
+    return " ".join("".join(parts).split())
 
 
 def _without_latex(value: str) -> str:
