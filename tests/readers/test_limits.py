@@ -138,3 +138,9 @@ def test_bibtex_abbreviations_that_expand_hugely_are_refused(write):
     with pytest.raises(InputError, match="line 4: The record is larger than 32 MiB"):
         list(Reader(name))
     assert [book["title"] for book in Reader(name, skip_bad=True)] == ["Foxes"]
+
+
+def test_aliases_that_repeat_a_long_text_in_front_matter_are_not_expanded(write):
+    aliases = "[" + ", ".join(["*a"] * 1000) + "]"
+    (note,) = Reader(write("a.md", f"---\nlong: &a {'a' * 50_000}\nmany: {aliases}\n---\nfox"))
+    assert (note["many"], note["text"]) == (aliases, "fox")

@@ -2,10 +2,10 @@
 
 import re
 import tomllib
-from collections.abc import Iterator
+from collections import Counter
 from typing import Any
 
-from spsearch.model.documents import Document
+from spsearch.model.documents import MAX_DOCUMENT_BYTES, Document
 from spsearch.readers.formats.typed_values import json_value
 
 _LITERALS = {"true": True, "false": False, "null": None, "~": None, "": None}
@@ -34,19 +34,22 @@ def _yaml(block: str) -> Any:
         root = yaml.compose(block, loader)
     except yaml.YAMLError:
         return None
-    return root and _value(root, iter(range(_MAX_VALUES)))
+    return root and _value(root, Counter())
 
 
-def _value(node: Any, budget: Iterator[int]) -> Any:
+def _value(node: Any, used: Counter[str]) -> Any:
     """Keep what was typed: YAML itself would read `no` as false, and `1.10` and `007` as other numbers."""
-    if next(budget, None) is None:
+    used["values"] += 1
+    used["characters"] += len(node.value) if node.id == "scalar" else 0
+    if used["values"] > _MAX_VALUES or used["characters"] > MAX_DOCUMENT_BYTES:
         raise ValueError
     if node.id == "mapping":
         if any(key.id != "scalar" for key, _ in node.value):  # A template's {{date}}.
             return None
-        return {key.value: _value(value, budget) for key, value in node.value}
+        used["characters"] += sum(len(key.value) for key, _ in node.value)
+        return {key.value: _value(value, used) for key, value in node.value}
     if node.id == "sequence":
-        return [_value(element, budget) for element in node.value]
+        return [_value(element, used) for element in node.value]
     if node.style:
         return node.value
     if number := _NUMBER.fullmatch(node.value):
