@@ -7,6 +7,7 @@ import pytest
 
 from spsearch.errors import InputError, UsageError
 from spsearch.readers import Reader, read_text
+from spsearch.readers.formats import detection
 
 WESTERN = "Café crème, “naïve” Größe, ação, niño: €5"
 
@@ -178,3 +179,10 @@ def test_one_zero_byte_does_not_make_utf16(write):
 )
 def test_a_label_may_look_like_the_name_of_a_column(write, first, labels):
     assert [d["label"] for d in Reader(write("a.tsv", f"{first}\nnews\tthe blue sea\n"))] == labels
+
+
+def test_a_new_format_is_chosen_by_its_suffix_alone(write, monkeypatch):
+    captions = detection.Format(lambda source: iter([(1, {"id": "1", "text": source.head.upper()})]))
+    monkeypatch.setitem(detection.FORMATS, "captions", captions)
+    monkeypatch.setitem(detection.SUFFIXES, ".srt", "captions")
+    assert list(Reader(write("a.srt", "red fox"))) == [{"id": "1", "text": "RED FOX"}]

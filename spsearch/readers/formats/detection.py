@@ -49,6 +49,8 @@ FORMATS = {
 }
 SUFFIXES = {suffix: name for name, format in FORMATS.items() for suffix in format.suffixes}
 
+# A .txt or .tsv file may hold labelled lines, and a table that is called .xlsx or .parquet may be CSV.
+_CONTENT_DECIDES = ("text", "tsv", "xlsx", "parquet")
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Office file. Save it as xlsx or CSV",
     b"%PDF-": "a PDF. Extract its text first",
@@ -95,7 +97,7 @@ def _text_format(source: Source) -> str:
         return "csv"
     if evident := evident_format(head):
         return evident
-    if named and FORMATS[named].starts:  # Such as a .bib file that starts in an unusual way.
+    if named and named not in _CONTENT_DECIDES:
         return named
     if _is_labelled(source):
         settings.notify(f"Reading {source.name} as lines of label, tab and text. Pass --format if it is not.")
