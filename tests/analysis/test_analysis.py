@@ -73,10 +73,10 @@ def test_an_unknown_analyzer_lists_the_known():
         "".join
     )
 )
-def test_a_line_counts_as_a_vector_does(name, text):
-    line, vector = Analyzer(name).lazy_vector(text), Analyzer(name).vector([text])
-    assert (bool(line), list(line.items())) == (bool(vector), list(vector.items()))
-    found = counted([vector, line])
+def test_a_lazy_vector_counts_as_a_vector_does(name, text):
+    lazy, vector = Analyzer(name).lazy_vector(text), Analyzer(name).vector([text])
+    assert (bool(lazy), list(lazy.items())) == (bool(vector), list(vector.items()))
+    found = counted([vector, lazy])
     assert found.start.tolist() == [0, len(vector), 2 * len(vector)]
     assert found.counts.tolist() == 2 * list(vector.values())
     assert words(text) == _unicode_words(text)

@@ -51,7 +51,7 @@ def test_an_oversized_line_can_be_skipped(write):
 
 def test_size_counts_bytes_and_not_characters(write):
     with pytest.raises(InputError, match="larger than 32 MiB"):
-        list(Reader(write("a.md.gz", expanding(b"", "é".encode(), 33))))
+        list(Reader(write("a.txt.gz", expanding(b"", "🦊".encode(), 33))))
 
 
 def test_too_many_ready_made_terms_are_refused(write):
