@@ -4,20 +4,20 @@ What comes from a document stays text: no terminal escape, no markup, no spreads
 """
 
 import csv
-import io
 import re
 import shutil
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import orjson
 from rich.cells import cell_len, set_cell_size
 
 from spsearch.model.engine import Progress
+from spsearch.model.replacing import replacing
 
 # Control characters, and the marks that reverse the direction of what follows them.
 _ACTIVE = "\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069"
@@ -26,6 +26,7 @@ _CONTROL_IN_JSON = re.compile(f"[{_ACTIVE}]")
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
 _REDRAW = 0.1  # Seconds between updates of a progress bar.
 _LOG_INTERVAL = 10.0  # Seconds between lines of progress, where there is no terminal.
+_DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/")
 _GAP = "   "
 _NARROWEST = 10  # A column that is cut keeps so many characters, even if the rows then wrap.
 
@@ -129,25 +130,13 @@ def progress_bar(
         yield every(_REDRAW, draw)
 
 
-@contextmanager
-def _opened(output: Path | None) -> Iterator[io.TextIOBase]:
+def _opened(output: Path | None) -> AbstractContextManager[TextIO]:
     if output is None or str(output) == "-":
-        yield sys.stdout  # type: ignore[misc]
-        return
-    special = output.is_symlink() or (output.exists() and not output.is_file())  # Such as /dev/stdout.
-    partial = output if special else output.with_name(f".{output.name}.partial")
-    try:
-        with partial.open("w", encoding="utf-8", newline="") as stream:
-            yield stream
-        if not special:
-            partial.replace(output)
-    except OSError as error:
-        if error.filename == str(partial):
-            error.filename = str(output)
-        raise
-    finally:
-        if not special:
-            partial.unlink(missing_ok=True)
+        return nullcontext(sys.stdout)
+    # A device or a pipe cannot be replaced. Nor can a descriptor, even if a shell has pointed it at a file.
+    if str(output).startswith(_DESCRIPTORS) or (output.exists() and not output.is_file()):
+        return output.open("w", encoding="utf-8", newline="")
+    return replacing(output)
 
 
 def _fitted(text: str, width: int, column: str) -> str:

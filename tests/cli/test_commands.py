@@ -12,6 +12,7 @@ import sys
 import pytest
 
 import spsearch
+from spsearch.cli.output import write_rows
 from spsearch.cli.reading import ReadOptions
 from tests.support.commands import run_in_process
 from tests.support.oracle import as_documents, random_texts
@@ -106,6 +107,30 @@ def test_a_documents_text_stays_text(tmp_path):
     assert "[bold red]" in table
     assert json.loads(as_json)["hits"][0]["id"] == hostile
     assert list(csv.reader(sheet.splitlines()))[1][0].startswith("'=1+1")
+
+
+@pytest.mark.parametrize("name", ["kept.jsonl", "link.jsonl"])
+def test_an_output_file_is_replaced_only_by_a_whole_one_and_stays_private(folder, tmp_path, name):
+    kept, link = tmp_path / "kept.jsonl", tmp_path / "link.jsonl"
+    kept.write_text("yesterday")
+    kept.chmod(0o600)
+    link.symlink_to(kept)
+    assert run_in_process("export", folder, "--where", "text!=sea", "-o", tmp_path / name).returncode == 2
+    assert kept.read_text() == "yesterday"
+    assert run_in_process("export", folder, "-o", tmp_path / name).returncode == 0
+    assert (len(kept.read_text().splitlines()), kept.stat().st_mode & 0o777) == (3, 0o600)
+    assert link.is_symlink() and set(tmp_path.iterdir()) == {folder, kept, link}
+
+
+def test_two_writers_of_one_file_do_not_mix_their_rows(tmp_path):
+    output = tmp_path / ("long" * 62 + ".jsonl")  # The longest name that a file system takes, or nearly.
+
+    def interrupted():
+        yield {"writer": 1}
+        write_rows([{"writer": 2}] * 9, (), output, as_json=True)
+
+    write_rows(interrupted(), (), output, as_json=True)
+    assert output.read_text() == '{"writer":1}\n'
 
 
 def test_a_closed_pipe_ends_quietly(folder):
