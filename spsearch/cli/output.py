@@ -82,7 +82,7 @@ def write_rows(
             stream.writelines(_json(row) + "\n" for row in rows)
         else:
             writer = csv.writer(stream, lineterminator="\n")
-            writer.writerow(columns)
+            writer.writerow(map(_cell, columns))
             writer.writerows([_cell(row[column]) for column in columns] for row in rows)
 
 

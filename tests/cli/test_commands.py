@@ -102,11 +102,12 @@ def test_a_documents_text_stays_text(tmp_path):
         index.add([{"id": hostile, "text": f"fox {hostile}"}, {"id": "b", "text": "fox"}])
     table = run_cli("like", tmp_path / "index", "--id", "b").stdout
     as_json = run_in_process("like", tmp_path / "index", "--id", "b", "--json").stdout
-    sheet = run_in_process("neighbors", tmp_path / "index").stdout
+    sheet = run_in_process("neighbors", tmp_path / "index", "--field", hostile).stdout
     assert not set("\x1b\x9b\u202e") & set(table + as_json + sheet)
     assert "[bold red]" in table
     assert json.loads(as_json)["hits"][0]["id"] == hostile
-    assert list(csv.reader(sheet.splitlines()))[1][0].startswith("'=1+1")
+    header, first, *_ = csv.reader(sheet.splitlines())
+    assert header[-1].startswith("'=1+1") and first[0].startswith("'=1+1")
 
 
 @pytest.mark.parametrize("name", ["kept.jsonl", "link.jsonl"])
