@@ -11,6 +11,9 @@ from spsearch.model.where import THOUSANDS, Scalar
 
 _CONDITION = re.compile(r"([^<>=]*?[^<>=])(!==?|==|<=|>=|<|>|=)(.*)", re.DOTALL)
 _QUOTED = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|“([^”]*)”)\s*""")
+_SECOND_CONDITION = r"\s*[\w.]+\s*(!=|[<>=])"
+_AFTER_A_WORD = re.compile(rf"\s(and\s|or\s|&&){_SECOND_CONDITION}", re.I)
+_AFTER_A_COMMA = re.compile(f",{_SECOND_CONDITION}")
 _RANGES = {"<": "lt", "<=": "lte", ">": "gt", ">=": "gte"}
 
 
@@ -33,10 +36,22 @@ def _parsed(condition: str) -> tuple[str, str, Scalar]:
     field, operator, value = found[1].strip(), found[2].replace("==", "="), found[3]
     if quoted := _QUOTED.fullmatch(value):
         return field, operator, "".join(filter(None, quoted.groups()))
+    if _is_mistyped(operator, value):
+        raise UsageError(
+            f"The filter {condition!r:.80} is not one comparison. Give each as a filter of its own, with =, "
+            "!=, <, <=, > or >=. If the value is meant as it stands, put it in quotes."
+        )
     if operator in _RANGES:
         return field, operator, _limit(value.strip())
     # Spaces belong to the value, unless the comparison is itself set off by spaces.
     return field, operator, value.strip() if found[1][-1].isspace() else value
+
+
+def _is_mistyped(operator: str, value: str) -> bool:
+    """Read as text, the values of `year<>2020` and `tag!=old and year=2020` would pass nearly everything."""
+    if operator in _RANGES and (value.startswith(("<", ">")) or _AFTER_A_COMMA.search(value)):
+        return True
+    return operator != "=" and _AFTER_A_WORD.search(value) is not None
 
 
 def _limit(value: str) -> Scalar:

@@ -42,6 +42,21 @@ def test_a_condition_needs_a_field_and_a_comparison(typed):
         parse_where([typed])
 
 
+@pytest.mark.parametrize(
+    "typed", ["year<>2020", "year>>3", "year>=2020 AND tag=a", "year>2020,year<2025", "tag!=a or n >= 2"]
+)
+def test_what_would_pass_far_more_than_was_meant_is_refused(typed):
+    with pytest.raises(UsageError, match="not one comparison"):
+        parse_where([typed])
+
+
+def test_values_that_only_look_mistyped_are_taken():
+    where = parse_where(['a<">b"', "owner!=cn=a,dc=b", "title!=war and peace", "sum>1,300", "tag=<b>"])
+    assert [*where.values()] == [
+        {"lt": ">b"}, {"not": ["cn=a,dc=b"]}, {"not": ["war and peace"]}, {"gt": "1,300"}, ["<b>"]
+    ]  # fmt: skip
+
+
 @given(
     st.none() | st.integers(0, 5),
     st.lists(st.tuples(st.sampled_from(["<", "<=", ">", ">=", "=", "!="]), st.integers(0, 5)), max_size=5),
