@@ -41,6 +41,8 @@ _ISO_TIMES = (
 )
 
 _LIKE_A_DATE = re.compile(r"\d\d?([-/.])\d\d?\1\d{4}|\d{4}([-/])\d\d?\2\d\d?")
+# A server's date math, and what a script writes for a variable that has no value.
+_NO_FIXED_VALUE = re.compile(r"now([-+/].*)?|.*\|\|.*|today|yesterday|.* ago|none|null|nat|undefined", re.I)
 _YEAR = re.compile(r"\d{4}")
 _DIGIT = re.compile(r"\d")
 _COMPARE = {"gt": operator.gt, "gte": operator.ge, "lt": operator.lt, "lte": operator.le}
@@ -101,6 +103,8 @@ def _rewrite(columns: Columns, field: str, limits: Limits) -> Limits | list[str]
                 raise UsageError(
                     f"The range on {field!r} has the limit {limit!r}, which is no date. Correct it."
                 )
+            if _NO_FIXED_VALUE.fullmatch(limit):
+                _refuse_among_dates_and_numbers(columns, field, limit)
         return as_numbers
     if not (are_dates or formatted or has_number):  # Digits that were given as text, such as "1.10".
         return limits
@@ -136,6 +140,17 @@ def _rewrite(columns: Columns, field: str, limits: Limits) -> Limits | list[str]
             "or 1300.25 and index them again."
         )
     return limits
+
+
+def _refuse_among_dates_and_numbers(columns: Columns, field: str, limit: str) -> None:
+    """Letters sort after digits, so as text every date and number is less than `now-30d` or `None`."""
+    if columns.comparison(field) == "typed":  # The server reads the limit itself.
+        return
+    if any(NUMBER.fullmatch(value) or _DATES.can_read(value) for value in columns.values(field)):
+        raise UsageError(
+            f"The range on {field!r} has the limit {limit!r:.60}, and the field has dates or numbers. "
+            "Give a fixed one, such as 2025-01-31 or 1300.25."
+        )
 
 
 def _iso_range(columns: Columns, field: str, limits: Mapping[str, str]) -> dict[str, str] | None:

@@ -121,12 +121,19 @@ def test_what_is_ambiguous_matters_only_where_it_changes_the_answer(index):
         ("noted>=2024-01", "compares with a date"),
         ("shares>1.000,00", "compares with a number"),
         ("iso>31/02/2024", "no date"),
+        ("iso<now-30d", "Give a fixed one"),
+        ("iso<2024-10-01||+1M", "Give a fixed one"),
+        ("plain<None", "Give a fixed one"),
         pytest.param("plain<" + "9" * 400, "too large", id="huge"),
     ],
 )
 def test_what_cannot_be_compared_is_refused(index, condition, cause):
     with pytest.raises(spsearch.UsageError, match=cause):
         passing(index, condition)
+
+
+def test_among_words_now_is_a_word(index):
+    assert passing(index, "words>now") == "abc"
 
 
 def test_a_list_may_mix_plain_and_formatted_values(index):
@@ -151,7 +158,10 @@ def test_an_applications_keywords_are_read_too_and_its_typed_fields_left_to_it(s
     rows = {
         id: {"body": "bill"} | {name: COLUMNS[name][row] for name in names} for row, id in enumerate("abc")
     }
+    for row, day in zip(rows.values(), ("2023-03-27", "2024-10-04", "2999-01-19"), strict=True):
+        row["day"] = day
     Rest(server_url).load(target.rpartition("/")[2], rows)
     with spsearch.attach(target, "body") as index:
         assert passing(index, "day_first>=2024-01-01") == passing(index, "commas>100") == "bc"
         assert passing(index, "pandas>1,700,000,000,000") == "bc"
+        assert passing(index, "day<now-1d") == "ab"
