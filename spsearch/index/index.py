@@ -91,7 +91,7 @@ class Index:
     def delete_where(self, where: Mapping[str, Any]) -> int:
         """Delete the documents that pass a filter, and return how many there were."""
         wanted = self._runner.conditions(where or None)
-        if not wanted:
+        if all(isinstance(each, NoneOf) and not each.values for each in wanted):
             raise UsageError("The filter is empty, and would delete every document. Give a condition.")
         for each in wanted:
             if isinstance(each, NoneOf) and len(self) and not self.engine.any_passes(any_value(each.field)):

@@ -113,7 +113,7 @@ def test_get_export_and_delete_by_a_filter(run, make_index):
     assert [run("delete", target, *more)[0] for more in ((), ("a", "--where", "year<2022"))] == [2, 2]
     deleted = run("delete", target, "--where", "year<2022", "--json")[1]
     assert json.loads(deleted) == {"deleted": 1, "documents": 3}
-    for empty in ({}, {"year": {"all": []}}):
+    for empty in ({}, {"year": {"all": []}}, {"year": {"not": []}}):
         with spsearch.open(target) as index, pytest.raises(spsearch.UsageError, match="every document"):
             index.delete_where(empty)
 
