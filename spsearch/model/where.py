@@ -184,8 +184,10 @@ def _conditions(field: str, wanted: Any, rewrite: RangeRewriter | None = None) -
 
 
 def _equivalents(value: Scalar) -> Sequence[Scalar]:
-    """JSON writes true, pandas True, and a spreadsheet TRUE."""
+    """JSON writes true, pandas True, and a spreadsheet TRUE. The number 4.0 has the tag of 4."""
     text = as_text(value).lower()
+    if text.endswith(".0") and NUMBER.fullmatch(text):
+        return value, text.removesuffix(".0")
     return (text, text.title(), text.upper()) if text in ("true", "false") else (value,)
 
 

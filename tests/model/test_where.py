@@ -73,6 +73,11 @@ def test_every_condition_on_a_field_holds(value, comparisons):
     assert predicate(where)({"n": value}) == expected
 
 
+def test_a_whole_number_is_found_as_json_prints_it():
+    passes = predicate(conditions(parse_where(["rating=4.0"])))
+    assert [passes({"rating": each}) for each in (4.0, "4.0", 40, 4.01)] == [True, True, False, False]
+
+
 @pytest.mark.parametrize("stored", [True, "true", "True", "TRUE"])
 def test_true_is_true_as_any_tool_writes_it(stored):
     for typed, passes in (
