@@ -116,7 +116,7 @@ def _document(path: Path, encoding: str | None) -> Document:
     name = "Standard input" if str(path) == "-" else path
     try:
         document = orjson.loads("\n".join(line or "" for line in read_lines(path, encoding)))
-    except ValueError as error:
+    except orjson.JSONDecodeError as error:
         raise InputError(f"{name} is not one JSON object ({error}). For a text, use --file.") from None
     if not isinstance(document, dict):
         raise InputError(

@@ -1,5 +1,6 @@
 """What a document is: an id, some text, and any other fields."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -37,7 +38,8 @@ def as_id(value: object) -> str:
     """Return the id that a value stands for: text as typed, and the number 7 as "7"."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    if isinstance(value, bool) or not (isinstance(value, str | float) or hasattr(value, "__index__")):
+    is_number = math.isfinite(value) if isinstance(value, float) else hasattr(value, "__index__")
+    if isinstance(value, bool) or not (isinstance(value, str) or is_number):
         raise InputError(f"{value!r:.60} cannot be an id. Give a string or a number.")
     text = str(value)
     if not 0 < len(text.encode(errors="replace")) <= MAX_ID_BYTES:

@@ -57,6 +57,8 @@ class Settings:
                 raise UsageError(f"{name!r} cannot name a field. Give a name such as text or page.body.")
         if not self.keep_text and self.id_field in self.text_fields:
             raise UsageError(f"{self.id_field!r} is the id and cannot be dropped. Keep the text.")
+        if self.weights and len(self.weights) != len(self.text_fields):
+            raise UsageError("The weights do not match the text fields. Give one for each.")
         if self.weights and self.binary:
             raise UsageError(
                 "A binary index keeps no counts for a weight to multiply. Leave one of them out."

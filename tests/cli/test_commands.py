@@ -80,6 +80,7 @@ def test_a_broken_line_stops_with_its_place_and_skip_bad_goes_on(target, tmp_pat
         (["like", "{}"], 2, "--id, --text, --file or --document"),
         (["like", "{}", "--id", "a", "--where", "year"], 2, "no comparison"),
         (["like", "{}", "--id", "a", "--filter", '{{"match_all": {{}}}}'], 2, "needs a server"),
+        (["like", "{}", "--document", "absent.json"], 1, "error: Cannot read absent.json"),
         (["info", "localhost/news"], 2, "http://"),
         (["info", "http:/localhost:9200/news"], 2, "http://"),
         (["neighbors", "{0}", "-o", "{0}/absent/x.csv"], 1, "absent/x.csv"),

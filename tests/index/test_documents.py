@@ -147,3 +147,8 @@ def test_a_connection_is_closed_when_no_index_takes_it_over(server_url, new_targ
     Rest(server_url).load(target.rpartition("/")[2], {"a": {"body": "fox"}})
     spsearch.plan_attach(target, "body")
     assert len(closed) == 3
+
+
+def test_rows_whose_id_is_nan_do_not_replace_each_other(tmp_path):
+    with spsearch.create(tmp_path / "index") as index, pytest.raises(spsearch.InputError, match="be an id"):
+        index.add([{"id": float("nan"), "text": "oak"}, {"id": float("nan"), "text": "ash"}])

@@ -31,3 +31,8 @@ def test_settings_are_stored_in_the_earliest_format_that_holds_them():
     for settings in (Settings(weights=(2,)), Settings(measure="related"), Settings(strip_markup=True)):
         again = Settings.from_json(settings.to_json())
         assert again.format == 2 and again == settings and again.counts_like(settings)
+
+
+def test_an_edited_export_cannot_have_more_weights_than_fields():
+    with pytest.raises(UsageError, match="one for each"):
+        Settings.from_json({"text_fields": ["text"], "weights": [1, 2]})
