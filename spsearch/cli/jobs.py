@@ -17,6 +17,7 @@ from spsearch.index.jobs import Classification
 from spsearch.model.documents import Document, texts_of, values_at
 from spsearch.model.results import Result
 from spsearch.model.settings import Settings
+from spsearch.model.where import as_text
 from spsearch.model.where_text import parse_where
 
 _JSON_SUFFIXES = (".jsonl", ".ndjson", ".json")
@@ -173,7 +174,7 @@ def classify(
         nonlocal known, correct
         for each in found:
             known += bool(each.known)
-            correct += each.label in each.known
+            correct += each.label is not None and as_text(each.label) in map(as_text, each.known)
             yield {
                 "id": each.id or names.popleft(),
                 "label": each.label,

@@ -15,7 +15,7 @@ from spsearch.model.batches import batched
 from spsearch.model.documents import Document, Record, values_at
 from spsearch.model.engine import Engine, Progress
 from spsearch.model.results import Result
-from spsearch.model.where import FILTER_ADVICE, Range, Scalar
+from spsearch.model.where import FILTER_ADVICE, Range, Scalar, as_text
 
 T = TypeVar("T")
 
@@ -88,8 +88,10 @@ def classify(
         )
 
     def vote(example: Examples, result: Result) -> Classification:
-        counts = Counter(label for hit in result for label in _labels(hit.document, label_field))
-        votes = dict(counts.most_common())
+        labels = [label for hit in result for label in _labels(hit.document, label_field)]
+        # As in a filter, 7 and "7" are one label. It is returned as the nearest hit has it.
+        by_text = {as_text(label): label for label in reversed(labels)}
+        votes = {by_text[text]: count for text, count in Counter(map(as_text, labels)).most_common()}
         winner = next(iter(votes), None)
         if not example.ids:
             return Classification(None, winner, votes)

@@ -183,3 +183,10 @@ def test_neighbors_writes_what_a_site_needs(folder):
 def test_a_job_with_no_result_says_why(folder, arguments, why):
     done = run_in_process(arguments[0], folder, *arguments[1:])
     assert done.returncode == 0 and why in done.stderr
+
+
+def test_a_label_from_csv_votes_with_the_same_number_from_json(tmp_path):
+    with spsearch.create(tmp_path / "index") as index:
+        index.add({"id": id, "text": "fox", "label": label} for id, label in enumerate([3, 7, "7"]))
+        (found,) = index.classify(["fox"])
+    assert (found.label, found.votes) == (7, {7: 2, 3: 1})
