@@ -10,9 +10,8 @@ from spsearch.index.examples import ExampleReader
 from spsearch.index.query import Examples, Ids, Options, Query, Texts, listed_ids
 from spsearch.model.arguments import at_least, listed
 from spsearch.model.engine import Engine, ServerEngine
-from spsearch.model.range_rewrite import rewritten_conditions
 from spsearch.model.results import Result
-from spsearch.model.where import Condition, NoneOf, any_value
+from spsearch.model.where import Condition, Limits, NoneOf, any_value, conditions
 from spsearch.ranking.measures import measure_named
 
 NO_TERMS = Result((), reason="The example has no terms to search for.")
@@ -44,9 +43,7 @@ class QueryRunner:
         return self._parse(k, **options)
 
     def conditions(self, where: Mapping[str, Any] | None) -> tuple[Condition, ...]:
-        if where is None:
-            return ()
-        parsed = rewritten_conditions(where, self.engine.columns)
+        parsed = conditions(where, self._rewrite_range)
         for field in (each.field for each in parsed if isinstance(each, NoneOf)):
             if field in self.engine.settings.text_fields and not self.filters_by_mapping:
                 raise UsageError(f"{field!r} is a text field, which a filter cannot see. Use another field.")
@@ -65,6 +62,11 @@ class QueryRunner:
         for message in {message for result in results for message in result.warnings}:
             warnings.warn(message, DriftWarning, stacklevel=3)
         return results
+
+    def _rewrite_range(self, field: str, limits: Limits) -> Limits | list[str]:
+        from spsearch.model.range_rewrite import rewrite_range  # Its patterns take a while to compile.
+
+        return rewrite_range(self.engine.columns, field, limits)
 
     def _unknown_field(self, query: Query) -> str | None:
         if self.filters_by_mapping:  # The mapping has refused such a field already.

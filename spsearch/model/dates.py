@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from datetime import UTC, datetime, timedelta, timezone
+from functools import cache
 from typing import Literal, NamedTuple
 
 Order = Literal["day", "month"]
@@ -22,21 +23,18 @@ _TIME = (
     r"(?: ?(?P<half>[ap])\.? ?m\.?)?"
     r"(?: ?\(?(?P<zone>(?:z|utc|gmt)|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?)\)?)?(?: \(?[a-z]{3,4}\)?)?)?"
 )
-_FORMS = [
-    re.compile(form + _TIME)
-    for form in (
-        r"(?P<year>\d{4})[-/.年] ?(?P<month>\d\d?)[-/.月] ?(?P<day>\d\d?)[日/.]?",
-        r"(?P<first>\d\d?)(?P<mark>[-/])(?P<other>\d\d?)(?P=mark)(?P<year>\d{4}|\d\d)",
-        r"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?(?P<year>\d{4})",
-        r"(?P<day>\d\d)\.(?P<month>\d\d)\.(?P<year>\d\d)",
-        rf"{_WEEKDAY}(?P<day>\d\d?)(?:st|nd|rd|th|\.)?(?:[-/ ]| de ){_NAME},?"
-        rf"(?:[-/ ]| de )(?P<year>\d{{4}}|\d\d)",
-        rf"{_WEEKDAY}{_NAME} (?:(?P<day>\d\d?)(?:st|nd|rd|th)?,? )?(?P<year>\d{{4}})",
-        rf"(?P<year>\d{{4}})[-/ ]{_NAME}(?:[-/ ](?P<day>\d\d?)|-[a-z]{{3}})?",
-        r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
-        r"(?P<year>[12]\d{3})(?:[-/](?P<month>\d\d))?/{0,3}",
-    )
-]
+_FORMS = (
+    r"(?P<year>\d{4})[-/.年] ?(?P<month>\d\d?)[-/.月] ?(?P<day>\d\d?)[日/.]?",
+    r"(?P<first>\d\d?)(?P<mark>[-/])(?P<other>\d\d?)(?P=mark)(?P<year>\d{4}|\d\d)",
+    r"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?(?P<year>\d{4})",
+    r"(?P<day>\d\d)\.(?P<month>\d\d)\.(?P<year>\d\d)",
+    rf"{_WEEKDAY}(?P<day>\d\d?)(?:st|nd|rd|th|\.)?(?:[-/ ]| de ){_NAME},?"
+    rf"(?:[-/ ]| de )(?P<year>\d{{4}}|\d\d)",
+    rf"{_WEEKDAY}{_NAME} (?:(?P<day>\d\d?)(?:st|nd|rd|th)?,? )?(?P<year>\d{{4}})",
+    rf"(?P<year>\d{{4}})[-/ ]{_NAME}(?:[-/ ](?P<day>\d\d?)|-[a-z]{{3}})?",
+    r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
+    r"(?P<year>[12]\d{3})(?:[-/](?P<month>\d\d))?/{0,3}",
+)
 _SERIAL = re.compile(r"[2-6]\d{4}(?:\.\d+)?", re.ASCII)  # A spreadsheet's days, from 1954 to 2091.
 _SINCE_1970 = re.compile(r"(\d{10}|\d{12,13})(?:\.\d+)?", re.ASCII)
 _YEAR_LAST = re.compile(r"(\d) (\d\d:\d\d:\d\d)(?: ([\w+-]+))? (\d{4})\b")  # From date, git and Java.
@@ -63,13 +61,19 @@ def period(text: str, order: Order) -> Period | None:
         start = datetime(1899, 12, 30) + timedelta(seconds=round(float(text) * 86_400))
         return Period(start, start + (timedelta(seconds=1) if "." in text else timedelta(days=1)), None)
     text = _YEAR_LAST.sub(r"\1 \4 \2 \3", text).replace("  ", " ").strip()
-    for form in _FORMS:
+    for form in _compiled_forms():
         if found := form.fullmatch(text):
             try:
                 return _period({name: part for name, part in found.groupdict().items() if part}, order)
             except (ValueError, KeyError, OverflowError):
                 continue
     return None
+
+
+@cache
+def _compiled_forms() -> list[re.Pattern[str]]:
+    """Compiling them takes several milliseconds, which a command that reads no date should not wait for."""
+    return [re.compile(form + _TIME) for form in _FORMS]
 
 
 def _period(parts: dict[str, str], order: Order) -> Period:

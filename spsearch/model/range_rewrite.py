@@ -84,10 +84,11 @@ _AMOUNTS = _Notation[Mark, Amount](amount, (".", ","))
 
 def rewritten_conditions(where: Mapping[str, Any] | None, columns: Columns) -> tuple[Condition, ...]:
     """As `conditions`, with each range rewritten to suit the values that its field has."""
-    return conditions(where, partial(_rewrite, columns))
+    return conditions(where, partial(rewrite_range, columns))
 
 
-def _rewrite(columns: Columns, field: str, limits: Limits) -> Limits | list[str]:
+def rewrite_range(columns: Columns, field: str, limits: Limits) -> Limits | list[str]:
+    """Return the range, or the list of values, that suits the values which the field has."""
     texts = {name: as_text(limit) for name, limit in limits.items()}
     strings = [limit for limit in limits.values() if isinstance(limit, str)]
     formatted = [limit for limit in strings if not NUMBER.fullmatch(limit) or THOUSANDS.fullmatch(limit)]

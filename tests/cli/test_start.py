@@ -21,6 +21,7 @@ def test_a_search_of_a_folder_loads_no_heavy_library(tmp_path):
         "opensearchpy",
         "spsearch.readers",
         "spsearch.bridge",
+        "spsearch.model.range_rewrite",
     }
 
 
