@@ -1,6 +1,7 @@
 """`related` in a folder: the reference's top k, and what happens after changes."""
 
 import random
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -104,3 +105,14 @@ def test_the_measure_is_prepared_only_for_those_who_use_it_and_only_once(build, 
     for damaged in (b"", whole[:999], whole[:-9000] + b"\xff" * 64 + whole[-8936:]):
         file.write_bytes(damaged)
         assert ranking(spsearch.open(index.target).like(text={"t9": 1}, measure="related")) == first
+
+
+def test_a_temporary_file_that_a_killed_process_left_is_removed_by_the_next_save(build):
+    index = build(generated(1100, longest=10))
+    for name in ("related.npz.0123abcd", "related.npz.original"):
+        Path(index.target, name).touch()
+    index.like(text={"t9": 1}, measure="related")
+    assert {path.name for path in Path(index.target).glob("related*")} == {
+        "related.npz",
+        "related.npz.original",
+    }

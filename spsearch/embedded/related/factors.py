@@ -97,6 +97,7 @@ class FactorsFile:
             partial.replace(self._path)
         except OSError as error:
             _log.info("The factors of related could not be saved in %s: %s", self._path.parent, error)
-        finally:
-            with suppress(OSError):
-                partial.unlink()
+        # This also removes what a killed process left. One that is saving at this moment merely fails to.
+        with suppress(OSError):
+            for leftover in self._path.parent.glob(f"{self._path.name}.{'[0-9a-f]' * 8}"):
+                leftover.unlink()
