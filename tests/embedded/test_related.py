@@ -102,7 +102,14 @@ def test_the_measure_is_prepared_only_for_those_who_use_it_and_only_once(build, 
 
     (file,) = tmp_path.glob("*/related*")
     whole = file.read_bytes()
-    for damaged in (b"", whole[:999], whole[:-9000] + b"\xff" * 64 + whole[-8936:]):
+    flags = whole.rindex(b"PK\x01\x02") + 8  # Their lowest bit says that the last array is encrypted.
+    for damaged in (
+        b"",
+        whole[:999],
+        whole[:-9000] + b"\xff" * 64 + whole[-8936:],
+        whole[:flags] + b"\x01" + whole[flags + 1 :],
+        whole.replace(b"<f8", b"<f4", 1),
+    ):
         file.write_bytes(damaged)
         assert ranking(spsearch.open(index.target).like(text={"t9": 1}, measure="related")) == first
 

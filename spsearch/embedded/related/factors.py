@@ -5,7 +5,6 @@ import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
-from zipfile import BadZipFile
 
 import numpy as np
 
@@ -83,8 +82,9 @@ class FactorsFile:
         self._loaded_version = self.version()
         try:
             with self._path.open("rb") as file, np.load(file) as stored:
-                return Factors(*(stored[name] for name in _NAMES))
-        except (OSError, ValueError, TypeError, KeyError, EOFError, NotImplementedError, BadZipFile):
+                # NumPy reaches an array's checksum only if the array's header has the right size.
+                return None if stored.zip.testzip() else Factors(*(stored[name] for name in _NAMES))
+        except Exception:  # zipfile and NumPy have no one error for a damaged file.
             return None
 
     def save(self, factors: Factors) -> None:
