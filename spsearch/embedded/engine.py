@@ -143,13 +143,13 @@ class EmbeddedEngine:
             return search.run(connection, snapshot, searches, self._related)
 
     def info(self) -> Info:
-        size = 0
+        size, settings = 0, self.database.settings()  # This reports a folder that is gone or unreadable.
         with self._snapshots.reading() as (_, snapshot):
             for path in self.database.folder.iterdir():
                 with suppress(FileNotFoundError):  # A merge has just removed it.
                     size += path.stat().st_size
         format, terms = self.database.format, int((snapshot.df > 0).sum())
-        return Info(self.target, "embedded", format, self.settings, snapshot.documents, terms, size)
+        return Info(self.target, "embedded", format, settings, snapshot.documents, terms, size)
 
     def close(self) -> None:
         self.database.close()

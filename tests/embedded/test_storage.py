@@ -224,6 +224,14 @@ def test_a_missing_database_is_proved_damage(folder):
         spsearch.open(folder)
 
 
+def test_info_says_that_an_open_folder_has_been_deleted(folder):
+    with spsearch.open(folder) as index:
+        index.like(text=EXAMPLE)
+        shutil.rmtree(folder)
+        with pytest.raises(spsearch.NotFoundError, match="no index at"):
+            index.info()
+
+
 @pytest.mark.parametrize("statements", range(6))
 def test_a_folder_whose_creation_was_killed_can_be_created_again(tmp_path, statements):
     """The child process dies just before SQLite runs one more statement."""
