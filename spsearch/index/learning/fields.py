@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from spsearch.model.documents import Document, only, values_at
 from spsearch.model.engine import Engine, Stage
 from spsearch.model.learned import FieldKind, Learned
 from spsearch.model.settings import Settings
+from spsearch.relevance.questions import Questions
 
 _TITLES = ("title", "subject", "summary", "headline", "heading", "name")
 _SAMPLE = 2000  # Distinct values of a field that decide its kind.
@@ -77,6 +78,17 @@ def read(
     title = next((field for field in titles if samples.get(field)), None)
     kinds = {field: _kind(samples[field]) for field in signals}
     return SignalFields(Learned(title_field=title, vector_field=vector_field, fields=kinds), unkept)
+
+
+def for_questions(chosen: Learned, questions: Questions) -> Learned:
+    """Return what to cross-validate: the questions' links, and no signal that reads the field of answers."""
+    return replace(
+        chosen,
+        title_field=None if chosen.title_field == questions.field else chosen.title_field,
+        fields={name: kind for name, kind in chosen.fields.items() if name != questions.field},
+        links=questions.links,
+        links_field=None,
+    )
 
 
 def _likely_titles(settings: Settings) -> list[str]:

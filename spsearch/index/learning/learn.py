@@ -49,7 +49,7 @@ def learn(
         notes.append(too_many)
     named = fields.read(engine, signals, vector_field, title_field, stage)
     with stage("Learning", len(examples)) as progress:
-        chosen = replace(named.chosen, links=asked.links)
+        chosen = fields.for_questions(named.chosen, asked)
         validation = CrossValidation(engine, chosen, examples, relevance, progress, named.unkept)
     within_reach = sum(bool((row.grades > 0).any()) for row in validation.rows)
     _check_enough(within_reach, f"a relevant document among the best {DEPTH} by related", notes)

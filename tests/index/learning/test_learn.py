@@ -54,6 +54,14 @@ def test_shuffled_labels_are_not_adopted(folder_of, seed):
     assert index.like(id="0-0", measure="learned")
 
 
+def test_labels_in_a_field_called_title_are_not_taken_for_the_title(tmp_path):
+    rng = random.Random(0)
+    with spsearch.create(tmp_path, text_fields="body") as index:
+        index.add(each | {"title": rng.choice(["alpha", "omega", "sigma"])} for each in tickets(20))
+        assert not index.learn(label_field="title").wins
+        assert index.settings.learned.title_field is None
+
+
 def test_weights_in_use_give_way_only_to_a_win(folder_of):
     rng = random.Random(0)
     index = folder_of([each | {"noise": f"n{rng.randrange(5)}"} for each in tickets()])
