@@ -130,14 +130,13 @@ def _with_fields(fields: Mapping[str, Document], search: Search, top: TopDocs) -
 def ranked(
     engine: Engine, query: Query, examples: Sequence[Example], progress: Progress
 ) -> Iterator[tuple[Example, Search, TopDocs]]:
-    """Run a query on each example, and yield those that have a hit."""
+    """Run a query on each example, and yield those that have a hit. One that has been deleted has none."""
     reader = ExampleReader(engine)
-
-    def read(example: Example) -> Examples:
-        return reader.read([example.id], []) if example.text is None else reader.read([], [example.text])
-
     for batch in batched(examples, _BATCH):
-        asked = {example: search for example in batch if (search := query.search(read(example)))}
+        ids = {example.id for example in batch if example.text is None}
+        read = {Example(id): Examples.of(record) for id, record in engine.get(ids).items()} if ids else {}
+        read |= {example: reader.read([], [example.text]) for example in batch if example.text is not None}
+        asked = {each: search for each in batch if each in read and (search := query.search(read[each]))}
         tops = pipeline.rank(engine, query.measure, list(asked.values()))
         yield from ((*each, top) for each, top in zip(asked.items(), tops, strict=True) if top.matches)
         progress(len(batch))

@@ -1,5 +1,6 @@
 """What `learn` reports, what it stores, and what it refuses."""
 
+import itertools
 import json
 import random
 import subprocess
@@ -70,6 +71,14 @@ def test_weights_in_use_give_way_only_to_a_win(folder_of):
     report = index.learn(label_field="noise")
     assert not report.stored and "keeps its present weights" in report.verdict
     assert (index.settings.measure, index.settings.learned) == ("learned", before)
+
+
+def test_a_document_that_is_deleted_meanwhile_does_not_stop_it(folder_of):
+    index, steps = folder_of(tickets(20)), itertools.count()
+    report = index.learn(
+        links_field="duplicate_of", signals="created", progress=lambda _: next(steps) or index.delete("3-0")
+    )
+    assert report.adopted and len(index) == 39
 
 
 def test_a_dry_run_stores_nothing_and_the_measure_then_names_the_command(folder_of, tmp_path):
