@@ -9,7 +9,7 @@ import numpy as np
 from spsearch.errors import InputError, NotFoundError, UsageError
 from spsearch.measure.learned.fields import embedding_of, position
 from spsearch.mirroring import MirrorEngine
-from spsearch.model.documents import Document, only, values_at
+from spsearch.model.documents import Document, values_at
 from spsearch.model.engine import Engine, Stage
 from spsearch.model.learned import FieldKind, Learned
 from spsearch.model.settings import Settings
@@ -26,7 +26,7 @@ class SignalFields:
     chosen: Learned
     """It names the fields, and has no weights yet."""
     unkept: Mapping[str, Document]
-    """By id, those of the fields that a mirror does not keep yet, as the cluster has them."""
+    """By id, those of the fields that a mirror does not keep yet. Each is under its whole dotted path."""
 
 
 def check_names(settings: Settings, answers: str | None, named: Iterable[str | None]) -> None:
@@ -55,7 +55,7 @@ def read(
         field: set() for field in fields if field != vector_field or field in signals
     }
     lengths: dict[int, str] = {}
-    unkept, besides_the_vector = {}, [field for field in lacking if field != vector_field]
+    unkept: dict[str, Document] = {}
     with stage("Reading the signals' fields", engine.count()) as progress:
         for id, document in engine.scan_fields(fields) if fields else ():
             for field, sample in samples.items():
@@ -65,7 +65,7 @@ def read(
             if vector is not None:
                 lengths.setdefault(len(vector), id)
             if lacking:
-                unkept[id] = only(document, besides_the_vector if vector is not None else lacking)
+                unkept[id] = {field: list(values_at(document, field)) for field in lacking}
                 if vector is not None and vector_field in lacking:
                     unkept[id][vector_field] = vector.astype(np.float32)  # A list takes eight times the room.
             progress(1)

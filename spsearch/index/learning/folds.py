@@ -122,7 +122,7 @@ class CrossValidation:
 def _with_fields(fields: Mapping[str, Document], search: Search, top: TopDocs) -> tuple[Search, TopDocs]:
     """Add to the example and its candidates the fields that a mirror does not keep yet."""
     by_id = zip(search.example_ids, search.example_documents, strict=False)  # A topic has no id.
-    examples = [fields.get(id, {}) | document for id, document in by_id]
+    examples = [document | fields.get(id, {}) for id, document in by_id]
     matches = [match._replace(document=match.document | fields.get(match.id, {})) for match in top.matches]
     return replace(search, example_documents=examples), top._replace(matches=matches)
 

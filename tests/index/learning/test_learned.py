@@ -138,3 +138,23 @@ def test_a_mirror_learns_from_fields_that_it_did_not_keep_and_then_keeps_them(
         assert set(index.get("3-0")) == {"duplicate_of", "created", "embedding"}
         assert index.like(id="3-0")[0].id == "3-1" and index.verify(2).ok
         assert index.like(document=tickets()[6])[0].similarity == 1
+
+
+@pytest.fixture
+def nested_mirror(server_url, new_target, tmp_path):
+    """A mirror that keeps no field, of tickets that have their date and component in one object."""
+    url = new_target(server_url)
+    documents = {
+        each["id"]: each | {"meta": {"created": each["created"], "component": each["component"]}}
+        for each in tickets(10)
+    }
+    Rest(server_url).load(url.rpartition("/")[2], documents)
+    with spsearch.mirror(url, tmp_path / "mirror", FIELDS, keep_text=False) as index:
+        yield index
+
+
+def test_a_mirror_learns_from_a_kept_and_an_unkept_field_of_one_object(nested_mirror):
+    nested_mirror.learn(links_field="duplicate_of", signals="meta.created")
+    report = nested_mirror.learn(links_field="duplicate_of", signals=["meta.created", "meta.component"])
+    weights = {signal.name: signal.weight for signal in report.signals}
+    assert weights["meta.created distance"] < 0 < weights["same meta.component"]
