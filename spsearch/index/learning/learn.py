@@ -4,7 +4,7 @@ import random
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from spsearch.errors import InputError
+from spsearch.errors import Error, InputError
 from spsearch.index.learning import fields
 from spsearch.index.learning.cutoffs import cutoffs
 from spsearch.index.learning.folds import CrossValidation
@@ -16,7 +16,7 @@ from spsearch.model.engine import Engine, Stage
 from spsearch.model.learned import Learned
 from spsearch.model.wording import counted
 from spsearch.relevance import questions
-from spsearch.relevance.questions import Example, Judges
+from spsearch.relevance.questions import Example, Judges, Notify
 
 MOST_EXAMPLES = 400  # On the judged sets, 25 examples already give three quarters of the gain.
 FEWEST_EXAMPLES = 10  # Fewer cannot fill the folds.
@@ -68,7 +68,7 @@ def learn(
         learned = replace(validation.learned(weights), examples=seen, baseline=baseline)
         if judges.links_field:  # These links are read from the documents, so later ones vote too.
             learned = replace(learned, links={}, links_field=judges.links_field)
-        _store(engine, "learned" if wins else baseline, learned, stage)
+        _store(engine, "learned" if wins else baseline, learned, stage, notes.append)
     return LearningReport(
         question=relevance.question,
         examples=tuple(sorted(ids)),
@@ -105,11 +105,14 @@ def _too_many_to_store(links: Mapping[str, Sequence[str]]) -> str | None:
     )
 
 
-def _store(engine: Engine, measure: str, learned: Learned, stage: Stage) -> None:
+def _store(engine: Engine, measure: str, learned: Learned, stage: Stage, notify: Notify) -> None:
     engine.set_measure(measure, learned)
     if isinstance(engine, MirrorEngine) and engine.lacking(learned.signal_fields):
-        with stage("Copying the signals' fields", engine.count()) as progress:
-            engine.sync(progress=progress)
+        try:
+            with stage("Copying the signals' fields", engine.count()) as progress:
+                engine.sync(progress=progress)
+        except Error as error:
+            notify(f"The weights are stored, but their fields count only after spsearch sync. {error}")
 
 
 def _outcome(baseline: str, wins: bool, stored: bool, dry_run: bool) -> str:

@@ -1,6 +1,7 @@
 """Searching by the measure `learned`."""
 
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -158,3 +159,14 @@ def test_a_mirror_learns_from_a_kept_and_an_unkept_field_of_one_object(nested_mi
     report = nested_mirror.learn(links_field="duplicate_of", signals=["meta.created", "meta.component"])
     weights = {signal.name: signal.weight for signal in report.signals}
     assert weights["meta.created distance"] < 0 < weights["same meta.component"]
+
+
+def test_a_failed_copy_of_the_fields_is_a_note_since_the_weights_are_stored(nested_mirror, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            nested_mirror.engine, "sync", Mock(side_effect=spsearch.StorageError("The disk is full."))
+        )
+        report = nested_mirror.learn(links_field="duplicate_of", signals="meta.created")
+    assert report.stored and report.notes[-1].endswith("spsearch sync. The disk is full.")
+    nested_mirror.sync()
+    assert "created" in nested_mirror.get("3-0")["meta"]
