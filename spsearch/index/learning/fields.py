@@ -1,7 +1,7 @@
 """Checks the fields that the user named as signals, and finds out how to compare their values."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,16 +29,17 @@ class SignalFields:
     """By id, those of the fields that a mirror does not keep yet. Each is under its whole dotted path."""
 
 
-def check_names(settings: Settings, answers: str | None, named: Iterable[str | None]) -> None:
+def check_names(settings: Settings, answers: str | None, named: Sequence[str | None]) -> None:
     """`answers` is the field of links or labels. No signal may read it, or it would only learn to copy it."""
     if answers in settings.text_fields:
         raise UsageError(
             f"{answers!r} is a text field of the index, so its words would give the answer away. "
             "Learn on an index whose text leaves it out."
         )
-    for name in named:
+    for name in [answers, *named]:
         if name is not None and not (isinstance(name, str) and name.strip()):
             raise UsageError(f"{name!r} cannot name a field. Give a name such as created or meta.author.")
+    for name in named:
         if name and answers and (f"{name}.".startswith(f"{answers}.") or answers.startswith(f"{name}.")):
             raise UsageError(
                 f"{answers!r} says what is relevant, so it cannot be a signal too. Leave {name!r} out."

@@ -111,6 +111,7 @@ def test_a_dry_run_stores_nothing_and_the_measure_then_names_the_command(folder_
         (dict, {"signals": ["duplicate_of"]}, UsageError, "cannot be a signal"),
         (dict, {"links_field": None, "label_field": "title"}, UsageError, "give the answer away"),
         (dict, {"label_field": "topic"}, UsageError, "only one"),
+        (dict, {"links_field": ["duplicate_of"]}, UsageError, "cannot name a field"),
         (dict, {"links_field": None}, UsageError, "Nothing says what is relevant"),
     ],
 )
