@@ -45,6 +45,13 @@ def test_a_kernel_is_compiled_again_when_its_helper_in_another_file_changes(inst
     assert run(install) == ["1.0", "0"]
 
 
+def test_a_cache_that_cannot_be_unpickled_is_replaced(install):
+    run(install)
+    (index,) = install.glob("__pycache__/probe*.nbi")
+    index.write_bytes(index.read_bytes().replace(b"numba.core", b"numba.gone"))
+    assert [run(install), run(install)] == [["0.5", "0"], ["0.5", "1"]]
+
+
 def test_kernels_run_where_no_folder_can_hold_a_cache(install):
     (install / "__pycache__").touch()  # A file in its place stops root too.
     assert run(install, HOME=os.devnull) == ["0.5", "0"]

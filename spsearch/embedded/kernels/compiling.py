@@ -1,7 +1,7 @@
 """How functions are compiled. Importing this loads numba, which takes most of a second."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -24,13 +24,18 @@ _FINGERPRINT = xxhash.xxh3_128_hexdigest(b"".join(map(Path.read_bytes, _FILES)))
 
 
 class _Cache(FunctionCache):
-    """numba's own cache watches only the kernel's file, and fails a call if the disk is full."""
+    """numba's own cache watches only the kernel's file, and fails a call if it cannot be read or written."""
 
     def _index_key(self, *given: Any) -> Any:
         return super()._index_key(*given), _FINGERPRINT  # type: ignore[no-untyped-call]
 
-    def _guard_against_spurious_io_errors(self) -> Any:
-        return suppress(OSError)
+    @contextmanager
+    def _guard_against_spurious_io_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception:  # The disk is full, or a pickle is damaged or names a class of another release.
+            with suppress(OSError):
+                self.flush()  # type: ignore[no-untyped-call]
 
 
 def kernel(function: F) -> F:
