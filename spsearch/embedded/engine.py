@@ -8,7 +8,7 @@ from pathlib import Path
 from sqlite3 import Connection
 
 from spsearch.embedded import search
-from spsearch.embedded.related.preparing import Preparer
+from spsearch.embedded.related.manager import ScorerManager
 from spsearch.embedded.segments.manager import SnapshotManager
 from spsearch.embedded.segments.refresher import Refresher
 from spsearch.embedded.segments.snapshot import Snapshot
@@ -41,7 +41,7 @@ class EmbeddedEngine:
             database.close()
             raise
         self.target, self._snapshots = database.name, SnapshotManager(database)
-        self._related = Preparer(database.folder)
+        self._related = ScorerManager(database.folder)
         self._refresher: Refresher | None = None
         self.origins, self.columns = origins.EmbeddedOrigins(database), EmbeddedColumns(database)
 
@@ -72,9 +72,9 @@ class EmbeddedEngine:
         return deleted
 
     def change(
-        self, records: Iterable[Record], deleted: Collection[str], also: Callable[[Connection], None]
+        self, records: Iterable[Record], deleted: Collection[str], before_commit: Callable[[Connection], None]
     ) -> None:
-        """Delete and then write in one transaction, where `also` may write tables of its own.
+        """Delete and then write in one transaction, where `before_commit` may write tables of its own.
 
         Call `merge_if_due` after the last of a series.
         """
@@ -83,14 +83,14 @@ class EmbeddedEngine:
             tables.delete(connection, deleted, self._settings.text_fields)
             if rows:
                 tables.put(connection, rows, self._settings.text_fields)
-            also(connection)
+            before_commit(connection)
 
     def merge_if_due(self) -> None:
-        """If `related` is in use, a merge is followed by its full pass, so that no reader has to make one."""
+        """If `related` is in use, a full pass for its factors follows a merge, so readers need none."""
         in_use = self.settings.measure in ("related", "learned") or self._related.file.version()
         if self._snapshots.merge_if_due() and in_use:
             with self._snapshots.latest() as (connection, snapshot):
-                self._related.scorer(connection, snapshot, exact=True)
+                self._related.scorer(connection, snapshot, catch_up=True)
 
     def refresh(self) -> None:
         """Make every committed change searchable, and from now on do so in the background.
@@ -101,7 +101,7 @@ class EmbeddedEngine:
         self._refresher.refresh()
 
     def _warm(self, connection: Connection, snapshot: Snapshot) -> object:
-        """Build what the first search of a snapshot would otherwise have to."""
+        """Read the lazy properties that the first search of a snapshot would otherwise have to build."""
         scorer = self._related.scorer(connection, snapshot) if self._related.latest else None
         return scorer, scorer and scorer.space.landmarks, [segment.lexicon for segment in snapshot.segments]
 
@@ -154,7 +154,7 @@ class EmbeddedEngine:
     def close(self) -> None:
         self.database.close()
         self._snapshots.clear()
-        self._related = Preparer(self.database.folder)
+        self._related = ScorerManager(self.database.folder)
 
 
 def create(folder: Path, settings: Settings) -> EmbeddedEngine:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from spsearch.embedded.kernels.threads import parallel_map
-from spsearch.embedded.scoring import Batch, Examples
+from spsearch.embedded.scoring import Batch, ExampleTerms
 from spsearch.embedded.segments import segment
 from spsearch.embedded.segments.postings import Postings, invert, read_only
 from spsearch.embedded.segments.snapshot import Snapshot
@@ -17,7 +17,7 @@ from spsearch.errors import InputError
 from spsearch.measure.similarity import similarity
 from spsearch.model.arrays import Array
 
-_ROWS = 32  # Queries that a thread takes at once. With fewer, handing them over would dominate.
+_BATCH = 32  # Queries that a thread takes at once. With fewer, handing them over would dominate.
 
 
 class Collection:
@@ -51,11 +51,11 @@ class Collection:
 
         def fill(first: int) -> None:
             examples = self._examples(rows, first)
-            for row, out in enumerate(scores[first : first + _ROWS]):
+            for row, out in enumerate(scores[first : first + _BATCH]):
                 one = examples.part(row, row + 1)
                 np.maximum(score_all(*snapshot.postings, snapshot.weight_cache, one, boosts)[0], 0, out=out)
 
-        list(parallel_map(fill, range(0, len(scores), _ROWS)))
+        list(parallel_map(fill, range(0, len(scores), _BATCH)))
         return scores
 
     def nearest(self, queries: Any, k: int) -> tuple[Array, Array]:
@@ -74,22 +74,21 @@ class Collection:
                     self._similarity(close, examples, row, document) for _, document, close in hits
                 ]
 
-        list(parallel_map(fill, range(0, len(found), _ROWS)))
+        list(parallel_map(fill, range(0, len(found), _BATCH)))
         return found, similarities
 
-    def _similarity(self, close: float, examples: Examples, row: int, document: int) -> float:
+    def _similarity(self, close: float, examples: ExampleTerms, row: int, document: int) -> float:
         if close < 1:
             return close
-        own, arrays = slice(*examples.start[row : row + 2]), self._arrays
+        span, arrays = slice(*examples.start[row : row + 2]), self._arrays
         cells = arrays.document_cells[slice(*arrays.document_start[document : document + 2])]
         terms = np.searchsorted(arrays.term_start, cells, "right") - 1
-        x = dict(zip(examples.terms[own].tolist(), examples.counts[own].tolist(), strict=True))
-        return similarity(
-            close, [x], dict(zip(terms.tolist(), arrays.cell_count[cells].tolist(), strict=True))
-        )
+        x = dict(zip(examples.terms[span].tolist(), examples.counts[span].tolist(), strict=True))
+        y = dict(zip(terms.tolist(), arrays.cell_count[cells].tolist(), strict=True))
+        return similarity(close, [x], y)
 
     def _snapshot(self) -> Snapshot:
-        """Return the collection as an index in which a document's key and rank are its row."""
+        """Return the collection as an index in which a document's key and id are its row."""
         rows = read_only(np.arange(self.size, dtype=np.uint32))
         base = segment.Segment(self._arrays, {}, rows, rows, self.size)
         return Snapshot(State(0, None), base, rows[:0], segment.empty())
@@ -103,16 +102,12 @@ class Collection:
             )
         return rows
 
-    def _examples(self, rows: Any, first: int) -> Examples:
-        start = rows.indptr[first : first + _ROWS + 1].astype(np.int64)
+    def _examples(self, rows: Any, first: int) -> ExampleTerms:
+        start = rows.indptr[first : first + _BATCH + 1].astype(np.int64)
         terms, counts = rows.indices[start[0] : start[-1]], rows.data[start[0] : start[-1]]
-        absent = np.full(len(terms), -1, np.int32)
-        return Examples(start - start[0], terms.astype(np.int32), absent, self._coded(counts))
-
-    def _coded(self, counts: Array) -> Array:
         below, up_to = (np.searchsorted(self._counts, counts, side) for side in ("left", "right"))
-        coded: Array = below + up_to + 1
-        return coded.astype(np.int32)
+        codes, absent = (below + up_to + 1).astype(np.int32), np.full(len(terms), -1, np.int32)
+        return ExampleTerms(start - start[0], terms.astype(np.int32), absent, codes)
 
 
 def sp_matrix(queries: Any, collection: Any) -> Array:

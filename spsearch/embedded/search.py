@@ -7,9 +7,9 @@ from sqlite3 import Connection
 import numpy as np
 
 from spsearch.embedded.kernels.threads import parallel_map
-from spsearch.embedded.related.preparing import Preparer
+from spsearch.embedded.related.manager import ScorerManager
 from spsearch.embedded.related.scorer import RelatedScorer
-from spsearch.embedded.scoring import Batch, Examples, Hits
+from spsearch.embedded.scoring import Batch, ExampleTerms, Hits
 from spsearch.embedded.segments.snapshot import Snapshot
 from spsearch.embedded.sp.scorer import SpScorer
 from spsearch.embedded.storage import tables
@@ -18,37 +18,38 @@ from spsearch.model.batches import batched
 from spsearch.model.documents import TermVector
 from spsearch.model.search import Match, Search, TopDocs
 
-UNCOMPILED = 10
+NUMPY_SEARCHES = 10
 """The number of searches that a process answers with NumPy before it loads the kernels.
 
 Each kernel has a NumPy twin for this. Loading numba would make a one-off search take 1.4 s and not 0.3 s,
 and compiling takes over 10 s on first use, or in every process where the cache cannot be written.
 """
 
-_BATCH = 16  # Searches in one call of a kernel. `like_each` sends 16 times as many, so threads end together.
+_BATCH = 16  # Searches in one call of a kernel. `like_each` sends 256 at once, so threads get even shares.
 _searches_run = count()
 
 _Job = tuple[SpScorer | RelatedScorer, list[Search], list[Array]]
 
 
 def run(
-    connection: Connection, snapshot: Snapshot, searches: Sequence[Search], related: Preparer
+    connection: Connection, snapshot: Snapshot, searches: Sequence[Search], related: ScorerManager
 ) -> list[TopDocs]:
     compiled, jobs = _worth_compiling(searches), list[_Job]()
     for (order, where, only, _), alike in groupby(
         searches, lambda s: (s.order, tuple(map(tables.TagFilter.of, s.where)), s.only, s.min_similarity)
     ):
         scorer = SpScorer(snapshot) if order == "sp" else related.scorer(connection, snapshot)
-        lengths = snapshot.lengths(connection, where, only)
-        jobs += [(scorer, some, lengths) for some in batched(alike, _BATCH)]
+        lengths = snapshot.filtered_lengths(connection, where, only)
+        jobs += [(scorer, group, lengths) for group in batched(alike, _BATCH)]
 
     def score(job: _Job) -> tuple[list[Search], Batch, list[Hits], bool]:
-        scorer, some, lengths = job
-        examples = _number_terms(snapshot, [vector for each in some for vector in each.examples], compiled)
-        boosts = [each.boosts or [1.0] * len(each.examples) for each in some]
-        k = max(each.k + len(each.exclude) for each in some)  # Ids are known only once the rows are read.
-        batch = Batch(examples, boosts, lengths, k, float(some[0].min_similarity), compiled)
-        return some, batch, scorer.best(batch), scorer.exact
+        scorer, group, lengths = job
+        examples = _number_terms(snapshot, [vector for each in group for vector in each.examples], compiled)
+        boosts = [each.boosts or [1.0] * len(each.examples) for each in group]
+        # Scorers know no ids, so they collect enough hits for the excluded ones to be dropped afterwards.
+        k = max(each.k + len(each.exclude) for each in group)
+        batch = Batch(examples, boosts, lengths, k, float(group[0].min_similarity), compiled)
+        return group, batch, scorer.best(batch), scorer.exact
 
     # This thread fetches one batch's documents while the others score the next ones.
     return [top for scored in parallel_map(score, jobs) for top in _top_docs(connection, snapshot, *scored)]
@@ -57,10 +58,10 @@ def run(
 def _worth_compiling(searches: Sequence[Search]) -> bool:
     """Whether this process has searched often, or has several examples, for which NumPy has no twin."""
     earlier = max((next(_searches_run) for _ in searches), default=0)
-    return earlier >= UNCOMPILED or any(len(search.examples) > 1 for search in searches)
+    return earlier >= NUMPY_SEARCHES or any(len(search.examples) > 1 for search in searches)
 
 
-def _number_terms(snapshot: Snapshot, vectors: Sequence[TermVector], compiled: bool) -> list[Examples]:
+def _number_terms(snapshot: Snapshot, vectors: Sequence[TermVector], compiled: bool) -> list[ExampleTerms]:
     """Return the term vectors as each of the two segments numbers their terms."""
     if compiled:
         from spsearch.embedded.kernels.lexicon import counted
@@ -71,7 +72,7 @@ def _number_terms(snapshot: Snapshot, vectors: Sequence[TermVector], compiled: b
         start = np.array([0, *accumulate(map(len, vectors))], np.int64)
         counts = np.fromiter(chain.from_iterable(vector.values() for vector in vectors), np.int32)
         base, recent = (segment.numbers(chain.from_iterable(vectors)) for segment in snapshot.segments)
-    return Examples(start, base, recent, counts).for_each_segment()
+    return ExampleTerms(start, base, recent, counts).for_each_segment()
 
 
 def _top_docs(
@@ -82,14 +83,15 @@ def _top_docs(
     found: list[Hits],
     exact: bool,
 ) -> Iterator[TopDocs]:
-    keys = {hit[1] for hits in found for hit in hits}
+    keys = {key for hits in found for _, key, _ in hits}
     stored = snapshot.rows.read(connection, keys, documents=any(each.documents for each in searches))
-    row = 0  # Of the search's first example.
+    row = 0  # Where the search's first example is in `batch.examples`.
     for search, hits in zip(searches, found, strict=True):
-        ordered = sorted([(-score, stored[key], close, key) for score, key, close in hits])
+        ordered = sorted([(-score, stored[key], close, key) for score, key, close in hits])  # Ties go by id.
         if search.exclude:
             ordered = [hit for hit in ordered if hit[1][0] not in search.exclude]
         del ordered[search.k :]
+        # A hit with a closeness of 1 needs its term vector, since only that proves it to be a copy.
         needed = [key for _, _, close, key in ordered if close == 1 or search.detailed]
         vectors: dict[int, TermVector] = {}
         if needed and batch.compiled and not search.detailed:

@@ -16,14 +16,14 @@ Order = Literal["sp", "related"]
 @dataclass(frozen=True, slots=True)
 class Search:
     examples: Sequence[TermVector]
-    """Scored by the mean. At least one has a term; an empty one adds 0 to the mean."""
+    """A hit's score is its mean over these. At least one has a term, and an empty one adds 0."""
     k: int
     where: Sequence[Condition] = ()
     filter: Mapping[str, Any] | None = None
     """A query clause. Only a server is given one."""
     exclude: frozenset[str] = frozenset()
     min_similarity: float = 0.0
-    """An engine may leave out matches that are less close. None of those takes a closer one's place."""
+    """An engine may return matches that are less close, but never in place of one that is close enough."""
     fast: bool = False
     detailed: bool = False
     """Whether the caller needs the matches' vectors and the statistics behind their scores."""
@@ -45,10 +45,10 @@ class Match(NamedTuple):
     id: str
     score: float
     closeness: float
-    """The measure's own estimate of similarity, from which measure/similarity.py starts."""
+    """The similarity, except that 1 only means that it may be a copy. See measure/similarity.py."""
     document: Document
     vector: TermVector | None = None
-    """Present if the search is detailed, or the closeness is that of a copy."""
+    """Present if the search is detailed, or the closeness is 1."""
     parts: tuple[Part, ...] = ()
     """A reranker's own explanation, where its score is no sum over terms."""
 
@@ -58,5 +58,5 @@ class TopDocs(NamedTuple):
     """At most k, by falling score and then by id. Each shares a term with an example."""
     exact: bool = True
     statistics: Statistics | None = None
-    """Of the examples' terms."""
+    """The statistics of the examples' terms, if the search is detailed."""
     warnings: Sequence[str] = ()

@@ -54,7 +54,7 @@ class Statistics:
     occurrences: int
     """The sum of all counts. Sp does not use it; the hybrid's BM25 does."""
     histograms: Mapping[str, Histogram]
-    """Of the terms that were asked for. A term that no document has is absent."""
+    """One for each term that was asked for, unless no document has it."""
 
 
 class TermSpace(NamedTuple):

@@ -10,12 +10,12 @@ from spsearch.embedded import search
 @pytest.fixture(params=["numpy", "compiled"])
 def each_path(request, monkeypatch):
     """Single examples go to the NumPy path that a new process starts on, and then to the kernels."""
-    monkeypatch.setattr(search, "UNCOMPILED", sys.maxsize if request.param == "numpy" else 0)
+    monkeypatch.setattr(search, "NUMPY_SEARCHES", sys.maxsize if request.param == "numpy" else 0)
 
 
 @pytest.fixture
 def compiled(monkeypatch):
-    monkeypatch.setattr(search, "UNCOMPILED", 0)
+    monkeypatch.setattr(search, "NUMPY_SEARCHES", 0)
 
 
 @pytest.fixture

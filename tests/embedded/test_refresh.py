@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import spsearch
-from spsearch.embedded.related.preparing import Preparer
+from spsearch.embedded.related.manager import ScorerManager
 from spsearch.embedded.segments import refresher
 from spsearch.errors import DamagedError
 from tests.support.corpus import Exhaustive, generated, ranking
@@ -55,7 +55,7 @@ def test_a_full_pass_blocks_no_search_of_the_writer_or_a_reader(build, monkeypat
     writer = build(DOCUMENTS, measure="related")
     with spsearch.open(writer.target) as reader, ThreadPoolExecutor(1) as pool:
         assert ranking(related(reader)) != updated
-        with held(monkeypatch, Preparer, "_full_pass") as entered:
+        with held(monkeypatch, ScorerManager, "_full_pass") as entered:
             adding = pool.submit(writer.add, UPDATES)
             assert entered.wait(PATIENCE)
             for index in (writer, reader):

@@ -8,7 +8,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spsearch
-from spsearch.embedded.related import preparing
 from spsearch.embedded.related.space import VectorSpace
 from spsearch.embedded.segments import manager
 from spsearch.measure import landmarks
@@ -22,16 +21,16 @@ CHANGES = st.lists(st.one_of(st.lists(DOCUMENTS, min_size=1, max_size=8), IDS), 
 
 def few_landmarks(monkeypatch, count):
     monkeypatch.setattr(landmarks, "LANDMARKS", count)
-    monkeypatch.setattr(preparing, "LANDMARKS", count)
+    monkeypatch.setattr("spsearch.embedded.related.manager.LANDMARKS", count)
 
 
 @pytest.fixture
 def measured(monkeypatch):
     """How many documents each call has measured."""
-    sizes, measure = [], VectorSpace.measure
+    sizes, measure = [], VectorSpace.compute_factors
     monkeypatch.setattr(
         VectorSpace,
-        "measure",
+        "compute_factors",
         lambda self, places, **more: sizes.append(len(places)) or measure(self, places, **more),
     )
     return sizes

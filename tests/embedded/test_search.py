@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import spsearch
 from spsearch.embedded.segments import manager
-from spsearch.embedded.segments.postings import MOST_PRUNED_TERMS
+from spsearch.embedded.segments.postings import MAX_PRUNED_TERMS
 from spsearch.model.documents import MAX_COUNT
 from tests.support.corpus import Exhaustive, generated, ranking
 
@@ -47,7 +47,7 @@ def test_any_history_of_changes_ranks_as_the_reference(
 
 @pytest.fixture(scope="module")
 def changed(tmp_path_factory):
-    """Two summits of blocks, with bitmaps, many ties, huge counts, deletions and a recent segment."""
+    """Two groups of blocks, with bitmaps, many ties, huge counts, deletions and a recent segment."""
     documents = generated(8700)
     for document in documents[::40]:
         document["text"] = {"t0": 2, "t1": 1, "t30": 1}
@@ -93,7 +93,7 @@ def test_filters_that_python_holds_equal_are_told_apart(build):
     assert [index.like(text="fox", where={"flag": flag})[0].id for flag in (1, True)] == ["one", "yes"]
 
 
-@pytest.fixture(scope="module", params=[MOST_PRUNED_TERMS, MOST_PRUNED_TERMS + 1, 70_000])
+@pytest.fixture(scope="module", params=[MAX_PRUNED_TERMS, MAX_PRUNED_TERMS + 1, 70_000])
 def long(request, tmp_path_factory):
     """An index with very long documents, a long and a short example, and their true rankings."""
 

@@ -22,7 +22,7 @@ def test_a_score_worked_by_hand(make_index):
 
 
 def test_every_engine_draws_the_same_landmarks_and_gives_the_references_scores(make_index, monkeypatch):
-    for module in ("measure.landmarks", "embedded.related.preparing", "index.verify"):
+    for module in ("measure.landmarks", "embedded.related.manager", "index.verify"):
         monkeypatch.setattr(f"spsearch.{module}.LANDMARKS", 30)
     documents = generated(300, prefix="é😀")
     index, truth = make_index(documents, shards=2), ExhaustiveRelated(documents)

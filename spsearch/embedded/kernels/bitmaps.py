@@ -23,7 +23,7 @@ from spsearch.model.arrays import Array
 
 _LANES = 16  # Words of a bitmap for each block. They fill one of AVX2's registers.
 _AT_ONCE = 8  # Bits of each word that are summed in one pass. With more, AVX2 runs out of registers.
-_AHEAD = 64  # Words to prefetch, or two cache lines. The hardware cannot follow sixty bitmaps at once.
+_PREFETCH_WORDS = 64  # Two cache lines ahead. The hardware cannot follow sixty bitmaps at once.
 
 
 @helper
@@ -80,7 +80,7 @@ def _define_add_group(
             with cgutils.for_range(code, amounts.nitems) as loop:
                 start, amount = (code.load(code.gep(array.data, [loop.index])) for array in (starts, amounts))
                 place = code.gep(bitmaps.data, [code.add(start, code.udiv(first, index(_LANES)))])
-                _prefetch(code, code.gep(place, [index(_AHEAD)]))
+                _prefetch(code, code.gep(place, [index(_PREFETCH_WORDS)]))
                 words, amount = (
                     code.load(code.bitcast(place, narrow.as_pointer()), align=2),
                     broadcast(amount, narrow),

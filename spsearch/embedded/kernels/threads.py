@@ -17,7 +17,7 @@ R = TypeVar("R")
 _per_thread = threading.local()
 
 
-def threads() -> int:
+def thread_count() -> int:
     """Return `SPSEARCH_THREADS`, or else the cores that this process may use."""
     if given := os.environ.get("SPSEARCH_THREADS"):
         if not given.isdecimal() or not int(given):
@@ -42,8 +42,8 @@ def parallel_map(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
 
     The threads last for one call. Unlike numba's own pool, that is safe across forks and among threads.
     """
-    if len(items) < 2 or threads() == 1:
+    if len(items) < 2 or thread_count() == 1:
         yield from map(work, items)
         return
-    with ThreadPoolExecutor(threads(), "spsearch") as pool:
+    with ThreadPoolExecutor(thread_count(), "spsearch") as pool:
         yield from pool.map(work, items)

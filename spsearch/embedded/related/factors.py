@@ -1,4 +1,7 @@
-"""Each document's length and crowding. They take a full pass over the index, so a file caches them."""
+"""The two factors by which `related` multiplies a document's dot products: its inverse norm and its damping.
+
+They take a full pass over the index, so a file caches them.
+"""
 
 import logging
 import os
@@ -24,9 +27,9 @@ class Factors(NamedTuple):
     """With the key, this tells a document from another that took its key after a backup was restored."""
     hashes: Array
     """The hashes of the ids, which choose the landmarks."""
-    inverse_lengths: Array
+    inverse_norms: Array
     dampings: Array
-    """0 for a document that has not been measured."""
+    """0 for a document whose factors have not been computed."""
     full_pass: Array
     """The number of documents and the last key at the latest full pass."""
 
@@ -39,10 +42,10 @@ class Factors(NamedTuple):
     def updated(self, other: "Factors", snapshot: Snapshot) -> "Factors":
         """Return a copy of these factors of the snapshot, with the values of `other` where it has any."""
         here, there = other._matching(snapshot)
-        hashes, lengths, dampings = self.hashes.copy(), self.inverse_lengths.copy(), self.dampings.copy()
-        hashes[here], lengths[here] = other.hashes[there], other.inverse_lengths[there]
+        hashes, inverse_norms, dampings = self.hashes.copy(), self.inverse_norms.copy(), self.dampings.copy()
+        hashes[here], inverse_norms[here] = other.hashes[there], other.inverse_norms[there]
         dampings[here] = other.dampings[there]
-        return Factors(self.keys, self.sizes, hashes, lengths, dampings, other.full_pass)
+        return Factors(self.keys, self.sizes, hashes, inverse_norms, dampings, other.full_pass)
 
     def changes(self, snapshot: Snapshot) -> int:
         """Count the documents that were added or removed between the full pass and a snapshot."""
@@ -54,7 +57,7 @@ class Factors(NamedTuple):
         return int(max(abs(documents - kept) + snapshot.documents - kept, later, unmatched))
 
     def _matching(self, snapshot: Snapshot) -> tuple[Array, Array]:
-        """Return the numbers of the live documents that have been measured, and their positions here."""
+        """Return the numbers of the live documents that have factors here, and their positions."""
         live = snapshot.live if len(self.keys) else snapshot.live[:0]
         there = np.minimum(np.searchsorted(self.keys, snapshot.keys[live]), len(self.keys) - 1)
         same = (self.keys[there] == snapshot.keys[live]) & (self.sizes[there] == snapshot.sizes[live])

@@ -16,10 +16,10 @@ from spsearch.measure.rounding import round_score
 from spsearch.model.arrays import Array, Rows
 
 _MAX_SUM = 2.0**30  # What the weights may add up to in 32 bits. The rest is for rounding each one up.
-_SHIFT = 15  # A bitmap's amount has 16 bits, which stand for those of a sum from here up.
-_MOST_BITMAPS = 2**14  # Rounding up so many amounts takes half of the headroom above `_MAX_SUM`.
+_SHIFT = 15  # A bitmap adds an amount of 16 bits, which is shifted left by this much in the sum.
+_MAX_BITMAPS = 2**14  # Rounding up so many amounts takes half of the headroom above `_MAX_SUM`.
 _MARGIN = 1 + 2.0**-20  # Covers a bound's rounding to 24 bits, and a score's to 41.
-_FEW = 128  # At most one document in so many exceeds the count that a common term's bitmap stands for.
+_FEW = 128  # A common term's bitmap stands for a count that at most one document in this many exceeds.
 
 
 @kernel
@@ -36,7 +36,7 @@ def search_each(
 
     `values` is what each cell adds to a dot product. It and `sums` are all 0 before and after.
     """
-    postings, cell_weights, inverse_lengths, dampings, scales, ranks = segment
+    postings, cell_weights, inverse_norms, dampings, scales, id_ranks = segment
     term_start = postings.term_start
     bounds = np.empty(BLOCK, np.float32)
     for row in range(len(floors)):
@@ -52,19 +52,19 @@ def search_each(
 
         for first in range(0, len(lengths), BLOCK):
             add_marked(sums, postings.bitmaps, marked, first, 0, _SHIFT)
-            block, own = sums[first : first + BLOCK], scales[first : first + BLOCK]
+            block, its_scales = sums[first : first + BLOCK], scales[first : first + BLOCK]
             needed, reaching = np.float32(scores[0] * unit), 0
-            for i in range(len(own)):
-                bounds[i] = np.float32(block[i]) * own[i]
+            for i in range(len(its_scales)):
+                bounds[i] = np.float32(block[i]) * its_scales[i]
                 reaching += bounds[i] >= needed
-            for i in range(len(own) if reaching else 0):
+            for i in range(len(its_scales) if reaching else 0):
                 d = first + i
                 if bounds[i] < needed or not block[i] or not lengths[d]:
                     continue
-                if block[i] * inverse_lengths[d] >= floors[row] * unit:
-                    cosine = _product(postings, values, d) * inverse_lengths[d]
+                if block[i] * inverse_norms[d] >= floors[row] * unit:
+                    cosine = _product(postings, values, d) * inverse_norms[d]
                     if cosine >= floors[row]:
-                        offer(documents, scores, ranks, d, round_score(cosine * dampings[d]))
+                        offer(documents, scores, id_ranks, d, round_score(cosine * dampings[d]))
                         needed = np.float32(scores[0] * unit)
             for i in range(BLOCK):
                 block[i] = 0
@@ -86,7 +86,7 @@ def _add_lists(
     starts, amounts, common = np.empty(len(terms), np.int64), np.empty(len(terms), np.uint16), 0
     for t in terms:
         first, end, added = postings.term_start[t], postings.term_start[t + 1], 0
-        if postings.cell_bitmap[first] >= 0 and common < _MOST_BITMAPS:
+        if postings.cell_bitmap[first] >= 0 and common < _MAX_BITMAPS:
             starts[common], first = postings.cell_bitmap[first], first + 1
             while cell_start[end] - cell_start[first] > few:
                 first += 1

@@ -11,25 +11,26 @@ from spsearch.measure.rounding import round_score
 from spsearch.measure.similarity import LIKE_A_COPY
 from spsearch.model.arrays import Array, Rows
 
-# With outdated factors, 20 + 25% more hits are collected, and a cosine may be 0.9 of its true value.
-_MORE, _MORE_SHARE, _SLACK = 20, 0.25, 0.9
+# Outdated factors may misjudge a hit. So 25% more hits are then collected, plus 20, and the lowest cosine
+# that is accepted drops to 0.9 of the one asked for.
+_EXTRA_HITS, _EXTRA_SHARE, _SLACK = 20, 0.25, 0.9
 
 
 class RelatedScorer:
     def __init__(self, space: VectorSpace, factors: Factors, *, exact: bool) -> None:
-        """`exact` says that the factors were measured in this very snapshot."""
+        """`exact` says that the factors were computed in this very snapshot."""
         self.space, self.snapshot, self.factors, self.exact = space, space.snapshot, factors, exact
         self._segments: list[WeightedSegment] = []
         for side, segment in enumerate(self.snapshot.segments):
-            inverse_lengths = self.snapshot.split(factors.inverse_lengths)[side]
+            inverse_norms = self.snapshot.split(factors.inverse_norms)[side]
             dampings = self.snapshot.split(factors.dampings)[side]
-            scales = (inverse_lengths * dampings).astype(np.float32)
-            arrays = space.cell_weights[side], inverse_lengths, dampings, scales, segment.ranks
+            scales = (inverse_norms * dampings).astype(np.float32)
+            arrays = space.cell_weights[side], inverse_norms, dampings, scales, segment.id_ranks
             self._segments.append(WeightedSegment(self.snapshot.postings[side], *arrays))
 
     def best(self, batch: Batch) -> list[Hits]:
         queries, own = self.space.queries(batch)
-        k = batch.k if self.exact else batch.k + _MORE + int(batch.k * _MORE_SHARE)
+        k = batch.k if self.exact else batch.k + _EXTRA_HITS + int(batch.k * _EXTRA_SHARE)
         floors = own * batch.min_similarity * (LIKE_A_COPY if self.exact else _SLACK)
         found, first = [Hits() for _ in batch.boosts], 0
         for segment, rows, lengths in zip(self._segments, queries, batch.lengths, strict=True):
@@ -42,12 +43,12 @@ class RelatedScorer:
 
     def _scores(self, documents: Array, products: Array) -> tuple[Array, Array]:
         """Return the scores and the cosines, from factors that are up to date."""
-        inverse_lengths, dampings = self.factors.inverse_lengths[documents], self.factors.dampings[documents]
+        inverse_norms, dampings = self.factors.inverse_norms[documents], self.factors.dampings[documents]
         hit = products >= 0
         if not self.exact:
             distinct, where = np.unique(documents[hit], return_inverse=True)
-            inverse_lengths[hit], dampings[hit] = self.space.measure(distinct)[:, where]
-        cosines = products * inverse_lengths
+            inverse_norms[hit], dampings[hit] = self.space.compute_factors(distinct)[:, where]
+        cosines = products * inverse_norms
         return np.where(hit, round_score(cosines * dampings), -1), round_score(cosines)
 
 
@@ -74,9 +75,9 @@ def _top(
 def _search_with_numpy(
     segment: WeightedSegment, queries: Rows, floors: Array, lengths: Array, found: tuple[Array, Array]
 ) -> None:
-    """The kernel's twin, which scores every document. `search.UNCOMPILED` says why it exists."""
+    """The kernel's twin, which scores every document. `search.NUMPY_SEARCHES` says why it exists."""
     documents, products = found
-    postings, cell_weights, inverse_lengths, dampings, _, ranks = segment
+    postings, cell_weights, inverse_norms, dampings, _, id_ranks = segment
     for row, floor in enumerate(floors):
         sums, hit = np.zeros(len(lengths)), np.zeros(len(lengths), np.bool_)
         query = queries.part(row, row + 1)
@@ -86,7 +87,7 @@ def _search_with_numpy(
             having = postings.cell_documents[starts[0] : starts[-1]]
             sums[having] += np.repeat(weight * cell_weights[first:end], np.diff(starts))
             hit[having] = True
-        cosines = sums * inverse_lengths
+        cosines = sums * inverse_norms
         hit &= (lengths > 0) & (cosines >= floor)
-        best = top_k(np.where(hit, round_score(cosines * dampings), -1), ranks, documents.shape[1])
+        best = top_k(np.where(hit, round_score(cosines * dampings), -1), id_ranks, documents.shape[1])
         documents[row, : len(best)], products[row, : len(best)] = best, sums[best]

@@ -16,7 +16,7 @@ from spsearch.measure.landmarks import Landmarks
 from spsearch.model.arrays import Array, Rows, ranges
 from spsearch.model.statistics import TermSpace
 
-_STEP = 4096  # Documents that a thread measures at once.
+_CHUNK = 4096  # Documents whose factors a thread computes at once.
 
 
 class WeightedSegment(NamedTuple):
@@ -24,11 +24,11 @@ class WeightedSegment(NamedTuple):
 
     postings: Postings
     cell_weights: Array
-    inverse_lengths: Array
+    inverse_norms: Array
     dampings: Array
     scales: Array
     """The product of those two, in 32 bits, for the bounds."""
-    ranks: Array
+    id_ranks: Array
 
 
 class VectorSpace:
@@ -66,24 +66,24 @@ class VectorSpace:
         own = np.bincount(search_of, inverse > 0) / sizes
         return [_merged(search_of[owners], side.terms, weights, len(sizes)) for side in batch.examples], own
 
-    def measure(self, documents: Array, *, parallel: bool = True) -> Array:
-        """Return the inverse lengths and the dampings of the documents with these ascending numbers."""
-        steps = [documents[first : first + _STEP] for first in range(0, len(documents), _STEP)]
-        return np.hstack([np.empty((2, 0)), *(parallel_map if parallel else map)(self._measure, steps)])
+    def compute_factors(self, documents: Array, *, parallel: bool = True) -> Array:
+        """Return the inverse norms and the dampings of the documents with these ascending numbers."""
+        chunks = [documents[first : first + _CHUNK] for first in range(0, len(documents), _CHUNK)]
+        return np.hstack([np.empty((2, 0)), *(parallel_map if parallel else map)(self._factors, chunks)])
 
-    def _measure(self, documents: Array) -> Array:
+    def _factors(self, documents: Array) -> Array:
         rows, landmarks = self._rows(documents), self._landmark_numbers
-        own = np.minimum(np.searchsorted(landmarks, documents), len(landmarks) - 1)
-        own[landmarks[own] != documents] = -1
-        return np.stack([rows.inverse_lengths(), related.damping(self.landmarks.crowding(rows, own))])
+        positions = np.minimum(np.searchsorted(landmarks, documents), len(landmarks) - 1)
+        positions[landmarks[positions] != documents] = -1
+        return np.stack([rows.inverse_lengths(), related.damping(self.landmarks.crowding(rows, positions))])
 
     def _rows(self, documents: Array) -> Rows:
         """Return the documents with these ascending numbers."""
         terms, weights, first, sizes = [], [], 0, self.snapshot.sizes
         for side, postings in enumerate(self.snapshot.postings):
             end = first + len(postings.document_start) - 1
-            own = documents[(first <= documents) & (documents < end)]
-            cells = postings.document_cells[ranges(postings.document_start[own - first], sizes[own])]
+            here = documents[(first <= documents) & (documents < end)]
+            cells = postings.document_cells[ranges(postings.document_start[here - first], sizes[here])]
             terms.append(self._cell_terms[side][cells])
             weights.append(self.cell_weights[side][cells])
             first = end

@@ -17,7 +17,7 @@ from spsearch.errors import StorageError
 # A merge is due once the changes exceed both 256 and 1/32 of the base. Each new snapshot rebuilds the recent
 # segment, so it costs at most 1/32 of a merge, while merges cost at most 32 documents for each change.
 _FEW_CHANGES = 256
-_SHARE = 32
+_BASE_TO_CHANGES = 32
 
 _log = logging.getLogger("spsearch")
 
@@ -69,7 +69,7 @@ class SnapshotManager:
                     return False
                 merged = rebuild(base or self._loaded[1], connection, 0)
                 tables.record_merge(connection, segment_file.save(merged, self._database.folder))
-            with self._database.writing(wait=wait) as connection:  # The lock keeps other merges out.
+            with self._database.writing(wait=wait) as connection:  # Its lock keeps other merges out.
                 segment_file.remove_all_but(self._database.folder, tables.state(connection).segment)
         except (OSError, StorageError) as error:
             level = logging.WARNING if wait else logging.INFO
@@ -103,8 +103,8 @@ class SnapshotManager:
 
     def _base(self, checksum: str | None) -> Segment | None:
         """Return the segment with this checksum, or None if its file cannot be used."""
-        name, base = self._loaded
-        if checksum == name:
+        loaded_checksum, base = self._loaded
+        if checksum == loaded_checksum:
             return base
         found = segment_file.load(self._database.folder, checksum) if checksum else segment.empty()
         if found is not None:
@@ -114,4 +114,4 @@ class SnapshotManager:
 
 def _is_far_behind(base: Segment, connection: Connection) -> bool:
     changes = tables.last_key(connection) - base.last_key + len(tables.removed_keys(connection))
-    return changes > max(_FEW_CHANGES, len(base.keys) // _SHARE)
+    return changes > max(_FEW_CHANGES, len(base.keys) // _BASE_TO_CHANGES)

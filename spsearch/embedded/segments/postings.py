@@ -14,11 +14,12 @@ from spsearch.model.arrays import Array
 
 BLOCK = 256
 """The number of documents whose bounds are summed together. An AVX2 register has a bit for each."""
-MOST_PRUNED_TERMS = 2**12 - 1
+MAX_PRUNED_TERMS = 2**12 - 1
 """The most shared terms that a packed bound can count. A longer example is scored against every document."""
 
-_COMMON = 32  # A term in over 1/32 of the documents gets a bitmap. Below that, a list is smaller and as fast.
-_STEP = 2**20  # Entries handled at once, which keeps temporary arrays to a few megabytes.
+# A term in over 1/32 of the documents gets a bitmap. Below that, a list is smaller and as fast.
+_BITMAP_RATIO = 32
+_CHUNK = 2**20  # Entries handled at once, which keeps temporary arrays to a few megabytes.
 
 
 class Postings(NamedTuple):
@@ -34,7 +35,7 @@ class Postings(NamedTuple):
     """Where each document starts in `document_cells`."""
     document_cells: Array
     cell_bitmap: Array
-    """Where `bitmaps` marks the documents of this cell and the term's later ones, or -1 if they are few."""
+    """Where the bitmap of the documents with this count or a higher one starts, or -1 if they are few."""
     bitmaps: Array
     """16 words of 16 bits for each block. Its document `16 * j + i` is bit `j` of word `i`."""
 
@@ -45,22 +46,22 @@ def invert(document_start: Array, terms: Array, counts: Array, vocabulary: int) 
     `terms` and `counts` are int32, and are overwritten: the result lives in their memory.
     """
     document_start = document_start.astype(np.int64)
-    cells = _distinct(np.concatenate([_distinct(_pair(terms[s], counts[s])) for s in _steps(len(terms))]))
+    cells = _distinct(np.concatenate([_distinct(_pair(terms[s], counts[s])) for s in _chunks(len(terms))]))
     term_start = np.searchsorted(cells >> 32, np.arange(vocabulary + 1))
 
     document_cells, owners = terms.view(np.uint32), counts.view(np.uint32)
-    for step in _steps(len(terms)):
+    for chunk in _chunks(len(terms)):
         # Most terms have every count from 1 upwards, so the cell can be guessed without a search.
-        wanted = _pair(terms[step], counts[step])
-        found = np.minimum(term_start[terms[step]] + counts[step] - 1, len(cells) - 1)
+        wanted = _pair(terms[chunk], counts[chunk])
+        found = np.minimum(term_start[terms[chunk]] + counts[chunk] - 1, len(cells) - 1)
         missed = np.flatnonzero(cells[found] != wanted)
         found[missed] = np.searchsorted(cells, wanted[missed])
-        document_cells[step] = found
+        document_cells[chunk] = found
 
     owners[:] = np.repeat(np.arange(len(document_start) - 1, dtype=np.uint32), np.diff(document_start))
     entries = _pair(document_cells, owners)
     entries.sort()
-    owners[:] = entries  # The low halves.
+    owners[:] = entries  # This keeps the low 32 bits, which are the documents in the order of their cells.
     cell_start = np.searchsorted(entries, np.arange(len(cells) + 1, dtype=np.int64) << 32)
     bitmaps = _bitmaps(term_start, cell_start, owners, len(document_start) - 1)
     arrays: list[Array] = [term_start, cells.astype(np.int32), cell_start, owners, cell_start]
@@ -87,7 +88,7 @@ def read_only(array: Array) -> Array:
 def _bitmaps(term_start: Array, cell_start: Array, documents: Array, size: int) -> tuple[Array, Array]:
     padded = size + -size % BLOCK
     ends = np.repeat(cell_start[term_start[1:]], np.diff(term_start))
-    common = np.flatnonzero((ends - cell_start[:-1]) * _COMMON > padded)
+    common = np.flatnonzero((ends - cell_start[:-1]) * _BITMAP_RATIO > padded)
     cell_bitmap = np.full(len(ends), -1, np.int64)
     cell_bitmap[common] = np.arange(len(common)) * (padded // 16)
     bitmaps = np.empty((len(common), padded // 16), np.uint16)
@@ -111,8 +112,8 @@ def _distinct(values: Array) -> Array:
     return np.concatenate([values[:1], values[1:][values[1:] != values[:-1]]])
 
 
-def _steps(size: int) -> Iterator[slice]:
-    return (slice(start, start + _STEP) for start in range(0, max(size, 1), _STEP))
+def _chunks(size: int) -> Iterator[slice]:
+    return (slice(start, start + _CHUNK) for start in range(0, max(size, 1), _CHUNK))
 
 
 EMPTY = invert(np.zeros(1), np.empty(0, np.int32), np.empty(0, np.int32), 0)

@@ -28,7 +28,7 @@ class Segment:
     """Each term's number. The terms are in the order of their numbers."""
     keys: Array
     """Each document's key in SQLite, ascending."""
-    ranks: Array
+    id_ranks: Array
     """Each document's position when they are sorted by id. It breaks ties between equal scores."""
     last_key: int
     """The segment has seen every document up to this key."""
@@ -55,16 +55,16 @@ def rebuild(segment: Segment, connection: Connection, after: int) -> Segment:
     """
     by_id = tables.keys_by_id(connection, after)
     keys = np.sort(by_id)
-    ranks = np.empty(len(keys), np.uint32)
-    ranks[np.searchsorted(keys, by_id)] = np.arange(len(keys))
+    id_ranks = np.empty(len(keys), np.uint32)
+    id_ranks[np.searchsorted(keys, by_id)] = np.arange(len(keys))
 
     lengths, terms, counts = _rows(segment, np.isin(segment.keys, keys))
     numbers = defaultdict(count(len(segment.vocabulary)).__next__, segment.vocabulary)
-    for own_terms, own_counts in tables.vectors_after(connection, segment.last_key):
-        lengths.append(len(own_terms))
-        terms.fromlist(list(map(numbers.__getitem__, own_terms)))
+    for new_terms, new_counts in tables.vectors_after(connection, segment.last_key):
+        lengths.append(len(new_terms))
+        terms.fromlist(list(map(numbers.__getitem__, new_terms)))
         with suppress(TypeError, OverflowError):  # Nothing is added then, so the check below fails.
-            counts.fromlist(own_counts)
+            counts.fromlist(new_counts)
         if len(terms) != len(counts):
             raise DatabaseError("a term vector is malformed")
 
@@ -76,7 +76,7 @@ def rebuild(segment: Segment, connection: Connection, after: int) -> Segment:
     vocabulary = dict(zip(compress(numbers, used.tolist()), count()))
     start = np.concatenate([[0], np.cumsum(lengths)])
     made = postings.invert(start, numbered, np.asarray(counts), len(vocabulary))
-    return Segment(made, vocabulary, keys, read_only(ranks), tables.last_key(connection))
+    return Segment(made, vocabulary, keys, read_only(id_ranks), tables.last_key(connection))
 
 
 def _rows(segment: Segment, kept: Array) -> "tuple[array[int], array[int], array[int]]":

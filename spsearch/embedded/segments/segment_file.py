@@ -55,9 +55,9 @@ def load(folder: Path, checksum: str) -> Segment | None:
             return None
         arrays.append(stored)
         end = start + stored.nbytes
-    terms, keys, ranks, *postings = arrays
+    terms, keys, id_ranks, *postings = arrays
     vocabulary = dict(zip(terms.tobytes().decode().split(), count()))
-    return Segment(Postings(*postings), vocabulary, keys, ranks, header["last_key"])
+    return Segment(Postings(*postings), vocabulary, keys, id_ranks, header["last_key"])
 
 
 def remove_all_but(folder: Path, checksum: str | None) -> None:
@@ -69,7 +69,7 @@ def remove_all_but(folder: Path, checksum: str | None) -> None:
 
 def _pieces(segment: Segment) -> Iterator[bytes | memoryview]:
     terms = np.frombuffer("\n".join(segment.vocabulary).encode(), np.uint8)
-    arrays = [terms, segment.keys, segment.ranks, *segment.postings]
+    arrays = [terms, segment.keys, segment.id_ranks, *segment.postings]
     shapes = [(array.dtype.str, array.shape) for array in arrays]
     yield orjson.dumps({"layout": _LAYOUT, "last_key": segment.last_key, "arrays": shapes}) + b"\n"
     yield from (array.ravel().view(np.uint8).data for array in arrays)

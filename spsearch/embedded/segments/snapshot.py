@@ -2,7 +2,7 @@
 
 The base is the segment file, less the documents that were deleted since. The recent segment is in memory,
 and has the documents that were added since. A snapshot numbers the documents of both together, and their
-terms too. The base's keep the numbers that they have.
+terms too. Those of the base keep their numbers, and those of the recent segment follow.
 """
 
 from collections.abc import Collection, Iterable
@@ -40,8 +40,8 @@ class Snapshot:
         lengths = np.minimum(self.sizes, 2**16 - 1).astype(np.uint16)
         lengths[self._deleted] = 0
         self.live_lengths = read_only(lengths)
-        """The sizes, capped at 16 bits, which only makes a bound less tight. A deleted document has 0."""
-        self._filtered_lengths: dict[tuple[TagFilter, ...], Array] = {}
+        """`sizes` for the kernels: 0 for a deleted document, and capped at 16 bits, which loosens a bound."""
+        self._lengths_by_filter: dict[tuple[TagFilter, ...], Array] = {}
         self._id_numbers: dict[frozenset[str], Array] = {}
         self._histograms: dict[str, Histogram] = {}
 
@@ -59,7 +59,7 @@ class Snapshot:
         end = len(self.segments[0].keys)
         return [values[:end], values[end:]]
 
-    def lengths(
+    def filtered_lengths(
         self, connection: Connection, where: tuple[TagFilter, ...], only: Collection[str] | None
     ) -> list[Array]:
         """Return each segment's `live_lengths`, with 0 also for the documents that are filtered out."""
@@ -71,15 +71,15 @@ class Snapshot:
         return self.split(read_only(lengths))
 
     def _filtered(self, connection: Connection, where: tuple[TagFilter, ...]) -> Array:
-        if (lengths := self._filtered_lengths.get(where)) is None:
+        if (lengths := self._lengths_by_filter.get(where)) is None:
             passes = np.all([tables.passing(connection, condition, self.keys) for condition in where], axis=0)
-            if len(self._filtered_lengths) >= _CACHED_FILTERS:
-                self._filtered_lengths.clear()
-            lengths = self._filtered_lengths[where] = self.live_lengths * passes
+            if len(self._lengths_by_filter) >= _CACHED_FILTERS:
+                self._lengths_by_filter.clear()
+            lengths = self._lengths_by_filter[where] = self.live_lengths * passes
         return lengths
 
     def _numbers_of(self, connection: Connection, ids: Collection[str]) -> Array:
-        """Finding ids is slower than a search. A caller that will use them again passes a frozenset."""
+        """Return the documents' numbers. That takes longer than a search, so it is cached for a frozenset."""
         if isinstance(ids, frozenset) and (known := self._id_numbers.get(ids)) is not None:
             return known
         numbers = np.flatnonzero(np.isin(self.keys, tables.keys_of(connection, ids)))

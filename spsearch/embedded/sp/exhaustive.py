@@ -5,7 +5,7 @@ import inspect
 import numpy as np
 
 from spsearch.embedded.kernels.compiling import helper, inlined, kernel
-from spsearch.embedded.scoring import Examples
+from spsearch.embedded.scoring import ExampleTerms
 from spsearch.embedded.segments.postings import Postings
 from spsearch.embedded.sp import weights
 from spsearch.embedded.sp.weights import own_score, sp_of, weigh
@@ -20,9 +20,9 @@ for _, _function in inspect.getmembers(weights, inspect.isfunction):
 
 @kernel
 def score_all(
-    postings: Postings, other: Postings, weight_cache: Array, examples: Examples, boosts: Array
+    postings: Postings, other: Postings, weight_cache: Array, examples: ExampleTerms, boosts: Array
 ) -> tuple[Array, Array]:
-    """Return each document's mean boosted Sp with the examples, or -1, and each example's own score."""
+    """Return each document's mean boosted Sp with the examples, or -1, and each example's with itself."""
     start, cell_start, documents = postings.document_start, postings.cell_start, postings.cell_documents
     size = len(start) - 1
     accumulators, sums, errors = np.zeros(size, np.complex128), np.zeros(size), np.zeros(size)

@@ -15,16 +15,16 @@ import numpy as np
 from spsearch.embedded.kernels.bitmaps import add_marked, groups
 from spsearch.embedded.kernels.compiling import helper, inlined, kernel
 from spsearch.embedded.kernels.heap import offer
-from spsearch.embedded.scoring import Examples
-from spsearch.embedded.segments.postings import BLOCK, MOST_PRUNED_TERMS, Postings
+from spsearch.embedded.scoring import ExampleTerms
+from spsearch.embedded.segments.postings import BLOCK, MAX_PRUNED_TERMS, Postings
 from spsearch.embedded.sp import exhaustive  # noqa: F401 (it lets kernels call the functions of `weights`)
 from spsearch.embedded.sp.weights import number_of_cells, own_score, sp_of, weigh, weight_of
 from spsearch.measure.rounding import round_score
 from spsearch.model.arrays import Array
 
-_BITS = MOST_PRUNED_TERMS.bit_length()  # A sum counts the overlap in so many bits, and weight above them.
-_MAX_SUM = 2 ** (31 - _BITS) - 2 * 2**_BITS  # Of the scaled weights. It leaves room to round each one up.
-_LOW = 5  # The bits that count shared terms in a bitmap's amount, which has only 16.
+_BITS = MAX_PRUNED_TERMS.bit_length()  # A sum's low bits count shared terms. The weight is above them.
+_MAX_SUM = 2 ** (31 - _BITS) - 2 * 2**_BITS  # For the scaled weights, with room to round each one up.
+_LOW = 5  # A bitmap adds an amount of only 16 bits, of which this many low ones count shared terms.
 _MAX_AMOUNT = 200  # The most weight in an amount. Any more would make the bitmaps' groups too short.
 _MARGIN = 1 + 2.0**-20  # Covers a bound's rounding to 24 bits, and a score's to 41.
 _GROUP = 32  # Blocks in one group.
@@ -35,17 +35,17 @@ def search_each(
     postings: Postings,
     other: Postings,
     weight_cache: Array,
-    examples: Examples,
+    examples: ExampleTerms,
     lengths: Array,
-    ranks: Array,
+    id_ranks: Array,
     k: int,
     min_similarity: float,
     bounds: Array,
     slots: Array,
 ) -> tuple[Array, Array, Array]:
-    """Return each example's `k` best documents and their scores, in no order, and its own score.
+    """Return each example's `k` best documents and their scores, in no order, and its score with itself.
 
-    Rows are padded with scores of -1. Documents of length 0 are skipped. Those below the minimum may be too.
+    Rows are padded with scores of -1. It skips documents of length 0, and may skip those under the minimum.
     `bounds` and `slots` are scratch arrays, for the documents and the cells. Both are 0 before and after.
     """
     rows, group_max = len(examples.start) - 1, np.zeros(-(-len(lengths) // (BLOCK * _GROUP)), np.int32)
@@ -75,7 +75,7 @@ def search_each(
             for cell in document_cells[start[d] : start[d + 1]]:
                 accumulator += increments[slots[cell]]
             score = round_score(sp_of(accumulator, len(terms) + start[d + 1] - start[d]))
-            offer(documents[row], scores[row], ranks, d, score)
+            offer(documents[row], scores[row], id_ranks, d, score)
             bounds[d] = 0
             block_max[block] = _highest(its_bounds)
             group_max[group] = _highest(its_blocks)
@@ -110,11 +110,11 @@ def _bound(
     marked = _add_lists(postings, terms, cells, increments, best, scale, sums)
     for first in range(0, len(lengths), BLOCK):
         add_marked(sums, postings.bitmaps, marked, first, _LOW, _BITS)
-        block, own, highest = sums[first : first + BLOCK], lengths[first : first + BLOCK], np.int32(0)
-        for i in range(len(own)):
-            union = np.int32(len(terms) + own[i] - (block[i] & MOST_PRUNED_TERMS))
+        block, sizes, highest = sums[first : first + BLOCK], lengths[first : first + BLOCK], np.int32(0)
+        for i in range(len(sizes)):
+            union = np.int32(len(terms) + sizes[i] - (block[i] & MAX_PRUNED_TERMS))
             bound = np.int32(np.float32(block[i]) / np.float32(union) + np.float32(1))
-            block[i] = bound if (own[i] != 0) & (block[i] != 0) else 0
+            block[i] = bound if (sizes[i] != 0) & (block[i] != 0) else 0
             highest = max(highest, block[i])
         block_max[first // BLOCK] = highest
     return float(scale * 2**_BITS)

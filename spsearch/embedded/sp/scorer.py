@@ -7,14 +7,14 @@ from typing import Any, cast
 import numpy as np
 
 from spsearch.embedded.kernels.threads import scratch
-from spsearch.embedded.scoring import Batch, Examples, Hits, top_k
-from spsearch.embedded.segments.postings import BLOCK, MOST_PRUNED_TERMS, Postings
+from spsearch.embedded.scoring import Batch, ExampleTerms, Hits, top_k
+from spsearch.embedded.segments.postings import BLOCK, MAX_PRUNED_TERMS, Postings
 from spsearch.embedded.segments.snapshot import Snapshot
 from spsearch.embedded.sp.weights import own_score, sp_of, weigh
 from spsearch.measure.rounding import round_score
 from spsearch.model.arrays import Array
 
-_Inputs = tuple[Postings, Postings, Array, Examples]
+_Inputs = tuple[Postings, Postings, Array, ExampleTerms]
 """What every function of Sp takes first: a segment's postings, the other's, the weight cache and examples."""
 _Top = tuple[Array, Array, Array]
 """With a row for each search: its best documents, their scores, and its score with itself."""
@@ -35,7 +35,7 @@ class SpScorer:
             postings, other = snapshot.postings[side], snapshot.postings[1 - side]
             if len(postings.cell_count):
                 inputs = postings, other, snapshot.weight_cache, batch.examples[side]
-                documents, scores, own = top(inputs, batch.lengths[side], segment.ranks, batch)
+                documents, scores, own = top(inputs, batch.lengths[side], segment.id_ranks, batch)
                 batch.collect(found, segment.keys[documents], scores, scores, own)
         return found
 
@@ -44,19 +44,19 @@ def _can_prune(batch: Batch) -> bool:
     """The kernel takes one example for each search, with no more terms than its bounds can count."""
     start = batch.examples[0].start.tolist()
     longest = max(map(sub, start[1:], start))
-    return batch.compiled and len(start) - 1 == len(batch.boosts) and longest <= MOST_PRUNED_TERMS
+    return batch.compiled and len(start) - 1 == len(batch.boosts) and longest <= MAX_PRUNED_TERMS
 
 
-def _pruned(inputs: _Inputs, lengths: Array, ranks: Array, batch: Batch) -> _Top:
+def _pruned(inputs: _Inputs, lengths: Array, id_ranks: Array, batch: Batch) -> _Top:
     from spsearch.embedded.sp.pruning import search_each
 
     bounds = scratch("sums", len(lengths) + BLOCK, np.int32)
     slots = scratch("slots", len(inputs[0].cell_count), np.uint32)
     k = min(batch.k, len(lengths))
-    return search_each(*inputs, lengths, ranks, k, batch.min_similarity, bounds, slots)
+    return search_each(*inputs, lengths, id_ranks, k, batch.min_similarity, bounds, slots)
 
 
-def _exhaustive(inputs: _Inputs, lengths: Array, ranks: Array, batch: Batch) -> _Top:
+def _exhaustive(inputs: _Inputs, lengths: Array, id_ranks: Array, batch: Batch) -> _Top:
     """The batch has only one search."""
     if batch.compiled:
         from spsearch.embedded.sp.exhaustive import score_all
@@ -66,14 +66,14 @@ def _exhaustive(inputs: _Inputs, lengths: Array, ranks: Array, batch: Batch) -> 
     else:
         scores, own = _score_all_with_numpy(*inputs)
     scores[lengths == 0] = -1
-    best = top_k(scores, ranks, batch.k)[np.newaxis]
+    best = top_k(scores, id_ranks, batch.k)[np.newaxis]
     return best, scores[best], np.array([round_score(own)])
 
 
 def _score_all_with_numpy(
-    postings: Postings, other: Postings, weight_cache: Array, examples: Examples
+    postings: Postings, other: Postings, weight_cache: Array, examples: ExampleTerms
 ) -> tuple[Array, float]:
-    """The twin of `exhaustive.score_all`, for a single example. `search.UNCOMPILED` says why it exists."""
+    """The twin of `exhaustive.score_all`, for a single example. `search.NUMPY_SEARCHES` says why."""
     # Python reads a single number from a memoryview several times faster than from an array.
     views = _viewed(postings), _viewed(other), cast(Array, weight_cache.data), _viewed(examples)
     cells, increments = weigh(*views, 0)
@@ -87,5 +87,5 @@ def _score_all_with_numpy(
     return scores, own_score(*views, 0)
 
 
-def _viewed(arrays: Postings | Examples) -> Any:
+def _viewed(arrays: Postings | ExampleTerms) -> Any:
     return type(arrays)(*map(memoryview, arrays))  # type: ignore[arg-type]

@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from spsearch.embedded.scoring import Examples
+from spsearch.embedded.scoring import ExampleTerms
 from spsearch.embedded.segments.postings import Postings
 from spsearch.model.arrays import Array
 
@@ -27,7 +27,7 @@ _LEADING = 16.0  # Sixteenths, which leaves 23 of a float's 53 bits to count the
 
 
 def weigh(
-    postings: Postings, other: Postings, weight_cache: Array, examples: Examples, row: int
+    postings: Postings, other: Postings, weight_cache: Array, examples: ExampleTerms, row: int
 ) -> tuple[Array, Array]:
     """Return the cells of one example's terms, term after term, and each cell's increment.
 
@@ -54,7 +54,7 @@ def weigh(
 
 
 def own_score(
-    postings: Postings, other: Postings, weight_cache: Array, examples: Examples, row: int
+    postings: Postings, other: Postings, weight_cache: Array, examples: ExampleTerms, row: int
 ) -> float:
     """Return Sp of an example with itself. A term that no document has counts as rare."""
     accumulator = 0j

@@ -10,7 +10,7 @@ from spsearch.embedded.storage.rows import blob
 from spsearch.model.columns import Comparison
 from spsearch.model.where import any_value
 
-_CACHED_ANSWERS = 64  # Of `all_match`, which reads every distinct value.
+_CACHED_ANSWERS = 64  # The answers of `all_match` are cached, since it reads every distinct value.
 
 
 class EmbeddedColumns:

@@ -13,7 +13,7 @@ from spsearch.errors import DamagedError, NotFoundError, StorageError, UsageErro
 from spsearch.model.settings import Settings
 
 FORMAT = 3
-"""The newest. A new folder has the earliest format, from 2 on, that holds its settings."""
+"""The newest format. A new folder has the earliest format, from 2 on, that holds its settings."""
 FILE = "index.sqlite"
 WRITER_WAIT = 120.0
 """Seconds that a writer waits for another. Only a merge of millions of documents takes longer."""
@@ -176,9 +176,9 @@ class Database:
         except (sqlite3.Error, orjson.JSONDecodeError, UnicodeDecodeError) as error:
             raise self._translated(error) from error
 
-    def _take(self, patience: float) -> sqlite3.Connection:
+    def _take(self, seconds: float) -> sqlite3.Connection:
         """Take an idle connection or open one. If no file can be opened, wait for one that is in use."""
-        deadline = time.monotonic() + patience
+        deadline = time.monotonic() + seconds
         while True:
             with suppress(KeyError, IndexError):
                 return self._pools[os.getpid()].pop()

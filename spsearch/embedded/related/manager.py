@@ -1,8 +1,8 @@
 """Keeps `related` up to date with a folder, without a pass over the index for each change.
 
-Any change moves every document's length and crowding a little. So after a change the stored factors only
-choose the candidates, which are then measured again, and scores are never out of date. Once too much has
-changed, a full pass measures every document. Searches go on with the old factors while it runs.
+Any change moves every document's factors a little. So after a change the stored factors only choose the
+candidates. Theirs are then computed afresh, so scores are never out of date. Once too much has changed, a
+full pass computes the factors of every document. Searches go on with the old ones while it runs.
 """
 
 import threading
@@ -21,7 +21,7 @@ from spsearch.measure.landmarks import LAG, LANDMARKS, SMALL, sample_hash
 from spsearch.model.arrays import Array
 
 
-class Preparer:
+class ScorerManager:
     def __init__(self, folder: Path) -> None:
         self.file = FactorsFile(folder)
         self._lock = threading.Lock()  # Held while `latest` is replaced, but not during `_catch_up`'s pass.
@@ -30,21 +30,21 @@ class Preparer:
         self._scorers = WeakValueDictionary[Snapshot, RelatedScorer]()
         self._needs_pass = False
 
-    def scorer(self, connection: Connection, snapshot: Snapshot, *, exact: bool = False) -> RelatedScorer:
-        """With `exact`, also make a full pass, if anything has changed, for the searches that follow."""
+    def scorer(self, connection: Connection, snapshot: Snapshot, *, catch_up: bool = False) -> RelatedScorer:
+        """With `catch_up`, also make a full pass, if anything has changed, for the searches that follow."""
         if (scorer := self._scorers.get(snapshot)) is None:
             with self._lock:
                 scorer = self._scorers.get(snapshot) or self._prepare(connection, snapshot)
         if scorer.exact:
             return scorer
-        if exact:
+        if catch_up:
             self._catch_up(in_background=False)
         elif not self._pass_lock.locked() and (self._needs_pass or self.file.has_changed()):
             threading.Thread(target=self._catch_up, name="spsearch-related", daemon=True).start()
         return scorer
 
     def _prepare(self, connection: Connection, snapshot: Snapshot) -> RelatedScorer:
-        """Carry the best known factors over to a new snapshot, and measure the documents that they lack."""
+        """Carry the best known factors over to a new snapshot, and compute those that are missing."""
         known = [self.latest.factors] if self.latest else []
         if not known or known[0].changes(snapshot):  # Another process may have made a later pass.
             known += filter(None, [self.file.load()])
@@ -59,7 +59,7 @@ class Preparer:
         at_once = len(live) <= SMALL or 2 * len(new) > len(live) or not self.latest
         if at_once and _is_too_many(changes, len(live)):
             return self._publish(space, self._full_pass(space, factors, parallel=True), 0)
-        factors.inverse_lengths[new], factors.dampings[new] = space.measure(new)
+        factors.inverse_norms[new], factors.dampings[new] = space.compute_factors(new)
         return self._publish(space, factors, changes)
 
     def _catch_up(self, *, in_background: bool = True) -> None:
@@ -83,11 +83,11 @@ class Preparer:
         return self.latest
 
     def _full_pass(self, space: VectorSpace, old: Factors, *, parallel: bool) -> Factors:
-        live, measured = space.snapshot.live, np.zeros((2, len(old.keys)))
-        measured[:, live] = space.measure(live, parallel=parallel)
+        live, computed = space.snapshot.live, np.zeros((2, len(old.keys)))
+        computed[:, live] = space.compute_factors(live, parallel=parallel)
         full_pass = np.array([len(live), space.snapshot.last_key])
-        factors = old._replace(inverse_lengths=measured[0], dampings=measured[1], full_pass=full_pass)
-        if len(live) > LANDMARKS:  # Fewer are measured in about the time that reading the file takes.
+        factors = old._replace(inverse_norms=computed[0], dampings=computed[1], full_pass=full_pass)
+        if len(live) > LANDMARKS:  # For fewer, a pass takes about as long as reading the file.
             self.file.save(factors)
         return factors
 
