@@ -19,7 +19,7 @@ from spsearch.evaluation.comparison.systems import InMemory, Like, Vectors
 from spsearch.evaluation.matrix.rivals import lucene_bm25
 from spsearch.index.learning import fields
 from spsearch.index.learning.folds import CrossValidation
-from spsearch.index.learning.learn import drawn
+from spsearch.index.learning.learn import sample_examples
 from spsearch.model.engine import no_progress
 from spsearch.relevance import questions
 from spsearch.relevance.metrics import DEPTH, PAGE
@@ -128,7 +128,7 @@ class Contest(ExitStack):
 
     @cached_property
     def _examples(self):
-        return drawn(self._questions.examples)
+        return sample_examples(self._questions.examples)
 
     def _folder(self, weighted):
         if weighted not in self._folders:

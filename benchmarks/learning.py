@@ -23,7 +23,7 @@ import spsearch
 from benchmarks import corpora
 from benchmarks.contest import JUDGED, TOPICS
 from spsearch.index.learning.fitting import fit
-from spsearch.index.learning.learn import MOST_EXAMPLES
+from spsearch.index.learning.learn import MAX_EXAMPLES
 from spsearch.measure.learned import reranker
 from spsearch.measure.learned.candidates import Candidates
 from spsearch.measure.learned.signals import signals_of
@@ -58,7 +58,7 @@ def history(name, data, folder):
             return values, np.array([earlier[id].get(m.id, 0) for m in top.matches], float)
 
         halves = examples[: len(examples) // 2], examples[len(examples) // 2 :]
-        first, second = (random.Random(0).sample(half, min(len(half), MOST_EXAMPLES)) for half in halves)
+        first, second = (random.Random(0).sample(half, min(len(half), MAX_EXAMPLES)) for half in halves)
         weights, tested = fit(*zip(*map(candidates, first), strict=True)), list(map(candidates, second))
     ideal = metrics.padded([sorted(earlier[id].values(), reverse=True) for id in second])
     related = [gains for _, gains in tested]

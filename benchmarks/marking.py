@@ -26,7 +26,7 @@ from spsearch.browse.judging import Judging
 from spsearch.browse.marks import Marks
 from spsearch.browse.rankings import Scope
 from spsearch.index.learning.fitting import fit
-from spsearch.index.learning.folds import ranked
+from spsearch.index.learning.folds import rank_each
 from spsearch.index.query import Query
 from spsearch.measure.learned import reranker
 from spsearch.measure.learned.candidates import Candidates
@@ -57,7 +57,7 @@ class Simulation:
         query = Query(reranker.DEPTH, MEASURES["related"], explain=True)
         self._candidates = {
             example.id: Candidates(index.engine, search, found, self._chosen)
-            for example, search, found in ranked(index.engine, query, examples[: split + TESTED], int)
+            for example, search, found in rank_each(index.engine, query, examples[: split + TESTED], int)
         }
         signals = signals_of(self._chosen)
         self._values = {id: reranker.signal_values(each, signals) for id, each in self._candidates.items()}

@@ -38,7 +38,7 @@ def bm25(statistics: Statistics, x: TermVector, y: TermVector) -> float:
 
 
 def combine(sp_score: Any, bm25_score: Any) -> Any:
-    """Takes numbers, or arrays of them. The root halves what is lost where Sp alone is better."""
+    """Takes numbers or arrays. Where Sp alone is best, the root loses half as much as a plain product."""
     return sp_score * bm25_score**0.5
 
 

@@ -9,7 +9,7 @@ from spsearch.model.arrays import Array, Rows
 from spsearch.model.statistics import TermSpace
 
 LANDMARKS = 1024  # A quarter as many cost 0.7 points of nDCG@10.
-NEAREST = 5
+NEAREST = 5  # A document's crowding is its mean cosine with this many nearest landmarks.
 
 LAG = 1 / 16
 """The share of an index that may change before an engine's cached data for `related` is rebuilt."""
@@ -17,8 +17,8 @@ SMALL = 2 * LANDMARKS
 """Up to this size it is rebuilt after every change, which costs little more than the landmarks alone."""
 
 _COMMON = 64  # A term in more landmarks than this is quicker in a dense matrix than in lists.
-_MOST_COMMON = 1024  # Rows of that matrix, which is then 8 MB.
-_ROWS = 256  # Documents measured at once, whose cosines stay in the processor's cache.
+_MAX_DENSE_TERMS = 1024  # Rows of that matrix, which is then 8 MB.
+_CHUNK = 256  # Documents that are compared at once, whose cosines fit in the processor's cache.
 
 
 def sample_hash(id: str) -> int:
@@ -48,25 +48,26 @@ class Landmarks:
         # One more row at the end stands for every term that no landmark has.
         frequency = np.bincount(rows.terms, minlength=rows.terms.max(initial=0) + 2)
         common = np.flatnonzero(frequency > _COMMON)
-        common = common[np.argsort(-frequency[common], kind="stable")[:_MOST_COMMON]]
+        common = common[np.argsort(-frequency[common], kind="stable")[:_MAX_DENSE_TERMS]]
         self._dense_row = np.full(len(frequency), -1, np.int32)
         self._dense_row[common] = np.arange(len(common))
-        self._listed = csc_array((units, rows.terms, rows.start), (len(frequency), self.size)).tocsr()
-        self._dense = self._listed[common].toarray()
+        self._sparse = csc_array((units, rows.terms, rows.start), (len(frequency), self.size)).tocsr()
+        self._dense = self._sparse[common].toarray()
 
-    def crowding(self, rows: Rows, own: Array) -> Array:
-        """`own` is each row's position among the landmarks, or -1. With under 5 others, all of them count."""
-        sums, inverse = np.zeros(len(own)), rows.inverse_lengths()
-        for first in range(0, len(own) if self.size else 0, _ROWS):
-            products, places = self._products(rows.part(first, first + _ROWS)), own[first : first + _ROWS]
-            products[places >= 0, places[places >= 0]] = 0
+    def crowding(self, rows: Rows, positions: Array) -> Array:
+        """`positions` says which landmark each row is, or has -1. A row's cosine with itself is left out."""
+        sums, inverse = np.zeros(len(positions)), rows.inverse_lengths()
+        for first in range(0, len(positions) if self.size else 0, _CHUNK):
+            products = self._products(rows.part(first, first + _CHUNK))
+            itself = positions[first : first + _CHUNK]
+            products[itself >= 0, itself[itself >= 0]] = 0
             products.partition(max(self.size - NEAREST, 0))
-            sums[first : first + _ROWS] = np.sort(products[:, -NEAREST:]).sum(axis=1)
-        crowding: Array = sums * inverse / np.clip(self.size - (own >= 0), 1, NEAREST)
+            sums[first : first + _CHUNK] = np.sort(products[:, -NEAREST:]).sum(axis=1)
+        crowding: Array = sums * inverse / np.clip(self.size - (positions >= 0), 1, NEAREST)
         return crowding
 
     def term_space(self, numbers: Array, df: Array) -> TermSpace:
-        """`numbers` has the landmarks' own number for each of some terms. Any other term's must be higher."""
+        """`numbers` has each term's number in the landmarks' rows. An unknown term has an unused one."""
         return TermSpace(
             df, lambda start, columns, units: self._products(Rows(start, numbers[columns], units)), self._mean
         )
@@ -74,7 +75,7 @@ class Landmarks:
     @cached_property
     def _mean(self) -> Array:
         """Each landmark's mean cosine with the landmarks, in which its own counts as 0."""
-        sums = self._listed.sum(axis=1) @ self._listed - self._listed.power(2).sum(axis=0)
+        sums = self._sparse.sum(axis=1) @ self._sparse - self._sparse.power(2).sum(axis=0)
         mean: Array = sums / max(self.size, 1)
         return mean
 
@@ -91,5 +92,5 @@ class Landmarks:
         terms = np.minimum(rows.terms, len(self._dense_row) - 1)
         dense_rows = self._dense_row[terms]
         products: Array = part(dense_rows >= 0, dense_rows, self._dense)
-        products += part(dense_rows < 0, terms, self._listed).toarray()
+        products += part(dense_rows < 0, terms, self._sparse).toarray()
         return products

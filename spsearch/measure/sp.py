@@ -15,7 +15,7 @@ from spsearch.model.statistics import Histogram, Statistics
 
 
 def weight(n: int, histogram: Histogram, a: int, b: int) -> float:
-    # At least 1, for counts that no document has. At most N, for a histogram newer than N.
+    # `between` is held from 1 to N: no document may have these counts, or a write may have come after N.
     between = histogram.between(a, b) or 1
     return log(n / between) if between < n else 0.0
 

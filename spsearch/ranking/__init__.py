@@ -1,1 +1,1 @@
-"""The one way down that every search takes: examples, retrieve, rerank, page."""
+"""The stages that every search goes through once it has its examples: retrieve, rerank and page."""

@@ -6,20 +6,20 @@ from dataclasses import replace
 from spsearch.measure.rounding import round_score
 from spsearch.measure.similarity import similarity
 from spsearch.model.engine import Engine
-from spsearch.model.search import Match, Search, TopDocs
+from spsearch.model.search import Search, TopDocs
 from spsearch.ranking.measures import Measure, Reranker
 
 Retriever = Callable[[Sequence[Search]], list[TopDocs]]
 """Returns each search's best `k` matches among the documents that pass all of its filters."""
 
-_DEEPER = 8  # How much further to look when the cut-off on similarity has left too few matches.
+_DEEPER = 8  # `k` is multiplied by this when the cut-off on similarity has left too few matches.
 _BELOW = 0.999  # Keeps the matches past a reranker's depth under its last one, also in a server's float32.
 
 
 def rank(
     engine: Engine, measure: Measure, searches: Sequence[Search], retrieve: Retriever | None = None
 ) -> list[TopDocs]:
-    """Return the best `k` matches of each search by the measure. The engine retrieves, unless told otherwise.
+    """Return the best `k` matches of each search by the measure. `retrieve` defaults to the engine's search.
 
     Filters apply before reranking, and the depth of reranking does not depend on `k`. So the first matches
     are the same however many are asked for, and pages never overlap.
@@ -67,12 +67,9 @@ def _similar_enough(retrieve: Retriever, search: Search, top: TopDocs) -> TopDoc
 def _reranked(engine: Engine, reranker: Reranker, depth: int, search: Search, top: TopDocs) -> TopDocs:
     """Reorder the first `depth` matches. The rest keep their order, with scores scaled to come after them."""
     candidates, rest = top.matches[:depth], top.matches[depth:]
-    best = sorted(reranker(engine, search, top._replace(matches=candidates)), key=_by_score)
+    rescored = reranker(engine, search, top._replace(matches=candidates))
+    best = sorted(rescored, key=lambda match: (-match.score, match.id))
     scale = best[-1].score * _BELOW / (candidates[-1].score or 1)
     rest = [match._replace(score=round_score(match.score * scale)) for match in rest]
-    # The order is proved only when the reranker saw every match.
+    # The order is exact only if the reranker saw every match.
     return top._replace(matches=best + rest, exact=top.exact and len(candidates) < depth)
-
-
-def _by_score(match: Match) -> tuple[float, str]:
-    return -match.score, match.id

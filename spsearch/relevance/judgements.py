@@ -11,7 +11,7 @@ from spsearch.relevance.metrics import DEPTH
 
 class Relevance(ABC):
     question: str
-    """What a measure is good at, if it does well by this."""
+    """The task that these judgements test, in words such as "finding documents with the same label"."""
     is_complete: bool
     """Whether a hit that is not judged is known to be irrelevant. With marks, it is unknown."""
 
@@ -25,8 +25,8 @@ class Relevance(ABC):
     def judged(self, example: str) -> Mapping[str, int]:
         """Every document that is judged for the example, and its gain."""
 
-    def without_a_hit(self, ids: Iterable[str]) -> list[str]:
-        """Return those that were judged as examples, and for which nothing was relevant."""
+    def with_nothing_relevant(self, ids: Iterable[str]) -> list[str]:
+        """Return the ids that were judged as examples, but have no relevant hit."""
         return []
 
     def label(self, example: str) -> str:

@@ -52,22 +52,22 @@ class Judges:
 
 @dataclass(frozen=True, slots=True)
 class Questions:
-    """The examples that may be asked, and what is right for them, if that is known."""
+    """The examples that may serve as queries, and which hits are relevant to them, if that is known."""
 
     examples: Sequence[Example]
     relevance: Relevance | None
     ids: Sequence[str]
-    """Those of all the documents."""
+    """The ids of all the documents."""
     links: Mapping[str, Sequence[str]] = dataclasses.field(default_factory=dict)
     """The ids that each document links to, whether or not they exist. Labels give none."""
     field: str | None = None
-    """The one that holds the labels or the links."""
+    """The field that holds the labels or the links."""
     flag: Sequence[str] = ()
     """How to name that field, or the qrels, on the command line."""
 
 
 def read(engine: Engine, judges: Judges, stage: Stage, notify: Notify) -> Questions:
-    """With no judge, the field `label` is used if there is one."""
+    """If the user gave no labels, links or qrels, the field `label` is used if there is one."""
     qrels = trec.Qrels(judges.qrels) if judges.qrels else None
     name = judges.links_field or judges.label_field or "label"
     values = {}
@@ -77,17 +77,14 @@ def read(engine: Engine, judges: Judges, stage: Stage, notify: Notify) -> Questi
             progress(1)
     if not values:
         raise InputError(f"{engine.target} has no documents. Add some first.")
-    if judges.qrels and qrels:
-        beside = trec.topics_beside(judges.qrels)
-        file = judges.topics or (beside if beside.is_file() and beside.stat().st_size else None)
-        topics = trec.read_topics(file, notify) if file else {}
-        return by_qrels(engine, list(values), qrels, topics, notify, with_documents=file in (None, beside))
+    if qrels:
+        return _by_qrels(engine, list(values), qrels, judges.topics, notify)
     if judges.links_field is not None:
-        return by_links(engine, name, values, notify)
-    return by_labels(engine, name, values, required=judges.label_field is not None)
+        return _by_links(engine, name, values, notify)
+    return _by_labels(engine, name, values, required=judges.label_field is not None)
 
 
-def by_labels(engine: Engine, field: str, values: Values, *, required: bool) -> Questions:
+def _by_labels(engine: Engine, field: str, values: Values, *, required: bool) -> Questions:
     """If no document has a label, and none is required, nothing is judged."""
     labels = Labels(values.items())
     if labels.distinct > 1 and (examples := labels.examples()):
@@ -104,7 +101,7 @@ def by_labels(engine: Engine, field: str, values: Values, *, required: bool) -> 
     return Questions([Example(id) for id in values], None, list(values))
 
 
-def by_links(engine: Engine, field: str, values: Values, notify: Notify) -> Questions:
+def _by_links(engine: Engine, field: str, values: Values, notify: Notify) -> Questions:
     if field in engine.settings.text_fields:
         raise UsageError(
             f"{field!r} is a text field of {engine.target}, so the links would give the answer away. "
@@ -129,16 +126,14 @@ def by_links(engine: Engine, field: str, values: Values, notify: Notify) -> Ques
     )
 
 
-def by_qrels(
-    engine: Engine,
-    ids: Sequence[str],
-    qrels: trec.Qrels,
-    topics: Mapping[str, str],
-    notify: Notify,
-    *,
-    with_documents: bool,
+def _by_qrels(
+    engine: Engine, ids: Sequence[str], qrels: trec.Qrels, topics_file: Path | None, notify: Notify
 ) -> Questions:
-    """A query is a topic if there is one with its id. With `with_documents`, any other may be a document."""
+    """A query is the topic with its id. Unless the user gave the topics, any other may be a document."""
+    beside = trec.topics_beside(qrels.path)
+    file = topics_file or (beside if beside.is_file() and beside.stat().st_size else None)
+    topics = trec.read_topics(file, notify) if file else {}
+    with_documents = file in (None, beside)
     examples = [Example(id, topics[id]) for id in qrels.among(topics)]
     if with_documents:
         examples += [Example(id) for id in qrels.among(ids) if id not in topics]

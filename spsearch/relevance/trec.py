@@ -37,7 +37,7 @@ class Qrels(Relevance):
     def among(self, ids: Collection[str]) -> list[str]:
         return [id for id in ids if token(id) in self._queries]
 
-    def without_a_hit(self, ids: Iterable[str]) -> list[str]:
+    def with_nothing_relevant(self, ids: Iterable[str]) -> list[str]:
         return [id for id in ids if token(id) not in self._queries and self._grades.get(token(id))]
 
     def gain(self, example: str, hit: str) -> int:

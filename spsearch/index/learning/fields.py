@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spsearch.errors import InputError, NotFoundError, UsageError
-from spsearch.measure.learned.fields import embedding_of, position
+from spsearch.measure.learned.fields import as_number, embedding_of
 from spsearch.mirroring import MirrorEngine
 from spsearch.model.documents import Document, values_at
 from spsearch.model.engine import Engine, Stage
@@ -17,7 +17,7 @@ from spsearch.relevance.questions import Questions
 
 _TITLES = ("title", "subject", "summary", "headline", "heading", "name")
 _SAMPLE = 2000  # Distinct values of a field that decide its kind.
-_MOST = 0.9  # The share of them that must be numbers, or dates. The rest, such as "n/a", count as missing.
+_MIN_READABLE = 0.9  # The share of those that must be numbers or dates. Others, such as "n/a", are missing.
 _KINDS: tuple[FieldKind, ...] = ("number", "date", "date, month first")
 
 
@@ -52,10 +52,8 @@ def read(
     titles = [title_field] if title_field else _likely_titles(engine.settings)
     fields = list(dict.fromkeys([*signals, *titles, *filter(None, [vector_field])]))
     lacking = engine.lacking(fields) if isinstance(engine, MirrorEngine) else []
-    samples: dict[str, set[str]] = {
-        field: set() for field in fields if field != vector_field or field in signals
-    }
-    lengths: dict[int, str] = {}
+    samples = {field: set[str]() for field in fields if field != vector_field or field in signals}
+    lengths: dict[int, str] = {}  # For each length of vector, the first document that has it.
     unkept: dict[str, Document] = {}
     with stage("Reading the signals' fields", engine.count()) as progress:
         for id, document in engine.scan_fields(fields) if fields else ():
@@ -94,10 +92,12 @@ def for_questions(chosen: Learned, questions: Questions) -> Learned:
 
 def _likely_titles(settings: Settings) -> list[str]:
     """A text field with a title's usual name, or else the heaviest one, or else the field `title`."""
+    if not settings.keep_text:
+        return []
     weights = settings.field_weights
     named = [field for name in _TITLES for field in weights if field.rpartition(".")[2].casefold() == name]
     heaviest = [max(weights, key=weights.__getitem__)] if len(set(weights.values())) > 1 else []
-    return [*named * (len(weights) > 1), *heaviest, "title"] if settings.keep_text else []
+    return [*named, *heaviest, "title"] if len(weights) > 1 else ["title"]
 
 
 def _check_vectors(target: str, field: str, lengths: Mapping[int, str]) -> None:
@@ -114,12 +114,10 @@ def _check_vectors(target: str, field: str, lengths: Mapping[int, str]) -> None:
 
 
 def _kind(values: set[str]) -> FieldKind:
-    if all(
-        len(value) == 8 and value.isdigit() and math.isfinite(position(value, "date")) for value in values
-    ):
+    if all(len(each) == 8 and each.isdigit() and math.isfinite(as_number(each, "date")) for each in values):
         return "date"  # As numbers, 20240131 and 20240201 would be 70 apart.
-    readable = {kind: sum(math.isfinite(position(value, kind)) for value in values) for kind in _KINDS}
+    readable = {kind: sum(math.isfinite(as_number(value, kind)) for value in values) for kind in _KINDS}
     best = max(readable, key=readable.__getitem__)
     # In a field with few distinct values, one placeholder would be over a tenth of them.
     all_but_one = len(values) > 3 and readable[best] == len(values) - 1
-    return best if readable[best] >= _MOST * len(values) or all_but_one else "category"
+    return best if readable[best] >= _MIN_READABLE * len(values) or all_but_one else "category"

@@ -10,12 +10,12 @@ from spsearch.model.arrays import Array
 # The penalty on the squared weights. That of `related`, the first signal, is slight, so a few examples
 # leave the order near its own. On the judged sets, penalties from 3 to 30 differ by under half a point.
 _PENALTY, _PENALTY_OF_RELATED = 10.0, 0.1
-# What an unmarked candidate counts as, against one that is marked irrelevant. People mark only the top, so at
+# An unmarked candidate counts as this share of one that is marked irrelevant. People mark only the top, so at
 # 0 nothing would keep the rest from rising. In simulations on ten sets, 0.03 did better than 0, 0.2 and 1.
 _UNMARKED = 0.03
 
 
-def spreads(values: Sequence[Array]) -> Array:
+def standard_deviations(values: Sequence[Array]) -> Array:
     """Return each signal's standard deviation within an example's candidates."""
     centred = np.vstack([each - each.mean(axis=0) for each in values])
     deviations: Array = np.sqrt((centred**2).mean(axis=0))
@@ -31,11 +31,11 @@ def fit(values: Sequence[Array], grades: Sequence[Array]) -> Array:
     useful = [(each, grade) for each, grade in zip(values, grades, strict=True) if np.nansum(grade)]
     if not useful:
         return np.asarray(np.eye(values[0].shape[1])[0])
-    deviations = spreads([each for each, _ in useful])
+    deviations = standard_deviations([each for each, _ in useful])
     scale = np.divide(1, deviations, out=np.zeros_like(deviations), where=deviations > 1e-9)
     signals = np.vstack([each - each.mean(axis=0) for each, _ in useful]) * scale
-    wanted = np.concatenate([grade / np.nansum(grade) for _, grade in useful])
-    discounts, wanted = np.isnan(wanted) * np.log(_UNMARKED), np.nan_to_num(wanted)
+    targets = np.concatenate([grade / np.nansum(grade) for _, grade in useful])
+    discounts, targets = np.isnan(targets) * np.log(_UNMARKED), np.nan_to_num(targets)
     sizes = np.array([len(grade) for _, grade in useful])
     starts = sizes.cumsum() - sizes
     penalties = np.array([_PENALTY_OF_RELATED] + [_PENALTY] * (len(scale) - 1))
@@ -43,9 +43,9 @@ def fit(values: Sequence[Array], grades: Sequence[Array]) -> Array:
     def loss(weights: Array) -> tuple[float, Array]:
         """The cross-entropy plus the penalty, and its gradient."""
         scores = signals @ weights + discounts
-        log_shares = scores - np.repeat(np.logaddexp.reduceat(scores, starts), sizes)
-        gradient = (np.exp(log_shares) - wanted) @ signals + 2 * penalties * weights
-        return float(penalties @ weights**2 - wanted @ log_shares), gradient
+        log_softmax = scores - np.repeat(np.logaddexp.reduceat(scores, starts), sizes)
+        gradient = (np.exp(log_softmax) - targets) @ signals + 2 * penalties * weights
+        return float(penalties @ weights**2 - targets @ log_softmax), gradient
 
     weights: Array = minimize(loss, np.zeros(len(scale)), jac=True, method="L-BFGS-B").x * scale
     return weights

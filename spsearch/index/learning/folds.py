@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from spsearch.index.examples import ExampleReader
-from spsearch.index.learning.fitting import fit, spreads
+from spsearch.index.learning.fitting import fit, standard_deviations
 from spsearch.index.learning.report import SignalWeight
 from spsearch.index.query import Examples, Query
 from spsearch.measure.learned import reranker
@@ -29,8 +29,8 @@ _BATCH = 16  # Searches at once. Each holds the term vectors of all its candidat
 
 
 @dataclass(frozen=True, slots=True)
-class Row:
-    """One example's candidates."""
+class TrainingExample:
+    """One example's candidates, with their grades and the values of their signals."""
 
     id: str
     fold: int
@@ -38,7 +38,7 @@ class Row:
     grades: Array
     """NaN for a candidate that nobody has marked."""
     values: Sequence[Array]
-    """The signals: for each fold with the links of its examples hidden, and last with only its own hidden."""
+    """A matrix for each fold, with that fold's links hidden. In the last, only this example's are hidden."""
 
 
 class CrossValidation:
@@ -52,43 +52,43 @@ class CrossValidation:
         unkept: Mapping[str, Document] | None = None,
     ) -> None:
         """`chosen` names the signals' fields, and has all the links. The examples must be in random order."""
-        self.chosen, self.signals, self._relevance = chosen, signals_of(chosen), relevance
+        self.chosen, self.signals = chosen, signals_of(chosen)
+        self.examples, self.relevance = examples, relevance
         self.fold_of = {example.id: number % FOLDS for number, example in enumerate(examples)}
         self.hidden = [frozenset(example.id for example in examples[fold::FOLDS]) for fold in range(FOLDS)]
-        self.rows: list[Row] = []
+        self.training: list[TrainingExample] = []
         query = Query(reranker.DEPTH, MEASURES["related"], explain=True)
-        for example, search, top in ranked(engine, query, examples, progress):
+        for example, search, top in rank_each(engine, query, examples, progress):
             if unkept:
                 search, top = _with_fields(unkept, search, top)
-            self.rows.append(self._row(example.id, Candidates(engine, search, top, chosen)))
+            self.training.append(self._training_example(example.id, Candidates(engine, search, top, chosen)))
 
     def weights(self, fold: int | None = None, *, with_links: bool = True) -> Array:
         """Fit them without a fold's examples, or on all. A signal that is left out gets the weight 0."""
         used = np.array([with_links or signal not in LINK_SIGNALS for signal in self.signals])
-        values, grades = [], []
-        for row in (row for row in self.rows if row.fold != fold):
-            # A link to a held-out example is as unknown as that example's own. A label is no link.
-            hidden = self.hidden[fold] if fold is not None and self.chosen.links else ()
-            values.append(row.values[-1 if fold is None else fold] * used)
-            grades.append(row.grades * [hit not in hidden for hit in row.hits])
+        # Links to the held-out examples are hidden too, so those count as irrelevant. Labels stay.
+        hidden = self.hidden[fold] if fold is not None and self.chosen.links else ()
+        training = [each for each in self.training if each.fold != fold]
+        values = [each.values[-1 if fold is None else fold] * used for each in training]
+        grades = [each.grades * [hit not in hidden for hit in each.hits] for each in training]
         return fit(values, grades) if values else np.eye(len(self.signals))[0]
 
     def held_out_hits(self, *, with_links: bool = True) -> dict[str, list[str]]:
         weights = [self.weights(fold, with_links=with_links) for fold in range(FOLDS)]
         found = {}
-        for row in self.rows:
-            scores = reranker.scores(row.values[row.fold], weights[row.fold])
-            found[row.id] = [hit for _, hit in sorted(zip((-scores).tolist(), row.hits, strict=True))]
+        for each in self.training:
+            scores = reranker.scores(each.values[each.fold], weights[each.fold])
+            found[each.id] = [hit for _, hit in sorted(zip((-scores).tolist(), each.hits, strict=True))]
         return found
 
     def learned(self, weights: Array) -> Learned:
-        """Four digits keep the stored JSON readable, and are far finer than the weights are known."""
+        """Name the weights and round them to four digits, which is precise enough and easier to read."""
         named = zip((signal.name for signal in self.signals), weights.tolist(), strict=True)
         return replace(self.chosen, weights={name: float(f"{weight:.4g}") for name, weight in named})
 
-    def described(self, weights: Array) -> tuple[SignalWeight, ...]:
+    def signal_weights(self, weights: Array) -> tuple[SignalWeight, ...]:
         """Return what one standard deviation of each signal adds to a score, the strongest first."""
-        strengths = (weights * spreads([row.values[-1] for row in self.rows])).tolist()
+        strengths = (weights * standard_deviations([each.values[-1] for each in self.training])).tolist()
         described = [
             SignalWeight(signal.name, round(strength, 3), signal.favours(strength))
             for signal, strength in zip(self.signals, strengths, strict=True)
@@ -96,7 +96,7 @@ class CrossValidation:
         return tuple(sorted(described, key=lambda signal: -abs(signal.weight)))
 
     def held_out_measures(self) -> dict[str, Measure]:
-        """Return, for each example, a `learned` that knows nothing of it."""
+        """Return, for each example, a `learned` that was fitted without it and hides its fold's links."""
         measures = [
             replace(
                 MEASURES["learned"],
@@ -107,16 +107,16 @@ class CrossValidation:
         ]
         return {id: measures[fold] for id, fold in self.fold_of.items()}
 
-    def _row(self, id: str, candidates: Candidates) -> Row:
+    def _training_example(self, id: str, candidates: Candidates) -> TrainingExample:
         values = reranker.signal_values(candidates, self.signals)
         by_fold = [values] * FOLDS
         if columns := [column for column, signal in enumerate(self.signals) if signal in LINK_SIGNALS]:
             by_fold = [values.copy() for _ in self.hidden]
-            for own, hidden in zip(by_fold, self.hidden, strict=True):
-                own[:, columns] = reranker.signal_values(candidates.hiding(hidden), LINK_SIGNALS)
-        gain, is_judged = self._relevance.gain, self._relevance.is_judged
+            for matrix, hidden in zip(by_fold, self.hidden, strict=True):
+                matrix[:, columns] = reranker.signal_values(candidates.hiding(hidden), LINK_SIGNALS)
+        gain, is_judged = self.relevance.gain, self.relevance.is_judged
         grades = np.array([gain(id, hit) if is_judged(id, hit) else np.nan for hit in candidates.ids], float)
-        return Row(id, self.fold_of[id], candidates.ids, grades, [*by_fold, values])
+        return TrainingExample(id, self.fold_of[id], candidates.ids, grades, [*by_fold, values])
 
 
 def _with_fields(fields: Mapping[str, Document], search: Search, top: TopDocs) -> tuple[Search, TopDocs]:
@@ -127,7 +127,7 @@ def _with_fields(fields: Mapping[str, Document], search: Search, top: TopDocs) -
     return replace(search, example_documents=examples), top._replace(matches=matches)
 
 
-def ranked(
+def rank_each(
     engine: Engine, query: Query, examples: Sequence[Example], progress: Progress
 ) -> Iterator[tuple[Example, Search, TopDocs]]:
     """Run a query on each example, and yield those that have a hit. One that has been deleted has none."""

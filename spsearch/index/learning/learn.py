@@ -18,9 +18,9 @@ from spsearch.model.wording import counted
 from spsearch.relevance import questions
 from spsearch.relevance.questions import Example, Judges, Notify
 
-MOST_EXAMPLES = 400  # On the judged sets, 25 examples already give three quarters of the gain.
+MAX_EXAMPLES = 400  # On the judged sets, 25 examples already give three quarters of the gain.
 FEWEST_EXAMPLES = 10  # Fewer cannot fill the folds.
-MOST_STORED_LINKS = 50_000  # From qrels. They are stored with the weights, and read with the settings.
+MAX_STORED_LINKS = 50_000  # Links from qrels are stored with the weights, and read with the settings.
 
 
 def learn(
@@ -35,12 +35,11 @@ def learn(
 ) -> LearningReport:
     """Nothing is stored before the last step, so an error changes nothing."""
     judges.check(required=True)
-    fields.check_names(
-        engine.settings, judges.links_field or judges.label_field, [*signals, vector_field, title_field]
-    )
+    answers = judges.links_field or judges.label_field
+    fields.check_names(engine.settings, answers, [*signals, vector_field, title_field])
     notes: list[str] = []
     asked = questions.read(engine, judges, stage, notes.append)
-    relevance, examples = asked.relevance, drawn(asked.examples)
+    relevance, examples = asked.relevance, sample_examples(asked.examples)
     assert relevance is not None
     _check_enough(len(examples), "a relevant document", notes)
     if judges.qrels and (too_many := _too_many_to_store(asked.links)):
@@ -51,20 +50,20 @@ def learn(
     with stage("Learning", len(examples)) as progress:
         chosen = fields.for_questions(named.chosen, asked)
         validation = CrossValidation(engine, chosen, examples, relevance, progress, named.unkept)
-    within_reach = sum(bool((row.grades > 0).any()) for row in validation.rows)
+    within_reach = sum(bool((each.grades > 0).any()) for each in validation.training)
     _check_enough(within_reach, f"a relevant document among the best {DEPTH} by related", notes)
 
     settings, ids = engine.settings, [example.id for example in examples]
     in_use = settings.measure == "learned"
     baseline = settings.learned.baseline if settings.learned and in_use else settings.measure
-    trial = Trial(engine, validation, examples, relevance, stage)
+    trial = Trial(engine, validation, stage)
     wins = trial.learned_beats(baseline, notes.append)
-    table = cutoffs(engine, asked.ids, asked.links, ids, stage) if asked.links else ()
+    table = cutoffs(engine, asked, ids, stage) if asked.links else ()
 
     weights = validation.weights()
-    stored = not dry_run and (wins or not in_use)  # Weights that are in use give way only to a win.
+    stored = not dry_run and (wins or not in_use)  # Weights that are in use are replaced only by a win.
     if stored:
-        seen = sorted([*ids, *relevance.without_a_hit(asked.ids)])
+        seen = sorted([*ids, *relevance.with_nothing_relevant(asked.ids)])
         learned = replace(validation.learned(weights), examples=seen, baseline=baseline)
         if judges.links_field:  # These links are read from the documents, so later ones vote too.
             learned = replace(learned, links={}, links_field=judges.links_field)
@@ -74,7 +73,7 @@ def learn(
         examples=tuple(sorted(ids)),
         metric=trial.metric_name,
         quality=tuple(trial.quality.values()),
-        signals=validation.described(weights),
+        signals=validation.signal_weights(weights),
         cutoffs=table,
         wins=wins,
         stored=stored,
@@ -84,9 +83,9 @@ def learn(
     )
 
 
-def drawn(examples: Sequence[Example]) -> list[Example]:
+def sample_examples(examples: Sequence[Example]) -> list[Example]:
     pool = sorted(examples, key=lambda example: example.id)
-    return random.Random(0).sample(pool, min(MOST_EXAMPLES, len(pool)))
+    return random.Random(0).sample(pool, min(MAX_EXAMPLES, len(pool)))
 
 
 def _check_enough(found: int, having: str, notes: Sequence[str]) -> None:
@@ -97,10 +96,10 @@ def _check_enough(found: int, having: str, notes: Sequence[str]) -> None:
 
 
 def _too_many_to_store(links: Mapping[str, Sequence[str]]) -> str | None:
-    if (total := sum(map(len, links.values()))) <= MOST_STORED_LINKS:
+    if (total := sum(map(len, links.values()))) <= MAX_STORED_LINKS:
         return None
     return (
-        f"The qrels have {total:,} links, and at most {MOST_STORED_LINKS:,} can be stored. "
+        f"The qrels have {total:,} links, and at most {MAX_STORED_LINKS:,} can be stored. "
         "Put them in a field of the documents, and pass --links-field."
     )
 
@@ -122,6 +121,5 @@ def _outcome(baseline: str, wins: bool, stored: bool, dry_run: bool) -> str:
         return "It is now the index's measure."
     if stored:
         return f"The index's measure stays {baseline}. The weights are stored, so --measure learned works."
-    return (
-        f"The index keeps its present weights. To replace them anyway, first set its measure to {baseline}."
-    )
+    remedy = f"To replace them anyway, first set its measure to {baseline}."
+    return f"The index keeps its present weights. {remedy}"

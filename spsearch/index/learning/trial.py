@@ -2,15 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 
-from spsearch.index.learning.folds import CrossValidation, ranked
+from spsearch.index.learning.folds import CrossValidation, rank_each
 from spsearch.index.learning.report import HeldOut
 from spsearch.index.query import Query
 from spsearch.measure.learned import reranker
 from spsearch.model.engine import Engine, Stage
 from spsearch.ranking.measures import MEASURES
 from spsearch.relevance import metrics
-from spsearch.relevance.judgements import Relevance
-from spsearch.relevance.questions import Example, Notify
+from spsearch.relevance.questions import Notify
 from spsearch.relevance.scoring import QUALITY, deciding_metric, scored
 from spsearch.relevance.significance import LEVEL, leads
 
@@ -18,14 +17,8 @@ _WITHOUT_LINKS = "learned, without links"
 
 
 class Trial:
-    def __init__(
-        self,
-        engine: Engine,
-        validation: CrossValidation,
-        examples: Sequence[Example],
-        relevance: Relevance,
-        stage: Stage,
-    ) -> None:
+    def __init__(self, engine: Engine, validation: CrossValidation, stage: Stage) -> None:
+        examples, relevance = validation.examples, validation.relevance
         self._examples, self._relevance, self._metric = examples, relevance, deciding_metric(relevance)
         self.metric_name = QUALITY[self._metric]
         self._hits: dict[str, Mapping[str, Sequence[str]]] = {"learned": validation.held_out_hits()}
@@ -35,14 +28,14 @@ class Trial:
         depth = metrics.DEPTH if relevance.is_complete else reranker.DEPTH
         with stage("Trying the fixed measures", len(fixed) * len(examples)) as progress:
             for measure in fixed:
-                found = ranked(engine, Query(depth, measure, fields=()), examples, progress)
+                found = rank_each(engine, Query(depth, measure, fields=()), examples, progress)
                 self._hits[measure.name] = {e.id: [match.id for match in top.matches] for e, _, top in found}
 
         # A hit that nobody has marked is unknown, so every ranking is judged without those.
-        figures = {name: self._figures(name, only_judged=True) for name in self._hits}
-        self.quality = {name: HeldOut(name, float(each.mean())) for name, each in figures.items()}
-        figures.pop(_WITHOUT_LINKS, None)
-        for name, lead in leads(figures, "learned").items():
+        by_example = {name: self._by_example(name, only_judged=True) for name in self._hits}
+        self.quality = {name: HeldOut(name, float(each.mean())) for name, each in by_example.items()}
+        by_example.pop(_WITHOUT_LINKS, None)
+        for name, lead in leads(by_example, "learned").items():
             self.quality[name] = HeldOut(name, self.quality[name].score, -lead.mean, lead.p)
 
     def learned_beats(self, baseline: str, notify: Notify) -> bool:
@@ -50,7 +43,7 @@ class Trial:
         against = self.quality[baseline]
         wins = (against.lead or 0) > 0 and (against.p or 0) < LEVEL
         if wins and not self._relevance.is_complete:
-            at_worst = {name: self._figures(name, only_judged=False) for name in ("learned", baseline)}
+            at_worst = {name: self._by_example(name, only_judged=False) for name in ("learned", baseline)}
             if leads(at_worst, baseline)["learned"].sign < 0:
                 wins = False
                 notify(
@@ -69,7 +62,7 @@ class Trial:
             f"with {self.metric_name} {figures} on held-out examples."
         )
 
-    def _figures(self, measure: str, *, only_judged: bool) -> metrics.Floats:
+    def _by_example(self, measure: str, *, only_judged: bool) -> metrics.Floats:
         found, is_judged = self._hits[measure], self._relevance.is_judged
         hits = (
             [hit for hit in found.get(example.id, ()) if not only_judged or is_judged(example.id, hit)]

@@ -17,8 +17,8 @@ from spsearch.model.learned import Learned
 from spsearch.model.links import linked_ids
 from spsearch.model.search import Search, TopDocs
 
-MOST_EXAMPLES = 25  # Every example finds candidates, but only the first so many are compared with each.
-COPY = 0.999  # A landmark with a higher cosine is the document itself or a copy, and says nothing about it.
+_MAX_EXAMPLES = 25  # Every example finds candidates, but only the first so many are compared with each.
+_COPY_COSINE = 0.999  # A landmark that is nearer is the document itself or a copy, and says nothing of it.
 
 
 class Candidates:
@@ -32,20 +32,19 @@ class Candidates:
         self.size = len(self.ids)
 
         given = zip(search.examples, search.example_documents or [{}] * len(search.examples), strict=True)
-        examples = [(vector, document) for vector, document in given if vector][:MOST_EXAMPLES]
+        examples = [(vector, document) for vector, document in given if vector][:_MAX_EXAMPLES]
         self.vectors: list[TermVector] = [match.vector or {} for match in top.matches]
         self.vectors += [vector for vector, _ in examples]
         self.documents: list[Document] = [m.document for m in top.matches] + [each for _, each in examples]
         self.example_rows = range(self.size, len(self.vectors))
 
         self.column_of = defaultdict[str, int](count().__next__)  # A new term gets the next column.
-        self.sizes = np.array([len(vector) for vector in self.vectors])
-        self.start = np.concatenate([[0], self.sizes.cumsum()])
-        # One entry of these three for each term of each row.
-        self.rows = np.repeat(np.arange(len(self.sizes)), self.sizes)
-        self.columns = np.fromiter(
-            map(self.column_of.__getitem__, chain.from_iterable(self.vectors)), np.int64
-        )
+        self.distinct_terms = np.array([len(vector) for vector in self.vectors])
+        self.start = np.concatenate([[0], self.distinct_terms.cumsum()])
+        # The sparse matrix's entries: these three arrays have one for each term of each row.
+        self.rows = np.repeat(np.arange(len(self.distinct_terms)), self.distinct_terms)
+        terms = chain.from_iterable(self.vectors)
+        self.columns = np.fromiter(map(self.column_of.__getitem__, terms), np.int64)
         self.counts = np.fromiter(chain.from_iterable(v.values() for v in self.vectors), float)
         self.terms = list(self.column_of)
 
@@ -55,15 +54,15 @@ class Candidates:
 
     def row_sums(self, values: Array) -> Array:
         """Add up one value for each entry, row by row."""
-        return np.bincount(self.rows, values, len(self.sizes))
+        return np.bincount(self.rows, values, len(self.distinct_terms))
 
     def by_term(self, row: int, values: Array) -> Array:
         """Return, for every entry, the value that this row has for the entry's term, or 0."""
-        own, dense = slice(self.start[row], self.start[row + 1]), np.zeros(len(self.terms))
-        dense[self.columns[own]] = values[own]
+        span, dense = slice(self.start[row], self.start[row + 1]), np.zeros(len(self.terms))
+        dense[self.columns[span]] = values[span]
         return dense[self.columns]
 
-    def units(self, term_weights: Array) -> Array:
+    def unit_weights(self, term_weights: Array) -> Array:
         """Return the entries of ln(1 + count) times the term's weight, with each row scaled to length 1."""
         weights = related.weight(self.counts, term_weights[self.columns])
         units: Array = weights * Rows(self.start, self.columns, weights).inverse_lengths()[self.rows]
@@ -72,9 +71,9 @@ class Candidates:
     @cached_property
     def landmark_cosines(self) -> Array:
         """Each row's cosines with the landmarks, as `related` weighs terms."""
-        units = self.units(related.idf(self.statistics.documents, self.df))
+        units = self.unit_weights(related.idf(self.statistics.documents, self.df))
         cosines = self._space.landmark_cosines(self.start, self.columns, units)
-        cosines[cosines > COPY] = 0
+        cosines[cosines > _COPY_COSINE] = 0
         return cosines
 
     @cached_property
@@ -116,20 +115,19 @@ class Candidates:
 
     @cached_property
     def links(self) -> tuple[Array, Array, Array]:
-        """The rows from and to which each link among the candidates leads, and each row's number of links.
+        """The source rows and the target rows of the links among the candidates, and each row's link count.
 
         An example's own links, in both directions, are left out: they are what the measure has to find.
         """
         field, row_of = self.learned.links_field, dict(zip(self.ids, count()))
         known, pairs, link_counts = row_of.keys() | self.hidden_ids, [], np.zeros(self.size)
         for id, row in row_of.items():
-            if id not in self.hidden_ids:
-                named = (
-                    linked_ids(self.documents[row], field, known) if field else self.learned.links.get(id, ())
-                )
-                targets = set(named) - self.hidden_ids - {id}
-                pairs += [(row, row_of[target]) for target in sorted(targets) if target in row_of]
-                link_counts[row] = len(targets)
+            if id in self.hidden_ids:
+                continue
+            named = linked_ids(self.documents[row], field, known) if field else self.learned.links.get(id, ())
+            targets = set(named) - self.hidden_ids - {id}
+            pairs += [(row, row_of[target]) for target in sorted(targets) if target in row_of]
+            link_counts[row] = len(targets)
         voters, voted = np.array(pairs, np.int64).reshape(-1, 2).T
         return voters, voted, link_counts
 

@@ -16,14 +16,14 @@ from spsearch.model.where import NUMBER
 _EPOCH = datetime(1970, 1, 1)
 
 
-def position_of(document: Document, field: str, kind: FieldKind) -> float:
+def number_of(document: Document, field: str, kind: FieldKind) -> float:
     """Return the field's first value as a number, or a date as days since 1970. NaN stands for none."""
     value = next(values_at(document, field), "")
-    return position(str(value).strip(), kind) if isinstance(value, str | int | float) else math.nan
+    return as_number(str(value).strip(), kind) if isinstance(value, str | int | float) else math.nan
 
 
 @lru_cache(65_536)  # Reading a date takes longer than all of a candidate's other signals.
-def position(text: str, kind: FieldKind) -> float:
+def as_number(text: str, kind: FieldKind) -> float:
     if kind == "number":
         return float(text) if NUMBER.fullmatch(text) and math.isfinite(float(text)) else math.nan
     if (found := period(text, "day" if kind == "date" else "month")) is None:

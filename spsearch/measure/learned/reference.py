@@ -145,7 +145,7 @@ class NaiveSignals:
                 found[f"same {field}"] = float(bool(a & b)) if a and b else None
             else:
                 gap = abs(
-                    fields.position_of(q.document, field, kind) - fields.position_of(y.document, field, kind)
+                    fields.number_of(q.document, field, kind) - fields.number_of(y.document, field, kind)
                 )
                 found[f"{field} distance"] = math.log(1 + gap) if math.isfinite(gap) else None
         if name := self._learned.vector_field:

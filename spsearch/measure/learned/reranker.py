@@ -15,7 +15,7 @@ from spsearch.model.search import Match, Search, TopDocs
 DEPTH = 100
 """`learned` reorders this many of the best hits of `related`."""
 BASE = 1.0
-"""Every candidate starts from this score, which leaves room for the hits beyond the depth."""
+"""Every candidate starts from this score. The hits beyond the depth get scores between it and 0."""
 
 _DECIMALS = 9  # Engines add in different orders. Rounded, equal scores tie, and ties go by id.
 
@@ -67,15 +67,15 @@ def rerank_by(
     if not search.explain:
         return matches
     return [
-        match._replace(parts=_parts(signals, weights.tolist(), own))
-        for match, own in zip(matches, shares(values, weights).tolist(), strict=True)
+        match._replace(parts=_parts(signals, weights.tolist(), row))
+        for match, row in zip(matches, shares(values, weights).tolist(), strict=True)
     ]
 
 
-def _parts(signals: Sequence[Signal], weights: Sequence[float], own: Sequence[float]) -> tuple[Part, ...]:
+def _parts(signals: Sequence[Signal], weights: Sequence[float], row: Sequence[float]) -> tuple[Part, ...]:
     parts = [
         Part(signal.name, 0, 0, 0, 0, weight, share, signal.favours(weight))
-        for signal, weight, share in zip(signals, weights, own, strict=True)
+        for signal, weight, share in zip(signals, weights, row, strict=True)
     ]
     base = Part("base", 0, 0, 0, 0, BASE, BASE, f"is among the best {DEPTH} by related")
     return (*sorted(parts, key=lambda part: -part.share), base)

@@ -35,7 +35,7 @@ class Signal(NamedTuple):
 
 
 def related(c: Candidates, q: int) -> Array:
-    return _against_best(c, c.related, floor=0.001)
+    return _log_ratio_to_best(c, c.related, floor=0.001)
 
 
 def rank(c: Candidates, q: int) -> Array:
@@ -49,43 +49,43 @@ def crowding(c: Candidates, q: int) -> Array:
 
 
 def size(c: Candidates, q: int) -> Array:
-    logs: Array = np.log(c.sizes)
+    logs: Array = np.log(c.distinct_terms)
     return logs
 
 
 def size_gap(c: Candidates, q: int) -> Array:
-    return np.abs(size(c, q) - math.log(c.sizes[q]))
+    return np.abs(size(c, q) - math.log(c.distinct_terms[q]))
 
 
 def sp_score(c: Candidates, q: int) -> Array:
-    own = c.by_term(q, c.counts)
-    shared = np.flatnonzero(own)
+    example_counts = c.by_term(q, c.counts)
+    shared = np.flatnonzero(example_counts)
     # Many candidates have the same count of a term, so each pair of term and count is weighed once.
-    pairs, places = np.unique(
-        c.columns[shared] << 32 | c.counts[shared].astype(np.int64), return_inverse=True
-    )
+    packed = c.columns[shared] << 32 | c.counts[shared].astype(np.int64)
+    pairs, places = np.unique(packed, return_inverse=True)
     n, histograms, example = c.statistics.documents, c.statistics.histograms, c.vectors[q]
     weights = [
         sp.weight(n, histograms[term], example[term], pair & 0xFFFFFFFF) if term in histograms else 0.0
         for pair in pairs.tolist()
         for term in [c.terms[pair >> 32]]
     ]
-    totals = np.bincount(c.rows[shared], np.array(weights)[places], len(c.sizes))
-    return _against_best(c, totals / (c.sizes + c.sizes[q] - c.row_sums(own > 0)))
+    totals = np.bincount(c.rows[shared], np.array(weights)[places], len(c.distinct_terms))
+    unions = c.distinct_terms + c.distinct_terms[q] - c.row_sums(example_counts > 0)
+    return _log_ratio_to_best(c, totals / unions)
 
 
 def bm25(c: Candidates, q: int) -> Array:
-    return _against_best(c, c.row_sums(c.by_term(q, c.counts) * c.bm25_weights))
+    return _log_ratio_to_best(c, c.row_sums(c.by_term(q, c.counts) * c.bm25_weights))
 
 
 def bm25_back(c: Candidates, q: int) -> Array:
     for_itself = np.maximum(c.row_sums(c.counts * c.bm25_weights), 1e-9)
-    return _against_best(c, c.row_sums(c.counts * c.by_term(q, c.bm25_weights)) / for_itself)
+    return _log_ratio_to_best(c, c.row_sums(c.counts * c.by_term(q, c.bm25_weights)) / for_itself)
 
 
 def rare_cosine(c: Candidates, q: int) -> Array:
-    units = c.units(c.idf**2)
-    return _against_best(c, c.row_sums(units * c.by_term(q, units)))
+    units = c.unit_weights(c.idf**2)
+    return _log_ratio_to_best(c, c.row_sums(units * c.by_term(q, units)))
 
 
 def profile(c: Candidates, q: int) -> Array:
@@ -143,8 +143,8 @@ def embedding(field: str, c: Candidates, q: int) -> Array:
 
 
 def distance(field: str, kind: FieldKind, c: Candidates, q: int) -> Array:
-    positions = np.array([fields.position_of(document, field, kind) for document in c.documents])
-    gaps: Array = np.abs(positions - positions[q])
+    numbers = np.array([fields.number_of(document, field, kind) for document in c.documents])
+    gaps: Array = np.abs(numbers - numbers[q])
     return np.log1p(gaps)
 
 
@@ -207,7 +207,7 @@ def _field_signal(field: str, kind: FieldKind) -> Signal:
     return Signal(f"{field} distance", gap, f"is far off in {field}", f"is close in {field}")
 
 
-def _against_best(c: Candidates, scores: Array, floor: float = FLOOR) -> Array:
+def _log_ratio_to_best(c: Candidates, scores: Array, floor: float = FLOOR) -> Array:
     return np.log(scores[: c.size] / (scores[: c.size].max() or 1) + floor)
 
 

@@ -91,11 +91,8 @@ def test_an_examples_own_links_cannot_reach_its_signals(folder_of, in_a_field):
         index = folder_of([each | {"duplicate_of": links[each["id"]]} for each in tickets()])
         chosen = Learned(links_field="duplicate_of") if in_a_field else Learned(links=links)
         relevance = Links({id: frozenset(named) for id, named in links.items()})
-        return (
-            CrossValidation(index.engine, chosen, [Example("3-0")], relevance, lambda _: None)
-            .rows[0]
-            .values[-1]
-        )
+        validation = CrossValidation(index.engine, chosen, [Example("3-0")], relevance, lambda _: None)
+        return validation.training[0].values[-1]
 
     without = values({})
     assert (values({"3-0": ["3-1", "5-0"], "3-1": ["3-0"], "4-0": ["4-1", "3-0"]}) == without).all()
