@@ -1,22 +1,21 @@
 """What `learn` reports, what it stores, and what it refuses."""
 
+import io
 import itertools
 import json
 import random
-import subprocess
-import sys
 
 import pytest
 
 import spsearch
 from spsearch import InputError, NotFoundError, UsageError
 from spsearch.index.learning.fields import _kind
+from tests.support.commands import run_in_process
 from tests.support.tickets import scores, tickets
 
 
-def run(*arguments, **options):
-    command = [sys.executable, "-m", "spsearch", *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, **options)
+def run(*arguments):
+    done = run_in_process(*arguments)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -178,7 +177,7 @@ def test_marks_of_the_top_alone_do_not_bring_up_what_nobody_saw(folder_of, tmp_p
     assert sum(hit.document["topic"] == "topic0" for hit in index.like(id="3-0")) >= 8
 
 
-def test_the_commands_learn_explain_show_and_export_the_weights(folder_of, tmp_path):
+def test_the_commands_learn_explain_show_and_export_the_weights(folder_of, tmp_path, monkeypatch):
     target = folder_of().target
     printed = run("learn", target, "--links-field", "duplicate_of", "--signal", "created")
     assert all(
@@ -187,7 +186,8 @@ def test_the_commands_learn_explain_show_and_export_the_weights(folder_of, tmp_p
     assert "created distance" in run("info", target)
     assert json.loads(run("info", target, "--json"))["learned"]["weights"]["created distance"] < 0
     new = json.dumps({key: tickets()[0][key] for key in ("title", "body", "created")})
-    assert "is close in created" in run("like", target, "--document", "-", "--explain", input=new)
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(new.encode())))
+    assert "is close in created" in run("like", target, "--document", "-", "--explain")
 
     run("export", target, "-o", tmp_path / "all.jsonl")
     run("index", tmp_path / "copy", tmp_path / "all.jsonl")
