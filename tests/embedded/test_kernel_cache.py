@@ -38,18 +38,14 @@ def run(install, before="", **variables):
     return subprocess.check_output(command, cwd=install, env=environment | variables, text=True).split()
 
 
-def test_a_kernel_is_compiled_again_when_its_helper_in_another_file_changes(install):
+def test_a_kernel_is_compiled_again_when_its_cache_is_unreadable_or_a_helper_changes(install):
+    assert run(install) == ["0.5", "0"]
+    (index,) = install.glob("__pycache__/probe*.nbi")
+    index.write_bytes(index.read_bytes().replace(b"numba.core", b"numba.gone"))  # As after a rename.
     assert [run(install), run(install)] == [["0.5", "0"], ["0.5", "1"]]
     with (install / "spsearch/measure/rounding.py").open("a") as file:
         file.write("\ndef round_score(score):\n    return 2 * score\n")
     assert run(install) == ["1.0", "0"]
-
-
-def test_a_cache_that_cannot_be_unpickled_is_replaced(install):
-    run(install)
-    (index,) = install.glob("__pycache__/probe*.nbi")
-    index.write_bytes(index.read_bytes().replace(b"numba.core", b"numba.gone"))
-    assert [run(install), run(install)] == [["0.5", "0"], ["0.5", "1"]]
 
 
 def test_kernels_run_where_no_folder_can_hold_a_cache(install):

@@ -126,7 +126,7 @@ class Candidates:
                 continue
             named = linked_ids(self.documents[row], field, known) if field else self.learned.links.get(id, ())
             targets = set(named) - self.hidden_ids - {id}
-            pairs += [(row, row_of[target]) for target in sorted(targets) if target in row_of]
+            pairs += [(row, row_of[target]) for target in sorted(row_of.keys() & targets)]
             link_counts[row] = len(targets)
         voters, voted = np.array(pairs, np.int64).reshape(-1, 2).T
         return voters, voted, link_counts

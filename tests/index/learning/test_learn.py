@@ -121,15 +121,18 @@ def test_bad_input_is_explained_and_changes_nothing(folder_of, change, options, 
     assert (index.settings.measure, index.settings.learned) == ("sp", None)
 
 
-def test_qrels_that_are_too_large_to_store_are_refused_and_a_dry_run_says_so(folder_of, tmp_path):
-    index, qrels = folder_of(), tmp_path / "many.qrels"
-    links = [(each["id"], each["duplicate_of"]) for each in tickets() if each["duplicate_of"]]
-    links += [(links[0][0], f"gone-{number}") for number in range(50_000)]
+def test_qrels_that_are_too_large_to_store_are_refused_and_a_dry_run_says_so(
+    folder_of, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("spsearch.index.learning.learn.MAX_STORED_LINKS", 1000)
+    index, qrels = folder_of(tickets(10)), tmp_path / "many.qrels"
+    links = [(each["id"], each["duplicate_of"]) for each in tickets(10)]
+    links += [(links[0][0], f"gone-{number}") for number in range(1000)]
     qrels.write_text("".join(f"{example} 0 {hit} 1\n" for example, hit in links))
-    with pytest.raises(InputError, match="at most 50,000 can be stored"):
+    with pytest.raises(InputError, match="at most 1,000 can be stored"):
         index.learn(qrels=qrels)
     assert index.settings.learned is None
-    assert any("at most 50,000" in note for note in index.learn(qrels=qrels, dry_run=True).notes)
+    assert any("at most 1,000" in note for note in index.learn(qrels=qrels, dry_run=True).notes)
 
 
 @pytest.mark.parametrize(
