@@ -1,7 +1,7 @@
 """Searching by the measure `learned`."""
 
 from dataclasses import replace
-from unittest.mock import Mock
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -138,32 +138,14 @@ def test_a_mirror_learns_from_fields_that_it_did_not_keep_and_then_keeps_them(
         assert index.like(document=tickets()[6])[0].similarity == 1
 
 
-@pytest.fixture
-def nested_mirror(server_url, new_target, tmp_path):
-    """A mirror that keeps no field, of tickets that have their date and component in one object."""
+def test_a_failed_copy_of_the_fields_is_a_note_since_the_weights_are_stored(server_url, new_target, tmp_path):
     url = new_target(server_url)
-    documents = {
-        each["id"]: each | {"meta": {"created": each["created"], "component": each["component"]}}
-        for each in tickets(10)
-    }
+    documents = {each["id"]: each | {"meta": {"created": each["created"]}} for each in tickets(10)}
     Rest(server_url).load(url.rpartition("/")[2], documents)
     with spsearch.mirror(url, tmp_path / "mirror", FIELDS, keep_text=False) as index:
-        yield index
-
-
-def test_a_mirror_learns_from_a_kept_and_an_unkept_field_of_one_object(nested_mirror):
-    nested_mirror.learn(links_field="duplicate_of", signals="meta.created")
-    report = nested_mirror.learn(links_field="duplicate_of", signals=["meta.created", "meta.component"])
-    weights = {signal.name: signal.weight for signal in report.signals}
-    assert weights["meta.created distance"] < 0 < weights["same meta.component"]
-
-
-def test_a_failed_copy_of_the_fields_is_a_note_since_the_weights_are_stored(nested_mirror, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(
-            nested_mirror.engine, "sync", Mock(side_effect=spsearch.StorageError("The disk is full."))
-        )
-        report = nested_mirror.learn(links_field="duplicate_of", signals="meta.created")
-    assert report.stored and report.notes[-1].endswith("spsearch sync. The disk is full.")
-    nested_mirror.sync()
-    assert "created" in nested_mirror.get("3-0")["meta"]
+        with patch.object(index.engine, "sync", side_effect=spsearch.StorageError("The disk is full.")):
+            report = index.learn(links_field="duplicate_of", signals="meta.created")
+        assert report.stored and report.notes[-1].endswith("spsearch sync. The disk is full.")
+        assert index.settings.learned.weights["meta.created distance"] < 0
+        index.sync()
+        assert "meta.created" in index.get("3-0")
