@@ -50,9 +50,12 @@ def create(location: Location, settings: Settings, shards: int) -> None:
         _log.warning(exposure_warning(name, settings))
 
 
-def server_analyzes_alike(settings: Settings) -> bool:
-    """Whether the server has the index's stemmer, if it has one. It does not split camel case as we do."""
+def server_has_stemmer(settings: Settings) -> bool:
+    """Whether the server's own queries can stem as the index does. It is true if the index does not stem."""
     return settings.analyzer in (None, "standard", "whitespace", *_SNOWBALL)
+
+
+server_analyzes_alike = server_has_stemmer
 
 
 def _definition(settings: Settings, shards: int, origin: str) -> Json:
