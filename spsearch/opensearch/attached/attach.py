@@ -90,7 +90,7 @@ def _check(
     preflight.check_attachable(described, new_mapping)
     # The oldest documents give external versions away best, and are likeliest to predate the mapping.
     body = {"size": _SAMPLE, "sort": ["_seq_no"], "seq_no_primary_term": True, "version": True}
-    oldest = described.cluster.search(name, body)["hits"]["hits"]
+    oldest = described.cluster.search(name, body, described.no_pipeline)["hits"]["hits"]
     if not found:
         preflight.check_documents(described, oldest)
     choices = State(

@@ -41,7 +41,7 @@ def detach(location: Location, progress: Progress | None) -> int | None:
         check_updatable(index, allow_pipeline=index.state.allow_pipeline)
         with Lease(companion) as lease:
             removed = _remove_all(index, lease.hold, index.state.keep_versions, progress)
-    elif location.cluster.search(name, {"size": 1, "_source": False, "query": HAS_VECTOR})["hits"]["hits"]:
+    elif location.cluster.count(name, HAS_VECTOR, described.no_pipeline):
         check_updatable(described, allow_pipeline=False)
         removed = _remove_all(described, lambda: None, False, progress)
     if former and former.owner == name:

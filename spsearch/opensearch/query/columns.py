@@ -42,8 +42,9 @@ class ServerColumns:
         wanted = {"excludes": [f"{OWN_FIELD}.vector", TAGS, *index.text_paths]}
         if path.replace(".", "_").isidentifier():
             wanted = {"includes": [path, f"{OWN_FIELD}.aside"]}
-        body = {"query": {"bool": {"filter": self._having(field)}}, "sort": [index.id_field]}
-        hits = (hit for page in self._searcher.pages(body | {"_source": wanted}) for hit in page)
+        query = {"bool": {"filter": self._having(field)}}
+        body = {"query": query, "sort": [index.id_field], "_source": wanted}
+        hits = (hit for page in self._searcher.pages(body, index.no_pipeline) for hit in page)
         found = (value for hit in hits for value in values_at(document_of(hit), path))
         return {as_text(value) for value in found if not isinstance(value, dict)}
 

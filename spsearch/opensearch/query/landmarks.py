@@ -23,7 +23,7 @@ class Sample:
         script = {"source": painless("sample_hash"), "params": {"id": index.id_field}}
         order = [{"_script": {"type": "number", "script": script}}, {index.id_field: "asc"}]
         body = {"query": HAS_VECTOR, "size": landmarks.LANDMARKS, "sort": order}
-        vectors = vectors_in(searcher.hits(body | only_vectors(index)))
+        vectors = vectors_in(searcher.hits(body | only_vectors(index), index.no_pipeline))
         self._positions = dict(zip(vectors, count()))
         batch = decode_all(vectors.values())
         self._numbers = dict(zip(dict.fromkeys(batch.names), count()))

@@ -143,7 +143,8 @@ class Plan(BaseQuery):
         return max(self._min_score, kth_score) * (1 - FLOAT32)
 
     def _run_sweep(self, floor: float) -> list[Match]:
-        return self._matches(chain.from_iterable(self._searcher.pages(self.sweep(floor), self.search.k)))
+        pages = self._searcher.pages(self.sweep(floor), most=self.search.k)
+        return self._matches(chain.from_iterable(pages))
 
     def _matches(self, hits: Iterable[Json]) -> list[Match]:
         matches = []

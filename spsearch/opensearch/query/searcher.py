@@ -39,14 +39,17 @@ class Searcher:
     def terms(self, names: Collection[str]) -> dict[str, Term]:
         return self.cache.terms(self.index, names)
 
-    def hits(self, body: Json) -> list[Json]:
-        """Every search whose `_source` reaches the reader must go through this, or through `pages`."""
-        hits: list[Json] = self.index.search(body)["hits"]
+    def hits(self, body: Json, params: Json | None = None) -> list[Json]:
+        """Every search whose `_source` reaches the reader must go through this, or through `pages`.
+
+        A default search pipeline applies to the searches that rank. All others pass `index.no_pipeline`.
+        """
+        hits: list[Json] = self.index.cluster.search(self.index.name, body, params)["hits"]["hits"]
         self.security.redact(hits, whole="_source" not in body)
         return hits
 
-    def pages(self, body: Json, most: int | None = None) -> Iterator[list[Json]]:
-        for page in self.index.cluster.pages(self.index.name, body, most=most):
+    def pages(self, body: Json, params: Json | None = None, most: int | None = None) -> Iterator[list[Json]]:
+        for page in self.index.cluster.pages(self.index.name, body, params, most=most):
             self.security.redact(page, whole="_source" not in body)
             yield page
 
@@ -57,7 +60,8 @@ class Searcher:
         """Yield the hits with these ids. A search, unlike a get, finds a document whatever its routing."""
         for batch in batched(ids, PAGE):
             query = {"bool": {"filter": [{"ids": {"values": batch}}, *self.filters()]}}
-            yield from self.hits({"query": query, "size": len(batch), "track_total_hits": False})
+            body = {"query": query, "size": len(batch), "track_total_hits": False}
+            yield from self.hits(body, self.index.no_pipeline)
 
     def get(self, ids: Collection[str]) -> dict[str, Record]:
         records = {}
@@ -70,7 +74,8 @@ class Searcher:
     def scan(self, where: Sequence[Condition] = (), **options: object) -> Iterator[Json]:
         """Yield the hits that have a vector, in the order of their ids. `options` join the search's body."""
         query = {"bool": {"filter": [HAS_VECTOR, *self.filters(where)]}}
-        return chain.from_iterable(self.pages({"query": query, "sort": [self.index.id_field], **options}))
+        body = {"query": query, "sort": [self.index.id_field], **options}
+        return chain.from_iterable(self.pages(body, self.index.no_pipeline))
 
     def filters(self, where: Sequence[Condition] = ()) -> list[Json]:
         """Return a query clause for each condition, and the alias's filter."""

@@ -76,15 +76,15 @@ class ServerIndex(Description):
         return replace(self, cluster=self.cluster.with_patience(WRITE_PATIENCE))
 
     def search(self, body: Json) -> Json:
-        """Return the reply's `hits`. They are not redacted, as those of a `Searcher` are."""
-        return dict(self.cluster.search(self.index, body)["hits"])
+        """Return the reply's `hits`, past any search pipeline. Unlike a `Searcher`, this does not redact."""
+        return dict(self.cluster.search(self.index, body, self.no_pipeline)["hits"])
 
     def count(self, query: Json) -> int:
-        return self.cluster.count(self.index, query)
+        return self.cluster.count(self.index, query, self.no_pipeline)
 
     def search_primaries(self, body: Json) -> Json:
-        """Search past replicas and caches, as a writer must."""
-        params = {"request_cache": "false", **self.on_primaries}
+        """Search past replicas, caches and search pipelines, as a writer must."""
+        params = {"request_cache": "false", **self.on_primaries, **self.no_pipeline}
         return self.cluster.search(self.index, body, params)
 
     def put(self, what: str, body: Json, allow: Collection[int] = ()) -> Json:

@@ -46,7 +46,7 @@ class ServerOrigins:
             return
         index = self._index
         body = {"query": query, "sort": [index.id_field, self._field], "stored_fields": "_none_"}
-        for page in index.cluster.pages(index.name, body):
+        for page in index.cluster.pages(index.name, body, index.no_pipeline):
             for id, encoded in (hit["sort"] for hit in page):
                 file, depth, stamp, digest, total = encoded.split(" ")
                 yield id, Origin(file, int(depth), stamp, digest, int(total))

@@ -111,7 +111,7 @@ def test_a_dry_run_says_what_would_change_and_writes_nothing(default):
     with Proxy(default.url) as proxy:
         said = run_cli("attach", default.through(proxy), "--text-field", "body", "--dry-run").stdout
     assert all(words in said for words in ("vector (text)", "Update 40 documents", "disk", "spsearch."))
-    posts = [request.path for request in proxy.requests if request.method != "GET"]
+    posts = [request.path.partition("?")[0] for request in proxy.requests if request.method != "GET"]
     assert all(path.endswith(("_search", "_mtermvectors")) for path in posts)
 
 

@@ -150,3 +150,22 @@ def test_a_filtered_alias_shows_only_its_documents(served):
     assert_hits(index.like(text="w0 w1"), Oracle(TEXTS).like(texts=["w0 w1"], among=among))
     with pytest.raises(spsearch.NotFoundError):
         index.get("d4")
+
+
+def test_a_default_search_pipeline_filters_the_hits_and_nothing_else(default):
+    if default.rest("GET", "")["version"].get("distribution") != "opensearch":
+        pytest.skip("only OpenSearch has search pipelines")
+    shown = [f"d{number}" for number in range(10)]
+    pipeline = {
+        "request_processors": [{"filter_query": {"query": {"ids": {"values": shown}}}}],
+        "response_processors": [{"truncate_hits": {"target_size": 9}}],
+    }
+    default.rest("PUT", f"_search/pipeline/{default.name}", pipeline)
+    default.existing(TEXTS, **{"search.default_pipeline": default.name})
+    index = spsearch.attach(default.target, "body")
+    assert_hits(index.like(text="w0 w1", k=5), Oracle(TEXTS).like(texts=["w0 w1"], k=5, among=shown))
+    assert index.get("d30") == {"body": TEXTS["d30"]}
+    assert index.delete("d30") == 1
+    assert len(index) == len(list(index.documents())) == len(TEXTS) - 1
+    assert not index.info().drift
+    default.rest("DELETE", f"_search/pipeline/{default.name}")
