@@ -117,7 +117,7 @@ def _with_choices(state: State, choices: State) -> State:
         state,
         allow_pipeline=state.allow_pipeline or choices.allow_pipeline,
         keep_versions=state.keep_versions or choices.keep_versions,
-        awaited=tuple(dict.fromkeys(state.awaited + choices.awaited)),
+        awaited=choices.awaited,
         stand_ins=choices.stand_ins,
     )
 

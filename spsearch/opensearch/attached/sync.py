@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from spsearch.cluster.bulk import Change, Outcome, raise_rejected
 from spsearch.cluster.changes import Primary
-from spsearch.cluster.names import describe
 from spsearch.cluster.wire import Json
 from spsearch.errors import InputError
 from spsearch.model.documents import Record, TermVector, texts_of
@@ -20,7 +19,7 @@ from spsearch.opensearch.storage.index import ServerIndex
 from spsearch.opensearch.storage.own_fields import NO_VECTOR, has_vector, is_current, record_of
 from spsearch.opensearch.writing.position import Position
 from spsearch.opensearch.writing.recount import checksum
-from spsearch.opensearch.writing.transaction import Transaction, begin, check_sees_all
+from spsearch.opensearch.writing.transaction import Transaction, begin, check_sees_all, with_current_mapping
 
 # A document that the application rewrites under us is tried again in the next pass. One that it keeps
 # rewriting is left for the next sync.
@@ -64,8 +63,8 @@ def _one_pass(transaction: Transaction, progress: Progress | None) -> int:
     index = transaction.index
     now = Position(index)
     index.refresh()
-    if len(index.text_fields) < len(index.settings.text_fields):
-        index = ServerIndex.of(describe(index.location), index.state)  # A write may have mapped one.
+    if index.state.awaited:  # The writes up to now may have mapped such a field.
+        index = with_current_mapping(index, transaction.lease)
     # The doc value shows whether an object is indexed. One that was copied in before we mapped it is not.
     wanted = {"_source": _source(index), "docvalue_fields": [index.id_field]}
     written = conflicts = 0

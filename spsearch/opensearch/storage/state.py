@@ -43,7 +43,7 @@ class State:
     keep_versions: bool = False
     """Whether the application sets versions itself, so that our writes must leave them as they are."""
     awaited: tuple[str, ...] = ()
-    """The text fields that were not mapped yet at attaching."""
+    """The text fields that the application had yet to map at the last write."""
     stand_ins: bool = False
     """Whether our fields have the substitutes of own_mapping.py, which format 1 does not know."""
 

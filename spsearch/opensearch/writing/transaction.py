@@ -110,6 +110,19 @@ def check_sees_all(described: Description) -> None:
         )
 
 
+def with_current_mapping(index: ServerIndex, lease: Lease) -> ServerIndex:
+    """Describe the index again, and stop awaiting the text fields that are mapped by now.
+
+    That is stored before any of their terms are, since a reader would take such a field for one that is
+    still unmapped if a role hid it.
+    """
+    described = describe(index.location)
+    awaited = tuple(name for name in lease.state.awaited if name not in described.mapping.fields)
+    if awaited != lease.state.awaited:
+        lease.update(lambda state: replace(state, awaited=awaited))
+    return ServerIndex.of(described, lease.state)
+
+
 @contextmanager
 def begin(location: Location) -> Iterator[Transaction]:
     """Commit at the end, and also if the server rejects documents, since the others are then known."""
@@ -117,8 +130,8 @@ def begin(location: Location) -> Iterator[Transaction]:
     if not index.has_state:
         index.companion.create(index.state)
     with Lease(index.companion) as lease:
-        # Describe it again, since the writer before us may have mapped new fields while we waited.
-        transaction = Transaction(ServerIndex.of(describe(index.location), lease.state), lease)
+        # The writer before us may have mapped new fields while we waited.
+        transaction = Transaction(with_current_mapping(index, lease), lease)
         try:
             yield transaction
         except RejectedError:
