@@ -209,8 +209,7 @@ class OpenSearchEngine:
             top = Plan(searcher, search).run()
         else:
             top = RelatedQuery(searcher, search, self._samples.get(searcher)).run()
-        where = search.where if search.documents else ()
-        matches = [match for match in top.matches if searcher.security.passes(match.document, where)]
+        matches = [match for match in top.matches if searcher.security.passes(match.document, search.where)]
         return top._replace(matches=matches, exact=top.exact and not searcher.security.saw_altered_text)
 
     def _follow(self) -> ServerIndex:

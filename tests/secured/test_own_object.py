@@ -4,6 +4,7 @@ import pytest
 
 import spsearch
 from tests.secured.roles import user_for
+from tests.support.oracle import ids_of
 
 
 @pytest.fixture(scope="module")
@@ -19,3 +20,14 @@ def test_a_hidden_text_field_is_refused_even_if_it_was_mapped_after_attaching(se
     index.sync(recount=False)
     with pytest.raises(spsearch.StorageError, match="role hides 'note'"):
         spsearch.open(user_for(secured, "query", hidden=["note"]).target)
+
+
+@pytest.mark.parametrize("measure", ["sp", "related"])
+def test_a_search_for_ids_alone_obeys_the_field_rules(secured, measure):
+    index = spsearch.create(secured.target, text_fields=["body", "note"], measure=measure)
+    index.add([{"id": "1", "body": "red fox", "note": "classified", "team": "a"}, {"id": "2", "body": "sea"}])
+    hiding = spsearch.open(user_for(secured, "query", hidden=["team"]).target)
+    masking = spsearch.open(user_for(secured, "query", masked=["note"]).target)
+    assert ids_of(hiding.like(text="red", where={"team": "a"}, fields=[])) == []
+    assert ids_of(masking.like(text="classified", fields=[])) == []
+    assert ids_of(masking.like(text="red", where={"team": "a"}, fields=[])) == ["1"]

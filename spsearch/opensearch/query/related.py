@@ -59,7 +59,7 @@ class RelatedQuery(BaseQuery):
 
     def run(self) -> TopDocs:
         matches = self._best(_CANDIDATES + _EACH_HIT * self.search.k)
-        if self.search.documents or self._searcher.security.saw_altered_text:
+        if self.search.documents or self._searcher.security.needs_documents(self.search.where):
             matches = self._with_documents(matches)
         return TopDocs(matches, False, self.statistics, self._searcher.warnings)
 

@@ -41,6 +41,10 @@ class FieldSecurity:
         if whole and self._index.settings.keep_text:
             self._replace_vectors([hit for hit in hits if "_source" in hit])
 
+    def needs_documents(self, where: Sequence[Condition]) -> bool:
+        """Whether hits must be fetched whole to be checked, although the reader wants none of their fields."""
+        return self.saw_altered_text or (self._cluster.is_secured() and (bool(where) or self._is_masked))
+
     def passes(self, document: Document, where: Sequence[Condition]) -> bool:
         """Whether a document that passed a filter on tags did so by values that the reader may see."""
         if not where or self._index.settings.attached:
@@ -68,6 +72,10 @@ class FieldSecurity:
             if hits and not any(has_same_text(self._index, hit) for hit in hits):
                 return True
         return False
+
+    @cached_property
+    def _is_masked(self) -> bool:
+        return self.masks_text()
 
     @cached_property
     def _sees_everything(self) -> bool:
