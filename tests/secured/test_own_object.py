@@ -31,3 +31,10 @@ def test_a_search_for_ids_alone_obeys_the_field_rules(secured, measure):
     assert ids_of(hiding.like(text="red", where={"team": "a"}, fields=[])) == []
     assert ids_of(masking.like(text="classified", fields=[])) == []
     assert ids_of(masking.like(text="red", where={"team": "a"}, fields=[])) == ["1"]
+
+
+def test_a_document_whose_text_was_edited_keeps_the_values_that_were_set_aside(secured):
+    index = spsearch.create(secured.target)
+    index.add([{"id": "1", "text": "red", "pay": 10}, {"id": "2", "text": "fox", "pay": "undisclosed"}])
+    secured.rest("POST", f"{secured.name}/_update/2?refresh=true", {"doc": {"text": "whale"}})
+    assert index.get("2") == {"id": "2", "text": "whale", "pay": "undisclosed"}

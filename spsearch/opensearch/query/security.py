@@ -100,5 +100,5 @@ class FieldSecurity:
         altered = [hit for hit in hits if not has_same_text(self._index, hit)]
         if altered and self._cluster.is_secured():
             for hit, own in zip(altered, own_fields.build_from_hits(self._index, altered), strict=True):
-                hit["_source"][OWN_FIELD] = own
+                hit["_source"][OWN_FIELD] = own_of(hit) | own  # The values that were set aside stay.
             self.saw_altered_text = True
