@@ -5,6 +5,7 @@ from functools import cached_property
 from itertools import chain
 
 from spsearch.cluster.clauses import any_of
+from spsearch.cluster.mapping import Mapping
 from spsearch.cluster.requests import PAGE
 from spsearch.cluster.wire import Json
 from spsearch.errors import NotFoundError
@@ -84,16 +85,21 @@ class Searcher:
 
     def _clause(self, condition: Condition) -> Json:
         """A created index is filtered by its tags, and an attached one by the application's own fields."""
-        attached, mapping = self.index.settings.attached, self.index.mapping
-        if isinstance(condition, NoneOf):
-            if attached:
-                absent = condition.field not in mapping.fields
-            else:  # Excluding documents by a hidden field would give its values away.
-                absent = self.security.hides(condition.field)
-            return {"match_all": {}} if absent else {"bool": {"must_not": self._clause(condition.excluded)}}
-        if not attached:
+        if self.index.settings.attached:
+            return _on_fields(self.index.mapping, condition)
+        if not isinstance(condition, NoneOf):
             return any_of(TAGS, condition.tags()) if isinstance(condition, OneOf) else tags_in(condition)
-        field = mapping.exact_field(condition.field)
-        if isinstance(condition, OneOf):
-            return any_of(field, condition.values)
-        return {"range": {field: dict(condition.limits)}}
+        if self.security.hides(condition.field):  # Excluding documents by it would give its values away.
+            return {"match_all": {}}
+        return {"bool": {"must_not": self._clause(condition.excluded)}}
+
+
+def _on_fields(mapping: Mapping, condition: Condition) -> Json:
+    field = condition.field
+    if isinstance(condition, NoneOf):
+        # A runtime field, or a key of a flattened object, can be searched although it is not listed.
+        field = mapping.exact_field(field) if field in mapping.fields else field
+        return {"bool": {"must_not": any_of(field, condition.values)}}
+    if isinstance(condition, OneOf):
+        return any_of(mapping.exact_field(field), condition.values)
+    return {"range": {mapping.exact_field(field): dict(condition.limits)}}

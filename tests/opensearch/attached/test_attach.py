@@ -187,3 +187,13 @@ def test_a_shrunk_index_is_attached_and_detached_whole(default, new_target, monk
     assert not index.info().drift
     assert_as_fresh_build(index, TEXTS)
     assert index.detach() == len(TEXTS)
+
+
+def test_not_applies_to_a_key_of_a_flat_object(default):
+    if default.rest("GET", "")["version"].get("distribution") != "opensearch":
+        pytest.skip("only OpenSearch has flat_object")
+    default.existing({}, {"properties": {"body": TEXT, "labels": {"type": "flat_object"}}})
+    default.rest.load(default.name, {id: {"body": "fox", "labels": {"team": id}} for id in "ab"})
+    index = spsearch.attach(default.target, "body")
+    assert ids_of(index.like(text="fox", where={"labels.team": {"not": "a"}})) == ["b"]
+    assert ids_of(index.like(text="fox", where={"unmapped": {"not": "a"}})) == ["a", "b"]
