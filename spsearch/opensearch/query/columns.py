@@ -37,15 +37,17 @@ class ServerColumns:
 
     def values(self, field: str) -> Collection[str]:
         index = self._index
-        path = index.mapping.fields[field]["source"] if index.settings.attached else field
+        paths = index.mapping.source_paths(field) if index.settings.attached else [field]
         # A name with a wildcard or a space in it cannot be asked for alone.
         wanted = {"excludes": [f"{OWN_FIELD}.vector", TAGS, *index.text_paths]}
-        if path.replace(".", "_").isidentifier():
-            wanted = {"includes": [path, f"{OWN_FIELD}.aside"]}
+        if all(path.replace(".", "_").isidentifier() for path in paths):
+            wanted = {"includes": [*paths, f"{OWN_FIELD}.aside"]}
         query = {"bool": {"filter": self._having(field)}}
         body = {"query": query, "sort": [index.id_field], "_source": wanted}
-        hits = (hit for page in self._searcher.pages(body, index.no_pipeline) for hit in page)
-        found = (value for hit in hits for value in values_at(document_of(hit), path))
+        documents = (
+            document_of(hit) for page in self._searcher.pages(body, index.no_pipeline) for hit in page
+        )
+        found = (value for document in documents for path in paths for value in values_at(document, path))
         return {as_text(value) for value in found if not isinstance(value, dict)}
 
     def _having(self, field: str) -> list[Json]:

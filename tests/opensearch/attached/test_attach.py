@@ -197,3 +197,17 @@ def test_not_applies_to_a_key_of_a_flat_object(default):
     index = spsearch.attach(default.target, "body")
     assert ids_of(index.like(text="fox", where={"labels.team": {"not": "a"}})) == ["b"]
     assert ids_of(index.like(text="fox", where={"unmapped": {"not": "a"}})) == ["a", "b"]
+
+
+def test_a_range_of_numbers_on_a_keyword_works_through_copy_to_and_a_field_alias(served):
+    properties = {
+        "body": TEXT,
+        "price": {"type": "keyword", "copy_to": "copied"},
+        "copied": {"type": "keyword"},
+        "cost": {"type": "alias", "path": "price"},
+    }
+    served.existing({}, {"properties": properties})
+    served.rest.load(served.name, {price: {"body": "fox", "price": price} for price in ("9", "10", "200")})
+    index = spsearch.attach(served.target, "body")
+    for field in ("price", "copied", "cost"):
+        assert ids_of(index.like(text="fox", where={field: {"lt": 100}})) == ["10", "9"]
