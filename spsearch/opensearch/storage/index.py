@@ -107,11 +107,12 @@ class ServerIndex(Description):
         return [bag(each, self.settings) for each in found]
 
     def analyze(self, texts: Sequence[str]) -> list[TermVector]:
-        """Count by the first text field's analyzer. A text belongs to no field, so it gets no weight."""
+        """Count by the first indexed text field's analyzer. A text is in no field, so it gets no weight."""
         if analyzer := analyzer_of(self.settings):
             return [analyzer.vector([text]) for text in texts]
-        documents = [{self.text_paths[0]: text} for text in texts]
-        found = termvectors.analyze(self, documents, self.text_fields[:1])
+        field = next(filter(self.mapping.has_terms, self.text_fields), self.settings.text_fields[0])
+        path = self.mapping.source_paths(field)[0]
+        found = termvectors.analyze(self, [{path: text} for text in texts], [field])
         return [bag(each, replace(self.settings, weights=())) for each in found]
 
     @classmethod

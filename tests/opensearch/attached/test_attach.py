@@ -211,3 +211,8 @@ def test_a_range_of_numbers_on_a_keyword_works_through_copy_to_and_a_field_alias
     index = spsearch.attach(served.target, "body")
     for field in ("price", "copied", "cost"):
         assert ids_of(index.like(text="fox", where={field: {"lt": 100}})) == ["10", "9"]
+
+
+def test_a_text_is_counted_by_the_first_field_that_is_indexed(served):
+    served.existing({"a": "red fox"}, {"properties": {"title": TEXT | {"index": False}, "body": TEXT}})
+    assert ids_of(spsearch.attach(served.target, ["title", "body"]).like(text="fox")) == ["a"]
