@@ -64,8 +64,13 @@ class RelatedQuery(BaseQuery):
         return TopDocs(matches, False, self.statistics, self._searcher.warnings)
 
     def _with_documents(self, matches: list[Match]) -> list[Match]:
-        """Fetch the documents. One that was deleted a moment ago is left out."""
-        hits = {hit["_id"]: hit for hit in self._searcher.find([match.id for match in matches])}
+        """Fetch the documents, and leave out any that is gone or does not pass the filters.
+
+        A candidate's id is read from our object. So until the next sync, a copy that an application made
+        of a document can pass the filters under its original's id.
+        """
+        ids = [match.id for match in matches]
+        hits = {hit["_id"]: hit for hit in self._searcher.find(ids, self._filtered())}
         found = []
         for match in (each for each in matches if each.id in hits):
             vector = match.vector or {}

@@ -57,10 +57,10 @@ class Searcher:
     def count(self, where: Sequence[Condition] = ()) -> int:
         return self.index.count({"bool": {"filter": self.filters(where)}})
 
-    def find(self, ids: Collection[str]) -> Iterator[Json]:
+    def find(self, ids: Collection[str], *filters: Json) -> Iterator[Json]:
         """Yield the hits with these ids. A search, unlike a get, finds a document whatever its routing."""
         for batch in batched(ids, PAGE):
-            query = {"bool": {"filter": [{"ids": {"values": batch}}, *self.filters()]}}
+            query = {"bool": {"filter": [{"ids": {"values": batch}}, *filters, *self.filters()]}}
             body = {"query": query, "size": len(batch), "track_total_hits": False}
             yield from self.hits(body, self.index.no_pipeline)
 

@@ -73,3 +73,11 @@ def test_a_search_too_deep_for_the_server_holds_one_page_at_a_time(default, monk
     monkeypatch.setattr(related, "decode_all", lambda each: events.append(len(each)) or decode_all(each))
     assert ranking(index.like(text=example, k=70)) == ExhaustiveRelated(documents).top([example], 70)
     assert len(events) > 10 and set(events[::2]) == {"page"} and max(events[1::2]) == 50
+
+
+def test_a_copy_that_is_not_synced_yet_does_not_bring_its_original_past_a_filter(served):
+    served.rest.load(served.name, {id: {"body": "red fox", "team": id} for id in "ab"})
+    index = spsearch.attach(served.target, "body", measure="related")
+    served.rest("PUT", f"{served.name}/_doc/copy?refresh=true", served.source("a") | {"team": "b"})
+    assert [hit.id for hit in index.like(text="fox", where={"team": "b"})] == ["b"]
+    assert [hit.id for hit in index.like(id="a")] == ["b"]
