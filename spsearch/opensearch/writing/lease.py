@@ -17,8 +17,8 @@ from typing import Self
 
 from spsearch.cluster.requests import READ_PATIENCE, WRITE_PATIENCE
 from spsearch.cluster.wire import Json
-from spsearch.errors import Error, StorageError
-from spsearch.opensearch.storage.companion import Companion
+from spsearch.errors import Error, ServerError, StorageError
+from spsearch.opensearch.storage.companion import Companion, NameTakenError
 from spsearch.opensearch.storage.state import State
 
 EXPIRY = 10.0  # Seconds of silence before a takeover: five missed heartbeats.
@@ -124,4 +124,10 @@ class Lease:
 def _read(companion: Companion) -> tuple[State, Json]:
     if found := companion.read_state():
         return found
+    # If a write of ours came after the deletion, the server has made a plain index of that name for it.
+    with suppress(ServerError):
+        try:
+            companion.exists()
+        except NameTakenError:
+            companion.drop()
     raise StorageError(f"{companion} was deleted during a write. Run spsearch sync.")

@@ -157,3 +157,19 @@ def test_a_write_that_fails_part_way_is_reported_to_readers_until_repaired(defau
     assert index.info().drift.histograms
     assert index.sync(recount=False).recounted
     assert_as_fresh_build(index, BEFORE | CHANGE)
+
+
+def test_sync_repairs_a_companion_that_was_deleted_during_a_write(default):
+    index = default.create(BEFORE)
+
+    def delete_companion(request, forward):
+        if request.path.startswith(f"/spsearch.{default.name}/_bulk"):
+            default.rest("DELETE", f"spsearch.{default.name}")
+        return forward()
+
+    with Proxy(default.url, intercept=delete_companion) as proxy:
+        writer = spsearch.open(default.through(proxy))
+        with pytest.raises(spsearch.StorageError, match=r"deleted during a write\. Run spsearch sync"):
+            writer.add(as_documents(CHANGE))
+    index.sync()
+    assert_as_fresh_build(index, BEFORE | CHANGE)
