@@ -41,11 +41,13 @@ def detach(location: Location, progress: Progress | None) -> int | None:
         check_updatable(index, allow_pipeline=index.state.allow_pipeline)
         with Lease(companion) as lease:
             removed = _remove_all(index, lease.hold, index.state.keep_versions, progress)
-    elif location.cluster.count(name, HAS_VECTOR, described.no_pipeline):
-        check_updatable(described, allow_pipeline=False)
-        removed = _remove_all(described, lambda: None, False, progress)
-    if former and former.owner == name:
-        companion.drop()
+            lease.drop_companion()
+    else:
+        if location.cluster.count(name, HAS_VECTOR, described.no_pipeline):
+            check_updatable(described, allow_pipeline=False)
+            removed = _remove_all(described, lambda: None, False, progress)
+        if former and former.owner == name:  # It belongs to a deleted index of the same name.
+            companion.drop()
     record_target(location, None)
     return removed if former or removed else None
 

@@ -71,6 +71,12 @@ class Lease:
             while not self._write(change(self.state), WRITE_PATIENCE):
                 self._retake()
 
+    def drop_companion(self) -> None:
+        """End the lease by deleting the companion, so that no writer who is waiting can begin."""
+        with self._lock:
+            self._companion.drop()
+            self._done.set()
+
     def _acquire(self) -> None:
         began = changed = time.monotonic()
         index, seen, warned = self._companion.owner, None, False

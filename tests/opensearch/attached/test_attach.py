@@ -216,3 +216,19 @@ def test_a_range_of_numbers_on_a_keyword_works_through_copy_to_and_a_field_alias
 def test_a_text_is_counted_by_the_first_field_that_is_indexed(served):
     served.existing({"a": "red fox"}, {"properties": {"title": TEXT | {"index": False}, "body": TEXT}})
     assert ids_of(spsearch.attach(served.target, ["title", "body"]).like(text="fox")) == ["a"]
+
+
+def test_detach_holds_the_lease_until_the_companion_is_gone(default):
+    """Otherwise a `sync --watch` that is waiting for the lease would put every vector back."""
+    default.existing(TEXTS)
+    spsearch.attach(default.target, "body")
+    writers = []
+
+    def read_the_lease(request, forward):
+        if request.method == "DELETE":
+            writers.append(default.rest("GET", f"spsearch.{default.name}/_doc/STATE")["_source"]["writer"])
+        return forward()
+
+    with Proxy(default.url, intercept=read_the_lease) as proxy:
+        assert spsearch.open(default.through(proxy)).detach() == len(TEXTS)
+    assert len(writers) == 1 and writers[0] is not None
