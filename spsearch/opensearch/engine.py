@@ -128,11 +128,12 @@ class OpenSearchEngine:
 
     def scan(self, where: Sequence[Condition] = ()) -> Iterator[Record]:
         searcher = self._searcher()
-        records = map(record_of, searcher.scan(where))
+        records = map(record_of, searcher.scan(searcher.filters(where)))
         return (record for record in records if searcher.security.passes(record.document, where))
 
     def scan_fields(self, fields: Sequence[str]) -> Iterator[tuple[str, Document]]:
-        hits = self._searcher().scan(_source=[*fields, f"{OWN_FIELD}.aside"])
+        searcher = self._searcher()
+        hits = searcher.scan(searcher.filters(), _source=[*fields, f"{OWN_FIELD}.aside"])
         return ((hit["_id"], document_of(hit)) for hit in hits)
 
     def filters(self, where: Sequence[Condition]) -> list[Json]:

@@ -18,16 +18,14 @@ from spsearch.opensearch.storage.resources import template
 from spsearch.opensearch.storage.state import State
 from spsearch.opensearch.writing.lease import Lease
 
-_SAMPLE = 200  # Documents from which the versions' kind and the disk are judged.
+_SAMPLE = 200  # Documents, which show whether versions are external, and how much disk is needed.
 # Disk for each character added to _source, with postings and doc values, from arXiv abstracts.
 _BYTES_A_CHARACTER = 1.4
 
 _log = logging.getLogger("spsearch")
 
 
-def attach(
-    location: Location, settings: Settings, *, allow_pipeline: bool, keep_versions: bool = False
-) -> None:
+def attach(location: Location, settings: Settings, *, allow_pipeline: bool, keep_versions: bool) -> None:
     """Prepare the index. The vectors come from a `sync`, which is why attaching can resume."""
     index, before, new_mapping = _check(location, settings, allow_pipeline, keep_versions)
     if index.state == before:
@@ -49,9 +47,7 @@ def attach(
             lease.update(lambda state: _with_choices(state, index.state))
 
 
-def plan_attach(
-    location: Location, settings: Settings, *, allow_pipeline: bool, keep_versions: bool = False
-) -> Json:
+def plan_attach(location: Location, settings: Settings, *, allow_pipeline: bool, keep_versions: bool) -> Json:
     index, before, new_mapping = _check(location, settings, allow_pipeline, keep_versions)
     lacking = own_fields.NO_VECTOR if before else {"match_all": {}}
     query = {"function_score": {"query": lacking, "random_score": {"seed": 0, "field": "_seq_no"}}}

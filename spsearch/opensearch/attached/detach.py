@@ -61,6 +61,7 @@ def _remove_all(
     for _ in range(_MOST_PASSES):
         now, found = Position(described), False
         described.cluster.refresh(name)
+        # Nothing was written after `max_seq_nos`, so these are just the documents that have a vector.
         for shard, page in now.pages(now.max_seq_nos, {"_source": [f"{OWN_FIELD}.aside"]}, HAS_VECTOR):
             if holding := next((hit["_id"] for hit in page if "aside" in own_of(hit)), None):
                 raise StorageError(

@@ -73,7 +73,7 @@ def check_attachable(described: Description, new_mapping: Json) -> None:
     _check_field_limit(described, new_mapping)
     needs_companion = not companion.exists()
     _check_cluster(described, needs_companion)
-    Position(described)  # A sync needs sequence numbers.
+    Position(described)  # This raises unless we can read the sequence numbers, which a sync needs.
     # A recount is a scripted aggregation.
     scripts = {"map_script": "return", "combine_script": "return 0", "reduce_script": "return 0"}
     nothing = {"query": {"ids": {"values": [unused_id()]}}, "aggs": {"probe": {"scripted_metric": scripts}}}

@@ -46,7 +46,7 @@ def rewrite(
 ) -> Outcome:
     """Give each hit its object, or take ours away where that is None."""
     if wanted:
-        Position(described)  # A write to an index that was just deleted would create it again.
+        Position(described)  # This raises if the index was just deleted. A write would create it again.
     if not keep_versions or _lossy_type(described.mapping):
         return bulk.send(_partial(described.mapping, hit, own) for hit, own in wanted)
     outcome = Outcome()
@@ -61,10 +61,7 @@ def rewrite(
                 writes.append(Change(hit["_id"], dumps(source), hit, same_version=True))
             else:
                 outcome.conflicts.append(Change(hit["_id"], None, hit))
-        sent = bulk.send(writes)
-        outcome.applied += sent.applied
-        outcome.conflicts += sent.conflicts
-        outcome.rejected += sent.rejected
+        bulk.send(writes, outcome)
     return outcome
 
 

@@ -1,4 +1,4 @@
-"""Brings vectors and histograms up to date with what others wrote."""
+"""Brings vectors and histograms up to date with what others wrote, in a created index too."""
 
 import logging
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from spsearch.opensearch.storage import own_fields
 from spsearch.opensearch.storage.index import ServerIndex
 from spsearch.opensearch.storage.own_fields import NO_VECTOR, has_vector, is_current, record_of
 from spsearch.opensearch.writing.position import Position
-from spsearch.opensearch.writing.recount import checksum
+from spsearch.opensearch.writing.recount import has_drifted
 from spsearch.opensearch.writing.transaction import Transaction, begin, check_sees_all, with_current_mapping
 
 # A document that the application rewrites under us is tried again in the next pass. One that it keeps
@@ -53,8 +53,7 @@ def drift(index: ServerIndex) -> Drift:
     """Measure, without writing, what `sync` would repair."""
     pages = Position(index).pages(index.state.marks, {"_source": _source(index)})
     stale = sum(has_vector(hit) and not is_current(index, hit) for _, page in pages for hit in page)
-    totals = index.state.totals
-    uncounted = index.state.abandoned or checksum(index) != (totals.documents, totals.checksum)
+    uncounted = index.state.abandoned or has_drifted(index, index.state.totals)
     return Drift(index.count(NO_VECTOR), stale, uncounted)
 
 
@@ -65,7 +64,6 @@ def _one_pass(transaction: Transaction, progress: Progress | None) -> int:
     index.refresh()
     if index.state.awaited:  # The writes up to now may have mapped such a field.
         index = with_current_mapping(index, transaction.lease)
-    # The doc value shows whether an object is indexed. One that was copied in before we mapped it is not.
     wanted = {"_source": _source(index), "docvalue_fields": [index.id_field]}
     written = conflicts = 0
     rejected: list[tuple[Change, str]] = []
@@ -103,11 +101,12 @@ def _update(transaction: Transaction, index: ServerIndex, shard: Primary, page: 
 
 
 def _is_indexed(hit: Json) -> bool:
+    """Whether our object has doc values. One that was copied in before we mapped it has none."""
     return bool(hit.get("fields"))
 
 
 def _source(index: ServerIndex) -> bool | list[str]:
-    """What a vector and its stamp are made from."""
+    """Return the `_source` to ask for: our object, and all that it is made from."""
     return [OWN_FIELD, *index.text_paths] if index.settings.attached else True
 
 

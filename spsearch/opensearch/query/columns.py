@@ -42,11 +42,7 @@ class ServerColumns:
         wanted = {"excludes": [f"{OWN_FIELD}.vector", TAGS, *index.text_paths]}
         if all(path.replace(".", "_").isidentifier() for path in paths):
             wanted = {"includes": [*paths, f"{OWN_FIELD}.aside"]}
-        query = {"bool": {"filter": self._having(field)}}
-        body = {"query": query, "sort": [index.id_field], "_source": wanted}
-        documents = (
-            document_of(hit) for page in self._searcher.pages(body, index.no_pipeline) for hit in page
-        )
+        documents = map(document_of, self._searcher.scan(self._having(field), _source=wanted))
         found = (value for document in documents for path in paths for value in values_at(document, path))
         return {as_text(value) for value in found if not isinstance(value, dict)}
 

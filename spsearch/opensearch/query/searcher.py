@@ -72,9 +72,9 @@ class Searcher:
             records[hit["_id"]] = record_of(hit)
         return records
 
-    def scan(self, where: Sequence[Condition] = (), **options: object) -> Iterator[Json]:
+    def scan(self, filters: Sequence[Json], **options: object) -> Iterator[Json]:
         """Yield the hits that have a vector, in the order of their ids. `options` join the search's body."""
-        query = {"bool": {"filter": [HAS_VECTOR, *self.filters(where)]}}
+        query = {"bool": {"filter": [HAS_VECTOR, *filters]}}
         body = {"query": query, "sort": [self.index.id_field], **options}
         return chain.from_iterable(self.pages(body, self.index.no_pipeline))
 

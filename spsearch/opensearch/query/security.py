@@ -42,7 +42,7 @@ class FieldSecurity:
             self._replace_vectors([hit for hit in hits if "_source" in hit])
 
     def needs_documents(self, where: Sequence[Condition]) -> bool:
-        """Whether hits must be fetched whole to be checked, although the reader wants none of their fields."""
+        """Whether hits must be fetched whole to be checked, even if the reader wants no field."""
         return self.saw_altered_text or (self._cluster.is_secured() and (bool(where) or self._is_masked))
 
     def passes(self, document: Document, where: Sequence[Condition]) -> bool:

@@ -34,7 +34,10 @@ class Companion:
 
     @classmethod
     def by_alias(cls, location: Location) -> Self:
-        """Return the companion of the index that an application's alias last led to, by our alias for it."""
+        """Return the companion of the index that an application's alias last led to.
+
+        For the alias `news`, we give that companion the alias `spsearch.news.spsearch`.
+        """
         return cls(location.cluster, f"{location.name}.spsearch")
 
     @property

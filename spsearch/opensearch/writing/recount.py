@@ -4,21 +4,23 @@ from collections import Counter
 from math import ceil
 
 from spsearch.cluster.wire import Json
+from spsearch.opensearch.storage import histograms
 from spsearch.opensearch.storage.index import ServerIndex
 from spsearch.opensearch.storage.own_fields import DIGEST, DIGESTS, HAS_VECTOR, SIZE
 from spsearch.opensearch.storage.resources import painless
+from spsearch.opensearch.storage.state import Totals
 
 # Vector entries in one request: a second or two of work, and tens of megabytes of the server's heap.
 SLICE = 2_000_000
 
 
-def checksum(index: ServerIndex) -> tuple[int, int]:
-    """Return the number of documents that have a vector, and the sum of their digests."""
-    return _sums(_aggregate(index, HAS_VECTOR, {}))
+def has_drifted(index: ServerIndex, totals: Totals) -> bool:
+    """Whether the stored vectors differ from those that were counted, in number or in their digests' sum."""
+    return _sums(_aggregate(index, HAS_VECTOR, {})) != (totals.documents, totals.checksum)
 
 
-def recount(index: ServerIndex) -> tuple[Counter[str], int, int]:
-    """Return how many documents have each cell, and the `checksum` of just the documents counted.
+def recount(index: ServerIndex) -> tuple[dict[str, histograms.Cells], Totals]:
+    """Return every token's histogram, and the totals of just the documents counted.
 
     Digests are evenly spread, so their ranges cut the index into slices of equal size.
     """
@@ -38,7 +40,8 @@ def recount(index: ServerIndex) -> tuple[Counter[str], int, int]:
             cells.update(shard or {})
         counted, summed = _sums(reply)
         documents, digests = documents + counted, digests + summed
-    return cells, documents, digests
+    grouped = histograms.by_token(cells)
+    return grouped, Totals(documents, histograms.occurrences(grouped), digests)
 
 
 def _aggregate(index: ServerIndex, query: Json, aggregations: Json) -> Json:

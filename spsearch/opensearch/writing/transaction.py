@@ -19,7 +19,7 @@ from spsearch.opensearch.storage.own_fields import Contribution
 from spsearch.opensearch.storage.state import State, Totals
 from spsearch.opensearch.writing.lease import Lease
 from spsearch.opensearch.writing.position import Position
-from spsearch.opensearch.writing.recount import checksum, recount
+from spsearch.opensearch.writing.recount import has_drifted, recount
 
 # An unusual value, and not "-1", so that after a crash the next writer knows that the pause is ours.
 PAUSED_REFRESH = "601s"
@@ -71,7 +71,7 @@ class Transaction:
             before.occurrences + histograms.occurrences(deltas),
             before.checksum + self._digests,
         )
-        drifted = self.check_for_drift and checksum(index) != (totals.documents, totals.checksum)
+        drifted = self.check_for_drift and has_drifted(index, totals)
         lease.needs_recount |= drifted or totals.documents < 0
         if not lease.needs_recount:
             histograms.add(index, deltas, lease.hold)
@@ -84,21 +84,16 @@ class Transaction:
             generation = lease.token if changed else state.generation
             return replace(state, totals=totals, marks=marks, generation=generation)
 
-        while True:
+        while True:  # A writer that loses its lease takes it again, and must then recount.
             if lease.needs_recount:
                 lease.needs_recount, self.recounted = False, True
-                totals = self._recount()
+                check_sees_all(index)
+                index.refresh()
+                counted, totals = recount(index)
+                histograms.replace(index, counted, lease.hold)
             index.cluster.refresh(index.companion.name)
             if not lease.needs_recount and lease.release(finish):
                 return
-
-    def _recount(self) -> Totals:
-        check_sees_all(self.index)
-        self.index.refresh()
-        cells, documents, digests = recount(self.index)
-        counted = histograms.by_token(cells)
-        histograms.replace(self.index, counted, self.lease.hold)
-        return Totals(documents, histograms.occurrences(counted), digests)
 
 
 def check_sees_all(described: Description) -> None:
