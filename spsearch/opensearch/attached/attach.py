@@ -20,7 +20,7 @@ from spsearch.opensearch.writing.lease import Lease
 
 _SAMPLE = 200  # Documents, which show whether versions are external, and how much disk is needed.
 # Disk for each character added to _source, with postings and doc values, from arXiv abstracts.
-_BYTES_A_CHARACTER = 1.4
+_BYTES_PER_CHARACTER = 1.4
 
 _log = logging.getLogger("spsearch")
 
@@ -62,7 +62,7 @@ def plan_attach(location: Location, settings: Settings, *, allow_pipeline: bool,
         "source_example": {OWN_FIELD: added[0]} if added else None,
         "source_bytes_each": round(mean),
         "disk_bytes_now": index.disk_bytes(with_companion=False),
-        "disk_bytes_added": round(count * mean * _BYTES_A_CHARACTER),
+        "disk_bytes_added": round(count * mean * _BYTES_PER_CHARACTER),
         "notices": _warnings(index),
     }
 
@@ -81,7 +81,7 @@ def _check(
     if found and not found.settings.counts_like(settings):
         was = ", ".join(found.settings.spelled_fields) + (", binary" if found.settings.binary else "")
         raise UsageError(f"{name} is attached with other options ({was}). Repeat those, or detach first.")
-    new_mapping = own_mapping.missing(mapping)
+    new_mapping = own_mapping.to_add(mapping)
     preflight.check_updatable(described, allow_pipeline=allow_pipeline)
     preflight.check_attachable(described, new_mapping)
     # The oldest documents give external versions away best, and are likeliest to predate the mapping.

@@ -14,7 +14,7 @@ from spsearch.opensearch.attached.preflight import check_updatable
 from spsearch.opensearch.attached.replacement import record_target
 from spsearch.opensearch.storage.companion import Companion, former_attachment
 from spsearch.opensearch.storage.index import find_index
-from spsearch.opensearch.storage.own_fields import HAS_VECTOR, own_of
+from spsearch.opensearch.storage.own_fields import HAS_VECTOR, own_object
 from spsearch.opensearch.writing.lease import Lease
 from spsearch.opensearch.writing.position import Position
 from spsearch.opensearch.writing.transaction import check_sees_all
@@ -40,7 +40,7 @@ def detach(location: Location, progress: Progress | None) -> int | None:
     if index:
         check_updatable(index, allow_pipeline=index.state.allow_pipeline)
         with Lease(companion) as lease:
-            removed = _remove_all(index, lease.hold, index.state.keep_versions, progress)
+            removed = _remove_all(index, lease.ensure_held, index.state.keep_versions, progress)
             lease.drop_companion()
     else:
         if location.cluster.count(name, HAS_VECTOR, described.no_pipeline):
@@ -53,17 +53,17 @@ def detach(location: Location, progress: Progress | None) -> int | None:
 
 
 def _remove_all(
-    described: Description, hold: Callable[[], None], keep_versions: bool, progress: Progress | None
+    described: Description, ensure_lease: Callable[[], None], keep_versions: bool, progress: Progress | None
 ) -> int:
     described = replace(described, cluster=described.cluster.with_patience(WRITE_PATIENCE))
-    name, bulk = described.index, Bulk(described.cluster, described.index, hold)
+    name, bulk = described.index, Bulk(described.cluster, described.index, ensure_lease)
     removed = 0
     for _ in range(_MOST_PASSES):
         now, found = Position(described), False
         described.cluster.refresh(name)
         # Nothing was written after `max_seq_nos`, so these are just the documents that have a vector.
         for shard, page in now.pages(now.max_seq_nos, {"_source": [f"{OWN_FIELD}.aside"]}, HAS_VECTOR):
-            if holding := next((hit["_id"] for hit in page if "aside" in own_of(hit)), None):
+            if holding := next((hit["_id"] for hit in page if "aside" in own_object(hit)), None):
                 raise StorageError(
                     f"{name} is a copy of an index that spsearch created, and {holding!r} has values "
                     f"that are only in {OWN_FIELD}.aside. Export the original to get whole documents."

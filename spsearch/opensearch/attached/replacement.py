@@ -46,7 +46,7 @@ def record_target(location: Location, target: str | None, last: str | None = Non
     recorded = alias.attachment()
     for former in {last, recorded.owner if recorded else None} - {target}:
         if former:
-            _retire(Companion(cluster, former))
+            _drop_if_unused(Companion(cluster, former))
     recorded = alias.attachment()  # The alias may have gone with its companion.
     if recorded and recorded.owner == target:
         return
@@ -75,7 +75,7 @@ def _inherit_weights(index: ServerIndex, former: Settings) -> bool:
     return True
 
 
-def _retire(companion: Companion) -> None:
+def _drop_if_unused(companion: Companion) -> None:
     """Drop the companion, unless its index has another alias, through which it may be searched."""
     owner = companion.owner
     found = companion.cluster.request("GET", f"/{owner}", params={"filter_path": "*.aliases"}, allow=[404])

@@ -19,7 +19,7 @@ from spsearch.model.settings import OWN_FIELD
 from spsearch.opensearch.writing.position import Position
 
 # Documents between a read and its write. A write of an equal version that falls between them is lost.
-_AT_ONCE = 100
+_REWRITE_BATCH = 100
 # Elasticsearch leaves these out of the _source that it returns, or infers them again on a whole write.
 _LOSSY_TYPES = ("semantic_text", "dense_vector", "sparse_vector", "rank_vectors")
 _REMOVE = {"script": {"source": "ctx._source.remove(params.name)", "params": {"name": OWN_FIELD}}}
@@ -50,7 +50,7 @@ def rewrite(
     if not keep_versions or _lossy_type(described.mapping):
         return bulk.send(_partial(described.mapping, hit, own) for hit, own in wanted)
     outcome = Outcome()
-    for batch in batched(wanted, _AT_ONCE):
+    for batch in batched(wanted, _REWRITE_BATCH):
         writes = []
         for (hit, own), now in zip(batch, _read_again(described, shard, batch), strict=True):
             if now.get("found") and version_of(now) == version_of(hit):

@@ -17,7 +17,7 @@ from spsearch.opensearch.storage.own_fields import HAS_VECTOR, only_vectors, vec
 from spsearch.opensearch.storage.resources import painless
 
 
-class Sample:
+class LandmarkSample:
     def __init__(self, searcher: Searcher) -> None:
         self._index = index = searcher.index
         script = {"source": painless("sample_hash"), "params": {"id": index.id_field}}
@@ -33,7 +33,7 @@ class Sample:
         self._idf = related.idf(n, np.array(df))
         rows = self.rows(batch)
         self._landmarks = Landmarks(rows)
-        self.usual_idf = float(np.median(self._idf[rows.terms])) if len(rows.terms) else 0.0
+        self.median_idf = float(np.median(self._idf[rows.terms])) if len(rows.terms) else 0.0
 
     def rows(self, batch: VectorBatch, idf: Mapping[str, float] | None = None) -> Rows:
         """Weigh term vectors by the given idf, or else by the sample's, which guesses for unknown terms."""
@@ -68,10 +68,10 @@ class Sample:
 class SampleCache:
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._latest: Sample | None = None
+        self._latest: LandmarkSample | None = None
 
-    def get(self, searcher: Searcher) -> Sample:
+    def get(self, searcher: Searcher) -> LandmarkSample:
         with self._lock:
             if self._latest is None or not self._latest.is_valid_for(searcher.index):
-                self._latest = Sample(searcher)
+                self._latest = LandmarkSample(searcher)
             return self._latest

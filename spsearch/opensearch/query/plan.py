@@ -25,8 +25,8 @@ from spsearch.opensearch.storage.own_fields import record_of
 
 LARGEST_K = 2000  # An approximate search rescores at least four times k.
 
-# The postings that an approximate search reads for each document in the index, and its depth.
-# These set fast mode's recall. An exact search needs less, since any floor near the true one will do.
+# The postings that an approximate search reads for each document in the index, and how many it rescores.
+# They set fast mode's recall. An exact search needs less, since any floor near the true one will do.
 FAST = 2.1, 340
 FLOOR = 0.8, 150
 # Beyond this many documents, more of them crowd near the top, so fast mode's depth grows by this power.

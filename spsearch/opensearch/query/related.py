@@ -22,7 +22,7 @@ from spsearch.model.search import Match, Search, TopDocs
 from spsearch.opensearch.query import script
 from spsearch.opensearch.query.base import CHEAP_POSTINGS, MAX_DEPTH, BaseQuery, rescore
 from spsearch.opensearch.query.bound import MOST_TERMS, constant_score
-from spsearch.opensearch.query.landmarks import Sample
+from spsearch.opensearch.query.landmarks import LandmarkSample
 from spsearch.opensearch.query.searcher import Searcher
 from spsearch.opensearch.storage.encoding import VectorBatch, decode, decode_all
 from spsearch.opensearch.storage.own_fields import (
@@ -35,17 +35,18 @@ from spsearch.opensearch.storage.own_fields import (
 )
 from spsearch.opensearch.storage.resources import painless
 
-_CANDIDATES, _EACH_HIT = 60, 3  # A search for k hits scores 60 + 3k candidates.
+_CANDIDATES, _CANDIDATES_PER_HIT = 60, 3  # A search for k hits scores 60 + 3k candidates.
 _WIDENING = 8  # How many times as many it then takes, if the last candidates tie with a hit.
-_POSTINGS = 1.2  # The budget for each document in the index. On arXiv, twice as many find 0.4% more.
-_RESCORED = 5  # Documents that the script reads for each candidate.
-_BY_SIZE = {"source": f"_score / Math.sqrt(doc['{SIZE}'].value + 1)"}
-_ROUGH = 0.95  # A rough score is seldom further than this below the exact one.
-_ROUGH_COSINE = 0.7  # A rough cosine can be lower still, since near copies share terms whose idf is guessed.
+_POSTINGS_PER_DOCUMENT = 1.2  # On arXiv, twice as many find 0.4% more.
+_RESCORED_PER_CANDIDATE = 5  # Documents that the script reads.
+_LENGTH_NORM = {"source": f"_score / Math.sqrt(doc['{SIZE}'].value + 1)"}
+_ROUGH_MARGIN = 0.95  # A rough score is seldom further than this below the exact one.
+# A rough cosine can be lower still, since near copies share terms whose idf is guessed.
+_ROUGH_COSINE_MARGIN = 0.7
 
 
 class RelatedQuery(BaseQuery):
-    def __init__(self, searcher: Searcher, search: Search, sample: Sample) -> None:
+    def __init__(self, searcher: Searcher, search: Search, sample: LandmarkSample) -> None:
         super().__init__(searcher, search)
         self._sample, self._idf = sample, self._exact_idf(self._terms)
         rows = sample.rows(VectorBatch.of(search.examples), self._idf)
@@ -58,7 +59,7 @@ class RelatedQuery(BaseQuery):
         """What each term adds to a document's dot product with the examples, per unit of ln(1 + count)."""
 
     def run(self) -> TopDocs:
-        matches = self._best(_CANDIDATES + _EACH_HIT * self.search.k)
+        matches = self._best(_CANDIDATES + _CANDIDATES_PER_HIT * self.search.k)
         if self.search.documents or self._searcher.security.needs_documents(self.search.where):
             matches = self._with_documents(matches)
         return TopDocs(matches, False, self.statistics, self._searcher.warnings)
@@ -74,7 +75,7 @@ class RelatedQuery(BaseQuery):
         found = []
         for match in (each for each in matches if each.id in hits):
             vector = match.vector or {}
-            if self._searcher.security.saw_altered_text:  # That came from doc values, which no mask covers.
+            if self._searcher.security.saw_altered_text:  # The vector is from doc values, which are unmasked.
                 vector = record_of(hits[match.id]).vector
             if not self._terms.keys().isdisjoint(vector):
                 found.append(match._replace(document=document_of(hits[match.id]), vector=vector))
@@ -107,14 +108,15 @@ class RelatedQuery(BaseQuery):
         params = script.lookup([terms[name].key for name in by_key]) | {
             "weights": [self._weights[name] for name in by_key],
             "squares": [self._idf[name] ** 2 for name in by_key],
-            "usual": self._sample.usual_idf**2,
+            "usual": self._sample.median_idf**2,
         }
         cosine = {"source": painless("vector", "lookup", "cosine"), "params": params}
-        body = {"rescore": rescore(cosine, _RESCORED * depth), "size": depth, "track_total_hits": False}
+        rescoring = rescore(cosine, _RESCORED_PER_CANDIDATE * depth)
+        body = {"rescore": rescoring, "size": depth, "track_total_hits": False, **only_vectors(self.index)}
 
         def ask(**clauses: list[Json]) -> list[Json]:
-            query = {"script_score": {"query": self._filtered(**clauses), "script": _BY_SIZE}}
-            return self._searcher.hits({"query": query, **body, **only_vectors(self.index)})
+            query = {"script_score": {"query": self._filtered(**clauses), "script": _LENGTH_NORM}}
+            return self._searcher.hits({"query": query, **body})
 
         should = [
             constant_score({"term": {field: terms[name].token}}, self._weights[name])
@@ -132,7 +134,7 @@ class RelatedQuery(BaseQuery):
             least = 1 if self.search.exclude else 0  # A term that only the example has finds nothing.
             shared = [name for name in names if terms[name].documents > least]
             names = sorted(shared, key=lambda name: -weights[name])[:MOST_TERMS]
-        budget, kept = max(_POSTINGS * self.statistics.documents, CHEAP_POSTINGS), list[str]()
+        budget, kept = max(_POSTINGS_PER_DOCUMENT * self.statistics.documents, CHEAP_POSTINGS), list[str]()
         for name in sorted(names, key=lambda name: -weights[name] / terms[name].documents):
             budget -= terms[name].documents
             if budget >= 0 or not kept:
@@ -143,11 +145,11 @@ class RelatedQuery(BaseQuery):
         """Return the top k of the best matches so far and some more candidates."""
         search, vectors = self.search, vectors_in(hits)
         rough, cosines = self._scores(list(vectors), decode_all(vectors.values()), None)
-        rough[cosines < search.min_similarity * self._own_cosine * _ROUGH_COSINE] = -1
+        rough[cosines < search.min_similarity * self._own_cosine * _ROUGH_COSINE_MARGIN] = -1
         floor = best[-1].score if len(best) == search.k else 0
         if len(rough) > search.k and not search.min_similarity:  # Otherwise the k best may not all qualify.
             floor = max(floor, np.sort(rough)[-search.k])
-        near = {id: decode(vectors[id]) for id in compress(vectors, rough >= floor * _ROUGH)}
+        near = {id: decode(vectors[id]) for id in compress(vectors, rough >= floor * _ROUGH_MARGIN)}
         batch = VectorBatch.of(near.values())
         scores, cosines = self._scores(list(near), batch, self._exact_idf(set(batch.names)))
         more = [

@@ -17,7 +17,7 @@ from spsearch.model.settings import OWN_FIELD
 from spsearch.model.where import Condition, any_value, predicate, tags_of
 from spsearch.opensearch.storage import own_fields
 from spsearch.opensearch.storage.index import ServerIndex
-from spsearch.opensearch.storage.own_fields import HAS_VECTOR, document_of, has_same_text, own_of
+from spsearch.opensearch.storage.own_fields import HAS_VECTOR, document_of, has_same_text, own_object
 
 _SAMPLE = 20  # Documents. It is unlikely that so many were all edited since the last sync.
 
@@ -59,7 +59,7 @@ class FieldSecurity:
         hits = self._oldest(own_fields.tags_in(any_value(field)))
         for hit in hits:
             seen = {tag for tag in tags_of(document_of(hit), self._index.text_paths) if low <= tag < high}
-            if not seen.isdisjoint(own_of(hit).get("tags") or ()):
+            if not seen.isdisjoint(own_object(hit).get("tags") or ()):
                 return False
         return bool(hits) and not self._sees_everything
 
@@ -85,7 +85,7 @@ class FieldSecurity:
         return list(self._index.search({"query": query, "sort": ["_seq_no"], "size": _SAMPLE})["hits"])
 
     def _withhold_aside(self, hits: Sequence[Json]) -> None:
-        having = [own for own in map(own_of, hits) if "aside" in own]
+        having = [own for own in map(own_object, hits) if "aside" in own]
         if having and not self._sees_everything:
             for own in having:
                 del own["aside"]
@@ -100,5 +100,5 @@ class FieldSecurity:
         altered = [hit for hit in hits if not has_same_text(self._index, hit)]
         if altered and self._cluster.is_secured():
             for hit, own in zip(altered, own_fields.build_from_hits(self._index, altered), strict=True):
-                hit["_source"][OWN_FIELD] = own_of(hit) | own  # The values that were set aside stay.
+                hit["_source"][OWN_FIELD] = own_object(hit) | own  # The values that were set aside stay.
             self.saw_altered_text = True

@@ -14,8 +14,8 @@ from spsearch.model.statistics import Histogram
 from spsearch.opensearch.storage import encoding
 from spsearch.opensearch.storage.index import ServerIndex
 
-Cells = dict[int, int]
-"""For each count, how many documents have it."""
+Bins = dict[int, int]
+"""One histogram: for each count, how many documents have it."""
 
 IS_HISTOGRAM = {"exists": {"field": "term"}}
 
@@ -27,15 +27,15 @@ def read(index: ServerIndex, terms: Collection[str]) -> dict[str, Histogram]:
         )
     term_of = {encoding.token(term): term for term in terms}
     return {
-        term_of[token]: Histogram(_cells(found))
+        term_of[token]: Histogram(_bins(found))
         for tokens in in_requests(term_of)
         for token, found in index.cluster.get_many(index.companion.name, tokens, "true").items()
     }
 
 
-def by_token(cells: Mapping[str, int]) -> dict[str, Cells]:
+def by_token(cells: Mapping[str, int]) -> dict[str, Bins]:
     """Group numbers of documents, given for encoded cells, into one histogram for each token."""
-    grouped: dict[str, Cells] = defaultdict(dict)
+    grouped: dict[str, Bins] = defaultdict(dict)
     for cell, documents in cells.items():
         if documents:
             token, count = encoding.parse_cell(cell)
@@ -43,11 +43,11 @@ def by_token(cells: Mapping[str, int]) -> dict[str, Cells]:
     return grouped
 
 
-def occurrences(grouped: Mapping[str, Cells]) -> int:
-    return sum(count * documents for cells in grouped.values() for count, documents in cells.items())
+def occurrences(grouped: Mapping[str, Bins]) -> int:
+    return sum(count * documents for bins in grouped.values() for count, documents in bins.items())
 
 
-def add(index: ServerIndex, deltas: Mapping[str, Cells], hold_lease: Callable[[], None]) -> None:
+def add(index: ServerIndex, deltas: Mapping[str, Bins], ensure_lease: Callable[[], None]) -> None:
     """Add to the histograms of the tokens that changed."""
 
     def changes() -> Iterator[Change]:
@@ -57,18 +57,18 @@ def add(index: ServerIndex, deltas: Mapping[str, Cells], hold_lease: Callable[[]
             stored = index.cluster.get_many(index.companion.name, wanted, "true")
             for token in tokens:
                 found = stored.get(token)
-                cells = _cells(found) if found else {}
+                bins = _bins(found) if found else {}
                 for count, documents in deltas[token].items():
-                    cells[count] = cells.get(count, 0) + documents
-                # A cell is negative only if others copied a vector in, which the checksum detects.
-                cells = {count: documents for count, documents in cells.items() if documents > 0}
-                if cells or found:
-                    yield _change(token, cells, found)
+                    bins[count] = bins.get(count, 0) + documents
+                # A bin is negative only if others copied a vector in, which the checksum detects.
+                bins = {count: documents for count, documents in bins.items() if documents > 0}
+                if bins or found:
+                    yield _change(token, bins, found)
 
-    _write(index, changes(), hold_lease)
+    _write(index, changes(), ensure_lease)
 
 
-def replace(index: ServerIndex, counted: Mapping[str, Cells], hold_lease: Callable[[], None]) -> None:
+def replace(index: ServerIndex, counted: Mapping[str, Bins], ensure_lease: Callable[[], None]) -> None:
     """Make the histograms equal to a recount, writing only those that differ."""
     companion, unseen = index.companion.name, dict(counted)
 
@@ -76,18 +76,18 @@ def replace(index: ServerIndex, counted: Mapping[str, Cells], hold_lease: Callab
         body = {"query": IS_HISTOGRAM, "sort": ["term"], "seq_no_primary_term": True}
         for page in index.cluster.pages(companion, body, index.on_primaries):
             for found in page:
-                cells = unseen.pop(found["_id"], {})
-                if cells != _cells(found):
-                    yield _change(found["_id"], cells, found)
+                bins = unseen.pop(found["_id"], {})
+                if bins != _bins(found):
+                    yield _change(found["_id"], bins, found)
         # New histograms are written last, so that the pages above do not return them.
-        yield from (_change(token, cells, None) for token, cells in unseen.items())
+        yield from (_change(token, bins, None) for token, bins in unseen.items())
 
     index.cluster.refresh(companion)
-    _write(index, changes(), hold_lease)
+    _write(index, changes(), ensure_lease)
 
 
-def _write(index: ServerIndex, changes: Iterator[Change], hold_lease: Callable[[], None]) -> None:
-    bulk = Bulk(index.cluster, index.companion.name, hold_lease)
+def _write(index: ServerIndex, changes: Iterator[Change], ensure_lease: Callable[[], None]) -> None:
+    bulk = Bulk(index.cluster, index.companion.name, ensure_lease)
     with closing(overlapped(bulk.overwrite, in_requests(changes))) as outcomes:
         for outcome in outcomes:
             if outcome.rejected:
@@ -97,12 +97,12 @@ def _write(index: ServerIndex, changes: Iterator[Change], hold_lease: Callable[[
                 )
 
 
-def _cells(found: Json) -> Cells:
+def _bins(found: Json) -> Bins:
     source = found["_source"]
     return dict(zip(source.get("counts", ()), source.get("documents", ()), strict=False))
 
 
-def _change(token: str, cells: Cells, found: Json | None) -> Change:
-    counts = sorted(cells)
-    body = {"term": token, "counts": counts, "documents": [cells[count] for count in counts]}
-    return Change(token, orjson.dumps(body) if cells else None, found)
+def _change(token: str, bins: Bins, found: Json | None) -> Change:
+    counts = sorted(bins)
+    body = {"term": token, "counts": counts, "documents": [bins[count] for count in counts]}
+    return Change(token, orjson.dumps(body) if bins else None, found)

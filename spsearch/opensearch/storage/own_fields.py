@@ -19,8 +19,8 @@ HAS_VECTOR = {"exists": {"field": DIGEST}}
 NO_VECTOR = {"bool": {"must_not": HAS_VECTOR}}
 _BYTES = f"{VECTOR}.bytes"
 # A server sums in float64, which holds a billion digests of this size exactly.
-DIGESTS = 2**23
-_HOME = 6  # Characters of the index's UUID in `home`. Their 36 bits tell an index from its copies.
+DIGEST_RANGE = 2**23
+_UUID_PREFIX = 6  # Characters of the index's UUID in `home`. Their 36 bits tell an index from its copies.
 
 
 class Contribution(NamedTuple):
@@ -39,7 +39,7 @@ def build(index: ServerIndex, record: Record) -> tuple[Json, Contribution]:
     tags, digest = _tags(index, record.document), _digest(vector)
     own = {"vector": vector, "size": len(cells), "id": record.id, "digest": digest}
     own["stamp"] = _fingerprint(index, record.id, record.document, tags)
-    own |= {"home": index.uuid[:_HOME]} if index.settings.attached else {"tags": tags}
+    own |= {"home": index.uuid[:_UUID_PREFIX]} if index.settings.attached else {"tags": tags}
     if record.origin:
         own["origin"] = " ".join(map(str, record.origin))  # origins.py reads it.
     return own, Contribution(cells, digest)
@@ -55,30 +55,30 @@ def build_from_hits(index: ServerIndex, hits: Sequence[Json]) -> list[Json]:
 def is_current(index: ServerIndex, hit: Json) -> bool:
     """Whether our fields are intact, and were made from what the document now says."""
     tags = _tags(index, document_of(hit))
-    return own_of(hit).get("id") == hit["_id"] and _was_built_from(index, hit, tags)
+    return own_object(hit).get("id") == hit["_id"] and _was_built_from(index, hit, tags)
 
 
 def has_same_text(index: ServerIndex, hit: Json) -> bool:
     """Whether the hit's text is what its vector was made from, whatever became of its other fields."""
-    return _was_built_from(index, hit, [] if index.settings.attached else own_of(hit).get("tags") or [])
+    return _was_built_from(index, hit, [] if index.settings.attached else own_object(hit).get("tags") or [])
 
 
 def was_analyzed_here(index: ServerIndex, hit: Json) -> bool:
     """Whether this index's analyzers made the vector. One that was copied in may be another's."""
-    return not index.settings.attached or own_of(hit).get("home") == index.uuid[:_HOME]
+    return not index.settings.attached or own_object(hit).get("home") == index.uuid[:_UUID_PREFIX]
 
 
-def own_of(hit: Json) -> Json:
+def own_object(hit: Json) -> Json:
     own = hit.get("_source", {}).get(OWN_FIELD)
     return own if isinstance(own, dict) else {}
 
 
 def has_vector(hit: Json) -> bool:
-    return own_of(hit).get("digest") is not None
+    return own_object(hit).get("digest") is not None
 
 
 def contribution_of(hit: Json) -> Contribution | None:
-    own = own_of(hit)
+    own = own_object(hit)
     return Contribution(encoding.split(own.get("vector") or ""), own["digest"]) if has_vector(hit) else None
 
 
@@ -89,7 +89,7 @@ def document_of(hit: Json) -> Document:
 
 
 def aside_of(hit: Json) -> Json:
-    aside: Json = orjson.loads(own_of(hit).get("aside") or "{}")
+    aside: Json = orjson.loads(own_object(hit).get("aside") or "{}")
     return aside
 
 
@@ -109,7 +109,7 @@ def vectors_in(hits: Iterable[Json]) -> dict[str, str]:
 
 
 def record_of(hit: Json) -> Record:
-    return Record(hit["_id"], document_of(hit), encoding.decode(own_of(hit).get("vector") or ""))
+    return Record(hit["_id"], document_of(hit), encoding.decode(own_object(hit).get("vector") or ""))
 
 
 def tags_in(condition: Range) -> Json:
@@ -129,7 +129,7 @@ def exposure_warning(index: str, settings: Settings) -> str:
 
 
 def _was_built_from(index: ServerIndex, hit: Json, tags: list[str]) -> bool:
-    own = own_of(hit)
+    own = own_object(hit)
     is_intact = own.get("digest") == _digest(own.get("vector") or "")
     return is_intact and own.get("stamp") == _fingerprint(index, hit["_id"], document_of(hit), tags)
 
@@ -147,4 +147,4 @@ def _fingerprint(index: ServerIndex, id: str, document: Document, tags: list[str
 
 
 def _digest(vector: str) -> int:
-    return xxhash.xxh3_64_intdigest(vector.encode()) % DIGESTS
+    return xxhash.xxh3_64_intdigest(vector.encode()) % DIGEST_RANGE

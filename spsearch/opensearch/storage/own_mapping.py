@@ -36,7 +36,7 @@ def _is_dynamic(mapping: Mapping) -> bool:
     return guessed | _runtime_fields(mapping) >= _ALWAYS_WRITTEN
 
 
-def missing(mapping: Mapping) -> Json:
+def to_add(mapping: Mapping) -> Json:
     """Return the mapping to put, which is empty if the index has it. Refuse a field that is not ours."""
     if has_own_fields(mapping):
         return {}

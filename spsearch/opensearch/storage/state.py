@@ -11,7 +11,7 @@ from spsearch.model.settings import Settings
 FORMAT = 3
 """The newest format. An index is stored in the earliest one that holds its settings."""
 _OPTIONAL = ("keep_versions", "awaited", "stand_ins")  # Stored only if set, as earlier formats lack them.
-_SILENCE = 60.0  # Seconds without a heartbeat after which a reader warns. It allows for unequal clocks.
+_ABANDONED_AFTER = 60.0  # Seconds without a heartbeat before a reader warns. It allows for unequal clocks.
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +29,7 @@ class State:
 
     settings: Settings
     origin: str | None = None
-    """A random token that is also in the `_meta` of a created index. It tells indices of one name apart."""
+    """A random id of a created index, also in its `_meta`. It tells apart indices that had one name."""
     allow_pipeline: bool = False
     totals: Totals = Totals()
     generation: str = ""
@@ -53,7 +53,7 @@ class State:
 
     @property
     def abandoned(self) -> bool:
-        return self.dirty and (self.writer is None or time.time() - self.heartbeat > _SILENCE)
+        return self.dirty and (self.writer is None or time.time() - self.heartbeat > _ABANDONED_AFTER)
 
     def to_json(self) -> Json:
         stored = {name: value for name, value in asdict(self).items() if value or name not in _OPTIONAL}

@@ -21,7 +21,7 @@ from spsearch.opensearch.storage.own_mapping import VECTOR
 from spsearch.opensearch.writing.field_types import FieldTypes
 from spsearch.opensearch.writing.transaction import Transaction
 
-_COUNTED = f"{VECTOR},{DIGEST}"  # The fields that a document's contribution is read from.
+_VECTOR_FIELDS = f"{VECTOR},{DIGEST}"  # The fields that a document's contribution is read from.
 
 
 class _Write(NamedTuple):
@@ -35,7 +35,7 @@ _Batch = dict[str, _Write]
 def write(transaction: Transaction, records: Iterable[Record]) -> None:
     """Batches are sent in order, so the last record with an id wins."""
     index, attached = transaction.index, transaction.index.settings.attached
-    writes = _for_attached(index, records) if attached else _for_created(index, records)
+    writes = _writes_to_attached(index, records) if attached else _writes_to_created(index, records)
     rejected: list[tuple[Change, str]] = []
 
     def batches() -> Iterator[_Batch]:
@@ -60,7 +60,7 @@ def write(transaction: Transaction, records: Iterable[Record]) -> None:
 def delete(transaction: Transaction, ids: Collection[str]) -> int:
     index, deleted = transaction.index, 0
     for batch in in_requests(ids):
-        before = _search_counted(index, batch) if index.settings.attached else _get_counted(index, batch)
+        before = _search_vectors(index, batch) if index.settings.attached else _get_vectors(index, batch)
         outcome = transaction.bulk.overwrite([Change(id, None, hit) for id, hit in before.items()])
         for change in outcome.applied:
             transaction.record(contribution_of(before[change.id]), None)
@@ -80,16 +80,16 @@ def _send(transaction: Transaction, batch: _Batch) -> tuple[_Batch, dict[str, Js
         created = transaction.bulk.send(changes)
         changes = created.conflicts
         transaction.check_for_drift |= bool(changes)
-    before = _get_counted(transaction.index, [change.id for change in changes])
+    before = _get_vectors(transaction.index, [change.id for change in changes])
     outcome = transaction.bulk.overwrite([replace(change, found=before.get(change.id)) for change in changes])
     return batch, before, Outcome(created.applied + outcome.applied, [], created.rejected + outcome.rejected)
 
 
-def _get_counted(index: ServerIndex, ids: list[str]) -> dict[str, Json]:
-    return index.cluster.get_many(index.name, ids, _COUNTED)
+def _get_vectors(index: ServerIndex, ids: list[str]) -> dict[str, Json]:
+    return index.cluster.get_many(index.name, ids, _VECTOR_FIELDS)
 
 
-def _search_counted(index: ServerIndex, ids: list[str]) -> dict[str, Json]:
+def _search_vectors(index: ServerIndex, ids: list[str]) -> dict[str, Json]:
     """An application may route its documents, and only a search finds those."""
     index.refresh()
     body = {"query": {"ids": {"values": ids}}, "_source": [VECTOR, DIGEST], "size": len(ids)}
@@ -97,7 +97,7 @@ def _search_counted(index: ServerIndex, ids: list[str]) -> dict[str, Json]:
     return {hit["_id"]: hit for hit in reply["hits"]["hits"]}
 
 
-def _for_created(index: ServerIndex, records: Iterable[Record]) -> Iterator[_Write]:
+def _writes_to_created(index: ServerIndex, records: Iterable[Record]) -> Iterator[_Write]:
     types = FieldTypes(index)
     for record in records:
         own, contribution = own_fields.build(index, record)
@@ -108,7 +108,7 @@ def _for_created(index: ServerIndex, records: Iterable[Record]) -> Iterator[_Wri
         yield _Write(Change(record.id, orjson.dumps(source)), contribution)
 
 
-def _for_attached(index: ServerIndex, records: Iterable[Record]) -> Iterator[_Write]:
+def _writes_to_attached(index: ServerIndex, records: Iterable[Record]) -> Iterator[_Write]:
     id_field = index.settings.id_field
     # The id goes in _id. As a field too, it would change a mapping that lacks it, or break a strict one.
     dropped = () if id_field in index.mapping.fields else (id_field,)

@@ -30,7 +30,7 @@ _log = logging.getLogger("spsearch")
 class Lease:
     def __init__(self, companion: Companion) -> None:
         self._companion = companion.with_patience(WRITE_PATIENCE)
-        self.token = secrets.token_hex(8)
+        self.id = secrets.token_hex(8)
         self.needs_recount = False
         """Whether an unfinished write may have left the histograms out of step with the documents."""
         self._lock = threading.RLock()
@@ -49,7 +49,7 @@ class Lease:
         with self._lock, suppress(Error):
             self._write(replace(self.state, writer=None), READ_PATIENCE)
 
-    def hold(self) -> None:
+    def ensure_held(self) -> None:
         """Check that the lease is still ours, or else take it again. Call this before each write."""
         with self._lock:
             if time.monotonic() - self._renewed > EXPIRY / 2 and not self._renew(WRITE_PATIENCE):
@@ -105,12 +105,12 @@ class Lease:
 
     def _heartbeat(self) -> None:
         while not self._done.wait(EXPIRY / 5):
-            with self._lock, suppress(Error):  # `hold` reports a failure that persists.
+            with self._lock, suppress(Error):  # `ensure_held` reports a failure that persists.
                 if not self._done.is_set() and not self._renew(READ_PATIENCE):
                     self._renewed = float("-inf")
 
     def _renew(self, patience: float) -> bool:
-        renewed = replace(self.state, dirty=True, writer=self.token, heartbeat=time.time())
+        renewed = replace(self.state, dirty=True, writer=self.id, heartbeat=time.time())
         return self._write(renewed, patience)
 
     def _write(self, state: State, patience: float) -> bool:
@@ -122,7 +122,7 @@ class Lease:
             if found == state:  # This also holds if a reply was lost and the retry met our own write.
                 self.state, self._version, self._renewed = state, version, sent
                 return True
-            if found.writer != self.token:
+            if found.writer != self.id:
                 return False
             self._version = version  # An earlier heartbeat of ours was stored, but its reply was lost.
 

@@ -6,7 +6,7 @@ from math import ceil
 from spsearch.cluster.wire import Json
 from spsearch.opensearch.storage import histograms
 from spsearch.opensearch.storage.index import ServerIndex
-from spsearch.opensearch.storage.own_fields import DIGEST, DIGESTS, HAS_VECTOR, SIZE
+from spsearch.opensearch.storage.own_fields import DIGEST, DIGEST_RANGE, HAS_VECTOR, SIZE
 from spsearch.opensearch.storage.resources import painless
 from spsearch.opensearch.storage.state import Totals
 
@@ -19,13 +19,13 @@ def has_drifted(index: ServerIndex, totals: Totals) -> bool:
     return _sums(_aggregate(index, HAS_VECTOR, {})) != (totals.documents, totals.checksum)
 
 
-def recount(index: ServerIndex) -> tuple[dict[str, histograms.Cells], Totals]:
+def recount(index: ServerIndex) -> tuple[dict[str, histograms.Bins], Totals]:
     """Return every token's histogram, and the totals of just the documents counted.
 
     Digests are evenly spread, so their ranges cut the index into slices of equal size.
     """
     entries = _aggregate(index, HAS_VECTOR, {"entries": {"sum": {"field": SIZE}}})["aggregations"]["entries"]
-    width = ceil(DIGESTS / max(1, ceil(entries["value"] / SLICE)))
+    width = ceil(DIGEST_RANGE / max(1, ceil(entries["value"] / SLICE)))
     metric = {
         "map_script": painless("vector", "recount"),
         "combine_script": "return state",
@@ -33,7 +33,7 @@ def recount(index: ServerIndex) -> tuple[dict[str, histograms.Cells], Totals]:
     }
     cells: Counter[str] = Counter()
     documents = digests = 0
-    for low in range(0, DIGESTS, width):
+    for low in range(0, DIGEST_RANGE, width):
         query = {"range": {DIGEST: {"gte": low, "lt": low + width}}}
         reply = _aggregate(index, query, {"cells": {"scripted_metric": metric}})
         for shard in reply["aggregations"]["cells"]["value"]:

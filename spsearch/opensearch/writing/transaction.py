@@ -28,7 +28,7 @@ PAUSED_REFRESH = "601s"
 class Transaction:
     def __init__(self, index: ServerIndex, lease: Lease) -> None:
         self.index, self.lease = index, lease
-        self.bulk = Bulk(index.cluster, index.name, lease.hold)
+        self.bulk = Bulk(index.cluster, index.name, lease.ensure_held)
         self.marks = index.state.marks
         self.own_writes = 0
         """The number of writes since `marks` that are known to have stored an up-to-date vector."""
@@ -74,14 +74,14 @@ class Transaction:
         drifted = self.check_for_drift and has_drifted(index, totals)
         lease.needs_recount |= drifted or totals.documents < 0
         if not lease.needs_recount:
-            histograms.add(index, deltas, lease.hold)
+            histograms.add(index, deltas, lease.ensure_held)
         now = Position(index)
         # If every write since the marks was ours, `sync` need not read those documents again.
         marks = now.max_seq_nos if now.writes_since(self.marks) == self.own_writes else self.marks
 
         def finish(state: State) -> State:
             changed = self.recounted or totals != before or bool(deltas)
-            generation = lease.token if changed else state.generation
+            generation = lease.id if changed else state.generation
             return replace(state, totals=totals, marks=marks, generation=generation)
 
         while True:  # A writer that loses its lease takes it again, and must then recount.
@@ -90,7 +90,7 @@ class Transaction:
                 check_sees_all(index)
                 index.refresh()
                 counted, totals = recount(index)
-                histograms.replace(index, counted, lease.hold)
+                histograms.replace(index, counted, lease.ensure_held)
             index.cluster.refresh(index.companion.name)
             if not lease.needs_recount and lease.release(finish):
                 return

@@ -135,9 +135,8 @@ def test_an_alias_works_and_is_followed_when_it_moves(served, new_target):
     with pytest.raises(spsearch.UsageError, match=f"'{alias}' stands for several"):
         spsearch.open(index.target)
 
-    served.rest(
-        "DELETE", served.name
-    )  # The last step of a swap, while the client still trusts what it loaded.
+    # The last step of a swap, while the client still trusts what it loaded.
+    served.rest("DELETE", served.name)
     assert ids_of(index.like(text="sea")) == ["y"]
     assert ids_of(index.like(text="runs")) == ["x"]
 
