@@ -17,10 +17,6 @@ STATE_ID = "STATE"  # No token has a capital letter.
 _ZONES = re.compile(r"multiple of total awareness attributes \[(\d+)\]")
 
 
-class NameTakenError(StorageError):
-    """An index that was not made from our template has a companion's name."""
-
-
 class Attachment(NamedTuple):
     owner: str
     state: State
@@ -59,7 +55,7 @@ class Companion:
         found = self.cluster.request("GET", f"/{self}/_mapping", allow=[404])
         ours = template("histograms")["mappings"]["_meta"]
         if found and found.get(self.name, {}).get("mappings", {}).get("_meta") != ours:
-            raise NameTakenError(
+            raise StorageError(
                 f"The histograms of {self.owner} belong in {self}, an index that spsearch did not create. "
                 "Rename it, or choose another name."
             )

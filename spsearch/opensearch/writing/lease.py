@@ -18,7 +18,7 @@ from typing import Self
 from spsearch.cluster.requests import READ_PATIENCE, WRITE_PATIENCE
 from spsearch.cluster.wire import Json
 from spsearch.errors import Error, ServerError, StorageError
-from spsearch.opensearch.storage.companion import Companion, NameTakenError
+from spsearch.opensearch.storage.companion import Companion
 from spsearch.opensearch.storage.state import State
 
 EXPIRY = 10.0  # Seconds of silence before a takeover: five missed heartbeats.
@@ -134,6 +134,6 @@ def _read(companion: Companion) -> tuple[State, Json]:
     with suppress(ServerError):
         try:
             companion.exists()
-        except NameTakenError:
+        except StorageError:  # It was not made from our template.
             companion.drop()
     raise StorageError(f"{companion} was deleted during a write. Run spsearch sync.")
