@@ -69,7 +69,7 @@ class Range:
 
     def tag_range(self) -> tuple[str, str]:
         """Return `low` and `high` such that a tag matches when `low <= tag < high`."""
-        numeric = not isinstance(self.limits[0][1], str)
+        numeric = any(not isinstance(value, str) for _, value in self.limits)
         low = _shorten(self.field) + (_NUMERIC if numeric else _TEXT)
         high = low[:-1] + chr(ord(low[-1]) + 1)
         for operator, value in self.limits:
@@ -108,8 +108,8 @@ def predicate(where: Sequence[Condition], text_fields: Sequence[str] = ()) -> Ca
 
 
 def any_value(field: str) -> Range:
-    """Every value has a tag as text, so this passes the documents that have the field at all."""
-    return Range(field, (("gte", ""),))
+    """A range with no limits passes the documents that have the field, by its tags and on a server alike."""
+    return Range(field, ())
 
 
 def tags_of(document: Mapping[str, Any], text_fields: Sequence[str]) -> list[str]:

@@ -165,3 +165,4 @@ def test_an_applications_keywords_are_read_too_and_its_typed_fields_left_to_it(s
         assert passing(index, "day_first>=2024-01-01") == passing(index, "commas>100") == "bc"
         assert passing(index, "pandas>1,700,000,000,000") == "bc"
         assert passing(index, "day<now-1d") == "ab"
+        assert index.delete_where({"day": {"not": "2024-10-04"}, "pandas": {"not": 0}}) == 2
