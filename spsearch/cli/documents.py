@@ -24,8 +24,9 @@ from spsearch.model.where_text import parse_where
 from spsearch.model.wording import counted
 from spsearch.readers import Reader
 
-_NEW = "For a new index"
+_PANEL = "For a new index"
 _NONE_PASSES = f"warning: No document passes the filter. {FILTER_ADVICE}"
+AlwaysJson = Annotated[bool, typer.Option("--json", hidden=True)]  # Accepted, and changes nothing.
 
 
 @dataclass(frozen=True)
@@ -33,15 +34,15 @@ class NewIndexOptions:
     analyzer: Annotated[
         str | None,
         typer.Option(
-            help="standard (the default), whitespace, or a language such as english.", rich_help_panel=_NEW
+            help="standard (the default), whitespace, or a language such as english.", rich_help_panel=_PANEL
         ),
     ] = None
-    binary: Annotated[bool, typer.Option("--binary", help="Keep no counts.", rich_help_panel=_NEW)] = False
-    no_text: Annotated[bool, typer.Option("--no-text", help="Keep no text.", rich_help_panel=_NEW)] = False
-    shards: Annotated[int | None, typer.Option(help="Shards on a server.", rich_help_panel=_NEW)] = None
+    binary: Annotated[bool, typer.Option("--binary", help="Keep no counts.", rich_help_panel=_PANEL)] = False
+    no_text: Annotated[bool, typer.Option("--no-text", help="Keep no text.", rich_help_panel=_PANEL)] = False
+    shards: Annotated[int | None, typer.Option(help="Shards on a server.", rich_help_panel=_PANEL)] = None
 
     def settings(self, reader: Reader, text_fields: list[str] | None, measure: str | None) -> Settings:
-        """Flags come first, and then what an export says of its own index."""
+        """A setting that no flag gives comes from the export that is being read, if it is one."""
         base = reader.exported or Settings(analysis_version=ANALYSIS_VERSION)
         counts_afresh = base.keep_text and bool(self.analyzer or text_fields)
         fields, weights = weighted_fields(text_fields or (base.spelled_fields if reader.exported else ()))
@@ -107,41 +108,41 @@ def index(
             existing.set_measure(measure)
             report({"measure": measure}, f"{existing.target} now searches by {measure}.", as_json=as_json)
         return
-    found, wanted = None, parse_where(where)
+    opened, filters = None, parse_where(where)
     with suppress(NotFoundError):
-        found = server.open(target)
-    if found is None:
-        reader = read.reader(files, where=wanted, notify=notify)
+        opened = server.open(target)
+    if opened is None:
+        reader = read.reader(files, where=filters, notify=notify)
         if prune:
             check_prunable(reader)
         settings = new.settings(reader, read.text_field, measure)
-        found = targets.create_with(target, settings, shards=new.shards, connection=server.connection)
+        opened = targets.create_with(target, settings, shards=new.shards, connection=server.connection)
     else:
         if targets.is_mirror(target):
-            found.add(())  # A mirror's refusal comes before any advice on the files.
-        new.check_against(found, read.text_field)
-        reader = read.reader(files, where=wanted, into=found.settings, notify=notify)
-    with found:
+            opened.add(())  # Raises at once, since a mirror is read-only whatever the files hold.
+        new.check_against(opened, read.text_field)
+        reader = read.reader(files, where=filters, into=opened.settings, notify=notify)
+    with opened:
         if measure:
-            found.set_measure(measure)
+            opened.set_measure(measure)
         with progress_bar("Indexing", fraction=lambda: reader.fraction) as advance:
-            loaded = found.load(
+            loaded = opened.load(
                 reader, prune=prune, keep_both=keep_both, allow_empty=allow_empty, progress=advance
             )
-        _report_load(found, loaded, reader, as_json)
+        _report_load(opened, loaded, reader, as_json)
 
 
 def get(
     target: Target,
     ids: Annotated[list[str], typer.Argument(help="The documents to print.", metavar="ID")],
     *,
-    _: Annotated[bool, typer.Option("--json", hidden=True)] = False,
+    _: AlwaysJson = False,
     server: ConnectionOptions,
 ) -> None:
     """Print stored documents as JSON, one on each line."""
-    with server.open(target) as found:
+    with server.open(target) as opened:
         for id in ids:
-            print_json(found.get(id))
+            print_json(opened.get(id))
 
 
 def export(
@@ -152,23 +153,23 @@ def export(
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="Write here, not to standard output."),
     ] = None,
-    _: Annotated[bool, typer.Option("--json", hidden=True)] = False,
+    _: AlwaysJson = False,
     server: ConnectionOptions,
 ) -> None:
     """Write the documents as JSON Lines, which `index` reads back to the same scores."""
-    with server.open(target) as found:
-        wanted, count = parse_where(where), 0
+    with server.open(target) as opened:
+        filters, count = parse_where(where), 0
 
         def documents(advance: Progress) -> Iterator[Document]:
             nonlocal count
-            for document in found.export(wanted):
+            for document in opened.export(filters):
                 yield document
                 count += 1
                 advance(1)
 
-        with progress_bar("Exporting", None if wanted else len(found)) as advance:
+        with progress_bar("Exporting", None if filters else len(opened)) as advance:
             write_rows(documents(advance), (), output, as_json=True)
-        if wanted and not count:
+        if filters and not count:
             notify(_NONE_PASSES)
         if output:
             notify(f"Exported {counted(count, 'document')} to {output}.")
@@ -185,24 +186,24 @@ def delete(
     """Delete documents by id, or all that pass a filter."""
     if bool(ids) == bool(where):
         raise UsageError("delete takes either ids or --where. Give one of the two.")
-    with server.open(target) as found:
-        deleted = found.delete(ids) if ids else found.delete_where(parse_where(where))
+    with server.open(target) as opened:
+        deleted = opened.delete(ids) if ids else opened.delete_where(parse_where(where))
         if ids and (absent := len(set(ids)) - deleted):
             notify(f"warning: The index lacked {absent:,} of the ids.")
         elif not deleted:
             notify(_NONE_PASSES)
-        left = len(found)
-        done = f"Deleted {counted(deleted, 'document')}. {found.target} has {left:,}."
+        left = len(opened)
+        done = f"Deleted {counted(deleted, 'document')}. {opened.target} has {left:,}."
         report({"deleted": deleted, "documents": left}, done, as_json=as_json)
 
 
-def _report_load(found: Index, loaded: Loaded, reader: Reader, as_json: bool) -> None:
+def _report_load(opened: Index, loaded: Loaded, reader: Reader, as_json: bool) -> None:
     if loaded.gone and not loaded.pruned:
         notify(
             f"The index has {counted(loaded.gone, 'document')} that these paths no longer give, "
             f"such as {loaded.gone_example!r}. Pass --prune to delete what has gone."
         )
-    counts = {"indexed": loaded.indexed, "skipped": reader.skipped, "documents": len(found)}
+    counts = {"indexed": loaded.indexed, "skipped": reader.skipped, "documents": len(opened)}
     rarer = {"gone": loaded.gone, "pruned": loaded.pruned, "lost": loaded.lost, "renamed": loaded.renamed}
     counts |= {name: count for name, count in rarer.items() if count}
     parts = (
@@ -212,4 +213,4 @@ def _report_load(found: Index, loaded: Loaded, reader: Reader, as_json: bool) ->
         f", left out {reader.unwanted:,} by the filter" if reader.unwanted else "",
         f", pruned {loaded.pruned:,}" if loaded.pruned else "",
     )
-    report(counts, f"{''.join(parts)}. {found.target} has {counts['documents']:,}.", as_json=as_json)
+    report(counts, f"{''.join(parts)}. {opened.target} has {counts['documents']:,}.", as_json=as_json)

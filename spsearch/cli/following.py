@@ -25,7 +25,7 @@ TextFields = Annotated[
 ]
 Binary = Annotated[bool, typer.Option("--binary", help="Keep no counts.")]
 
-_REFUSED = (401, 403)
+_UNAUTHORIZED = (401, 403)
 
 
 def mirror(
@@ -151,9 +151,9 @@ def sync(
         try:
             show(_sync_with_progress(index, "Syncing"))
         except (ServerError, NotFoundError, StorageError) as error:
-            # A watcher may well start before its cluster does. But wrong credentials will not mend.
-            lasting = isinstance(error, StorageError) and not is_mirror
-            if not watch or lasting or getattr(error, "status", None) in _REFUSED:
+            # A watcher may well start before its cluster does, but waiting cannot cure wrong credentials.
+            is_permanent = isinstance(error, StorageError) and not is_mirror
+            if not watch or is_permanent or getattr(error, "status", None) in _UNAUTHORIZED:
                 raise
             last_error = _warn_once(error, None)
         if watch:
@@ -167,7 +167,7 @@ def _sync_with_progress(index: Index, description: str) -> Synced:
 
 
 def _watch(index: Index, interval: float, show: Callable[[Synced], None], last_error: str | None) -> None:
-    """It outlasts a restart of the cluster, an index that is gone for a while, and a full disk."""
+    """Sync until stopped. This outlasts a restart of the cluster, a missing index and a full disk."""
     from spsearch.mirroring.folder import FolderGoneError  # Late, since the engines are slow to import.
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that a write gives up its lease.

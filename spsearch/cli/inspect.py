@@ -13,8 +13,6 @@ from spsearch.index.targets import is_mirror
 from spsearch.index.verify import Verification
 from spsearch.model.wording import counted
 
-_UNFINISHED = "spsearch sync finishes it."
-
 
 def info(target: Target, *, as_json: AsJson = False, server: ConnectionOptions) -> None:
     """Show an index's size and settings, and whether it has drifted or lags."""
@@ -43,12 +41,11 @@ def info(target: Target, *, as_json: AsJson = False, server: ConnectionOptions) 
         weights = ", ".join(f"{name} {weight:+.3g}" for name, weight in learned_weights.weights.items())
         lines["learned"] = f"from {counted(len(learned_weights.examples), 'example')}: {weights}"
     if mirror:
+        why = "" if mirror.state == "ready" else f". {mirror.reason or 'spsearch sync finishes it.'}"
         lines |= {
             "mirror of": mirror.source,
             "indices": ", ".join(mirror.indices) or "none yet",
-            "state": "ready"
-            if mirror.state == "ready"
-            else f"{mirror.state}. {mirror.reason or _UNFINISHED}",
+            "state": mirror.state + why,
             "last synced": "never" if mirror.lag is None else f"{_duration(mirror.lag)} ago",
         }
     else:
@@ -89,7 +86,7 @@ def verify(
 
 
 def _show(found: Verification) -> None:
-    # Each query's worst hit: in this order, a larger difference replaces a smaller one.
+    # Keep the hit that differs most for each example. It is sorted last, so it replaces the others.
     worst = {check.query: check for check in sorted(found.scores, key=lambda check: check.difference)}
     on_server = any(check.painless is not None for check in found.scores)
     columns = ["Painless>", "reranked>"] if on_server else ["score>"]

@@ -10,7 +10,7 @@ from spsearch.cli.output import notify, print_json, print_table, progress_bar, s
 from spsearch.index.learning.report import LearningReport
 from spsearch.model.wording import counted, p_value
 
-_SLIGHT = 0.05  # A signal with a smaller weight seldom changes an order.
+_NEGLIGIBLE_WEIGHT = 0.05  # A signal with a smaller weight seldom changes an order.
 
 
 def learn(
@@ -28,9 +28,7 @@ def learn(
     ] = None,
     signal: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="FIELD", help="Also weigh this date, number or category. Repeatable.", show_default=False
-        ),
+        typer.Option(metavar="FIELD", help="Also weigh this date, number or category. Repeatable."),
     ] = None,
     vector_field: Annotated[
         str | None, typer.Option(metavar="FIELD", help="Also weigh the embeddings that this field holds.")
@@ -72,7 +70,7 @@ def _show(report: LearningReport) -> None:
     title = f"Quality at {report.question}, on {counted(len(report.examples), 'held-out example')}"
     print_table(["measure", f"{report.metric}>", "lead of learned>", "p>"], rows, title)
     say()
-    strong = [signal for signal in report.signals if abs(signal.weight) >= _SLIGHT]
+    strong = [signal for signal in report.signals if abs(signal.weight) >= _NEGLIGIBLE_WEIGHT]
     rows = [[signal.name, f"{signal.weight:+.2f}", signal.meaning] for signal in strong]
     print_table(["signal", "weight>", "a hit ranks higher if it"], rows)
     if slight := report.signals[len(strong) :]:

@@ -19,11 +19,11 @@ from spsearch.model.where_text import parse_where
 from spsearch.model.wording import snippet
 from spsearch.ranking.measures import MEASURES
 
-_LISTED = 30  # Unmatched terms on a line. --json has them all.
+_TERMS_SHOWN = 30  # The most terms in one list of an explanation. --json has them all.
 
 
 def _repeatable(flag: str, metavar: str, help: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=f"{help} Repeatable.", show_default=False)
+    return typer.Option(flag, metavar=metavar, help=f"{help} Repeatable.")
 
 
 @dataclass(frozen=True)
@@ -162,8 +162,8 @@ def _explain(result: Result, measure: str, *, several: bool) -> None:
 
 
 def _explain_terms(hit: Hit, title: str, measure: str, several: bool) -> None:
-    counted = "between>" if MEASURES[measure].retriever == "sp" else "documents>"
-    columns = ["term", "in example>", "in hit>", counted, "weight>", "share>", "%>"]
+    frequency = "between>" if MEASURES[measure].retriever == "sp" else "documents>"
+    columns = ["term", "in example>", "in hit>", frequency, "weight>", "share>", "%>"]
     rows: list[list[object]] = []
     for part in hit.explanation or ():
         counts = [part.example_count, part.hit_count, f"{part.between:,}"]
@@ -179,5 +179,5 @@ def _share(part: Part, hit: Hit) -> tuple[str, str]:
 
 
 def _term_list(terms: Sequence[str]) -> str:
-    more = f" and {len(terms) - _LISTED:,} more" if len(terms) > _LISTED else ""
-    return ", ".join(terms[:_LISTED]) + more
+    more = f" and {len(terms) - _TERMS_SHOWN:,} more" if len(terms) > _TERMS_SHOWN else ""
+    return ", ".join(terms[:_TERMS_SHOWN]) + more

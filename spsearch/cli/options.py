@@ -22,13 +22,11 @@ Measure = Annotated[
     MeasureName | None,
     typer.Option(
         help="sp finds the same kind of document, related the same subject, "
-        "and learned what learn taught it. Default: the index's.",
-        show_default=False,
+        "and learned what learn taught it. Default: the index's."
     ),
 ]
 OwnMeasure = Annotated[
-    MeasureName | None,
-    typer.Option(help="Make this the index's measure, for queries that name none.", show_default=False),
+    MeasureName | None, typer.Option(help="Make this the index's measure, for queries that name none.")
 ]
 Where = Annotated[
     list[str] | None,

@@ -19,16 +19,16 @@ from rich.cells import cell_len, set_cell_size
 from spsearch.model.engine import Progress
 from spsearch.model.replacing import replacing
 
-# Control characters, and the marks that reverse the direction of what follows them.
-_ACTIVE = "\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069"
-_CONTROL = re.compile(f"[\x00-\x1f{_ACTIVE}\ud800-\udfff]")
-_CONTROL_IN_JSON = re.compile(f"[{_ACTIVE}]")
+# The control characters that JSON leaves unescaped, and the marks that reverse the direction of text.
+_OTHER_CONTROLS = "\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069"
+_CONTROL = re.compile(f"[\x00-\x1f{_OTHER_CONTROLS}\ud800-\udfff]")
+_CONTROL_IN_JSON = re.compile(f"[{_OTHER_CONTROLS}]")
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
-_REDRAW = 0.1  # Seconds between updates of a progress bar.
+_REDRAW_INTERVAL = 0.1  # Seconds between updates of a progress bar.
 _LOG_INTERVAL = 10.0  # Seconds between lines of progress, where there is no terminal.
 _DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/")
 _GAP = "   "
-_NARROWEST = 10  # A column that is cut keeps so many characters, even if the rows then wrap.
+_MIN_COLUMN_WIDTH = 10  # No column is cut to less, even if the rows then wrap.
 
 
 def printable(value: object) -> str:
@@ -65,7 +65,7 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], title:
     if sys.stdout.isatty():  # In a pipe, a row stays whole.
         flexible = [place for place, name in enumerate(columns) if name.endswith("~")]
         for _ in range(sum(widths) + len(_GAP) * (len(widths) - 1) - shutil.get_terminal_size().columns):
-            if flexible and widths[widest := max(flexible, key=widths.__getitem__)] > _NARROWEST:
+            if flexible and widths[widest := max(flexible, key=widths.__getitem__)] > _MIN_COLUMN_WIDTH:
                 widths[widest] -= 1
     header, *body = (_GAP.join(map(_fitted, line, widths, columns)).rstrip() for line in cells)
     if title:
@@ -77,7 +77,7 @@ def write_rows(
     rows: Iterable[Mapping[str, Any]], columns: Sequence[str], output: Path | None, *, as_json: bool
 ) -> None:
     """Stream rows as JSON Lines or CSV. A file appears only once it is complete."""
-    with _opened(output) as stream:
+    with _open_output(output) as stream:
         if as_json:
             stream.writelines(_json(row) + "\n" for row in rows)
         else:
@@ -90,7 +90,7 @@ def write_rows(
 def progress_bar(
     description: str, total: int | None = None, *, fraction: Callable[[], float | None] | None = None
 ) -> Iterator[Progress]:
-    """Show a bar on a terminal, and elsewhere a line now and then. Without a total, use `fraction`."""
+    """Show a bar on a terminal, and elsewhere a line now and then. `fraction` stands in for a total."""
     done, shown_at = 0, time.monotonic()
     of_total = f" of {total:,}" if total else ""
 
@@ -127,10 +127,10 @@ def progress_bar(
         def draw(share: float | None) -> None:
             bar.update(task, completed=done, total=done / min(share, 0.99) if share else total)
 
-        yield every(_REDRAW, draw)
+        yield every(_REDRAW_INTERVAL, draw)
 
 
-def _opened(output: Path | None) -> AbstractContextManager[TextIO]:
+def _open_output(output: Path | None) -> AbstractContextManager[TextIO]:
     if output is None or str(output) == "-":
         return nullcontext(sys.stdout)
     # A device or a pipe cannot be replaced. Nor can a descriptor, even if a shell has pointed it at a file.

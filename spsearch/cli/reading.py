@@ -11,7 +11,7 @@ from spsearch.readers import FORMATS, Reader
 
 
 def _option(flag: str, metavar: str | None, help: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=help, show_default=False, rich_help_panel="Reading files")
+    return typer.Option(flag, metavar=metavar, help=help, rich_help_panel="Reading files")
 
 
 @dataclass(frozen=True)

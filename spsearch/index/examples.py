@@ -51,7 +51,7 @@ class ExampleReader:
     def _vectors(self, texts: Sequence[Any]) -> list[TermVector]:
         # Half a surrogate pair, as from a command line in another encoding, can match no stored term.
         texts = [text.encode(errors="replace").decode() if isinstance(text, str) else text for text in texts]
-        if analyzer := analyzer_of(self._engine.settings):  # An alias may have moved to another analyzer.
+        if analyzer := analyzer_of(self._engine.settings):  # Not cached: an alias may move to another index.
             return [self._vector(analyzer, text) for text in texts]
         if not all(isinstance(text, str) for text in texts):
             raise UsageError("An attached index analyses examples on the server. Give each one as a string.")

@@ -60,8 +60,8 @@ class Groups:
         elif a not in self._keyed or b not in self._keyed:
             self._deferred.append((-similarity, min(a, b), max(a, b)))
 
-    def joins_copy(self, record: Record, *, has_many_hits: bool) -> bool:
-        """Link the record to an earlier one with the same term vector and many hits, if there is one."""
+    def link_if_copy(self, record: Record, *, has_many_hits: bool) -> bool:
+        """Link the record to an earlier one with the same vector and many hits. Return whether it did."""
         if not has_many_hits and not self._first_copies:
             return False
         digest = xxhash.xxh3_128_intdigest(orjson.dumps(record.vector, option=orjson.OPT_SORT_KEYS))

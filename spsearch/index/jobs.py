@@ -19,7 +19,7 @@ from spsearch.model.where import FILTER_ADVICE, Range, Scalar, as_text
 
 T = TypeVar("T")
 
-_FIRST_K, _WIDENING = 8, 8  # Most documents have no duplicate, and a few have thousands.
+_FIRST_K, _K_FACTOR = 8, 8  # Most documents have no duplicate, and a few have thousands.
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,16 +52,16 @@ def duplicates(
     for pending in _batches(_passing(runner.engine, query), progress):
         k = _FIRST_K
         while pending:
-            # Copies have the same hits, so once one is known to have many, it searches for them all.
+            # Exact copies have the same hits. Where those are many, only the first copy is searched for.
             pending = [
-                record for record in pending if not groups.joins_copy(record, has_many_hits=k > _FIRST_K)
+                record for record in pending if not groups.link_if_copy(record, has_many_hits=k > _FIRST_K)
             ]
             results = runner.run(replace(query, k=k), [Examples.of(record) for record in pending])
             for record, result in zip(pending, results, strict=True):
                 for hit in result:
                     groups.link(record.id, hit.id, hit.similarity)
             pending = [record for record, result in zip(pending, results, strict=True) if len(result) == k]
-            k *= _WIDENING
+            k *= _K_FACTOR
     return groups.finish()
 
 

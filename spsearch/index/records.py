@@ -29,8 +29,8 @@ from spsearch.model.settings import Settings
 if TYPE_CHECKING:
     from spsearch.readers import Reader
 
-_AFFECT_COUNTS = ("analyzer", "text_fields", "weights", "binary")
-_SAMPLE = 20  # Documents that show which field has the text, when the text fields are empty.
+_ANALYSIS_SETTINGS = ("analyzer", "text_fields", "weights", "binary")
+_SAMPLE_SIZE = 20  # Documents that show which field has the text, when the text fields are empty.
 
 
 class RecordStream:
@@ -46,7 +46,7 @@ class RecordStream:
         on_bad: Callable[[InputError], None] | None,
     ) -> None:
         if hasattr(documents, "itertuples"):
-            documents = _rows(documents, settings.id_field)
+            documents = _dataframe_rows(documents, settings.id_field)
         elif hasattr(documents, "read_for"):  # A `Reader`, which takes too long to import for `isinstance`.
             prepare_reader(cast("Reader", documents), settings)
         self._documents = [documents] if isinstance(documents, Mapping) else documents
@@ -55,7 +55,7 @@ class RecordStream:
         self._has_text = settings.attached  # There, only the server knows which fields feed the text.
         self._textless: list[Document] = []
         self._error: BaseException | None = None
-        self._export_counts_alike = True
+        self._export_has_our_analysis = True
 
     def __iter__(self) -> Iterator[Record]:
         try:
@@ -71,7 +71,7 @@ class RecordStream:
                 if not self._has_text:
                     texts = texts_of(given, self._settings.text_fields)
                     self._has_text = bool(made.vector) or any(str(text).strip() for text in texts)
-                    if len(self._textless) < _SAMPLE:
+                    if len(self._textless) < _SAMPLE_SIZE:
                         self._textless.append(made.document)
                 yield made
         except (Exception, KeyboardInterrupt) as error:
@@ -83,10 +83,10 @@ class RecordStream:
             return given
         if isinstance(theirs := exported.get("settings"), dict):
             ours = self._settings.to_json()
-            self._export_counts_alike = all(
-                (theirs.get(key) or None) == (ours.get(key) or None) for key in _AFFECT_COUNTS
+            self._export_has_our_analysis = all(
+                (theirs.get(key) or None) == (ours.get(key) or None) for key in _ANALYSIS_SETTINGS
             )
-        if self._export_counts_alike:
+        if self._export_has_our_analysis:
             return given
         if exported.get("counts") and not texts_of(given, self._settings.text_fields):
             raise UsageError(
@@ -125,7 +125,7 @@ class RecordStream:
         )
 
 
-def _rows(frame: Any, id_field: str) -> Iterator[Document]:
+def _dataframe_rows(frame: Any, id_field: str) -> Iterator[Document]:
     """Return the rows of a pandas DataFrame, without their missing values. Its index may hold the ids."""
     if id_field not in frame.columns and id_field in frame.index.names:
         frame = frame.reset_index()
@@ -152,7 +152,7 @@ def prepare_reader(reader: "Reader", settings: Settings) -> None:
 
 
 def record(given: Any, settings: Settings) -> Record:
-    """With no analyzer, as on an attached index, the engine fills in the vector."""
+    """Check a document and count its terms. On an attached index, the engine counts them later."""
     if not isinstance(given, Mapping):
         raise InputError(f"{given!r:.60} is not a document. Give a mapping such as {{'id': 1, 'text': '…'}}.")
     ids = list(values_at(given, settings.id_field))
@@ -186,7 +186,7 @@ def counted_document(given: Mapping[str, Any], settings: Settings) -> tuple[Docu
 def _as_json(given: dict[str, Any]) -> Document:
     """Copy through JSON, so that both engines keep the same thing: a date becomes text, NaN null."""
     try:
-        encoded = orjson.dumps(given, option=orjson.OPT_SERIALIZE_NUMPY, default=_plain)
+        encoded = orjson.dumps(given, option=orjson.OPT_SERIALIZE_NUMPY, default=_json_default)
     except TypeError as error:
         raise InputError(f"It cannot be stored as JSON ({error}). Convert that value to text.") from None
     if len(encoded) > MAX_DOCUMENT_BYTES:
@@ -201,7 +201,7 @@ def _as_json(given: dict[str, Any]) -> Document:
     raise InputError(f"It nests more than {MAX_DEPTH} levels deep. Flatten it.")
 
 
-def _plain(value: Any) -> Any:
+def _json_default(value: Any) -> Any:
     if isinstance(value, Mapping):
         return dict(value)
     if hasattr(value, "isoformat"):  # Subclasses of datetime, such as pandas' Timestamp.

@@ -83,7 +83,9 @@ def open(target: Target, *, client: Any = None, connection: Connection | None = 
     if is_mirror(target):
         from spsearch import mirroring
 
-        engine = mirroring.MirrorEngine(Path(target), lambda to: _reach(to.address, client, connection))
+        engine = mirroring.MirrorEngine(
+            Path(target), lambda to: _connect_mirror(to.address, client, connection)
+        )
         return Index(engine)
     if is_server(target, client):
         from spsearch import opensearch
@@ -248,7 +250,7 @@ def is_mirror(target: Target) -> bool:
     return isinstance(target, str | os.PathLike) and os.path.isfile(Path(target, "mirror.json"))  # noqa: PTH113
 
 
-def _reach(address: str, client: Any, connection: Connection | None) -> "Cluster":
+def _connect_mirror(address: str, client: Any, connection: Connection | None) -> "Cluster":
     from spsearch.cluster.connect import connect
     from spsearch.cluster.requests import Cluster
 

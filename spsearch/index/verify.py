@@ -23,7 +23,7 @@ from spsearch.ranking.measures import Measure
 
 TOLERANCE = 1e-6  # Relative. A server's scores are float32, good to 6e-8.
 _K = 10
-_NAMED = 5  # Wrong histograms that a report names.
+_TERMS_SHOWN = 5  # How many of the terms with a wrong histogram a report names.
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,8 +78,8 @@ class _Verifier:
         self._engine, self._measure, self._progress = engine, measure, progress
         self._checks: list[ScoreCheck] = []
         self._problems: list[str] = []
-        by_related, dice = measure.retriever == "related", random.Random(seed)
-        examples = _Sample(queries, lambda record: -dice.random() if record.vector else None)
+        by_related, generator = measure.retriever == "related", random.Random(seed)
+        examples = _Sample(queries, lambda record: -generator.random() if record.vector else None)
         landmarks = _Sample(LANDMARKS, lambda record: sample_hash(record.id) if by_related else None)
         self._reference = Reference(landmarks.offer(examples.offer(each)).vector for each in self._scan())
         self._examples = examples.records()
@@ -173,16 +173,16 @@ class _Verifier:
 
 
 class _Sample:
-    """The records of a stream that draw the lowest numbers. The stream is in the order of the ids."""
+    """Keeps the `size` records with the lowest `key`, and the first in a tie. A key of None skips one."""
 
-    def __init__(self, size: int, draw: Callable[[Record], float | None]) -> None:
-        self._size, self._draw, self._places = size, draw, count()
+    def __init__(self, size: int, key: Callable[[Record], float | None]) -> None:
+        self._size, self._key, self._positions = size, key, count()
         self._heap: list[tuple[float, int, Record]] = []
 
     def offer(self, record: Record) -> Record:
-        if (number := self._draw(record)) is not None:
+        if (number := self._key(record)) is not None:
             keep = heapq.heappush if len(self._heap) < self._size else heapq.heappushpop
-            keep(self._heap, (-number, -next(self._places), record))
+            keep(self._heap, (-number, -next(self._positions), record))
         return record
 
     def records(self) -> list[Record]:
@@ -203,7 +203,9 @@ def _histogram_problems(engine: Engine, reference: Reference) -> Iterator[str]:
         stored = engine.statistics(terms).histograms
         wrong += [t for t in terms if t not in stored or stored[t].cells != dict(reference.histograms[t])]
     if wrong:
-        named = ", ".join(repr(term) for term in wrong[:_NAMED]) + (", …" if wrong[_NAMED:] else "")
+        named = ", ".join(repr(term) for term in wrong[:_TERMS_SHOWN]) + (
+            ", …" if wrong[_TERMS_SHOWN:] else ""
+        )
         yield f"The histograms of {len(wrong):,} terms differ from a recount: {named}."
 
 

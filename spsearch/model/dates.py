@@ -36,7 +36,7 @@ _FORMS = (
     r"(?P<year>[12]\d{3})(?:[-/](?P<month>\d\d))?/{0,3}",
 )
 _SERIAL = re.compile(r"[2-6]\d{4}(?:\.\d+)?", re.ASCII)  # A spreadsheet's days, from 1954 to 2091.
-_SINCE_1970 = re.compile(r"(\d{10}|\d{12,13})(?:\.\d+)?", re.ASCII)
+_EPOCH_TIME = re.compile(r"(\d{10}|\d{12,13})(?:\.\d+)?", re.ASCII)
 _YEAR_LAST = re.compile(r"(\d) (\d\d:\d\d:\d\d)(?: ([\w+-]+))? (\d{4})\b")  # From date, git and Java.
 
 
@@ -54,7 +54,7 @@ class Period(NamedTuple):
 
 def period(text: str, order: Order) -> Period | None:
     text = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
-    if since := _SINCE_1970.fullmatch(text):  # In seconds, or in milliseconds as from pandas.
+    if since := _EPOCH_TIME.fullmatch(text):  # In seconds, or in milliseconds as from pandas.
         start = datetime(1970, 1, 1) + timedelta(seconds=float(text) / (1 if len(since[1]) == 10 else 1000))
         return Period(start, start + timedelta(milliseconds=1), UTC)
     if _SERIAL.fullmatch(text):

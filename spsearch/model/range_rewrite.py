@@ -67,7 +67,7 @@ class _Notation(Generic[Convention, Value]):
         return next(filter(None, (self.parse(text, each) for each in (preferred, *self.conventions))))
 
     def readings(self, values: Sequence[str]) -> dict[Convention, dict[str, Value]]:
-        """Read the values by each convention that fits. One does not if the other reads the same and more."""
+        """Read the values by both conventions, or only by one that can read all the other can and more."""
         first, second = self.conventions
         by_first = {value: read for value in values if (read := self.parse(value, first))}
         by_second = {value: read for value in values if (read := self.parse(value, second))}
@@ -91,6 +91,7 @@ def rewrite_range(columns: Columns, field: str, limits: Limits) -> Limits | list
     """Return the range, or the list of values, that suits the values which the field has."""
     texts = {name: as_text(limit) for name, limit in limits.items()}
     strings = [limit for limit in limits.values() if isinstance(limit, str)]
+    # The limits that are not plain numbers, such as 31/01/2025, $5 or 1.300.
     formatted = [limit for limit in strings if not NUMBER.fullmatch(limit) or THOUSANDS.fullmatch(limit)]
     has_number = len(strings) < len(limits)
     are_dates = all(map(_DATES.can_read, texts.values()))
@@ -133,8 +134,10 @@ def rewrite_range(columns: Columns, field: str, limits: Limits) -> Limits | list
 
     # The values are not of the limits' kind. As text, 2025-01 sorts rightly beside 2025-Q1, but not beside
     # 31/01/2024.
-    missorts = not all(map(_YEAR.match, (*formatted, *values))) if are_dates else "," in "".join(formatted)
-    if values and (has_number or (formatted and missorts) or any(map(_LIKE_A_DATE.match, formatted))):
+    sorts_wrongly = (
+        not all(map(_YEAR.match, (*formatted, *values))) if are_dates else "," in "".join(formatted)
+    )
+    if values and (has_number or (formatted and sorts_wrongly) or any(map(_LIKE_A_DATE.match, formatted))):
         raise UsageError(
             f"The range on {field!r} compares with {'a number' if are_amounts else 'a date'}, and the field "
             f"has values such as {values[-1]!r:.60}. Give a limit of their kind, or write them as 2025-01-31 "
@@ -237,7 +240,7 @@ def _within(value: float, limits: Mapping[str, float]) -> bool:
 
 
 def _of_one_unit(field: str, amounts: dict[str, Amount]) -> dict[str, Amount]:
-    """Beside bare numbers, a currency says nothing of size. Another unit may, as k does in 12k."""
+    """Among bare numbers, $12 is kept as 12. 12k is left out, since its unit may change its size."""
     if any(not each.unit for each in amounts.values()):
         amounts = {value: each for value, each in amounts.items() if not each.unit or each.is_money}
     examples = {each.unit: value for value, each in amounts.items() if each.unit}

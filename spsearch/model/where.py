@@ -31,8 +31,8 @@ NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}", re.ASCII)
 """A number such as 1.300, which is over a thousand where the decimal mark is a comma."""
 # Longer paths and values end in a hash. That keeps a tag far below a server's 32,766 bytes a term.
-_LONGEST = 200
-_EMBEDDING = 64  # An array of this many floats is taken for an embedding.
+_MAX_LENGTH = 200
+_MIN_EMBEDDING = 64  # An array of this many floats is taken for an embedding.
 # What follows the path, and says which kind of value comes next.
 _TEXT, _NUMERIC = "\x1f=", "\x1f#"
 
@@ -74,7 +74,7 @@ class Range:
         high = low[:-1] + chr(ord(low[-1]) + 1)
         for operator, value in self.limits:
             tag = _number_tag(self.field, float(value)) if numeric else _text_tag(self.field, value)
-            edge = tag + "\x01" if operator in ("gt", "lte") else tag  # The next tag there can be.
+            edge = tag + "\x01" if operator in ("gt", "lte") else tag  # Sorts just after the tag.
             low, high = (max(low, edge), high) if operator.startswith("g") else (low, min(high, edge))
         return low, high
 
@@ -143,7 +143,7 @@ def _leaves(items: Iterable[tuple[str, Any]], prefix: str, skip: Sequence[str]) 
 
 def _is_embedding(values: list[Any]) -> bool:
     """Nobody filters by an embedding, and its tags would take more room than all the rest of a document."""
-    return len(values) >= _EMBEDDING and all(type(value) is float for value in values[:_EMBEDDING])
+    return len(values) >= _MIN_EMBEDDING and all(type(value) is float for value in values[:_MIN_EMBEDDING])
 
 
 def _test(condition: Condition) -> Callable[[list[str]], bool]:
@@ -230,6 +230,6 @@ def _number_tag(path: str, value: float) -> str:
 
 
 def _shorten(text: str) -> str:
-    if len(text) <= _LONGEST:
+    if len(text) <= _MAX_LENGTH:
         return text
-    return text[:_LONGEST] + xxhash.xxh3_128_hexdigest(text.encode(errors="surrogatepass"))
+    return text[:_MAX_LENGTH] + xxhash.xxh3_128_hexdigest(text.encode(errors="surrogatepass"))

@@ -11,7 +11,7 @@ from spsearch.model.documents import MAX_ID_BYTES
 from spsearch.model.origins import Origin
 from spsearch.model.wording import counted
 
-_DIGEST = 10  # Characters that tell the records of one file and one id apart.
+_DIGEST_LENGTH = 10  # Characters that tell the records of one file and one id apart.
 
 # The warning for each kind of conflict, which takes their number and the first example.
 _WARNINGS = {
@@ -62,7 +62,7 @@ class IdTable:
         `stored` is the origin of the stored document with this id, and `aliases` are the file's earlier ones.
         """
         suffix = alias_suffix(source.file)
-        room = MAX_ID_BYTES - len(suffix.encode()) - _DIGEST - 1
+        room = MAX_ID_BYTES - len(suffix.encode()) - _DIGEST_LENGTH - 1
         alias = id.encode()[:room].decode(errors="ignore") + suffix
         holder = self.get(id) or stored
         same_file = holder is not None and holder.file == source.file != PIPE
@@ -70,7 +70,7 @@ class IdTable:
         if is_free and (same_file or alias not in aliases):
             return id
         if source.file == PIPE or ((holder := self.get(alias)) and holder.digest != source.digest):
-            alias = f"{alias}-{source.digest[:_DIGEST]}"
+            alias = f"{alias}-{source.digest[:_DIGEST_LENGTH]}"
         self._count("renamed", lambda: f"{alias!r} for {source.position}")
         return alias
 

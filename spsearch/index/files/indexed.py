@@ -21,8 +21,8 @@ PIPE = "-"
 NO_FILE = ""
 """Stands for the file of a document that a program or an earlier release added."""
 _CHUNK_BYTES = 2**16
-_SAFE = re.compile(r"[\w./~-]*", re.ASCII)
-_READING = os.O_RDONLY | getattr(os, "O_BINARY", 0)
+_NEEDS_NO_ENCODING = re.compile(r"[\w./~-]*", re.ASCII)
+_OPEN_FLAGS = os.O_RDONLY | getattr(os, "O_BINARY", 0)
 
 
 @dataclass(slots=True)
@@ -67,7 +67,7 @@ def origins_under(origins: Origins, roots: Iterable[str]) -> Iterator[tuple[str,
 
 
 def encoded(path: str) -> str:
-    return path if _SAFE.fullmatch(path) else quote(os.fsencode(path.replace(os.sep, "/")))
+    return path if _NEEDS_NO_ENCODING.fullmatch(path) else quote(os.fsencode(path.replace(os.sep, "/")))
 
 
 def decoded(file: str) -> str:
@@ -98,7 +98,7 @@ def content_hash(path: str, seed: int) -> str | None:
     """Times and sizes would be quicker to compare, but a checkout changes them and an edit may not."""
     digest = xxhash.xxh3_64(seed=seed)
     try:
-        file = os.open(path, _READING)  # A file object takes longer to make than a note takes to read.
+        file = os.open(path, _OPEN_FLAGS)  # Making a file object takes longer than reading a small file.
         try:
             while chunk := os.read(file, _CHUNK_BYTES):
                 digest.update(chunk)

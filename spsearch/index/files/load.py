@@ -26,7 +26,7 @@ from spsearch.model.where import FILTER_ADVICE
 from spsearch.model.wording import counted
 from spsearch.readers import File, Reader
 
-_LOOKUP, _LOOKUP_BYTES = 900, 2**23  # Records whose ids are looked up together.
+_BATCH, _BATCH_BYTES = 900, 2**23  # How many records have their ids looked up together.
 _NOT_INDEXED = IndexedFile()
 
 
@@ -45,6 +45,7 @@ class _Input:
     has_shared_ids: bool = False
     """Whether its own records conflict. Then the next run must read it, to warn of that again."""
     total: int = 0
+    """How many documents it has given in this run."""
 
 
 class _Entry(NamedTuple):
@@ -88,6 +89,7 @@ class Loader:
                 each.indexed.totals[each.fingerprint] for each in inputs if not each.needs_reading
             )
             before = sum(sum(each.counts.values()) for each in self._indexed.values())
+            # Looking for what has gone is slow, and needless if every stored document is accounted for.
             gone = self._gone() if before > unchanged + self._rewritten else []
         if self._reader.unwanted and not written + unchanged:
             warnings.warn(
@@ -104,7 +106,7 @@ class Loader:
 
     def _input(self, number: int, file: File, path: str) -> _Input:
         before = self._indexed.get(path, _NOT_INDEXED)
-        if before.depth >= file.depth:  # A note keeps its id, from wherever it is named this time.
+        if before.depth >= file.depth:  # A page keeps the id that the outermost folder gave it.
             file = file._replace(name=before.id, depth=before.depth)
         seed = self._seed ^ file.depth
         if links := self._reader.links(file):  # A page is read again when one that it links to comes or goes.
@@ -148,7 +150,7 @@ class Loader:
             for entry, after in pairwise(chain(entries, [None]))
             if entry
         )
-        for batch in batched(marked, _LOOKUP, size=lambda each: each[0].size, most_size=_LOOKUP_BYTES):
+        for batch in batched(marked, _BATCH, size=lambda each: each[0].size, most_size=_BATCH_BYTES):
             stored = {} if self._was_empty else self._stored_origins([entry for entry, _ in batch])
             for entry, is_last in batch:
                 yield self._with_final_id(entry, stored.get(entry.record.id), is_last)
