@@ -26,6 +26,7 @@ INTERNAL = {
     "readers.Reader.pass_over",
     "readers.Reader.recipe",
     "readers.Reader.links",
+    "readers.Reader.is_intact",
     "readers.Reader.read_for",
 }
 

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import chain, pairwise
-from pathlib import Path
 from typing import NamedTuple
 
 import orjson
@@ -133,8 +132,10 @@ class Loader:
                 document[id_field] = document[reader.id_field]
                 yield document
                 self._progress(1)
-            is_empty = document is None and _has_no_bytes(input.file)
-            input.is_complete = reader.skipped == skipped and not is_empty
+            input.is_complete = reader.skipped == skipped
+            if input.is_complete and document is None and input.indexed.counts:
+                # A failed export leaves a file empty or cut short. That must not count as losing its records.
+                input.is_complete = reader.is_intact(input.file)
 
     def _entry(self, record: Record) -> _Entry:
         """Note where the record that was just read came from."""
@@ -241,8 +242,3 @@ class Loader:
 def check_prunable(reader: Reader) -> None:
     if not reader.listing.roots:
         raise UsageError("A pipe has no path to prune. Name a file or a folder, or leave out --prune.")
-
-
-def _has_no_bytes(file: File) -> bool:
-    """A failed export leaves a file of no bytes, which must not count as having lost its records."""
-    return file.absolute is not None and not Path(file.absolute).stat().st_size

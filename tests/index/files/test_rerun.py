@@ -1,5 +1,6 @@
 """Files can be indexed again: the unchanged are passed over, and what has gone is found."""
 
+import gzip
 import shutil
 from pathlib import Path
 
@@ -160,6 +161,24 @@ def test_a_failed_export_prunes_nothing(folder, write):
     with pytest.warns(UserWarning, match="a.csv, since it is empty"):
         assert load(folder, write("a.csv", ""), prune=True).pruned == 0
     assert load(folder, write("a.csv", "id,text\n"), prune=True).pruned == 1
+
+
+@pytest.mark.parametrize(
+    "failed", [gzip.compress(b""), gzip.compress(b'[{"id": 1, "te')], ids=["empty", "cut"]
+)
+def test_nor_does_a_compressed_one_among_pages(folder, notes, write, failed):
+    write("notes/posts.json.gz", gzip.compress(b'[{"id": 1, "text": "oak"}, {"id": 2, "text": "ash"}]'))
+    assert load(folder, notes).indexed == 5
+    write("notes/posts.json.gz", failed)
+    with pytest.warns(UserWarning, match="posts.json.gz, since it is empty or has bad records"):
+        assert load(folder, notes, prune=True).pruned == 0
+    write("notes/posts.json.gz", gzip.compress(b"[]"))
+    assert load(folder, notes, prune=True).pruned == 2
+
+
+def test_a_broken_link_can_be_skipped(folder, notes):
+    Path("notes/moved.md").symlink_to("nowhere.md")
+    assert load(folder, notes, skip_bad=True).indexed == 3
 
 
 def test_an_edited_row_without_an_id_leaves_no_copy_behind(folder, write):
