@@ -46,6 +46,13 @@ def created(secured):
     return secured
 
 
+@pytest.fixture(params=["attached", "created"])
+def kind(request):
+    """Makes `secured` an index of each kind in turn."""
+    request.getfixturevalue(request.param)
+    return request.param
+
+
 def test_a_reader_finds_only_their_documents_with_everyones_scores(attached):
     index = spsearch.open(user_for(attached, "query", documents=TEAM_A).target)
     everyones = spsearch.open(attached.target).like(id="1")
@@ -78,9 +85,8 @@ def test_sync_finds_a_document_that_an_earlier_one_skipped(loaded):
     assert index.sync().updated == 1
 
 
-@pytest.mark.parametrize("kind", ["attached", "created"])
-def test_a_document_rule_that_covers_the_companion_is_named(request, shards, kind):
-    secured, (index, cluster) = request.getfixturevalue(kind), least("query")
+def test_a_document_rule_that_covers_the_companion_is_named(secured, kind):
+    index, cluster = least("query")
     reader = secured.user(
         grant([secured.name, f"spsearch.{secured.name}"], *index, documents=TEAM_A), cluster=cluster
     )
@@ -96,9 +102,7 @@ def test_a_document_rule_with_a_terms_lookup_is_named(attached):
         spsearch.open(user_for(attached, "query", documents=lookup).target)
 
 
-@pytest.mark.parametrize("kind", ["attached", "created"])
-def test_the_words_of_a_hidden_or_masked_text_field_are_never_shown(request, shards, kind):
-    secured = request.getfixturevalue(kind)
+def test_the_words_of_a_hidden_or_masked_text_field_are_never_shown(secured, kind):
     with pytest.raises(spsearch.StorageError, match="role hides 'note'"):
         spsearch.open(user_for(secured, "query", hidden=["note"]).target)
     with pytest.raises(spsearch.StorageError, match="role hides the field spsearch"):
