@@ -66,7 +66,7 @@ def test_the_reading_flags_reach_the_reader(tmp_path):
 def test_a_broken_line_stops_with_its_place_and_skip_bad_goes_on(target, tmp_path):
     file = tmp_path / "news.jsonl"
     file.write_text('{"id": "a", "text": "fox"}\n{"id": "b", "text\n{"id": "c", "text": "den"}\n')
-    stopped = run_cli("index", target, file)
+    stopped = run_in_process("index", target, file)
     assert (stopped.returncode, stopped.stdout) == (1, "")
     assert all(words in stopped.stderr for words in ("news.jsonl, line 2", "Indexed before it: 1"))
     assert "Indexed 2 documents, skipped 1" in run_in_process("index", target, file, "--skip-bad").stdout
@@ -101,7 +101,7 @@ def test_a_documents_text_stays_text(tmp_path):
     hostile = "=1+1 \x1b[2J\x9b[bold red]\u202e"
     with spsearch.create(tmp_path / "index") as index:
         index.add([{"id": hostile, "text": f"fox {hostile}"}, {"id": "b", "text": "fox"}])
-    table = run_cli("like", tmp_path / "index", "--id", "b").stdout
+    table = run_in_process("like", tmp_path / "index", "--id", "b").stdout
     as_json = run_in_process("like", tmp_path / "index", "--id", "b", "--json").stdout
     sheet = run_in_process("neighbors", tmp_path / "index", "--field", hostile).stdout
     assert not set("\x1b\x9b\u202e") & set(table + as_json + sheet)
