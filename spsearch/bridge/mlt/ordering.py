@@ -24,17 +24,30 @@ _SCORING = {
 _CONSTANT = frozenset({"constant_score", "exists", "ids", "match_all", "range", "terms"})
 _BOOSTS = frozenset({"function_score", "script_score", "boosting"})
 _REORDERING = ("rescore", "indices_boost", "terminate_after", "knn", "rank", "search_pipeline")
-_BY_SCORE: tuple[Any, ...] = ("_score", {"_score": "desc"}, {"_score": {"order": "desc"}}, {"_score": {}})
-_BY_DOC: tuple[Any, ...] = ("_doc", {"_doc": "asc"}, {"_doc": {"order": "asc"}})
+
+SortKey = tuple[object, str]
+"""A field and its order."""
+BY_SCORE, _BY_DOC = ("_score", "desc"), ("_doc", "asc")
 
 
-def is_by_score(key: Any) -> bool:
-    return key in _BY_SCORE
+def sort_keys(body: Json, params: Mapping[str, str]) -> list[SortKey]:
+    """Read a sort in any of the server's spellings. The URL's keys come after the body's."""
+    spelled: list[tuple[object, object]] = []
+    for each in listed(body.get("sort")):  # One object may hold several keys.
+        spelled += each.items() if isinstance(each, dict) else [(each, {})]
+    for each in filter(None, params.get("sort", "").split(",")):
+        field, _, order = each.partition(":")
+        spelled.append((field, order or {}))
+    return [(field, _order(field, options)) for field, options in spelled]
+
+
+def min_score(body: Json) -> float:
+    return as_number(body.get("min_score")) or 0
 
 
 def is_unordered(body: Json, params: Mapping[str, str]) -> bool:
     """Whether the search sorts by `_doc`, as an export does that wants every match in any order."""
-    return _first_sort_key(body, params) in _BY_DOC
+    return _first_sort_key(body, params) == _BY_DOC
 
 
 def is_boosted(body: Json, clauses: Sequence[Clause]) -> bool:
@@ -47,7 +60,7 @@ def is_boosted(body: Json, clauses: Sequence[Clause]) -> bool:
 
 def scoring_queries(body: Json, params: Mapping[str, str]) -> set[int]:
     """Return the `id` of each query whose weak matches come last, or are cut off by `min_score`."""
-    if _first_sort_key(body, params) not in _BY_SCORE + _BY_DOC and not body.get("min_score"):
+    if _first_sort_key(body, params) not in (BY_SCORE, _BY_DOC) and not min_score(body):
         return set()
     rescorers = [each.get("query") for each in listed(body.get("rescore")) if isinstance(each, dict)]
     rescoring = [each.get("rescore_query") for each in rescorers if isinstance(each, dict)]
@@ -58,7 +71,7 @@ def sole_boost(body: Json, params: Mapping[str, str], clause: Clause) -> float:
     """Return all that a clause's scores are multiplied by, or 0 if anything else changes the hits' order."""
     if any(key in body or key in params for key in _REORDERING):
         return 0.0
-    if _first_sort_key(body, params) not in _BY_SCORE + _BY_DOC:
+    if _first_sort_key(body, params) not in (BY_SCORE, _BY_DOC):
         return 0.0
     query, boost = body.get("query"), 1.0
     while query is not clause.node:
@@ -68,16 +81,21 @@ def sole_boost(body: Json, params: Mapping[str, str], clause: Clause) -> float:
         must, should = listed(parts.get("must")), listed(parts.get("should"))
         # Beside a filter, a lone `should` is optional unless one must match.
         needed = str(parts.get("minimum_should_match", 0 if must or parts.get("filter") else 1))
-        scoring = [each for each in must if body.get("min_score") or not _is_constant(each)] + should
+        scoring = [each for each in must if min_score(body) or not _is_constant(each)] + should
         if len(scoring) != 1 or needed != ("1" if should else "0"):
             return 0.0
         query, boost = scoring[0], boost * max(as_number(parts.get("boost", 1)) or 0, 0)
     return boost * clause.boost
 
 
-def _first_sort_key(body: Json, params: Mapping[str, str]) -> Any:
-    name, _, order = params.get("sort", "").partition(",")[0].partition(":")
-    return next(iter(listed(body.get("sort"))), {name: order} if order else name or "_score")
+def _first_sort_key(body: Json, params: Mapping[str, str]) -> SortKey:
+    return next(iter(sort_keys(body, params)), BY_SCORE)
+
+
+def _order(field: object, options: object) -> str:
+    if isinstance(options, dict) and options.keys() <= {"order"}:
+        options = options.get("order", "desc" if field == "_score" else "asc")
+    return str(options).lower()
 
 
 def _is_constant(query: Any) -> bool:

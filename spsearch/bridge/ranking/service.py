@@ -11,8 +11,8 @@ from spsearch.bridge import limits
 from spsearch.bridge.fallback import Fallback, Reason
 from spsearch.bridge.messages import Refusal
 from spsearch.bridge.mlt.clauses import NAME, Found, containers
-from spsearch.bridge.mlt.ordering import scoring_queries
-from spsearch.bridge.mlt.parameters import as_number, read_clause
+from spsearch.bridge.mlt.ordering import min_score, scoring_queries
+from spsearch.bridge.mlt.parameters import read_clause
 from spsearch.bridge.mlt.request import SearchRequest, Send, unwrap_retriever
 from spsearch.bridge.ranking.access import Access
 from spsearch.bridge.ranking.fallback_status import FallbackStatus, FallbackTracker
@@ -87,7 +87,6 @@ class SearchService:
         names, body, nodes = pending.names, pending.body, pending.found.nodes
         limits.check(max(depth for _, depth in containers(body)), limits.DEPTH, "levels of nesting")
         limits.check(len(nodes), limits.CLAUSES, f"{NAME} clauses")
-        min_score = as_number(body.get("min_score")) or 0
         with _as_fallback():
             if not nodes:
                 raise Fallback("Nested documents are not ranked.")
@@ -110,7 +109,7 @@ class SearchService:
                 record = partial(self._tracker.fell_back, names, status)
                 raise Fallback(status.why, Reason.CLUSTER, then=record) from None
         self._tracker.ranked(names)
-        if min_score >= 1 and not reply["hits"]["hits"] and body.get("size") != 0:
+        if min_score(body) >= 1 and not reply["hits"]["hits"] and body.get("size") != 0:
             request.warn("Scores are mostly below 1, so min_score may have cut every hit.")
         if pending.found.nested:
             request.warn("The built-in ranking was used for nested documents.")

@@ -47,6 +47,19 @@ def test_every_page_a_count_and_a_scroll_give_the_number_of_hits(site, measure):
         assert len(set(scrolled(site.bridge, site.name, {"query": query}, path))) == len(every)
 
 
+@pytest.mark.parametrize(
+    "sort", [{"_score": "DESC"}, [{"_score": {"order": "Desc"}}], {"_score": "desc", "date": "desc"}, {}]
+)
+def test_a_sort_by_score_is_known_however_it_is_spelled(site, sort):
+    reply = site.search({"query": like(), "sort": sort})
+    assert ids(reply) == [hit.id for hit in site.index.like(id="7")] and total(reply) == 299
+
+
+def test_a_min_score_of_0_in_the_url_leaves_a_count_as_it_is(site):
+    query = {"bool": {"must": [like(), {"exists": {"field": "date"}}]}}
+    assert count(site.bridge, site.name, query, "?ranking=related&min_score=0") == 299
+
+
 def test_a_term_that_every_document_has_makes_every_document_a_hit(site):
     query = mlt("w0 w0 sport5 law9", fields=FIELDS)
     assert all("w0" in post["body"].split() for post in posts().values())

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from spsearch.bridge.mlt.clauses import contains, objects
-from spsearch.bridge.mlt.ordering import is_by_score, sole_boost
+from spsearch.bridge.mlt.ordering import BY_SCORE, sole_boost, sort_keys
 from spsearch.bridge.mlt.parameters import Clause
 from spsearch.bridge.mlt.request import Paging, SearchRequest
 from spsearch.bridge.ranking import highlights
@@ -66,7 +66,7 @@ def _filters_if_prunable(request: SearchRequest, clause: Clause) -> list[Json] |
     if not (body.keys() <= _BODY_KEYS and request.params.keys() <= _URL_KEYS):
         return None
     # With a point in time, Elasticsearch adds a tiebreaker to any sort, and its hits then carry a cursor.
-    if (keys := listed(body.get("sort"))) and ("pit" in body or len(keys) > 1 or not is_by_score(keys[0])):
+    if (keys := sort_keys(body, request.params)) and ("pit" in body or keys != [BY_SCORE]):
         return None
     boost = sole_boost(body, request.params, clause)
     if not (page.is_valid and page.size and page.end <= LARGEST_K and 1e-9 < boost < 1e9):
