@@ -16,8 +16,8 @@ from spsearch.bridge.ranking.id_queries import MAX_RESULTS, Scored, constant, ma
 from spsearch.cluster.wire import FLOAT32, Json, dumps
 
 _DEEPER = 4
-_SPARE = 3  # Documents beyond the page. They show where a tie ends, and stand in for a fresh deletion.
-_MAX_TIED = 2000
+# Documents beyond the page, in each try. They show where a tie ends, and stand in for a fresh deletion.
+_SPARES = (3, 50, 750, 2000, MAX_RESULTS)
 _BUILTIN_RATE = 0.5  # Of our best documents, the share that the server's own query is taken to match.
 # With these, a reply depends on more of the ranking than one page, or does not name its hits.
 _BEYOND_THE_PAGE = ("collapse", "search_after", "pit", "scroll", "explain", "profile", "stored_fields")
@@ -70,7 +70,7 @@ class Pager:
         """Return a head that ignores the conditions, if enough of it is likely to pass them."""
         if self._min_score or not self._needs_only_the_page:
             return None
-        count = depth + 1 + _SPARE
+        count = depth + 1 + _SPARES[0]
         if builtin := self._ranking.clause.builtin:
             count = round(count / _BUILTIN_RATE)
         best = self._ranking.guess(count, [each for each in self._conditions if each is not builtin])
@@ -82,14 +82,16 @@ class Pager:
 
     def _head(self, depth: int) -> _Head:
         """Return the best `depth` documents that pass, and those that tie with the last of them."""
-        spare = _SPARE
-        while True:
-            best = self._best(depth + spare)
-            if len(best) < depth + spare:
+        for spare in _SPARES:
+            best = self._best(count := min(depth + spare, MAX_RESULTS + _SPARES[0]))
+            if len(best) < count:
                 return _Head(best, True)
-            if best[-1].score < best[depth - 1].score or spare >= _MAX_TIED:
+            if best[-1].score < best[depth - 1].score:
                 return _Head([each for each in best if each.score >= best[depth - 1].score], False)
-            spare = min(spare * _DEEPER**2, _MAX_TIED)
+            if count > MAX_RESULTS:
+                break
+        # The tie has to be cut. Every page cuts it at this same place, or the pages would overlap.
+        return _Head(best[:MAX_RESULTS], False)
 
     def _best(self, count: int) -> list[Scored]:
         return [each for each in self._ranking.best(count, self._conditions) if each.score >= self._min_score]

@@ -111,6 +111,9 @@ def test_more_hits_than_the_server_counts_or_takes_in_one_ids_query(
             response = bridge.post(name, body | {"track_total_hits": True})
             assert response.headers["spsearch-plan"] == "mirror" and total(response.json()) == matching
         assert count(bridge, name, query) == matching
+        # After the first 206 hits, over 3,000 have one score.
+        pages = [{"query": query, "_source": False, "from": start, "size": 400} for start in (0, 400, 800)]
+        assert len({id for page in pages for id in ids(bridge.search(name, page))}) == 1200
         found = scrolled(bridge, name, {"query": query, "_source": False}, size=6000)
         assert len(set(found)) == matching and {int(id) % 50 for id in found[:206]} == {7}
 
