@@ -41,9 +41,9 @@ def answer(request: SearchRequest, clauses: Mapping[Clause, ClauseRanking | None
 
     # Aggregations over every document that shares a term would describe the index, not the example.
     if len(rankings) == 1 and (rankings[0].clause.builtin or not request.has_aggregations):
-        clause = rankings[0].clause
-        if (boost := sole_boost(request.body, request.params, clause)) > 0:
-            return Pager(rankings[0], around.conditions(clause) + around.post_filter, boost).answer()
+        boost = sole_boost(request.body, request.params, rankings[0].clause)
+        if boost > 0:
+            return Pager(rankings[0], around, boost).answer()
     return _answer_by_windows(request, rankings, around)
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from spsearch.bridge.mlt.ordering import is_unordered
 from spsearch.bridge.mlt.request import is_complete
+from spsearch.bridge.mlt.surroundings import Surroundings
 from spsearch.bridge.ranking.clause_ranking import ClauseRanking
 from spsearch.bridge.ranking.id_queries import MAX_RESULTS, Scored, constant, matching
 from spsearch.cluster.wire import FLOAT32, Json, dumps
@@ -32,11 +33,15 @@ class _Head(NamedTuple):
 
 
 class Pager:
-    def __init__(self, ranking: ClauseRanking, conditions: list[Json], boost: float) -> None:
-        """`conditions` are what a hit must pass, and `boost` is all that the scores are multiplied by."""
-        self._ranking, self._request, self._conditions = ranking, ranking.request, conditions
+    def __init__(self, ranking: ClauseRanking, around: Surroundings, boost: float) -> None:
+        """`boost` is all that the clause's scores are multiplied by."""
+        self._ranking, self._request = ranking, ranking.request
         self._paging, body, params = self._request.paging(), self._request.body, self._request.params
         self._min_score = self._paging.min_score / boost * (1 - FLOAT32)
+        self._conditions = around.conditions(ranking.clause)
+        # Aggregations count every document that reaches `min_score`, whether or not it passes `post_filter`.
+        if not (self._min_score and self._request.has_aggregations):
+            self._conditions += around.post_filter
         self._needs_scores = self._paging.size > 0 and (
             not is_unordered(body, params) or "track_scores" in body or "track_scores" in params
         )
@@ -119,7 +124,8 @@ class Pager:
     def _above_min_score(self, head: _Head) -> Json | None:
         """Return a tail that passes `min_score`. Only the ranking knows its documents, so it lists them."""
         best, count = head.best, len(head.best)
-        enough = self._paging.counted_to if self._needs_only_the_page else math.inf
+        needs_all = self._request.has_aggregations or not self._needs_only_the_page
+        enough = math.inf if needs_all else self._paging.counted_to
         while not head.is_all and len(best) == count <= enough:
             best = self._best(count := int(min(count * _DEEPER, enough + 1)))
         in_head = dict(head.best)

@@ -181,6 +181,18 @@ def test_under_match_builtin_a_facets_count_is_the_total_after_a_click_on_it(bui
         assert total(builtin_site.search({"query": clicked})) == each["doc_count"]
 
 
+def test_under_match_builtin_facets_count_all_that_reach_min_score(builtin_site):
+    site, topics = builtin_site, {id: post["topic"] for id, post in posts().items()}
+    body = {"query": like(), "min_score": site.index.like(id="7", k=100)[-1].score * 0.9999}
+    every = ids(site.search(body | {"size": 300}))
+    assert len(every) > 20 and len(set(map(topics.get, every))) > 1
+    for more in {"track_total_hits": False}, {"post_filter": {"term": {"topic": "food"}}}:
+        reply = site.search(body | BY_TOPIC | more)
+        counts = {each["key"]: each["doc_count"] for each in reply["aggregations"]["by"]["buckets"]}
+        assert counts == Counter(map(topics.get, every))
+    assert ids(reply) == [id for id in every if topics[id] == "food"][:10]
+
+
 def test_a_standard_retriever_keeps_its_filter_and_its_total(new_elasticsearch_site):
     site = new_elasticsearch_site
     for more in {}, {"min_score": 0.1}, {"sort": [{"date": "desc"}]}, {"collapse": {"field": "topic"}}:
