@@ -41,7 +41,7 @@ class Clause:
     """The clause's own object in the search's body."""
     like: list[Example]
     unlike: list[Example]
-    """The `stop_words` are one more text among these."""
+    stop_words: list[str]
     fields: list[str] | None
     word_lengths: tuple[float, float]
     include: bool
@@ -81,14 +81,14 @@ def read_clause(node: Json, *, selects: bool, match_builtin: bool) -> Clause:
     limits.check(len(like) + len(unlike), limits.EXAMPLES, "examples in a clause")
     if (boost := _number("boost", given.get("boost", 1))) < 0:
         raise _malformed("does not allow a negative [boost]")
-    stop_words = " ".join(_texts("stop_words", given.get("stop_words", [])))
     in_items = {name for item in like + unlike if isinstance(item, dict) for name in item}
     ignored = [(name, why) for name, why in UNNEEDED.items() if name in given]
     ignored += [(f"an example's {name}", why) for name, why in UNNEEDED_IN_ITEM.items() if name in in_items]
     return Clause(
         node=node,
         like=like,
-        unlike=[*unlike, stop_words] if stop_words else unlike,
+        unlike=unlike,
+        stop_words=_texts("stop_words", given.get("stop_words", [])),
         fields=fields,
         word_lengths=(
             _number("min_word_length", given.get("min_word_length", 0)),

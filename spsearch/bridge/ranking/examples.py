@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from itertools import chain
 from typing import Protocol, TypeVar
 
+from spsearch.analysis import storable
 from spsearch.bridge import limits
 from spsearch.bridge.caller import MOST_BYTES
 from spsearch.bridge.fallback import Fallback, Reason
@@ -84,8 +85,11 @@ def read_searches(
             request.warn(warning)
         if chosen:
             some = {} if chosen == counter.fields else chosen
-            keys[clause] = dumps([clause.like, clause.unlike, some, clause.word_lengths, clause.include])
-            groups[keys[clause]] = clause, _Group(clause.like, some), _Group(clause.unlike, some)
+            keys[clause] = dumps(
+                [clause.like, clause.unlike, clause.stop_words, some, clause.word_lengths, clause.include]
+            )
+            unlike = [*clause.unlike, " ".join(clause.stop_words)] if clause.stop_words else clause.unlike
+            groups[keys[clause]] = clause, _Group(clause.like, some), _Group(unlike, some)
             for warning in clause.warnings:
                 request.warn(warning)
     signal_fields = counter.settings.signal_fields if measure.needs_weights else ()
@@ -98,7 +102,10 @@ def _search(
     request: SearchRequest, counter: TermCounter, clause: Clause, like: _Group, unlike: _Group
 ) -> Search | None:
     vectors, (shortest, longest) = like.vectors, clause.word_lengths
-    if dropped := unlike.terms.union(term for term in like.terms if not shortest <= len(term) <= longest):
+    dropped = unlike.terms.union(term for term in like.terms if not shortest <= len(term) <= longest)
+    # The stop words were analysed as one text, which a keyword field does not split. So each is a term too.
+    dropped.update(map(storable, clause.stop_words))
+    if dropped:
         vectors = [{term: count for term, count in each.items() if term not in dropped} for each in vectors]
     if not any(vectors):
         if vectors:

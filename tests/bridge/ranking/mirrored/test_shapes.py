@@ -122,6 +122,7 @@ def test_copied_fields_mixed_analyzers_keywords_and_a_field_that_is_always_empty
         (like({"_id": "a"}, ["all"]), "bc"),
         (like("running horses", ["title", "body", "excerpt", "tags"]), "abc"),
         (like({"_id": "a"}, ["title", "body", "excerpt", "tags"]), "bcd"),
+        (like({"_id": "a"}, ["title", "body", "excerpt", "tags"], stop_words=["Old Farm", "Barn"]), "bc"),
         ({"more_like_this": {"like": {"_id": "a"}}}, "bc"),
     ]:
         built(bridge, name, query)
