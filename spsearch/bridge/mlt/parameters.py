@@ -37,6 +37,8 @@ Example = str | Json
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Clause:
+    """Its `repr` has what decides its scores, and is a cache key."""
+
     node: Json = field(repr=False)
     """The clause's own object in the search's body."""
     like: list[Example]
@@ -53,8 +55,10 @@ class Clause:
     """Whether something other than its score orders the hits, so that it must match only the similar."""
     builtin: Json | None = field(repr=False)
     """Under `--match builtin`, the server's own query, which decides what matches."""
-    named: tuple[Json, ...] = ()
-    """If this clause stands for the sum of several, queries that report their `_name`s."""
+    addends: tuple["Clause", ...] = ()
+    """The clauses whose sum this one stands for, if it does."""
+    named: tuple[Json, ...] = field(default=(), repr=False)
+    """Queries that report the `_name`s of the addends."""
 
     def replace_with(self, scores: Json) -> None:
         """Put a query that gives the scores in the clause's place. By default it decides what matches too."""

@@ -62,6 +62,10 @@ class SearchRequest:
         return bool(self.body.get("aggs") or self.body.get("aggregations"))
 
     @property
+    def pit_id(self) -> object:
+        return pit.get("id") if isinstance(pit := self.body.get("pit"), dict) else None
+
+    @property
     def scope(self) -> list[object]:
         """What decides, apart from the caller and the query, which documents a probe finds."""
         own_fields = [self.body.get(key) for key in ("runtime_mappings", "derived")]

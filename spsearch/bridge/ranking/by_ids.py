@@ -86,7 +86,7 @@ def _put_windows(rankings: Sequence[ClauseRanking], around: Surroundings, post_f
             # A reranker must see its usual candidates, or their scores would change.
             among = every.union(dict(each.best(depth, conditions) if depth > size else ()))
             window = [found for found in each.best(len(among), conditions, among) if found.key in every]
-        each.replace_clause(window)
+        each.replace_clause(window, conditions)
     return is_full
 
 
@@ -98,4 +98,4 @@ def _put_selection(ranking: ClauseRanking, conditions: list[Json]) -> None:
         passing = request.once(["count", conditions], lambda: request.count(conditions))
         at_least = min(_PAGE, max(passing // 4, 3))  # A page, unless few pass.
         size = min(max(round(passing * _SELECTED_SHARE), at_least), size)
-    ranking.replace_clause(ranking.best(size, conditions))
+    ranking.replace_clause(ranking.best(size, conditions), conditions)

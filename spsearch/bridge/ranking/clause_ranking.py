@@ -1,25 +1,17 @@
 """What a mirror or an engine on the cluster must tell about one clause, so that ids can take its place."""
 
-import threading
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from cachetools import LRUCache
-
-from spsearch.bridge.caller import identity
 from spsearch.bridge.mlt.parameters import Clause
 from spsearch.bridge.mlt.request import SearchRequest
 from spsearch.bridge.ranking.id_queries import Key, Scored, any_match, scoring
+from spsearch.bridge.ranking.point_in_time import first_scores
 from spsearch.cluster.wire import Json
 from spsearch.model.search import Search
 from spsearch.model.statistics import Statistics
 from spsearch.ranking.measures import Measure
-
-_MAX_PINNED = 200_000  # Scores. A thousand cursors with a window each: about 40 MB.
-
-_lock = threading.Lock()
-_pinned = LRUCache[Hashable, dict[Key, float]](_MAX_PINNED, lambda scores: len(scores) + 1)
 
 
 @dataclass
@@ -58,21 +50,11 @@ class ClauseRanking(ABC):
         """Return a cheaper query for some of the matches, if over `enough` of those are likely to pass."""
         return None
 
-    def replace_clause(self, best: Sequence[Scored], tail: Json | None = None) -> None:
+    def replace_clause(
+        self, best: Sequence[Scored], conditions: Sequence[Json], tail: Json | None = None
+    ) -> None:
         """Make the clause score the `best`. The `tail` is a query for its other matches, which come last."""
-        if isinstance(pit := self.request.body.get("pit"), dict):
-            cursor = repr((pit.get("id"), self.measure.name, self.clause))
-            best = _pin((identity(), hash(cursor)), best)
+        # The conditions decide a reranker's candidates, and so its scores.
+        scored_by = self.clause, self.measure.name, conditions if self.measure.reranker else None
+        best = first_scores(self.request, scored_by, best)
         self.clause.replace_with(any_match([scoring(best), tail] if tail else [scoring(best)]))
-
-
-def _pin(cursor: Hashable, found: Sequence[Scored]) -> list[Scored]:
-    """Return the documents with the scores that a point in time's first page gave them.
-
-    Every write to the index moves all scores a little, while `search_after` holds the last one that was seen.
-    """
-    with _lock:
-        scores = dict(found) | _pinned.get(cursor, {})
-        if len(scores) < _MAX_PINNED:
-            _pinned[cursor] = scores
-    return sorted((Scored(key, scores[key]) for key, _ in found), key=lambda each: -each.score)

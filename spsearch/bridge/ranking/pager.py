@@ -118,7 +118,7 @@ class Pager:
         return self._send_with(head, constant(self._ranking.matches(self._conditions)))
 
     def _send_with(self, head: _Head, tail: Json | None) -> Json:
-        self._ranking.replace_clause(head.best, tail)
+        self._ranking.replace_clause(head.best, self._conditions, tail)
         return self._request.send(self._request.body)
 
     def _above_min_score(self, head: _Head) -> Json | None:

@@ -2,14 +2,14 @@
 
 import json
 from collections import Counter
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 
 import pytest
 
 import spsearch
 from spsearch.model.learned import Learned
 from tests.bridge.applications.site import FIELDS, ids, like, make, posts, scrolled
-from tests.bridge.support import mlt, ranked, scored, serve, warnings_of
+from tests.bridge.support import corpus, mlt, ranked, scored, serve, warnings_of
 from tests.support.proxy import Proxy
 from tests.support.rest import Rest
 from tests.support.servers import CHOSEN, DEFAULT
@@ -78,6 +78,37 @@ def test_a_cursor_and_a_count_reach_every_hit_above_min_score(site):
         seen, body["search_after"] = seen + ids(reply), hits[-1]["sort"]
     assert seen == [hit.id for hit in every[:250]]
     assert count(site.bridge, site.name, like(), f"{path}&min_score={least}") == 250
+
+
+@contextmanager
+def point_in_time(url, name):
+    id = Rest(url)("POST", f"{name}/_search/point_in_time?keep_alive=1m")["pit_id"]
+    yield {"pit": {"id": id}}
+    Rest(url)("DELETE", "_search/point_in_time", {"pit_id": [id]})
+
+
+def test_searches_of_one_point_in_time_do_not_get_each_others_scores(site):
+    bodies = [{"query": {"bool": {"should": [like(), like("8", boost=boost)]}}} for boost in (1, 5)]
+    bodies += [{"query": like(), "size": 300}, {"query": {"bool": {"must": like(), "filter": FEW}}}]
+    with point_in_time(site.direct.url, site.name) as pit:
+        for body, measure in zip(bodies, ["related", "related", "hybrid", "hybrid"], strict=True):
+            found = site.bridge.send("POST", f"/_search?ranking={measure}", body | pit).json()
+            assert ranked(found) == ranked(site.search(body, f"?ranking={measure}")) != []
+
+
+def test_a_cursor_under_the_script_goes_on_where_it_was_after_a_write(attached, new_name):
+    url, name = attached.direct.url, new_name()
+    with spsearch.create(f"{url}/{name}") as index:
+        index.add(corpus(40))
+        with point_in_time(url, name) as pit:
+            body = {"query": mlt(), "sort": ["_score", "_doc"], "size": 20} | pit
+            scores = ranked(attached.bridge.search(name, {"query": mlt()}))
+            before = attached.bridge.send("POST", "/_search", body).json()["hits"]["hits"]
+            index.add(corpus(80)[40:])
+            among = {"query": mlt(), "post_filter": {"ids": {"values": list(dict(scores))}}}
+            eventually(lambda: ranked(attached.bridge.search(name, among)) != scores)
+            after = attached.bridge.send("POST", "/_search", body | {"search_after": before[9]["sort"]})
+            assert after.json()["hits"]["hits"][:10] == before[10:] != []
 
 
 def test_under_aggregations_every_page_is_of_the_window(site):

@@ -59,7 +59,7 @@ def _as_one(siblings: Sequence[Clause], rankings: _Rankings, occur: str) -> Mirr
     named = [each for each in parts if each.clause.name is not None]
     total = replace(
         siblings[0],
-        like=[example for clause in siblings for example in clause.like],
+        addends=tuple(siblings),
         boost=1,
         name=None,
         builtin=siblings[0].builtin and {"bool": {occur: [clause.builtin for clause in siblings]}},

@@ -17,6 +17,7 @@ from spsearch.bridge.mlt.parameters import Clause
 from spsearch.bridge.mlt.request import Paging, SearchRequest
 from spsearch.bridge.ranking import highlights
 from spsearch.bridge.ranking.id_queries import all_of
+from spsearch.bridge.ranking.point_in_time import first_query
 from spsearch.cluster.wire import FLOAT32, Json
 from spsearch.model.arguments import listed
 from spsearch.model.search import Search
@@ -56,7 +57,8 @@ def answer(
     marked = (plans[clause].statistics for clause in plans if contains(body.get("query"), [clause.node]))
     highlights.mark(body, engine.settings.text_fields, marked)
     for clause in searches:
-        clause.replace_with(plans[clause].clause() if clause in plans else {"match_none": {}})
+        query = plans[clause].clause() if clause in plans else {"match_none": {}}
+        clause.replace_with(first_query(request, clause, query))
     return request.send(body), "exhaustive"
 
 
