@@ -69,7 +69,11 @@ class SearchRequest:
     def scope(self) -> list[object]:
         """What decides, apart from the caller and the query, which documents a probe finds."""
         own_fields = [self.body.get(key) for key in ("runtime_mappings", "derived")]
-        return [self.names, self.params.get("routing"), self.header_routing, own_fields]
+        preference = self.params.get(
+            "preference", ""
+        )  # Any but `_shards` chooses only among a shard's copies.
+        shards = preference if preference.startswith("_shards") else None
+        return [self.names, self.pit_id, self.params.get("routing"), self.header_routing, shards, own_fields]
 
     def paging(self) -> Paging:
         body, params = self.body, self.params

@@ -43,7 +43,9 @@ def test_a_fingerprint_tells_shards_apart_that_number_their_documents_alike(serv
     assert one.documents == other.documents == 1 and one.fingerprint != other.fingerprint
 
 
-@pytest.mark.parametrize("differs", ["caller", "alias", "routing", "header line", "runtime field"])
+@pytest.mark.parametrize(
+    "differs", ["caller", "alias", "routing", "header line", "runtime field", "point in time", "shards"]
+)
 def test_two_who_see_other_documents_with_one_fingerprint_share_no_list(default, differs):
     keys, cache, counts = one_document_in_each_shard(default), FilterCache(), set()
     default.rest("PUT", f"{default.name}/_doc/shared?refresh=true", {"body": "x"})
@@ -53,11 +55,13 @@ def test_two_who_see_other_documents_with_one_fingerprint_share_no_list(default,
 
         def ask(body, shown=(key, "shared")):
             query = {"bool": {"filter": [body["query"], {"ids": {"values": shown}}]}}
-            return default.rest("POST", f"{default.name}/_search", body | {"query": query})
+            plain = {name: value for name, value in body.items() if name not in ("pit", "runtime_mappings")}
+            return default.rest("POST", f"{default.name}/_search", plain | {"query": query})
 
         own = defaultdict(str, {differs: key})
         token = CALLER.set([("authorization", own["caller"])])
-        sent, params = {"runtime_mappings": {"tenant": own["runtime field"]}}, {"routing": own["routing"]}
+        sent = {"runtime_mappings": {"tenant": own["runtime field"]}, "pit": {"id": own["point in time"]}}
+        params = {"routing": own["routing"], "preference": f"_shards:{own['shards']}"}
         request = SearchRequest(own["alias"], sent, params, [], ask, ask, None, 200, own["header line"])
         filter = ClusterFilter(request, [])
         listed = cache.listed_ids(ids, filter, depth=10)
