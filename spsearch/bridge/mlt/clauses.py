@@ -61,8 +61,7 @@ def containers(value: Any) -> Iterator[tuple[Any, int]]:
     while stack:
         node, depth = stack.pop()
         yield node, depth
-        children = node.values() if isinstance(node, dict) else node
-        stack += [(child, depth + 1) for child in children if isinstance(child, dict | list)]
+        stack += [(child, depth + 1) for child in _children(node) if isinstance(child, dict | list)]
 
 
 def objects(value: Any) -> list[Json]:
@@ -70,9 +69,17 @@ def objects(value: Any) -> list[Json]:
     return [node for node, _ in containers([value]) if isinstance(node, dict)]
 
 
-def contains(value: Any, nodes: Iterable[Json]) -> bool:
-    """Whether one of these very objects is in the value. An equal one does not count."""
-    return not set(map(id, nodes)).isdisjoint(map(id, objects(value)))
+def enclosing(body: Json, nodes: Iterable[Json]) -> set[int]:
+    """Return the `id` of each of the nodes, and of every object and array of the body that one is in."""
+    found = set(map(id, nodes))
+    for container, _ in reversed(list(containers(body))):  # Children come before their parents.
+        if not found.isdisjoint(map(id, _children(container))):
+            found.add(id(container))
+    return found
+
+
+def _children(container: Any) -> Iterable[Any]:
+    return container.values() if isinstance(container, dict) else list(container)
 
 
 def _has_names(key: str, child: Any) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from spsearch.bridge.mlt.clauses import contains, objects
+from spsearch.bridge.mlt.clauses import enclosing, objects
 from spsearch.bridge.mlt.parameters import Clause, as_number
 from spsearch.cluster.wire import Json
 from spsearch.model.arguments import listed
@@ -52,10 +52,10 @@ def is_unordered(body: Json, params: Mapping[str, str]) -> bool:
 
 def is_boosted(body: Json, clauses: Sequence[Clause]) -> bool:
     """Whether a boost or a `rescore` reorders the best documents of a clause in the query."""
-    reordered = body.get("query")
-    if "rescore" not in body:
-        reordered = [query for query in objects(reordered) if query.keys() & _BOOSTS]
-    return contains(reordered, (clause.node for clause in clauses))
+    query, with_clause = body.get("query"), enclosing(body, (clause.node for clause in clauses))
+    if "rescore" in body:
+        return id(query) in with_clause
+    return any(each.keys() & _BOOSTS and id(each) in with_clause for each in objects(query))
 
 
 def scoring_queries(body: Json, params: Mapping[str, str]) -> set[int]:

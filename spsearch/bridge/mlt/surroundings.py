@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from spsearch.bridge.mlt.clauses import contains
+from spsearch.bridge.mlt.clauses import enclosing
 from spsearch.bridge.mlt.parameters import Clause
 from spsearch.cluster.wire import Json
 from spsearch.model.arguments import listed
@@ -17,7 +17,8 @@ class Surroundings:
     """It reads the body as the caller sent it, so make it before any clause is replaced."""
 
     def __init__(self, body: Json, clauses: Sequence[Clause]) -> None:
-        self._nodes = [clause.node for clause in clauses]
+        nodes = [clause.node for clause in clauses]
+        self._clauses, self._enclosing = set(map(id, nodes)), enclosing(body, nodes)
         self._conditions, self._in_query = dict[int, list[Json]](), set[int]()
         self._walk(body.get("query"), [], in_query=True)
         for part in _AFTER_THE_QUERY:
@@ -33,14 +34,14 @@ class Surroundings:
         return id(clause.node) in self._in_query
 
     def _walk(self, value: Any, conditions: list[Json], in_query: bool) -> None:
-        if any(value is node for node in self._nodes):
+        if id(value) in self._clauses:
             self._conditions[id(value)] = conditions
             if in_query:
                 self._in_query.add(id(value))
         elif isinstance(value, list):
             for each in value:
                 self._walk(each, conditions, in_query)
-        elif isinstance(value, dict) and contains(value, self._nodes):
+        elif isinstance(value, dict) and self._has_clause(value):
             for key, inner in value.items():
                 if key in _OF_OTHER_DOCUMENTS:
                     self._walk(inner, [], in_query=False)
@@ -55,14 +56,17 @@ class Surroundings:
         if excluded := self._without_clauses(parts.get("must_not")):
             required.append({"bool": {"must_not": excluded}})
         should, least = listed(parts.get("should")), parts.get("minimum_should_match")
-        if should and least is not None and not contains(should, self._nodes):
+        if should and least is not None and not any(map(self._has_clause, should)):
             # Without the filter, one would have to match even where the minimum comes to 0.
             some = {"should": self._without_clauses(should), "minimum_should_match": least}
             required.append({"bool": some | {"filter": {"match_all": {}}}})
         return required
 
     def _without_clauses(self, queries: Any) -> list[Json]:
-        return [_without_inner_hits(each) for each in listed(queries) if not contains(each, self._nodes)]
+        return [_without_inner_hits(each) for each in listed(queries) if not self._has_clause(each)]
+
+    def _has_clause(self, query: object) -> bool:
+        return id(query) in self._enclosing
 
 
 def _without_inner_hits(value: Any) -> Any:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from spsearch.bridge.mlt.clauses import contains, objects
+from spsearch.bridge.mlt.clauses import enclosing, objects
 from spsearch.bridge.mlt.ordering import BY_SCORE, sole_boost, sort_keys
 from spsearch.bridge.mlt.parameters import Clause
 from spsearch.bridge.mlt.request import Paging, SearchRequest
@@ -54,7 +54,11 @@ def answer(
             return _pruned(engine, request, clause, search, filters), "pruned"
     body = request.body
     plans = {clause: engine.plan(search) for clause, search in searches.items() if search}
-    marked = (plans[clause].statistics for clause in plans if contains(body.get("query"), [clause.node]))
+    marked = (
+        plans[clause].statistics
+        for clause in plans
+        if id(body.get("query")) in enclosing(body, [clause.node])
+    )
     highlights.mark(body, engine.settings.text_fields, marked)
     for clause in searches:
         query = plans[clause].clause() if clause in plans else {"match_none": {}}
