@@ -29,10 +29,6 @@ def may_have_clause(body: bytes) -> bool:
     return any(sign in body for sign in (NAME.encode(), b"wrapper", b"\\u005", b"\\u006", b"\\u007"))
 
 
-def is_clause(node: Json) -> bool:
-    return isinstance(node.get(NAME), dict) and "like" in node[NAME]
-
-
 def find(body: Json) -> Found:
     """A `wrapper` query is replaced by what it holds."""
     found = Found()
@@ -45,7 +41,7 @@ def find(body: Json) -> Found:
             continue
         if not has_names:
             _unwrap(node)
-            if len(node) == 1 and is_clause(node):
+            if len(node) == 1 and _is_clause(node):
                 (found.nested if is_nested else found.nodes).append(node)
                 continue
         for key, child in node.items():
@@ -78,8 +74,25 @@ def enclosing(body: Json, nodes: Iterable[Json]) -> set[int]:
     return found
 
 
+def copy_for_reuse(query: Any, *, keep_clauses: bool) -> Any:
+    """Copy a query without its `inner_hits`, which only the search itself may ask for."""
+    if isinstance(query, list):
+        return [copy_for_reuse(each, keep_clauses=keep_clauses) for each in query]
+    if not isinstance(query, dict):
+        return query
+    if _is_clause(query) and not keep_clauses:
+        return {"match_all": {}}
+    return {
+        key: copy_for_reuse(query[key], keep_clauses=keep_clauses) for key in query if key != "inner_hits"
+    }
+
+
 def _children(container: Any) -> Iterable[Any]:
-    return container.values() if isinstance(container, dict) else list(container)
+    return container.values() if isinstance(container, dict) else iter(container)
+
+
+def _is_clause(node: Json) -> bool:
+    return isinstance(node.get(NAME), dict) and "like" in node[NAME]
 
 
 def _has_names(key: str, child: Any) -> bool:

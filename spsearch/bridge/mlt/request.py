@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 from spsearch.bridge.fallback import Fallback, Reason
 from spsearch.bridge.mlt.clauses import NAME
 from spsearch.bridge.mlt.parameters import Clause, as_flag, as_number
-from spsearch.cluster.wire import Json, dumps
+from spsearch.cluster.wire import FLOAT32, Json, dumps
 from spsearch.model.arguments import listed
 
 T = TypeVar("T")
@@ -36,6 +36,10 @@ class Paging(NamedTuple):
     @property
     def end(self) -> int:
         return self.start + self.size
+
+    def min_unboosted(self, boost: float) -> float:
+        """Return the score of a clause below which `min_score` surely drops a hit."""
+        return self.min_score / boost * (1 - FLOAT32)
 
 
 @dataclass(frozen=True, slots=True)

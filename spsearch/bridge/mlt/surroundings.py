@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from spsearch.bridge.mlt.clauses import enclosing
+from spsearch.bridge.mlt.clauses import copy_for_reuse, enclosing
 from spsearch.bridge.mlt.parameters import Clause
 from spsearch.cluster.wire import Json
 from spsearch.model.arguments import listed
@@ -63,15 +63,8 @@ class Surroundings:
         return required
 
     def _without_clauses(self, queries: Any) -> list[Json]:
-        return [_without_inner_hits(each) for each in listed(queries) if not self._has_clause(each)]
+        others = [each for each in listed(queries) if not self._has_clause(each)]
+        return [copy_for_reuse(each, keep_clauses=True) for each in others]
 
     def _has_clause(self, query: object) -> bool:
         return id(query) in self._enclosing
-
-
-def _without_inner_hits(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_without_inner_hits(each) for each in value]
-    if isinstance(value, dict):
-        return {key: _without_inner_hits(inner) for key, inner in value.items() if key != "inner_hits"}
-    return value

@@ -41,8 +41,9 @@ class FallbackTracker:
     def ranked(self, names: str) -> None:
         caller = identity()
         with self._lock:
-            name = self._names.get(names) or self._names.setdefault(names, _Name())
-            before, name.status, name.callers[caller] = name.status, None, True
+            name = self._names.setdefault(names, _Name())
+            before, name.status = name.status, None
+            name.callers[caller] = True
         if before:
             log.info("%a is ranked again.", names)
 

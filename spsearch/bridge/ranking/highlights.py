@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from spsearch.bridge.mlt.clauses import is_clause
+from spsearch.bridge.mlt.clauses import copy_for_reuse
 from spsearch.cluster.wire import Json
 from spsearch.model.statistics import Statistics
 
@@ -24,15 +24,5 @@ def mark(body: Json, fields: Sequence[str], of_clauses: Iterable[Statistics]) ->
     # If every term is common, the rarest still tell why a document is a hit.
     terms = [term for term in ranked if frequency[term] <= most] or ranked[:_FEW]
     marks = [{"term": {field: term}} for term in terms for field in fields][:_MAX_MARKS]
-    highlight["highlight_query"] = {"bool": {"should": [*marks, _without_clauses(body["query"])]}}
-
-
-def _without_clauses(query: object) -> object:
-    """Return a copy of a query for its other words, in which no more_like_this marks anything."""
-    if isinstance(query, list):
-        return [_without_clauses(each) for each in query]
-    if not isinstance(query, dict):
-        return query
-    if is_clause(query):
-        return {"match_all": {}}
-    return {key: _without_clauses(value) for key, value in query.items() if key != "inner_hits"}
+    other_words = copy_for_reuse(body["query"], keep_clauses=False)
+    highlight["highlight_query"] = {"bool": {"should": [*marks, other_words]}}

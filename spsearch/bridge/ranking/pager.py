@@ -14,7 +14,7 @@ from spsearch.bridge.mlt.request import is_complete
 from spsearch.bridge.mlt.surroundings import Surroundings
 from spsearch.bridge.ranking.clause_ranking import ClauseRanking
 from spsearch.bridge.ranking.id_queries import MAX_RESULTS, Scored, constant, matching
-from spsearch.cluster.wire import FLOAT32, Json, dumps
+from spsearch.cluster.wire import Json, dumps
 
 _DEEPER = 4
 # Documents beyond the page, in each try. They show where a tie ends, and stand in for a fresh deletion.
@@ -37,7 +37,7 @@ class Pager:
         """`boost` is all that the clause's scores are multiplied by."""
         self._ranking, self._request = ranking, ranking.request
         self._paging, body, params = self._request.paging(), self._request.body, self._request.params
-        self._min_score = self._paging.min_score / boost * (1 - FLOAT32)
+        self._min_score = self._paging.min_unboosted(boost)
         self._conditions = around.conditions(ranking.clause)
         # Aggregations count every document that reaches `min_score`, whether or not it passes `post_filter`.
         if not (self._min_score and self._request.has_aggregations):

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("spsearch.bridge")
 
+_DENIED = (401, 403)
 _OUTAGES = ("no_shard_available", "node_", "illegal_index_shard_state")  # The server's own query fails too.
 
 Target = Callable[[SearchRequest], tuple[Json, str]]
@@ -103,7 +104,7 @@ class SearchService:
                 reply, plan = pending.target(request)
                 _check_shards(reply)
             except ServerError as error:
-                if isinstance(error, limits.Exceeded) or error.status in (401, 403):
+                if isinstance(error, limits.Exceeded) or error.status in _DENIED:
                     raise
                 status = FallbackStatus(str(error), in_search=True)
                 record = partial(self._tracker.fell_back, names, status)
@@ -184,14 +185,14 @@ def _as_fallback() -> Iterator[None]:
 
 def _reason(error: Error) -> Reason:
     if isinstance(error, ServerError):
-        return Reason.ACCESS if error.status in (401, 403) else Reason.CLUSTER
+        return Reason.ACCESS if error.status in _DENIED else Reason.CLUSTER
     return Reason.NOT_SET_UP if isinstance(error, StorageError | NotFoundError) else Reason.UNSUPPORTED
 
 
 def _is_refusal_or_outage(fallback: Fallback) -> bool:
     """A refusal of the caller, or an outage, says nothing about the index."""
     cause = fallback.__cause__
-    return isinstance(cause, UnreachableError) or (isinstance(cause, Refusal) and cause.status in (401, 403))
+    return isinstance(cause, UnreachableError) or (isinstance(cause, Refusal) and cause.status in _DENIED)
 
 
 def _check_shards(reply: Json) -> None:

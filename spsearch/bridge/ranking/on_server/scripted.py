@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from spsearch.bridge.mlt.clauses import enclosing, objects
+from spsearch.bridge.mlt.clauses import objects
 from spsearch.bridge.mlt.ordering import BY_SCORE, sole_boost, sort_keys
 from spsearch.bridge.mlt.parameters import Clause
 from spsearch.bridge.mlt.request import Paging, SearchRequest
+from spsearch.bridge.mlt.surroundings import Surroundings
 from spsearch.bridge.ranking import highlights
 from spsearch.bridge.ranking.id_queries import all_of
 from spsearch.bridge.ranking.point_in_time import first_query
-from spsearch.cluster.wire import FLOAT32, Json
+from spsearch.cluster.wire import Json
 from spsearch.model.arguments import listed
 from spsearch.model.search import Search
 from spsearch.opensearch import LARGEST_K, OpenSearchEngine, Plan
@@ -48,17 +49,14 @@ def answer(
     engine: OpenSearchEngine, request: SearchRequest, searches: Mapping[Clause, Search | None]
 ) -> tuple[Json, str]:
     """Return the reply and its plan. A clause has no search if its examples have no terms."""
+    body, around = request.body, Surroundings(request.body, list(searches))
     if len(searches) == 1:
         ((clause, search),) = searches.items()
-        if search and (filters := _filters_if_prunable(request, clause)) is not None:
+        if search and _is_prunable(request, clause):
+            filters = around.conditions(clause) + around.post_filter
             return _pruned(engine, request, clause, search, filters), "pruned"
-    body = request.body
     plans = {clause: engine.plan(search) for clause, search in searches.items() if search}
-    marked = (
-        plans[clause].statistics
-        for clause in plans
-        if id(body.get("query")) in enclosing(body, [clause.node])
-    )
+    marked = (plans[clause].statistics for clause in plans if around.is_in_query(clause))
     highlights.mark(body, engine.settings.text_fields, marked)
     for clause in searches:
         query = plans[clause].clause() if clause in plans else {"match_none": {}}
@@ -66,29 +64,26 @@ def answer(
     return request.send(body), "exhaustive"
 
 
-def _filters_if_prunable(request: SearchRequest, clause: Clause) -> list[Json] | None:
-    """Return all that a hit must pass, `post_filter` too. Bad values are left for the server to refuse."""
+def _is_prunable(request: SearchRequest, clause: Clause) -> bool:
+    """A search with a bad value is not, so that the server sees the value and refuses it."""
     body, page = request.body, request.paging()
     if not (body.keys() <= _BODY_KEYS and request.params.keys() <= _URL_KEYS):
-        return None
+        return False
     # With a point in time, Elasticsearch adds a tiebreaker to any sort, and its hits then carry a cursor.
     if (keys := sort_keys(body, request.params)) and ("pit" in body or keys != [BY_SCORE]):
-        return None
+        return False
     boost = sole_boost(body, request.params, clause)
     if not (page.is_valid and page.size and page.end <= LARGEST_K and 1e-9 < boost < 1e9):
-        return None
-    query, filters = body["query"], listed(body.get("post_filter"))
+        return False
+    query = body["query"]
     while query is not clause.node:
         parts = query["bool"]
         scoring = listed(parts.get("must")) + listed(parts.get("should"))
         if len(query) > 1 or len(scoring) > 1 or not parts.keys() <= _BOOL_KEYS:
-            return None
+            return False
         query = scoring[0]
-        filters += listed(parts.get("filter"))
-        if excluded := listed(parts.get("must_not")):
-            filters.append({"bool": {"must_not": excluded}})
     # The filters also go into a search that fetches nothing, which cannot have inner hits.
-    return None if any("inner_hits" in each for each in objects(filters)) else filters
+    return not any("inner_hits" in each for each in objects([body["query"], body.get("post_filter")]))
 
 
 def _pruned(
@@ -99,8 +94,7 @@ def _pruned(
     plan = engine.plan(replace(search, k=page.end, filter=all_of(listed(search.filter) + filters)))
     highlights.mark(body, engine.settings.text_fields, [plan.statistics])
     shared = {key: body[key] for key in _IN_EVERY_SEARCH if key in body}
-    least = page.min_score / boost * (1 - FLOAT32)  # The Sp below which `min_score` surely drops a hit.
-    seen = 0
+    least, seen = page.min_unboosted(boost), 0
 
     def send_approximate(approximate: Json) -> Json:
         nonlocal seen
