@@ -9,7 +9,7 @@ from spsearch.cluster.wire import Json, loads
 
 NAME = "more_like_this"
 
-# What is under these is data, or is not searched with: it stays as it is.
+# These keys hold data, or a query that does not choose hits. A clause under one is left as it is.
 _OPAQUE = frozenset({"params", "meta", "document", "documents", "doc", "ext", "highlight"})
 
 

@@ -64,11 +64,11 @@ def scoring_queries(body: Json, params: Mapping[str, str]) -> set[int]:
         return set()
     rescorers = [each.get("query") for each in listed(body.get("rescore")) if isinstance(each, dict)]
     rescoring = [each.get("rescore_query") for each in rescorers if isinstance(each, dict)]
-    return {id(node) for query in (body.get("query"), *rescoring) for node in _scoring(query)}
+    return {id(node) for query in (body.get("query"), *rescoring) for node in _scoring_parts(query)}
 
 
 def sole_boost(body: Json, params: Mapping[str, str], clause: Clause) -> float:
-    """Return all that a clause's scores are multiplied by, or 0 if anything else changes the hits' order."""
+    """Return the product of the boosts on a clause, or 0 unless its score alone orders the hits."""
     if any(key in body or key in params for key in _REORDERING):
         return 0.0
     if _first_sort_key(body, params) not in (BY_SCORE, _BY_DOC):
@@ -80,9 +80,9 @@ def sole_boost(body: Json, params: Mapping[str, str], clause: Clause) -> float:
             return 0.0
         must, should = listed(parts.get("must")), listed(parts.get("should"))
         # Beside a filter, a lone `should` is optional unless one must match.
-        needed = str(parts.get("minimum_should_match", 0 if must or parts.get("filter") else 1))
+        required = str(parts.get("minimum_should_match", 0 if must or parts.get("filter") else 1))
         scoring = [each for each in must if min_score(body) or not _is_constant(each)] + should
-        if len(scoring) != 1 or needed != ("1" if should else "0"):
+        if len(scoring) != 1 or required != ("1" if should else "0"):
             return 0.0
         query, boost = scoring[0], boost * max(as_number(parts.get("boost", 1)) or 0, 0)
     return boost * clause.boost
@@ -102,7 +102,7 @@ def _is_constant(query: Any) -> bool:
     return isinstance(query, dict) and query.keys() <= _CONSTANT
 
 
-def _scoring(query: Any) -> Iterator[Json]:
+def _scoring_parts(query: Any) -> Iterator[Json]:
     if not isinstance(query, dict) or len(query) != 1:
         return
     yield query
@@ -110,7 +110,7 @@ def _scoring(query: Any) -> Iterator[Json]:
     if kind in _SCORING and isinstance(parts, dict) and _keeps_score(kind, parts):
         for part in _SCORING[kind]:
             for inner in listed(parts.get(part)):
-                yield from _scoring(inner)
+                yield from _scoring_parts(inner)
 
 
 def _keeps_score(kind: str, parts: Json) -> bool:

@@ -37,7 +37,7 @@ Example = str | Json
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Clause:
-    """Its `repr` has what decides its scores, and is a cache key."""
+    """Its `repr` is used as a cache key, so it must show all that decides the scores."""
 
     node: Json = field(repr=False)
     """The clause's own object in the search's body."""
@@ -51,18 +51,18 @@ class Clause:
     boost: float
     name: str | None
     warnings: list[str]
-    selects: bool
-    """Whether something other than its score orders the hits, so that it must match only the similar."""
+    acts_as_filter: bool
+    """Whether its score does not order the hits. It must then match only the most similar documents."""
     builtin: Json | None = field(repr=False)
     """Under `--match builtin`, the server's own query, which decides what matches."""
     addends: tuple["Clause", ...] = ()
     """The clauses whose sum this one stands for, if it does."""
-    named: tuple[Json, ...] = field(default=(), repr=False)
+    named_queries: tuple[Json, ...] = field(default=(), repr=False)
     """Queries that report the `_name`s of the addends."""
 
     def replace_with(self, scores: Json) -> None:
         """Put a query that gives the scores in the clause's place. By default it decides what matches too."""
-        parts: Json = {"must": scores, "should": list(self.named)}
+        parts: Json = {"must": scores, "should": list(self.named_queries)}
         if self.builtin:
             parts = {"filter": self.builtin, "should": scores}
         name = {} if self.name is None else {"_name": self.name}
@@ -70,7 +70,7 @@ class Clause:
         self.node["bool"] = parts | {"boost": self.boost} | name
 
 
-def read_clause(node: Json, *, selects: bool, match_builtin: bool) -> Clause:
+def read_clause(node: Json, *, acts_as_filter: bool, match_builtin: bool) -> Clause:
     """Raise `UsageError` for a clause that cannot be read, which the server then refuses or answers."""
     given = {name: value for name, value in node[NAME].items() if value is not None}  # The server skips null.
     if unknown := given.keys() - HONOURED - UNNEEDED.keys():
@@ -105,7 +105,7 @@ def read_clause(node: Json, *, selects: bool, match_builtin: bool) -> Clause:
         boost=boost,
         name=_text("_name", given["_name"]) if "_name" in given else None,
         warnings=[f"{name} is not needed: {why}." for name, why in ignored if not match_builtin],
-        selects=selects,
+        acts_as_filter=acts_as_filter,
         builtin=dict(node) if match_builtin else None,
     )
 

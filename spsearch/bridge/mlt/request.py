@@ -28,8 +28,8 @@ class Paging(NamedTuple):
     start: int
     size: int
     min_score: float
-    counted_to: float
-    """0 for no total, and infinity for an exact one."""
+    total_threshold: float
+    """The server counts hits up to this number. It is 0 for no total, and infinity for an exact one."""
     is_valid: bool
     """False if a default stands in for a value that the server may refuse, or read in its own way."""
 
@@ -45,19 +45,20 @@ class Paging(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class SearchRequest:
     names: str
-    """The indices as in a path, or `_all`. For a point in time, the concrete indices."""
+    """The index names as in a path, or `_all`. For a point in time, the concrete indices."""
     body: Json
     params: Mapping[str, str]
     clauses: Sequence[Clause]
     send: Send
     """Sends with all of the caller's URL parameters."""
-    ask: Send
+    send_probe: Send
     """Sends with only the URL parameters that choose indices and shards."""
     measure: str | None
     """The URL's, or else that of `serve --measure`. None leaves the choice to the index."""
     window: int
     """How many of a clause's best documents a sort, a boost or an aggregation works on."""
     header_routing: object = None
+    """In an _msearch, the `routing` of the search's own header line."""
     warnings: list[str] = field(default_factory=list)
     _results: dict[bytes, Any] = field(default_factory=dict)
 
@@ -73,32 +74,32 @@ class SearchRequest:
     def scope(self) -> list[object]:
         """What decides, apart from the caller and the query, which documents a probe finds."""
         own_fields = [self.body.get(key) for key in ("runtime_mappings", "derived")]
-        preference = self.params.get(
-            "preference", ""
-        )  # Any but `_shards` chooses only among a shard's copies.
-        shards = preference if preference.startswith("_shards") else None
+        preference = self.params.get("preference", "")
+        shards = preference if preference.startswith("_shards") else None  # Any other only picks a replica.
         return [self.names, self.pit_id, self.params.get("routing"), self.header_routing, shards, own_fields]
 
     def paging(self) -> Paging:
         body, params = self.body, self.params
-        start, size = _whole(body.get("from", 0)), _whole(body.get("size", 10))
+        start, size = _as_whole_number(body.get("from", 0)), _as_whole_number(body.get("size", 10))
         min_score = as_number(body.get("min_score", 0))
         is_exact = "scroll" in params or params.get("rest_total_hits_as_int") in ("", "true")
         tracked = body.get("track_total_hits", True if is_exact else _DEFAULT_TOTAL)
-        counted_to = {True: math.inf, False: 0, None: _whole(tracked) or None}[as_flag(tracked)]
+        total_threshold: float | None = _as_whole_number(tracked) or None
+        if (flag := as_flag(tracked)) is not None:
+            total_threshold = math.inf if flag else 0
         return Paging(
             start=start or 0,
             size=10 if size is None else size,
             min_score=max(min_score or 0, 0),
-            counted_to=math.inf if counted_to is None else counted_to,
-            is_valid=None not in (start, size, min_score, counted_to),
+            total_threshold=math.inf if total_threshold is None else total_threshold,
+            is_valid=None not in (start, size, min_score, total_threshold),
         )
 
     def warn(self, text: str, *, first: bool = False) -> None:
         """A reply has room for only so many warnings, so one that must not be lost goes `first`."""
         self.warnings.insert(0 if first else len(self.warnings), f"[{NAME}] {text}")
 
-    def once(self, key: object, compute: Callable[[], T]) -> T:
+    def memoize(self, key: object, compute: Callable[[], T]) -> T:
         """Compute a result once for all the clauses of this search. The key is any JSON value."""
         if (encoded := dumps(key)) not in self._results:
             self._results[encoded] = compute()
@@ -106,8 +107,9 @@ class SearchRequest:
         return result
 
     def probe(self, body: Json) -> Json:
-        """Run a search of the bridge's own on the documents that the caller's search can see."""
-        reply = self.ask(body | {key: self.body[key] for key in _SHARED_WITH_PROBES if key in self.body})
+        """Run a probe: a search of the bridge's own, on the documents that the caller's search can see."""
+        shared = {key: self.body[key] for key in _SHARED_WITH_PROBES if key in self.body}
+        reply = self.send_probe(body | shared)
         if not is_complete(reply):
             raise Fallback("Only some shards answered. Check the cluster's health.", Reason.CLUSTER)
         return reply
@@ -134,7 +136,7 @@ def is_complete(reply: Json) -> bool:
 def unwrap_retriever(body: Json, send: Send) -> Send:
     """Move the parts of Elasticsearch's `retriever` into the body, and return a `send` that moves them back.
 
-    The server so still sees a retriever, and refuses it wherever it would have refused the caller's.
+    That way the server still sees a retriever, and refuses it wherever it would have refused the caller's.
     """
     if not body.keys() & {"retriever", "sub_searches"}:
         return send
@@ -156,6 +158,6 @@ def unwrap_retriever(body: Json, send: Send) -> Send:
     return send_as_retriever
 
 
-def _whole(value: object) -> int | None:
+def _as_whole_number(value: object) -> int | None:
     number = as_number(value)
     return int(number) if number is not None and number >= 0 and number.is_integer() else None

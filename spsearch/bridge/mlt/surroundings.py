@@ -55,10 +55,10 @@ class Surroundings:
         required = self._without_clauses(parts.get("must")) + self._without_clauses(parts.get("filter"))
         if excluded := self._without_clauses(parts.get("must_not")):
             required.append({"bool": {"must_not": excluded}})
-        should, least = listed(parts.get("should")), parts.get("minimum_should_match")
-        if should and least is not None and not any(map(self._has_clause, should)):
-            # Without the filter, one would have to match even where the minimum comes to 0.
-            some = {"should": self._without_clauses(should), "minimum_should_match": least}
+        should, minimum = listed(parts.get("should")), parts.get("minimum_should_match")
+        if should and minimum is not None and not any(map(self._has_clause, should)):
+            # A `bool` with no filter requires one `should` to match, even where the minimum comes to 0.
+            some = {"should": self._without_clauses(should), "minimum_should_match": minimum}
             required.append({"bool": some | {"filter": {"match_all": {}}}})
         return required
 

@@ -25,11 +25,11 @@ from spsearch.cluster.wire import Json
 
 T = TypeVar("T")
 
-TRUST = 1.0  # Seconds for which what the cluster said about a caller is reused.
-_RESTART = 10.0  # Seconds. No cluster gains a plugin in less.
-_MOST_ENTRIES = 4096
-_LONGEST_LIST = 2000  # Bytes of field names in a URL. A server takes a request line of 4 kB.
-# A mask changes only strings. It misses a vector, and leaves dates and numbers open to ranges and sorts.
+_CACHE_SECONDS = 1.0  # What the cluster said about a caller is reused for this long.
+_PLUGIN_SECONDS = 10.0  # The same for whether it has a plugin that masks, which takes a restart to change.
+_MAX_ENTRIES = 4096
+_MAX_LIST_BYTES = 2000  # Of field names in a URL. A server takes a request line of 4 kB.
+# A mask changes only strings. It leaves a vector as it is, and dates and numbers open to ranges and sorts.
 _VECTORS = ("knn_vector", "dense_vector")
 _NUMERIC = (
     *("date", "date_nanos", "boolean", "byte", "short", "integer", "long", "unsigned_long"),
@@ -55,8 +55,8 @@ class Access:
         """`cluster` makes its requests as the caller."""
         self._cluster, self._without_retries = cluster, cluster.with_patience(0)
         self._lock = threading.Lock()
-        self._cache: TTLCache[Hashable, Any] = TTLCache(_MOST_ENTRIES, TRUST)
-        self._supports_masks = ttl_cache(1, _RESTART)(lambda: security.supports_masks(cluster))
+        self._cache: TTLCache[Hashable, Any] = TTLCache(_MAX_ENTRIES, _CACHE_SECONDS)
+        self._supports_masks = ttl_cache(1, _PLUGIN_SECONDS)(lambda: security.supports_masks(cluster))
 
     def visible(self, names: str, fields: frozenset[str] = frozenset()) -> Visible:
         return self._cached((identity(), names, fields), lambda: self._capabilities(names, fields))
@@ -70,7 +70,7 @@ class Access:
     ) -> None:
         """Raise `Fallback` unless the caller provably may read all the `used` fields.
 
-        The ranking knows no value of the `empty` ones. A mask on those hides nothing, and cannot be detected.
+        The ranking has no value in the `empty` fields. A mask on those hides nothing, and cannot be detected.
         """
         key = (identity(), visible, used, empty)
         if not self._cached(key, lambda: self._proves(visible, indices, used, empty)):
@@ -99,7 +99,7 @@ class Access:
     def _capabilities(self, names: str, fields: frozenset[str]) -> Visible:
         listed = ",".join(sorted(fields)) or "_id"
         params = {
-            "fields": listed if len(quote(listed, safe="")) <= _LONGEST_LIST else "*",
+            "fields": listed if len(quote(listed, safe="")) <= _MAX_LIST_BYTES else "*",
             "include_unmapped": "true",
             "ignore_unavailable": "true",
         }

@@ -17,9 +17,9 @@ from spsearch.bridge.ranking.clause_ranking import ClauseRanking
 from spsearch.bridge.ranking.pager import Pager
 from spsearch.cluster.wire import Json
 
-# The share of a small index that a clause selects. Among 600 news articles, the newest of the best 5%
-# are on the example's topic 74% of the time, and of the best third 49%.
-_SELECTED_SHARE = 0.05
+# The share of a small index that a clause matches as a filter. Among 600 news articles, the newest of
+# the best 5% are on the example's topic 74% of the time, and of the best third 49%.
+_FILTER_SHARE = 0.05
 _PAGE = 10
 _ONLY_FOR_HITS = ("from", "post_filter", "search_after", "collapse", "rescore", "highlight", "suggest")
 
@@ -27,9 +27,9 @@ _ONLY_FOR_HITS = ("from", "post_filter", "search_after", "collapse", "rescore", 
 def answer(request: SearchRequest, clauses: Mapping[Clause, ClauseRanking | None]) -> Json:
     """A clause has no ranking if its examples have no terms. Clauses that are not given stay as they are."""
     # Under --match builtin we only give the order, so a clause with no order to give is left to the server.
-    ours = [each for each in clauses if not each.builtin or (clauses[each] and not each.selects)]
-    around, rankings = Surroundings(request.body, ours), []
-    for clause in ours:
+    replaced = [each for each in clauses if not each.builtin or (clauses[each] and not each.acts_as_filter)]
+    around, rankings = Surroundings(request.body, replaced), []
+    for clause in replaced:
         if ranking := clauses[clause]:
             rankings.append(ranking)
         else:
@@ -52,10 +52,10 @@ def _answer_by_windows(
 ) -> Json:
     ordering = []
     for each in rankings:
-        if around.is_in_query(each.clause) and not each.clause.selects:
+        if around.is_in_query(each.clause) and not each.clause.acts_as_filter:
             ordering.append(each)
         else:
-            _put_selection(each, around.conditions(each.clause))
+            _replace_filter_clause(each, around.conditions(each.clause))
     is_full = _put_windows(ordering, around, around.post_filter)
     reply, is_scroll = request.send(request.body), "scroll" in request.params
     if is_full and (is_scroll or request.paging().end > request.window):
@@ -77,25 +77,26 @@ def _put_windows(rankings: Sequence[ClauseRanking], around: Surroundings, post_f
     """Replace the clauses that have a share in the order of the hits. Return whether a window is full."""
     filtered = [(each, around.conditions(each.clause) + post_filter) for each in rankings]
     windows = [each.best(each.request.window, conditions) for each, conditions in filtered]
-    every, is_full = {key for window in windows for key, _ in window}, False
+    in_any_window, is_full = {key for window in windows for key, _ in window}, False
     for (each, conditions), window in zip(filtered, windows, strict=True):
         size, depth = each.request.window, each.measure.depth
         is_full |= len(window) >= size
         # Each clause also scores the other clauses' documents, so that a sum lacks none of its parts.
-        if len(window) < len(every):
+        if len(window) < len(in_any_window):
             # A reranker must see its usual candidates, or their scores would change.
-            among = every.union(dict(each.best(depth, conditions) if depth > size else ()))
-            window = [found for found in each.best(len(among), conditions, among) if found.key in every]
+            among = in_any_window.union(dict(each.best(depth, conditions) if depth > size else ()))
+            scored = each.best(len(among), conditions, among)
+            window = [found for found in scored if found.key in in_any_window]
         each.replace_clause(window, conditions)
     return is_full
 
 
-def _put_selection(ranking: ClauseRanking, conditions: list[Json]) -> None:
+def _replace_filter_clause(ranking: ClauseRanking, conditions: list[Json]) -> None:
     """Replace a clause whose score does not order the hits."""
     request, size = ranking.request, ranking.request.window
-    if ranking.clause.selects:
-        # Under a narrow filter, a full window would select all that pass, similar or not.
-        passing = request.once(["count", conditions], lambda: request.count(conditions))
+    if ranking.clause.acts_as_filter:
+        # Under a narrow filter, a full window would match all that pass, similar or not.
+        passing = request.memoize(["count", conditions], lambda: request.count(conditions))
         at_least = min(_PAGE, max(passing // 4, 3))  # A page, unless few pass.
-        size = min(max(round(passing * _SELECTED_SHARE), at_least), size)
+        size = min(max(round(passing * _FILTER_SHARE), at_least), size)
     ranking.replace_clause(ranking.best(size, conditions), conditions)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from spsearch.bridge.mlt.parameters import Clause
 from spsearch.bridge.mlt.request import SearchRequest
-from spsearch.bridge.ranking.id_queries import Key, Scored, any_match, scoring
+from spsearch.bridge.ranking.id_queries import Key, Scored, disjunction, scores_query
 from spsearch.bridge.ranking.point_in_time import first_scores
 from spsearch.cluster.wire import Json
 from spsearch.model.search import Search
@@ -36,17 +36,17 @@ class ClauseRanking(ABC):
         """Return the best of the documents that pass the conditions, and that the caller may see."""
 
     @abstractmethod
-    def matches(self, conditions: Sequence[Json]) -> Json:
+    def query_for_all(self, conditions: Sequence[Json]) -> Json:
         """Return a query for all the documents that `best` can return, which the cluster can count."""
 
-    def guess(self, count: int, conditions: Sequence[Json]) -> list[Scored] | None:
+    def best_unfiltered(self, count: int, conditions: Sequence[Json]) -> list[Scored] | None:
         """Return the best of all documents, without a request, if `count` of them are likely to pass.
 
         Some may be hidden from the caller, so nothing that depends on those may reach the caller.
         """
         return None
 
-    def some_matches(self, enough: float, conditions: Sequence[Json]) -> Json | None:
+    def query_for_some(self, enough: float, conditions: Sequence[Json]) -> Json | None:
         """Return a cheaper query for some of the matches, if over `enough` of those are likely to pass."""
         return None
 
@@ -57,4 +57,4 @@ class ClauseRanking(ABC):
         # The conditions decide a reranker's candidates, and so its scores.
         scored_by = self.clause, self.measure.name, conditions if self.measure.reranker else None
         best = first_scores(self.request, scored_by, best)
-        self.clause.replace_with(any_match([scoring(best), tail] if tail else [scoring(best)]))
+        self.clause.replace_with(disjunction([scores_query(best), tail] if tail else [scores_query(best)]))

@@ -15,7 +15,7 @@ from spsearch.bridge.caller import MOST_BYTES
 from spsearch.bridge.fallback import Fallback, Reason
 from spsearch.bridge.mlt.parameters import HONOURED_IN_ITEM, Clause, Example
 from spsearch.bridge.mlt.request import SearchRequest
-from spsearch.bridge.ranking.fixed_fields import Choice, FieldPaths, matching_in, paths_of
+from spsearch.bridge.ranking.fixed_fields import Choice, FieldPaths, paths_of, subset_filter
 from spsearch.bridge.upstream import ReplyTooLarge
 from spsearch.cluster.requests import Cluster
 from spsearch.cluster.wire import Json, dumps
@@ -29,8 +29,8 @@ E = TypeVar("E", str, Json)
 
 _PER_REQUEST = 16  # Stored examples. The cluster builds a whole reply before we see that it is too long.
 _BATCH_BYTES = 4 * 2**20
-_PIECE = 2**18  # Characters that are counted between two checks of the limit: some 40,000 words.
-_SLACK = 1.1  # Pieces of a text can have a few more distinct terms than the whole, from words that were cut.
+_CHUNK = 2**18  # Characters that are counted between two checks of the limit: some 40,000 words.
+_SLACK = 1.1  # Chunks of a text can have a few more distinct terms than the whole, from words that were cut.
 
 
 class TermCounter(Protocol):
@@ -42,7 +42,7 @@ class TermCounter(Protocol):
     indices: dict[str, str]
     """Each concrete index that is searched, and the name by which the caller reads it."""
     fields: FieldPaths
-    source: list[str]
+    extra_source: list[str]
     """What else it needs of a stored document's `_source`."""
 
     def choose_fields(self, clause: Clause) -> Choice:
@@ -62,7 +62,7 @@ class _Group:
     """The examples of one clause's `like`, or of its `unlike`."""
 
     given: Sequence[Example]
-    some_fields: FieldPaths
+    field_subset: FieldPaths
     """The clause's fields, if it is about only some of those that are counted."""
     vectors: list[TermVector] = field(default_factory=list)
     hits: list[Json] = field(default_factory=list)
@@ -84,12 +84,12 @@ def read_searches(
         if warning:
             request.warn(warning)
         if chosen:
-            some = {} if chosen == counter.fields else chosen
+            subset = {} if chosen == counter.fields else chosen
             keys[clause] = dumps(
-                [clause.like, clause.unlike, clause.stop_words, some, clause.word_lengths, clause.include]
+                [clause.like, clause.unlike, clause.stop_words, subset, clause.word_lengths, clause.include]
             )
             unlike = [*clause.unlike, " ".join(clause.stop_words)] if clause.stop_words else clause.unlike
-            groups[keys[clause]] = clause, _Group(clause.like, some), _Group(unlike, some)
+            groups[keys[clause]] = clause, _Group(clause.like, subset), _Group(unlike, subset)
             for warning in clause.warnings:
                 request.warn(warning)
     signal_fields = counter.settings.signal_fields if measure.needs_weights else ()
@@ -115,7 +115,7 @@ def _search(
     return Search(
         examples=vectors,
         k=1,  # Whatever runs the search says how many hits it needs.
-        filter=matching_in(like.some_fields, vectors, counter.settings) if like.some_fields else None,
+        filter=subset_filter(like.field_subset, vectors, counter.settings) if like.field_subset else None,
         exclude=frozenset() if clause.include else ids,
         documents=False,
         example_documents=[hit["_source"] for hit in like.hits],
@@ -139,18 +139,19 @@ class _Reader:
                     by_id.append((group, example))
                 elif isinstance(example, dict):
                     inline.append((group, {"_index": example.get("_index"), "_source": example["doc"]}))
-                elif group.some_fields:
-                    source = {paths_of(group.some_fields)[0]: example}
+                elif group.field_subset:
+                    source = {paths_of(group.field_subset)[0]: example}
                     inline.append((group, {"_index": None, "_source": source}))
                 else:
                     texts.append((group, example))
         stored = (found for batch in batched(by_id, _PER_REQUEST) for found in self._stored(batch))
         for batch in self._batches(chain(stored, inline)):
-            vectors = self._counter.documents([_narrowed(hit, group.some_fields) for group, hit in batch])
+            vectors = self._counter.documents([_narrowed(hit, group.field_subset) for group, hit in batch])
             for (group, hit), vector in zip(batch, vectors, strict=True):
                 self._add(group, vector, hit)
-        for some in self._batches(texts):
-            for (group, _), vector in zip(some, self._counter.texts([text for _, text in some]), strict=True):
+        for text_batch in self._batches(texts):
+            vectors = self._counter.texts([text for _, text in text_batch])
+            for (group, _), vector in zip(text_batch, vectors, strict=True):
                 self._add(group, vector, {})
 
     def _add(self, group: _Group, vector: TermVector, hit: Json) -> None:
@@ -161,45 +162,45 @@ class _Reader:
 
     def _batches(self, examples: Iterable[tuple[_Group, E]]) -> Iterator[list[tuple[_Group, E]]]:
         return batched(
-            examples, limits.EXAMPLES, size=lambda each: self._checked_size(each[1]), most_size=_PIECE
+            examples, limits.EXAMPLES, size=lambda each: self._checked_size(each[1]), most_size=_CHUNK
         )
 
     def _checked_size(self, example: str | Json) -> int:
-        """Return an example's length. A long one is first counted piece by piece, against the limit."""
+        """Return an example's length. A long one is first counted chunk by chunk, against the limit."""
         size = _length(example)
         if isinstance(example, dict) and "_id" in example:
             self._bytes += size
             if self._bytes > limits.EXAMPLES_MIB * 2**20:
                 raise _too_long()
-        if size > _PIECE:
+        if size > _CHUNK:
             terms = set[str]()
-            for vector in self._pieces(example):
+            for vector in self._count_in_chunks(example):
                 terms.update(vector)
                 _check_terms(round(len(terms) / _SLACK))
         return size
 
-    def _pieces(self, example: str | Json) -> Iterator[TermVector]:
+    def _count_in_chunks(self, example: str | Json) -> Iterator[TermVector]:
         if isinstance(example, str):
-            for piece in _cut(example):
-                yield from self._counter.texts([piece])
+            for chunk in _cut(example):
+                yield from self._counter.texts([chunk])
             return
         source = example.get("_source", {})
         for size in values_at(source, f"{OWN_FIELD}.size"):  # An attached index has counted it already.
             _check_terms(size if isinstance(size, int) else 0)
         for path in self._paths:
-            pieces = (
-                piece for each in values_at(source, path) if isinstance(each, str) for piece in _cut(each)
+            chunks = (
+                chunk for each in values_at(source, path) if isinstance(each, str) for chunk in _cut(each)
             )
-            for some in batched(pieces, _PIECE, size=len, most_size=_PIECE):
+            for some in batched(chunks, _CHUNK, size=len, most_size=_CHUNK):
                 yield from self._counter.documents([{"_index": example["_index"], "_source": {path: some}}])
 
     def _stored(self, items: Sequence[tuple[_Group, Json]]) -> Iterator[tuple[_Group, Json]]:
         """Yield the hits of these items. Long documents are fetched one at a time, to bound the memory."""
         try:
-            most_bytes = _BATCH_BYTES if items[1:] else limits.EXAMPLES_MIB * 2**20
+            most_bytes = _BATCH_BYTES if len(items) > 1 else limits.EXAMPLES_MIB * 2**20
             replies = self._get([item for _, item in items], most_bytes)
         except ReplyTooLarge:
-            if not items[1:]:
+            if len(items) == 1:
                 raise _too_long() from None
             yield from (found for item in items for found in self._stored([item]))
             return
@@ -219,7 +220,7 @@ class _Reader:
     def _get(self, items: Sequence[Json], most_bytes: int) -> list[list[Json]]:
         """Return each item's replies: one from its own index, or else one from each that is searched."""
         counter, names = self._counter, self._counter.indices
-        source = [*self._paths, *self._signal_fields, *counter.source]
+        source = [*self._paths, *self._signal_fields, *counter.extra_source]
         # The path's index is only a default, but a caller may be barred from paths that name none.
         path = f"/{next(iter(names.values()))}/_mget"
 
@@ -253,11 +254,11 @@ class _Reader:
         return replies
 
 
-def _narrowed(hit: Json, some_fields: FieldPaths) -> Json:
+def _narrowed(hit: Json, field_subset: FieldPaths) -> Json:
     """Keep only these fields. The id goes too, since a stored vector would have the terms of every field."""
-    if not some_fields:
+    if not field_subset:
         return hit
-    return {"_index": hit["_index"], "_source": only(hit.get("_source", {}), paths_of(some_fields))}
+    return {"_index": hit["_index"], "_source": only(hit.get("_source", {}), paths_of(field_subset))}
 
 
 def _length(value: object) -> int:
@@ -268,7 +269,7 @@ def _length(value: object) -> int:
 
 
 def _cut(text: str) -> Iterator[str]:
-    return (text[start : start + _PIECE] for start in range(0, len(text), _PIECE))
+    return (text[start : start + _CHUNK] for start in range(0, len(text), _CHUNK))
 
 
 def _check_terms(count: int) -> None:

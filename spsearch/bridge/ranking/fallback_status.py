@@ -11,8 +11,8 @@ from spsearch.bridge.caller import identity
 
 log = logging.getLogger("spsearch.bridge")
 
-_MOST_NAMES = 64  # The health route asks the cluster about each.
-_MOST_CALLERS = 256
+_MAX_NAMES = 64  # The health route asks the cluster about each.
+_MAX_CALLERS = 256
 
 
 class FallbackStatus(NamedTuple):
@@ -24,12 +24,12 @@ class FallbackStatus(NamedTuple):
 @dataclass(slots=True)
 class _Name:
     status: FallbackStatus | None = None
-    callers: LRUCache[bytes, bool] = field(default_factory=lambda: LRUCache(_MOST_CALLERS))
+    callers: LRUCache[bytes, bool] = field(default_factory=lambda: LRUCache(_MAX_CALLERS))
 
 
 class FallbackTracker:
     def __init__(self) -> None:
-        self._names = LRUCache[str, _Name](_MOST_NAMES)
+        self._names = LRUCache[str, _Name](_MAX_NAMES)
         self._lock = threading.Lock()
 
     @property

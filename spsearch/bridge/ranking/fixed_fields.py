@@ -25,10 +25,10 @@ class Choice(NamedTuple):
     """How they differ from what the clause asked for."""
 
 
-def choose(ours: FieldPaths, mapped: Json, settings: Settings, clause: Clause) -> Choice:
-    """`ours` are the fields that are counted, and `mapped` are all the fields of the index."""
+def choose(counted: FieldPaths, mapped: Json, settings: Settings, clause: Clause) -> Choice:
+    """`counted` are the fields whose terms we rank by, and `mapped` are all the fields of the index."""
     if clause.fields is None:
-        return Choice(ours)
+        return Choice(counted)
     weights = dict(weighted.partition("^")[::2] for weighted in clause.fields)
     asked = set()
     for pattern in weights:
@@ -40,34 +40,34 @@ def choose(ours: FieldPaths, mapped: Json, settings: Settings, clause: Clause) -
             elif kind not in _IGNORED and "*" not in pattern and clause.fail_on_unsupported_field:
                 raise Fallback(f"One of the clause's fields has the type {kind}.")
 
-    # A multi-field, or the source of a copy_to, is other terms of the same text.
-    sources = {mapped[name]["source"] for name in asked - set(ours) if mapped[name]["type"] in _TEXTS}
+    # A multi-field, or the source of a copy_to, has the same text as a counted field, and so stands for it.
+    sources = {mapped[name]["source"] for name in asked - set(counted) if mapped[name]["type"] in _TEXTS}
     found: FieldPaths = {}
-    for name, paths in ours.items():
-        # The target of a copy seldom has text of its own.
+    for name, paths in counted.items():
+        # The first path is the field's own. A copy_to target seldom has text there, so its sources suffice.
         if name in asked or paths[0] in sources or (paths[1:] and sources.issuperset(paths[1:])):
             found[name] = paths
         elif some := [path for path in paths if path in sources]:
             found[name] = some
-    counted = ", ".join(settings.spelled_fields)
+    spelled = ", ".join(settings.spelled_fields)
     if not found:
-        said = f"fields has none of [{counted}], so the built-in ranking was used for the clause."
-    elif found != ours:
-        said = f"Hits match in [{', '.join(paths_of(found))}], and are scored on all of [{counted}]."
-    elif asked != set(ours):
-        said = f"fields differs from what is counted in this index, so [{counted}] was used."
+        warning = f"fields has none of [{spelled}], so the built-in ranking was used for the clause."
+    elif found != counted:
+        warning = f"Hits match in [{', '.join(paths_of(found))}], and are scored on all of [{spelled}]."
+    elif asked != set(counted):
+        warning = f"fields differs from what is counted in this index, so [{spelled}] was used."
     elif any(weights.values()) and set(clause.fields) != set(settings.spelled_fields):
-        said = f"The weights of an index are fixed, so [{counted}] was used."
+        warning = f"The weights of an index are fixed, so [{spelled}] was used."
     else:
-        said = None
-    return Choice(found, said)
+        warning = None
+    return Choice(found, warning)
 
 
 def paths_of(fields: FieldPaths) -> list[str]:
     return list(dict.fromkeys(path for paths in fields.values() for path in paths))
 
 
-def matching_in(fields: FieldPaths, examples: Sequence[TermVector], settings: Settings) -> Json:
+def subset_filter(fields: FieldPaths, examples: Sequence[TermVector], settings: Settings) -> Json:
     """Return a filter for the documents that match in just these fields."""
     passing = [{"bool": {"should": [{"exists": {"field": path}} for path in paths_of(fields)]}}]
     if settings.attached:  # With an analyzer of our own, the server's terms for these fields are not ours.

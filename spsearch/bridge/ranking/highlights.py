@@ -18,11 +18,12 @@ def mark(body: Json, fields: Sequence[str], of_clauses: Iterable[Statistics]) ->
         return
     if not (statistics := list(of_clauses)):
         return
-    most = max(_COMMON * statistics[0].documents, _FEW)
+    max_frequency = max(_COMMON * statistics[0].documents, _FEW)
     frequency = {term: found.documents for each in statistics for term, found in each.histograms.items()}
+    # A term of only one document comes last, since that document is most likely the example.
     ranked = sorted(frequency, key=lambda term: (frequency[term] == 1, frequency[term], term))
     # If every term is common, the rarest still tell why a document is a hit.
-    terms = [term for term in ranked if frequency[term] <= most] or ranked[:_FEW]
+    terms = [term for term in ranked if frequency[term] <= max_frequency] or ranked[:_FEW]
     marks = [{"term": {field: term}} for term in terms for field in fields][:_MAX_MARKS]
     other_words = copy_for_reuse(body["query"], keep_clauses=False)
     highlight["highlight_query"] = {"bool": {"should": [*marks, other_words]}}

@@ -30,33 +30,33 @@ def as_scored(keys: Sequence[Key], scores: Sequence[float]) -> list[Scored]:
     return list(map(Scored, keys, np.array(scores, np.float32).tolist()))
 
 
-def matching(keys: Iterable[Key]) -> Json:
+def ids_query(keys: Iterable[Key]) -> Json:
     ids: defaultdict[str, list[str]] = defaultdict(list)
     for index, id in keys:
         ids[index].append(id)
-    return any_match([_ids_query(values, index) for index, values in ids.items()])
+    return disjunction([_ids_in(values, index) for index, values in ids.items()])
 
 
-def scoring(found: Sequence[Scored]) -> Json:
+def scores_query(found: Sequence[Scored]) -> Json:
     """Return a query that matches these documents, and gives each its score."""
     ids: defaultdict[str, defaultdict[float, list[str]]] = defaultdict(lambda: defaultdict(list))
     # Two routings can put one id into an index twice. Both documents then get the better score.
     for (index, id), score in reversed(dict(reversed(found)).items()):
         ids[index][score].append(id)
-    return any_match(
+    return disjunction(
         [_function_score(index, batch) for index in ids for batch in batched(ids[index].items(), _FUNCTIONS)]
     )
 
 
-def constant(query: Json, score: float = 0) -> Json:
+def constant_score(query: Json, score: float = 0) -> Json:
     return {"constant_score": {"filter": query, "boost": score}}
 
 
-def all_of(conditions: list[Json]) -> Json | None:
+def conjunction(conditions: list[Json]) -> Json | None:
     return {"bool": {"filter": conditions}} if conditions else None
 
 
-def any_match(queries: list[Json]) -> Json:
+def disjunction(queries: list[Json]) -> Json:
     if len(queries) == 1:
         return queries[0]
     return {"bool": {"should": queries}} if queries else {"match_none": {}}
@@ -65,10 +65,10 @@ def any_match(queries: list[Json]) -> Json:
 def _function_score(index: str, scores: Sequence[tuple[float, list[str]]]) -> Json:
     return {
         "function_score": {
-            "query": constant(_ids_query([id for _, ids in scores for id in ids], index), 1),
+            "query": constant_score(_ids_in([id for _, ids in scores for id in ids], index), 1),
             "functions": [
                 # A term query is the cheaper one, and does not crowd the server's filter cache.
-                {"filter": _ids_query(ids) if ids[1:] else {"term": {"_id": ids[0]}}, "weight": score}
+                {"filter": _ids_in(ids) if len(ids) > 1 else {"term": {"_id": ids[0]}}, "weight": score}
                 for score, ids in scores
             ],
             "score_mode": "first",
@@ -76,6 +76,6 @@ def _function_score(index: str, scores: Sequence[tuple[float, list[str]]]) -> Js
     }
 
 
-def _ids_query(ids: list[str], index: str = "") -> Json:
-    query = any_match([{"ids": {"values": batch}} for batch in batched(ids, MAX_RESULTS)])
+def _ids_in(ids: list[str], index: str = "") -> Json:
+    query = disjunction([{"ids": {"values": batch}} for batch in batched(ids, MAX_RESULTS)])
     return {"bool": {"filter": [{"term": {"_index": index}}, query]}} if index else query

@@ -13,10 +13,10 @@ from spsearch.bridge.mlt.ordering import is_unordered
 from spsearch.bridge.mlt.request import is_complete
 from spsearch.bridge.mlt.surroundings import Surroundings
 from spsearch.bridge.ranking.clause_ranking import ClauseRanking
-from spsearch.bridge.ranking.id_queries import MAX_RESULTS, Scored, constant, matching
+from spsearch.bridge.ranking.id_queries import MAX_RESULTS, Scored, constant_score, ids_query
 from spsearch.cluster.wire import Json, dumps
 
-_DEEPER = 4
+_DEPTH_FACTOR = 4
 # Documents beyond the page, in each try. They show where a tie ends, and stand in for a fresh deletion.
 _SPARES = (3, 50, 750, 2000, MAX_RESULTS)
 _BUILTIN_RATE = 0.5  # Of our best documents, the share that the server's own query is taken to match.
@@ -66,7 +66,7 @@ class Pager:
             is_from_head = self._is_from_head(head, reply)
             if is_from_head or depth >= MAX_RESULTS:
                 break
-            depth = min(depth * _DEEPER, MAX_RESULTS)
+            depth = min(depth * _DEPTH_FACTOR, MAX_RESULTS)
         if not is_from_head or (is_scroll and not head.is_all):
             request.warn(f"Only the best {len(head.best):,} hits are in order. The rest tie.", first=True)
         return reply
@@ -78,7 +78,8 @@ class Pager:
         count = depth + 1 + _SPARES[0]
         if builtin := self._ranking.clause.builtin:
             count = round(count / _BUILTIN_RATE)
-        best = self._ranking.guess(count, [each for each in self._conditions if each is not builtin])
+        filters = [each for each in self._conditions if each is not builtin]
+        best = self._ranking.best_unfiltered(count, filters)
         if best is None:
             return None
         if len(best) < count:
@@ -107,15 +108,15 @@ class Pager:
         if head.is_all or self._ranking.clause.builtin:
             return self._send_with(head, None)
         # The server stops counting at 10,000 by default, and part of a large tail is enough to get there.
-        counted_to = self._paging.counted_to
-        if self._needs_only_the_page and (some := self._ranking.some_matches(counted_to, self._conditions)):
-            reply = self._send_with(head, constant(some))
+        threshold = self._paging.total_threshold
+        if self._needs_only_the_page and (some := self._ranking.query_for_some(threshold, self._conditions)):
+            reply = self._send_with(head, constant_score(some))
             if not self._is_from_head(head, reply) and len(head.best) < MAX_RESULTS:
                 return reply  # It only shows that the head is too short.
-            is_capped = not counted_to or reply["hits"]["total"] == {"value": counted_to, "relation": "gte"}
+            is_capped = not threshold or reply["hits"]["total"] == {"value": threshold, "relation": "gte"}
             if is_capped and len(reply["hits"]["hits"]) == self._paging.size:
                 return reply
-        return self._send_with(head, constant(self._ranking.matches(self._conditions)))
+        return self._send_with(head, constant_score(self._ranking.query_for_all(self._conditions)))
 
     def _send_with(self, head: _Head, tail: Json | None) -> Json:
         self._ranking.replace_clause(head.best, self._conditions, tail)
@@ -125,12 +126,12 @@ class Pager:
         """Return a tail that passes `min_score`. Only the ranking knows its documents, so it lists them."""
         best, count = head.best, len(head.best)
         needs_all = self._request.has_aggregations or not self._needs_only_the_page
-        enough = math.inf if needs_all else self._paging.counted_to
+        enough = math.inf if needs_all else self._paging.total_threshold
         while not head.is_all and len(best) == count <= enough:
-            best = self._best(count := int(min(count * _DEEPER, enough + 1)))
+            best = self._best(count := int(min(count * _DEPTH_FACTOR, enough + 1)))
         in_head = dict(head.best)
         rest = [each for each in best if each.key not in in_head]
-        return constant(matching(each.key for each in rest), rest[0].score) if rest else None
+        return constant_score(ids_query(each.key for each in rest), rest[0].score) if rest else None
 
     def _is_from_head(self, head: _Head, reply: Json) -> bool:
         """Whether every hit of the page comes from the head."""

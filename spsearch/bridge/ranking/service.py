@@ -53,7 +53,7 @@ class Outcome:
 
 
 class SearchService:
-    """Whatever goes wrong here is raised as `Fallback`, but for a limit. Many threads call it at once."""
+    """Whatever goes wrong here is raised as `Fallback`, except `Exceeded`. Many threads call it at once."""
 
     def __init__(
         self, cluster: Cluster, pool: "Pool | None", measure: str | None, window: int, match: str
@@ -82,7 +82,7 @@ class SearchService:
             raise
 
     def answer(
-        self, pending: Pending, params: Mapping[str, str], measure: str | None, send: Send, ask: Send
+        self, pending: Pending, params: Mapping[str, str], measure: str | None, send: Send, send_probe: Send
     ) -> Outcome:
         """The body is changed in place."""
         names, body, nodes = pending.names, pending.body, pending.found.nodes
@@ -92,13 +92,13 @@ class SearchService:
             if not nodes:
                 raise Fallback("Nested documents are not ranked.")
             send, measure = unwrap_retriever(body, send), measure or self._measure
-            scoring = scoring_queries(body, params)
+            scoring, is_builtin = scoring_queries(body, params), self._match == "builtin"
             clauses = [
-                read_clause(node, selects=id(node) not in scoring, match_builtin=self._match == "builtin")
+                read_clause(node, acts_as_filter=id(node) not in scoring, match_builtin=is_builtin)
                 for node in nodes
             ]
             request = SearchRequest(
-                names, body, params, clauses, send, ask, measure, self._window, pending.routing
+                names, body, params, clauses, send, send_probe, measure, self._window, pending.routing
             )
             try:
                 reply, plan = pending.target(request)

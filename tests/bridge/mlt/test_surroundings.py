@@ -13,7 +13,7 @@ class Watched(dict):
 
 
 def test_a_filter_is_not_read_again_for_each_query_around_it():
-    clause = read_clause(mlt(), selects=False, match_builtin=False)
+    clause = read_clause(mlt(), acts_as_filter=False, match_builtin=False)
     filter = Watched(term={"topic": "sport"})
     query = {"bool": {"must": clause.node, "filter": filter}}
     for _ in range(30):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from spsearch.bridge.caller import identity
 from spsearch.bridge.fallback import Fallback, Reason
 from spsearch.bridge.mlt.request import SearchRequest
-from spsearch.bridge.ranking.id_queries import MAX_RESULTS, Key, matching
+from spsearch.bridge.ranking.id_queries import MAX_RESULTS, Key, ids_query
 from spsearch.cluster.wire import Json, dumps
 from spsearch.model.batches import batched
 
@@ -27,9 +27,9 @@ class ClusterFilter:
 
     @property
     def scope(self) -> Hashable:
-        """What decides which documents pass, apart from the documents: a role, an alias and a routing do too.
+        """A cache key for the caller, the conditions and all else that decides which documents pass.
 
-        Shards number alike, so the documents of two tenants can have one fingerprint.
+        The fingerprint is not enough. Each shard has its own sequence numbers, so two tenants' may be equal.
         """
         return identity(), hash(dumps([self._request.scope, self.conditions]))
 
@@ -38,12 +38,13 @@ class ClusterFilter:
         unknown = [key for key in dict.fromkeys(keys) if key not in self._verdicts]
         # A batch leaves room in the reply for an id that two routings have put into one index twice.
         for batch in batched(unknown, MAX_RESULTS // 2):
-            conditions = [*self.conditions, matching(batch)]
+            conditions = [*self.conditions, ids_query(batch)]
             if expect_all and self._request.count(conditions) == len(batch):  # Cheaper than fetching ids.
                 found = set(batch)
             else:
                 hits = self._hits(conditions, 2 * len(batch))
-                found = {(batch[0][0] and hit["_index"], hit["_id"]) for hit in hits}
+                has_index = bool(batch[0][0])
+                found = {(hit["_index"] if has_index else "", hit["_id"]) for hit in hits}
             self._verdicts.update((key, key in found) for key in batch)
         return {key for key in keys if self._verdicts[key]}
 
@@ -57,7 +58,8 @@ class ClusterFilter:
             yield from ((hit["_index"], hit["_id"]) for hit in hits)
             if len(hits) < size:
                 return
-            size, first = MAX_RESULTS, max(hits[-1]["sort"][0], first + (size == MAX_RESULTS))
+            at_least = first + 1 if size == MAX_RESULTS else first  # A full page must make progress.
+            size, first = MAX_RESULTS, max(hits[-1]["sort"][0], at_least)
 
     @property
     def count(self) -> FilterCount:
@@ -69,7 +71,7 @@ class ClusterFilter:
         """The server's request cache answers this for as long as the index stays the same."""
         aggs = {
             "numbers": {"extended_stats": {"field": "_seq_no"}},
-            # Shards number alike, so one id tells the documents of one shard from those of another.
+            # Two shards can have the same sequence numbers, so one id is added to tell them apart.
             "last": {"top_hits": {"size": 1, "sort": {"_seq_no": "desc"}, "_source": False}},
         }
         reply = self._search(self.conditions, size=0, aggs=aggs, track_total_hits=True)

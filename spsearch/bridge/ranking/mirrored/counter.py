@@ -22,11 +22,11 @@ class MirrorCounter:
     """A `TermCounter`. Its requests are the caller's."""
 
     def __init__(self, cluster: Cluster, view: MirrorView, visible: Visible, *, is_folder: bool) -> None:
-        """A user's folder has fixed fields. Any other mirror was chosen for its clauses' own."""
+        """A user's folder has fixed fields. Any other mirror was chosen for having the clauses' fields."""
         self.cluster, self.settings, self._view, self._is_folder = cluster, view.settings, view, is_folder
-        self.fields, self.source = _counted(view), list[str]()
+        self.fields, self.extra_source = _counted(view), list[str]()
         self.indices, self._extractors = {}, {}
-        # The caller's own name keeps an alias's routing and privileges. A data stream's takes no get.
+        # The caller's own name keeps an alias's routing and privileges. A data stream cannot be read by id.
         by_name = len(visible.indices) == 1 and is_one_name(visible.names)
         for index in sorted(visible.indices & view.uuids.keys()):
             described = view.extractors[index].described
@@ -96,7 +96,7 @@ class MirrorCounter:
         return {at: records[id].vector for at, id in ids.items()}
 
     def _analyzers(self) -> dict[str, list[str]]:
-        """Return one field for each analyzer in use, by its index. Keywords count only without text."""
+        """Return one field for each analyzer in use, by index. Keywords count only if no field is text."""
         of_texts, of_keywords = dict[bytes, IndexField](), dict[bytes, IndexField]()
         for index, extractor in self._extractors.items():
             mapping, analysis = extractor.described.mapping, extractor.described.options.get("analysis")

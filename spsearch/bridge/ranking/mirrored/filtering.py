@@ -24,13 +24,13 @@ from spsearch.model.search import Search, TopDocs
 from spsearch.ranking.pipeline import Retriever
 
 NARROW = 0.15
-"""A filter that a smaller share of the best documents pass is counted before anything is asked about."""
+"""If a smaller share of the best documents pass a filter, the way is chosen by a count of all that pass."""
 
 # The cost of one document, where 1 is that of ranking one of the best and asking about it: 17 µs on arxiv.
 _COST_TO_LIST = 2  # Its id comes from a compressed block of stored fields.
 _COST_TO_SEARCH_AMONG = 0.1  # Next to nothing while the index stays the same, and 0.4 after each change.
 
-_DEEPER = 4
+_DEPTH_FACTOR = 4
 _DEVIATIONS = 2  # Of a binomial count, so that one search in 40 has to look again.
 _MAX_FILTERS = 1024
 _MAX_LISTED = 500_000  # Documents in all lists together: about 100 MB.
@@ -148,7 +148,7 @@ class FilteredRetriever:
                 self.cache.note_pass_rate(view, conditions, rate)
             if len(kept) >= search.k or len(keys) < depth:
                 break
-            depth, must_count = depth * _DEEPER, True
+            depth, must_count = depth * _DEPTH_FACTOR, True
         if search.detailed or search.documents:  # Only those that pass are worth reading.
             return self.unfiltered([replace(search, only=[match.id for match in kept[: search.k]])])[0]
         return top._replace(matches=kept[: search.k])

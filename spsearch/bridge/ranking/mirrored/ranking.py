@@ -7,7 +7,7 @@ from heapq import nlargest
 
 from spsearch.analysis import storable
 from spsearch.bridge.ranking.clause_ranking import ClauseRanking
-from spsearch.bridge.ranking.id_queries import Key, Scored, any_match, as_scored, matching
+from spsearch.bridge.ranking.id_queries import Key, Scored, as_scored, disjunction, ids_query
 from spsearch.bridge.ranking.mirrored.cluster_filter import ClusterFilter
 from spsearch.bridge.ranking.mirrored.filtering import (
     NARROW,
@@ -41,19 +41,19 @@ class MirrorRanking(ClauseRanking):
         self, count: int, conditions: Sequence[Json], among: Collection[Key] | None = None
     ) -> list[Scored]:
         required = [*conditions, *listed(self.search.filter)]
-        filter = self.request.once(["filter", required], lambda: ClusterFilter(self.request, required))
+        filter = self.request.memoize(["filter", required], lambda: ClusterFilter(self.request, required))
         if among is not None:
             return self._rank(count, self.retrieve, self.ids.ids(filter.passing(list(among))))
         return self._rank(count, FilteredRetriever(self.retrieve, self.ids, filter, self.cache))
 
-    def guess(self, count: int, conditions: Sequence[Json]) -> list[Scored] | None:
+    def best_unfiltered(self, count: int, conditions: Sequence[Json]) -> list[Scored] | None:
         # A reranker's scores depend on its candidates, so it must see only documents that pass.
         if self.measure.reranker or self.search.filter:
             return None
         rate = self.cache.pass_rate(self.ids.view, conditions) or (_UNKNOWN_RATE if conditions else 1)
         return self._rank(depth_for(count, rate), self.retrieve) if rate >= NARROW else None
 
-    def matches(self, conditions: Sequence[Json]) -> Json:
+    def query_for_all(self, conditions: Sequence[Json]) -> Json:
         # Each term costs the cluster a look-up, and one that every document has makes the others needless.
         universal = {term for term, share in self._common_terms[:1] if share == 1}
         terms = universal or set[str]().union(*self.search.examples)
@@ -65,15 +65,15 @@ class MirrorRanking(ClauseRanking):
         if unknown := [term for term in terms if originals[term] is None]:
             search = replace(self.search, examples=[dict.fromkeys(unknown, 1)])
             having = replace(self, search=search, measure=MEASURES["sp"])
-            either.append(matching(dict(having.best(self.ids.view.documents + 1, conditions))))
+            either.append(ids_query(dict(having.best(self.ids.view.documents + 1, conditions))))
         return self._without_examples(either)
 
-    def some_matches(self, enough: float, conditions: Sequence[Json]) -> Json | None:
+    def query_for_some(self, enough: float, conditions: Sequence[Json]) -> Json | None:
         passing = self.ids.view.documents * (self.cache.pass_rate(self.ids.view, conditions) or 1)
         if passing <= _MARGIN * enough:
             return None
         if not self._indexed_fields:
-            return matching(dict(self.best(int(enough) + 1, conditions)))
+            return ids_query(dict(self.best(int(enough) + 1, conditions)))
         terms, expected = [], 0.0
         for term, share in self._common_terms:
             terms.append(term)
@@ -106,8 +106,8 @@ class MirrorRanking(ClauseRanking):
         return sorted({name for each in self.ids.view.extractors.values() for name in each.counted})
 
     def _without_examples(self, either: list[Json]) -> Json:
-        examples = matching(self.ids.keys(sorted(self.search.exclude)))
-        required = [any_match(either), *listed(self.search.filter)]
+        examples = ids_query(self.ids.keys(sorted(self.search.exclude)))
+        required = [disjunction(either), *listed(self.search.filter)]
         return {"bool": {"filter": required, "must_not": examples}}
 
 

@@ -57,13 +57,13 @@ class Mirrors:
 
     def rank(self, name: str, request: SearchRequest) -> tuple[Json, str]:
         """Return the reply and its plan. `name` is the mirrored one that `find` gave."""
-        rankings, permitted = dict[Clause, MirrorRanking | None](), []
+        rankings, checked = dict[Clause, MirrorRanking | None](), []
         for worker, clauses in self._by_mirror(name, request).items():
             if not (view := worker.view()):
                 raise _not_ready(worker.state({}))
             measure, text_fields = MEASURES[request.measure or view.measure], view.settings.text_fields
-            visible = self._permit(request, worker, view, measure)
-            permitted.append((view, visible))
+            visible = self._check_usable(request, worker, view, measure)
+            checked.append((view, visible))
             is_folder = worker is self._pool.folders.get(name)
             counter = MirrorCounter(self._cluster, view, visible, is_folder=is_folder)
             ids = MirrorIds(view, needs_index=len(visible.indices | view.uuids.keys()) > 1)
@@ -77,9 +77,9 @@ class Mirrors:
             raise Fallback(f"fields has none of [{', '.join(text_fields)}].")
         reply = by_ids.answer(request, sums.combine(request.body, rankings))
         # The mirror and the names may both have moved on since access was checked.
-        for view, _ in permitted:
+        for view, _ in checked:
             view.confirm()
-        indices = frozenset.intersection(*(visible.indices for _, visible in permitted))
+        indices = frozenset.intersection(*(visible.indices for _, visible in checked))
         self._access.confirm_indices(request.names, indices, reply)
         return reply, "mirror"
 
@@ -130,7 +130,7 @@ class Mirrors:
         # The index or the field may be newer than the pool's last poll.
         raise Fallback("The clause names no text field that the mirror knows of yet.", then=build)
 
-    def _permit(
+    def _check_usable(
         self, request: SearchRequest, worker: MirrorWorker, view: MirrorView, measure: Measure
     ) -> Visible:
         """Raise `Fallback` unless the mirror is ready, and the caller may read all that it ranks by."""

@@ -11,7 +11,7 @@ from spsearch.bridge.ranking import by_ids, fixed_fields
 from spsearch.bridge.ranking.access import Access
 from spsearch.bridge.ranking.clause_ranking import ClauseRanking
 from spsearch.bridge.ranking.examples import read_searches
-from spsearch.bridge.ranking.id_queries import Key, Scored, all_of, as_scored, matching
+from spsearch.bridge.ranking.id_queries import Key, Scored, as_scored, conjunction, ids_query
 from spsearch.bridge.ranking.on_server import scripted
 from spsearch.cluster.names import describe
 from spsearch.cluster.wire import Json
@@ -44,7 +44,7 @@ def rank(
 
     # The script knows only Sp, and matches every document that shares a term.
     is_plain_sp = measure.name == "sp" and not any(clause.builtin for clause in searches)
-    needs_window = any(clause.selects for clause in searches) or (
+    needs_window = any(clause.acts_as_filter for clause in searches) or (
         index.state.totals.documents > SMALL and is_boosted(request.body, request.clauses)
     )
     if is_plain_sp and not needs_window:
@@ -57,7 +57,7 @@ def rank(
         }
         reply, plan = by_ids.answer(request, dict.fromkeys(searches) | rankings), "window"
 
-    # `index` may be a second out of date, and one that has just taken its name matches nothing.
+    # `index` may be a second out of date. If another index has just taken its name, nothing matches.
     if not reply["hits"]["hits"] and describe(engine.location).uuid != index.uuid:
         raise Fallback(f"{engine.location.name} has just become another index.", Reason.NOT_READY)
     access.confirm_indices(request.names, [index.name], reply)
@@ -72,7 +72,7 @@ class _ServerCounter:
         index = engine.index
         self._engine, self._mapping = engine, index.mapping
         self.cluster, self.settings = index.cluster, index.settings
-        self.indices, self.source = {index.name: engine.location.name}, [OWN_FIELD]
+        self.indices, self.extra_source = {index.name: engine.location.name}, [OWN_FIELD]
         self.fields = {
             name: index.mapping.text_source_paths(name) if index.settings.attached else [name]
             for name in index.text_fields
@@ -98,7 +98,7 @@ class _ServerRanking(ClauseRanking):
 
     engine: OpenSearchEngine
     is_plain_sp: bool
-    """If so, the best documents come from one search, and in an index beyond `SMALL` are not proved."""
+    """If so, one search finds the best documents. In an index larger than `SMALL` it is approximate."""
 
     def statistics(self) -> Statistics:
         return self.engine.plan(self.search).statistics
@@ -110,12 +110,12 @@ class _ServerRanking(ClauseRanking):
             raise Fallback("A search that defines its own fields is filtered only by Sp or through a mirror.")
         passing = [*conditions, *listed(self.search.filter)]
         if among is not None:
-            passing.append(matching(among))
+            passing.append(ids_query(among))
         fast = self.is_plain_sp and among is None and self.engine.index.state.totals.documents > SMALL
-        search = replace(self.search, k=count, filter=all_of(passing), fast=fast)
-        return self.request.once(["best", id(self.search), count, passing], lambda: self._rank(search))
+        search = replace(self.search, k=count, filter=conjunction(passing), fast=fast)
+        return self.request.memoize(["best", id(self.search), count, passing], lambda: self._rank(search))
 
-    def matches(self, conditions: Sequence[Json]) -> Json:
+    def query_for_all(self, conditions: Sequence[Json]) -> Json:
         query: Json = self.engine.plan(self.search).sweep(0)["query"]  # No floor, so it has every match.
         return query
 

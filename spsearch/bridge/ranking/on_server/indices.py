@@ -13,8 +13,8 @@ from spsearch.cluster.requests import Cluster
 from spsearch.errors import NotFoundError, ServerError, StorageError
 from spsearch.opensearch import DIGEST, FRESHNESS, OpenSearchEngine, is_searchable, why_unranked
 
-_MOST_ENTRIES = 256
-_MOST_TERMS = 200_000  # In all caches together: two full ones, or about 200 MB.
+_MAX_ENTRIES = 256
+_MAX_TERMS = 200_000  # In all caches together: two full ones, or about 200 MB.
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,7 +88,7 @@ class Indices:
             self._entries[key] = entry
             self._entries.move_to_end(key)
             terms = sum(map(_terms, self._entries.values()))
-            while len(self._entries) > _MOST_ENTRIES or (terms > _MOST_TERMS and len(self._entries) > 1):
+            while len(self._entries) > _MAX_ENTRIES or (terms > _MAX_TERMS and len(self._entries) > 1):
                 terms -= _terms(self._entries.popitem(last=False)[1])
 
 

@@ -17,7 +17,7 @@ from spsearch.bridge.mlt.parameters import Clause
 from spsearch.bridge.mlt.request import Paging, SearchRequest
 from spsearch.bridge.mlt.surroundings import Surroundings
 from spsearch.bridge.ranking import highlights
-from spsearch.bridge.ranking.id_queries import all_of
+from spsearch.bridge.ranking.id_queries import conjunction
 from spsearch.bridge.ranking.point_in_time import first_query
 from spsearch.cluster.wire import Json
 from spsearch.model.arguments import listed
@@ -49,14 +49,13 @@ def answer(
     engine: OpenSearchEngine, request: SearchRequest, searches: Mapping[Clause, Search | None]
 ) -> tuple[Json, str]:
     """Return the reply and its plan. A clause has no search if its examples have no terms."""
-    body, around = request.body, Surroundings(request.body, list(searches))
     if len(searches) == 1:
         ((clause, search),) = searches.items()
         if search and _is_prunable(request, clause):
-            filters = around.conditions(clause) + around.post_filter
-            return _pruned(engine, request, clause, search, filters), "pruned"
+            return _pruned(engine, request, clause, search), "pruned"
+    body, in_query = request.body, set(map(id, objects(request.body.get("query"))))
     plans = {clause: engine.plan(search) for clause, search in searches.items() if search}
-    marked = (plans[clause].statistics for clause in plans if around.is_in_query(clause))
+    marked = (plans[clause].statistics for clause in plans if id(clause.node) in in_query)
     highlights.mark(body, engine.settings.text_fields, marked)
     for clause in searches:
         query = plans[clause].clause() if clause in plans else {"match_none": {}}
@@ -86,12 +85,11 @@ def _is_prunable(request: SearchRequest, clause: Clause) -> bool:
     return not any("inner_hits" in each for each in objects([body["query"], body.get("post_filter")]))
 
 
-def _pruned(
-    engine: OpenSearchEngine, request: SearchRequest, clause: Clause, search: Search, filters: list[Json]
-) -> Json:
-    body, page = request.body, request.paging()
+def _pruned(engine: OpenSearchEngine, request: SearchRequest, clause: Clause, search: Search) -> Json:
+    body, page, around = request.body, request.paging(), Surroundings(request.body, [clause])
+    filters = listed(search.filter) + around.conditions(clause) + around.post_filter
     boost = sole_boost(body, request.params, clause)
-    plan = engine.plan(replace(search, k=page.end, filter=all_of(listed(search.filter) + filters)))
+    plan = engine.plan(replace(search, k=page.end, filter=conjunction(filters)))
     highlights.mark(body, engine.settings.text_fields, [plan.statistics])
     shared = {key: body[key] for key in _IN_EVERY_SEARCH if key in body}
     least, seen = page.min_unboosted(boost), 0
@@ -111,8 +109,9 @@ def _pruned(
         reply = request.send(_sweep(plan, least, body, clause))
     _score(reply["hits"], page, boost)
 
-    total = {"value": int(page.counted_to), "relation": "gte"} if 0 < page.counted_to < seen else None
-    if body.keys() & {"aggs", "aggregations"} or (page.counted_to and (least or not total)):
+    threshold = page.total_threshold
+    total = {"value": int(threshold), "relation": "gte"} if 0 < threshold < seen else None
+    if body.keys() & {"aggs", "aggregations"} or (threshold and (least or not total)):
         unfiltered = engine.plan(search)  # Aggregations come before `post_filter`.
         clause.replace_with(unfiltered.clause())
         bound = unfiltered.reaching(least)

@@ -200,7 +200,7 @@ def test_clauses_are_summed_only_if_their_mirrors_rank_by_one_measure(measures, 
     nodes = [{"more_like_this": {"like": "fox"}} for _ in measures]
     body, rankings = {"query": {"bool": {"should": nodes}}}, {}
     for node, name in zip(nodes, measures, strict=True):
-        clause = read_clause(node, selects=False, match_builtin=False)
+        clause = read_clause(node, acts_as_filter=False, match_builtin=False)
         rankings[clause] = MirrorRanking(None, clause, search_like("d1", 1), MEASURES[name], [], None, None)
     assert [each.measure.name for each in sums.combine(body, rankings).values()] == left
     assert len(body["query"]["bool"]["should"]) == len(left)
