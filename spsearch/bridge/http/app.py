@@ -138,6 +138,8 @@ class Bridge:
         except bodies.TooLarge:
             if route in _SIZE_LIMITED:
                 raise
+            if route is Searches.count:
+                url.ranking(request)  # The cluster does not get this parameter, so it cannot refuse a typo.
             return await forward(self._uploading, body.stream())
         if isinstance(result, Response):
             return result

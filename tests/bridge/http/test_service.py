@@ -156,6 +156,8 @@ def test_a_query_on_another_route_may_exceed_it_too(news, bridge):
     body = json.dumps({"query": {"ids": {"values": ["d001"]}}}).encode() + b" " * 2**21
     for sent, headers in (body, {}), (gzip.compress(body), {"content-encoding": "gzip"}):
         assert bridge.send("POST", f"/{news.name}/_count", sent, headers).json()["count"] == 1
+        assert bridge.send("POST", f"/{news.name}/_count?ranking=sp", sent, headers).json()["count"] == 1
+        assert "Choose" in error_of(bridge.send("POST", f"/{news.name}/_count?ranking=x", sent, headers), 400)
 
 
 def test_every_request_upstream_has_the_callers_credentials_and_no_others(news, bridge, front):
