@@ -3,6 +3,7 @@
 import asyncio
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 from anyio import from_thread
 from starlette.requests import Request as Incoming
@@ -10,9 +11,8 @@ from starlette.requests import Request as Incoming
 from spsearch.bridge.messages import Refusal, refusal
 from spsearch.bridge.upstream import CHUNK
 
-_PLAIN = ("", "identity")
 _READABLE = ("gzip", "x-gzip", "deflate")
-_ANY_FRAMING = 47  # For zlib: gzip or deflate, whichever the data starts as.
+_GZIP_OR_ZLIB, _RAW_DEFLATE = 47, -15  # Values of zlib's `wbits`. Clients send any of the three framings.
 
 
 class TooLarge(Refusal):
@@ -49,25 +49,24 @@ class Body:
 
 
 def inflate(data: bytes, encoding: str, limit: int) -> bytes | None:
-    """Return None for what is not one whole stream in an encoding that the bridge reads."""
-    if not data or encoding.lower() in _PLAIN:
-        return data
-    inflater = zlib.decompressobj(_ANY_FRAMING)
-    try:
-        plain = inflater.decompress(data, limit + 1)
-    except zlib.error:
-        return None
-    if len(plain) > limit:
-        raise TooLarge(limit)
-    return plain if inflater.eof and not inflater.unused_data else None
+    """Read a request's body as the server would. Return None if it is not one whole compressed stream."""
+    if not data or encoding.lower() not in _READABLE:
+        return data  # The server ignores an encoding that it does not know, and some clients send "UTF-8".
+    for framing in (_GZIP_OR_ZLIB, _RAW_DEFLATE):
+        with suppress(zlib.error):
+            inflater = zlib.decompressobj(framing)
+            if len(plain := inflater.decompress(data, limit + 1)) > limit:
+                raise TooLarge(limit)
+            return plain if inflater.eof and not inflater.unused_data else None
+    return None
 
 
 def inflate_chunks(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
     """Yield small chunks, however well the data is compressed. It may raise `zlib.error`."""
-    if encoding.lower() in _PLAIN:
+    if encoding.lower() in ("", "identity"):
         yield from chunks
         return
-    inflater = zlib.decompressobj(_ANY_FRAMING)
+    inflater = zlib.decompressobj(_GZIP_OR_ZLIB)
     for chunk in chunks:
         while plain := inflater.decompress(chunk, CHUNK):
             yield plain

@@ -8,6 +8,7 @@ import socket
 import ssl
 import threading
 import time
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -158,6 +159,16 @@ def test_a_query_on_another_route_may_exceed_it_too(news, bridge):
         assert bridge.send("POST", f"/{news.name}/_count", sent, headers).json()["count"] == 1
         assert bridge.send("POST", f"/{news.name}/_count?ranking=sp", sent, headers).json()["count"] == 1
         assert "Choose" in error_of(bridge.send("POST", f"/{news.name}/_count?ranking=x", sent, headers), 400)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "wbits"), [("gzip", 31), ("deflate", 15), ("deflate", -15), ("UTF-8", 0)]
+)
+def test_a_search_is_ranked_in_any_encoding_that_the_server_reads(news, encoding, wbits):
+    body, headers = json.dumps({"query": mlt(fields=["text"])}).encode(), {"content-encoding": encoding}
+    sent = zlib.compress(body, wbits=wbits) if wbits else body
+    assert ranked(news.direct.search(news.name, sent, headers=headers))
+    assert ranked(news.search(sent, headers=headers)) == scored(news.index.like(text=TEXT))
 
 
 def test_every_request_upstream_has_the_callers_credentials_and_no_others(news, bridge, front):
