@@ -32,7 +32,7 @@ _Route = Callable[[Searches, Request, str], Response | Unranked]
 log = logging.getLogger("spsearch.bridge")
 
 _NAMES = r"(?:/(?P<names>[^/_][^/]*|_all))?"
-_SCROLL = re.compile(r"/_search/scroll(?P<names>)(?:/[^/]*)?")
+_SCROLL = re.compile(r"/_search/scroll(?P<names>)(?:/[^/]*)?/?")
 _OTHER_QUERIES = (
     r"(?:/_doc|/[^/_][^/]*)?/(?:_search|_msearch|_count|_async_search|_(?:delete|update)_by_query)(?:/template)?"
     r"|/_explain/[^/]+|/_plugins/_asynchronous_search"

@@ -7,6 +7,7 @@ import base64
 import re
 from dataclasses import replace
 
+from spsearch.bridge.http import url
 from spsearch.bridge.messages import Request, bad_request
 from spsearch.bridge.replies.paths import SourceFilter, source_filter
 from spsearch.cluster.wire import Json, dumps, loads
@@ -22,7 +23,7 @@ def mark(reply: Json, source: SourceFilter) -> None:
 
 def unmark(request: Request) -> tuple[Request, SourceFilter] | None:
     """Return None for a request with no marked id, whether in its path, its parameters or its body."""
-    body = (request.body or b"").decode("latin-1")
+    body = url.body_of(request).decode("latin-1")
     found = _MARK.search(f"{request.path} {request.params.get('scroll_id')} {body}")
     if not found:
         return None

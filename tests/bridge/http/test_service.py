@@ -12,7 +12,7 @@ import zlib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlencode, urlsplit
 
 import pytest
 import trustme
@@ -171,6 +171,16 @@ def test_a_search_is_ranked_in_any_encoding_that_the_server_reads(news, encoding
     assert ranked(news.search(sent, headers=headers)) == scored(news.index.like(text=TEXT))
 
 
+def test_a_scroll_goes_on_wherever_its_id_is_given(news):
+    page = news.search({"query": mlt(), "size": 1, "_source": ["year"]}, "?scroll=1m")
+    id = page["_scroll_id"]
+    source = {"source": json.dumps({"scroll_id": id}), "source_content_type": "application/json"}
+    for rest in f"/{quote(id)}?", f"/{quote(id)}/?", f"?scroll_id={quote(id)}&", f"?{urlencode(source)}&":
+        response = news.bridge.send("GET", f"/_search/scroll{rest}scroll=1m")
+        assert response.status == 200, rest
+        assert [list(hit["_source"]) for hit in response.json()["hits"]["hits"]] == [["year"]]
+
+
 def test_every_request_upstream_has_the_callers_credentials_and_no_others(news, bridge, front):
     for caller in ALICE, BOB, {}:
         front.requests.clear()
@@ -293,6 +303,7 @@ def test_concurrent_callers_each_get_their_own_answer(news):
 def test_the_log_has_each_request_and_no_secret(news, bridge):
     bridge.search(news.name, {"query": mlt("w1 private")}, "?preference=hidden", headers=ALICE | BOB)
     bridge.send("GET", "/_search/scroll/hidden")
+    bridge.send("GET", "/_search/scroll/hidden/")
     bridge.send("GET", "/_spsearch/health")  # Once this is answered, the lines above are written.
     assert f" POST /{news.name}/_search 200 " in bridge.log and "ms pruned\n" in bridge.log
     for secret in "private", "hidden", "from-the-environment", *ALICE.values(), *BOB.values():
