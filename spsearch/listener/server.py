@@ -3,7 +3,7 @@
 import asyncio
 import socket
 import ssl
-from collections import OrderedDict
+import time
 from contextlib import suppress
 from functools import partial
 
@@ -14,6 +14,9 @@ _Address = tuple[str, int]
 
 _IDLE = 3600  # Seconds for which an idle connection is kept. Clients expect a cluster, which never hangs up.
 _PAUSE = 0.05  # Seconds between tries while no connection can be accepted.
+_MIN_SILENCE = (
+    0.25  # Seconds. A newer connection is not closed, since its request may not have been read yet.
+)
 
 
 class Server(uvicorn.Server):
@@ -41,8 +44,8 @@ class Server(uvicorn.Server):
         )
         super().__init__(config)
         self._app, self._listener, self._tls, self._capacity = app, listener, tls, capacity
-        self._open = OrderedDict[_Address, socket.socket]()  # The most recently active come last.
-        self._awaiting_answer = set[_Address]()
+        self._open: dict[_Address, socket.socket] = {}
+        self._silent_since: dict[_Address, float] = {}  # Oldest first, without those that await an answer.
         self._handshakes = set[asyncio.Task[None]]()
 
     async def main_loop(self) -> None:
@@ -77,8 +80,8 @@ class Server(uvicorn.Server):
             except OSError:  # Most likely the process is out of files for a moment.
                 await asyncio.sleep(_PAUSE)
                 continue
-            self._open.pop(address[:2], None)
             self._open[address[:2]] = connection
+            self._note_activity(address[:2], awaits_answer=False)
             self._handshakes.add(task := asyncio.create_task(self._connect(connection)))
             task.add_done_callback(self._handshakes.discard)
             await asyncio.sleep(0)  # This lets requests, closings and other workers in during a burst.
@@ -92,17 +95,22 @@ class Server(uvicorn.Server):
             await asyncio.get_running_loop().connect_accepted_socket(protocol, connection, ssl=self._tls)
 
     def _note_activity(self, client: _Address, *, awaits_answer: bool) -> None:
-        if client in self._open:
-            self._open.move_to_end(client)
-        (self._awaiting_answer.add if awaits_answer else self._awaiting_answer.discard)(client)
+        self._silent_since.pop(client, None)
+        if client in self._open and not awaits_answer:
+            self._silent_since[client] = time.monotonic()
 
     def _make_room(self) -> bool:
+        """Return whether another connection may be accepted. Until then it waits in the socket's backlog."""
         if len(self._open) >= self._capacity:
-            self._open = OrderedDict((key, each) for key, each in self._open.items() if each.fileno() >= 0)
+            for client in [client for client, each in self._open.items() if each.fileno() < 0]:
+                del self._open[client]
+                self._silent_since.pop(client, None)
         if len(self._open) < self._capacity:
             return True
-        silent = next((client for client in self._open if client not in self._awaiting_answer), None)
-        if silent:
-            with suppress(OSError):
-                self._open.pop(silent).shutdown(socket.SHUT_RDWR)  # Its protocol sees that, and closes it.
-        return silent is not None
+        oldest = next(iter(self._silent_since), None)
+        if oldest is None or time.monotonic() - self._silent_since[oldest] < _MIN_SILENCE:
+            return False
+        del self._silent_since[oldest]
+        with suppress(OSError):
+            self._open.pop(oldest).shutdown(socket.SHUT_RDWR)  # Its protocol sees that, and closes it.
+        return True

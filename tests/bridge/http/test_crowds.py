@@ -1,6 +1,7 @@
 """Traffic that only passes through, however slow, delays neither ranked searches nor the bridge's probes."""
 
 import http.client
+import json
 import resource
 import socket
 import threading
@@ -86,6 +87,24 @@ def test_slow_answers_delay_no_ranked_search(crowded):
         error_of(bridge.send("GET", "/slow/_search"), 429)
         over.set()
         assert {each.recv(12) for each in held} == {b"HTTP/1.1 200"}
+
+
+def test_searches_beyond_the_limit_on_connections_wait_their_turn(crowded):
+    bridge, site = crowded
+    body, capacity, over = json.dumps({"query": like("w1")}).encode(), FILES * 3 // 8, threading.Event()
+    # The index does not exist, so each search is cheap once the cluster answers.
+    head = b"POST /slow/_search HTTP/1.1\r\nhost: a\r\nconnection: close\r\ncontent-length: %d\r\n\r\n"
+
+    def hold(request, forward):
+        return over.wait(300) and Reply(404, {}) if "slow" in request.path else forward()
+
+    site.proxy.intercept = hold
+    with ExitStack() as stack:
+        stack.callback(over.set)
+        waiting = [connect(bridge, stack, head % len(body) + body) for _ in range(capacity + 20)]
+        eventually(lambda: psutil.Process(bridge.process.pid).num_fds() >= capacity)
+        over.set()
+        assert {each.recv(10) for each in waiting} == {b"HTTP/1.1 4"}
 
 
 @pytest.mark.parametrize(
