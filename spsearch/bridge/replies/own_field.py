@@ -29,7 +29,7 @@ _STRING = rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"'
 _VALUE = rb"(?:%b|\d++|\[(?:%b|[\s,])*+\])" % (_STRING, _STRING)
 _NAME = re.compile(rb'"%b(?:\.(?:%b)[\w.]*)?"\s*:' % (OWN_FIELD.encode(), _PART))
 _OBJECT = re.compile(rb'\s*\{(?:\s*"(?!aside)(?:%b)"\s*:\s*%b\s*,?)++\}(\s*,\s*)?' % (_PART, _VALUE))
-_TO_LAST_ELEMENT = re.compile(rb".*\}(?=,\s*\{)", re.DOTALL)
+_TO_LAST_BOUNDARY = re.compile(rb".*\}(?=,\s*\{|\s*\})", re.DOTALL)
 _MARGIN = 1024  # Bytes. More than the start of our name, and the comma and indentation before it.
 _WITHHELD = (
     "Values that did not fit the mapping were left out, since the cluster cannot apply its field rules "
@@ -40,8 +40,8 @@ _WITHHELD = (
 def pieces(chunks: Iterable[bytes]) -> Iterator[bytes]:
     """Split JSON anew, so that `cut_out` can take each piece alone.
 
-    A piece ends between two objects of an array, or far from our field. If that is inside a string of our own
-    object, `cut_out` leaves the object, and says that it did.
+    A piece ends between two objects of an array, between two closing braces, or far from our field. If that
+    is inside a string of our own object, `cut_out` leaves the object, and says that it did.
     """
     held = bytearray()
     for chunk in chunks:
@@ -49,7 +49,7 @@ def pieces(chunks: Iterable[bytes]) -> Iterator[bytes]:
         if KEY not in held:
             end = max(len(held) - _MARGIN, 0)
         else:
-            found = _TO_LAST_ELEMENT.match(held, max(len(held) - len(chunk) - _MARGIN, 0))
+            found = _TO_LAST_BOUNDARY.match(held, max(len(held) - len(chunk) - _MARGIN, 0))
             end = found.end() if found else 0
         yield bytes(held[:end])
         del held[:end]

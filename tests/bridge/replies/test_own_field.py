@@ -45,6 +45,13 @@ def test_a_reply_is_cut_alike_in_pieces_and_whole(hits, size, indent):
     assert b"".join(cut_out(piece)[0] for piece in split) == cut_out(data)[0]
 
 
+def test_a_reply_without_arrays_is_not_held_whole():
+    """As the mappings or statistics of many indices, of which the first is one of ours."""
+    data = json.dumps({f"spsearch.{n}": {"docs": {"count": n}} for n in range(1000)}).encode()
+    split = list(pieces(data[start : start + 500] for start in range(0, len(data), 500)))
+    assert b"".join(split) == data and max(map(len, split)) < 2000
+
+
 def test_an_object_that_is_split_within_a_string_is_left_for_the_parser():
     data = json.dumps([{"spsearch": OURS | {"id": "a},{b"}}]).encode()
     cut = [cut_out(piece) for piece in pieces([data])]
