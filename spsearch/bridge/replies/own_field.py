@@ -117,10 +117,15 @@ class Cleaner:
         own = {} if document[OWN_FIELD] is None else document[OWN_FIELD]  # `detach` can leave a null.
         if not isinstance(own, dict) or not own.keys() <= _PARTS:  # An application's field may have our name.
             return False
-        puts_back = "aside" in own and self._may_see_aside(hit.get("_index"))
-        aside = select(aside_of(hit), *source) if puts_back else {}
+        try:
+            aside = aside_of(hit)
+        except ValueError:  # We store them as a string of JSON, so this field is an application's too.
+            return False
         del document[OWN_FIELD]
-        document |= {name: value for name, value in aside.items() if name not in document}
+        if aside and self._may_see_aside(hit.get("_index")):
+            document |= {
+                name: value for name, value in select(aside, *source).items() if name not in document
+            }
         return True
 
     def _may_see_aside(self, index: str | None) -> bool:

@@ -181,6 +181,12 @@ def test_a_scroll_goes_on_wherever_its_id_is_given(news):
         assert [list(hit["_source"]) for hit in response.json()["hits"]["hits"]] == [["year"]]
 
 
+def test_an_applications_field_that_only_looks_like_set_aside_values_stays(news, new_name, server_url):
+    name, document = new_name(), {"spsearch": {"aside": "a remark"}}
+    Rest(server_url).load(name, {"a": document})
+    assert news.bridge.send("GET", f"/{name}/_source/a").json() == document
+
+
 def test_every_request_upstream_has_the_callers_credentials_and_no_others(news, bridge, front):
     for caller in ALICE, BOB, {}:
         front.requests.clear()
