@@ -1,4 +1,4 @@
-"""Receives a request's body, whole or as a stream, and undoes compression."""
+"""Receives a request's body, whole or as a stream, undoes compression, and splits an _msearch."""
 
 import asyncio
 import zlib
@@ -59,6 +59,14 @@ def inflate(data: bytes, encoding: str, limit: int) -> bytes | None:
                 raise TooLarge(limit)
             return plain if inflater.eof and not inflater.unused_data else None
     return None
+
+
+def split_msearch(data: bytes) -> list[tuple[bytes, bytes]]:
+    """Return each search's header and body, or nothing for a request that the server will refuse."""
+    if not data.endswith(b"\n"):
+        return []
+    lines = data.removeprefix(b"\n").split(b"\n")[:-1]  # The server skips one empty first line.
+    return list(zip(lines[::2], lines[1::2], strict=False))
 
 
 def inflate_chunks(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:

@@ -10,13 +10,12 @@ from functools import cache
 from spsearch.bridge import limits
 from spsearch.bridge.caller import CALLER
 from spsearch.bridge.fallback import Fallback
-from spsearch.bridge.http import url
+from spsearch.bridge.http import bodies, url
 from spsearch.bridge.http.searches import Searches, Unranked
 from spsearch.bridge.messages import Headers, Refusal, Request, Response
 from spsearch.bridge.mlt.clauses import NAME
 from spsearch.bridge.ranking.service import Outcome, Pending, Target
 from spsearch.bridge.replies.own_field import Cleaner
-from spsearch.bridge.replies.paths import EVERYTHING
 from spsearch.cluster.wire import Json, dumps, loads
 from spsearch.model.arguments import listed
 
@@ -60,8 +59,8 @@ def respond(searches: Searches, request: Request, names: str) -> Response | Unra
     def send_unchanged(batch: list[_Search]) -> None:
         if batch:
             replies, headers[:] = fetch(batch, params)
-            cleaner.clean(replies, EVERYTHING)
             for item, reply in zip(batch, replies, strict=True):
+                cleaner.clean(reply, url.source_filter_of(item.body, {}))
                 item.reply = reply
 
     def rank(item: _Search) -> None:
@@ -115,10 +114,7 @@ def _read_each(searches: Searches, request: Request, names: str) -> list[_Search
             raise found
         return found
 
-    if not (data := url.body_of(request)).endswith(b"\n"):
-        return []  # The server will refuse it.
-    lines = data.removeprefix(b"\n").split(b"\n")[:-1]  # The server skips one empty first line.
-    items = [_Search(header, body) for header, body in zip(lines[::2], lines[1::2], strict=False)]
+    items = [_Search(header, body) for header, body in bodies.split_msearch(url.body_of(request))]
     ours = 0
     for item in items:
         own_names, routing = _read_header(item.header)

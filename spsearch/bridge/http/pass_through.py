@@ -20,10 +20,9 @@ from spsearch.bridge.http import bodies, url
 from spsearch.bridge.messages import Headers, Request, Response, without
 from spsearch.bridge.replies import own_field
 from spsearch.bridge.replies.own_field import Cleaner
-from spsearch.bridge.replies.paths import source_filter
 from spsearch.bridge.upstream import CHUNK, Upstream, chunks_of, end_to_end
 from spsearch.cluster.requests import Cluster
-from spsearch.cluster.wire import OWN_HEADER, Json, loads
+from spsearch.cluster.wire import OWN_HEADER, loads
 from spsearch.errors import Error, ServerError, StorageError, UsageError
 from spsearch.model.settings import OWN_FIELD
 
@@ -141,12 +140,13 @@ def _parse_and_clean(data: bytes, request: Request, cleaner: Cleaner) -> bytes:
         reply = loads(data)
     except ValueError:
         return data
-    search: Json = {}
-    with suppress(ValueError, TypeError):
-        search.update(loads(url.body_of(request)))
-    url.move_into_body(dict(request.params), search)
-    parts = request.path.split("/")
+    parts, body = request.path.split("/"), url.body_of(request)
     whole = {"_index": unquote(parts[1]), "_source": reply} if "_source" in parts else reply
-    if not cleaner.clean(whole, source_filter(search)):
-        return data
-    return url.serialize(reply, pretty=data.startswith(b"{\n"))
+    searches, replies = [body], [whole]
+    if "_msearch" in parts and "responses" in reply:  # Each of its searches has its own filter.
+        pairs = bodies.split_msearch(body)
+        if len(pairs) == len(reply["responses"]):  # A `filter_path` can drop some responses.
+            searches, replies = [search for _, search in pairs], reply["responses"]
+    filters = [url.source_filter_of(search, request.params) for search in searches]
+    changed = list(map(cleaner.clean, replies, filters))
+    return url.serialize(reply, pretty=data.startswith(b"{\n")) if any(changed) else data

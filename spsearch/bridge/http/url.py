@@ -3,12 +3,13 @@
 import json
 import string
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from urllib.parse import quote
 
 from spsearch.bridge.messages import Headers, Request, Response, bad_request
 from spsearch.bridge.mlt.parameters import as_flag
-from spsearch.bridge.replies.paths import filter_path
-from spsearch.cluster.wire import Json, dumps
+from spsearch.bridge.replies.paths import SourceFilter, filter_path, source_filter
+from spsearch.cluster.wire import Json, dumps, loads
 from spsearch.ranking.measures import MEASURES
 
 RANKING = "ranking"
@@ -62,6 +63,15 @@ def move_into_body(params: dict[str, str], body: Json) -> None:
     elif source or includes or excludes:
         includes = includes or (None if source == "true" else source)
         body["_source"] = {"includes": _split(includes), "excludes": _split(excludes)}
+
+
+def source_filter_of(data: bytes, params: Mapping[str, str]) -> SourceFilter:
+    """Return the `_source` filter of a request that goes to the cluster unchanged."""
+    body: Json = {}
+    with suppress(ValueError, TypeError):
+        body.update(loads(data))
+    move_into_body(dict(params), body)
+    return source_filter(body)
 
 
 def respond(request: Request, reply: Json, headers: Headers) -> Response:

@@ -187,6 +187,20 @@ def test_an_applications_field_that_only_looks_like_set_aside_values_stays(news,
     assert news.bridge.send("GET", f"/{name}/_source/a").json() == document
 
 
+def test_set_aside_values_obey_the_filter_of_each_search_in_an_msearch(news, new_name, server_url):
+    name, odd = new_name(), {"id": "b", "text": "red", "year": "unknown"}
+    with spsearch.create(f"{server_url}/{name}") as index:
+        index.add([{"id": "a", "text": "fox", "year": 2000}, odd])
+    whole = {"query": {"ids": {"values": ["b"]}}}
+    plain = [{}, whole | {"_source": {"excludes": ["year"]}}, {}, whole]
+    for lines in plain, [*plain, {}, {"query": mlt("red")}]:
+        replies = news.bridge.send("POST", f"/{name}/_msearch", lines).json()["responses"]
+        assert [each["hits"]["hits"][0]["_source"] for each in replies[:2]] == [
+            {"id": "b", "text": "red"},
+            odd,
+        ]
+
+
 def test_every_request_upstream_has_the_callers_credentials_and_no_others(news, bridge, front):
     for caller in ALICE, BOB, {}:
         front.requests.clear()
