@@ -1,6 +1,7 @@
 """`spsearch serve`: the bridge, in the foreground."""
 
 import logging
+import math
 import os
 import socket
 import ssl
@@ -98,6 +99,8 @@ def serve(cluster_url: Annotated[str, _URL], options: Options) -> None:
             f"The copies that --mirror makes have no weights for {options.measure}. "
             "Run spsearch mirror and spsearch learn, and give that folder as --mirror-folder."
         )
+    if not math.isfinite(options.max_disk):
+        raise UsageError(f"--max-disk is {options.max_disk}. Give a finite number of GiB.")
     tls = listener.tls_context(options.tls_cert, options.tls_key)
     _start_log(options.workers)
     sys.setswitchinterval(_SWITCH)

@@ -159,6 +159,7 @@ def test_each_flag_has_a_variable_and_the_one_that_kubernetes_sets_is_no_port():
     ("arguments", "remedy"),
     [
         ("--mirror news --measure learned", "--mirror-folder"),
+        ("--mirror news --max-disk inf", "finite number"),
         ("--tls-cert cert.pem", "--tls-key"),
         ("--ignore-header auth*", "trace id"),
     ],
