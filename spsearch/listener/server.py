@@ -6,6 +6,7 @@ import ssl
 import time
 from contextlib import suppress
 from functools import partial
+from importlib.util import find_spec
 
 import uvicorn
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -31,6 +32,7 @@ class Server(uvicorn.Server):
     ) -> None:
         config = uvicorn.Config(
             self._run_app,
+            http="spsearch.listener.protocol:Protocol" if find_spec("httptools") else "h11",
             interface="asgi3",
             lifespan="off",
             ws="none",

@@ -10,7 +10,7 @@ import threading
 import time
 import zlib
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import quote, urlencode, urlsplit
 
@@ -199,6 +199,37 @@ def test_set_aside_values_obey_the_filter_of_each_search_in_an_msearch(news, new
             {"id": "b", "text": "red"},
             odd,
         ]
+
+
+def test_an_offer_of_http2_is_ignored(news, new_name):
+    """Java's HttpClient makes it in every request."""
+    offer = {"connection": "Upgrade, HTTP2-Settings", "upgrade": "h2c", "http2-settings": "AAMAAABk"}
+    body, name = json.dumps({"query": mlt()}).encode(), new_name()
+    head = f"POST /{news.name}/_search HTTP/1.1\r\ncontent-length: {len(body)}\r\n"
+    head += "".join(f"{header}: {value}\r\n" for header, value in offer.items())
+    with connect(news.bridge) as connection:
+
+        def send(path, sent):
+            connection.request("POST", path, sent, offer | {"content-type": "application/json"})
+            return json.load(connection.getresponse())
+
+        replies = [send(f"/{news.name}/_search", sent) for sent in (body, [body[:9], body[9:]])]
+        assert send(f"/{name}/_doc/a", b'{"text": "red"}')["result"] == "created"
+        connection.send(head.encode() + b"\r\n" + body)  # The body comes in one packet with the headers.
+        with http.client.HTTPResponse(connection.sock) as response:
+            response.begin()
+            replies.append(json.load(response))
+    assert list(map(ranked, replies)) == [scored(news.index.like(text=TEXT))] * 3
+
+
+@pytest.mark.parametrize("start", [b"GET /", b"GET / HTTP/1.1\r\nx: ", b"CONNECT FRONT HTTP/1.1\r\n\r\n"])
+def test_a_request_whose_head_never_ends_is_cut(bridge, front, start):
+    with socket.create_connection(("127.0.0.1", urlsplit(bridge.url).port), 30) as connection:
+        with pytest.raises(ConnectionError):
+            connection.sendall(start.replace(b"FRONT", urlsplit(front.url).netloc.encode()) + b"a" * 2**26)
+        with suppress(ConnectionError):  # The reset can overtake the answer.
+            assert connection.recv(12) == b"HTTP/1.1 400"
+    assert not front.requests
 
 
 def test_every_request_upstream_has_the_callers_credentials_and_no_others(news, bridge, front):
