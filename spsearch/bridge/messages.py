@@ -5,18 +5,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from urllib.parse import quote, urlencode
 
-from spsearch.cluster.wire import Json, dumps, loads
-from spsearch.errors import InputError, NotFoundError, ServerError, UnreachableError, UsageError
+from spsearch.cluster.wire import dumps
+from spsearch.errors import Error, InputError, NotFoundError, ServerError, UnreachableError, UsageError
 
 Headers = list[tuple[str, str]]
-"""With names in lower case."""
+"""The names are in lower case."""
 
 JSON = "application/json"
 
-_KINDS = re.compile(
+# The types of an error and its causes, and the privilege or setting that it names.
+_ERROR_TYPES = re.compile(
     rb'(?<="type":")\w+(?=")|(?<=\[)(?:indices|cluster):[\w/]+|search\.allow_expensive_queries'
 )
-_ENOUGH = 2000  # Bytes of an error. The root cause comes first.
+_SCANNED_BYTES = 2000  # Only the start of an error is searched for them, since the root cause comes first.
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,7 +28,7 @@ class Request:
     params: Mapping[str, str]
     headers: Headers = field(repr=False)
     body: bytes | None
-    """Not compressed."""
+    """Decompressed. It is None if there is none, or if the bridge has not read it."""
 
     @property
     def target(self) -> str:
@@ -48,23 +49,16 @@ def without(headers: Headers, *names: str) -> Headers:
 class Refusal(ServerError):
     """An error that goes to the caller as it is, whether the cluster's or the bridge's own."""
 
-    def __init__(self, response: Response, request: str = "a search") -> None:
-        """The message has only the kind of error. Its reason can quote a body, or a hidden document."""
-        kinds = dict.fromkeys(found.decode() for found in _KINDS.findall(response.body[:_ENOUGH]))
-        said = f" ({', '.join(kinds)})" if kinds else ""
-        super().__init__(f"The cluster refused {request} with {response.status}{said}.", response.status)
+    def __init__(self, response: Response, what: str = "a search") -> None:
+        """The message has only the error's type, since its reason can quote a body or a hidden document."""
+        types = dict.fromkeys(_ERROR_TYPES.findall(response.body[:_SCANNED_BYTES]))
+        detail = f" ({b', '.join(types).decode()})" if types else ""
+        super().__init__(f"The cluster refused {what} with {response.status}{detail}.", response.status)
         self.response = response
 
-    def as_item(self) -> Json:
-        """Return it as one of the responses of an _msearch."""
-        try:
-            return {"error": loads(self.response.body)["error"], "status": self.response.status}
-        except (ValueError, LookupError, TypeError):
-            return refusal(self.response.status, "status_exception", str(self)).as_item()
 
-
-def refusal(status: int, kind: str, reason: str) -> Refusal:
-    cause = {"type": kind, "reason": reason}
+def refusal(status: int, error_type: str, reason: str) -> Refusal:
+    cause = {"type": error_type, "reason": reason}
     body = dumps({"error": {"root_cause": [cause], **cause}, "status": status})
     return Refusal(Response(status, [("content-type", JSON)], body))
 
@@ -73,7 +67,7 @@ def bad_request(reason: str) -> Refusal:
     return refusal(400, "illegal_argument_exception", reason)
 
 
-def refusal_for(error: Exception) -> Refusal:
+def refusal_for(error: Error) -> Refusal:
     if isinstance(error, Refusal):
         return error
     if isinstance(error, UnreachableError):

@@ -1,4 +1,4 @@
-"""The one way out of the bridge: a pool of connections to one host, which adds no credentials."""
+"""The bridge's pool of connections to the cluster. It reaches no other host, and adds no credentials."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -20,7 +20,7 @@ _HOP_BY_HOP = frozenset(
     {"connection", "keep-alive", "proxy-connection", "te", "trailer", "transfer-encoding", "upgrade"}
     | {"expect", "host"}
 )
-_ABOUT_THE_BODY = ("accept-encoding", "content-encoding", "content-length")
+_BODY_HEADERS = ("accept-encoding", "content-encoding", "content-length")
 _CONNECT_TIMEOUT = 5.0  # Seconds. It allows two lost SYN packets.
 CHUNK = 2**18  # Bytes. Scanning so many keeps other threads waiting for well under a millisecond.
 
@@ -81,18 +81,19 @@ class Upstream:
             response.release_conn()
 
     def fetch(
-        self, request: Request, kind: str = JSON, *, most_bytes: int | None = None
+        self, request: Request, content_type: str = JSON, *, most_bytes: int | None = None
     ) -> tuple[Json, Headers]:
         """Return the JSON of a successful response and its headers, and raise any other as a `Refusal`."""
-        headers = without(request.headers, *_ABOUT_THE_BODY)
+        headers = without(request.headers, *_BODY_HEADERS)
         if not any(name == "content-type" and "json" in value and "vnd." in value for name, value in headers):
-            # Elasticsearch's own clients name a version in both headers, which must then agree.
-            headers = [*without(headers, "accept", "content-type"), ("accept", JSON), ("content-type", kind)]
+            # Only a versioned type, as Elasticsearch's clients send, stays. Its Accept must agree with it.
+            headers = without(headers, "accept", "content-type")
+            headers += [("accept", JSON), ("content-type", content_type)]
         with self.open(request.method, request.target, headers, request.body) as response, _as_unreachable():
             data = response.read(None if most_bytes is None else most_bytes + 1, decode_content=True)
         if most_bytes is not None and len(data) > most_bytes:
             raise ReplyTooLarge(f"The cluster's reply is over {most_bytes:,} bytes.")
-        kept = without(end_to_end(response.headers.items()), *_ABOUT_THE_BODY)
+        kept = without(end_to_end(response.headers.items()), *_BODY_HEADERS)
         if response.status >= 300:
             named = "a scroll" if request.path.startswith("/_search/scroll") else f"{request.path:.120}"
             raise Refusal(Response(response.status, kept, data), named)
@@ -112,8 +113,8 @@ class Upstream:
         except UnreachableError:
             return False
 
-    def refuse_an_index(self) -> None:
-        """Catch an index's URL, as the other commands take. A cluster that will not say passes."""
+    def refuse_index_url(self) -> None:
+        """Refuse an index's URL, which the other commands take. If the cluster does not answer, accept it."""
         if not self._prefix:
             return
         try:
@@ -135,6 +136,7 @@ def chunks_of(response: BaseHTTPResponse) -> Iterator[bytes]:
 
 
 def end_to_end(headers: Iterable[tuple[str, str]]) -> Headers:
+    """Return the headers that a proxy passes on, with their names in lower case."""
     lowered = [(name.lower(), value) for name, value in headers]
     named = {
         word.strip().lower() for name, value in lowered if name == "connection" for word in value.split(",")

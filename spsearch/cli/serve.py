@@ -21,7 +21,7 @@ from spsearch import listener
 from spsearch.bridge.limits import BODY_MIB, WINDOW
 from spsearch.cli.output import say
 from spsearch.errors import UsageError, import_extra
-from spsearch.listener.workers import Started, supervise
+from spsearch.listener.workers import OnStart, supervise
 from spsearch.model.connection import Connection
 from spsearch.ranking.measures import MEASURES, MeasureName
 
@@ -29,11 +29,12 @@ log = logging.getLogger("spsearch.bridge")
 
 _PORT = 9201
 _SHARED_METRICS = "PROMETHEUS_MULTIPROC_DIR"  # The Prometheus client reads this when it is imported.
-_SWITCH = 0.0005  # Seconds. By default a search waits 5 ms behind a busy thread, after each read or write.
+# Seconds. By default, a busy thread keeps the GIL from a search for 5 ms after each of its reads and writes.
+_SWITCH_INTERVAL = 0.0005
 
 
 def _port(given: str | int) -> int:
-    if str(given).startswith("tcp://"):  # Kubernetes sets SPSEARCH_PORT so if a service is called spsearch.
+    if str(given).startswith("tcp://"):  # Kubernetes sets such a SPSEARCH_PORT for a service "spsearch".
         return _PORT
     if not (str(given).isdecimal() and int(given) < 2**16):
         raise BadParameter(f"{given!r} is not a port. Give a number from 0 to 65535.")
@@ -103,7 +104,7 @@ def serve(cluster_url: Annotated[str, _URL], options: Options) -> None:
         raise UsageError(f"--max-disk is {options.max_disk}. Give a finite number of GiB.")
     tls = listener.tls_context(options.tls_cert, options.tls_key)
     _start_log(options.workers)
-    sys.setswitchinterval(_SWITCH)
+    sys.setswitchinterval(_SWITCH_INTERVAL)
     with ExitStack() as stack:
         os.environ.pop(_SHARED_METRICS, None)
         if options.workers > 1:
@@ -112,7 +113,7 @@ def serve(cluster_url: Annotated[str, _URL], options: Options) -> None:
         import_extra("cachetools", "serve")
         _check_cluster(cluster_url, options)
         listening = stack.enter_context(listener.listen(options.host, options.port))
-        work = partial(_work, cluster_url, options, listening, tls)
+        work = partial(_run_bridge, cluster_url, options, listening, tls)
 
         def announce(lines: list[str]) -> None:
             for line in lines:
@@ -140,7 +141,7 @@ def _check_cluster(url: str, options: Options) -> None:
     from spsearch.bridge.upstream import Upstream
 
     with closing(Upstream(url, options.connection)) as upstream:
-        upstream.refuse_an_index()
+        upstream.refuse_index_url()
         if not upstream.is_up():
             log.warning(
                 "The cluster is down or cannot be reached. Check its URL and --ca-file. "
@@ -148,8 +149,8 @@ def _check_cluster(url: str, options: Options) -> None:
             )
 
 
-def _work(
-    url: str, options: Options, listening: socket.socket, tls: ssl.SSLContext | None, started: Started
+def _run_bridge(
+    url: str, options: Options, listening: socket.socket, tls: ssl.SSLContext | None, on_start: OnStart
 ) -> None:
     """Put a bridge together and run it. Its connections and threads cannot be shared with another process."""
     from spsearch.bridge.caller import as_caller, ignore_headers
@@ -173,11 +174,11 @@ def _work(
         service = SearchService(as_caller(upstream), pool, options.measure, options.window, options.match)
         bridge = Bridge(upstream, service, options.share, options.max_body * 2**20)
         mirrored = [(each.index, each.measure) for each in pool.status()] if pool else []
-        started(list(_what_ranks(options, mirrored)))
+        on_start(list(_start_up_lines(options, mirrored)))
         listener.run(bridge, listening, tls)
 
 
-def _what_ranks(options: Options, mirrored: Iterable[tuple[str, str]]) -> Iterator[str]:
+def _start_up_lines(options: Options, mirrored: Iterable[tuple[str, str]]) -> Iterator[str]:
     def described(measure: str) -> str:
         return f"{measure}, which finds {MEASURES[measure].question}"
 

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from starlette.types import ASGIApp
 
 _MAX_FILES = 65536
-_SHARE = 3 / 8  # Of the open files. As many again may go to the cluster, and a quarter is left for mirrors.
+# Callers' connections may take this share. As many may go to the cluster, which leaves a quarter for mirrors.
+_SHARE_OF_FILES = 3 / 8
 _GRACE = 25  # Seconds that requests in progress get at a shutdown. Kubernetes kills after 30.
 
 
@@ -28,7 +29,7 @@ def require() -> None:
 
 
 def serve(app: "ASGIApp", host: str, port: int, ready: Callable[[str], None], *, grace: int = _GRACE) -> None:
-    """Serve an ASGI application until SIGINT or SIGTERM. `ready` is told the URL."""
+    """Serve an ASGI application until SIGINT or SIGTERM. `ready` is called with the URL."""
     with listen(host, port) as listener, until_stopped():
         ready(url_of(host, listener))
         run(app, listener, None, grace)
@@ -89,7 +90,7 @@ def until_stopped() -> Iterator[None]:
 def capacity() -> int:
     """Raise this process's limit on open files where that is allowed, and return the most connections."""
     if sys.platform == "win32":
-        return round(_MAX_FILES * _SHARE)
+        return round(_MAX_FILES * _SHARE_OF_FILES)
     import resource
 
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
@@ -99,4 +100,4 @@ def capacity() -> int:
             resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
     except (OSError, ValueError):
         wanted = soft
-    return round(wanted * _SHARE)
+    return round(wanted * _SHARE_OF_FILES)

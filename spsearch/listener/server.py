@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 _Address = tuple[str, int]
 
-_IDLE = 3600  # Seconds for which an idle connection is kept. Clients expect a cluster, which never hangs up.
+_KEEP_ALIVE = 3600  # Seconds. Clients expect a cluster, which never closes an idle connection.
 _PAUSE = 0.05  # Seconds between tries while no connection can be accepted.
 _MIN_SILENCE = (
     0.25  # Seconds. A newer connection is not closed, since its request may not have been read yet.
@@ -41,7 +41,7 @@ class Server(uvicorn.Server):
             proxy_headers=False,
             server_header=False,
             date_header=False,
-            timeout_keep_alive=_IDLE,
+            timeout_keep_alive=_KEEP_ALIVE,
             timeout_graceful_shutdown=grace,
         )
         super().__init__(config)

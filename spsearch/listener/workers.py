@@ -13,9 +13,9 @@ from multiprocessing.process import BaseProcess
 from spsearch.errors import Error, UsageError
 from spsearch.listener import until_stopped
 
-Started = Callable[[list[str]], None]
-"""Is told that a worker has started, with what it has to say."""
-Work = Callable[[Started], None]
+OnStart = Callable[[list[str]], None]
+"""A worker calls this once it has started, with the lines that it wants logged."""
+Work = Callable[[OnStart], None]
 """Serves until SIGTERM."""
 _Report = Callable[[list[str] | Error], None]
 
@@ -24,7 +24,7 @@ log = logging.getLogger("spsearch.bridge")
 _PAUSE = 0.5  # Seconds before a replacement starts, and between a worker's checks that its parent lives.
 
 
-def supervise(count: int, work: Work, started: Started, stopping: Callable[[], None]) -> None:
+def supervise(count: int, work: Work, on_start: OnStart, on_stop: Callable[[], None]) -> None:
     """Workers are forked, so that they share the loaded code. No thread may have been started yet.
 
     If one of the first workers cannot start, its error is raised here.
@@ -34,10 +34,9 @@ def supervise(count: int, work: Work, started: Started, stopping: Callable[[], N
     workers: list[BaseProcess] = []
 
     def start(report: _Report) -> None:
-        workers.append(
-            multiprocessing.get_context("fork").Process(target=_run, args=(work, report, os.getpid()))
-        )
-        workers[-1].start()
+        worker = multiprocessing.get_context("fork").Process(target=_run, args=(work, report, os.getpid()))
+        worker.start()
+        workers.append(worker)
 
     try:
         pipes = []
@@ -47,7 +46,7 @@ def supervise(count: int, work: Work, started: Started, stopping: Callable[[], N
             with writer:
                 start(writer.send)
         reports = [_await_start(reader) for reader in pipes]
-        started(reports[0])
+        on_start(reports[0])
         while True:
             wait([worker.sentinel for worker in workers])
             time.sleep(_PAUSE)
@@ -56,7 +55,7 @@ def supervise(count: int, work: Work, started: Started, stopping: Callable[[], N
                 workers.remove(worker)
                 start(_log_failure)
     finally:
-        stopping()
+        on_stop()
         for worker in multiprocessing.active_children():
             worker.terminate()
         for worker in multiprocessing.active_children():

@@ -23,14 +23,13 @@ def server_account() -> dict[str, Any]:
     return {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
 
 
-def hand_over(folder: Path) -> None:
-    """Let the server write in this folder."""
+def let_server_write(folder: Path) -> None:
     if account := server_account():
         os.chown(folder, account["user"], account["group"])
 
 
-def let_enter(folder: Path) -> None:
-    """Let the server read this private folder, but not replace what is in it."""
+def let_server_read(folder: Path) -> None:
+    """The folder stays private otherwise, and the server cannot replace what is in it."""
     if account := server_account():
         os.chown(folder, -1, account["group"])
         folder.chmod(0o750)
@@ -50,7 +49,7 @@ def prepare_data(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if not any(folder.iterdir()) and not _server_may("-w", folder) and _server_may("-x", folder.parent):
-            hand_over(folder)
+            let_server_write(folder)
     except OSError as error:
         raise Error(f"Cannot keep data in {folder} ({error.strerror}). Choose another folder.") from error
     if not _server_may("-w", folder):

@@ -5,11 +5,11 @@ from contextlib import ExitStack
 from typing import Self
 
 from spsearch.errors import UsageError
-from spsearch.node.account import hand_over, let_enter
-from spsearch.node.guard import guarded_folder
+from spsearch.node.account import let_server_read, let_server_write
 from spsearch.node.loopback import HOST, free_ports
 from spsearch.node.process import Node
 from spsearch.node.recipes import DEFAULT_VERSION
+from spsearch.node.watchdog import watched_folder
 
 
 class Cluster:
@@ -26,11 +26,11 @@ class Cluster:
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
-            folder, _ = stack.enter_context(guarded_folder())
+            folder, _ = stack.enter_context(watched_folder())
             snapshots = folder / "snapshots"
             snapshots.mkdir()
-            hand_over(snapshots)
-            let_enter(folder)
+            let_server_write(snapshots)
+            let_server_read(folder)
             ports = free_ports(2 * self._size)
             transport = {f"node-{i}": port for i, port in enumerate(ports[self._size :])}
             shared = {

@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
-from spsearch.node.account import hand_over, let_enter
+from spsearch.node.account import let_server_read, let_server_write
 from spsearch.node.recipes import Recipe
 from spsearch.node.tools import Java
 
@@ -59,9 +59,9 @@ def populate(home: Path, assembled: Path, recipe: Recipe, settings: Mapping[str,
         path.chmod(0o755 if path.is_dir() else 0o644)  # Whatever the umask.
     for name in ("data", "logs", "snapshots", "tmp"):
         (home / name).mkdir()
-        hand_over(home / name)
-    hand_over(config)  # The server creates its keystore there.
-    let_enter(home)
+        let_server_write(home / name)
+    let_server_write(config)  # The server creates its keystore there.
+    let_server_read(home)
 
 
 def launcher(home: Path, recipe: Recipe, java: Java, heap: str) -> tuple[list[str], dict[str, str]]:

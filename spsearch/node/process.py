@@ -15,11 +15,11 @@ from spsearch.errors import Error, UsageError
 from spsearch.node import home
 from spsearch.node.account import prepare_data, server_account
 from spsearch.node.assembly import assemble
-from spsearch.node.guard import guarded_folder
 from spsearch.node.loopback import HOST, free_ports, is_ready, require_free
 from spsearch.node.recipes import DEFAULT_VERSION, recipe_for
 from spsearch.node.security import ADMIN, secure
 from spsearch.node.tools import find_java, missing_tools
+from spsearch.node.watchdog import watched_folder
 
 # A start takes about 10 s on two idle cores; the rest is room for a loaded machine.
 _START_SECONDS = 300
@@ -154,7 +154,7 @@ class Node:
         if self._data:
             prepare_data(self._data)
         assembled = assemble(self._recipe, java.path)
-        folder, self._group = self._cleanup.enter_context(guarded_folder())
+        folder, self._group = self._cleanup.enter_context(watched_folder())
         self._home = folder
         settings = {
             "cluster.routing.allocation.disk.threshold_enabled": False,

@@ -67,7 +67,7 @@ class Recipe:
         return self.product.lower()
 
 
-# Each module's class, less the server's package and its suffix for plugins, and the module it extends.
+# For each module: its plugin class, without the package and the suffix, and the module that it extends.
 _MODULES = {
     "lang-painless": ("painless.Painless", ""),
     "analysis-common": ("analysis.common.CommonAnalysis", "lang-painless"),

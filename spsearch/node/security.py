@@ -17,7 +17,7 @@ ADMIN = "admin"
 _ROUNDS = 4
 _PBKDF2_ROUNDS = 1000  # Likewise the least that Elasticsearch offers.
 _SUBJECT = "CN=node"
-# The key guards only the node's talk with itself, and lies in a private folder.
+# The key protects only the node's connections to itself, and is in a private folder.
 _STORE_PASSWORD = "changeit"
 
 

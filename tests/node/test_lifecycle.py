@@ -90,7 +90,7 @@ def test_no_process_or_file_outlives_the_owner(reachable, ending, status):
     with node_command(reachable) as owner:
         eventually(lambda: has_server(owner) or owner.poll() is not None, seconds=300)
         children = owner.children()
-        assert len(children) == 2  # The server and its guard.
+        assert len(children) == 2  # The server and its watchdog.
         assert list(reachable.iterdir())
         os.killpg(owner.pid, ending)
         assert owner.wait(60) == status

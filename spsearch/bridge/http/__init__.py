@@ -1,1 +1,1 @@
-"""How a request is carried: the routes, their URLs and their answers."""
+"""How a request is carried: the routes, their URLs and their responses."""

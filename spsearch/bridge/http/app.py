@@ -31,8 +31,10 @@ _Route = Callable[[Searches, Request, str], Response | Unranked]
 
 log = logging.getLogger("spsearch.bridge")
 
+# The indices of a path, if it names any.
 _NAMES = r"(?:/(?P<names>[^/_][^/]*|_all))?"
 _SCROLL = re.compile(r"/_search/scroll(?P<names>)(?:/[^/]*)?/?")
+# The other routes that take a query. A clause there is not ranked, and gets a Warning.
 _OTHER_QUERIES = (
     r"(?:/_doc|/[^/_][^/]*)?/(?:_search|_msearch|_count|_async_search|_(?:delete|update)_by_query)(?:/template)?"
     r"|/_explain/[^/]+|/_plugins/_asynchronous_search"
@@ -42,7 +44,7 @@ _ROUTES: tuple[tuple[re.Pattern[str], _Route], ...] = (
     (re.compile(rf"{_NAMES}/_msearch/?"), msearch.respond),
     (re.compile(rf"{_NAMES}/_count/?"), Searches.count),
     (_SCROLL, Searches.scroll),
-    (re.compile(rf"{_NAMES}(?:{_OTHER_QUERIES})/?"), Searches.other),
+    (re.compile(rf"{_NAMES}(?:{_OTHER_QUERIES})/?"), Searches.other_query),
 )
 # A body over --max-body gets a 413 on these routes. On any other it is streamed to the cluster unread.
 _SIZE_LIMITED = (Searches.search, msearch.respond, Searches.scroll)
@@ -61,7 +63,7 @@ class _ThreadPool:
         """Wait for a free thread if there is none."""
         return await to_thread.run_sync(work, limiter=self._threads, abandon_on_cancel=True)
 
-    def reserve(self, held: ExitStack) -> None:
+    def reserve(self, cleanup: ExitStack) -> None:
         """Refuse a request for which there would be no thread, since waiting holds a connection open.
 
         A busy cluster answers with the same status and type, so clients know to try again.
@@ -70,7 +72,7 @@ class _ThreadPool:
             reason = f"The bridge is passing on {self._reserved:,} such requests already. Try again soon."
             raise refusal(429, "rejected_execution_exception", reason)
         self._reserved += 1
-        held.callback(self._release)
+        cleanup.callback(self._release)
 
     def _release(self) -> None:
         self._reserved -= 1
@@ -93,11 +95,12 @@ class Bridge:
         started, incoming = time.monotonic(), Incoming(scope, receive)
         path = scope["raw_path"].decode("latin-1")
         request = Request(incoming.method, path, dict(incoming.query_params), incoming.headers.items(), None)
-        with ExitStack() as held:  # What is put on it lasts until the response has been sent.
+        with ExitStack() as cleanup:  # It frees what a response needs, once the response has been sent.
             try:
-                response = await self._respond(request, incoming, held)
+                response = await self._respond(request, incoming, cleanup)
             except ClientDisconnect:
-                return _log(request, "-", [], time.monotonic() - started)
+                _log(request, "-", [], time.monotonic() - started)
+                return
             except Error as error:
                 response = refusal_for(error).response
             except Exception:
@@ -107,9 +110,9 @@ class Bridge:
         seconds = time.monotonic() - started
         if path not in self._own_routes:
             monitoring.observe(dict(response.headers).get(url.PLAN_HEADER, "none"), response.status, seconds)
-        return _log(request, response.status, response.headers, seconds)
+        _log(request, response.status, response.headers, seconds)
 
-    async def _respond(self, request: Request, incoming: Incoming, held: ExitStack) -> Response | Stream:
+    async def _respond(self, request: Request, incoming: Incoming, cleanup: ExitStack) -> Response | Stream:
         if "content-length" in incoming.headers and "transfer-encoding" in incoming.headers:
             raise bad_request("The request gives its length in two ways. Send only one of them.")
         CALLER.set(request.headers)  # Each request has a context of its own, which its threads get a copy of.
@@ -124,9 +127,9 @@ class Bridge:
         target = f"{request.path}?{query}" if query else request.path
 
         async def forward(threads: _ThreadPool, sent: bytes | Iterable[bytes] | None) -> Response | Stream:
-            threads.reserve(held)
+            threads.reserve(cleanup)
             return await threads.run(
-                lambda: pass_through.forward(self._upstream, self._cluster, request, target, sent, held)
+                lambda: pass_through.forward(self._upstream, self._cluster, request, target, sent, cleanup)
             )
 
         body = bodies.Body(incoming, self._upstream.timeout)

@@ -21,15 +21,19 @@ from spsearch.bridge.upstream import Upstream
 from spsearch.cluster.wire import dumps
 
 _PROMETHEUS_TEXT = "text/plain; version=0.0.4; charset=utf-8"  # Every release of Prometheus reads it.
-_OWN = CollectorRegistry()
+_REGISTRY = CollectorRegistry()
 
-SEARCHES = Counter("spsearch_searches", "Searches with a more_like_this clause.", ["plan"], registry=_OWN)
-FALLBACKS = Counter("spsearch_fallbacks", "Searches that could not be ranked.", ["reason"], registry=_OWN)
+SEARCHES = Counter(
+    "spsearch_searches", "Searches with a more_like_this clause.", ["plan"], registry=_REGISTRY
+)
+FALLBACKS = Counter(
+    "spsearch_fallbacks", "Searches that could not be ranked.", ["reason"], registry=_REGISTRY
+)
 _LATENCY = Histogram(
     "spsearch_request_duration_seconds",
     "From a request's arrival to the end of its answer.",
     ["plan", "status"],
-    registry=_OWN,
+    registry=_REGISTRY,
     buckets=(0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60),
 )
 # Prometheus sees an increase only in a series that it knew before, so alerts would miss the first fallback.
@@ -65,7 +69,7 @@ class Routes:
 
     def metrics(self) -> Response:
         is_shared = "PROMETHEUS_MULTIPROC_DIR" in os.environ
-        counts = MultiProcessCollector(None) if is_shared else _OWN  # type: ignore[no-untyped-call]
+        counts = MultiProcessCollector(None) if is_shared else _REGISTRY  # type: ignore[no-untyped-call]
         text = generate_latest(counts) + generate_latest(self)
         return Response(200, [("content-type", _PROMETHEUS_TEXT)], text)
 

@@ -20,7 +20,7 @@ from spsearch.cluster.wire import Json, dumps, loads
 from spsearch.model.arguments import listed
 
 _PARALLEL_SEARCHES = 4  # As in the library's batches.
-_NOTHING = b'{"size":0,"query":{"match_none":{}}}'
+_EMPTY_SEARCH = b'{"size":0,"query":{"match_none":{}}}'
 
 
 @dataclass(slots=True)
@@ -40,7 +40,7 @@ class _Search:
         except Fallback as fallback:
             self.state = Unranked((fallback,))
         except limits.Exceeded as exceeded:
-            self.state, self.reply = exceeded, exceeded.as_item()
+            self.state, self.reply = exceeded, loads(exceeded.response.body)
 
 
 def respond(searches: Searches, request: Request, names: str) -> Response | Unranked:
@@ -82,7 +82,7 @@ def respond(searches: Searches, request: Request, names: str) -> Response | Unra
         list(ranking)
     send_unchanged([item for item in items if item.reply is None])  # These fell back while being ranked.
     if not headers:  # Every search is over a limit, but clients check the cluster's headers on any 200.
-        send_unchanged([_Search(items[0].header, _NOTHING)])
+        send_unchanged([_Search(items[0].header, _EMPTY_SEARCH)])
 
     succeeded = [item for item in items if item.reply and "error" not in item.reply]
     plans, warnings = _unranked_among(succeeded).record(200)
@@ -102,6 +102,8 @@ def _unranked_among(items: Iterable[_Search]) -> Unranked:
 
 
 def _read_each(searches: Searches, request: Request, names: str) -> list[_Search]:
+    """Read each search, and look up what ranks an index only once."""
+
     @cache
     def look_up_once(names: str, pit: bytes | None) -> tuple[str, Target] | Fallback:
         try:
@@ -115,14 +117,15 @@ def _read_each(searches: Searches, request: Request, names: str) -> list[_Search
         return found
 
     items = [_Search(header, body) for header, body in bodies.split_msearch(url.body_of(request))]
-    ours = 0
+    to_rank = 0
     for item in items:
         own_names, routing = _read_header(item.header)
         with item.catching():
             state = searches.read(request, item.body, own_names or names, look_up)
             item.state = replace(state, routing=routing) if isinstance(state, Pending) else state
-        ours += not isinstance(item.state, Unranked)
-        count = max(ours, look_up_once.cache_info().misses)
+        to_rank += not isinstance(item.state, Unranked)
+        # A search that falls back is not ranked, but its look-up still costs requests to the cluster.
+        count = max(to_rank, look_up_once.cache_info().misses)
         limits.check(count, limits.SEARCHES, f"or more searches with {NAME} in the _msearch")
     return items
 
@@ -133,4 +136,4 @@ def _read_header(header: bytes) -> tuple[str, object]:
         options = loads(header)
         return ",".join(listed(options.get("index", options.get("indices")))), options.get("routing")
     except (ValueError, AttributeError, TypeError):
-        return "", None  # Empty, or else the server will say what is wrong.
+        return "", None  # The header is empty, or else the server will say what is wrong with it.

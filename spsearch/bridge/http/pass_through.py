@@ -1,4 +1,4 @@
-"""Sends a request on as it came. Its answer comes back as it is, less our own field.
+"""Sends a request on as it came. Its response comes back as it is, less our own field.
 
 A small JSON reply is cleaned in memory. A large one is streamed if it cannot hold our field, and is
 otherwise cleaned piece by piece into a temporary file.
@@ -26,7 +26,7 @@ from spsearch.cluster.wire import OWN_HEADER, loads
 from spsearch.errors import Error, ServerError, StorageError, UsageError
 from spsearch.model.settings import OWN_FIELD
 
-_MAX_HELD = 2**20  # Bytes of a reply in memory.
+_MAX_IN_MEMORY = 2**20  # Bytes of a reply.
 _MAX_PARSED = 16 * 2**20  # Parsing takes about ten times as much memory, and stops other threads.
 _ONE_LARGE_PARSE = threading.Lock()
 _BODY_NAMES_INDICES = frozenset({"_bulk", "_mget", "_msearch", "_mtermvectors"})
@@ -49,14 +49,14 @@ def forward(
     request: Request,
     target: str,
     body: bytes | Iterable[bytes] | None,
-    held: ExitStack,
+    cleanup: ExitStack,
 ) -> Response | Stream:
-    """`target` and `body` are as the caller spelled and compressed them. A stream lasts as long as `held`."""
+    """`target` and `body` are as the caller sent them. A stream can be read until `cleanup` is closed."""
     sent = [
         (name, bodies.readable_encodings(value) if name == "accept-encoding" else value)
         for name, value in request.headers
     ]
-    response = held.enter_context(upstream.open(request.method, target, sent, body))
+    response = cleanup.enter_context(upstream.open(request.method, target, sent, body))
     status, headers, chunks = response.status, end_to_end(response.headers.items()), chunks_of(response)
     if request.method == "HEAD" or "json" not in response.headers.get("content-type", ""):
         return Stream(status, headers, chunks)
@@ -67,7 +67,7 @@ def forward(
         with suppress(zlib.error):
             plain = _first_mebibyte(bodies.inflate_chunks([start], encoding))
     cleaner, new_headers = Cleaner(cluster), without(headers, "content-length", "content-encoding")
-    if max(len(start), len(plain)) <= _MAX_HELD:
+    if max(len(start), len(plain)) <= _MAX_IN_MEMORY:
         cleaned, needs_parsing = own_field.cut_out(plain)
         if needs_parsing:
             cleaned = _parse_and_clean(cleaned, request, cleaner)
@@ -78,7 +78,7 @@ def forward(
     chunks = chain([start], chunks)
     if not plain or not (own_field.KEY in plain or _may_hold_our_field(cluster, request)):
         return Stream(status, headers, chunks)
-    file = held.enter_context(SpooledTemporaryFile(_MAX_HELD))  # noqa: SIM115
+    file = cleanup.enter_context(SpooledTemporaryFile(_MAX_IN_MEMORY))  # noqa: SIM115
     warnings = _write_cleaned(bodies.inflate_chunks(chunks, encoding), file, request, cleaner)
     new_headers += [*url.own_headers([], warnings), ("content-length", str(file.tell()))]
     file.seek(0)
@@ -86,9 +86,9 @@ def forward(
 
 
 def _first_mebibyte(chunks: Iterator[bytes]) -> bytes:
-    """Return a little more than `_MAX_HELD` bytes, or all that there are."""
+    """Return a little more than `_MAX_IN_MEMORY` bytes, or all that there are."""
     taken = bytearray()
-    while len(taken) <= _MAX_HELD and (chunk := next(chunks, None)) is not None:
+    while len(taken) <= _MAX_IN_MEMORY and (chunk := next(chunks, None)) is not None:
         taken += chunk
     return bytes(taken)
 
@@ -107,7 +107,7 @@ def _write_cleaned(chunks: Iterator[bytes], file: IO[bytes], request: Request, c
     """Return the warnings. The file is left at its end."""
     needs_parsing = has_aside = False
     try:
-        for piece in own_field.pieces(chunks):
+        for piece in own_field.rechunk(chunks):
             data, piece_needs_parsing = own_field.cut_out(piece)
             needs_parsing |= piece_needs_parsing
             has_aside |= bool(_ASIDE.search(data))
@@ -143,7 +143,7 @@ def _parse_and_clean(data: bytes, request: Request, cleaner: Cleaner) -> bytes:
     parts, body = request.path.split("/"), url.body_of(request)
     whole = {"_index": unquote(parts[1]), "_source": reply} if "_source" in parts else reply
     searches, replies = [body], [whole]
-    if "_msearch" in parts and "responses" in reply:  # Each of its searches has its own filter.
+    if "_msearch" in parts and "responses" in whole:  # Each of its searches has its own filter.
         pairs = bodies.split_msearch(body)
         if len(pairs) == len(reply["responses"]):  # A `filter_path` can drop some responses.
             searches, replies = [search for _, search in pairs], reply["responses"]

@@ -8,10 +8,10 @@ from spsearch.bridge.mlt.clauses import NAME
 from spsearch.cluster.wire import Json
 
 
-def is_ours(clauses: Iterable[Json], share: float) -> bool:
-    """Only the examples decide, so every page, filter and count of one example falls on the same side.
+def is_in_share(clauses: Iterable[Json], share: float) -> bool:
+    """Only the examples decide, so every page, filter and count of one example is ranked the same way.
 
-    The hash is the same on every bridge, and raising the share moves examples only to our side.
+    The hash is the same on every bridge, and raising the share moves examples only into it.
     """
     if share >= 100:
         return True

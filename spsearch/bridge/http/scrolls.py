@@ -1,6 +1,6 @@
 """Marks the id of a scroll that the bridge started, so that set-aside values obey its filter on later pages.
 
-The mark holds the search's `_source` filter. The bridge so keeps no state, and any copy of it can go on.
+The mark holds the search's `_source` filter. So the bridge keeps no state, and any bridge can continue.
 """
 
 import base64
@@ -17,8 +17,8 @@ _MARK = re.compile(r"spsearch\.([\w-]+)\.", re.ASCII)  # A server's own ids are 
 
 def mark(reply: Json, source: SourceFilter) -> None:
     if "_scroll_id" in reply and any(source):
-        held = base64.urlsafe_b64encode(dumps({"includes": source[0], "excludes": source[1]}))
-        reply["_scroll_id"] = f"spsearch.{held.decode().rstrip('=')}.{reply['_scroll_id']}"
+        encoded = base64.urlsafe_b64encode(dumps({"includes": source[0], "excludes": source[1]}))
+        reply["_scroll_id"] = f"spsearch.{encoded.decode().rstrip('=')}.{reply['_scroll_id']}"
 
 
 def unmark(request: Request) -> tuple[Request, SourceFilter] | None:

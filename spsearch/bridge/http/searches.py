@@ -16,7 +16,7 @@ from spsearch.bridge.upstream import Upstream
 from spsearch.cluster.wire import Json, dumps, loads
 
 LookUp = Callable[[str, bytes | None], tuple[str, Target]]
-"""Does what `SearchService.target` does."""
+"""`SearchService.target`, or a cached version of it."""
 Fetch = Callable[[Json, Mapping[str, str]], tuple[Json, Headers]]
 """Sends a search's body with these URL parameters, and returns the reply and its headers."""
 
@@ -66,7 +66,7 @@ class Searches:
             pending = self.read(request, url.body_of(request), names, self.service.target)
             if isinstance(pending, Unranked):
                 return pending
-            if pending.body.keys() != {"query"} or url.forwarded(search) != url.choosing_shards(params):
+            if pending.body.keys() != {"query"} or url.forwarded(search) != url.shard_selection(params):
                 raise Fallback("The count has an option that the bridge does not know.")
             pending.body.update(options, size=0, track_total_hits=True)
             reply, headers = self._rank_one(search, pending)
@@ -83,8 +83,8 @@ class Searches:
         warnings = self._clean(reply, source)
         return url.respond(request, reply, headers + url.own_headers([], warnings))
 
-    def other(self, request: Request, _: str) -> Unranked:
-        """A template or the like, in which a clause keeps the server's meaning."""
+    def other_query(self, request: Request, _: str) -> Unranked:
+        """Warn of a clause in a template, an _explain or the like, where the server ranks it."""
         if clauses.NAME.encode() not in url.body_of(request) or url.ranking(request) == "builtin":
             return Unranked()
         raise Fallback("Only _search, _msearch and _count are ranked.")
@@ -105,7 +105,7 @@ class Searches:
             raise Fallback("The bridge reads only plain JSON.") from None
         if not isinstance(body, dict) or not (found := clauses.find(body)):
             return Unranked()
-        if builtin or not (ranking or rollout.is_ours(found.nodes, self.share)):
+        if builtin or not (ranking or rollout.is_in_share(found.nodes, self.share)):
             return Unranked(builtin=1)
         if "q" in request.params:
             raise Fallback("The URL's q takes the place of the query.")
@@ -120,11 +120,13 @@ class Searches:
         started, source, headers = time.monotonic(), source_filter(pending.body), Headers()
 
         def send(body: Json) -> Json:
+            """Send the caller's search, as rewritten."""
             reply, headers[:] = fetch(body, params)
             return reply
 
         def ask(body: Json) -> Json:
-            return fetch(body, url.choosing_shards(params))[0]
+            """Send a search of the bridge's own to the same shards."""
+            return fetch(body, url.shard_selection(params))[0]
 
         ask_for_aside(pending.body, source)
         outcome = self.service.answer(pending, params, url.ranking(request), send, ask)

@@ -1,4 +1,4 @@
-"""The URL parameters of a search that the bridge rewrites, and the headers and form of its answer."""
+"""The URL parameters of a search that the bridge rewrites, and the headers and format of its response."""
 
 import json
 import string
@@ -16,12 +16,12 @@ RANKING = "ranking"
 PLAN_HEADER = "spsearch-plan"
 
 _NOT_FORWARDED = (RANKING, "filter_path", "pretty", "format", "source", "source_content_type")
-_CHOOSING_SHARDS = (
+_SHARD_SELECTION = (
     *("routing", "preference"),
     *("allow_no_indices", "expand_wildcards", "ignore_unavailable", "ignore_throttled"),
 )
-_MAX_WARNINGS = 24  # Clients limit the size of headers. All the parameters together make fewer.
-_IN_A_WARNING = string.punctuation.replace('"', "").replace("\\", "") + " "
+_MAX_WARNINGS = 24  # Clients limit the size of headers. A clause with every ignored parameter makes fewer.
+_SAFE_IN_WARNING = string.punctuation.replace('"', "").replace("\\", "") + " "
 
 
 def ranking(request: Request) -> str | None:
@@ -35,7 +35,7 @@ def body_of(request: Request) -> bytes:
 
 
 def wants_json(request: Request) -> bool:
-    """With no Accept header, the server answers in the request's own form, which by now is JSON."""
+    """With no Accept header, the server answers in the body's format, which is known to be JSON."""
     accept = next((value for name, value in request.headers if name == "accept"), "")
     wanted = request.params.get("format", "json" if "json" in accept else accept)
     return not any(form in wanted for form in ("yaml", "cbor", "smile"))
@@ -46,9 +46,9 @@ def forwarded(request: Request) -> dict[str, str]:
     return {name: value for name, value in request.params.items() if name not in _NOT_FORWARDED}
 
 
-def choosing_shards(params: Mapping[str, str]) -> dict[str, str]:
-    """Return those that say where a search goes, and not what it answers."""
-    return {name: value for name, value in params.items() if name in _CHOOSING_SHARDS}
+def shard_selection(params: Mapping[str, str]) -> dict[str, str]:
+    """Return the parameters that choose the indices and shards of a search."""
+    return {name: value for name, value in params.items() if name in _SHARD_SELECTION}
 
 
 def move_into_body(params: dict[str, str], body: Json) -> None:
@@ -85,10 +85,10 @@ def serialize(reply: Json, *, pretty: bool) -> bytes:
 
 
 def own_headers(plans: Collection[str], warnings: Iterable[str]) -> Headers:
-    """Warnings are in the server's form, which clients log. A name in one cannot break out of its header."""
+    """Warnings have the server's format, so clients log them. They are escaped, as they can quote a name."""
     headers = [(PLAN_HEADER, ", ".join(sorted(set(plans))))] if plans else []
     for text in list(dict.fromkeys(warnings))[:_MAX_WARNINGS]:
-        headers.append(("warning", f'299 spsearch "{quote(text, _IN_A_WARNING, errors="replace"):.400}"'))
+        headers.append(("warning", f'299 spsearch "{quote(text, _SAFE_IN_WARNING, errors="replace"):.400}"'))
     return headers
 
 

@@ -21,13 +21,15 @@ KEY = b'"%b' % OWN_FIELD.encode()
 """How the name of our field, or of any part of it, starts in JSON."""
 
 _PARTS = frozenset({"vector", "size", "id", "digest", "stamp", "tags", "aside", "origin", "home"})
-_BY_FIELD = ("fields", "highlight", "term_vectors")
+_KEYED_BY_FIELD = ("fields", "highlight", "term_vectors")  # In these parts of a hit, keys are field names.
 _INNER = ("inner_hits", "aggregations")  # The search's own `_source` filter does not reach below these.
 
 _PART = b"|".join(part.encode() for part in sorted(_PARTS))
 _STRING = rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"'
 _VALUE = rb"(?:%b|\d++|\[(?:%b|[\s,])*+\])" % (_STRING, _STRING)
+# Our field, or a part of it, as a key.
 _NAME = re.compile(rb'"%b(?:\.(?:%b)[\w.]*)?"\s*:' % (OWN_FIELD.encode(), _PART))
+# Our object, unless it has set-aside values, and then any comma that follows it.
 _OBJECT = re.compile(rb'\s*\{(?:\s*"(?!aside)(?:%b)"\s*:\s*%b\s*,?)++\}(\s*,\s*)?' % (_PART, _VALUE))
 _TO_LAST_BOUNDARY = re.compile(rb".*\}(?=,\s*\{|\s*\})", re.DOTALL)
 _MARGIN = 1024  # Bytes. More than the start of our name, and the comma and indentation before it.
@@ -37,23 +39,23 @@ _WITHHELD = (
 )
 
 
-def pieces(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    """Split JSON anew, so that `cut_out` can take each piece alone.
+def rechunk(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """Split JSON into other pieces, so that `cut_out` can take each piece alone.
 
     A piece ends between two objects of an array, between two closing braces, or far from our field. If that
     is inside a string of our own object, `cut_out` leaves the object, and says that it did.
     """
-    held = bytearray()
+    buffer = bytearray()
     for chunk in chunks:
-        held += chunk
-        if KEY not in held:
-            end = max(len(held) - _MARGIN, 0)
+        buffer += chunk
+        if KEY not in buffer:
+            end = max(len(buffer) - _MARGIN, 0)
         else:
-            found = _TO_LAST_BOUNDARY.match(held, max(len(held) - len(chunk) - _MARGIN, 0))
+            found = _TO_LAST_BOUNDARY.match(buffer, max(len(buffer) - len(chunk) - _MARGIN, 0))
             end = found.end() if found else 0
-        yield bytes(held[:end])
-        del held[:end]
-    yield bytes(held)
+        yield bytes(buffer[:end])
+        del buffer[:end]
+    yield bytes(buffer)
 
 
 def cut_out(data: bytes) -> tuple[bytes, bool]:
@@ -68,17 +70,14 @@ def cut_out(data: bytes) -> tuple[bytes, bool]:
         before = data[start : name.start()] if found else b""
         if not found or b'"stamp"' not in found[0] or before.endswith(b"\\"):
             needs_parsing = True
-        elif found[1]:
-            kept.append(before)
-            start = found.end()
-        else:
-            kept.append(before.rstrip().removesuffix(b","))
+        else:  # One comma goes with the object: the one after it, or else the one before.
+            kept.append(before if found[1] else before.rstrip().removesuffix(b","))
             start = found.end()
     return b"".join([*kept, data[start:]]) if kept else data, needs_parsing
 
 
 def ask_for_aside(body: Json, source: SourceFilter) -> None:
-    """Fields that do not fit the mapping are kept among ours, where the caller's filter misses them."""
+    """Values that do not fit the mapping are stored in our field, which the caller's `includes` omit."""
     includes, excludes = source
     if includes:
         body["_source"] = {"includes": [*includes, f"{OWN_FIELD}.aside"], "excludes": excludes}
@@ -96,14 +95,14 @@ class Cleaner:
 
     def clean(self, reply: Any, source: SourceFilter) -> bool:
         """Change a reply in place, and return whether there was anything to change."""
-        changed, waiting = False, [(reply, source)]
-        while waiting:
-            node, source = waiting.pop()
+        changed, stack = False, [(reply, source)]
+        while stack:
+            node, source = stack.pop()
             if isinstance(node, list):
-                waiting += [(child, source) for child in node if isinstance(child, dict | list)]
+                stack += [(child, source) for child in node if isinstance(child, dict | list)]
             elif isinstance(node, dict):
                 changed |= self._clean_source(node, source) | _clean_fields(node)
-                waiting += [
+                stack += [
                     (child, EVERYTHING if key in _INNER else source)
                     for key, child in node.items()
                     if key != "_source" and isinstance(child, dict | list)
@@ -143,7 +142,7 @@ class Cleaner:
 
 def _clean_fields(hit: Json) -> bool:
     changed = False
-    for key in _BY_FIELD:
+    for key in _KEYED_BY_FIELD:
         if isinstance(fields := hit.get(key), dict) and (ours := list(filter(_is_part, fields))):
             changed = True
             for name in (*ours, OWN_FIELD):

@@ -1,4 +1,4 @@
-"""The filters on paths that the server could not apply: `_source` and `filter_path`."""
+"""Applies `_source` filters to set-aside values, and `filter_path` to a reply that the bridge wrote."""
 
 from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
@@ -37,7 +37,7 @@ def select(value: Json, includes: Sequence[str], excludes: Sequence[str]) -> Jso
 
 
 def _select(value: Any, includes: _Patterns | None, excludes: _Patterns) -> Any:
-    """The patterns are what is left of them at this value. No `includes` means all of it."""
+    """The patterns are relative to this value. If `includes` is None, all of the value is included."""
     if includes is not None and () in includes:
         includes = None
     if () in excludes or includes == frozenset():

@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 import pytest
 import yaml
 
-from spsearch.node.account import hand_over, server_account
+from spsearch.node.account import let_server_write, server_account
 from tests.bridge.ranking.mirrored.support import like, mirrored
 from tests.bridge.support import Bridge, ranked
 from tests.support.waiting import eventually
@@ -64,7 +64,7 @@ def test_the_image_serves_a_mirror_and_writes_only_to_its_volume(default):
         (root := Path(folder)).chmod(0o755)
         install(root)
         (data := root / "data").mkdir()
-        hand_over(data)
+        let_server_write(data)
         env = {
             name: re.sub(r"\$\{\w+:-(.*)\}", r"\1", value) for name, value in service["environment"].items()
         }

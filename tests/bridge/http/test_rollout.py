@@ -10,7 +10,7 @@ import typer
 import urllib3
 
 from spsearch.bridge.fallback import Reason
-from spsearch.bridge.http.rollout import is_ours
+from spsearch.bridge.http.rollout import is_in_share
 from spsearch.cli.options import with_option_groups
 from spsearch.cli.serve import serve as command
 from spsearch.ranking.measures import MEASURES
@@ -29,7 +29,7 @@ def half(server_url):
 
 def test_a_share_is_that_many_examples_and_a_larger_one_keeps_them():
     shares = 0, 0.5, 10, 50, 100
-    ours = [{n for n in range(10_000) if is_ours([mlt({"_id": str(n)})], share)} for share in shares]
+    ours = [{n for n in range(10_000) if is_in_share([mlt({"_id": str(n)})], share)} for share in shares]
     assert [len(each) / 100 for each in ours] == pytest.approx(shares, rel=0.1, abs=0.2)
     assert not ours[0] and ours[1] < ours[2] < ours[3] < ours[4]
 
@@ -41,14 +41,14 @@ def test_an_example_falls_on_one_side_however_it_is_spelled():
             [mlt([{"_id": n, "_index": "news", "routing": "a"}], fields=["title"])],
             [mlt({"_id": str(n)}, boost=2), mlt({"_id": str(n)}, min_doc_freq=1)],
         ]
-        assert len({is_ours(clauses, 50) for clauses in spellings}) == 1
+        assert len({is_in_share(clauses, 50) for clauses in spellings}) == 1
 
 
 def test_the_rest_of_a_share_gets_the_servers_answer_with_no_warning(news, half):
     for id in IDS:
         query = mlt({"_id": id}, fields=["text"])
         response = half.post(news.name, {"query": query})
-        if is_ours([query], 50):  # This process agrees with the bridge's.
+        if is_in_share([query], 50):  # This process agrees with the bridge's.
             assert ranked(response.json()) == scored(news.index.like(id=id, measure="related"))
         else:
             assert ranked(response.json()) == ranked(news.direct.search(news.name, {"query": query}))
@@ -59,13 +59,13 @@ def test_the_rest_of_a_share_gets_the_servers_answer_with_no_warning(news, half)
             half.send("POST", f"/{news.name}/_msearch", [{}, {"query": query}]),
         ]
         for other in others:
-            assert (other.headers["spsearch-plan"] == "builtin") != is_ours([query], 50)
+            assert (other.headers["spsearch-plan"] == "builtin") != is_in_share([query], 50)
     assert half.metric("spsearch_fallbacks_total") == 0
     assert 0 < half.metric("spsearch_searches_total", plan="builtin") < half.metric("spsearch_searches_total")
 
 
 def test_a_ranking_in_the_url_overrides_the_share(news, half):
-    id = next(id for id in IDS if not is_ours([mlt({"_id": id})], 50))
+    id = next(id for id in IDS if not is_in_share([mlt({"_id": id})], 50))
     assert ranked(half.search(news.name, {"query": mlt({"_id": id})}, "?ranking=sp")) == scored(
         news.index.like(id=id)
     )

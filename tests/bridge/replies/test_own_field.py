@@ -5,7 +5,7 @@ import json
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spsearch.bridge.replies.own_field import cut_out, pieces
+from spsearch.bridge.replies.own_field import cut_out, rechunk
 
 OURS = {"vector": "++red/+fox/", "size": 2, "id": 'a"},\\', "digest": 7, "stamp": "0f", "tags": ["a]", "b"]}
 TEXTS = st.sampled_from(["a", ",", " ", "\\", '"', json.dumps({"spsearch": OURS}), '"spsearch'])
@@ -40,7 +40,7 @@ def test_a_reply_is_cut_alike_in_pieces_and_whole(hits, size, indent):
         for document, first, padding in hits
     ]
     data = json.dumps(sources, indent=indent).encode()
-    split = list(pieces(data[start : start + size] for start in range(0, len(data), size)))
+    split = list(rechunk(data[start : start + size] for start in range(0, len(data), size)))
     assert b"".join(split) == data
     assert b"".join(cut_out(piece)[0] for piece in split) == cut_out(data)[0]
 
@@ -48,13 +48,13 @@ def test_a_reply_is_cut_alike_in_pieces_and_whole(hits, size, indent):
 def test_a_reply_without_arrays_is_not_held_whole():
     """As the mappings or statistics of many indices, of which the first is one of ours."""
     data = json.dumps({f"spsearch.{n}": {"docs": {"count": n}} for n in range(1000)}).encode()
-    split = list(pieces(data[start : start + 500] for start in range(0, len(data), 500)))
+    split = list(rechunk(data[start : start + 500] for start in range(0, len(data), 500)))
     assert b"".join(split) == data and max(map(len, split)) < 2000
 
 
 def test_an_object_that_is_split_within_a_string_is_left_for_the_parser():
     data = json.dumps([{"spsearch": OURS | {"id": "a},{b"}}]).encode()
-    cut = [cut_out(piece) for piece in pieces([data])]
+    cut = [cut_out(piece) for piece in rechunk([data])]
     assert b"".join(piece for piece, _ in cut) == data and any(left for _, left in cut)
 
 

@@ -1,8 +1,8 @@
 """A small process that cleans up after a node's owner, even one that got SIGKILL.
 
-The guard leads the process group that the server joins. It watches its parent's id because the
+The watchdog leads the process group that the server joins. It polls its parent's id because the
 alternatives fail: Linux's parent-death signal fires when the starting *thread* ends, and a pipe stays
-open in the owner's forked children. This file is also the guard's script, so it imports no other.
+open in the owner's forked children. This file is also the watchdog's script, so it imports no other.
 """
 
 import os
@@ -18,10 +18,10 @@ from pathlib import Path
 
 
 @contextmanager
-def guarded_folder() -> Iterator[tuple[Path, int]]:
+def watched_folder() -> Iterator[tuple[Path, int]]:
     """A private temporary folder and a process group, neither of which outlives this process."""
     folder = Path(tempfile.mkdtemp(prefix="spsearch-node-")).resolve()
-    guard = subprocess.Popen(
+    watchdog = subprocess.Popen(
         [sys.executable, "-I", "-S", __file__, str(os.getpid()), folder],
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
@@ -29,10 +29,10 @@ def guarded_folder() -> Iterator[tuple[Path, int]]:
         process_group=0,
     )
     try:
-        yield folder, guard.pid
+        yield folder, watchdog.pid
     finally:
-        os.killpg(guard.pid, signal.SIGKILL)  # The guard, and any child that a launcher left behind.
-        guard.wait()
+        os.killpg(watchdog.pid, signal.SIGKILL)  # The watchdog, and any child that a launcher left behind.
+        watchdog.wait()
         shutil.rmtree(folder, ignore_errors=True)
 
 
@@ -43,7 +43,7 @@ def _watch(owner: int, folder: str) -> None:
     if os.fork():
         os.wait()
         return
-    os.setsid()  # Out of the group, to survive its end.
+    os.setsid()  # This child leaves the group, so that it survives to remove the folder.
     os.killpg(group, signal.SIGKILL)
     time.sleep(0.5)  # The server's last writes must land before the folder goes.
     shutil.rmtree(folder, ignore_errors=True)
