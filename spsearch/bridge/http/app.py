@@ -22,6 +22,7 @@ from spsearch.bridge.http import bodies, monitoring, msearch, pass_through, url
 from spsearch.bridge.http.pass_through import Stream
 from spsearch.bridge.http.searches import Searches, Unranked
 from spsearch.bridge.messages import Headers, Request, Response, bad_request, refusal, refusal_for
+from spsearch.bridge.mlt.clauses import may_have_clause
 from spsearch.bridge.ranking.service import SearchService
 from spsearch.bridge.upstream import PARALLEL, Upstream
 from spsearch.errors import Error
@@ -83,6 +84,7 @@ class Bridge:
         self._upstream, self._cluster, self._max_body = upstream, service.cluster, max_body
         self._searches, own = Searches(upstream, service, share), monitoring.Routes(upstream, service)
         self._ranking = _ThreadPool(PARALLEL)
+        self._reading = _ThreadPool(PARALLEL)  # For searches without a clause, and to undo compression.
         # Each kind of request that passes through may take a third of the listener's connections.
         passing = min(listener.capacity() // 3, _MAX_PASSING)
         self._uploading, self._passing = _ThreadPool(passing), _ThreadPool(passing)
@@ -137,7 +139,11 @@ class Bridge:
             data = await body.read(self._max_body if route else 0)
             if not route:
                 return await forward(self._passing, None)
-            request, result = await self._ranking.run(lambda: self._search(route, names, request, data))
+            request = replace(request, body=await self._inflate(data, incoming) or None)
+            threads = self._ranking if may_have_clause(url.body_of(request)) else self._reading
+            result = await threads.run(lambda: route(self._searches, request, names))
+        except Fallback as fallback:
+            result = Unranked((fallback,))
         except bodies.TooLarge:
             if route in _SIZE_LIMITED:
                 raise
@@ -150,16 +156,10 @@ class Bridge:
         response.headers.extend(url.own_headers(*result.record(response.status)))
         return response
 
-    def _search(
-        self, route: _Route, names: str, request: Request, data: bytes
-    ) -> tuple[Request, Response | Unranked]:
-        """Return the request with its body decompressed, and what the route makes of it."""
-        encoding = dict(request.headers).get("content-encoding", "")
-        request = replace(request, body=bodies.inflate(data, encoding, self._max_body) or None)
-        try:
-            return request, route(self._searches, request, names)
-        except Fallback as fallback:
-            return request, Unranked((fallback,))
+    async def _inflate(self, data: bytes, incoming: Incoming) -> bytes | None:
+        if not (encoding := incoming.headers.get("content-encoding")):
+            return data
+        return await self._reading.run(lambda: bodies.inflate(data, encoding, self._max_body))
 
     async def _send(self, response: Response | Stream, send: Send) -> None:
         headers = [(name.encode("latin-1"), value.encode("latin-1")) for name, value in response.headers]

@@ -1,5 +1,6 @@
 """Traffic that only passes through, however slow, delays neither ranked searches nor the bridge's probes."""
 
+import gzip
 import http.client
 import json
 import resource
@@ -13,6 +14,7 @@ from urllib.parse import urlsplit
 import psutil
 import pytest
 
+from spsearch.bridge.upstream import PARALLEL
 from tests.bridge.ranking.mirrored.support import built, like, mirrored
 from tests.bridge.support import error_of, ranked, serve
 from tests.mirroring.support import Site
@@ -21,6 +23,7 @@ from tests.support.proxy import Proxy, Reply
 from tests.support.waiting import eventually
 
 FILES = 1024
+CONNECTIONS = FILES * 3 // 8
 LANE = 128  # Requests of one kind that are passed on at once, with so many files.
 
 
@@ -89,10 +92,10 @@ def test_slow_answers_delay_no_ranked_search(crowded):
         assert {each.recv(12) for each in held} == {b"HTTP/1.1 200"}
 
 
-def test_searches_beyond_the_limit_on_connections_wait_their_turn(crowded):
+@pytest.mark.parametrize("crowd", [PARALLEL + 20, CONNECTIONS + 20])
+def test_ranked_searches_wait_their_turn_and_delay_no_other_search(crowded, crowd):
     bridge, site = crowded
-    body, capacity, over = json.dumps({"query": like("w1")}).encode(), FILES * 3 // 8, threading.Event()
-    # The index does not exist, so each search is cheap once the cluster answers.
+    body, over = json.dumps({"query": like("w1")}).encode(), threading.Event()
     head = b"POST /slow/_search HTTP/1.1\r\nhost: a\r\nconnection: close\r\ncontent-length: %d\r\n\r\n"
 
     def hold(request, forward):
@@ -101,10 +104,14 @@ def test_searches_beyond_the_limit_on_connections_wait_their_turn(crowded):
     site.proxy.intercept = hold
     with ExitStack() as stack:
         stack.callback(over.set)
-        waiting = [connect(bridge, stack, head % len(body) + body) for _ in range(capacity + 20)]
-        eventually(lambda: psutil.Process(bridge.process.pid).num_fds() >= capacity)
+        waiting = [connect(bridge, stack, head % len(body) + body) for _ in range(crowd)]
+        eventually(lambda: psutil.Process(bridge.process.pid).num_fds() >= min(crowd, CONNECTIONS))
+        if crowd < CONNECTIONS:
+            assert bridge.search(site.name, gzip.compress(b"{}"), headers={"content-encoding": "gzip"})[
+                "hits"
+            ]
         over.set()
-        assert {each.recv(10) for each in waiting} == {b"HTTP/1.1 4"}
+        assert {each.recv(10) for each in waiting} == {b"HTTP/1.1 4"}  # None was cut.
 
 
 @pytest.mark.parametrize(
