@@ -27,12 +27,14 @@ class Cluster(BaseHTTPRequestHandler):
             fields = {} if self.path.startswith("/plain/") else {"spsearch.digest": {}}
             self.answer([json.dumps({"fields": fields}).encode()])
         else:
-            self.answer(self.server.reply, self.server.encoding)
+            self.answer(self.server.reply, self.server.encoding, self.server.length)
 
-    def answer(self, chunks, encoding="identity"):
+    def answer(self, chunks, encoding="identity", length=None):
         self.send_response_only(200)
         self.send_header("content-type", "application/json")
         self.send_header("content-encoding", encoding)
+        if length:
+            self.send_header("content-length", length)
         self.end_headers()
         for chunk in chunks:
             self.wfile.write(chunk)
@@ -47,9 +49,9 @@ def pair():
         cluster.shutdown()
 
 
-def get(pair, index, chunks, encoding="identity", **options):
+def get(pair, index, chunks, encoding="identity", length=None, **options):
     cluster, bridge = pair
-    cluster.reply, cluster.encoding = chunks, encoding
+    cluster.reply, cluster.encoding, cluster.length = chunks, encoding, length
     return bridge.send("GET", f"/{index}/_search", headers={"accept-encoding": "gzip"}, **options)
 
 
@@ -93,6 +95,12 @@ def test_our_field_goes_even_from_the_last_hit_and_from_an_index_that_does_not_m
     last = get(pair, "ours", [hits(3, {"_source": {"spsearch": OURS}})])
     assert last.json()["hits"]["hits"][-1] == {"_source": {}}
     assert b"spsearch" not in get(pair, "plain", [hits(3, spsearch=OURS)]).data
+
+
+@pytest.mark.parametrize("says_length", [False, True])
+def test_the_whole_first_mebibyte_is_searched_for_our_field(pair, says_length):
+    data = b'{"padding":"%b","rest":%b}' % (b"x" * (MIB // 2), hits(2, spsearch=OURS))
+    assert b"spsearch" not in get(pair, "plain", [data], length=len(data) * says_length).data
 
 
 def test_what_only_a_parser_can_clean_is_bounded_too(pair):
