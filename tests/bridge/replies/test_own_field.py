@@ -54,7 +54,8 @@ def test_a_reply_without_arrays_is_not_held_whole():
 
 def test_an_object_that_is_split_within_a_string_is_left_for_the_parser():
     data = json.dumps([{"spsearch": OURS | {"id": "a},{b"}}]).encode()
-    cut = [cut_out(piece) for piece in rechunk([data])]
+    middle = data.index(b"{b") + 1
+    cut = [cut_out(piece) for piece in rechunk([data[:middle], data[middle:]])]
     assert b"".join(piece for piece, _ in cut) == data and any(left for _, left in cut)
 
 
