@@ -48,9 +48,13 @@ def primaries(name: str, indices: Sequence[Description]) -> dict[str, list[Prima
     for _ in attempts(cluster.patience):
         statistics = cluster.request("GET", f"/{name}/_stats/docs,refresh", params=params).get("indices", {})
         found = {each.index: _primaries(each, statistics.get(each.index, {})) for each in indices}
-        if not (lacking := [each.index for each in indices if len(found[each.index]) < each.shards]):
+        if not (lacking := [each for each in indices if len(found[each.index]) < each.shards]):
             return found
-    raise ServerError(f"Some shards of {lacking[0]} have no primary. Check the cluster's health.")
+        first = lacking[0]
+        if first.index not in statistics and first.index != name:
+            primaries(first.index, [first])  # This raises if it is deleted, or all its shards are down.
+            raise ReplacedError(f"{first.index} left {name} while it was read. Try again.")
+    raise ServerError(f"Some shards of {first.index} have no primary. Check the cluster's health.")
 
 
 def pages(

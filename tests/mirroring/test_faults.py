@@ -170,6 +170,25 @@ def test_an_index_made_again_during_a_poll_does_not_empty_the_mirror(site):
     assert_holds(mirror, {"d0": "w1", "x": "w1 w2"})
 
 
+@pytest.mark.parametrize("moment", ["/_stats/", "preference=spsearch"], ids=["poll", "count"])
+@pytest.mark.parametrize("is_deleted", [False, True])
+def test_an_alias_that_moves_during_a_sync_is_followed_by_that_sync(site, moment, is_deleted):
+    former = site.make("-a", TEXTS)
+    site.make("-b", other := {"x": "w1", "y": "w1 w2"})
+    site.point("-a")
+
+    def move_first(request, forward):
+        if moment in request.path:
+            site.proxy.intercept = only_reads
+            site.point("-b")
+            if is_deleted:
+                site.rest("DELETE", former)
+        return forward()
+
+    site.proxy.intercept = move_first
+    assert_holds(site.mirror(), other)
+
+
 def test_a_shard_that_fails_is_not_taken_for_an_empty_one(site, monkeypatch):
     monkeypatch.setattr(shard_reader, "PATIENCE", 0.1)
     site.make(texts=TEXTS)
