@@ -137,11 +137,16 @@ def _described(location: Location, index: str, entry: Json) -> Description:
     taken = [way for name, way in ways.items() if _is_named(location, name)] or [{}]
     filters, routings = [way.get("filter") for way in taken], [way.get("search_routing") for way in taken]
     either = filters[0] if len(filters) == 1 else {"bool": {"should": filters}}
+    mappings, options = entry["mappings"], entry["settings"]["index"]
+    # Newer Elasticsearch can also turn `_source` off by a mode, in the mapping or in the settings.
+    sources = mappings.get("_source", {}), options.get("mapping", {}).get("source", {})
+    if any(source.get("mode", "").lower() == "disabled" for source in sources):
+        mappings = mappings | {"_source": {"enabled": False}}
     return Description(
         location.cluster,
         index,
-        Mapping(index, entry["mappings"]),
-        entry["settings"]["index"],
+        Mapping(index, mappings),
+        options,
         either if all(filters) else None,
         alias_routing=",".join(routings) if all(routings) else None,
     )

@@ -58,6 +58,14 @@ def test_a_field_that_source_leaves_out_is_read_by_id(each_site, kept, source):
         site.mirror(folder=site.folder.with_name("other"), analyzer="standard")
 
 
+def test_source_that_a_setting_turns_off_is_not_taken_for_empty_documents(elasticsearch_site):
+    site, fields = elasticsearch_site, {"body": TEXT | {"store": True}, "title": TEXT}
+    site.make(texts=TEXTS, fields=fields, **{"mapping.source.mode": "disabled"})
+    with pytest.raises(spsearch.UsageError, match="left out of _source"):
+        site.mirror("title")
+    assert_holds(site.mirror(), TEXTS)
+
+
 def test_terms_read_by_id_are_never_those_of_another_version(site):
     site.make(
         texts={"1": "w1"}, fields={"body": TEXT | {"store": True}}, mappings={"_source": {"enabled": False}}
