@@ -71,7 +71,8 @@ def pages(
     A shrunk index merges shards that each counted from 0, so several documents can share a number. A page
     therefore never ends between two such documents: one more hit is asked for, to see where it may end.
     """
-    first, size = span.start, size or PAGE
+    largest = min(PAGE, described.max_result_window - 1)
+    first, size = span.start, min(size or largest, largest)
     params = {"preference": shard.preference, **described.no_pipeline, **(params or {})}
     while first < span.stop:
         within = {"range": {"_seq_no": {"gte": first, "lt": span.stop}}}
@@ -83,10 +84,10 @@ def pages(
             return
         first = hits[-1]["sort"][0]
         if page := [hit for hit in hits if hit["sort"][0] < first]:
-            size = max(1, min(PAGE, 4 * size, size * _PAGE_BYTES // len(dumps(hits))))
+            size = max(1, min(largest, 4 * size, size * _PAGE_BYTES // len(dumps(hits))))
             yield page
         else:
-            size *= 2
+            size = max(1, 2 * size)
 
 
 def _primaries(described: Description, statistics: Json) -> list[Primary]:

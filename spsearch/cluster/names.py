@@ -47,6 +47,11 @@ class Description:
         return int(self.options["number_of_shards"])
 
     @property
+    def max_result_window(self) -> int:
+        """The most hits that one search may ask for."""
+        return int(self.options.get("max_result_window", 10_000))
+
+    @property
     def routing_params(self) -> Json:
         """The parameters that limit a search of the concrete index as the alias would."""
         return {"routing": self.alias_routing} if self.alias_routing else {}

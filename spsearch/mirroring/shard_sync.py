@@ -92,7 +92,8 @@ class ShardSync:
             self._old_one_appeared |= missing[0] < self._recent.start
             self._copy(among=missing)
         gone = [number for number in differing if number in ours]
-        for entries in batched(self._ledger.entries_at(self.shard, gone), PAGE):
+        size = min(PAGE, self.reader.described.max_result_window)
+        for entries in batched(self._ledger.entries_at(self.shard, gone), size):
             self._delete_if_gone(entries)
 
     def _copy(self, after: int = -1, among: Sequence[int] = ()) -> None:

@@ -39,6 +39,14 @@ def test_a_shrunk_index_is_copied_and_followed_whole(site, monkeypatch, page):
     assert_holds(mirror, site.texts())
 
 
+def test_an_index_that_allows_only_small_pages_is_copied_and_followed(site):
+    site.make(texts=TEXTS, max_result_window=20)
+    mirror = site.mirror()
+    site.delete(gone := list(TEXTS)[:30])
+    assert mirror.sync().deleted == 30
+    assert_holds(mirror, {id: text for id, text in TEXTS.items() if id not in gone})
+
+
 def test_a_searchable_snapshot_is_copied_whole(site, snapshot_repository):
     name = site.make(texts=TEXTS, number_of_shards=2)
     snapshot = f"_snapshot/{snapshot_repository}/{name}"
