@@ -172,6 +172,10 @@ class Folder:
         except OSError:
             return None
 
+    def is_copying(self) -> bool:
+        """Whether any process has a first copy, or a replacement for the current one, still to finish."""
+        return self.lag() is None or len(list(self.path.glob(f"{_COPY}*"))) > 1
+
     def bytes(self) -> int:
         size = 0
         for parent, _, names in os.walk(self.path):

@@ -278,9 +278,13 @@ class Pool:
         return [each for each in self.workers.values() if not each.spec.is_users]
 
     def _check_disk(self, growing: MirrorWorker) -> None:
+        """A mirror that is being copied must fit beside the finished ones, so those never give way to it."""
         if growing.spec.is_users:
             return
-        while sum(each.folder.bytes() for each in self._own_workers()) > self.limits.bytes:
+        counted = [each.folder for each in self._own_workers()]
+        if not growing.folder.is_copying():
+            counted = [folder for folder in counted if not folder.is_copying()]
+        while sum(folder.bytes() for folder in counted) > self.limits.bytes:
             if not self._evict(spared=growing):
                 most = self.limits.bytes / 2**30
                 raise TooLarge(f"The mirrors would take over {most:g} GiB. Raise --max-disk.")

@@ -69,6 +69,30 @@ def test_an_idle_mirror_makes_room(site, pool_with, limit):
         eventually(lambda: list(site.folder.iterdir()) == [second.folder.path])
 
 
+def test_a_mirror_in_use_does_not_give_way_to_a_copy_that_is_too_large(site, pool_with):
+    usual, is_copying, released = site.proxy.intercept, threading.Event(), threading.Event()
+
+    def hold_the_titles(request, forward):
+        if "_mtermvectors" in request.path and b"title" in request.body:
+            is_copying.set()
+            released.wait(60)
+        return usual(request, forward)
+
+    site.proxy.intercept = hold_the_titles
+    with pool_with(2, disk=2**24) as mirrors:
+        first = searched(ready(mirrors, "body"))
+        (witness := first.folder.copy(1) / "witness").touch()
+        mirrors.enqueue(site.name, ["title"])
+        assert is_copying.wait(60)
+        (mirrors.workers[site.name, ("title",)].folder.path / "padding").write_bytes(bytes(2**24))
+        for count in (101, 102):  # The second write is read only after the first has had its check.
+            site.write({f"new{count}": "w1"})
+            eventually(lambda count=count: not (view := first.view()) or view.documents == count)
+        released.set()
+        assert witness.exists()
+        eventually(lambda: states(mirrors) == ["ready", "too_large"])
+
+
 def test_a_mirror_that_is_evicted_just_as_it_takes_a_lock_leaves_no_folder(site, pool_with, monkeypatch):
     with pool_with() as mirrors:
         first, usual, is_locking = ready(mirrors, "body", ask=False), locks.ReadWriteLock, threading.Event()
