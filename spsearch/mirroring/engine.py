@@ -34,14 +34,14 @@ from spsearch.model.where import Condition
 _FRESHNESS = 1.0  # Seconds for which a mapping is trusted to analyse texts, as for an attached index.
 
 
-class _OnCurrentCopy:
-    """Stands for a part of the embedded engine. It opens no copy until used, so a damaged mirror opens."""
+class _CurrentColumns:
+    """Passes each call to the `Columns` of whichever copy is current, so that damage is reported."""
 
-    def __init__(self, copies: CopyManager, part: str) -> None:
-        self._copies, self._part = copies, part
+    def __init__(self, copies: CopyManager) -> None:
+        self._read = copies.read
 
-    def __getattr__(self, name: str) -> object:
-        return getattr(getattr(self._copies.current().engine, self._part), name)
+    def __getattr__(self, method: str) -> Callable[..., object]:
+        return lambda *args: self._read(lambda ledger: getattr(ledger.engine.columns, method)(*args))
 
 
 class MirrorEngine:
@@ -51,8 +51,7 @@ class MirrorEngine:
         self._copies = CopyManager(self._folder)
         self.read, self._syncer = self._copies.read, Syncer(self._copies)
         self.target, self.source = self._folder.name, self._copies.pointer.source
-        self.origins = cast(Origins, _OnCurrentCopy(self._copies, "origins"))
-        self.columns = cast(Columns, _OnCurrentCopy(self._copies, "columns"))
+        self.columns = cast(Columns, _CurrentColumns(self._copies))
         self._connect, self._connecting = connect, threading.Lock()
         self._cluster: Cluster | None = None
         self._for_texts: tuple[float, TermExtractor] | None = None
@@ -60,6 +59,10 @@ class MirrorEngine:
     @property
     def settings(self) -> Settings:
         return self._copies.settings
+
+    @property
+    def origins(self) -> Origins:
+        return self._copies.current().engine.origins
 
     @property
     def fraction(self) -> float | None:
@@ -158,7 +161,8 @@ class MirrorEngine:
     def scan_fields(self, fields: Sequence[str]) -> Iterator[tuple[str, Document]]:
         """They come from the cluster if the mirror does not keep them all."""
         if not self.lacking(fields):
-            yield from self._copies.current().engine.scan_fields(fields)
+            with self._copies.reporting_damage(ledger := self._copies.current()):
+                yield from ledger.engine.scan_fields(fields)
             return
         for reader in chain.from_iterable(poll(self.location, self.settings).values()):
             for hits in replace(reader, limit=reader.primary.max_seq_no).pages(list(fields)):

@@ -116,7 +116,7 @@ class Folder:
 
     def saved_settings(self) -> Settings | None:
         """Return the spare copy of the settings, from which a damaged mirror is made again."""
-        with self._reading(), suppress(FileNotFoundError, ValueError, TypeError):
+        with self._reading(), suppress(FileNotFoundError, ValueError, TypeError, LookupError, AttributeError):
             return Settings.from_json(orjson.loads((self.path / _SETTINGS).read_bytes()))
         return None
 

@@ -253,8 +253,11 @@ class Ledger:
         return self._is_upgraded
 
     def _descriptions_by_edition(self) -> dict[str, Json]:
-        rows = self._all("SELECT edition, description FROM mirror_indices") if self._has_new_tables() else []
-        return {edition: orjson.loads(description) for edition, description in rows}
+        if not self._has_new_tables():
+            return {}
+        with self._database.reading() as connection:  # Within it, bad JSON counts as damage.
+            rows = connection.execute("SELECT edition, description FROM mirror_indices").fetchall()
+            return {edition: orjson.loads(description) for edition, description in rows}
 
     def _entries(self, column: str, values: Iterable[Any]) -> list[Entry]:
         with self._database.reading() as connection:

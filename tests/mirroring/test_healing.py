@@ -28,12 +28,18 @@ def with_sql(site, statement):
         connection.execute(statement)
 
 
-@pytest.mark.parametrize("kind", [*DAMAGE, "missing table"])
+DAMAGE_BY_SQL = {
+    "missing table": "DROP TABLE mirror_entries",
+    "broken description": "UPDATE mirror_indices SET description = x'00'",
+}
+
+
+@pytest.mark.parametrize("kind", [*DAMAGE, *DAMAGE_BY_SQL])
 def test_a_sync_heals_damage_and_keeps_the_settings(site, kind):
     site.make(texts=TEXTS)
     with site.mirror("body^1", measure="related") as mirror:
         mirror.engine.set_measure("related", LEARNED)
-    with_sql(site, "DROP TABLE mirror_entries") if kind == "missing table" else damage(site.folder, kind)
+    with_sql(site, DAMAGE_BY_SQL[kind]) if kind in DAMAGE_BY_SQL else damage(site.folder, kind)
     mirror = site.open()
     assert mirror.sync().updated == (0 if kind == "overwritten lock" else len(TEXTS))
     assert_holds(mirror, TEXTS)
@@ -41,16 +47,37 @@ def test_a_sync_heals_damage_and_keeps_the_settings(site, kind):
     assert len(copies(site)) == 1
 
 
-def test_damage_that_only_a_search_meets_is_healed_by_another_process(site):
+BROKEN_ROW = "UPDATE documents SET document = x'00', counts = x'' WHERE id = CAST('d1' AS BLOB)"
+
+
+@pytest.mark.parametrize(
+    ("statement", "read"),
+    [
+        (BROKEN_ROW, lambda index: index.like(id="d1")),
+        (BROKEN_ROW, lambda index: list(index.engine.scan_fields(["body"]))),
+        ("ALTER TABLE tags RENAME TO lost", lambda index: index.engine.columns.values("n")),
+    ],
+    ids=["search", "scan", "column"],
+)
+def test_damage_that_only_a_reader_meets_is_healed_by_another_process(site, statement, read):
     site.make(texts=TEXTS)
     follower = site.mirror()
-    with_sql(site, "UPDATE documents SET document = x'00', counts = x'' WHERE id = CAST('d1' AS BLOB)")
+    with_sql(site, statement)
     assert follower.sync().updated == 0
     reader = site.open()
     with pytest.raises(spsearch.StorageError, match="Run spsearch sync"):
-        reader.like(id="d1")
+        read(reader)
     assert follower.sync().updated == len(TEXTS)
     assert_holds(reader, TEXTS)
+
+
+def test_spare_settings_of_another_shape_are_saved_again(site):
+    site.make(texts={"1": "w1"})
+    mirror, spare = site.mirror(), site.folder / "settings.json"
+    sound = spare.read_text()
+    spare.write_text("0")
+    mirror.sync()
+    assert spare.read_text() == sound
 
 
 def test_a_copy_that_is_deleted_while_open_is_made_again(site):
