@@ -41,7 +41,11 @@ class Lock:
                 if self._path.exists() and self._path.stat().st_size:  # Any content is damage.
                     os.truncate(self._path, 0)
                 lock = ReadWriteLock(self._path, is_singleton=False)
-                (lock.acquire_read if self._shared else lock.acquire_write)(wait)
+                try:
+                    (lock.acquire_read if self._shared else lock.acquire_write)(wait)
+                except BaseException:
+                    lock.close()  # Some versions of filelock keep its file open until then.
+                    raise
                 self._held = lock
         return self._held is not None
 
@@ -52,9 +56,15 @@ class Lock:
                 held.close()
 
 
-def is_free(folder: Folder, name: str) -> bool:
-    with closing(Lock(folder, name)) as lock:
-        return lock.take()
+def is_used(folder: Folder) -> bool:
+    with closing(Lock(folder, USE)) as lock:
+        return not lock.take()
+
+
+def is_followed(folder: Folder) -> bool:
+    """The lock is tried as a shared one, so that two processes that ask at once do not see each other."""
+    with closing(Lock(folder, FOLLOW, shared=True)) as lock:
+        return not lock.take()
 
 
 @contextmanager

@@ -223,7 +223,7 @@ class Pool:
                 if key in self.workers or path.name != spec.folder_name(name, found):
                     continue
                 # Processes that filled the last place at the same moment must still serve the same mirrors.
-                if self.builds(name) and (self._is_below_limit() or _is_followed(path)):
+                if self.builds(name) and (self._is_below_limit() or locks.is_followed(Folder(path))):
                     is_default = found == self._chosen_fields(name, None)
                     self._start(self._own_spec(name, found), requested=not is_default)
                 else:
@@ -298,7 +298,3 @@ class Pool:
                 log.info("%s was idle, and has made room for another.", each)
                 return True
         return False
-
-
-def _is_followed(path: Path) -> bool:
-    return not locks.is_free(Folder(path), locks.FOLLOW)

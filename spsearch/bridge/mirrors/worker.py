@@ -112,7 +112,7 @@ class MirrorWorker:
         """Whether no process has searched it lately."""
         self._update_use_lock()
         with suppress(Error):
-            return self.is_idle and (not self.folder.path.exists() or locks.is_free(self.folder, locks.USE))
+            return self.is_idle and not (self.folder.path.exists() and locks.is_used(self.folder))
         return False
 
     def remove_if_unused(self) -> bool:
