@@ -252,8 +252,8 @@ def compare(mirror: spsearch.Index, site: Site, folder: Path) -> None:
                     abs(a.score - b.score) <= 1e-9 * b.score for a, b in zip(ours, theirs, strict=True)
                 )
     hits = site.hits()
-    places = mirror.engine.places(texts)
-    held = {places[id]: document for id, document in mirror.documents()}
+    refs = mirror.engine.refs(texts)
+    held = {refs[id]: document for id, document in mirror.documents()}
     assert held == {(hit["_index"], hit["_id"], hit.get("_routing")): hit["_source"] for hit in hits}
 
 

@@ -9,8 +9,8 @@ from spsearch.cluster.requests import PAGE, attempts
 from spsearch.cluster.wire import Json, dumps
 from spsearch.errors import ServerError, UsageError
 
-_OF_A_COPY = "seq_no routing.primary routing.node commit.user_data refresh.external_total"
-_STATISTICS = ",".join(["indices.*.uuid", *(f"indices.*.shards.*.{part}" for part in _OF_A_COPY.split())])
+_PER_SHARD = "seq_no routing.primary routing.node commit.user_data refresh.external_total"
+_STATISTICS = ",".join(["indices.*.uuid", *(f"indices.*.shards.*.{part}" for part in _PER_SHARD.split())])
 _PAGE_BYTES = 4 * 2**20  # Several pages are in memory at once, at some ten times their size as JSON.
 
 
@@ -30,13 +30,15 @@ class Primary:
     global_checkpoint: int
     """Up to here every copy has every write, so no failover can take one back."""
     refreshes: int
-    copy: str
-    """The preference that chooses this copy of a shard."""
+    copy_preference: str
+    """The `preference` that chooses the primary rather than a replica, in a request that has its shard."""
     has_replicas: bool
+
+    copy = property(lambda self: self.copy_preference)  # ALIAS
 
     @property
     def preference(self) -> str:
-        return f"_shards:{self.number}|{self.copy}"
+        return f"_shards:{self.number}|{self.copy_preference}"
 
 
 def primaries(name: str, indices: Sequence[Description]) -> dict[str, list[Primary]]:
@@ -58,7 +60,7 @@ def primaries(name: str, indices: Sequence[Description]) -> dict[str, list[Prima
 
 
 def pages(
-    described: Description,
+    description: Description,
     shard: Primary,
     span: range,
     body: Json,
@@ -71,14 +73,14 @@ def pages(
     A shrunk index merges shards that each counted from 0, so several documents can share a number. A page
     therefore never ends between two such documents: one more hit is asked for, to see where it may end.
     """
-    largest = min(PAGE, described.max_result_window - 1)
+    largest = min(PAGE, description.max_result_window - 1)
     first, size = span.start, min(size or largest, largest)
-    params = {"preference": shard.preference, **described.no_pipeline, **(params or {})}
+    params = {"preference": shard.preference, **description.no_pipeline, **(params or {})}
     while first < span.stop:
         within = {"range": {"_seq_no": {"gte": first, "lt": span.stop}}}
         query = {"bool": {"filter": [within, body.get("query", {"match_all": {}})]}}
         search = body | {"query": query, "sort": ["_seq_no"], "size": size + 1, "track_total_hits": False}
-        hits = described.cluster.search(described.index, search, params)["hits"]["hits"]
+        hits = description.cluster.search(description.index, search, params)["hits"]["hits"]
         if len(hits) <= size:
             yield from [hits] if hits else []
             return
@@ -90,11 +92,11 @@ def pages(
             size = max(1, 2 * size)
 
 
-def _primaries(described: Description, statistics: Json) -> list[Primary]:
-    if statistics.get("uuid", described.uuid) != described.uuid:
-        raise ReplacedError(f"{described.index} was made again while it was read. Try again.")
+def _primaries(description: Description, statistics: Json) -> list[Primary]:
+    if statistics.get("uuid", description.uuid) != description.uuid:
+        raise ReplacedError(f"{description.index} was made again while it was read. Try again.")
     found = [
-        _primary(described, int(number), copy, has_replicas=len(copies) > 1)
+        _primary(description, int(number), copy, has_replicas=len(copies) > 1)
         for number, copies in statistics.get("shards", {}).items()
         for copy in copies
         if copy["routing"]["primary"] and "seq_no" in copy
@@ -102,14 +104,14 @@ def _primaries(described: Description, statistics: Json) -> list[Primary]:
     return sorted(found, key=lambda shard: shard.number)
 
 
-def _primary(described: Description, number: int, statistics: Json, *, has_replicas: bool) -> Primary:
+def _primary(description: Description, number: int, statistics: Json, *, has_replicas: bool) -> Primary:
     commit = statistics.get("commit", {}).get("user_data", {})
     latest, checkpoint = statistics["seq_no"]["max_seq_no"], statistics["seq_no"]["global_checkpoint"]
-    if described.options.get("store", {}).get("type") in ("remote_snapshot", "snapshot"):
+    if description.options.get("store", {}).get("type") in ("remote_snapshot", "snapshot"):
         # A searchable snapshot never changes, and OpenSearch reports both numbers as 0.
         latest = checkpoint = max(latest, int(commit.get("max_seq_no", -1)))
     # OpenSearch 2.8 brought back _primary. It follows a failover, and works under weighted routing.
-    by_role = described.made_by_opensearch(2, 8)
+    by_role = description.made_by_opensearch(2, 8)
     return Primary(
         number,
         commit.get("history_uuid", ""),

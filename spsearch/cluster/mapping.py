@@ -31,24 +31,30 @@ class Mapping:
         return bool(self.raw.get("_source", {}).get("enabled", True))
 
     @property
-    def required(self) -> list[str]:
-        """The field without which a data stream parses no document, if this is one."""
+    def timestamp_field(self) -> str | None:
+        """In a data stream's index, the field that every document must have. Any other index has none."""
         rule = self.raw.get("_data_stream_timestamp", {})
-        return [rule.get("timestamp_field", {}).get("name", "@timestamp")] if rule.get("enabled") else []
+        return rule.get("timestamp_field", {}).get("name", "@timestamp") if rule.get("enabled") else None
+
+    required = timestamp_field  # ALIAS
+
+    def field(self, name: str) -> Json:
+        """Return a field's options, or those of a field alias's target. An unmapped field has none."""
+        return self.fields.get(self.resolved(name), {})
 
     def text_source_paths(self, text_field: str) -> list[str]:
         """Return the paths in `_source` that feed a text field: its own, and those copied to it."""
-        found = self._field(text_field)
+        found = self._checked_field(text_field)
         if found.get("type") not in _TEXT_TYPES:
             raise UsageError(
                 f"{text_field!r} in {self.index} has the type {found.get('type', 'object')}. "
-                f"Name a text field ({self.text_fields()})."
+                f"Name a text field ({self.text_fields_hint()})."
             )
         return self.source_paths(text_field)
 
     def source_paths(self, name: str) -> list[str]:
         """As `text_source_paths`, for a field of any type. One that is not mapped has only its own path."""
-        own = self.fields.get(self.resolved(name), {}).get("source", name)
+        own = self.field(name).get("source", name)
         return [own, *self._copied_to.get(own, ())]
 
     def resolved(self, name: str) -> str:
@@ -58,7 +64,7 @@ class Mapping:
 
     def has_terms(self, name: str) -> bool:
         """Whether the server has terms for the field, outside any nested document."""
-        found = self.fields.get(self.resolved(name), {})
+        found = self.field(name)
         return found.get("type") in _TYPES_WITH_TERMS and not found["nested"] and found.get("index", True)
 
     def in_source(self, name: str) -> bool:
@@ -71,13 +77,13 @@ class Mapping:
 
     def is_stored(self, name: str) -> bool:
         """Whether the server can give a document's terms for the field without `_source`."""
-        found = self.fields.get(self.resolved(name), {})
+        found = self.field(name)
         return bool(found.get("store")) or found.get("term_vector", "no") != "no"
 
     def exact_field(self, name: str) -> str:
         """Return the field that compares whole values: this one, or the keyword under a text field."""
         name = self.resolved(name)
-        found = self._field(name)
+        found = self._checked_field(name)
         if found.get("type") not in _TEXT_TYPES:
             return name
         for child, options in found.get("fields", {}).items():
@@ -88,22 +94,21 @@ class Mapping:
             "Give a match query as the filter instead."
         )
 
-    def _field(self, name: str) -> Json:
-        if name not in self.fields:
+    def _checked_field(self, name: str) -> Json:
+        if not (found := self.field(name)):
             raise NotFoundError(
-                f"{self.index} has no field {name!r} (its text fields are {self.text_fields()}). "
+                f"{self.index} has no field {name!r} (its text fields are {self.text_fields_hint()}). "
                 "Check the name."
             )
-        found = self.fields[name]
-        if found.get("nested"):
+        if found["nested"]:
             raise UsageError(
                 f"{name!r} in {self.index} is inside the nested field {found['nested']!r}, which spsearch "
                 "cannot read. Use a field outside it."
             )
-        return self._field(found["path"]) if found.get("type") == "alias" else found
+        return found
 
-    def text_fields(self) -> str:
-        """Some of their names, for a message."""
+    def text_fields_hint(self) -> str:
+        """Return the names of some text fields, for an error message."""
         names = [n for n, f in self.fields.items() if f.get("type") in _TEXT_TYPES and not is_own(n)]
         return ", ".join(names[:20]) or "none"
 

@@ -26,7 +26,7 @@ class Location:
 
 @dataclass(frozen=True, slots=True)
 class Description:
-    """Any index, whether or not spsearch knows it."""
+    """A concrete index's mapping and settings, and how the name that led to it limits a search."""
 
     cluster: Cluster
     index: str
@@ -71,7 +71,7 @@ class Description:
         )
 
     def made_by_opensearch(self, major: int, minor: int = 0) -> bool:
-        """Whether that version or a later one made it. They are numbered from 2**27, a million a major."""
+        """Whether that version or a later one made it. Its ids are 2**27 plus the version's digits."""
         created = int(self.options.get("version", {}).get("created", 0))
         return created >= 2**27 + major * 1_000_000 + minor * 10_000
 
@@ -104,7 +104,7 @@ def describe(location: Location) -> Description:
             f"({', '.join(sorted(found)):.200}), and Sp counts terms in one. "
             "Name one index or its alias, or use spsearch mirror."
         )
-    return _described(location, index, entry)
+    return _description(location, index, entry)
 
 
 def describe_all(location: Location) -> list[Description]:
@@ -119,10 +119,11 @@ def describe_all(location: Location) -> list[Description]:
         for entry in found.values():
             if (stream := entry.get("data_stream")) in listed:
                 entry["aliases"] = listed[stream].get("aliases", {})
-    return [_described(location, index, found[index]) for index in sorted(found)]
+    return [_description(location, index, found[index]) for index in sorted(found)]
 
 
 def _is_named(location: Location, name: str) -> bool:
+    """Whether the location's name, or a part of it if it is a list, matches this name."""
     parts = ["*"] if location.name == "_all" else location.name.replace("[", "[[]").split(",")
     return any(fnmatchcase(name, part) for part in parts)
 
@@ -136,11 +137,11 @@ def _entries(location: Location, remedy: str) -> Json:
     return found
 
 
-def _described(location: Location, index: str, entry: Json) -> Description:
-    """A search sees what any of the names that lead to the index shows."""
-    ways = {index: {}, entry.get("data_stream", index): {}, **entry.get("aliases", {})}
-    taken = [way for name, way in ways.items() if _is_named(location, name)] or [{}]
-    filters, routings = [way.get("filter") for way in taken], [way.get("search_routing") for way in taken]
+def _description(location: Location, index: str, entry: Json) -> Description:
+    """A pattern or a list can reach an index by several names. A search shows what any of them would."""
+    names = {index: {}, entry.get("data_stream", index): {}, **entry.get("aliases", {})}
+    used = [alias for name, alias in names.items() if _is_named(location, name)] or [{}]
+    filters, routings = [each.get("filter") for each in used], [each.get("search_routing") for each in used]
     either = filters[0] if len(filters) == 1 else {"bool": {"should": filters}}
     mappings, options = entry["mappings"], entry["settings"]["index"]
     # Newer Elasticsearch can also turn `_source` off by a mode, in the mapping or in the settings.

@@ -16,8 +16,8 @@ from spsearch.cluster.remedies import CHECK_HEALTH
 from spsearch.cluster.wire import OWN_HEADER, Json, loads
 from spsearch.errors import ServerError, UnreachableError
 
-# Seconds for which a failing request is tried again. Someone waits for a read, while a write should
-# outlast a master election or a node's restart. Every write is conditional, so a repeat is harmless.
+# Patience is the seconds for which a failing request is retried. A user waits for a read, while a write
+# should outlast a master election or a node's restart. Every write is conditional, so a repeat is harmless.
 READ_PATIENCE = 1.0
 WRITE_PATIENCE = 60.0
 
@@ -40,7 +40,7 @@ class Cluster:
         self._secured = cache(lambda: not all(_is_no_route(self.probe("GET", path)) for path in _WHO_AM_I))
 
     def is_secured(self) -> bool:
-        """Whether the cluster has users and roles, or something before it keeps us from knowing."""
+        """Whether the cluster has users and roles, or a proxy in front of it keeps us from knowing."""
         return self._secured()
 
     def borrowed(self) -> Self:
@@ -77,11 +77,11 @@ class Cluster:
         return {} if allow and _is_refusal(reply) else reply
 
     def probe(self, method: str, path: str, body: Json | None = None, params: Json | None = None) -> Json:
-        """Ask something to which a refusal is an answer too. Return the reply, or the refusal as it came."""
+        """As `request`, but a refusal is returned as a reply, with its `status`, and is not raised."""
         try:
             return self._retried(method, path, body, {**(params or {}), "ignore": (403, *_NO_ROUTE)})
         except ServerError as error:
-            if _may_pass(error):
+            if _is_transient(error):
                 raise
             return (error.reply if isinstance(error.reply, dict) else {}) | {"status": error.status}
 
@@ -152,7 +152,7 @@ class Cluster:
                 return self._send(method, path, body, dict(params), exact)
             except ServerError as error:
                 failure, timed_out = error, isinstance(error, UnreachableError) and error.timed_out
-                if not _may_pass(error) or (timed_out and self.patience <= READ_PATIENCE):
+                if not _is_transient(error) or (timed_out and self.patience <= READ_PATIENCE):
                     raise
         raise failure
 
@@ -162,7 +162,7 @@ class Cluster:
         headers, transport = {"content-type": kind, OWN_HEADER: "1"}, self.client.transport
         # `from None` throughout: the client's own exceptions can carry headers and credentials.
         try:
-            if exact:  # Past the client's own parser.
+            if exact:  # This bypasses the client's own JSON parser.
                 ignore, node = params.pop("ignore"), transport.get_connection()
                 *_, text = node.perform_request(method, path, params, data, ignore=ignore, headers=headers)
                 reply = loads(text)
@@ -231,7 +231,7 @@ def reason(error: Any) -> str:
     return str(error)[:400]
 
 
-def _may_pass(error: ServerError) -> bool:
+def _is_transient(error: ServerError) -> bool:
     return error.status is None or error.status in BUSY
 
 

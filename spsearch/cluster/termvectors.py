@@ -18,29 +18,29 @@ _ONLY_COUNTS = dict.fromkeys(("positions", "offsets", "payloads", "field_statist
 _ANY_TIME = "2000-01-01T00:00:00Z"
 # Routing values tried for each shard, when every shard should be reached. One in 3,000 shards is missed.
 _ROUTINGS = 8
-# Errors that another try cannot mend.
-_LASTING = ("pars", "security_", "index_not_found", "illegal_argument", "routing_missing", "null_pointer")
+# Parts of the names of errors that a retry cannot mend.
+_PERMANENT = ("pars", "security_", "index_not_found", "illegal_argument", "routing_missing", "null_pointer")
 
 FieldCounts = dict[str, dict[str, int]]
 """For each field that has terms, how often each occurs."""
 
 
 def analyze(
-    described: Description, documents: Sequence[Document], fields: Sequence[str]
+    description: Description, documents: Sequence[Document], fields: Sequence[str]
 ) -> Iterator[FieldCounts]:
     """Count the terms of these documents. Their text is sent, so the counts cannot be of a later version."""
-    mapping = described.mapping
+    mapping = description.mapping
     fields = [name for name in fields if mapping.has_terms(name)]  # The server would map any other.
     paths = list(dict.fromkeys(path for name in fields for path in mapping.source_paths(name)))
     routing = {"routing": "spsearch"} if mapping.requires_routing else {}  # Any shard can analyse.
     requests = ({"doc": _texts(mapping, document, paths), **routing} for document in documents)
     if not fields:
         return ({} for _ in documents)
-    return (_counts(mapping, reply, fields) for reply in _replies(described, requests, fields, {}))
+    return (_counts(mapping, reply, fields) for reply in _replies(description, requests, fields, {}))
 
 
 def stored(
-    described: Description, hits: Sequence[Json], fields: Sequence[str], preference: str | None = None
+    description: Description, hits: Sequence[Json], fields: Sequence[str], preference: str | None = None
 ) -> Iterator[FieldCounts | None]:
     """Count by id, which reaches fields that `_source` leaves out.
 
@@ -52,22 +52,23 @@ def stored(
     requests = ({"_id": hit["_id"], "routing": hit.get("_routing", hit["_id"])} for hit in hits)
     is_from_get = any("found" in hit for hit in hits)  # Such a version may not be searchable yet.
     params = {"realtime": str(is_from_get).lower()} | ({"preference": preference} if preference else {})
-    for hit, reply in zip(hits, _replies(described, requests, fields, params), strict=True):
+    for hit, reply in zip(hits, _replies(description, requests, fields, params), strict=True):
         same = reply.get("found") and reply["_version"] == hit.get("_version", reply["_version"])
-        yield _counts(described.mapping, reply, fields) if same else None
+        yield _counts(description.mapping, reply, fields) if same else None
 
 
-def have_terms(cluster: Cluster, described: Description, fields: Collection[str]) -> bool:
+def have_terms(cluster: Cluster, description: Description, fields: Collection[str]) -> bool:
     """Whether the login of `cluster` finds terms in each of the fields, in some shard of the index.
 
     The term statistics come with a made-up document, so this needs no document that the login may see.
     """
-    mapping, described = described.mapping, replace(described, cluster=cluster)
+    mapping, description = description.mapping, replace(description, cluster=cluster)
     if not all(map(mapping.has_terms, fields)):
         return False
     unproved = {mapping.resolved(name) for name in fields}
     # The first shard nearly always has them all.
-    for routings in (range(1), range(1, _ROUTINGS * described.shards if described.shards > 1 else 0)):
+    others = range(1, _ROUTINGS * description.shards) if description.shards > 1 else ()
+    for routings in ([0], others):
         if not (names := sorted(unproved)):
             break
         paths = [mapping.source_paths(name)[0] for name in names]
@@ -77,7 +78,7 @@ def have_terms(cluster: Cluster, described: Description, fields: Collection[str]
             "field_statistics": True,
         }
         requests = (request | {"routing": str(routing)} for routing in routings)
-        for reply in _replies(described, requests, names, {"realtime": "false"}):
+        for reply in _replies(description, requests, names, {"realtime": "false"}):
             for name, found in reply.get("term_vectors", {}).items():
                 if found.get("field_statistics", {}).get("doc_count", 0) > 0:
                     unproved.discard(name)
@@ -95,7 +96,8 @@ def _counts(mapping: Mapping, reply: Json, fields: Sequence[str]) -> FieldCounts
 
 def _texts(mapping: Mapping, document: Document, paths: Sequence[str]) -> Json:
     """Keep only the text, since the server parses this as a document and would map any new field."""
-    texts: Json = {path: next(values_at(document, path), _ANY_TIME) for path in mapping.required}
+    timestamp = mapping.timestamp_field
+    texts: Json = {timestamp: next(values_at(document, timestamp), _ANY_TIME)} if timestamp else {}
     for path in paths:
         if values := [_encodable(value) for value in values_at(document, path)]:
             # A name with dots cannot lead into a nested document.
@@ -113,39 +115,39 @@ def _encodable(value: Any) -> Any:
 
 
 def _replies(
-    described: Description, requests: Iterable[Json], fields: Sequence[str], params: Json
+    description: Description, requests: Iterable[Json], fields: Sequence[str], params: Json
 ) -> Iterator[Json]:
-    shared = {"fields": [described.mapping.resolved(name) for name in fields], **_ONLY_COUNTS}
-    whole = (shared | request for request in requests)
-    for batch in batched(whole, MOST_DOCUMENTS, size=lambda r: len(dumps(r)), most_size=MOST_BYTES):
-        yield from _ask(described, batch, params)
+    shared = {"fields": [description.mapping.resolved(name) for name in fields], **_ONLY_COUNTS}
+    docs = (shared | request for request in requests)
+    for batch in batched(docs, MOST_DOCUMENTS, size=lambda r: len(dumps(r)), most_size=MOST_BYTES):
+        yield from _ask(description, batch, params)
 
 
-def _ask(described: Description, batch: list[Json], params: Json) -> list[Json]:
-    cluster, is_routed = described.cluster, any("routing" in request for request in batch)
-    path, allow = f"/{described.index}/_mtermvectors", [400] if is_routed else []
+def _ask(description: Description, batch: list[Json], params: Json) -> list[Json]:
+    cluster, is_routed = description.cluster, any("routing" in request for request in batch)
+    path, allow = f"/{description.index}/_mtermvectors", [400] if is_routed else []
     for _ in attempts(cluster.patience):
         reply = cluster.request("POST", path, {"docs": batch}, params, allow=allow)
         error: Json = next((each["error"] for each in reply.get("docs", ()) if "error" in each), {})
         if is_routed and (not reply or "has index routing associated" in str(error)):
             # The name may be an alias with a routing value of its own, which takes no other.
             unrouted = [{key: value for key, value in each.items() if key != "routing"} for each in batch]
-            return _ask(described, unrouted, params)
+            return _ask(description, unrouted, params)
         if not error:
             return list(reply["docs"])
-        if any(kind in str(error) for kind in _LASTING):
+        if any(kind in str(error) for kind in _PERMANENT):
             break
-    raise _failure(described, batch[0]["fields"], error)
+    raise _failure(description, batch[0]["fields"], error)
 
 
-def _failure(described: Description, fields: Sequence[str], error: Json) -> ServerError:
-    index, mapped = described.index, described.mapping.fields
+def _failure(description: Description, fields: Sequence[str], error: Json) -> ServerError:
+    index, mapping = description.index, description.mapping
     if error.get("type") == "index_not_found_exception":
         return ServerError(f"{index} was deleted while it was read. Try again.", 404)
     if error.get("type") == "security_exception":
         return ServerError(f"This login may not read the term vectors of {index}. Grant it read.", 403)
     # Newer Elasticsearch indexes such a field from a stream, which its term vectors API then cannot read.
-    streamed = [name for name in fields if mapped.get(name, {}).get("type") == "match_only_text"]
+    streamed = [name for name in fields if mapping.field(name).get("type") == "match_only_text"]
     if streamed and "null_pointer" in str(error):
         return ServerError(
             f"This server cannot analyse the match_only_text field {streamed[0]!r} of {index} for us. "

@@ -3,6 +3,7 @@
 from spsearch.mirroring.creation import create
 from spsearch.mirroring.engine import MirrorEngine
 from spsearch.mirroring.extraction import TermExtractor
-from spsearch.mirroring.ids import Place
+from spsearch.mirroring.ids import DocumentRef
 
-__all__ = ["MirrorEngine", "Place", "TermExtractor", "create"]
+Place = DocumentRef  # ALIAS
+__all__ = ["DocumentRef", "MirrorEngine", "TermExtractor", "create"]

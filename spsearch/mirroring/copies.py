@@ -17,7 +17,7 @@ class CopyManager:
     def __init__(self, folder: Folder) -> None:
         """A damaged copy opens too, if its settings were saved, so that a sync can replace it."""
         self.folder, self._lock, self._closed = folder, threading.Lock(), False
-        self._version, self.pointer = folder.pointer_version(), folder.read()
+        self._version, self.manifest = folder.manifest_version(), folder.read_manifest()
         self._ledger: Ledger | None = None
         try:
             self._settings = self.current().engine.settings
@@ -39,13 +39,13 @@ class CopyManager:
         with self._lock:
             if self._closed:
                 raise UsageError(f"{self.folder.name} is closed. Open it again.")
-            self._follow_pointer()
+            self._reload_manifest()
             while self._ledger is None:
                 try:
                     with self.reporting_damage():
-                        self._ledger = Ledger(self.folder.copy(self.pointer.copy))
+                        self._ledger = Ledger(self.folder.copy_path(self.manifest.copy))
                 except Error:
-                    if not self._follow_pointer():
+                    if not self._reload_manifest():
                         raise
             return self._ledger
 
@@ -63,7 +63,7 @@ class CopyManager:
     @contextmanager
     def reporting_damage(self, ledger: Ledger | None = None) -> Iterator[None]:
         """Have the next sync replace the copy if it proves damaged, unless that has happened already."""
-        number = self.pointer.copy
+        number = self.manifest.copy
         try:
             yield
         except DamagedError as error:
@@ -79,17 +79,17 @@ class CopyManager:
             if self._ledger:
                 self._ledger.engine.close()
 
-    def _follow_pointer(self) -> bool:
+    def _reload_manifest(self) -> bool:
         """Close the copy if it is no longer the current one, and return whether that is so."""
         try:
-            if (version := self.folder.pointer_version()) == self._version:
+            if (version := self.folder.manifest_version()) == self._version:
                 return False
-            now = self.folder.read()
+            now = self.folder.read_manifest()
         except NotFoundError:
-            raise self.folder.gone() from None
-        if now.made != self.pointer.made:
+            raise self.folder.gone_error() from None
+        if now.mirror_id != self.manifest.mirror_id:
             raise FolderGoneError(f"{self.folder.name} was made again while it was open. Open it again.")
-        moved, self._version, self.pointer = now != self.pointer, version, now
+        moved, self._version, self.manifest = now != self.manifest, version, now
         if moved and (former := self._ledger):
             self._settings, self._ledger = former.engine.settings, None
             former.engine.close()  # What is reading it runs to its end.

@@ -10,7 +10,7 @@ from spsearch.mirroring import locks
 from spsearch.mirroring.copies import CopyManager
 from spsearch.mirroring.engine import MirrorEngine
 from spsearch.mirroring.extraction import checked_extractors
-from spsearch.mirroring.folder import Folder, Pointer, Source, is_mirror
+from spsearch.mirroring.folder import Folder, Manifest, Source, is_mirror
 from spsearch.mirroring.ledger import Ledger
 from spsearch.model.settings import Settings
 
@@ -30,7 +30,7 @@ def create(path: Path, location: Location, settings: Settings) -> MirrorEngine:
                 folder.save_settings(kept := folder.saved_settings() or settings)
                 with folder.drafting(1) as draft:
                     Ledger.create(draft, kept)
-                folder.write(Pointer(source, 1))
+                folder.write_manifest(Manifest(source, 1))
     old_source, old = found
     asked = replace(settings, strip_markup=old.strip_markup, analysis_version=old.analysis_version)
     if old_source.name != source.name or not old.counts_like(asked):
@@ -42,7 +42,7 @@ def create(path: Path, location: Location, settings: Settings) -> MirrorEngine:
     if old_source != source:  # The cluster has another address. Its indices' UUIDs tell if it is the same.
         describe_all(location)
         with locks.syncing(folder):
-            folder.write(Pointer(source, folder.read().copy))
+            folder.write_manifest(Manifest(source, folder.read_manifest().copy))
     return MirrorEngine(path, lambda _: location.cluster)
 
 
@@ -50,5 +50,5 @@ def _existing(folder: Folder) -> tuple[Source, Settings] | None:
     """Return None if there is no mirror, or one too damaged to say what it follows and how."""
     if is_mirror(folder.path):
         with suppress(NotFoundError, DamagedError), closing(CopyManager(folder)) as copies:
-            return copies.pointer.source, copies.settings
+            return copies.manifest.source, copies.settings
     return None

@@ -11,13 +11,13 @@ from spsearch.mirroring.ledger import Ledger
 
 
 def to_json(extractor: TermExtractor) -> Json:
-    described = extractor.described
+    description = extractor.description
     return {
-        "index": described.index,
-        "mappings": described.mapping.raw,
-        "options": described.options,
-        "filter": described.alias_filter,
-        "routing": described.alias_routing,
+        "index": description.index,
+        "mappings": description.mapping.raw,
+        "options": description.options,
+        "filter": description.alias_filter,
+        "routing": description.alias_routing,
         "kept_for_signals": extractor.kept_for_signals,
     }
 

@@ -16,7 +16,7 @@ from spsearch.mirroring import descriptions
 from spsearch.mirroring.copies import CopyManager
 from spsearch.mirroring.extraction import TermExtractor, checked_extractors
 from spsearch.mirroring.folder import Folder, Source
-from spsearch.mirroring.ids import Place, plain
+from spsearch.mirroring.ids import DocumentRef, plain
 from spsearch.mirroring.ledger import Entry, Ledger
 from spsearch.mirroring.shard_reader import poll
 from spsearch.mirroring.syncing import Syncer
@@ -46,11 +46,11 @@ class _CurrentColumns:
 
 class MirrorEngine:
     def __init__(self, path: Path, connect: Callable[[Source], Cluster]) -> None:
-        """It connects only when it must, and closes that connection with itself."""
+        """`connect` is called only when the cluster is first needed, and `close` closes that connection."""
         self._folder = Folder(path)
         self._copies = CopyManager(self._folder)
         self.read, self._syncer = self._copies.read, Syncer(self._copies)
-        self.target, self.source = self._folder.name, self._copies.pointer.source
+        self.target, self.source = self._folder.name, self._copies.manifest.source
         self.columns = cast(Columns, _CurrentColumns(self._copies))
         self._connect, self._connecting = connect, threading.Lock()
         self._cluster: Cluster | None = None
@@ -77,28 +77,30 @@ class MirrorEngine:
         return Location(self._cluster, self.source.name)
 
     def lacking(self, fields: Collection[str]) -> list[str]:
-        """Return those that the mirror does not keep. A sync copies them once they are signal fields."""
+        """Return the fields that the mirror does not keep. A sync copies those that a signal reads."""
         return self.read(lambda ledger: descriptions.lacking(ledger, fields))
 
-    def places(self, ids: Collection[str]) -> dict[str, Place]:
+    def refs(self, ids: Collection[str]) -> dict[str, DocumentRef]:
         """Return where each of these documents is on the cluster."""
-        holders = self.read(lambda ledger: ledger.holders(map(plain, ids)))
-        return {id: entry.place for id in ids for entry in holders.get(plain(id), ()) if entry.id == id}
+        by_id = self.read(lambda ledger: ledger.entries_by_id(map(plain, ids)))
+        return {id: entry.ref for id in ids for entry in by_id.get(plain(id), ()) if entry.id == id}
 
-    def entries(self, places: Iterable[Place]) -> dict[Place, Entry]:
+    places = refs  # ALIAS
+
+    def entries(self, refs: Iterable[DocumentRef]) -> dict[DocumentRef, Entry]:
         """Return the version held of each document. Routing counts only if an index has the `_id` twice."""
-        wanted, found = list(places), {}
-        holders = self.read(lambda ledger: ledger.holders(place.id for place in wanted))
-        for place in wanted:
-            held = [entry for entry in holders.get(place.id, ()) if entry.name == place.index]
+        wanted, found = list(refs), {}
+        by_id = self.read(lambda ledger: ledger.entries_by_id(ref.id for ref in wanted))
+        for ref in wanted:
+            held = [entry for entry in by_id.get(ref.id, ()) if entry.index_name == ref.index]
             if len(held) > 1:
-                held = [entry for entry in held if (entry.routing or place.id) == (place.routing or place.id)]
+                held = [entry for entry in held if (entry.routing or ref.id) == (ref.routing or ref.id)]
             if held:
-                found[place] = held[0]
+                found[ref] = held[0]
         return found
 
-    def ids(self, places: Iterable[Place]) -> dict[Place, str]:
-        return {place: entry.id for place, entry in self.entries(places).items()}
+    def ids(self, refs: Iterable[DocumentRef]) -> dict[DocumentRef, str]:
+        return {ref: entry.id for ref, entry in self.entries(refs).items()}
 
     def sync(
         self, *, recount: bool = False, progress: Progress | None = None, stop: threading.Event | None = None
@@ -148,7 +150,7 @@ class MirrorEngine:
         """An `_id` that several documents have is refused with their ids, rather than called absent."""
         found = self.read(lambda ledger: ledger.engine.get(ids))
         if absent := [id for id in ids if id not in found]:
-            for id, held in self.read(lambda ledger: ledger.holders(absent)).items():
+            for id, held in self.read(lambda ledger: ledger.entries_by_id(absent)).items():
                 if all(entry.suffix for entry in held):
                     names = " or ".join(sorted(entry.id for entry in held))
                     raise NotFoundError(f"{self.target} knows the _id {id!r} as {names}. Give that id.")
@@ -159,15 +161,15 @@ class MirrorEngine:
             yield from ledger.engine.scan(where)
 
     def scan_fields(self, fields: Sequence[str]) -> Iterator[tuple[str, Document]]:
-        """They come from the cluster if the mirror does not keep them all."""
+        """The fields are read from the cluster if the mirror does not keep them all."""
         if not self.lacking(fields):
             with self._copies.reporting_damage(ledger := self._copies.current()):
                 yield from ledger.engine.scan_fields(fields)
             return
         for reader in chain.from_iterable(poll(self.location, self.settings).values()):
-            for hits in replace(reader, limit=reader.primary.max_seq_no).pages(list(fields)):
-                found = {Place(reader.described.index, hit["_id"], hit.get("_routing")): hit for hit in hits}
-                yield from ((id, found[place].get("_source", {})) for place, id in self.ids(found).items())
+            for hits in replace(reader, checkpoint=reader.primary.max_seq_no).pages(list(fields)):
+                found = {DocumentRef.of(hit): hit for hit in hits}
+                yield from ((id, found[ref].get("_source", {})) for ref, id in self.ids(found).items())
 
     def statistics(self, terms: Collection[str]) -> Statistics:
         return self.read(lambda ledger: ledger.engine.statistics(terms))
@@ -180,7 +182,7 @@ class MirrorEngine:
         if state.mismatch:
             raise StorageError(state.mismatch)
         rankings = self.read(lambda ledger: ledger.engine.search(searches))
-        if state.has_whole_index:
+        if state.has_copied_index:
             return rankings
         why = f"The first copy into {self.target} has not finished, so hits are missing. Run spsearch sync."
         return [ranking._replace(warnings=(why,)) for ranking in rankings]
@@ -197,10 +199,10 @@ class MirrorEngine:
     def _status(self, ledger: Ledger) -> MirrorStatus:
         indices, mismatch = ledger.uuids(), ledger.state().mismatch
         state: Literal["copying", "ready", "rebuilding", "incomplete"] = "ready" if indices else "copying"
-        has_next_copy = self._folder.copy(self._copies.pointer.copy + 1).exists()
+        has_next_copy = self._folder.copy_path(self._copies.manifest.copy + 1).exists()
         if mismatch:
             state = "incomplete"
-        elif indices and (has_next_copy or not all(shard.whole for shard in ledger.shards())):
+        elif indices and (has_next_copy or not all(shard.is_copied for shard in ledger.shards())):
             state = "rebuilding"
         lag, size = self._folder.lag(), self._folder.bytes()
         return MirrorStatus(str(self.source), state, indices, lag, ledger.count(), size, mismatch)

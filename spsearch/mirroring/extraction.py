@@ -31,24 +31,26 @@ class Extracted(NamedTuple):
 class TermExtractor:
     """Counts terms in one index. Its only requests are `_mtermvectors`, to the description's cluster."""
 
-    def __init__(self, described: Description, settings: Settings) -> None:
-        self.described, self._settings = described, settings
+    def __init__(self, description: Description, settings: Settings) -> None:
+        self.description, self._settings = description, settings
+        self.described = description  # ALIAS
         self.faults = {name: why for name in settings.text_fields if (why := self._fault(name))}
         """Why a text field adds no terms in this index."""
         self.counted = [name for name in settings.text_fields if name not in self.faults]
-        self.from_source = [name for name in self.counted if described.mapping.in_source(name)]
+        self.from_source = [name for name in self.counted if description.mapping.in_source(name)]
         self.by_id = [name for name in self.counted if name not in self.from_source]
-        if self.counted and settings.analyzer is None and described.options.get("mode") == "time_series":
+        """The fields that `_source` leaves out, whose terms the cluster gives for a document's id."""
+        if self.counted and settings.analyzer is None and description.options.get("mode") == "time_series":
             raise UsageError(
-                f"{described.index} is a time_series index, for which the server analyses no text. "
+                f"{description.index} is a time_series index, for which the server analyses no text. "
                 "Run spsearch mirror with --analyzer standard. The bridge can serve that by --mirror-folder."
             )
-        self.kept_for_signals = usually_dropped(described.mapping, settings, settings.signal_fields)
+        self.kept_for_signals = usually_dropped(description.mapping, settings, settings.signal_fields)
 
     @property
-    def source(self) -> Json | list[str] | bool:
-        """What a hit needs as its `_source`."""
-        mapping = self.described.mapping
+    def source_filter(self) -> Json | list[str] | bool:
+        """The `_source` parameter of a search whose hits are to be extracted."""
+        mapping = self.description.mapping
         if not mapping.has_source:
             return False
         if self._settings.keep_text:  # An attached index's own field is no part of a document.
@@ -59,25 +61,20 @@ class TermExtractor:
             ]
             unread = [name for name in unread if name not in self.kept_for_signals]
             return {"excludes": unread} if unread else True
-        paths = [
-            path for name in self.from_source for path in mapping.source_paths(name)
-        ] + self.kept_for_signals
-        return [*paths, *mapping.required] if paths else False
+        paths = [path for name in self.from_source for path in mapping.source_paths(name)]
+        paths += self.kept_for_signals
+        return [*paths, *filter(None, [mapping.timestamp_field])] if paths else False
 
     @property
-    def rules(self) -> Json:
+    def analysis_rules(self) -> Json:
         """Everything that decides a document's terms. When it changes, they must be counted again."""
-        mapping = self.described.mapping
-        own = self._settings.analyzer is None
-        options = ("type", "analyzer", "normalizer", "ignore_above") if own else ()
+        mapping, by_cluster = self.description.mapping, self._settings.analyzer is None
+        keys = ("type", "analyzer", "normalizer", "ignore_above") if by_cluster else ()
         fields = {
-            name: [
-                mapping.source_paths(name),
-                *(mapping.fields[mapping.resolved(name)].get(o) for o in options),
-            ]
-            for name in self.counted
+            name: [mapping.source_paths(name), *map(mapping.field(name).get, keys)] for name in self.counted
         }
-        return {"fields": fields, "analysis": self.described.options.get("analysis") if own else None}
+        analysis = self.description.options.get("analysis") if by_cluster else None
+        return {"fields": fields, "analysis": analysis}
 
     def records(self, hits: Sequence[Json]) -> list[Record | None]:
         return [each.record if each else None for each in self.extract(hits)]
@@ -87,8 +84,8 @@ class TermExtractor:
         documents = [_storable(hit.get("_source", {})) for hit in hits]
         if self._settings.analyzer is not None:
             return [self._by_own_analyzer(h["_id"], each) for h, each in zip(hits, documents, strict=True)]
-        sent = termvectors.analyze(self.described, documents, self.from_source)
-        stored = termvectors.stored(self.described, hits, self.by_id, preference)
+        sent = termvectors.analyze(self.description, documents, self.from_source)
+        stored = termvectors.stored(self.description, hits, self.by_id, preference)
         return [
             None if more is None else self._by_cluster(hit["_id"], document, counts | more)
             for hit, document, counts, more in zip(hits, documents, sent, stored, strict=True)
@@ -96,19 +93,16 @@ class TermExtractor:
 
     def texts(self, texts: Sequence[str]) -> list[TermVector]:
         """Count by the first text field's analyzer. A text belongs to no field, so it gets no weight."""
-        mapping = self.described.mapping
-        first = min(
-            self.counted, key=lambda name: mapping.fields[mapping.resolved(name)]["type"] == "keyword"
-        )
+        mapping = self.description.mapping
+        first = min(self.counted, key=lambda name: mapping.field(name)["type"] == "keyword")
         path = mapping.source_paths(first)[0]
-        found = termvectors.analyze(self.described, [{path: text} for text in texts], [first])
+        found = termvectors.analyze(self.description, [{path: text} for text in texts], [first])
         return [bag(each, replace(self._settings, weights=())) for each in found]
 
     def documents(self, given: Sequence[Document]) -> list[TermVector]:
         """Count documents that the cluster does not have, as it would if they were added."""
-        return [
-            bag(each, self._settings) for each in termvectors.analyze(self.described, given, self.counted)
-        ]
+        found = termvectors.analyze(self.description, given, self.counted)
+        return [bag(each, self._settings) for each in found]
 
     def _kept(self, document: Document) -> Document:
         if self._settings.keep_text:
@@ -121,7 +115,7 @@ class TermExtractor:
         return Extracted(Record(id, self._kept(document), bag(counts, self._settings)), samples)
 
     def _by_own_analyzer(self, id: str, document: Document) -> Extracted:
-        mapping, texts = self.described.mapping, {}
+        mapping, texts = self.description.mapping, {}
         for name in self.from_source:
             found = (value for path in mapping.source_paths(name) for value in values_at(document, path))
             texts[name] = [value for value in found if not isinstance(value, dict)]
@@ -134,8 +128,8 @@ class TermExtractor:
         return Extracted(Record(id, self._kept(document), vector), {name: [] for name in filled})
 
     def _fault(self, name: str) -> str | None:
-        mapping = self.described.mapping
-        if (found := mapping.fields.get(mapping.resolved(name))) is None:
+        mapping = self.description.mapping
+        if not (found := mapping.field(name)):
             return "is not mapped"
         kind = found.get("type", "object")
         if self._settings.analyzer is not None:
@@ -163,7 +157,7 @@ def unusable_fields(extractors: Sequence[TermExtractor], settings: Settings) -> 
     """Return a sentence for each text field that no index can give terms for."""
     first = extractors[0]
     return [
-        f"{name!r} in {first.described.index} {first.faults[name]}."
+        f"{name!r} in {first.description.index} {first.faults[name]}."
         for name in settings.text_fields
         if all(name in each.faults for each in extractors)
     ]
@@ -173,9 +167,9 @@ def checked_extractors(location: Location, settings: Settings) -> list[TermExtra
     """Return one for each index, unless none would give any terms. A field may well be mapped only later."""
     extractors = [TermExtractor(each, settings) for each in describe_all(location)]
     if len(faults := unusable_fields(extractors, settings)) == len(settings.text_fields):
-        mapping = extractors[0].described.mapping
+        mapping = extractors[0].description.mapping
         kind = UsageError if settings.text_fields[0] in mapping.fields else NotFoundError
-        raise kind(f"{' '.join(faults)} Name a text field ({mapping.text_fields()}).")
+        raise kind(f"{' '.join(faults)} Name a text field ({mapping.text_fields_hint()}).")
     return extractors
 
 
@@ -188,7 +182,7 @@ def _storable(document: Document) -> Document:
 
 
 def _sanitized(value: Any, depth: int) -> Any:
-    """Replace what a server can keep and a folder cannot: half a surrogate, a huge integer, any depth."""
+    """Replace what a server can keep and a folder cannot: half a surrogate, a huge integer, deep nesting."""
     if isinstance(value, dict | list) and not depth:
         return None
     if isinstance(value, dict):

@@ -1,6 +1,7 @@
 """A mirror's folder: what it follows, which copy answers, and when the cluster was last polled.
 
-A copy is a whole folder of the embedded engine. There is one, and a second while it is being replaced.
+A copy is a numbered subfolder that holds an embedded index. The manifest names the current one, which
+answers searches. A second exists only while it is being built to replace that one.
 """
 
 import os
@@ -22,7 +23,8 @@ from spsearch.model.settings import Settings
 
 FILE = "mirror.json"
 FORMAT = 2
-_SETTINGS, _POLLED, _DRAFT, _COPY, _DAMAGED = "settings.json", "looked", "draft", "copy-", "damaged-"
+_SETTINGS, _DRAFT, _COPY, _DAMAGED = "settings.json", "draft", "copy-", "damaged-"
+_POLLED = "looked"  # An empty file, whose modification time is that of the last poll.
 _OWN_NAMES = (FILE, "sync.lock", "follow.lock", "use.lock", _SETTINGS, _POLLED, _DRAFT, _COPY, _DAMAGED)
 
 
@@ -40,13 +42,13 @@ class Source(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Pointer:
+class Manifest:
     """The content of mirror.json."""
 
     source: Source
     copy: int
-    """The number of the one that answers."""
-    made: str = field(default_factory=lambda: uuid.uuid4().hex)
+    """The number of the current copy."""
+    mirror_id: str = field(default_factory=lambda: uuid.uuid4().hex)
     """Tells this mirror from one that had the folder before."""
 
 
@@ -73,7 +75,7 @@ class Folder:
             self.path.chmod(0o700)
 
     def remove(self) -> None:
-        """Rename it first, so that other processes find it either whole or gone."""
+        """Rename it first, so that other processes never find a part of it."""
         path, trash = self.path, self.path.with_name(f"{self.path.name}.removed")
         shutil.rmtree(trash, ignore_errors=True)
         with suppress(OSError):  # Windows cannot rename a folder while a file in it is open.
@@ -82,12 +84,12 @@ class Folder:
             shutil.rmtree(path, ignore_errors=True)
 
     def remove_if_only_locks(self) -> None:
-        """A lock that is taken just as the folder is removed makes it again, since filelock does that."""
+        """filelock recreates a missing folder, so a lock taken during `remove` can leave one behind."""
         with suppress(OSError):
             if all(each.suffix == ".lock" for each in self.path.iterdir()):
                 self.remove()
 
-    def read(self) -> Pointer:
+    def read_manifest(self) -> Manifest:
         with self._reading():
             content = self._file.read_bytes()
         try:
@@ -97,25 +99,25 @@ class Folder:
                     f"{self.name} has format {stored['format']}, and this spsearch reads up to {FORMAT}. "
                     "Upgrade it."
                 )
-            return Pointer(Source(stored["address"], stored["name"]), int(stored["copy"]), stored["made"])
+            return Manifest(Source(stored["address"], stored["name"]), int(stored["copy"]), stored["made"])
         except (ValueError, LookupError, TypeError) as error:
             raise DamagedError(
                 f"{self.name} has an unreadable {FILE} ({error}). Run spsearch mirror again to repair it."
             ) from None
 
-    def pointer_version(self) -> tuple[int, ...]:
-        """Return what changes with every `write`. It opens no file, so it works when none can be opened."""
+    def manifest_version(self) -> tuple[int, ...]:
+        """Return what changes with the manifest. This works even when no more files can be opened."""
         with self._reading():
             found = self._file.stat()
         return found.st_ino, found.st_mtime_ns, found.st_size
 
-    def write(self, pointer: Pointer) -> None:
-        """Point at a copy. Every open handle, in any process, moves to it at its next call."""
-        stored = {"format": FORMAT, **pointer.source._asdict(), "made": pointer.made, "copy": pointer.copy}
-        self._replace(FILE, stored)
+    def write_manifest(self, manifest: Manifest) -> None:
+        """Every open handle, in any process, moves to the manifest's copy at its next call."""
+        stored = {**manifest.source._asdict(), "made": manifest.mirror_id, "copy": manifest.copy}
+        self._replace(FILE, {"format": FORMAT, **stored})
 
     def saved_settings(self) -> Settings | None:
-        """Return the spare copy of the settings, from which a damaged mirror is made again."""
+        """Return the backup of the settings, from which a damaged mirror is made again."""
         with self._reading(), suppress(FileNotFoundError, ValueError, TypeError, LookupError, AttributeError):
             return Settings.from_json(orjson.loads((self.path / _SETTINGS).read_bytes()))
         return None
@@ -127,14 +129,14 @@ class Folder:
     def report_damage(self, number: int) -> None:
         """Leave a file that tells the next sync, in any process. Searches read parts that no sync does."""
         with suppress(OSError):  # The next search that meets the damage tries again.
-            (self.path / f"{_DAMAGED}{number}").touch()
+            self._damage_report(number).touch()
 
     def is_damaged(self, number: int) -> bool:
         """Whether damage was reported, or the copy's database has gone."""
         with self._reading():
-            return (self.path / f"{_DAMAGED}{number}").exists() or not (self.copy(number) / DATABASE).exists()
+            return self._damage_report(number).exists() or not (self.copy_path(number) / DATABASE).exists()
 
-    def copy(self, number: int) -> Path:
+    def copy_path(self, number: int) -> Path:
         return self.path / f"{_COPY}{number}"
 
     @contextmanager
@@ -142,21 +144,21 @@ class Folder:
         """Yield an empty folder that becomes the copy, so that no copy is ever half made."""
         draft = self.path / _DRAFT
         with self.writing():
-            for stale in (draft, self.copy(number)):
+            for stale in (draft, self.copy_path(number)):
                 shutil.rmtree(stale, ignore_errors=True)
-            (self.path / f"{_DAMAGED}{number}").unlink(missing_ok=True)
+            self._damage_report(number).unlink(missing_ok=True)
             draft.mkdir()
             yield draft
-            draft.rename(self.copy(number))
+            draft.rename(self.copy_path(number))
 
     def remove_copies_except(self, number: int) -> None:
         """Each is renamed first, so that none is ever half gone."""
         draft = self.path / _DRAFT
         with suppress(OSError):  # On Windows another process may have one open. The next sync tries again.
-            for other in set(self.path.glob(f"{_COPY}*")) - {self.copy(number)}:
+            for other in set(self.path.glob(f"{_COPY}*")) - {self.copy_path(number)}:
                 shutil.rmtree(draft, ignore_errors=True)
                 other.rename(draft)
-            for report in set(self.path.glob(f"{_DAMAGED}*")) - {self.path / f"{_DAMAGED}{number}"}:
+            for report in set(self.path.glob(f"{_DAMAGED}*")) - {self._damage_report(number)}:
                 report.unlink()
         shutil.rmtree(draft, ignore_errors=True)
 
@@ -184,7 +186,7 @@ class Folder:
                     size += Path(parent, name).stat().st_size
         return size
 
-    def gone(self) -> FolderGoneError:
+    def gone_error(self) -> FolderGoneError:
         return FolderGoneError(f"{self.name} was removed while it was open. Mirror again.")
 
     @contextmanager
@@ -209,8 +211,11 @@ class Folder:
                 f"{self.name} cannot be read ({error.strerror}). Check the path and its permissions."
             ) from error
 
+    def _damage_report(self, number: int) -> Path:
+        return self.path / f"{_DAMAGED}{number}"
+
     def _replace(self, name: str, content: dict[str, Any]) -> None:
-        """Write a file whole or not at all."""
+        """Write a file atomically and durably."""
         draft = self.path / f"{name}.{_DRAFT}-{uuid.uuid4().hex}"  # Another process may be writing one too.
         with self.writing():
             try:
@@ -221,7 +226,7 @@ class Folder:
                 draft.replace(self.path / name)
             finally:
                 draft.unlink(missing_ok=True)
-            if os.name == "posix":  # Or a power cut could leave the pointer on a copy that is removed next.
+            if os.name == "posix":  # Or a power cut could leave the manifest on a copy that is removed next.
                 descriptor = os.open(self.path, os.O_RDONLY)
                 try:
                     os.fsync(descriptor)

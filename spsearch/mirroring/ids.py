@@ -8,26 +8,32 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from spsearch.cluster.wire import Json
+
 _MARK = "@@"  # Rare in real ids, and a shell leaves it alone.
 
 
-class Place(NamedTuple):
+class DocumentRef(NamedTuple):
     """Where a document is on the cluster."""
 
     index: str  # type: ignore[assignment]  # A tuple's own `index` is of no use here.
     id: str
     routing: str | None = None
 
+    @classmethod
+    def of(cls, hit: Json) -> "DocumentRef":
+        return cls(hit["_index"], hit["_id"], hit.get("_routing"))
 
-def suffixes(id: str, holders: Sequence[tuple[str, int]]) -> list[str]:
+
+def suffixes(id: str, shards: Sequence[tuple[str, int]]) -> list[str]:
     """Return what is added to an `_id`, for each index and shard number that has a document with it."""
-    if len(holders) == 1 and _MARK not in id:
+    if len(shards) == 1 and _MARK not in id:
         return [""]
-    shards = Counter(index for index, _ in holders)
-    # No index's name has a % or a #, so neither can be mistaken.
+    per_index = Counter(index for index, _ in shards)
+    # An @ in the name is escaped, so that `plain` finds the mark. No index's name has a #.
     return [
-        _MARK + index.replace("@", "%40") + (f"#{number}" if shards[index] > 1 else "")
-        for index, number in holders
+        _MARK + index.replace("@", "%40") + (f"#{number}" if per_index[index] > 1 else "")
+        for index, number in shards
     ]
 
 

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ from spsearch.embedded.storage.tables import select_in
 from spsearch.errors import DamagedError, NotFoundError
 from spsearch.mirroring import filled, schema
 from spsearch.mirroring.extraction import Extracted
-from spsearch.mirroring.ids import Place, suffixes
+from spsearch.mirroring.ids import DocumentRef, suffixes
 from spsearch.model.documents import Record
 from spsearch.model.settings import Settings
 
@@ -35,12 +35,13 @@ Digest = tuple[int, int]
 
 class Shard(NamedTuple):
     key: int
-    edition: str
+    fingerprint: str
     """A hash that changes when the index must be copied again. See `shard_reader.poll`."""
-    name: str
+    index_name: str
     uuid: str
     number: int
-    whole: bool
+    is_copied: bool
+    """Whether the first copy of its index has finished."""
 
 
 class Entry(NamedTuple):
@@ -48,10 +49,11 @@ class Entry(NamedTuple):
 
     shard: int
     """The shard's key."""
-    name: str
-    number: int
+    index_name: str
+    shard_number: int
     seq_no: int
     plain_id: str
+    """The `_id` on the cluster."""
     routing: str | None
     suffix: str = ""
 
@@ -60,21 +62,21 @@ class Entry(NamedTuple):
         return self.plain_id + self.suffix
 
     @property
-    def place(self) -> Place:
-        return Place(self.name, self.plain_id, self.routing)
+    def ref(self) -> DocumentRef:
+        return DocumentRef(self.index_name, self.plain_id, self.routing)
 
 
-class State(NamedTuple):
+class CopyState(NamedTuple):
     """What a copy says of itself. Any change to the copy, by any process, changes this."""
 
     generation: int
     """Raised by every change to the documents."""
     settings: bytes
-    has_whole_index: bool
+    has_copied_index: bool
     revision: int = 0
     """Raised by every change to the shards or their descriptions, and when a field gets its first term."""
     fields_unknown: bool = True
-    """Whether an earlier release, which notes no filled fields, has written documents."""
+    """Whether an earlier release, which does not record the fields with terms, has written documents."""
     searchable: bool = False
     """Whether the cluster has found any of the terms. It finds none that are masked for the mirror's user."""
     mismatch: str | None = None
@@ -82,7 +84,7 @@ class State(NamedTuple):
 
 
 class Ledger:
-    """One copy. Only the holder of the folder's sync lock may change its documents."""
+    """One copy: its embedded index, and the mirror's own tables. Changing documents takes the sync lock."""
 
     def __init__(self, path: Path) -> None:
         try:
@@ -104,9 +106,9 @@ class Ledger:
             with self._database.writing() as connection:
                 schema.upgrade(connection)
 
-    def state(self) -> State:
+    def state(self) -> CopyState:
         """Also bring `engine.settings` up to date, since another process may have changed them."""
-        state = State(*self._all(_UPGRADED_STATE if self._has_new_tables() else _STATE.format(""))[0])
+        state = CopyState(*self._all(_UPGRADED_STATE if self._has_new_tables() else _STATE.format(""))[0])
         if state.settings != self._settings:
             self.engine.settings, self._settings = self._database.settings(), state.settings
         return state
@@ -117,17 +119,17 @@ class Ledger:
 
     def descriptions(self) -> dict[str, Json | None]:
         """Return each index's description, by name. One that only an earlier release has synced has none."""
-        stored = self._descriptions_by_edition()
-        return {shard.name: stored.get(shard.edition) for shard in self.shards()}
+        stored = self._descriptions_by_fingerprint()
+        return {shard.index_name: stored.get(shard.fingerprint) for shard in self.shards()}
 
-    def describe(self, descriptions: Mapping[str, Json]) -> None:
-        """Store those that have changed. They are given by edition."""
-        held = self._descriptions_by_edition()
-        if changed := [(key, orjson.dumps(new)) for key, new in descriptions.items() if held.get(key) != new]:
-            self._write("INSERT OR REPLACE INTO mirror_indices VALUES (?, ?)", changed)
+    def store_descriptions(self, descriptions: Mapping[str, Json]) -> None:
+        """Store those that have changed. They are given by fingerprint."""
+        held = self._descriptions_by_fingerprint()
+        changed = [(key, orjson.dumps(new)) for key, new in descriptions.items() if held.get(key) != new]
+        self._write("INSERT OR REPLACE INTO mirror_indices VALUES (?, ?)", changed)
 
     def filled(self) -> set[tuple[str, str]]:
-        """Return each index and text field that has terms. There may be more if `State.fields_unknown`."""
+        """Return each index and text field that has terms. While `fields_unknown`, there may be more."""
         return set(self._all(filled.QUERY)) if self._has_new_tables() else set()
 
     def set_unknown_fields(self, pairs: Collection[tuple[int, str]]) -> None:
@@ -149,24 +151,25 @@ class Ledger:
         return [Shard(*row) for row in rows]
 
     def uuids(self) -> dict[str, str]:
-        """Return the UUID of each index that is held whole."""
-        return {shard.name: shard.uuid for shard in self.shards() if shard.whole}
+        """Return the UUID of each index whose first copy has finished."""
+        return {shard.index_name: shard.uuid for shard in self.shards() if shard.is_copied}
 
-    def add_index(self, edition: str, described: Description) -> None:
-        rows = [(edition, described.index, described.uuid, number) for number in range(described.shards)]
+    def add_index(self, fingerprint: str, description: Description) -> None:
+        rows = [(fingerprint, description.index, description.uuid, n) for n in range(description.shards)]
         self._write("INSERT INTO mirror_shards (edition, name, uuid, number) VALUES (?, ?, ?, ?)", rows)
 
-    def mark(self, editions: Collection[str], *, whole: bool) -> None:
-        self._write("UPDATE mirror_shards SET whole = ? WHERE edition = ?", [(whole, e) for e in editions])
+    def set_copied(self, fingerprints: Collection[str], is_copied: bool) -> None:
+        rows = [(is_copied, each) for each in fingerprints]
+        self._write("UPDATE mirror_shards SET whole = ? WHERE edition = ?", rows)
 
-    def remove_index(self, edition: str) -> None:
+    def remove_index(self, fingerprint: str) -> None:
         """Its entries must have been deleted first."""
         with self._database.writing() as connection:
             shards = "SELECT key FROM mirror_shards WHERE edition = ?"
             for table in ("mirror_fields", "mirror_document_fields"):
-                connection.execute(f"DELETE FROM {table} WHERE shard IN ({shards})", (edition,))
+                connection.execute(f"DELETE FROM {table} WHERE shard IN ({shards})", (fingerprint,))
             for table in ("mirror_shards", "mirror_indices"):
-                connection.execute(f"DELETE FROM {table} WHERE edition = ?", (edition,))
+                connection.execute(f"DELETE FROM {table} WHERE edition = ?", (fingerprint,))
 
     def count(self) -> int:
         return int(self._all("SELECT total(documents) FROM mirror_shards")[0][0])
@@ -198,33 +201,28 @@ class Ledger:
                         found[first] = digest
         return found
 
-    def some_entries(self, edition: str, most: int) -> list[Entry]:
+    def some_entries(self, fingerprint: str, most: int) -> list[Entry]:
         within = "shard IN (SELECT key FROM mirror_shards WHERE edition = ?)"
-        return list(map(_entry, self._all(f"{_ENTRIES} WHERE {within} LIMIT ?", edition, most)))
+        return list(map(_entry, self._all(f"{_ENTRIES} WHERE {within} LIMIT ?", fingerprint, most)))
 
     def entries_at(self, shard: Shard, seq_nos: Iterable[int]) -> list[Entry]:
         return self._entries(f"shard = {shard.key} AND seq_no", seq_nos)
 
-    def holders(self, plain_ids: Iterable[str]) -> dict[str, list[Entry]]:
+    def entries_by_id(self, plain_ids: Iterable[str]) -> dict[str, list[Entry]]:
         """Return every document that has each `_id`."""
-        found = defaultdict(list)
-        for entry in self._entries("id", map(blob, set(plain_ids))):
-            found[entry.plain_id].append(entry)
-        return found
+        return _by_id(self._entries("id", map(blob, set(plain_ids))))
 
     def apply(
         self, written: Mapping[Entry, Extracted], gone: Collection[Entry] = (), *, searchable: bool = False
     ) -> None:
         """Take in new versions and deletions, and rename the documents that share an `_id` with them."""
-        before = self.holders(entry.plain_id for entry in (*written, *gone))
-        after = defaultdict(dict, {id: {entry.shard: entry for entry in held} for id, held in before.items()})
-        for entry in gone:
-            after[entry.plain_id].pop(entry.shard, None)
-        for entry in written:
-            after[entry.plain_id][entry.shard] = entry
-        named = {old: new for id, held in after.items() for old, new in _with_suffixes(id, held.values())}
-        changed = {old: new for old, new in named.items() if old in written or old != new}
-        removed = [old for held in before.values() for old in held if old in changed or old not in named]
+        before = self._entries("id", {blob(entry.plain_id) for entry in (*written, *gone)})
+        deleted = {(entry.shard, entry.plain_id) for entry in gone}
+        kept = [entry for entry in before if (entry.shard, entry.plain_id) not in deleted]
+        latest = {(entry.shard, entry.plain_id): entry for entry in (*kept, *written)}
+        after = _with_suffixes(latest.values())
+        changed = {old: new for old, new in after.items() if old in written or old != new}
+        removed = [old for old in before if old in changed or old not in after]
         renamed = self.engine.get([old.id for old in changed if old not in written])
         records = {old: written[old].record if old in written else renamed[old.id] for old in changed}
         fields: dict[filled.Key, Collection[str]] = {(old.shard, blob(old.plain_id)): () for old in gone}
@@ -252,12 +250,12 @@ class Ledger:
             self._is_upgraded = bool(self._all("SELECT 1 FROM sqlite_master WHERE name = 'mirror_state'"))
         return self._is_upgraded
 
-    def _descriptions_by_edition(self) -> dict[str, Json]:
+    def _descriptions_by_fingerprint(self) -> dict[str, Json]:
         if not self._has_new_tables():
             return {}
         with self._database.reading() as connection:  # Within it, bad JSON counts as damage.
             rows = connection.execute("SELECT edition, description FROM mirror_indices").fetchall()
-            return {edition: orjson.loads(description) for edition, description in rows}
+            return {fingerprint: orjson.loads(description) for fingerprint, description in rows}
 
     def _entries(self, column: str, values: Iterable[Any]) -> list[Entry]:
         with self._database.reading() as connection:
@@ -267,17 +265,29 @@ class Ledger:
         with self._database.reading() as connection:
             return connection.execute(query, values).fetchall()
 
-    def _write(self, statement: str, rows: Iterable[Any]) -> None:
-        with self._database.writing() as connection:
-            connection.executemany(statement, rows)
+    def _write(self, statement: str, rows: Collection[Any]) -> None:
+        if rows:  # A poll that finds nothing new takes no write lock.
+            with self._database.writing() as connection:
+                connection.executemany(statement, rows)
 
 
-def _with_suffixes(id: str, holders: Collection[Entry]) -> Iterator[tuple[Entry, Entry]]:
-    """Pair each document that has this `_id` with its entry as it should be named."""
-    for entry, suffix in zip(holders, suffixes(id, [(e.name, e.number) for e in holders]), strict=True):
-        yield entry, entry._replace(suffix=suffix)
+def _by_id(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
+    found = defaultdict(list)
+    for entry in entries:
+        found[entry.plain_id].append(entry)
+    return found
+
+
+def _with_suffixes(entries: Iterable[Entry]) -> dict[Entry, Entry]:
+    """Map each entry to itself with the right suffix. All the entries that share an `_id` must be given."""
+    found = {}
+    for id, sharing in _by_id(entries).items():
+        shards = [(entry.index_name, entry.shard_number) for entry in sharing]
+        for entry, suffix in zip(sharing, suffixes(id, shards), strict=True):
+            found[entry] = entry._replace(suffix=suffix)
+    return found
 
 
 def _entry(row: Any) -> Entry:
-    shard, name, number, seq_no, id, routing, suffix = row
-    return Entry(shard, name, number, seq_no, id.decode(), routing, suffix)
+    shard, index_name, shard_number, seq_no, id, routing, suffix = row
+    return Entry(shard, index_name, shard_number, seq_no, id.decode(), routing, suffix)

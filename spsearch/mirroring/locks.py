@@ -37,7 +37,7 @@ class Lock:
         with self._guard, self._folder.writing(), suppress(Timeout):
             if self._held is None:
                 if not self._folder.path.is_dir():  # filelock would make the folder again.
-                    raise self._folder.gone()
+                    raise self._folder.gone_error()
                 if self._path.exists() and self._path.stat().st_size:  # Any content is damage.
                     os.truncate(self._path, 0)
                 lock = ReadWriteLock(self._path, is_singleton=False)

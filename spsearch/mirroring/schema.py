@@ -9,8 +9,8 @@ from sqlite3 import Connection
 _SHARDS = """
 CREATE TABLE mirror_shards (
     key INTEGER PRIMARY KEY AUTOINCREMENT,
-    edition TEXT NOT NULL,
-    name TEXT NOT NULL,
+    edition TEXT NOT NULL,  -- The fingerprint of its index.
+    name TEXT NOT NULL,  -- The name of its index.
     uuid TEXT NOT NULL,
     number INTEGER NOT NULL,
     whole INTEGER NOT NULL DEFAULT 0,  -- Whether its first copy has finished.
@@ -23,7 +23,7 @@ CREATE TABLE mirror_entries (
     seq_no INTEGER,  -- In a shrunk index, several documents share one.
     id BLOB NOT NULL,  -- The _id, in UTF-8.
     routing TEXT,
-    suffix TEXT NOT NULL,  -- What makes it the document's id here.
+    suffix TEXT NOT NULL,  -- What is added to the _id to make the document's id in the mirror.
     PRIMARY KEY (shard, seq_no, id)
 ) WITHOUT ROWID"""
 _REVISIONS = {
@@ -45,7 +45,7 @@ _REST = [
     ) WITHOUT ROWID""",
     """CREATE TABLE mirror_state (
         revision INTEGER NOT NULL,
-        unnoted INTEGER NOT NULL,  -- Entries whose writer did not note their fields in mirror_fields.
+        unnoted INTEGER NOT NULL,  -- Entries that an earlier release wrote, which mirror_fields omits.
         searchable INTEGER NOT NULL,
         mismatch TEXT
     )""",

@@ -35,19 +35,20 @@ class ShardReader:
 
     extractor: TermExtractor
     primary: Primary
-    limit: int
-    """The last sequence number that is safe from a rollback."""
+    checkpoint: int
+    """The last sequence number to read. A failover could still roll a later write back."""
 
     @property
-    def described(self) -> Description:
-        return self.extractor.described
+    def description(self) -> Description:
+        return self.extractor.description
 
     def pages(self, source: object, after: int = -1, among: Sequence[int] = ()) -> Iterator[list[Json]]:
         """Yield the documents past a sequence number, or just those `among` some, in their order."""
         query = self._query({"terms": {"_seq_no": list(among)}} if among else {"match_all": {}})
-        body, span = {"query": query, "_source": source, "version": True}, range(after + 1, self.limit + 1)
+        body = {"query": query, "_source": source, "version": True}
+        span = range(after + 1, self.checkpoint + 1)
         return changes.pages(
-            self.described, self.primary, span, body, params=self._target(), size=_FIRST_PAGE
+            self.description, self.primary, span, body, params=self._target(), size=_FIRST_PAGE
         )
 
     def digests(self, spans: Sequence[range], width: int) -> dict[int, Digest]:
@@ -64,7 +65,7 @@ class ShardReader:
         return found
 
     def existing(self, ids: Collection[str]) -> set[str]:
-        """Return those that are there in any version, even one past the limit."""
+        """Return those that are there in any version, even one past the checkpoint."""
         body = {"query": self._query({"ids": {"values": list(ids)}}), "size": len(ids), "_source": False}
         return {hit["_id"] for hit in self._search(body)["hits"]["hits"]}
 
@@ -74,37 +75,36 @@ class ShardReader:
 
     def may_have_terms(self, field: str) -> bool:
         try:  # Unlike `exists`, a wildcard matches no empty text.
-            return not self.described.mapping.has_terms(field) or self.finds({"wildcard": {field: "?*"}})
+            return not self.description.mapping.has_terms(field) or self.finds({"wildcard": {field: "?*"}})
         except ServerError as error:
             if error.status != 400:
                 raise
             return True  # The cluster forbids expensive queries.
 
     def _digest_search(self) -> Json:
-        query = self._query(self._span(range(self.limit + 1)))
+        query = self._query(self._span(range(self.checkpoint + 1)))
         return {"query": query, "size": 0, "track_total_hits": False, "aggs": {"all": {"stats": _SEQ_NO}}}
 
     def _span(self, span: range) -> Json:
-        return {"range": {"_seq_no": {"gte": span.start, "lte": min(span.stop - 1, self.limit)}}}
+        return {"range": {"_seq_no": {"gte": span.start, "lte": min(span.stop - 1, self.checkpoint)}}}
 
     def _query(self, clause: Json) -> Json:
-        return {"bool": {"filter": [clause, *filter(None, [self.described.alias_filter])]}}
+        return {"bool": {"filter": [clause, *filter(None, [self.description.alias_filter])]}}
 
     def _target(self) -> Json:
-        return {"preference": self.primary.preference} | self.described.routing_params
+        return {"preference": self.primary.preference} | self.description.routing_params
 
     def _search(self, body: Json) -> Json:
         # None of these searches is sent twice, so the server need not cache them.
-        params = self._target() | self.described.no_pipeline | {"request_cache": "false"}
-        return self.described.cluster.search(
-            self.described.index, {"track_total_hits": False, **body}, params
-        )
+        params = self._target() | self.description.no_pipeline | {"request_cache": "false"}
+        body = {"track_total_hits": False, **body}
+        return self.description.cluster.search(self.description.index, body, params)
 
 
 def poll(location: Location, settings: Settings) -> dict[str, list[ShardReader]]:
-    """Return the shards of each index that the name stands for now, by the index's edition.
+    """Return the shards of each index that the name stands for now, by the index's fingerprint.
 
-    An edition is a hash. It changes with a new or restored index, and with the rules for what is counted
+    A fingerprint is a hash. It changes with a new or restored index, and with the rules for what is counted
     and kept. The index must then be copied again.
     """
     indices = describe_all(location)
@@ -113,30 +113,31 @@ def poll(location: Location, settings: Settings) -> dict[str, list[ShardReader]]
     for each in indices:
         extractor, shards = TermExtractor(replace(each, cluster=patient), settings), primaries[each.index]
         parts: list[object] = [each.index, each.uuid, [shard.history_uuid for shard in shards]]
-        parts += [each.alias_filter, each.alias_routing, extractor.rules, *extractor.kept_for_signals]
-        edition = xxhash.xxh3_128_hexdigest(orjson.dumps(parts, option=orjson.OPT_SORT_KEYS))
-        polled[edition] = [ShardReader(extractor, shard, shard.global_checkpoint) for shard in shards]
+        parts += [each.alias_filter, each.alias_routing]
+        parts += [extractor.analysis_rules, *extractor.kept_for_signals]
+        fingerprint = xxhash.xxh3_128_hexdigest(orjson.dumps(parts, option=orjson.OPT_SORT_KEYS))
+        polled[fingerprint] = [ShardReader(extractor, shard, shard.global_checkpoint) for shard in shards]
     return polled
 
 
 def check_not_replaced(readers: Sequence[ShardReader]) -> None:
     """Raise if their index was replaced since the poll. Searches go by name, and would read the new one."""
-    described = readers[0].described
-    now = changes.primaries(described.index, [described])[described.index]
+    description = readers[0].description
+    now = changes.primaries(description.index, [description])[description.index]
     if any(now[each.primary.number].history_uuid != each.primary.history_uuid for each in readers):
-        raise ReplacedError(f"{described.index} was restored while it was read. Try again.")
+        raise ReplacedError(f"{description.index} was restored while it was read. Try again.")
 
 
 def shard_digests(readers: Sequence[ShardReader]) -> Iterator[Digest]:
     """Yield the digest of each whole shard. A server caches these answers until the shard changes."""
     for batch in batched(readers, _SEARCHES):
-        searches = [({"index": r.described.index, **r._target()}, r._digest_search()) for r in batch]
+        searches = [({"index": r.description.index, **r._target()}, r._digest_search()) for r in batch]
         # Each shard is asked alone where a pipeline must be turned off, which _msearch cannot do on every
         # version, and where the cluster forbids an index's name in a body.
         found: Json = {}
-        if not any(each.described.has_search_pipeline for each in batch):
+        if not any(each.description.has_search_pipeline for each in batch):
             body = b"".join(dumps(line) + b"\n" for search in searches for line in search)
-            found = batch[0].described.cluster.request("POST", "/_msearch", body, allow=[400])
+            found = batch[0].description.cluster.request("POST", "/_msearch", body, allow=[400])
         replies: list[Json] = found.get("responses") or [{}] * len(batch)
         for reader, reply in zip(batch, replies, strict=True):
             if not is_complete(reply):

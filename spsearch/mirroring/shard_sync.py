@@ -21,8 +21,8 @@ from spsearch.model.batches import batched
 from spsearch.model.engine import Progress
 
 _EXTRACTING = 2  # Pages whose terms are counted at once. More would press on a cluster that has other work.
-# Writes are numbered before they are indexed, so a refresh can show one before an earlier one. This is
-# how far back that is looked for, one by one. Further back, the digests find it.
+# Writes are numbered before they are indexed, so a refresh can show one before an earlier one. So this
+# many of the latest numbers are compared one by one. Further back, the digests find such a write.
 _OUT_OF_ORDER = 1024
 _FAN_OUT = 32  # Narrower spans in each span. 100 scattered deletes then cost 3,200 buckets a level.
 _BUCKETS = 8192  # In one reply. The lowest default limit of a server is 10,000.
@@ -47,23 +47,24 @@ class SyncProgress:
 
 class ShardSync:
     def __init__(self, ledger: Ledger, shard: Shard, reader: ShardReader, progress: SyncProgress) -> None:
-        self._ledger, self._progress, self._last = ledger, progress, ledger.max_seq_no(shard)
-        # A new primary can report a lower checkpoint than the old one did. What was safe stays so.
-        self.shard, self.reader = shard, replace(reader, limit=max(reader.limit, self._last))
-        self._recent = range(max(0, self._last - _OUT_OF_ORDER), self._last + 1)
+        self.shard, self._ledger, self._progress = shard, ledger, progress
+        self._max_seq_no = ledger.max_seq_no(shard)
+        # A new primary can report a lower checkpoint than the old one did. What was read is still safe.
+        self.reader = replace(reader, checkpoint=max(reader.checkpoint, self._max_seq_no))
+        self._recent = range(max(0, self._max_seq_no - _OUT_OF_ORDER), self._max_seq_no + 1)
         self._old_one_appeared = False
 
     def run(self, digest: Digest, *, was_refreshed: bool) -> None:
         """`digest` is that of the whole shard on the cluster."""
         if digest != self._ledger.digest(self.shard):
-            self._copy(after=self._last)
+            self._copy(after=self._max_seq_no)
         if was_refreshed and self._recent:
             self._repair_one_by_one(self._recent)
         if digest != self._ledger.digest(self.shard):
             width = 1
-            while self.reader.limit >= width * _BUCKETS // 4:
+            while self.reader.checkpoint >= width * _BUCKETS // 4:
                 width *= _FAN_OUT
-            self._repair([range(self.reader.limit + 1)], width)
+            self._repair([range(self.reader.checkpoint + 1)], width)
             if self._old_one_appeared:  # As when a role, or a filter on the time, admits other documents.
                 self._repair_one_by_one(range(self._recent.start))
 
@@ -92,7 +93,7 @@ class ShardSync:
             self._old_one_appeared |= missing[0] < self._recent.start
             self._copy(among=missing)
         gone = [number for number in differing if number in ours]
-        size = min(PAGE, self.reader.described.max_result_window)
+        size = min(PAGE, self.reader.description.max_result_window)
         for entries in batched(self._ledger.entries_at(self.shard, gone), size):
             self._delete_if_gone(entries)
 
@@ -100,7 +101,7 @@ class ShardSync:
         pending: deque[Future[dict[Entry, Extracted]]] = deque()
         threads = ThreadPoolExecutor(_EXTRACTING, "spsearch-mirror")
         try:
-            for hits in self.reader.pages(self.reader.extractor.source, after, among):
+            for hits in self.reader.pages(self.reader.extractor.source_filter, after, among):
                 pending.append(threads.submit(self._extract, hits))
                 if len(pending) > _EXTRACTING:
                     self._write(pending.popleft().result())
@@ -110,14 +111,16 @@ class ShardSync:
             threads.shutdown(wait=False, cancel_futures=True)
 
     def _extract(self, hits: list[Json]) -> dict[Entry, Extracted]:
-        shard, found = self.shard, self.reader.extractor.extract(hits, self.reader.primary.copy)
+        shard = self.shard.key, self.shard.index_name, self.shard.number
+        found = self.reader.extractor.extract(hits, self.reader.primary.copy_preference)
         return {
-            Entry(shard.key, shard.name, shard.number, hit["sort"][0], hit["_id"], hit.get("_routing")): each
+            Entry(*shard, hit["sort"][0], hit["_id"], hit.get("_routing")): each
             for hit, each in zip(hits, found, strict=True)
             if each
         }
 
     def _write(self, page: dict[Entry, Extracted]) -> None:
+        """Until the cluster has found some term that was counted, it is asked about a few from each page."""
         samples = {name: terms for each in page.values() for name, terms in each.samples.items()}
         searchable = self._ledger.state().searchable or any(
             not terms or self.reader.finds({"terms": {name: terms}}) for name, terms in samples.items()

@@ -3,7 +3,7 @@
 import pytest
 
 import spsearch
-from spsearch.mirroring import Place
+from spsearch.mirroring import DocumentRef
 from tests.mirroring.support import BODY, assert_holds, vectors
 from tests.support.oracle import random_texts
 from tests.support.waiting import eventually
@@ -35,8 +35,11 @@ def test_the_same_id_in_two_indices_is_two_documents(each_site):
     b = site.make("-b", {"2": "w2 w4", "3": "w4"})
     mirror = site.mirror(name=f"{site.name}-*")
     assert set(vectors(mirror)) == {"1", f"2@@{a}", f"2@@{b}", "3", f"x@@y@@{a}"}
-    assert mirror.engine.places(["1", f"2@@{b}", "2"]) == {"1": Place(a, "1"), f"2@@{b}": Place(b, "2")}
-    assert mirror.engine.ids([Place(a, "2"), Place(b, "1")]) == {Place(a, "2"): f"2@@{a}"}
+    assert mirror.engine.refs(["1", f"2@@{b}", "2"]) == {
+        "1": DocumentRef(a, "1"),
+        f"2@@{b}": DocumentRef(b, "2"),
+    }
+    assert mirror.engine.ids([DocumentRef(a, "2"), DocumentRef(b, "1")]) == {DocumentRef(a, "2"): f"2@@{a}"}
     site.delete(["2", "x@@y"], "-a")
     site.write({"1": "w4 w5"}, "-b")
     mirror.sync()
@@ -55,10 +58,10 @@ def test_routing_can_put_one_id_in_two_shards(each_site):
     site.rest("POST", f"{name}/_refresh")
     mirror = site.mirror()
     assert_holds(mirror, {f"1@@{name}#0": "w1", f"1@@{name}#1": "w1 w2"})
-    assert list(mirror.engine.ids([Place(name, "1", second)]).values()) == [f"1@@{name}#1"]
+    assert list(mirror.engine.ids([DocumentRef(name, "1", second)]).values()) == [f"1@@{name}#1"]
     site.rest("DELETE", f"{name}/_doc/1?routing={first}&refresh=true")
     mirror.sync()
-    assert mirror.engine.places(["1"]) == {"1": Place(name, "1", second)}
+    assert mirror.engine.refs(["1"]) == {"1": DocumentRef(name, "1", second)}
 
 
 def test_an_alias_shows_only_what_its_filter_and_routing_pass(each_site):

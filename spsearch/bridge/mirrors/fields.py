@@ -9,7 +9,7 @@ from spsearch.model.arguments import listed
 from spsearch.model.settings import Settings, is_own, weighted_fields
 
 Fields = tuple[str, ...]
-"""Field names in alphabetical order, each with any whole weight, as in `title^3`."""
+"""Field names in alphabetical order, each with any integer weight, as in `title^3`."""
 
 _NO_VALUES = ("object", "nested")
 
@@ -40,17 +40,18 @@ def _name(weighted: str) -> str:
 
 
 def _is_unsupported(mapping: Mapping, name: str) -> bool:
-    kind = mapping.fields.get(mapping.resolved(name), {}).get("type", "object")
+    kind = mapping.field(name).get("type", "object")
     return kind not in (*_NO_VALUES, "text", "keyword")
 
 
-def _default(described: Description) -> Iterator[str]:
+def _default(description: Description) -> Iterator[str]:
     """Yield the index's `default_field`, or else each text field but multi-fields and copy_to targets."""
-    named = listed(described.options.get("query", {}).get("default_field"))
+    named = listed(description.options.get("query", {}).get("default_field"))
     if named and not any("*" in name for name in named):
         yield from named
         return
-    mapping = described.mapping
+    mapping = description.mapping
     for name, field in mapping.fields.items():
-        if field.get("type") in ("text", "match_only_text") and mapping.source_paths(name) == [name]:
-            yield from [] if is_own(name) else [name]
+        is_text = field.get("type") in ("text", "match_only_text")
+        if is_text and mapping.source_paths(name) == [name] and not is_own(name):
+            yield name

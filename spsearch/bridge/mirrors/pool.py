@@ -71,7 +71,7 @@ class Pool:
         self._cluster, self._measure = cluster.borrowed(), measure or "sp"
         self._to_build = list(dict.fromkeys(map(index_names, names)))
         self._user_specs: dict[str, MirrorSpec] = {}
-        for each in (spec.of_user(path, self._cluster, measure) for path in folders):
+        for each in (spec.for_user_folder(path, self._cluster, measure) for path in folders):
             name, folder = each.location.name, each.folder
             if (first := self._user_specs.setdefault(name, each).folder).path != folder.path:
                 raise UsageError(f"{first.name} and {folder.name} both mirror {name}. Give one.")
@@ -81,15 +81,15 @@ class Pool:
         self.faults: dict[str, str] = {}
         """Why a name cannot be read just now."""
         self.workers: Mapping[tuple[str, Fields], MirrorWorker] = {}
-        """Replaced whole, so that it can be read without a lock."""
+        """It is replaced and never changed, so it can be read without a lock."""
         self.folders: dict[str, MirrorWorker] = {}
         """The workers of the user's folders, by the name that each mirrors."""
         self.limits = limits
-        self._data = data or user_cache_path("spsearch") / "mirrors" / spec.digest(cluster.address)
+        self._data = data or user_cache_path("spsearch") / "mirrors" / spec.short_hash(cluster.address)
         self._queue: dict[tuple[str, tuple[str, ...] | None], None] = {}
         self._never_mirrored = set(self._to_build)
         self._identify = cache(spec.identify)
-        self._building = threading.Semaphore()  # One first copy at a time spares the cluster.
+        self._build_slot = threading.Semaphore()  # One first copy at a time spares the cluster.
         self._workers_lock = threading.Lock()
         self._wake, self._stopping = threading.Event(), False
         self._thread = threading.Thread(target=self._watch, name="spsearch-mirrors", daemon=True)
@@ -108,7 +108,7 @@ class Pool:
         self._prebuild()
         self._thread.start()
         for each in existing:
-            patience = _FOLDER_WAIT if each.spec.is_users else _START_WAIT
+            patience = _FOLDER_WAIT if each.spec.is_user_folder else _START_WAIT
             each.started.wait(max(began + patience - time.monotonic(), 0))
         return self
 
@@ -141,18 +141,17 @@ class Pool:
         for name in self.names:
             uuids = {index: each.uuid for index, each in self.indices[name].items()}
             found = [each for each in self.workers.values() if each.name == name]
+            fault = self.faults.get(name)
             for each in found:
                 view, size = each.view(), each.folder.bytes()
-                state, reason = each.diagnosis(uuids)
-                if not uuids and name in self.faults:
-                    state, reason = "failed", self.faults[name]
+                state, reason = ("failed", fault) if fault and not uuids else each.diagnosis(uuids)
                 documents = view.documents if view else 0
                 reports.append(
                     MirrorReport(name, each.fields, state, reason, each.measure, each.lag, documents, size)
                 )
             if not found:
                 waiting = "It has no text field yet, or --max-mirrors leaves no room for it."
-                state, reason = ("failed", self.faults[name]) if name in self.faults else ("waiting", waiting)
+                state, reason = ("failed", fault) if fault else ("waiting", waiting)
                 reports.append(MirrorReport(name, (), state, reason, self._measure))
         return reports
 
@@ -194,14 +193,13 @@ class Pool:
             except Exception:  # The thread must outlive it, or no mirror would be built again.
                 log.exception("The mirrors' names could not be watched.")
             if queued:
-                time.sleep(worker.POLL / 10)  # However many callers ask, the cluster is asked this seldom.
+                time.sleep(worker.POLL / 10)  # So that many callers cannot flood the cluster.
 
     def _describe_names(self) -> None:
         for name in self.names:
             try:
-                self.indices[name] = {
-                    each.index: each for each in describe_all(Location(self._cluster, name))
-                }
+                found = describe_all(Location(self._cluster, name))
+                self.indices[name] = {each.index: each for each in found}
                 self.faults.pop(name, None)
             except Error as error:
                 if self.faults.get(name) != str(error):
@@ -222,7 +220,7 @@ class Pool:
                 # Only a folder with the name that we would give it is ours, to use and to delete.
                 if key in self.workers or path.name != spec.folder_name(name, found):
                     continue
-                # Processes that filled the last place at the same moment must still serve the same mirrors.
+                # Two processes can each start the last mirror that the limit allows. Both must serve both.
                 if self.builds(name) and (self._is_below_limit() or locks.is_followed(Folder(path))):
                     is_default = found == self._chosen_fields(name, None)
                     self._start(self._own_spec(name, found), requested=not is_default)
@@ -256,7 +254,7 @@ class Pool:
 
     def _start(self, which: MirrorSpec, *, requested: bool = True) -> MirrorWorker:
         """A mirror that nobody `requested` is idle from the start."""
-        new = MirrorWorker(which, self._building, self._check_disk)
+        new = MirrorWorker(which, self._build_slot, self._check_disk)
         if requested:
             new.mark_used()
         with self._workers_lock:
@@ -275,11 +273,11 @@ class Pool:
         return len(self._own_workers()) < self.limits.mirrors
 
     def _own_workers(self) -> list[MirrorWorker]:
-        return [each for each in self.workers.values() if not each.spec.is_users]
+        return [each for each in self.workers.values() if not each.spec.is_user_folder]
 
     def _check_disk(self, growing: MirrorWorker) -> None:
         """A mirror that is being copied must fit beside the finished ones, so those never give way to it."""
-        if growing.spec.is_users:
+        if growing.spec.is_user_folder:
             return
         counted = [each.folder for each in self._own_workers()]
         if not growing.folder.is_copying():
@@ -291,7 +289,7 @@ class Pool:
 
     def _evict(self, spared: MirrorWorker | None = None) -> bool:
         """Delete the mirror that has been idle longest, among those that no process is using."""
-        for each in sorted(self._own_workers(), key=lambda each: each.used):
+        for each in sorted(self._own_workers(), key=lambda each: each.last_used):
             if each is not spared and each.is_idle and each.remove_if_unused():
                 each.stopped.set()
                 self._forget_evicted()

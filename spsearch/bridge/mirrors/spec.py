@@ -23,7 +23,7 @@ class MirrorSpec:
     fields: Fields
     measure: str | None
     """For searches that name none. None stands for the mirror's own."""
-    is_users: bool = False
+    is_user_folder: bool = False
     """A user's folder counts against no limit, and is never made or deleted."""
 
     def open(self) -> MirrorEngine:
@@ -32,11 +32,11 @@ class MirrorSpec:
             # Opening leaves the stored address alone, which another bridge may spell in another way.
             engine = MirrorEngine(path, lambda _: self.location.cluster)
         except (NotFoundError, DamagedError):
-            if self.is_users:
+            if self.is_user_folder:
                 raise
             return create(path, self.location, settings(self.fields, self.measure or "sp"))
         try:
-            if self.is_users:
+            if self.is_user_folder:
                 self._check_source(engine)
         except BaseException:
             engine.close()
@@ -60,26 +60,26 @@ class MirrorSpec:
         )
 
 
-def of_user(path: Path, cluster: Cluster, measure: str | None) -> MirrorSpec:
+def for_user_folder(path: Path, cluster: Cluster, measure: str | None) -> MirrorSpec:
     if not is_mirror(path):
         raise UsageError(
             f"{path} is not a mirror. Make it with spsearch mirror, or give another --mirror-folder."
         )
     name, fields = identify(path)
-    return MirrorSpec(Folder(path), Location(cluster, name), fields, measure, is_users=True)
+    return MirrorSpec(Folder(path), Location(cluster, name), fields, measure, is_user_folder=True)
 
 
 def identify(path: Path) -> tuple[str, Fields]:
     """Return the name that a folder mirrors, and its fields."""
     with closing(CopyManager(Folder(path))) as copies:
-        return copies.pointer.source.name, tuple(copies.settings.spelled_fields)
+        return copies.manifest.source.name, tuple(copies.settings.spelled_fields)
 
 
 def folder_name(name: str, fields: Fields) -> str:
     """Every process gives a mirror the same name, which is how they come to share it."""
     readable = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40]
-    return f"{readable or 'all'}-{digest(name, *fields)}"
+    return f"{readable or 'all'}-{short_hash(name, *fields)}"
 
 
-def digest(*parts: str) -> str:
+def short_hash(*parts: str) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]

@@ -4,13 +4,13 @@ from collections.abc import Hashable
 
 from spsearch.bridge.fallback import Fallback, Reason
 from spsearch.mirroring import MirrorEngine, TermExtractor, descriptions
-from spsearch.mirroring.ledger import Ledger, State
+from spsearch.mirroring.ledger import CopyState, Ledger
 
 
 class MirrorView:
     """A mirror at one version."""
 
-    def __init__(self, engine: MirrorEngine, ledger: Ledger, state: State, measure: str | None) -> None:
+    def __init__(self, engine: MirrorEngine, ledger: Ledger, state: CopyState, measure: str | None) -> None:
         """`state` was read first, so the rest is at least as new as the version."""
         self.engine, self.settings, self.documents = engine, ledger.engine.settings, ledger.count()
         self.version, self.scope = (ledger, state), _scope(ledger, state)
@@ -54,6 +54,6 @@ def read_view(engine: MirrorEngine, measure: str | None, known: MirrorView | Non
     return engine.read(read)
 
 
-def _scope(ledger: Ledger, state: State) -> Hashable:
+def _scope(ledger: Ledger, state: CopyState) -> Hashable:
     """Return what differs once a search could rank by an index or a field that it could not before."""
     return ledger, state.revision, state.fields_unknown, ledger.engine.settings.signal_fields

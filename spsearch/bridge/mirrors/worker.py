@@ -39,15 +39,15 @@ class TooLarge(Error):
 
 class MirrorWorker:
     def __init__(
-        self, spec: MirrorSpec, building: threading.Semaphore, check_disk: Callable[["MirrorWorker"], None]
+        self, spec: MirrorSpec, build_slot: threading.Semaphore, check_disk: Callable[["MirrorWorker"], None]
     ) -> None:
-        """It holds `building` during a first copy. `check_disk` may raise `TooLarge`."""
+        """It holds `build_slot` during a first copy. `check_disk` may raise `TooLarge`."""
         self.spec, self.folder, self.name, self.fields = spec, spec.folder, spec.location.name, spec.fields
-        self.used = -math.inf
+        self.last_used = -math.inf
         """When it was last searched or asked for."""
         self.started = threading.Event()
-        """Set once the first sync has ended, well or badly, and a whole mirror has been warmed up."""
-        self._building, self._check_disk = building, check_disk
+        """Set once the first sync has ended, well or badly, and a mirror that can rank has been warmed up."""
+        self._build_slot, self._check_disk = build_slot, check_disk
         self._follow_lock = locks.Lock(self.folder, locks.FOLLOW)
         self._use_lock = locks.Lock(self.folder, locks.USE, shared=True)
         self._engine: MirrorEngine | None = None
@@ -75,10 +75,10 @@ class MirrorWorker:
 
     @property
     def is_idle(self) -> bool:
-        return not self.spec.is_users and time.monotonic() - self.used > IDLE
+        return not self.spec.is_user_folder and time.monotonic() - self.last_used > IDLE
 
     def mark_used(self) -> None:
-        self.used = time.monotonic()
+        self.last_used = time.monotonic()
         self._update_use_lock()
 
     def view(self) -> MirrorView | None:
@@ -154,20 +154,20 @@ class MirrorWorker:
     def _poll(self) -> None:
         engine = self._engine = self._engine or self.spec.open()
         try:
-            is_whole = bool(engine.read(Ledger.uuids))
+            has_copy = bool(engine.read(Ledger.uuids))
         except DamagedError:  # The sync below replaces the copy.
-            is_whole = False
+            has_copy = False
         if not self._follow_lock.take():
             if (self.lag or math.inf) < time.monotonic() - self._failed_at:
                 self._fault = None  # The follower has polled since this process failed to.
             return
-        if not is_whole and not self._building.acquire(blocking=False):
+        if not has_copy and not self._build_slot.acquire(blocking=False):
             return
         try:
             synced = engine.sync(progress=lambda _: self._check_disk(self), stop=self.stopped)
         finally:
-            if not is_whole:
-                self._building.release()
+            if not has_copy:
+                self._build_slot.release()
         if synced.updated or not self._has_polled:
             self._check_disk(self)
         self._fault = None
@@ -181,12 +181,12 @@ class MirrorWorker:
 
     def _give_up(self, error: TooLarge) -> None:
         """Let go of the mirror, and wait. The last process to do so deletes it."""
-        # A rebuild takes twice the room, so one that was whole may well fit when it is made from nothing.
-        was_whole = (view := self._latest_view()) and view.can_rank
+        # A rebuild takes twice the room, so a mirror that could rank may well fit if it is made afresh.
+        could_rank = (view := self._latest_view()) and view.can_rank
         self._record_fault(error)
         self._close()
         self._has_polled = True
-        if self.remove_if_unused() and was_whole:
+        if self.remove_if_unused() and could_rank:
             return
         until = time.monotonic() + _AFTER_TOO_LARGE
         while time.monotonic() < until and not self.stopped.wait(POLL):
@@ -243,7 +243,8 @@ class MirrorWorker:
         except Error:  # The next poll meets it too, and says what is wrong.
             return None
         if view and view is not known:
-            # Searches may lag the folder by a moment, but never past a change in the indices or their fields.
+            # Searches may lag the folder by a moment. But access is checked against the view's indices and
+            # fields, so a change in those must reach the searches before the view is used.
             is_alike = known and known.can_rank and (known.scope, known.filled) == (view.scope, view.filled)
             if view.can_rank and not is_alike:
                 with suppress(Error):  # Searches then read the latest state themselves.

@@ -62,7 +62,7 @@ def test_an_idle_mirror_makes_room(site, pool_with, limit):
             # The size of a database's log varies, so padding makes sure that the second fits alone.
             (first.folder.path / "padding").write_bytes(bytes(2**24))
             mirrors.limits = Limits(2, first.folder.bytes() + 2**16)
-        first.used -= worker.IDLE + 1
+        first.last_used -= worker.IDLE + 1
         second = ready(mirrors, "title")
         # The disk is checked once more after a sync, when the new mirror may already answer.
         eventually(lambda: list(mirrors.workers.values()) == [second])
@@ -81,7 +81,7 @@ def test_a_mirror_in_use_does_not_give_way_to_a_copy_that_is_too_large(site, poo
     site.proxy.intercept = hold_the_titles
     with pool_with(2, disk=2**24) as mirrors:
         first = searched(ready(mirrors, "body"))
-        (witness := first.folder.copy(1) / "witness").touch()
+        (witness := first.folder.copy_path(1) / "witness").touch()
         mirrors.enqueue(site.name, ["title"])
         assert is_copying.wait(60)
         (mirrors.workers[site.name, ("title",)].folder.path / "padding").write_bytes(bytes(2**24))
@@ -181,7 +181,7 @@ def test_one_pool_follows_and_the_other_sees_each_change_at_once(site, pool_with
 def test_a_mirror_that_another_pool_uses_is_neither_evicted_nor_deleted(site, pool_with):
     with Proxy(site.url) as own, closing(connect(own.url)) as cluster, pool_with(through=cluster) as one:
         kept = searched(ready(one, "body"))
-        kept.folder.copy(1).joinpath("witness").touch()
+        kept.folder.copy_path(1).joinpath("witness").touch()
         with pool_with(disk=1) as small:
             own.intercept = unavailable  # So the other pool takes over, and finds it too large.
             site.write({"new": "w1"})
@@ -191,9 +191,9 @@ def test_a_mirror_that_another_pool_uses_is_neither_evicted_nor_deleted(site, po
         with pool_with() as other:
             ready(other, "body", ask=False)
             assert not other.has_room()
-            kept.used -= worker.IDLE + 1
+            kept.last_used -= worker.IDLE + 1
             eventually(other.has_room)
-            assert kept.folder.copy(1).joinpath("witness").exists()
+            assert kept.folder.copy_path(1).joinpath("witness").exists()
             ready(other, "title")
             eventually(lambda: list(one.workers) == [(site.name, ("title",))])
     assert len(list(site.folder.iterdir())) == 1
@@ -228,7 +228,7 @@ def test_a_users_folder_is_warm_at_once_follows_its_settings_and_is_never_delete
             index.engine.set_measure("related", learned := Learned({"related": 1.0}, title_field="title"))
             assert states(mirrors) == ["ready"]  # It goes on ranking while it is copied again for the title.
             eventually(lambda: (view := mirror.view()) and view.engine.get(["d1"])["d1"].document)
-            mirror.used -= worker.IDLE + 1
+            mirror.last_used -= worker.IDLE + 1
             shutil.rmtree(mine / "copy-2")
             eventually(lambda: (mine / "copy-3").exists() and states(mirrors) == ["ready"])
             assert mirror.view().settings.learned == learned
