@@ -17,6 +17,7 @@ from spsearch.errors import UsageError, import_extra
 from spsearch.model.connection import Connection
 
 _DEFAULT_TIMEOUT = 60.0  # Seconds. The slowest request, a slice of a recount, takes a few.
+_LONGEST_TIMEOUT = 1e6  # Seconds. A socket takes no infinite one.
 _CONNECTIONS = 40  # Kept open to each node, for as many threads.
 _EXAMPLE = "such as http://localhost:9200/news"
 
@@ -67,7 +68,7 @@ def connect(cluster_url: str, connection: Connection | None = None) -> Cluster:
 def timeout_of(given: Connection) -> float:
     if given.timeout is not None and not given.timeout > 0:
         raise UsageError(f"The timeout is {given.timeout}. Give a number of seconds above 0.")
-    return given.timeout or _DEFAULT_TIMEOUT
+    return min(given.timeout or _DEFAULT_TIMEOUT, _LONGEST_TIMEOUT)
 
 
 def tls_context(given: Connection) -> ssl.SSLContext:

@@ -152,6 +152,10 @@ def test_the_users_own_client(fox):
     assert client.ping()
 
 
+def test_an_infinite_timeout_works(fox):
+    assert works(fox.target, timeout=float("inf"))
+
+
 def test_a_timeout_names_its_flag(fox):
     def slow(request, forward):
         time.sleep(0.5)
