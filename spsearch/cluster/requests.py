@@ -14,7 +14,7 @@ from opensearchpy import exceptions
 from spsearch.cluster import remedies
 from spsearch.cluster.remedies import CHECK_HEALTH
 from spsearch.cluster.wire import OWN_HEADER, Json, loads
-from spsearch.errors import ServerError, UnreachableError
+from spsearch.errors import InputError, ServerError, UnreachableError
 
 # Patience is the seconds for which a failing request is retried. A user waits for a read, while a write
 # should outlast a master election or a node's restart. Every write is conditional, so a repeat is harmless.
@@ -158,7 +158,7 @@ class Cluster:
 
     def _send(self, method: str, path: str, body: object, params: Json, exact: bool) -> Json:
         kind = "application/x-ndjson" if isinstance(body, bytes) else "application/json"
-        data = body if body is None or isinstance(body, bytes) else orjson.dumps(body)
+        data = body if body is None or isinstance(body, bytes) else _encoded(body)
         headers, transport = {"content-type": kind, OWN_HEADER: "1"}, self.client.transport
         # `from None` throughout: the client's own exceptions can carry headers and credentials.
         try:
@@ -229,6 +229,15 @@ def reason(error: Any) -> str:
             return f"{error.get('type')}: {error.get('reason')}"[:400]
         error = deeper
     return str(error)[:400]
+
+
+def _encoded(body: object) -> bytes:
+    try:
+        return orjson.dumps(body)
+    except TypeError as error:
+        raise InputError(
+            f"The request cannot be sent as JSON ({error}). Give text in UTF-8, and integers within 64 bits."
+        ) from None
 
 
 def _is_transient(error: ServerError) -> bool:

@@ -156,6 +156,11 @@ def test_an_infinite_timeout_works(fox):
     assert works(fox.target, timeout=float("inf"))
 
 
+def test_an_id_that_is_not_unicode_is_refused_in_a_sentence(fox):
+    with spsearch.open(fox.target) as index, pytest.raises(spsearch.InputError, match="UTF-8"):
+        index.get("\udcff")
+
+
 def test_a_timeout_names_its_flag(fox):
     def slow(request, forward):
         time.sleep(0.5)
