@@ -100,5 +100,5 @@ def _read_again(described: Description, shard: Primary, batch: Sequence[tuple[Js
     docs = [
         {"_id": hit["_id"], **({"routing": hit["_routing"]} if "_routing" in hit else {})} for hit, _ in batch
     ]
-    path, params = f"/{described.index}/_mget", {"preference": shard.copy}
+    path, params = f"/{described.index}/_mget", {"preference": shard.copy_preference}
     return list(described.cluster.request("POST", path, {"docs": docs}, params, exact=True)["docs"])
