@@ -79,7 +79,7 @@ def test_a_failed_fetch_gives_mavens_reason_and_caches_nothing(monkeypatch, tmp_
     monkeypatch.setattr("spsearch.node.assembly.user_cache_path", lambda _: tmp_path / "cache")
     (tmp_path / ".m2").mkdir()
     (tmp_path / ".m2" / "settings.xml").write_text("<settings><offline>true</offline></settings>")
-    monkeypatch.setenv("MAVEN_OPTS", f"-Duser.home={tmp_path}")
+    monkeypatch.setenv("MAVEN_OPTS", f"-Duser.home={tmp_path} -XX:TieredStopAtLevel=1")
     with pytest.raises(Error, match=r"Maven could not fetch OpenSearch 2\.19\.6: .*offline"):
         Node().start()
     assert not [path for path in (tmp_path / "cache" / "servers").iterdir() if path.is_dir()]
