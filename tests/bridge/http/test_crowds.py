@@ -51,6 +51,11 @@ def connect(bridge, stack, sent=b""):
     return connection
 
 
+def accepted(bridge):
+    sockets, port = psutil.Process(bridge.process.pid).net_connections(), urlsplit(bridge.url).port
+    return sum(each.laddr.port == port for each in sockets if each.raddr)
+
+
 def assert_serves(bridge, site):
     assert ranked(mirrored(bridge, site.name, {"query": like("w1")}))
     for route in "health", "ready", "metrics":
@@ -105,11 +110,14 @@ def test_ranked_searches_wait_their_turn_and_delay_no_other_search(crowded, crow
     with ExitStack() as stack:
         stack.callback(over.set)
         waiting = [connect(bridge, stack, head % len(body) + body) for _ in range(crowd)]
-        eventually(lambda: psutil.Process(bridge.process.pid).num_fds() >= min(crowd, CONNECTIONS))
-        if crowd < CONNECTIONS:
-            assert bridge.search(site.name, gzip.compress(b"{}"), headers={"content-encoding": "gzip"})[
-                "hits"
-            ]
+        eventually(lambda: accepted(bridge) >= min(crowd, CONNECTIONS - 1))
+        if crowd < CONNECTIONS:  # A new connection is read after those of the crowd.
+            other = stack.enter_context(
+                closing(http.client.HTTPConnection(urlsplit(bridge.url).netloc, timeout=60))
+            )
+            headers = {"content-type": "application/json", "content-encoding": "gzip"}
+            other.request("POST", f"/{site.name}/_search", gzip.compress(b"{}"), headers)
+            assert other.getresponse().status == 200
         over.set()
         assert {each.recv(10) for each in waiting} == {b"HTTP/1.1 4"}  # None was cut.
 
