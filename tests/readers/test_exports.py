@@ -118,6 +118,11 @@ def test_several_lists_need_the_flag(write):
     assert list(Reader(name, records="closed")) == RECORDS[1:]
 
 
+def test_a_record_may_have_a_list_named_like_the_one_that_holds_it(write):
+    records = [RECORDS[0] | {"items": []}, RECORDS[1]]
+    assert list(Reader(write("a.json", json.dumps({"items": records})), records="items")) == records
+
+
 def test_a_record_with_a_list_in_it_stays_one(write):
     record = RECORDS[0] | {"comments": [{"body": "It did so last spring too"}]}
     assert list(Reader(write("a.json", json.dumps(record)))) == [record]

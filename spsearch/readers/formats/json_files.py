@@ -36,7 +36,8 @@ def json_lines(source: Source) -> Iterator[Entry]:
 
 
 def json_values(source: Source) -> Iterator[Entry]:
-    return unwrapped(_values(Scanner(source), source), source)
+    # The list that --records names is taken out once. A record may have a list of the same name.
+    return unwrapped(_values(Scanner(source), source), source, envelopes=source.settings.records is None)
 
 
 def _lines(source: Source) -> Iterator[Entry]:

@@ -19,7 +19,7 @@ _ACTION_OPTIONS = frozenset(
 )
 
 
-def unwrapped(entries: Iterator[Entry], source: Source) -> Iterator[Entry]:
+def unwrapped(entries: Iterator[Entry], source: Source, *, envelopes: bool = True) -> Iterator[Entry]:
     """Apply each step that recognises the first record. A file of plain records needs none."""
     named = {name.partition(".")[0] for name in source.settings.text_fields if "." in name}
     steps: list[tuple[Callable[[Document], bool], Step]] = [
@@ -29,7 +29,7 @@ def unwrapped(entries: Iterator[Entry], source: Source) -> Iterator[Entry]:
         (lambda first: _is_edge(first) and "node" not in named, _edge_nodes),
     ]
     head = list(islice(entries, 1))
-    for recognises, step in steps:
+    for recognises, step in steps if envelopes else steps[1:]:
         if head and isinstance(head[0][1], dict) and recognises(head[0][1]):
             entries = step(chain(head, entries), source)
             head = list(islice(entries, 1))
