@@ -35,6 +35,11 @@ def test_plain_text_has_its_name_as_a_title_when_one_is_asked_for(write):
     assert pages("notes", text_fields=["title^3", "text"])["Herons.txt"]["title"] == "Herons"
 
 
+def test_a_name_that_grows_in_lower_case_still_loses_its_whole_suffix(write):
+    (page,) = Reader(write("İzmir İli.MD", "A city by the sea."))
+    assert page["title"] == "İzmir İli"
+
+
 def test_the_text_of_a_page_is_its_content(write):
     around = "<html><title>Herons | Birds</title><nav>Home</nav>{}<footer>Imprint</footer></html>"
     write("site/a.html", around.format("<div>Share</div><main><h1>Herons</h1>They wade.</main>"))

@@ -38,7 +38,9 @@ def is_html(suffix: str, text: str) -> bool:
 def page_name(file_name: str) -> str:
     """Return a file's name without a page's suffix."""
     suffix = suffix_of(file_name)
-    return file_name[: file_name.lower().rfind(suffix)] if suffix in PAGE_SUFFIXES else file_name
+    if suffix not in PAGE_SUFFIXES:
+        return file_name
+    return re.sub(f"(.*){re.escape(suffix)}.*", r"\1", file_name, flags=re.IGNORECASE | re.DOTALL)
 
 
 def without_huge_entities(html: str) -> str:
