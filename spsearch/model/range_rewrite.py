@@ -11,14 +11,13 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time
-from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 from spsearch.errors import UsageError
 from spsearch.model.amounts import Amount, Mark, amount
 from spsearch.model.columns import Columns
 from spsearch.model.dates import Order, Period, period
-from spsearch.model.where import NUMBER, THOUSANDS, Condition, Limits, as_text, conditions
+from spsearch.model.where import NUMBER, THOUSANDS, Limits, as_text
 from spsearch.model.wording import counted
 
 Convention = TypeVar("Convention")
@@ -80,11 +79,6 @@ class _Notation(Generic[Convention, Value]):
 
 _DATES = _Notation[Order, Period](period, ("day", "month"))
 _AMOUNTS = _Notation[Mark, Amount](amount, (".", ","))
-
-
-def rewritten_conditions(where: Mapping[str, Any] | None, columns: Columns) -> tuple[Condition, ...]:
-    """As `conditions`, with each range rewritten to suit the values that its field has."""
-    return conditions(where, partial(rewrite_range, columns))
 
 
 def rewrite_range(columns: Columns, field: str, limits: Limits) -> Limits | list[str]:

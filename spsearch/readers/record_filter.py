@@ -3,12 +3,13 @@
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from spsearch.errors import InputError
 from spsearch.model.columns import Comparison
 from spsearch.model.documents import Document, values_at
-from spsearch.model.range_rewrite import rewritten_conditions
+from spsearch.model.range_rewrite import rewrite_range
 from spsearch.model.where import as_text, conditions, predicate
 from spsearch.readers.fields.names import respell
 
@@ -32,7 +33,7 @@ class RecordFilter:
         document = respell(document, self._where)
         if self._test is None or self._all_records is None:
             columns = _Columns(self._all_records or (lambda: [document]), self._where)
-            self._test = predicate(rewritten_conditions(self._where, columns))
+            self._test = predicate(conditions(self._where, partial(rewrite_range, columns)))
         return self._test(document)
 
 
