@@ -28,8 +28,11 @@ class _Folding(dict[int, str]):
     """Takes away case and accents, one character for one, so that positions stay as they are."""
 
     def __missing__(self, code: int) -> str:
-        self[code] = folded = unicodedata.normalize("NFKD", chr(code))[0].casefold()[0]
-        return folded
+        character = chr(code)
+        if not "가" <= character <= "힣":  # A Korean syllable decomposes into letters, not into accents.
+            character = unicodedata.normalize("NFKD", character)[0].casefold()[0]
+        self[code] = character
+        return character
 
 
 _FOLDING = _Folding()

@@ -51,6 +51,7 @@ def test_a_title_that_is_a_text_field_is_shown_once():
         ("A study of running", ["studi", "run"], ["study", "running"]),
         ("İstanbul CAFÉ Straße", ["istanbul", "cafe", "strasse"], ["İstanbul", "CAFÉ", "Straße"]),
         ("東京都に住む", ["東京", "京都"], ["東京都"]),
+        ("학교는 한국에 있다", ["한국"], ["한국"]),
         ("a c++ (x", ["c++", "(x", ""], ["c++", "(x"]),
     ],
 )
