@@ -81,14 +81,16 @@ class Judging:
 
     def score(self, scope: Scope, shown: Example | None = None) -> Score:
         """Count an example once all its hits are marked. Before that, the score would give them away."""
-        deadline, texts = time.monotonic() + _RANKING_SECONDS, self._marks.texts()
+        texts, seconds_ranking = self._marks.texts(), 0.0
         fixed, held_out, unfinished, waiting = [], [], [], 0
         for query, grades in self._marks.grades().items():
             if (key := self._key(query, scope)) not in self._hits:
-                if time.monotonic() > deadline:
+                if seconds_ranking > _RANKING_SECONDS:
                     waiting += 1
                     continue
+                started = time.monotonic()
                 self._hits[key] = self._rank(query, texts, scope)
+                seconds_ranking += time.monotonic() - started
             if (ranked := self._hits[key]) is None or not any(ranked[1].values()):
                 continue
             example, hits = ranked

@@ -97,6 +97,13 @@ def test_an_id_with_a_space_and_an_escaped_one_still_counts_after_a_restart(inde
     assert judging.Judging(index, marks).score(Scope(3)).fixed.shares == {"Sp": 100, "related": 100}
 
 
+def test_every_request_for_the_score_ranks_an_example_however_slow_the_rest_is(index, tmp_path, monkeypatch):
+    monkeypatch.setattr(judging, "_RANKING_SECONDS", 0)
+    (path := tmp_path / "m.qrels").write_text("d1 0 d4 1\nd2 0 d5 1\n")
+    restarted = judging.Judging(index, Marks(path))
+    assert [restarted.score(Scope(3)).waiting for _ in range(2)] == [1, 0]
+
+
 def test_watching_the_score_seldom_makes_a_winner_of_noise():
     rng = random.Random(0)
 
