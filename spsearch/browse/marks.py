@@ -31,10 +31,11 @@ class Marks:
     """The files are the only state, so a restart, an editor or a second page loses nothing."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._topics = path, trec.topics_beside(path)
-        self._view = _hidden(path, "view")
+        self.path = path
+        self.grades()  # A folder, or a file that is something else, is refused before any mark.
+        self._topics, self._view = trec.topics_beside(path), _hidden(path, "view")
+        self.texts()
         self._lock = threading.Lock()
-        self.grades(), self.texts()  # A file that is something else is refused before any mark.
 
     def grades(self) -> Grades:
         grades: Grades = {}

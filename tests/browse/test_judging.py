@@ -3,6 +3,7 @@
 import random
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import ir_measures
 import pytest
@@ -145,6 +146,11 @@ def test_a_file_that_is_not_qrels_is_refused(tmp_path, content):
     (path := tmp_path / "notes").write_bytes(content)
     with pytest.raises(InputError, match="another --qrels"):
         Marks(path)
+
+
+def test_a_folder_is_refused_as_the_file_of_marks():
+    with pytest.raises(StorageError, match="another --qrels"):
+        Marks(Path("."))
 
 
 def test_a_mark_that_cannot_be_written_says_so(tmp_path):
