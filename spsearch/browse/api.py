@@ -104,8 +104,8 @@ class Api:
 
     def check(self, request: Json) -> Json:
         """Raise what is wrong with the filters, while the user can still correct them."""
-        scope = _scope(request)
-        self._index.like(text="a", k=1, where=scope.where, filter=scope.filter, measure="sp")
+        scope, example = _scope(request), _example_if_any(request) or pasted("a")
+        self._index.like(**example.arguments, k=1, where=scope.where, filter=scope.filter, measure="sp")
         return {}
 
     def column(self, request: Json) -> Json:
@@ -132,8 +132,7 @@ class Api:
         return {}
 
     def score(self, request: Json) -> Json:
-        has_example = request.get("id") is not None or request.get("text") is not None
-        score = self._judging.score(_scope(request), _example(request) if has_example else None)
+        score = self._judging.score(_scope(request), _example_if_any(request))
         useful = sum(max(grades.values()) > 0 for grades in self._marks.grades().values())
         return asdict(score) | {
             "unfinished": [example.arguments for example in score.unfinished],
@@ -215,6 +214,10 @@ def _example(request: Json) -> Example:
     if request.get("text") is not None:
         return pasted(_field(request, "text", str))
     return Example(as_id(_field(request, "id", str)))
+
+
+def _example_if_any(request: Json) -> Example | None:
+    return None if request.get("id") is None and request.get("text") is None else _example(request)
 
 
 def _field(request: Json, name: str, kind: type[T]) -> T:

@@ -106,6 +106,7 @@ def test_a_mirror_has_the_builtin_column_and_outlives_its_server(served, tmp_pat
             expected = builtin(served, {"_index": names[0], "_id": "d0", "routing": "r"}, years)
             assert [hit["id"].partition("@@")[0] for hit in others] == expected
             lost.append(True)
+            assert api.check(asked) == {}
             pool = api.pool(asked)
             assert pool["hits"] and "The hits of more_like_this are missing" in pool["notes"][0]
     finally:
