@@ -158,7 +158,7 @@ def held_out_learned(
     chosen = replace(chosen, fields=kinds, title_field=title, links=questions.links, links_field=None)
     with stage("Learning", len(examples)) as progress:
         validation = CrossValidation(index.engine, chosen, examples, questions.relevance, progress)
-    return HeldOutLearned(index, validation.held_out_measures())
+    return HeldOutLearned(index, validation)
 
 
 def _mirrored(index: Index, notify: Callable[[str], None]) -> MirroredIndex | None:

@@ -1,7 +1,7 @@
 """What `compare` sets against each other. Each is given an example, and fetches its 25 best documents."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,11 +11,11 @@ from spsearch.evaluation.matrix.corpus import Row, from_vectors
 from spsearch.evaluation.matrix.kernels import NO_HIT, best
 from spsearch.evaluation.matrix.rivals import Rival
 from spsearch.index.index import Index
+from spsearch.index.learning.folds import CrossValidation
 from spsearch.index.query import Query
 from spsearch.model.documents import TermVector
 from spsearch.model.engine import Progress
 from spsearch.model.results import Hit
-from spsearch.ranking.measures import Measure
 from spsearch.relevance.metrics import DEPTH
 from spsearch.relevance.questions import Example
 
@@ -47,9 +47,9 @@ class Like:
 class HeldOutLearned(Like):
     """`learned`, which ranks each example by weights that were fitted without it."""
 
-    def __init__(self, index: Index, measures: Mapping[str, Measure]) -> None:
+    def __init__(self, index: Index, validation: CrossValidation) -> None:
         super().__init__(index)
-        self._measures = measures
+        self.signal_fields, self._measures = validation.chosen, validation.held_out_measures()
 
     def _search(self, example: Example, *, explain: bool) -> Sequence[Hit]:
         query = Query(DEPTH, self._measures[example.id], explain=explain)

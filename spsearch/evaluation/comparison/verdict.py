@@ -8,12 +8,15 @@ from spsearch.evaluation.comparison.builtin_queries import Builtin, MoreLikeThis
 from spsearch.evaluation.comparison.cluster_index import DirectIndex
 from spsearch.evaluation.comparison.experiment import MOST_DOWNLOADED, Comparison
 from spsearch.evaluation.comparison.figures import Figures
+from spsearch.evaluation.comparison.systems import HeldOutLearned
 from spsearch.evaluation.report.findings import Findings, Tradeoff, listing, queries_to_show
+from spsearch.model.learned import Learned
 from spsearch.model.wording import counted, p_value
 from spsearch.ranking.measures import MEASURES
 from spsearch.relevance import metrics
 from spsearch.relevance.judgements import Labels, Links, Relevance
 from spsearch.relevance.scoring import QUALITY
+from spsearch.relevance.trec import Qrels, topics_beside
 
 _RIVALS = {
     "mlt-default": "default more_like_this",
@@ -118,9 +121,8 @@ def _latency(figures: Figures, measures: list[str]) -> str:
 
 def how_to_adopt(comparison: Comparison, measure: str) -> str:
     index, system = comparison.index, comparison.systems[measure]
-    if measure in MEASURES and MEASURES[measure].needs_weights:
-        command = shlex.join(["spsearch", "learn", index.target, *comparison.judged_by])
-        return f"To learn from these examples, and rank by the result if it wins, run: {command}"
+    if isinstance(system, HeldOutLearned):
+        return _how_to_learn(comparison, system.signal_fields)
     if measure == index.settings.measure:
         return f"{measure} is this index's measure already, so there is nothing to change for this question."
     if measure in MEASURES:
@@ -139,6 +141,20 @@ def how_to_adopt(comparison: Comparison, measure: str) -> str:
         "To adopt tf-idf, rank in your own program by the cosine of scikit-learn's "
         f"TfidfVectorizer(sublinear_tf=True) (fields: {fields})."
     )
+
+
+def _how_to_learn(comparison: Comparison, signals: Learned) -> str:
+    command = ["spsearch", "learn", comparison.index.target]
+    for field in signals.fields:
+        command += ["--signal", field]
+    if signals.vector_field:
+        command += ["--vector-field", signals.vector_field]
+    if signals.title_field and comparison.index.settings.learned:  # Otherwise `learn` finds the same one.
+        command += ["--title-field", signals.title_field]
+    advice = "To learn from these examples, and rank by the result if it wins,"
+    if isinstance(comparison.relevance, Qrels) and any(each.text for each in comparison.examples):
+        advice += f" keep the topics in {topics_beside(comparison.relevance.path)}, and"
+    return f"{advice} run: {shlex.join([*command, *comparison.judged_by])}"
 
 
 def _deleted_copies(server: DirectIndex) -> Iterator[str]:

@@ -9,7 +9,12 @@ import pytest
 from sklearn.feature_extraction.text import TfidfVectorizer
 
 import spsearch
+from spsearch.evaluation.comparison.experiment import Comparison, held_out_learned
+from spsearch.evaluation.comparison.verdict import how_to_adopt
+from spsearch.model.engine import no_progress
 from spsearch.relevance.judgements import Links
+from spsearch.relevance.questions import Example, Questions
+from spsearch.relevance.trec import Qrels
 from tests.evaluation.comparison.support import assert_matches_ir_measures, compared, fill_plain_index
 from tests.support import tickets as tracker
 
@@ -69,9 +74,20 @@ def test_the_learned_row_is_held_out_and_the_verdict_names_its_question(cli, tmp
     learned = rows["ndcg@10", "learned"]["mean"]
     assert learned == again["ndcg@10", "learned"]["mean"] == pytest.approx(report.quality[0].score, abs=5)
     assert found["winner"] == "learned" and found["verdict"][-1].endswith("--links-field duplicate_of")
+    assert " --signal created --signal topic " in found["verdict"][-1]
     assert "says nothing about links" in " ".join(
         compared(cli, folder, "--label-field", "topic")[1]["verdict"]
     )
+
+
+def test_the_advice_to_learn_says_where_learn_reads_topics(folder, tmp_path):
+    (qrels := tmp_path / "judged.qrels").write_text("".join(f"{n} 0 {2 * n} 1\n" for n in range(10)))
+    topics = [Example(str(n), f"bug{n}") for n in range(10)]
+    asked = Questions(topics, Qrels(qrels), [], flag=["--qrels", str(qrels)])
+    with spsearch.open(folder) as index:
+        systems = {"learned": held_out_learned(index, asked, topics, no_progress)}
+        advice = how_to_adopt(Comparison(index, None, systems, topics, asked.relevance, {}), "learned")
+    assert f"keep the topics in {tmp_path / 'judged.topics.jsonl'}, and run: spsearch learn" in advice
 
 
 def test_tf_idf_ranks_as_scikit_learn_does_with_the_same_weights(cli, folder, tmp_path):
