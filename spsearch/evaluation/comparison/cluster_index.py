@@ -26,10 +26,22 @@ class ClusterIndex(ABC):
         self.fields = list(self.settings.text_fields)
         self.most_terms = max(1, _CLAUSES // len(self.fields))
         self._location = cast(MirrorEngine | OpenSearchEngine, index.engine).location
+        self.name = self._location.name
 
     def search(self, body: Json) -> list[Json]:
         reply = self._location.cluster.search(self._location.name, body, {"request_cache": "false"})
         return cast(list[Json], reply["hits"]["hits"])
+
+    def deleted_share(self) -> float | None:
+        """Return the share of the index's copies that are deleted, or None if the server will not say."""
+        reply = self._location.cluster.request("GET", f"/{self.name}/_stats/docs", allow=[400, 403, 404])
+        if not (docs := reply.get("_all", {}).get("total", {}).get("docs")):
+            return None
+        return float(docs["deleted"] / max(docs["count"] + docs["deleted"], 1))
+
+    @abstractmethod
+    def text_paths(self) -> Sequence[str]:
+        """Where a document holds its text. That of a sub-field, such as `body.english`, is in its parent."""
 
     @abstractmethod
     def address(self, id: str) -> Json:
@@ -50,6 +62,7 @@ class DirectIndex(ClusterIndex):
         super().__init__(index)
         self._engine = cast(OpenSearchEngine, index.engine)
         self.stored = self._engine.index
+        self.name = self.stored.name  # The concrete index, behind any alias.
         self._routings: dict[str, str] = {}
         if not self.settings.keep_text:
             raise UsageError(
@@ -68,8 +81,11 @@ class DirectIndex(ClusterIndex):
             if "_routing" in hit:
                 self._routings[hit["_id"]] = hit["_routing"]
 
+    def text_paths(self) -> Sequence[str]:
+        return self.stored.text_paths
+
     def address(self, id: str) -> Json:
-        return _address(Place(self.stored.name, id, self._routings.get(id)))
+        return _address(Place(self.name, id, self._routings.get(id)))
 
     def ids(self, hits: Sequence[Json]) -> list[str]:
         return [hit["_id"] for hit in hits]
@@ -82,13 +98,6 @@ class DirectIndex(ClusterIndex):
             return hit
         raise NotFoundError(f"{id!r} left {self.index.target} during the comparison. Run it again.")
 
-    def deleted_share(self) -> float | None:
-        """Return the share of the index's copies that are deleted, or None if the server will not say."""
-        reply = self.stored.cluster.request("GET", f"/{self.stored.name}/_stats/docs", allow=[400, 403, 404])
-        if not (docs := reply.get("_all", {}).get("total", {}).get("docs")):
-            return None
-        return float(docs["deleted"] / max(docs["count"] + docs["deleted"], 1))
-
 
 class MirroredIndex(ClusterIndex):
     """The indices that a mirror follows, where a document may have another id than in the mirror."""
@@ -96,6 +105,10 @@ class MirroredIndex(ClusterIndex):
     def __init__(self, index: Index) -> None:
         super().__init__(index)
         self._mirror = cast(MirrorEngine, index.engine)
+
+    def text_paths(self) -> Sequence[str]:
+        mapping = describe_all(self._location)[0].mapping
+        return list(dict.fromkeys(path for field in self.fields for path in mapping.source_paths(field)))
 
     def address(self, id: str) -> Json:
         if (place := self._mirror.places([id]).get(id)) is None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from spsearch.errors import Error
 from spsearch.evaluation.comparison import tuning
 from spsearch.evaluation.comparison.builtin_queries import Builtin
-from spsearch.evaluation.comparison.cluster_index import DirectIndex, MirroredIndex
+from spsearch.evaluation.comparison.cluster_index import ClusterIndex, DirectIndex, MirroredIndex
 from spsearch.evaluation.comparison.systems import HeldOutLearned, InMemory, Like, System, Vectors
 from spsearch.evaluation.matrix.rivals import lucene_bm25, tf_idf
 from spsearch.evaluation.report.findings import SHOWN_HITS, SHOWN_TERMS, ShownHit, SideBySide, preview
@@ -40,7 +40,7 @@ class Run:
 @dataclass(frozen=True, slots=True)
 class Comparison:
     index: Index
-    server: DirectIndex | None
+    server: ClusterIndex | None
     systems: Mapping[str, System]
     examples: Sequence[Example]
     relevance: Relevance | None
@@ -52,7 +52,7 @@ class Comparison:
 
     def side_by_side(self, example: Example, measures: Sequence[str], why: str) -> SideBySide:
         relevance = self.relevance
-        fields = self.server.stored.text_paths if self.server else self.index.settings.text_fields
+        fields = self.server.text_paths() if self.server else self.index.settings.text_fields
 
         def shown(hit: Hit) -> ShownHit:
             relevant = None if relevance is None else relevance.gain(example.id, hit.id) > 0
@@ -105,7 +105,7 @@ def run(
     with stage("Querying", len(practice) + len(reported)) as progress:
         runs = run_each(systems, reported, practice, progress)
     return Comparison(
-        index, server, systems, reported, questions.relevance, runs, len(practice), questions.flag
+        index, on_cluster, systems, reported, questions.relevance, runs, len(practice), questions.flag
     )
 
 

@@ -5,10 +5,10 @@ import shlex
 from collections.abc import Iterator
 
 from spsearch.evaluation.comparison.builtin_queries import Builtin, MoreLikeThis, WholeText
-from spsearch.evaluation.comparison.cluster_index import DirectIndex
+from spsearch.evaluation.comparison.cluster_index import ClusterIndex
 from spsearch.evaluation.comparison.experiment import MOST_DOWNLOADED, Comparison
 from spsearch.evaluation.comparison.figures import Figures
-from spsearch.evaluation.comparison.systems import HeldOutLearned
+from spsearch.evaluation.comparison.systems import HeldOutLearned, InMemory
 from spsearch.evaluation.report.findings import Findings, Tradeoff, listing, queries_to_show
 from spsearch.model.learned import Learned
 from spsearch.model.wording import counted, p_value
@@ -157,7 +157,7 @@ def _how_to_learn(comparison: Comparison, signals: Learned) -> str:
     return f"{advice} run: {shlex.join([*command, *comparison.judged_by])}"
 
 
-def _deleted_copies(server: DirectIndex) -> Iterator[str]:
+def _deleted_copies(server: ClusterIndex) -> Iterator[str]:
     """The server counts a term in deleted copies too, but divides by the number of live documents."""
     share = server.deleted_share()
     if share is None:
@@ -171,7 +171,7 @@ def _deleted_copies(server: DirectIndex) -> Iterator[str]:
     yield (
         f"Caution: {seen} distort the statistics of more_like_this, so a lead over it may be overstated. "
         "For a fair figure, wait a minute after the last write, send "
-        f"POST /{server.stored.name}/_forcemerge?only_expunge_deletes=true and compare again."
+        f"POST /{server.name}/_forcemerge?only_expunge_deletes=true and compare again."
     )
 
 
@@ -207,7 +207,7 @@ def _method(comparison: Comparison) -> Iterator[str]:
         yield f"Every measure has the field weights {', '.join(index.settings.spelled_fields)}{but}."
     if "tf-idf" not in systems:
         yield f"tf-idf is left out above {MOST_DOWNLOADED:,} documents on a server. Compare on a mirror."
-    in_memory = "bm25 and tf-idf rank" if comparison.server is None else "tf-idf ranks"
+    in_memory = "bm25 and tf-idf rank" if isinstance(systems.get("bm25"), InMemory) else "tf-idf ranks"
     yield (
         f"Latency is the client's, for {metrics.DEPTH} whole documents, with the measures taking turns, "
         f"after {comparison.practice} queries to warm up, and with no request cache."

@@ -17,6 +17,7 @@ from spsearch.relevance.questions import Example, Questions
 from spsearch.relevance.trec import Qrels
 from tests.evaluation.comparison.support import assert_matches_ir_measures, compared, fill_plain_index
 from tests.support import tickets as tracker
+from tests.support.rest import Rest
 
 
 def tickets():
@@ -122,6 +123,20 @@ def test_a_mirror_meets_the_more_like_this_of_its_index(cli, server_url, new_tar
     assert {"mlt-default", "mlt-loosened", "mlt-tuned", "bm25"} < {measure for _, measure in rows}
     assert rows["ndcg@10", "mlt-tuned"]["mean"] > 50 and "tuned on 2 other" in " ".join(found["method"])
     assert_matches_ir_measures(rows, tmp_path)
+
+
+def test_a_mirror_of_a_sub_field_shows_its_text_and_warns_of_deleted_copies(
+    cli, server_url, new_target, tmp_path
+):
+    name, rest = new_target(server_url).rpartition("/")[2], Rest(server_url)
+    title = {"type": "text", "fields": {"stems": {"type": "text", "analyzer": "english"}}}
+    rest("PUT", name, {"settings": {"number_of_replicas": 0}, "mappings": {"properties": {"title": title}}})
+    for copies in (8, 1):
+        rest.load(name, {str(n): {"title": f"running foxes {n}"} for n in range(copies)})
+    spsearch.mirror(f"{server_url}/{name}", tmp_path / "mirror", "title.stems").close()
+    code, out, err = cli("compare", tmp_path / "mirror", "--queries", 1)
+    assert code == 0, err
+    assert "  running foxes " in out and f"POST /{name}/_forcemerge" in out
 
 
 def test_a_mirror_without_its_index_is_compared_as_a_folder_is(cli, folder, server_url, new_target, tmp_path):
