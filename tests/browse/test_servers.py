@@ -45,6 +45,16 @@ def test_the_builtin_column_is_the_servers_own_answer(served, tmp_path):
     assert nothing["hits"] == [] and "twice in the example" in nothing["notes"][0]
 
 
+def test_a_mirrors_builtin_column_heeds_a_filter_on_a_key_of_a_flat_object(default, tmp_path):
+    default.existing({}, {"properties": {"text": {"type": "text"}, "meta": {"type": "flat_object"}}})
+    documents = {d["id"]: {"text": d["text"], "meta": {"topic": d["topic"]}} for d in corpus()[:-1]}
+    default.rest.load(default.name, documents)
+    with spsearch.mirror(default.target, tmp_path / "mirror", "text") as index:
+        asked = {"id": "d0", "k": 10, "where": ["meta.topic!=fox"], "ranking": "mlt-default"}
+        hits = Api(index, Marks(tmp_path / "m.qrels")).column(asked)["hits"]
+    assert {documents[hit["id"]]["meta"]["topic"] for hit in hits} == {"sea", "law"}
+
+
 def test_compare_reads_the_marks_and_a_lost_server_is_reported(default, tab_on, tmp_path):
     with spsearch.create(default.target) as index:
         index.add(corpus())

@@ -127,8 +127,8 @@ class MirroredIndex(ClusterIndex):
     def _filter(self, condition: Condition, mappings: Sequence[IndexMapping]) -> Json:
         with_field = [each for each in mappings if condition.field in each.fields]
         if isinstance(condition, NoneOf):
-            if not with_field:
-                return {"match_all": {}}
+            if not with_field:  # It may still be a runtime field, or a key of a flattened one.
+                return {"bool": {"must_not": any_of(condition.field, condition.values)}}
             return {"bool": {"must_not": self._filter(condition.excluded, mappings)}}
         mapping = (with_field or mappings)[0]
         field = mapping.exact_field(condition.field)
