@@ -13,10 +13,11 @@ import xxhash
 
 from spsearch.browse import snippets
 from spsearch.browse.catalog import Catalog
-from spsearch.browse.display import Display, split
+from spsearch.browse.display import Display, split_title
 from spsearch.browse.judging import Judging
 from spsearch.browse.marks import Marks, pasted
 from spsearch.browse.rankings import Scope, rankings_of
+from spsearch.cluster.wire import Json
 from spsearch.errors import Error, UsageError
 from spsearch.index.index import Index
 from spsearch.index.learning.learn import FEWEST_EXAMPLES
@@ -30,7 +31,6 @@ from spsearch.relevance import trec
 from spsearch.relevance.questions import Example
 
 T = TypeVar("T")
-Json = dict[str, Any]
 
 _MOST_HITS = 50
 _WARM_UPS = 12  # A folder switches to its compiled kernels after ten searches.
@@ -49,11 +49,11 @@ class Api:
         self._display = Display(index.settings.text_fields, index.settings.id_field, title_field)
         self._catalog = Catalog(index, self._display)
         self._judging = Judging(index, marks)
-        self._learning = threading.Lock()
+        self._learning_lock = threading.Lock()
         self._last_report: LearningReport | None = None
         target = index.target if is_server(index.target) else Path(index.target).resolve()
         self.fingerprint = xxhash.xxh3_64_hexdigest(ascii([target, marks.path.resolve()]).encode())
-        """Tells a page that was opened on this index and these marks from one that was opened on others."""
+        """Identifies the index and the file of marks, so that a tab left open on others is refused."""
 
     def start(self) -> None:
         """Get ready in the background, while the user finds the page and an example."""
@@ -76,14 +76,14 @@ class Api:
     def find(self, request: Json) -> Json:
         """`again` means that the page repeats a search, because the titles were being read."""
         catalog = self._catalog
-        was_reading = catalog.reading  # A reading may end during the search, too late to be searched.
-        best, total = catalog.find(_field(request, "typed", str), refresh=not request.get("again"))
+        was_reading = catalog.is_reading  # If it ends during the search, the last titles were not searched.
+        best, total = catalog.find(_argument(request, "typed", str), refresh=not request.get("again"))
         return {
             "found": [{"id": entry.id, "title": entry.title} for entry in best],
             "total": total,
             "read": len(catalog),
-            "whole": catalog.whole,
-            "reading": was_reading or catalog.reading,
+            "whole": catalog.has_all_titles,
+            "reading": was_reading or catalog.is_reading,
         }
 
     def random(self, request: Json) -> Json:
@@ -96,7 +96,7 @@ class Api:
     def example(self, request: Json) -> Json:
         example = _example(request)
         if example.text is not None:
-            title, text = split(example.text)
+            title, text = split_title(example.text)
             return {"id": None, "title": title, "text": _cut(text), "fields": []}
         document = self._index.get(example.id)
         fields = [(field, value) for field, value in self._display.fields(document) if value != example.id]
@@ -109,7 +109,7 @@ class Api:
         return {}
 
     def column(self, request: Json) -> Json:
-        if (ranking := rankings_of(self._index).get(_field(request, "ranking", str))) is None:
+        if (ranking := rankings_of(self._index).get(_argument(request, "ranking", str))) is None:
             raise UsageError("There is no such ranking here. Reload the page.")
         column = ranking.column(_example(request), _scope(request))
         hits = [self._hit(hit, column.hits) for hit in column.hits]
@@ -126,19 +126,19 @@ class Api:
         return {"hits": hits, "notes": notes}
 
     def mark(self, request: Json) -> Json:
-        related = None if request.get("related") is None else _field(request, "related", bool)
+        related = None if request.get("related") is None else _argument(request, "related", bool)
         view = {"k": _scope(request).k, "where": request["where"]} if "k" in request else None
-        self._marks.set(_example(request), as_id(_field(request, "hit", str)), related, view)
+        self._marks.set(_example(request), as_id(_argument(request, "hit", str)), related, view)
         return {}
 
     def score(self, request: Json) -> Json:
         score = self._judging.score(_scope(request), _example_if_any(request))
-        useful = sum(max(grades.values()) > 0 for grades in self._marks.grades().values())
+        with_related_hit = sum(max(grades.values()) > 0 for grades in self._marks.grades().values())
         return asdict(score) | {
             "unfinished": [example.arguments for example in score.unfinished],
             "qrels": str(self._marks.path),
             "learning": {
-                "examples": useful,
+                "examples": with_related_hit,
                 "fewest": FEWEST_EXAMPLES,
                 "helpsFrom": _LEARNING_HELPS_FROM,
                 "hasWeights": self._index.settings.learned is not None,
@@ -148,7 +148,7 @@ class Api:
 
     def learn(self, _: Json) -> Json:
         """Learn and store new weights. The fields that earlier weights read remain signals."""
-        with self._learning:
+        with self._learning_lock:
             earlier = self._index.settings.learned or Learned()
             self._last_report = self._index.learn(
                 qrels=self._marks.path,
@@ -159,12 +159,12 @@ class Api:
         return {}
 
     def _document(self, id: str, document: Document) -> Json:
-        title, text = self._display.parts(document)
+        title, text = self._display.title_and_text(document)
         original = self._display.original(document)
         return {"id": id, "title": title, "text": _cut(text), "original": original and _cut(original)}
 
     def _hit(self, hit: Hit, column: Sequence[Hit]) -> Json:
-        title, text = self._display.parts(hit.document)
+        title, text = self._display.title_and_text(hit.document)
         terms = (hit.matched or ())[:_TERMS]
         heading, passage = snippets.highlighted(title or hit.id, text, terms)
         return {
@@ -178,7 +178,7 @@ class Api:
         }
 
     def _warm_up(self) -> None:
-        """Load the compiled kernels, and have `related` measure the index, before a user waits for that."""
+        """Load the compiled kernels, and prepare `related`, before a user waits for that."""
         with suppress(Error):  # The page's own requests get this error too, and show it.
             ids = [id for id, _ in islice(self._index.documents(), _WARM_UPS)]
             for measure in ("sp", "related"):
@@ -192,17 +192,17 @@ def _notable_signals(hit: Hit, column: Sequence[Hit]) -> list[Part]:
     """
     parts = [part for part in hit.explanation or () if part.signal and part.share and part.term != "base"]
 
-    def lead(part: Part) -> float:
-        shares = (each.share for hit in column for each in hit.explanation or () if each.term == part.term)
+    def above_the_mean(part: Part) -> float:
+        shares = (p.share for other in column for p in other.explanation or () if p.term == part.term)
         return part.share - sum(shares) / len(column)
 
-    chosen = parts[:1] + sorted(parts[1:], key=lead, reverse=True)[:2]
+    chosen = parts[:1] + sorted(parts[1:], key=above_the_mean, reverse=True)[:2]
     return sorted(chosen, key=lambda part: -part.share)
 
 
 def _scope(request: Json) -> Scope:
     """A filter is what `--where` takes, or if it starts with a brace, what `--filter` takes."""
-    k, filters = _field(request, "k", int), sorted(map(str, _field(request, "where", list)))
+    k, filters = _argument(request, "k", int), sorted(map(str, _argument(request, "where", list)))
     if not 1 <= k <= _MOST_HITS:
         raise UsageError(f"The page shows 1 to {_MOST_HITS} hits, not {k}. Choose another number.")
     clauses = [_clause(each) for each in filters if each.startswith("{")]
@@ -212,15 +212,15 @@ def _scope(request: Json) -> Scope:
 
 def _example(request: Json) -> Example:
     if request.get("text") is not None:
-        return pasted(_field(request, "text", str))
-    return Example(as_id(_field(request, "id", str)))
+        return pasted(_argument(request, "text", str))
+    return Example(as_id(_argument(request, "id", str)))
 
 
 def _example_if_any(request: Json) -> Example | None:
     return None if request.get("id") is None and request.get("text") is None else _example(request)
 
 
-def _field(request: Json, name: str, kind: type[T]) -> T:
+def _argument(request: Json, name: str, kind: type[T]) -> T:
     if not isinstance(value := request.get(name), kind):
         raise UsageError(f"The request has no usable {name}. Check the page's address.")
     return value

@@ -19,9 +19,9 @@ MOST_TITLES = 500_000
 """How many titles are held. That many take about 200 MB, and a tenth of a second to search."""
 _SUGGESTED = 8
 _CONSIDERED = 500  # How many matches are ranked for suggestion. The rest are only counted.
-_WAIT = 2.0  # Seconds that a request waits for the titles, which is enough to read a small index whole.
-_CHEAP = 0.05  # Titles that take fewer CPU seconds than this to read are read again for every search.
-_REST = 10  # Otherwise the reader rests this many times as long as it worked.
+_WAIT_SECONDS = 2.0  # A request waits so long for the titles, which is enough to read a small index whole.
+_CHEAP_SECONDS = 0.05  # Titles that take less CPU time than this to read are read again for every search.
+_PAUSE_FACTOR = 10  # Otherwise the next reading waits this many times as long as the last one took.
 
 
 class Entry(NamedTuple):
@@ -36,7 +36,7 @@ class Catalog:
         self._index, self._display = index, display
         self._entries: list[Entry] = []
         self._complete = False
-        self._is_cheap, self._rests_until = True, 0.0
+        self._is_cheap, self._paused_until = True, 0.0
         self._size: int | None = None
         """The size of the index when the last reading began, or None if that failed."""
         self._reader: threading.Thread | None = None
@@ -46,11 +46,11 @@ class Catalog:
         return len(self._entries)
 
     @property
-    def reading(self) -> bool:
+    def is_reading(self) -> bool:
         return self._reader is not None and self._reader.is_alive()
 
     @property
-    def whole(self) -> bool:
+    def has_all_titles(self) -> bool:
         """Whether the titles are those of all the documents, as they were at the last reading."""
         return self._complete and len(self) < MOST_TITLES
 
@@ -58,8 +58,9 @@ class Catalog:
         """Return the number of documents. Read the titles again if it has changed, or with `force`."""
         size = len(self._index)
         with self._lock:
-            changed = (force or size != self._size) and (len(self) < MOST_TITLES or size < MOST_TITLES)
-            if changed and not self.reading and time.monotonic() >= self._rests_until:
+            is_full = min(len(self), size) >= MOST_TITLES
+            may_start = not self.is_reading and time.monotonic() >= self._paused_until
+            if (force or size != self._size) and may_start and not is_full:
                 self._size = size
                 self._reader = threading.Thread(target=self._read, name="spsearch-titles", daemon=True)
                 self._reader.start()
@@ -76,9 +77,9 @@ class Catalog:
         if refresh:
             self.refresh(force=self._is_cheap or not found)
             if self._is_cheap and self._complete:
-                self._wait()
+                self._wait_for_reader()
                 found = _matching(self._entries, words)
-        if not self.whole or not found:  # The best hits for the words stand in for titles that were not read.
+        if not self.has_all_titles or not found:  # A search finds some of the titles that are not held.
             hits = self._index.like(text=typed, k=5 * _SUGGESTED, measure="sp", fast=True)
             found += _matching([self._entry(hit.id, hit.document) for hit in hits], words)
         ranked = _best_first(found, " ".join(words))
@@ -91,7 +92,7 @@ class Catalog:
         """Return a random id. It is one of the `avoided`, as qrels spell them, only if there is no other."""
         self.refresh()
         if len(self) < _CONSIDERED:
-            self._wait()
+            self._wait_for_reader()
         entries = self._entries
         drawn = random.sample(range(len(entries)), min(len(entries), len(avoided) + 1))
         ids = [entries[each].id for each in drawn] or [id for id, _ in islice(self._index.documents(), 1)]
@@ -101,13 +102,13 @@ class Catalog:
 
     def close(self) -> None:
         self._closed = True
-        self._wait()
+        self._wait_for_reader()
 
-    def _wait(self) -> None:
+    def _wait_for_reader(self) -> None:
         with self._lock:
             reader = self._reader
         if reader:
-            reader.join(_WAIT)
+            reader.join(_WAIT_SECONDS)
 
     def _read(self) -> None:
         entries: list[Entry] = []
@@ -122,8 +123,9 @@ class Catalog:
             self._size = None
             return
         self._entries, self._complete = entries, True
-        self._is_cheap = (worked := time.thread_time()) < _CHEAP
-        self._rests_until = 0 if self._is_cheap else time.monotonic() + _REST * worked
+        cpu_seconds = time.thread_time()
+        self._is_cheap = cpu_seconds < _CHEAP_SECONDS
+        self._paused_until = 0 if self._is_cheap else time.monotonic() + _PAUSE_FACTOR * cpu_seconds
 
     def _entry(self, id: str, document: Document) -> Entry:
         title = self._display.title(document)

@@ -12,17 +12,18 @@ from spsearch.model.wording import snippet
 
 # The names that articles, news, mail, Jira and catalogues give a title, with the most reliable first.
 _TITLE_FIELDS = ("title", "headline", "subject", "name", "summary")
-_TITLE = 160  # Characters. Three lines of a column.
-_FIRST_LINE = re.compile(rf"(?:([^\n]{{0,{_TITLE}}})(?:\n|$)|([^\n]{{20,{_TITLE}}}?[.!?。])(?:\s|(?<=。)))")
-_NO_TITLE = re.compile(r"^[\s=-]*\n(?:#+ )?|^\s*#+ ")  # A rule, and the mark of a Markdown heading.
+_LONGEST_TITLE = 160  # Characters. Three lines of a column.
+_SHORT_LINE = re.compile(rf"[^\n]{{0,{_LONGEST_TITLE}}}(?:\n|$)")
+_SENTENCE = re.compile(rf"[^\n]{{20,{_LONGEST_TITLE}}}?[.!?。](?:\s|(?<=。))")
+_BEFORE_TITLE = re.compile(r"^[\s=-]*\n(?:#+ )?|^\s*#+ ")  # A horizontal rule, or a heading's #.
 _FRONT_MATTER_OR_TREE = ("---", "+++", '{"')
 _HTML = re.compile(r"</(?:p|div|li|td|html)>", re.IGNORECASE)
-_GAP = re.compile(r"\n\s+")
+_BLANK_LINES = re.compile(r"\n\s+")
 # These match a line break inside a sentence. A title may also end without a full stop, so the first
 # pattern, which is used on titles, requires the next line to start in lower case.
-_SURE_WRAP = re.compile(r"\n(?<=[^\n]{50}\n)(?=[a-z])")
+_WRAP_IN_TITLE = re.compile(r"\n(?<=[^\n]{50}\n)(?=[a-z])")
 _WRAP = re.compile(r"\n(?<=[^\n]{50}\n)(?:(?=[a-z])|(?<=[a-z,]\n)(?=[A-Z(]))")
-_FIELDS, _VALUE = 8, 60  # This many fields of this many characters fit on two lines under the example.
+_MOST_VALUES, _LONGEST_VALUE = 8, 60  # They fit on two lines under the example.
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,32 +34,34 @@ class Display:
 
     def title(self, document: Document) -> str:
         """Empty if the document has neither a title nor any text."""
-        return self._own_title(document)[1] or split(self._text(document).lstrip()[: 2 * _TITLE])[0]
+        _, title = self._title_from_field(document)
+        return title or split_title(self._text(document).lstrip()[: 2 * _LONGEST_TITLE])[0]
 
-    def parts(self, document: Document) -> tuple[str, str]:
-        """The title, and the rest of the text."""
-        field, title = self._own_title(document)
+    def title_and_text(self, document: Document) -> tuple[str, str]:
+        field, title = self._title_from_field(document)
         if not title:
-            return split(self._text(document))
+            return split_title(self._text(document))
         return title, _unwrapped(self._text(document, skipped=field))
 
     def original(self, document: Document) -> str | None:
-        """The text as it is stored, if `parts` took markup out of it."""
+        """The text as it is stored, if `title_and_text` took markup out of it."""
         texts = [text for text in self._texts(document) if isinstance(text, str)]
         return "\n\n".join(texts) if any(_readable(text) != text for text in texts) else None
 
     def fields(self, document: Document) -> list[tuple[str, str]]:
         """The first few values that one might filter on."""
-        texts = (_source(document, field) for field in self.text_fields)
-        shown = {*texts, self.id_field, self._own_title(document)[0]}
+        texts = (_stored_path(document, field) for field in self.text_fields)
+        shown = {*texts, self.id_field, self._title_from_field(document)[0]}
         values = (
             (path, str(value).lower() if isinstance(value, bool) else str(value))
             for path, value in _leaves(document, "")
             if path not in shown
         )
-        return list(islice(((path, text) for path, text in values if 0 < len(text) <= _VALUE), _FIELDS))
+        return list(
+            islice(((path, text) for path, text in values if 0 < len(text) <= _LONGEST_VALUE), _MOST_VALUES)
+        )
 
-    def _own_title(self, document: Document) -> tuple[str | None, str]:
+    def _title_from_field(self, document: Document) -> tuple[str | None, str]:
         if self.title_field is not None:
             fields = [self.title_field]
         else:
@@ -68,31 +71,32 @@ class Display:
             values = [str(v) for v in texts_of(document, [field]) if not isinstance(v, Mapping)]
             if title := " ".join(values).strip():
                 # A title that is shortened here also stays in the text, where it can be read whole.
-                return field if len(title) <= _TITLE else None, snippet(title, _TITLE)
+                return field if len(title) <= _LONGEST_TITLE else None, snippet(title, _LONGEST_TITLE)
         return None, ""
 
     def _text(self, document: Document, skipped: str | None = None) -> str:
         return "\n\n".join(map(_readable, self._texts(document, skipped)))
 
     def _texts(self, document: Document, skipped: str | None = None) -> Sequence[object]:
-        """On a server, a text field may be made from its parent, as `body.english` is, or from others."""
-        paths = dict.fromkeys(_source(document, field) for field in self.text_fields)
+        """The text fields' values. If they hold none, as when `copy_to` fills them, any long strings."""
+        paths = dict.fromkeys(_stored_path(document, field) for field in self.text_fields)
         texts = texts_of(document, [path for path in paths if path != skipped])
         if not texts:
             leaves = (value for path, value in _leaves(document, "") if path not in (skipped, self.id_field))
-            texts = [value for value in leaves if isinstance(value, str) and len(value) > _VALUE]
+            texts = [value for value in leaves if isinstance(value, str) and len(value) > _LONGEST_VALUE]
         return texts
 
 
-def split(text: str) -> tuple[str, str]:
+def split_title(text: str) -> tuple[str, str]:
     """Take a text's first line as its title, or its first sentence if the line is long."""
-    text = _SURE_WRAP.sub(" ", _NO_TITLE.sub("", text, 1).strip())
-    if found := _FIRST_LINE.match(text):
+    text = _WRAP_IN_TITLE.sub(" ", _BEFORE_TITLE.sub("", text, 1).strip())
+    if found := _SHORT_LINE.match(text) or _SENTENCE.match(text):
         return " ".join(found[0].split()), _unwrapped(text[found.end() :])
-    return snippet(text, _TITLE // 2), _unwrapped(text)
+    return snippet(text, _LONGEST_TITLE // 2), _unwrapped(text)
 
 
-def _source(document: Document, field: str) -> str:
+def _stored_path(document: Document, field: str) -> str:
+    """The text of a sub-field, such as `body.english`, is stored under its parent."""
     parent = field.rpartition(".")[0]
     return parent if parent and isinstance(next(values_at(document, parent), None), str) else field
 
@@ -101,7 +105,7 @@ def _readable(value: object) -> str:
     """A text that is written in markup is cut down to its words. One that only mentions a tag keeps it."""
     text = " ".join(value) if isinstance(value, Mapping) else str(value)
     if text.startswith(_FRONT_MATTER_OR_TREE) or _HTML.search(text):
-        return _GAP.sub("\n\n", visible(text)).strip() or text
+        return _BLANK_LINES.sub("\n\n", visible(text)).strip() or text
     return text
 
 

@@ -22,11 +22,11 @@ from spsearch.relevance.questions import Example
 # The score is watched as it grows, and every check is another chance for noise to pass a test. Simulated
 # with two equal rankings and a check after each of 5 to 100 examples, 0.05 names a winner in 32% of the
 # runs, and this level in 5%.
-LEVEL = 0.005
-FEWEST = 5  # No lead is called certain on fewer examples.
-_RANKING_SECONDS = 0.3  # How long one request ranks examples from earlier runs. The page then asks again.
+_SIGNIFICANCE_LEVEL = 0.005
+_FEWEST_EXAMPLES = 5  # No lead is called certain on fewer examples.
+_RANKING_SECONDS = 0.3  # How long one request ranks examples that were marked earlier. The page asks again.
 
-Hits = Mapping[str, Sequence[str]]
+HitsByRanking = Mapping[str, Sequence[str]]
 """Each ranking's hits for one example, by the ranking's label, and spelled as in the qrels."""
 
 
@@ -56,12 +56,12 @@ class Score:
 class Judging:
     def __init__(self, index: Index, marks: Marks) -> None:
         self._index, self._marks = index, marks
-        self._hits: dict[tuple[str, str, str], tuple[Example, Hits] | None] = {}
+        self._ranked: dict[tuple[str, str, str], tuple[Example, HitsByRanking]] = {}
         """What has been ranked, by the qrels' query, the scope and the weights of `learned`."""
 
     def pool(self, example: Example, scope: Scope) -> tuple[list[Hit], list[str]]:
         """Return all rankings' hits, in a fixed order that depends on none of them, and any notes."""
-        key, columns, notes = self._key(trec.token(example.id), scope), {}, []
+        key, columns, notes = self._cache_key(trec.token(example.id), scope), {}, []
         for ranking in self._rankings(example):
             try:
                 columns[ranking.label] = ranking.column(example, scope)
@@ -72,7 +72,7 @@ class Judging:
                     f"The hits of {ranking.label} are missing, so this example cannot count. {error}"
                 )
         if not notes:
-            self._hits[key] = example, {label: _tokens(column.hits) for label, column in columns.items()}
+            self._ranked[key] = example, {label: _tokens(column.hits) for label, column in columns.items()}
         pooled = {hit.id: hit for column in columns.values() for hit in column.hits}
         if not pooled:
             notes += next(iter(columns.values())).notes
@@ -80,20 +80,20 @@ class Judging:
         return [pooled[id] for id in order], notes
 
     def score(self, scope: Scope, shown: Example | None = None) -> Score:
-        """Count an example once all its hits are marked. Before that, the score would give them away."""
+        """Count an example once all its hits are marked. Any sooner, the score would tell whose they are."""
         texts, seconds_ranking = self._marks.texts(), 0.0
         fixed, held_out, unfinished, waiting = [], [], [], 0
         for query, grades in self._marks.grades().items():
-            if (key := self._key(query, scope)) not in self._hits:
+            if (key := self._cache_key(query, scope)) not in self._ranked:
                 if seconds_ranking > _RANKING_SECONDS:
                     waiting += 1
                     continue
                 started = time.monotonic()
-                self._hits[key] = self._rank(query, texts, scope)
+                self._ranked[key] = self._rank(query, texts, scope)
                 seconds_ranking += time.monotonic() - started
-            if (ranked := self._hits[key]) is None or not any(ranked[1].values()):
+            example, hits = self._ranked[key]
+            if not any(hits.values()):
                 continue
-            example, hits = ranked
             unmarked = {label for label, each in hits.items() if not all(hit in grades for hit in each)}
             related = {label: sum(grades.get(hit, 0) > 0 for hit in each) for label, each in hits.items()}
             if unmarked:
@@ -105,7 +105,7 @@ class Judging:
                 fixed.append({label: count for label, count in related.items() if label != LEARNED})
         return Score(_standings(fixed, scope.k), _standings(held_out, scope.k), unfinished, waiting)
 
-    def _key(self, query: str, scope: Scope) -> tuple[str, str, str]:
+    def _cache_key(self, query: str, scope: Scope) -> tuple[str, str, str]:
         learned = self._index.settings.learned
         return query, repr(scope), repr(learned and learned.weights)
 
@@ -116,16 +116,18 @@ class Judging:
             rankings.pop(LEARNED, None)
         return list(rankings.values())
 
-    def _rank(self, query: str, texts: Mapping[str, str], scope: Scope) -> tuple[Example, Hits] | None:
-        """Return None for a query that is neither a pasted text nor a document of this index."""
-        if (id := query if query in texts else self._id_of(query)) is None:
-            return None
+    def _rank(self, query: str, texts: Mapping[str, str], scope: Scope) -> tuple[Example, HitsByRanking]:
+        """A query that is neither a pasted text nor a document of this index has no hits."""
+        id = query if query in texts else self._id_of(query)
+        if id is None:
+            return Example(query), {}
         example = Example(id, texts.get(id))
         return example, {r.label: _tokens(r.column(example, scope).hits) for r in self._rankings(example)}
 
     def _id_of(self, query: str) -> str | None:
+        """Return the id of the document that the qrels spell as `query`."""
         for id in dict.fromkeys([unquote(query), query]):
-            if trec.token(id) == query and self._has(id):
+            if trec.token(id) == query and self._exists(id):
                 return id
         return self._ambiguous_ids.get(query) if "%" in query else None
 
@@ -134,7 +136,7 @@ class Judging:
         """Qrels write a space as %20 and leave a % as it is, so an id with both has to be looked up."""
         return {trec.token(id): id for id, _ in self._index.documents() if "%" in id}
 
-    def _has(self, id: str) -> bool:
+    def _exists(self, id: str) -> bool:
         try:
             self._index.get(id)
         except (NotFoundError, InputError):
@@ -163,10 +165,10 @@ def verdict(related: Mapping[str, Sequence[int]]) -> tuple[str, bool]:
     leader = f"{listing([first, *tied])} are level" if tied else f"{first} leads"
     start = f"{leader} after {counted(judged, 'example')}."
     leads = significance.leads(counts, first)
-    beaten = [label for label in others if judged >= FEWEST and leads[label].p < LEVEL]
+    beaten = [label for label in others if leads[label].p < _SIGNIFICANCE_LEVEL]
     if not others:
         return start, False
-    if not beaten:
+    if not beaten or judged < _FEWEST_EXAMPLES:
         return f"{start} That may still be noise.", False
     if not tied and beaten == others:
         return f"{start} That is more than noise.", True

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -19,7 +18,7 @@ from spsearch.relevance.questions import Example
 Grades = dict[str, dict[str, int]]
 """By example and hit, both spelled as in the file."""
 
-_LOCK_WAIT = 10  # Seconds. Another process holds the lock for one write of the file.
+_LOCK_WAIT = 10  # Seconds. Another thread or process holds the lock for one write of the file.
 
 
 def pasted(text: str) -> Example:
@@ -28,14 +27,13 @@ def pasted(text: str) -> Example:
 
 
 class Marks:
-    """The files are the only state, so a restart, an editor or a second page loses nothing."""
+    """Nothing is held in memory, so no mark is lost to a restart, a text editor or a second page."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.grades()  # A folder, or a file that is something else, is refused before any mark.
+        self.grades()  # A folder, or a file that is not qrels, is refused before any mark.
         self._topics, self._view = trec.topics_beside(path), _hidden(path, "view")
-        self.texts()
-        self._lock = threading.Lock()
+        self.texts()  # And so is a damaged file of topics.
 
     def grades(self) -> Grades:
         grades: Grades = {}
@@ -89,7 +87,7 @@ class Marks:
     @contextmanager
     def _writing(self) -> Iterator[None]:
         try:
-            with self._lock, FileLock(_hidden(self.path.resolve(), "lock"), timeout=_LOCK_WAIT):
+            with FileLock(_hidden(self.path.resolve(), "lock"), timeout=_LOCK_WAIT):
                 yield
         except OSError as error:
             raise StorageError(
@@ -115,7 +113,7 @@ def _replace(path: Path, lines: Iterable[str]) -> None:
     partial = _hidden(path, "partial")
     with partial.open("w", encoding="utf-8") as file:
         if path.exists():
-            path.open("a").close()  # Renaming would get past a file that was made read-only.
+            path.open("a").close()  # This fails on a read-only file, which the rename would replace.
             shutil.copymode(path, partial)
         file.writelines(line + "\n" for line in lines)
         file.flush()

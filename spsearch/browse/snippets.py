@@ -4,24 +4,22 @@ A term may be a stem from any analyzer, the server's too, so it is looked for by
 is a list of pieces, of which every second is a term. It is never markup.
 """
 
-import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-_LENGTH = 200  # Characters: three or four lines in a column.
-_LEAD = 40  # Of those, before the first term.
-_SEARCHED = 100_000  # Characters of one text, which takes a few milliseconds.
-_OCCURRENCES = 50  # Of one term.
-_REST_OF_WORD = re.compile(r"[^\W_]*")
+_PASSAGE = 200  # Characters: three or four lines in a column.
+_BEFORE_TERM = 40  # Of those, before the first term.
+_MOST_SEARCHED = 100_000  # Characters of one text, which takes a few milliseconds.
+_MOST_OCCURRENCES = 50  # Of one term.
 _UNSPACED_FROM = "\u0e00"  # Thai, and after it the other scripts that put no space between words.
 
 
 class _Span(NamedTuple):
     start: int
     end: int
-    rank: int
+    rank: int  # Of its term. The weightiest has 0.
 
 
 class _Folding(dict[int, str]):
@@ -44,7 +42,7 @@ def fold(text: str) -> str:
 
 def highlighted(title: str, text: str, terms: Sequence[str]) -> tuple[list[str], list[str]]:
     """Return the pieces of the title, and of the best passage. `terms` come with the weightiest first."""
-    text, shift = " ".join(text[:_SEARCHED].split()), len(title) + 1
+    text, shift = " ".join(text[:_MOST_SEARCHED].split()), len(title) + 1
     spans = _spans(f"{title}\n{text}", terms)
     in_text = [_Span(start - shift, end - shift, rank) for start, end, rank in spans if start >= shift]
     return _pieces(title, spans, 0, len(title)), _passage(text, in_text)
@@ -52,16 +50,16 @@ def highlighted(title: str, text: str, terms: Sequence[str]) -> tuple[list[str],
 
 def _passage(text: str, spans: Sequence[_Span]) -> list[str]:
     def weight(start: int) -> float:
-        ranks = {span.rank for span in spans if start <= span.start and span.end <= start + _LENGTH}
+        ranks = {span.rank for span in spans if start <= span.start and span.end <= start + _PASSAGE}
         return sum(1 / (rank + 2) for rank in ranks)
 
-    starts = [0, *(_word_start(text, span.start - _LEAD, span.start) for span in spans)]
+    starts = [0, *(_word_start(text, span.start - _BEFORE_TERM, span.start) for span in spans)]
     start = max(starts, key=weight)
-    start = min(start, _word_start(text, len(text) - _LENGTH, start))
+    start = min(start, _word_start(text, len(text) - _PASSAGE, start))  # Near the end, it starts earlier.
     end = len(text)
-    if end > start + _LENGTH:
-        space = text.rfind(" ", start + _LENGTH - _LEAD, start + _LENGTH + 1)
-        end = space if space > 0 else start + _LENGTH
+    if end > start + _PASSAGE:
+        space = text.rfind(" ", start + _PASSAGE - _BEFORE_TERM, start + _PASSAGE + 1)
+        end = space if space > 0 else start + _PASSAGE
     pieces = _pieces(text, spans, start, end)
     pieces[0] = "…" * (start > 0) + pieces[0]
     pieces[-1] += "…" * (end < len(text))
@@ -69,6 +67,7 @@ def _passage(text: str, spans: Sequence[_Span]) -> list[str]:
 
 
 def _word_start(text: str, first: int, last: int) -> int:
+    """Return the first start of a word from `first` to `last`, or `first` if there is none."""
     return 0 if first <= 0 else text.find(" ", first - 1, last) + 1 or first
 
 
@@ -82,27 +81,31 @@ def _spans(text: str, terms: Sequence[str]) -> list[_Span]:
 
 
 def _matches(text: str, term: str) -> list[tuple[int, int]]:
-    """Where the term is a word. Only if it is nowhere is it taken for a stem, as `studi` is of `study`."""
+    """Find the term as a whole word, or failing that as a stem, as `studi` is of `study`."""
     if term >= _UNSPACED_FROM:
-        return [(at, at + len(term)) for at in islice(_occurrences(text, term), _OCCURRENCES)]
-    shorter = (term[: max(3, len(term) - cut)] for cut in (1, 2))
-    for stem, whole in ((term, True), (term, False), *((stem, False) for stem in shorter)):
-        starts = (at for at in _occurrences(text, stem) if not text[at - 1 : at].isalnum())
-        words = ((at, _word_end(text, at + len(stem))) for at in starts)
-        if found := list(islice((w for w in words if not whole or w[1] - w[0] == len(stem)), _OCCURRENCES)):
+        return [(at, at + len(term)) for at in islice(_occurrences(text, term), _MOST_OCCURRENCES)]
+    whole_words = ((start, end) for start, end in _words_from(text, term) if end - start == len(term))
+    prefixes = [term[: max(3, len(term) - cut)] for cut in (0, 1, 2)]
+    for words in (whole_words, *(_words_from(text, prefix) for prefix in prefixes)):
+        if found := list(islice(words, _MOST_OCCURRENCES)):
             return found
     return []
+
+
+def _words_from(text: str, prefix: str) -> Iterator[tuple[int, int]]:
+    """Yield the start and end of each word that begins with the prefix."""
+    for start in _occurrences(text, prefix):
+        if not text[start - 1 : start].isalnum():
+            end = start + len(prefix)
+            while text[end : end + 1].isalnum():
+                end += 1
+            yield start, end
 
 
 def _occurrences(text: str, term: str) -> Iterator[int]:
     at = -1
     while term and (at := text.find(term, at + 1)) >= 0:
         yield at
-
-
-def _word_end(text: str, at: int) -> int:
-    found = _REST_OF_WORD.match(text, at)
-    return found.end() if found else at
 
 
 def _pieces(text: str, spans: Sequence[_Span], start: int, end: int) -> list[str]:

@@ -29,18 +29,17 @@ LONG = "A first line that is long enough to have been wrapped by"
 )
 def test_a_title_is_a_field_or_the_start_of_the_text(document, title, rest):
     display = Display(["text"])
-    assert display.parts(document) == (title, rest) and display.title(document) == title
+    assert display.title_and_text(document) == (title, rest) and display.title(document) == title
 
 
 def test_a_title_that_is_a_text_field_is_shown_once():
     document = {"key": 1, "page": {"title": "Foxes", "body": "They dig.", "tags": ["a", True]}}
     display = Display(["page.title", "page.body"], "key")
-    assert display.parts(document) == ("Foxes", "They dig.")
+    assert display.title_and_text(document) == ("Foxes", "They dig.")
     assert display.fields(document) == [("page.tags", "a"), ("page.tags", "true")]
-    assert (
-        Display(["page.title.raw", "page.body.english"]).parts({"page": document["page"]})[1].endswith("dig.")
-    )
-    assert Display(["copied_to"]).parts({"title": "Foxes", "body": LONG * 2}) == ("Foxes", LONG * 2)
+    of_sub_fields = Display(["page.title.raw", "page.body.english"])
+    assert of_sub_fields.title_and_text({"page": document["page"]})[1].endswith("dig.")
+    assert Display(["copied_to"]).title_and_text({"title": "Foxes", "body": LONG * 2}) == ("Foxes", LONG * 2)
     assert Display(["page.body"], title_field="key").title(document) == "1"
 
 
@@ -89,8 +88,8 @@ def test_titles_that_are_not_held_are_found_by_search_and_new_ones_on_a_reload(t
         index.add({"id": id, "text": text} for id, text in (("a", "Red foxes"), ("b", "Blue seas")))
         titles.refresh()
         assert titles.random_id({"a"}) == "b" and titles.random_id({"a", "b"}) in "ab"
-        assert titles.whole and find("fox")[0] == [("a", "Red foxes")]
+        assert titles.has_all_titles and find("fox")[0] == [("a", "Red foxes")]
         index.add({"id": id, "text": text} for id, text in (("c", "Old laws"), ("z", "Grey foxes")))
         titles.refresh()
-        assert titles.random_id({"a", "b"}) == "c" and not titles.whole
+        assert titles.random_id({"a", "b"}) == "c" and not titles.has_all_titles
         assert find("grey fox") == find("z") == ([("z", "Grey foxes")], 1)

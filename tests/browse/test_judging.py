@@ -150,7 +150,7 @@ def test_a_file_that_is_not_qrels_is_refused(tmp_path, content):
 
 def test_a_folder_is_refused_as_the_file_of_marks():
     with pytest.raises(StorageError, match="another --qrels"):
-        Marks(Path("."))
+        Marks(Path())
 
 
 def test_a_mark_that_cannot_be_written_says_so(tmp_path):

@@ -5,7 +5,7 @@ import { byId } from "./dom.js";
 let fingerprint; // Of the index and the file of marks that this page was opened on.
 let pending = 0;
 
-export async function ask(route, request = {}, signal = undefined) {
+export async function post(route, request = {}, signal = undefined) {
   let response, answer;
   showWaiting(+1);
   try {

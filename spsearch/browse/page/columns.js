@@ -1,7 +1,7 @@
 // The rankings, side by side.
 
-import { ask } from "./api.js";
-import { byId, element, fill, note, problem } from "./dom.js";
+import { post } from "./api.js";
+import { byId, element, fill, note, errorMessage } from "./dom.js";
 import { address } from "./state.js";
 
 const LONGEST_WAIT = 1000; // Milliseconds that a column waits for the one before it.
@@ -20,15 +20,15 @@ export async function showColumns(rankings, state, signal) {
   }
   await Promise.all(loads);
   signal.throwIfAborted();
-  compare(columns);
+  showOverlap(columns);
 }
 
 async function load(column, columns, state, signal) {
   try {
-    draw(column, await ask("column", { ...state, ranking: column.name }, signal));
+    draw(column, await post("column", { ...state, ranking: column.name }, signal));
   } catch (error) {
-    const again = () => load(column, columns, state, signal).then(() => compare(columns));
-    fill(column.body, element("p.note.failed", { role: "alert" }, problem(error, again)));
+    const again = () => load(column, columns, state, signal).then(() => showOverlap(columns));
+    fill(column.body, element("p.note.failed", { role: "alert" }, errorMessage(error, again)));
   }
   column.section.ariaBusy = false;
 }
@@ -38,7 +38,7 @@ export function moveInColumns(down, across) {
   const grid = [...root.children].map((column) => [...column.querySelectorAll("a")]).filter((c) => c.length);
   const column = grid.findIndex((links) => links.includes(document.activeElement));
   if (column < 0) return grid[0]?.[0].focus();
-  const within = (list, place) => list[Math.max(0, Math.min(place, list.length - 1))];
+  const within = (list, position) => list[Math.max(0, Math.min(position, list.length - 1))];
   const link = within(within(grid, column + across), grid[column].indexOf(document.activeElement) + down);
   link.focus();
   link.closest("li").scrollIntoView({ block: "nearest" });
@@ -55,12 +55,12 @@ function emptyColumn({ name, label, about }) {
 
 function draw(column, { hits, notes, ms }) {
   column.time.textContent = `${ms < 10 ? ms.toFixed(1) : Math.round(ms).toLocaleString("en")} ms`;
-  column.hits = new Map(hits.map((hit, place) => [hit.id, { rank: place + 1, card: card(hit) }]));
+  column.hits = new Map(hits.map((hit, position) => [hit.id, { rank: position + 1, card: card(hit) }]));
   fill(column.body, notes.map(note), element("ol", {}, [...column.hits.values()].map((hit) => hit.card)));
 }
 
 function card({ id, title, snippet, terms, signals, score, similarity }) {
-  const marked = (pieces) => pieces.map((piece, place) => (place % 2 ? element("mark", {}, piece) : piece));
+  const marked = (pieces) => pieces.map((piece, position) => (position % 2 ? element("mark", {}, piece) : piece));
   const [name, value] = similarity === null ? ["score", score.toFixed(1)] : ["similarity", short(similarity)];
   const measured = element("span", {}, `${name} `, element("span.value", {}, value));
   return element(
@@ -81,15 +81,15 @@ function signalShare([meaning, share]) {
 /** Nothing but a copy of the example is rounded to 1. */
 const short = (similarity) => (similarity < 1 ? Math.min(similarity, 0.999) : 1).toFixed(3);
 
-function compare(all) {
+function showOverlap(all) {
   const columns = all.filter(({ hits }) => hits);
   if (columns.length < 2) return;
   for (const column of columns) {
     let alone = 0;
     for (const [id, { card }] of column.hits) {
       const others = columns.filter((other) => other !== column && other.hits.has(id));
-      const places = others.map((other) => `#${other.hits.get(id).rank} in ${other.label}`);
-      const said = places.length > 1 ? `in ${places.length + 1} rankings` : (places[0] ?? "only here");
+      const ranks = others.map((other) => `#${other.hits.get(id).rank} in ${other.label}`);
+      const said = ranks.length > 1 ? `in ${ranks.length + 1} rankings` : (ranks[0] ?? "only here");
       card.querySelector(".elsewhere").textContent = said;
       alone += card.classList.toggle("alone", !others.length);
     }
@@ -97,9 +97,9 @@ function compare(all) {
   }
 }
 
-function lightTwins({ target }) {
+function highlightInEveryColumn({ target }) {
   const id = target.closest(".hit")?.dataset.id;
   for (const hit of root.querySelectorAll(".hit")) hit.classList.toggle("twin", hit.dataset.id === id);
 }
 
-for (const event of ["mouseover", "mouseleave", "focusin"]) root.addEventListener(event, lightTwins);
+for (const event of ["mouseover", "mouseleave", "focusin"]) root.addEventListener(event, highlightInEveryColumn);

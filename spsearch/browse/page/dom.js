@@ -19,7 +19,7 @@ export function fill(parent, ...children) {
   return parent;
 }
 
-export const key = (name) => element("kbd", { "aria-hidden": true }, name);
+export const keyHint = (name) => element("kbd", { "aria-hidden": true }, name);
 
 export const note = (text) => element("p.note", {}, text);
 
@@ -38,14 +38,14 @@ export function bars(rows) {
 export const counted = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 
 /** An error's message, and a button for its remedy. `again` repeats what failed. */
-export function problem(error, again = null) {
+export function errorMessage(error, again = null) {
   if (error.needsReload) return [error.message, element("button", { click: () => location.reload() }, "Reload")];
   return [error.message, again && element("button", { click: again }, "Try again")];
 }
 
 /** Show an error in the page's banner, or with no error, clear the banner. */
-export function report(error, again = null) {
-  fill(byId("problem"), error && problem(error, again));
+export function showError(error, again = null) {
+  fill(byId("problem"), error && errorMessage(error, again));
 }
 
 /** Where markup was taken out of a text: a button that swaps the text in `body` for the original, and back. */

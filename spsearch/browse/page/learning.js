@@ -1,7 +1,7 @@
 // The offer to learn from the marks, and the result.
 
-import { ask } from "./api.js";
-import { bars, byId, counted, element, fill, quiet, report } from "./dom.js";
+import { post } from "./api.js";
+import { bars, byId, counted, element, fill, quiet, showError } from "./dom.js";
 import { go } from "./state.js";
 
 const SIGNALS = 3; // How many of the strongest are named.
@@ -11,7 +11,7 @@ const button = element("button", { click: learn });
 let isLearning = false;
 let isNew = false; // Whether the result has yet to be brought into view.
 
-export function showLearning({ examples, fewest, helpsFrom, hasWeights, report: result }) {
+export function showLearning({ examples, fewest, helpsFrom, hasWeights, report }) {
   const helps = `Learning usually helps from about ${helpsFrom} examples with a related hit. You have ${examples}.`;
   const stores = hasWeights ? "may replace the weights that are stored with the index" : "stores weights with the index";
   if (!isLearning) button.textContent = `Learn ${hasWeights ? "again " : ""}from ${counted(examples, "example")}`;
@@ -19,7 +19,7 @@ export function showLearning({ examples, fewest, helpsFrom, hasWeights, report: 
   fill(
     root,
     element("h2.label", {}, "Learning"),
-    result && outcome(result),
+    report && outcome(report),
     examples < helpsFrom && quiet(helps),
     examples >= fewest && [button, quiet(`This ${stores}. If they win, learned becomes the index's measure.`)],
   );
@@ -43,11 +43,11 @@ async function learn() {
   button.disabled = isLearning = true;
   button.textContent = "Learning…";
   try {
-    await ask("learn");
+    await post("learn");
     isNew = true;
     go({}); // The columns and the pool now have the hits of `learned` too.
   } catch (error) {
-    report(error, learn);
+    showError(error, learn);
   }
   button.disabled = isLearning = false;
   button.textContent = label;

@@ -1,8 +1,8 @@
 // Draws the page from its address, and hands each key to the part that it is for.
 
-import { ask } from "./api.js";
+import { post } from "./api.js";
 import { moveInColumns, showColumns } from "./columns.js";
-import { byId, counted, element, fill, originalButton, report } from "./dom.js";
+import { byId, counted, element, fill, originalButton, showError } from "./dom.js";
 import { paste, random } from "./picker.js";
 import { markChosen, moveInPool, showPool, undo } from "./pool.js";
 import { showScore } from "./score.js";
@@ -16,7 +16,7 @@ async function draw() {
   const state = current();
   const chosen = state.id !== null || state.text !== null;
   const main = document.querySelector("main");
-  report(null);
+  showError(null);
   drawControls(state);
   main.ariaBusy = true;
   main.classList.add("outdated");
@@ -24,17 +24,17 @@ async function draw() {
   byId("welcome").hidden = chosen;
   hide("pool", ...(state.judge ? ["columns"] : ["score"]), ...(chosen ? [] : ["example", "columns"]));
   try {
-    const { documents, target, rankings, view } = await ask("about", {}, signal);
+    const { documents, target, rankings, view } = await post("about", {}, signal);
     byId("target").textContent = `${counted(documents, "document")} in ${target}`;
     if (resume(view)) return;
-    if (chosen) drawExample(await ask("example", state, signal), state);
+    if (chosen) drawExample(await post("example", state, signal), state);
     main.classList.remove("outdated");
     if (!chosen) await showScore(state, signal);
     else await (state.judge ? showPool(state, signal) : showColumns(rankings, state, signal));
   } catch (error) {
     if (signal.aborted) return;
     hide("example", "columns", "pool", "score");
-    report(error, draw);
+    showError(error, draw);
   }
   if (!signal.aborted) main.ariaBusy = false;
 }
@@ -106,7 +106,7 @@ addEventListener("keydown", (event) => {
     if (event.key === "Escape") event.target.blur();
     return;
   }
-  // With a Cyrillic or Greek layout, a key is known by its place.
+  // With a Cyrillic or Greek layout, a key is known by its position on the keyboard.
   const key = (event.key > "~" ? event.code.replace("Key", "") : event.key).toLowerCase();
   const action = actionOf(key);
   if (!action) return;
@@ -119,9 +119,9 @@ byId("filtering").addEventListener("submit", async (event) => {
   const filter = byId("filter").value.trim();
   const where = [...current().where, filter];
   try {
-    if (filter) await ask("check", { ...current(), where });
+    if (filter) await post("check", { ...current(), where });
   } catch (error) {
-    return report(error); // The filter stays in its box, to be corrected.
+    return showError(error); // The filter stays in its box, to be corrected.
   }
   byId("filter").value = "";
   byId("filter").blur();

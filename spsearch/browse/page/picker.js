@@ -1,7 +1,7 @@
 // The three ways to choose an example: by title or id, at random, and by pasting a text.
 
-import { ask } from "./api.js";
-import { byId, counted, element, fill, report } from "./dom.js";
+import { post } from "./api.js";
+import { byId, counted, element, fill, showError } from "./dom.js";
 import { current, go } from "./state.js";
 
 const LONGEST_TEXT = 200_000; // Characters. Encoded, they still fit in the 2 MB of an address.
@@ -15,7 +15,7 @@ let searched = Promise.resolve();
 
 export async function random() {
   const { id, judge } = current();
-  await ask("random", { id, judge }).then(go, report);
+  await post("random", { id, judge }).then(go, showError);
 }
 
 export function paste() {
@@ -31,7 +31,7 @@ async function search(again = false) {
   const typed = input.value;
   if (!typed.trim()) return close();
   try {
-    const answer = await ask("find", { typed, again }, signal);
+    const answer = await post("find", { typed, again }, signal);
     const among = answer.reading ? "so far" : "of the first documents";
     const partly = answer.whole ? "" : `Searched the ${counted(answer.read, "title")} ${among}, and whole words.`;
     suggest(answer.found, `${summary(answer)} ${partly}`.trim());

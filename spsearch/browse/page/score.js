@@ -1,6 +1,6 @@
 // The running score of blind judging.
 
-import { ask } from "./api.js";
+import { post } from "./api.js";
 import { bars, byId, counted, element, fill, quiet } from "./dom.js";
 import { showLearning } from "./learning.js";
 import { address } from "./state.js";
@@ -14,7 +14,7 @@ let latest = 0;
 export async function showScore(state, signal) {
   const turn = ++latest;
   try {
-    const score = await ask("score", state, signal);
+    const score = await post("score", state, signal);
     if (turn !== latest) return;
     if (score.waiting) {
       draw({ verdict: `Ranking the examples that have marks: ${score.waiting.toLocaleString("en")} to go.` });
