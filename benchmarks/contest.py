@@ -15,7 +15,7 @@ from benchmarks import corpora, embedding
 from spsearch.evaluation.comparison import tuning
 from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis
 from spsearch.evaluation.comparison.cluster_index import DirectIndex
-from spsearch.evaluation.comparison.systems import InMemory, Like, Vectors
+from spsearch.evaluation.comparison.systems import IndexMatrix, InMemoryRival, Like
 from spsearch.evaluation.matrix.rivals import lucene_bm25
 from spsearch.index.learning import fields
 from spsearch.index.learning.folds import CrossValidation
@@ -77,9 +77,9 @@ class Contest(ExitStack):
             self._embeddings.mkdir(parents=True, exist_ok=True)
             texts = ["\n".join(each[field] for field in self._fields) for each in self._documents]
             return _Cosine([each["id"] for each in self._documents], embedding.embed(texts, self._embeddings))
-        vectors = Vectors(self._folder(weighted), lambda _: None)
+        vectors = IndexMatrix(self._folder(weighted), lambda _: None)
         if name == "bm25":
-            return InMemory(vectors, lucene_bm25)
+            return InMemoryRival(vectors, lucene_bm25)
         return _Cosine(vectors.rows, TfidfTransformer(sublinear_tf=True).fit_transform(vectors.corpus.counts))
 
     def _builtin(self, name, names):

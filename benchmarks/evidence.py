@@ -17,7 +17,7 @@ from platformdirs import user_cache_path
 
 from benchmarks.contest import JUDGED, RECALL, TOPICS, Contest
 from benchmarks.corpora import DATA
-from spsearch.evaluation.report.findings import MARKS
+from spsearch.evaluation.report.findings import ARROWS
 from spsearch.node import Node
 from spsearch.relevance.significance import leads
 
@@ -75,7 +75,9 @@ def results(title, columns, rows):
 
 
 def show(title, found):
-    cells = {(each["row"], each["set"]): f"{each['mean']:.1f}{MARKS[each['sign']].strip()}" for each in found}
+    cells = {
+        (each["row"], each["set"]): f"{each['mean']:.1f}{ARROWS[each['sign']].strip()}" for each in found
+    }
     rows, names = (list(dict.fromkeys(each)) for each in zip(*cells, strict=True))
     print(f"\n{title}" + f". ▲ is better than {rows[0]}, and ▼ worse (p < 0.05)." * (len(rows) > 1))
     print("\n| |", " | ".join(names), "|\n|---|" + "--:|" * len(names))

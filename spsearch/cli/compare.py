@@ -45,13 +45,13 @@ def compare(
         check_report(report)
     with ExitStack() as cleanup:
         index = cleanup.enter_context(connection.open(url))
-        server = cluster_index.DirectIndex(index) if is_server(url) else None
-        if server and not server_analyzes_alike(index.settings):
+        server = cluster_index.cluster_index_of(index, notify)
+        if is_server(url) and not server_analyzes_alike(index.settings):
             notify(f"warning: The server has no {index.settings.analyzer} stemmer; only Sp has one.")
         if export:
             export.mkdir(parents=True, exist_ok=True)
         asked = questions.read(index.engine, judges, progress_bar, notify)
-        done = experiment.run(
+        comparison = experiment.run(
             index,
             server,
             lambda: cleanup.enter_context(connection.open(url)),
@@ -59,11 +59,10 @@ def compare(
             queries=queries,
             seed=seed,
             stage=progress_bar,
-            notify=notify,
         )
-        findings = verdict.conclude(done, illustrated=bool(report))
-    present(findings, report, as_json=as_json, with_examples=done.relevance is None)
+        findings = verdict.findings_of(comparison, illustrated=bool(report))
+    present(findings, report, as_json=as_json, with_examples=comparison.relevance is None)
     if export:
-        hits = {measure: run.hits for measure, run in done.runs.items()}
-        trec.export(export, [example.id for example in done.examples], hits, done.relevance)
+        hits = {measure: run.hits for measure, run in comparison.runs.items()}
+        trec.export(export, [example.id for example in comparison.examples], hits, comparison.relevance)
         notify(f"Wrote TREC files to {export}.")

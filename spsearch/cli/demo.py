@@ -36,7 +36,8 @@ def demo(
 
     kept_target = demonstration.own_folder() if target is None else target  # What is left to browse.
     with ExitStack() as cleanup:
-        target = (_temporary_index(cleanup) or kept_target) if target is None else target
+        if target is None:
+            target = _temporary_index(cleanup) or kept_target
         if not is_server(target):
             say("Using the embedded engine. Only a server has more_like_this, so it is left out.")
         documents = list(docstrings.documents())
@@ -63,13 +64,12 @@ def demo(
         say(metrics.MAP_NOTE)
         say()
         _verify(index)
-        kept_target = kept.target  # Unlike the given URL, this holds no password.
     say(
         "The winner depends on the corpus. Try yours with spsearch compare, and teach it with spsearch learn."
     )
     extra = "" if find_spec("uvicorn") else "install the serve extra and "
     say(f"To see the measures side by side in a browser, {extra}run:")
-    say(f"  {shlex.join([*_program(), 'browse', kept_target])}")
+    say(f"  {shlex.join([*_program(), 'browse', kept.target])}")  # Unlike the given URL, it has no password.
 
 
 def _verify(index: Index) -> None:

@@ -26,7 +26,7 @@ Parameters = Mapping[str, Any]
 _TERM_SCORE = re.compile(r"weight\([^:]*:(.*) in \d+\)", re.DOTALL)
 
 
-class Builtin(ABC):
+class BuiltinQuery(ABC):
     def __init__(self, server: ClusterIndex, *, weighted: bool = False) -> None:
         """`weighted` boosts each text field by its weight in the index."""
         self._server, self.weighted = server, weighted
@@ -52,7 +52,7 @@ class Builtin(ABC):
         return self._server.search({"query": query, **body})
 
 
-class MoreLikeThis(Builtin):
+class MoreLikeThis(BuiltinQuery):
     def __init__(self, server: ClusterIndex, parameters: Parameters, *, weighted: bool = False) -> None:
         super().__init__(server, weighted=weighted)
         self.parameters = parameters
@@ -81,7 +81,7 @@ class MoreLikeThis(Builtin):
         return plain._search(example, body, filters)
 
 
-class WholeText(Builtin):
+class WholeText(BuiltinQuery):
     """A `match` of the example's text on every text field. Like Sp, it has to fetch the example first."""
 
     _server: DirectIndex
@@ -99,8 +99,10 @@ class WholeText(Builtin):
 
     def _matching(self, text: str, vector: TermVector) -> Json:
         server, settings = self._server, self._server.settings
-        tokens = max(sum(vector.values()), len(text.split()), len(words(text)))  # A vector has no markup.
-        if settings.binary:  # Its vectors do not say how long a text is.
+        tokens = max(
+            sum(vector.values()), len(text.split()), len(words(text))
+        )  # The server counts markup too.
+        if settings.binary:  # Its vectors hold only ones, and a `match` counts every repeat.
             analyzer = Analyzer(settings.analyzer or "standard", version=settings.analysis_version)
             counts = analyzer.vector([text])
             vector = {term: counts.get(term, 1) for term in vector}

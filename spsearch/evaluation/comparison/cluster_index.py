@@ -1,14 +1,14 @@
 """The index on a cluster to which the server's own queries go, and how it names documents and filters."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import cast
 
 from spsearch.cluster.clauses import any_of
 from spsearch.cluster.mapping import Mapping as IndexMapping
 from spsearch.cluster.names import describe_all
 from spsearch.cluster.wire import Json
-from spsearch.errors import NotFoundError, UsageError
+from spsearch.errors import Error, NotFoundError, UsageError
 from spsearch.index.index import Index
 from spsearch.mirroring import MirrorEngine, Place
 from spsearch.model.documents import texts_of
@@ -142,6 +142,21 @@ class MirroredIndex(ClusterIndex):
         return any_of(
             field, [v for v in values if any(low <= tag < high for tag in tags_of({condition.field: v}, ()))]
         )
+
+
+def cluster_index_of(index: Index, notify: Callable[[str], None]) -> ClusterIndex | None:
+    """A folder has none. A mirror works without its cluster, so a comparison does too."""
+    if isinstance(index.engine, OpenSearchEngine):
+        return DirectIndex(index)
+    if not isinstance(index.engine, MirrorEngine):
+        return None
+    try:
+        mirrored = MirroredIndex(index)
+        mirrored.search({"size": 0, "track_total_hits": False})
+    except Error as error:
+        notify(f"warning: more_like_this is left out, since the mirror's index cannot be searched. {error}")
+        return None
+    return mirrored
 
 
 def _address(place: Place) -> Json:

@@ -5,17 +5,15 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from spsearch.errors import Error
 from spsearch.evaluation.comparison import tuning
-from spsearch.evaluation.comparison.builtin_queries import Builtin
-from spsearch.evaluation.comparison.cluster_index import ClusterIndex, DirectIndex, MirroredIndex
-from spsearch.evaluation.comparison.systems import HeldOutLearned, InMemory, Like, System, Vectors
+from spsearch.evaluation.comparison.builtin_queries import BuiltinQuery
+from spsearch.evaluation.comparison.cluster_index import ClusterIndex, DirectIndex
+from spsearch.evaluation.comparison.systems import HeldOutLearned, IndexMatrix, InMemoryRival, Like, System
 from spsearch.evaluation.matrix.rivals import lucene_bm25, tf_idf
 from spsearch.evaluation.report.findings import SHOWN_HITS, SHOWN_TERMS, ShownHit, SideBySide, preview
 from spsearch.index.index import Index
 from spsearch.index.learning import fields, learn
 from spsearch.index.learning.folds import CrossValidation
-from spsearch.mirroring import MirrorEngine
 from spsearch.model.documents import texts_of
 from spsearch.model.engine import Progress, Stage
 from spsearch.model.results import Hit
@@ -25,7 +23,8 @@ from spsearch.relevance.scoring import deciding_metric, scored
 
 MOST_DOWNLOADED = 500_000
 """The most documents that are fetched from a server for TF-IDF. So many abstracts take about 2 GB."""
-# Examples for tuning and warming up. Fewer would tune on noise, and tuning asks each some 25 times.
+# Practice examples tune the rivals and warm up, and are not reported. With fewer, tuning would fit noise.
+# More would be slow, since tuning searches for each some 25 times.
 _LEAST_PRACTICE, _MOST_PRACTICE = 30, 100
 
 
@@ -67,54 +66,54 @@ class Comparison:
 
 def run(
     index: Index,
-    server: DirectIndex | None,
+    server: ClusterIndex | None,
     open_again: Callable[[], Index],
     questions: Questions,
     *,
     queries: int,
     seed: int,
     stage: Stage,
-    notify: Callable[[str], None],
 ) -> Comparison:
     reported, practice = split(questions.examples, queries, seed)
-    if server:
+    is_local = not isinstance(server, DirectIndex)  # A folder or a mirror.
+    if isinstance(server, DirectIndex):
         server.prepare([*practice, *reported])
     rivals: dict[str, System] = {}
-    if on_cluster := server or _mirrored(index, notify):
+    if server:
         with stage("Tuning more_like_this", None) as progress:
-            rivals |= tuning.builtin_rivals(on_cluster, _quality(questions.relevance, practice, progress))
+            rivals |= tuning.builtin_rivals(server, _quality(questions.relevance, practice, progress))
     else:
-        reported = [*reported, *practice][:queries]  # Nothing is tuned, so scarce judgements can all count.
+        reported = [*reported, *practice][:queries]  # Nothing is tuned, so these can be reported too.
 
     # On a server each measure opens the index for itself, or one would fill the others' cache of histograms.
-    opened = open_again if server else lambda: index
+    opened = (lambda: index) if is_local else open_again
     own: dict[str, System] = {"sp": Like(opened(), measure="sp")}
-    if server:
+    if not is_local:
         own["sp-fast"] = Like(opened(), measure="sp", fast=True)
     own |= {measure: Like(opened(), measure=measure) for measure in ("hybrid", "related")}
     if learned := held_out_learned(opened(), questions, [*reported, *practice], stage):
         own["learned"] = learned
 
-    if not server or len(index) <= MOST_DOWNLOADED:
+    if is_local or len(index) <= MOST_DOWNLOADED:
         with stage("Reading term vectors", len(index)) as progress:
-            vectors = Vectors(index, progress)
-        if not server:
-            rivals["bm25"] = InMemory(vectors, lucene_bm25)
-        rivals["tf-idf"] = InMemory(vectors, tf_idf)
+            vectors = IndexMatrix(index, progress)
+        if is_local:
+            rivals["bm25"] = InMemoryRival(vectors, lucene_bm25)
+        rivals["tf-idf"] = InMemoryRival(vectors, tf_idf)
     systems = own | rivals
     with stage("Querying", len(practice) + len(reported)) as progress:
         runs = run_each(systems, reported, practice, progress)
     return Comparison(
-        index, on_cluster, systems, reported, questions.relevance, runs, len(practice), questions.flag
+        index, server, systems, reported, questions.relevance, runs, len(practice), questions.flag
     )
 
 
 def split(examples: Iterable[Example], queries: int, seed: int) -> tuple[list[Example], list[Example]]:
     """Draw the examples to report, and others to practise on. Those are never over a third of all."""
     pool = sorted(examples, key=lambda example: example.id)
-    spare = min(max(queries // 3, _LEAST_PRACTICE), _MOST_PRACTICE, len(pool) // 3)
-    drawn = random.Random(seed).sample(pool, min(len(pool), spare + queries))
-    return drawn[spare:], drawn[:spare]
+    for_practice = min(max(queries // 3, _LEAST_PRACTICE), _MOST_PRACTICE, len(pool) // 3)
+    drawn = random.Random(seed).sample(pool, min(len(pool), for_practice + queries))
+    return drawn[for_practice:], drawn[:for_practice]
 
 
 def run_each(
@@ -125,8 +124,8 @@ def run_each(
 ) -> dict[str, Run]:
     """Warm up on the practice examples, then time each reported one once, so that none is a repeat.
 
-    The systems take turns on each example in a shuffled order, so a busy moment or a page that another
-    has just read favours none of them.
+    The systems take turns on each example in a shuffled order, so that neither a busy moment nor a cache
+    that another has just warmed favours any of them.
     """
     runs, order, shuffler = {name: Run() for name in systems}, list(systems), random.Random(0)
     for position, example in enumerate([*practice, *reported]):
@@ -147,7 +146,7 @@ def held_out_learned(
 ) -> System | None:
     """Learn afresh, in folds: the stored weights may have been fitted to these very examples.
 
-    It has the signals that the last `learn` was given, unless one of them is what judges here.
+    It has the signals that the last `learn` was given, except the field that says what is relevant.
     """
     examples = list(dict.fromkeys(examples))
     if questions.relevance is None or len(examples) < learn.FEWEST_EXAMPLES:
@@ -161,26 +160,13 @@ def held_out_learned(
     return HeldOutLearned(index, validation)
 
 
-def _mirrored(index: Index, notify: Callable[[str], None]) -> MirroredIndex | None:
-    """A mirror works without its cluster, so the comparison does too."""
-    if not isinstance(index.engine, MirrorEngine):
-        return None
-    try:
-        mirrored = MirroredIndex(index)
-        mirrored.search({"size": 0, "track_total_hits": False})
-    except Error as error:
-        notify(f"warning: more_like_this is left out, since the mirror's index cannot be searched. {error}")
-        return None
-    return mirrored
-
-
 def _quality(
     relevance: Relevance | None, practice: Sequence[Example], progress: Progress
 ) -> tuning.Quality | None:
     if relevance is None or not practice:
         return None
 
-    def quality(query: Builtin) -> float:
+    def quality(query: BuiltinQuery) -> float:
         hits = [query.hits(example, with_documents=False) for example in practice]
         progress(len(practice))
         return float(scored(deciding_metric(relevance), relevance, practice, hits).mean())

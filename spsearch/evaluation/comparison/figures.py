@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from spsearch.evaluation.comparison.experiment import Comparison
-from spsearch.evaluation.report.findings import MARKS, Table
+from spsearch.evaluation.report.findings import ARROWS, Table
 from spsearch.model.wording import p_value
 from spsearch.ranking.measures import MEASURES
 from spsearch.relevance import metrics
@@ -23,7 +23,7 @@ class Figures:
     def __init__(self, comparison: Comparison) -> None:
         runs, relevance, examples = comparison.runs, comparison.relevance, comparison.examples
         self.by_query: dict[str, dict[str, Floats]] = {}
-        """By metric and measure."""
+        """Each query's figure, by metric and measure."""
         self.curves: dict[str, list[float]] = {}
         self.metric = OVERLAP if relevance is None else deciding_metric(relevance)
         if relevance is not None:
@@ -41,7 +41,7 @@ class Figures:
             "p95-ms": {name: float(np.percentile(run.milliseconds, 95)) for name, run in runs.items()},
         }
         """The figures that only a whole run has, by metric and measure."""
-        # The fast mode is a way to run Sp, and no measure to adopt. A tie goes to what the index has.
+        # The fast mode cannot win, since it is only a way to run Sp. A tie goes to the index's measure.
         own = comparison.index.settings.measure
         contenders = [name for name in runs if name != _FAST]
         self.ranked = sorted(contenders, key=lambda name: (-round(self.mean(name), 9), name != own))
@@ -71,7 +71,7 @@ class Figures:
         def cells(measure: str) -> Iterator[str]:
             for metric, found in self.leads.items():
                 sign = found[measure].sign if measure in found else 0
-                yield f"{self.mean(measure, metric):.1f}{MARKS[sign]}"
+                yield f"{self.mean(measure, metric):.1f}{ARROWS[sign]}"
             yield f"{self.mean(measure, OVERLAP):.1f}"
             yield f"{self.by_run['no-hits'][measure]:,}"
             yield from (f"{self.by_run[metric][measure]:.1f}" for metric in ("median-ms", "p95-ms"))
@@ -85,7 +85,12 @@ class Figures:
 
     def _lead_table(self) -> Table:
         rows = [
-            [name, f"{it.mean:+.1f}{MARKS[it.sign]}", p_value(it.p), *map(str, (it.wins, it.ties, it.losses))]
+            [
+                name,
+                f"{it.mean:+.1f}{ARROWS[it.sign]}",
+                p_value(it.p),
+                *map(str, (it.wins, it.ties, it.losses)),
+            ]
             for name, it in self.against_winner.items()
         ]
         return Table(
@@ -97,7 +102,7 @@ class Figures:
 
 
 def _against_sp(by_measure: dict[str, Floats]) -> dict[str, Lead]:
-    """The rivals and our own measures answer two questions, so each group is corrected for on its own."""
+    """Our own measures and the rivals are two families of tests, each with its own Holm's correction."""
     own = {name: values for name, values in by_measure.items() if name in (*MEASURES, _FAST)}
     rivals = {name: values for name, values in by_measure.items() if name not in own}
     return leads(own, "sp") | leads({"sp": own["sp"], **rivals}, "sp")

@@ -1,4 +1,4 @@
-"""What `compare` sets against each other. Each is given an example, and fetches its 25 best documents."""
+"""The systems that `compare` runs. Each is given an example, and fetches its 25 best documents."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -57,7 +57,7 @@ class HeldOutLearned(Like):
         return query.results(self._index.engine, [search])[0] if search else ()
 
 
-class Vectors:
+class IndexMatrix:
     """Every term vector of an index, read once. They include its field weights."""
 
     def __init__(self, index: Index, progress: Progress) -> None:
@@ -81,10 +81,10 @@ class Vectors:
         return csr_array((counts, columns, starts), shape=(1, len(self._columns)))
 
 
-class InMemory:
-    """A rival that needs no server. Exactly the documents that share a term must score above 0 by it."""
+class InMemoryRival:
+    """A rival that needs no server. Its measure must be above 0 exactly when a term is shared."""
 
-    def __init__(self, vectors: Vectors, measure: Callable[[csr_array], Rival]) -> None:
+    def __init__(self, vectors: IndexMatrix, measure: Callable[[csr_array], Rival]) -> None:
         self._vectors, self._rival = vectors, measure(vectors.corpus.counts)
 
     def hits(self, example: Example) -> list[str]:

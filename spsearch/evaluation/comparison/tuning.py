@@ -1,13 +1,13 @@
-"""Sets up the server's queries, and tunes `more_like_this` as its owner would, if they had the patience."""
+"""Gives the server's queries their best settings, and tunes `more_like_this` by coordinate ascent."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from spsearch.evaluation.comparison.builtin_queries import Builtin, MoreLikeThis, Parameters, WholeText
+from spsearch.evaluation.comparison.builtin_queries import BuiltinQuery, MoreLikeThis, Parameters, WholeText
 from spsearch.evaluation.comparison.cluster_index import ClusterIndex, DirectIndex
 
-Quality = Callable[[Builtin], float]
+Quality = Callable[[BuiltinQuery], float]
 """How well a query does on examples that are not reported."""
 
 DEFAULTS: Parameters = {
@@ -22,23 +22,23 @@ _NO_THRESHOLDS: Parameters = {"min_term_freq": 1, "min_doc_freq": 1, "minimum_sh
 LOOSENED: Parameters = {"max_query_terms": 50, **_NO_THRESHOLDS, "boost_terms": 1}
 
 
-def builtin_rivals(server: ClusterIndex, quality: Quality | None) -> dict[str, Builtin]:
+def builtin_rivals(server: ClusterIndex, quality: Quality | None) -> dict[str, BuiltinQuery]:
     """Each has the index's field weights, unless it does better without them."""
 
-    def fairest(make: Callable[..., Builtin]) -> Builtin:
+    def best_weighting(make: Callable[..., BuiltinQuery]) -> BuiltinQuery:
         if quality and server.settings.weights:
             return max(make(weighted=True), make(weighted=False), key=quality)
         return make(weighted=bool(server.settings.weights))
 
-    default = fairest(partial(MoreLikeThis, server, {}))
-    loosened = fairest(partial(MoreLikeThis, server, _loosened(server.most_terms)))
+    default = best_weighting(partial(MoreLikeThis, server, {}))
+    loosened = best_weighting(partial(MoreLikeThis, server, _loosened(server.most_terms)))
     tuned = partial(MoreLikeThis, server, weighted=loosened.weighted)
     parameters = all_terms(server.most_terms)
     if quality:
         parameters = tune(lambda tried: quality(tuned(tried)), server.most_terms, len(server.index))
     rivals = {"mlt-default": default, "mlt-loosened": loosened, "mlt-tuned": tuned(parameters)}
     if isinstance(server, DirectIndex):
-        rivals["bm25"] = fairest(partial(WholeText, server))
+        rivals["bm25"] = best_weighting(partial(WholeText, server))
     return rivals
 
 
@@ -59,15 +59,15 @@ def tune(quality: Callable[[Parameters], float], most_terms: int, documents: int
     }
     tried: dict[tuple[Any, ...], float] = {}
 
-    def measured(parameters: Parameters) -> float:
+    def cached_quality(parameters: Parameters) -> float:
         key = tuple(parameters.values())
         if key not in tried:
             tried[key] = quality(parameters)
         return tried[key]
 
-    best = max(all_terms(most_terms), {**DEFAULTS, **_loosened(most_terms)}, DEFAULTS, key=measured)
+    best = max(all_terms(most_terms), {**DEFAULTS, **_loosened(most_terms)}, DEFAULTS, key=cached_quality)
     for name in [*choices] * 2:
-        best = max([best, *({**best, name: value} for value in choices[name])], key=measured)
+        best = max([best, *({**best, name: value} for value in choices[name])], key=cached_quality)
     return best
 
 

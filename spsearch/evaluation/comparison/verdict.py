@@ -4,11 +4,11 @@ import json
 import shlex
 from collections.abc import Iterator
 
-from spsearch.evaluation.comparison.builtin_queries import Builtin, MoreLikeThis, WholeText
+from spsearch.evaluation.comparison.builtin_queries import BuiltinQuery, MoreLikeThis, WholeText
 from spsearch.evaluation.comparison.cluster_index import ClusterIndex
 from spsearch.evaluation.comparison.experiment import MOST_DOWNLOADED, Comparison
 from spsearch.evaluation.comparison.figures import Figures
-from spsearch.evaluation.comparison.systems import HeldOutLearned, InMemory
+from spsearch.evaluation.comparison.systems import HeldOutLearned, InMemoryRival
 from spsearch.evaluation.report.findings import Findings, Tradeoff, listing, queries_to_show
 from spsearch.model.learned import Learned
 from spsearch.model.wording import counted, p_value
@@ -35,19 +35,19 @@ _MANY_DELETED = 0.1  # Of all copies. A merge with only_expunge_deletes leaves u
 _ID, _TEXT = "THE EXAMPLE'S ID", "THE EXAMPLE'S TEXT"  # Placeholders in a query that is printed.
 
 
-def conclude(comparison: Comparison, *, illustrated: bool) -> Findings:
+def findings_of(comparison: Comparison, *, illustrated: bool) -> Findings:
     figures, index, relevance = Figures(comparison), comparison.index, comparison.relevance
-    usual = "mlt-default" if "mlt-default" in comparison.systems else "bm25"
+    baseline = "mlt-default" if "mlt-default" in comparison.systems else "bm25"
     if relevance is None:
-        verdict, winner = _unjudged_verdict(figures, usual), None
+        verdict, winner = _unjudged_verdict(figures, baseline), None
         shown = {n: f"Query {n + 1} of the sample" for n in range(min(3, len(comparison.examples)))}
-        measures = ["sp", "related", usual]
+        measures = ["sp", "related", baseline]
     else:
         verdict = _judged_verdict(comparison, relevance, figures)
         winner = figures.ranked[0] if figures.mean(figures.ranked[0]) else None
         own, rival, quality = figures.best_own, figures.best_rival, figures.by_query[figures.metric]
         shown = queries_to_show((quality[own] - quality[rival]).tolist(), own, rival) if illustrated else {}
-        measures = list(dict.fromkeys([own, rival, usual]))
+        measures = list(dict.fromkeys([own, rival, baseline]))
     name = index.target.rstrip("/").rpartition("/")[2]
     shared = {"corpus": name, "counts": "binary" if index.settings.binary else "tf"}
     points = {measure: (ms, figures.mean(measure)) for measure, ms in figures.by_run["median-ms"].items()}
@@ -77,8 +77,8 @@ def _judged_verdict(comparison: Comparison, relevance: Relevance, figures: Figur
         f"{'rival' if winner == own else 'measure of spsearch'} is {other}, with {figures.mean(other):.1f} "
         f"(p {p_value(found[other].p, '= ')})."
     )
-    if level := [measure for measure, lead in found.items() if not lead.sign]:
-        yield f"Its lead over {listing(level)} may be noise."
+    if close := [measure for measure, lead in found.items() if not lead.sign]:
+        yield f"Its lead over {listing(close)} may be noise."
     else:
         yield "Its lead over every other measure is more than noise."
     if len(comparison.examples) < _FEW:
@@ -91,27 +91,27 @@ def _judged_verdict(comparison: Comparison, relevance: Relevance, figures: Figur
 
 
 def _about_sp(figures: Figures) -> str:
-    """Labels ask for the same kind of document, which is Sp's own question."""
+    """Sp is meant to find the same kind of document, so with labels it gets a sentence of its own."""
     found = figures.leads[figures.metric]
-    better, level, worse = (
+    better, close, worse = (
         [name for measure, name in _RIVALS.items() if measure in found and found[measure].sign == sign]
         for sign in (1, 0, -1)
     )
     if better:
         return f"Sp loses here: {listing(better)} {'are' if better[1:] else 'is'} better."
-    if not level:
+    if not close:
         return f"Sp is better here than {listing(worse)}."
     beaten = f" Sp is better than {listing(worse)}." if worse else ""
-    return f"Sp cannot be told apart from {listing(level)} here: the difference may be noise.{beaten}"
+    return f"Sp cannot be told apart from {listing(close)} here: the difference may be noise.{beaten}"
 
 
-def _unjudged_verdict(figures: Figures, usual: str) -> Iterator[str]:
+def _unjudged_verdict(figures: Figures, baseline: str) -> Iterator[str]:
     yield "Without labels, links or qrels, there is no telling which ranking is better. Read the examples."
     yield (
         f"Of Sp's top 10, related finds {figures.mean('related'):.0f}% "
-        f"and {_RIVALS[usual]} {figures.mean(usual):.0f}%."
+        f"and {_RIVALS[baseline]} {figures.mean(baseline):.0f}%."
     )
-    yield _latency(figures, ["sp", "related", usual])
+    yield _latency(figures, ["sp", "related", baseline])
 
 
 def _latency(figures: Figures, measures: list[str]) -> str:
@@ -202,12 +202,14 @@ def _method(comparison: Comparison) -> Iterator[str]:
         else:
             yield "With nothing to tune on, mlt-tuned uses all terms and no thresholds."
     if index.settings.weights:
-        plain = [name for name, each in systems.items() if isinstance(each, Builtin) and not each.weighted]
+        plain = [
+            name for name, each in systems.items() if isinstance(each, BuiltinQuery) and not each.weighted
+        ]
         but = f", except {listing(plain)}, which did better without on the tuning queries" if plain else ""
         yield f"Every measure has the field weights {', '.join(index.settings.spelled_fields)}{but}."
     if "tf-idf" not in systems:
         yield f"tf-idf is left out above {MOST_DOWNLOADED:,} documents on a server. Compare on a mirror."
-    in_memory = "bm25 and tf-idf rank" if isinstance(systems.get("bm25"), InMemory) else "tf-idf ranks"
+    in_memory = "bm25 and tf-idf rank" if isinstance(systems.get("bm25"), InMemoryRival) else "tf-idf ranks"
     yield (
         f"Latency is the client's, for {metrics.DEPTH} whole documents, with the measures taking turns, "
         f"after {comparison.practice} queries to warm up, and with no request cache."

@@ -9,7 +9,7 @@ from spsearch.errors import NotFoundError, StorageError
 from spsearch.evaluation.comparison.builtin_queries import MoreLikeThis, WholeText
 from spsearch.evaluation.comparison.cluster_index import DirectIndex
 from spsearch.evaluation.comparison.experiment import Comparison, held_out_learned, run_each, split
-from spsearch.evaluation.comparison.systems import InMemory, Like, System, Vectors
+from spsearch.evaluation.comparison.systems import IndexMatrix, InMemoryRival, Like, System
 from spsearch.evaluation.comparison.tuning import LOOSENED
 from spsearch.evaluation.matrix.rivals import lucene_bm25, tf_idf
 from spsearch.index import targets
@@ -23,7 +23,7 @@ from spsearch.relevance.questions import Judges
 from spsearch.relevance.scoring import deciding_metric, scored
 
 QUERIES = 200
-_MARK = "spsearch_demo"  # A field of every document of the demo's, by which it knows its own index.
+_OWN_FIELD = "spsearch_demo"  # A field of every document of the demo's, by which it knows its own index.
 
 
 def own_folder() -> str:
@@ -38,12 +38,12 @@ def fill(target: str, documents: Sequence[Document], connection: Connection) -> 
     except (NotFoundError, StorageError):
         index = targets.create(target, connection=connection)  # It refuses whatever exists.
     else:
-        own = [] if index.settings.attached else [id for id, _ in index.documents({_MARK: True})]
+        own = [] if index.settings.attached else [id for id, _ in index.documents({_OWN_FIELD: True})]
         if len(own) != len(index) or not (own or target == own_folder()):
             index.close()
             raise StorageError(f"{index.target} exists, and is not the demo's. Name a new index or folder.")
         index.delete(set(own) - {document["id"] for document in documents})
-    index.add({**document, _MARK: True} for document in documents)
+    index.add({**document, _OWN_FIELD: True} for document in documents)
     return index
 
 
@@ -53,14 +53,14 @@ def comparisons(index: Index, copy: Index, progress: Progress) -> tuple[Comparis
     `learned` runs on the `copy`, which may be the index itself. A folder gives the same scores much sooner.
     """
     server = DirectIndex(index) if targets.is_server(index.target) else None
-    vectors = Vectors(index, lambda _: None)
+    vectors = IndexMatrix(index, lambda _: None)
     own: dict[str, System] = {"Sp": Like(index, measure="sp"), "related": Like(index, measure="related")}
     rivals: dict[str, System] = {}
     if server:
         rivals["more_like_this"] = MoreLikeThis(server, {})
         rivals["loosened more_like_this"] = MoreLikeThis(server, LOOSENED)
-    rivals["whole-text BM25"] = WholeText(server) if server else InMemory(vectors, lucene_bm25)
-    rivals["TF-IDF cosine"] = InMemory(vectors, tf_idf)
+    rivals["whole-text BM25"] = WholeText(server) if server else InMemoryRival(vectors, lucene_bm25)
+    rivals["TF-IDF cosine"] = InMemoryRival(vectors, tf_idf)
 
     def judged_by(judges: Judges) -> Comparison:
         asked = questions.read(index.engine, judges, no_progress, lambda _: None)

@@ -38,13 +38,13 @@ def documents() -> Iterator[Document]:
 
 
 def _docstrings() -> dict[str, str]:
-    """An alias is left out."""
+    """Return the docstrings by id. Of several names with one docstring, only the first is kept."""
     ids: dict[str, str] = {}
     for subpackage in _SUBPACKAGES:
         module = importlib.import_module(f"scipy.{subpackage}")
         for name in sorted(module.__all__):
             with warnings.catch_warnings(action="ignore"):  # Some names are deprecated.
                 member = getattr(module, name, None)
-            if text := _CODE.sub("", inspect.getdoc(member) or "").strip() if callable(member) else "":
+            if callable(member) and (text := _CODE.sub("", inspect.getdoc(member) or "").strip()):
                 ids.setdefault(text, f"{subpackage}.{name}")
     return {id: text for text, id in ids.items()}

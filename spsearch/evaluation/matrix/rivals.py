@@ -48,7 +48,7 @@ class Related(Rival):
     """The `related` measure, with the landmarks that an index of these ids would have."""
 
     def __init__(self, counts: csr_array, ids: Sequence[str]) -> None:
-        idf = related.idf(len(ids), _frequencies(counts))
+        idf = related.idf(len(ids), _document_frequencies(counts))
         weigh = _unit(lambda rows: _with_data(rows, related.weight(rows.data, idf[rows.indices])))
         chosen = sorted(range(len(ids)), key=lambda row: (landmarks.sample_hash(ids[row]), ids[row]))
         del chosen[landmarks.LANDMARKS :]
@@ -67,9 +67,9 @@ def rivals(counts: csr_array, classes: Positions) -> dict[str, Callable[[], Riva
 
     A term outside the collection has idf and icf 0.
     """
-    n, df = counts.shape[0], _frequencies(counts)
+    n, df = counts.shape[0], _document_frequencies(counts)
     members = csr_array((np.ones(n), (classes.astype(np.int32), np.arange(n, dtype=np.int32))))
-    cf = _frequencies(members @ counts)
+    cf = _document_frequencies(members @ counts)
     idf = np.log(n / np.maximum(df, 1)) * (df > 0)
     icf = np.log(1 + len(np.unique(classes)) / np.maximum(cf, 1)) * (cf > 0)
     factors = {"": np.ones_like(idf), "-idf": idf, "-icf": icf}
@@ -85,7 +85,7 @@ def rivals(counts: csr_array, classes: Positions) -> dict[str, Callable[[], Riva
 def lucene_bm25(counts: csr_array) -> Rival:
     """BM25 as a server scores a `match` of the whole text, apart from its rounding of lengths."""
     n, mean_length = counts.shape[0], _mean_length(counts)
-    frequencies, of_term = np.unique(_frequencies(counts), return_inverse=True)
+    frequencies, of_term = np.unique(_document_frequencies(counts), return_inverse=True)
     idf = np.array([hybrid.idf(n, df) for df in frequencies.tolist()])[of_term]
     return Rival(
         counts,
@@ -98,10 +98,10 @@ def lucene_bm25(counts: csr_array) -> Rival:
 
 def tf_idf(counts: csr_array) -> Rival:
     """The cosine of scikit-learn's TF-IDF with `sublinear_tf`, whose idf is smoothed and at least 1."""
-    return Rival(counts, _unit(_tf(1 + np.log((1 + counts.shape[0]) / (1 + _frequencies(counts))))))
+    return Rival(counts, _unit(_tf(1 + np.log((1 + counts.shape[0]) / (1 + _document_frequencies(counts))))))
 
 
-def overlaps(counts: csr_array) -> Rival:
+def shared_terms(counts: csr_array) -> Rival:
     """The number of shared terms. A document that shares none is not a hit."""
     return Rival(counts, lambda rows: _with_data(rows, np.ones(rows.nnz)))
 
@@ -133,7 +133,7 @@ def _unit(weigh: Weigh) -> Weigh:
     return normalised
 
 
-def _frequencies(rows: csr_array) -> Positions:
+def _document_frequencies(rows: csr_array) -> Positions:
     return np.bincount(rows.indices, minlength=rows.shape[1])
 
 

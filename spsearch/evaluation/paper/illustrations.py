@@ -21,27 +21,27 @@ def illustrate(trial: Trial, rival: str) -> Iterator[SideBySide]:
 
 def _side_by_side(trial: Trial, rival: str, query: int, why: str) -> SideBySide:
     corpus, row = trial.corpus, int(trial.queries[query])
-    (kept,) = np.nonzero(trial.folds != trial.folds[row])
-    collection, example = corpus.counts[kept], corpus.counts[[row]]
-    other, postings = rivals(collection, corpus.classes[kept])[rival](), collection.tocsc()
+    label = corpus.rows[row].label
+    (other_rows,) = np.nonzero(trial.folds != trial.folds[row])
+    collection, example = corpus.counts[other_rows], corpus.counts[[row]]
+    rival_measure, postings = rivals(collection, corpus.classes[other_rows])[rival](), collection.tocsc()
     cells = {corpus.terms[t]: Counter(postings[:, [t]].data.tolist()) for t in example.indices}
-    statistics = Statistics(len(kept), collection.sum(), {t: Histogram(c) for t, c in cells.items() if c})
+    statistics = Statistics(
+        len(other_rows), collection.sum(), {t: Histogram(c) for t, c in cells.items() if c}
+    )
 
     def terms(measure: str, hit: int) -> Sequence[str]:
         if measure == "sp":
             parts = sp.explain(statistics, [corpus.vector(row)], corpus.vector(hit))
             return [part.term for part in sorted(parts, key=lambda part: (-part.share, part.term))]
-        return [corpus.terms[t] for t in other.deciding_terms(example, corpus.counts[[hit]])]
+        return [corpus.terms[t] for t in rival_measure.deciding_terms(example, corpus.counts[[hit]])]
 
     def shown(measure: str, hit: int) -> ShownHit:
         found = corpus.rows[hit]
-        return ShownHit(
-            found.id, found.preview, found.label == asked.label, terms(measure, hit)[:SHOWN_TERMS]
-        )
+        return ShownHit(found.id, found.preview, found.label == label, terms(measure, hit)[:SHOWN_TERMS])
 
-    asked = corpus.rows[row]
     hits = {
         measure: [shown(measure, hit) for hit in trial.hits[measure][query, :SHOWN_HITS] if hit != NO_HIT]
         for measure in ("sp", rival)
     }
-    return SideBySide(why, asked.id, asked.label, asked.preview, hits)
+    return SideBySide(why, corpus.rows[row].id, label, corpus.rows[row].preview, hits)

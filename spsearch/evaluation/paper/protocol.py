@@ -12,7 +12,7 @@ from spsearch.embedded.pairwise import Collection
 from spsearch.errors import InputError
 from spsearch.evaluation.matrix.corpus import Corpus
 from spsearch.evaluation.matrix.kernels import NO_HIT, Positions, best
-from spsearch.evaluation.matrix.rivals import Related, Rival, lucene_bm25, overlaps, rivals
+from spsearch.evaluation.matrix.rivals import Related, Rival, lucene_bm25, rivals, shared_terms
 from spsearch.measure import hybrid
 from spsearch.model.engine import Progress
 from spsearch.relevance import metrics
@@ -71,13 +71,14 @@ def run(
     folds = stratified_folds(classes, random)
     queries, hits = [], defaultdict(list)
     for fold in range(FOLDS):
-        asked, kept = random.permutation(np.flatnonzero(folds == fold)), np.flatnonzero(folds != fold)
+        query_rows = random.permutation(np.flatnonzero(folds == fold))
+        other_rows = np.flatnonzero(folds != fold)
         if most_queries:
-            asked = asked[: len(range(fold, most_queries, FOLDS))]
-        queries.append(asked)
-        for measure, top in _rankings(corpus, kept, corpus.counts[asked]):
-            hits[measure].append(np.where(top == NO_HIT, NO_HIT, kept[top]))
-        progress(len(asked))
+            query_rows = query_rows[: len(range(fold, most_queries, FOLDS))]
+        queries.append(query_rows)
+        for measure, top in _rankings(corpus, other_rows, corpus.counts[query_rows]):
+            hits[measure].append(np.where(top == NO_HIT, NO_HIT, other_rows[top]))
+        progress(len(query_rows))
     found = {measure: np.vstack(blocks) for measure, blocks in hits.items()}
     return Trial(corpus, "binary" if binary else "tf", folds, np.concatenate(queries), found)
 
@@ -90,16 +91,17 @@ def stratified_folds(classes: Positions, random: np.random.Generator) -> Positio
     return folds
 
 
-def _rankings(corpus: Corpus, kept: Positions, queries: csr_array) -> Iterator[tuple[str, Positions]]:
+def _rankings(corpus: Corpus, other_rows: Positions, queries: csr_array) -> Iterator[tuple[str, Positions]]:
     """One measure after another, so that only one weighted copy of the collection is held at a time.
 
     Sp, `hybrid` and `related` find the hits that an index of the collection would. Building that index for
     each fold and searching it would make the whole experiment about ten times as slow.
     """
-    collection, size = corpus.counts[kept], len(kept)
+    collection, size = corpus.counts[other_rows], len(other_rows)
     step = max(1, _BLOCK_CELLS // size)
     blocks = [queries[start : start + step] for start in range(0, queries.shape[0], step)]
-    hit_bits = [np.packbits(shared > 0, axis=1) for shared in map(overlaps(collection).scores, blocks)]
+    # Which documents share a term with each query, as bits, since every measure needs that.
+    hit_bits = [np.packbits(shared > 0, axis=1) for shared in map(shared_terms(collection).scores, blocks)]
 
     def top(measure: Rival | Collection, k: int) -> Iterator[tuple[Positions, Floats]]:
         """For each block of queries, the best hits and their scores."""
@@ -111,9 +113,9 @@ def _rankings(corpus: Corpus, kept: Positions, queries: csr_array) -> Iterator[t
     candidates = list(top(Collection(collection), hybrid.DEPTH))
     yield "sp", np.vstack([hits[:, :DEPTH] for hits, _ in candidates])
     yield "hybrid", np.vstack(list(_reranked(candidates, map(lucene_bm25(collection).scores, blocks))))
-    ids = [corpus.rows[row].id for row in kept.tolist()]
+    ids = [corpus.rows[row].id for row in other_rows.tolist()]
     makers: dict[str, Callable[[], Rival]] = {"related": partial(Related, collection, ids)}
-    for name, make in (makers | rivals(collection, corpus.classes[kept])).items():
+    for name, make in (makers | rivals(collection, corpus.classes[other_rows])).items():
         yield name, np.vstack([hits for hits, _ in top(make(), DEPTH)])
 
 

@@ -9,7 +9,7 @@ from spsearch.model.wording import snippet
 _PREVIEW = 240  # Characters: about two lines of a report.
 SHOWN_HITS = 5
 SHOWN_TERMS = 5
-MARKS = {1: " ▲", 0: "  ", -1: " ▼"}
+ARROWS = {1: " ▲", 0: "  ", -1: " ▼"}
 """What follows a figure that is significantly better than Sp's, neither, or worse."""
 
 

@@ -15,7 +15,7 @@ from spsearch.evaluation.matrix.corpus import Row, from_vectors
 from spsearch.evaluation.matrix.kernels import NO_HIT, best
 from spsearch.evaluation.matrix.rivals import rivals, tf_idf
 from spsearch.evaluation.paper import protocol, summary
-from spsearch.evaluation.paper.summary import Figure
+from spsearch.evaluation.paper.summary import Estimate
 from spsearch.measure import hybrid
 from spsearch.measure.landmarks import LANDMARKS
 from spsearch.relevance import metrics
@@ -137,7 +137,8 @@ def test_a_tied_vote_earns_its_share_and_no_hits_earn_nothing():
 
 
 def test_measures_differ_only_when_two_standard_errors_apart_each():
-    assert [Figure(mean, 0.5).against(Figure(50, 0.25)) for mean in (48.4, 48.6, 51.4, 51.6)] == [-1, 0, 0, 1]
+    outcomes = [Estimate(mean, 0.5).against(Estimate(50, 0.25)) for mean in (48.4, 48.6, 51.4, 51.6)]
+    assert outcomes == [-1, 0, 0, 1]
 
 
 def test_the_verdict_names_a_rival_that_beats_sp():
