@@ -3,7 +3,7 @@
 import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -64,16 +64,22 @@ class Marks:
         `view` holds the number of hits and the filters, which the page needs to show the same score again.
         """
         pair = trec.token(example.id), trec.token(hit)
-        with self._writing():
-            lines = [line for line, judgement in self._judgements() if judgement[:2] != pair]
-            if related is not None:
-                lines.append(f"{pair[0]} 0 {pair[1]} {int(related)}")
-                if example.text is not None and example.id not in self.texts():
-                    topic = orjson.dumps({"id": example.id, "text": example.text}).decode()
-                    _replace(self._topics, [*_lines(self._topics), topic])
-            if view is not None and view != self.last_view():
-                _replace(self._view, [orjson.dumps(view).decode()])
-            _replace(self.path, lines)
+        try:
+            with FileLock(_hidden(self.path.resolve(), "lock"), timeout=_LOCK_WAIT):
+                lines = [line for line, judgement in self._judgements() if judgement[:2] != pair]
+                if related is not None:
+                    lines.append(f"{pair[0]} 0 {pair[1]} {int(related)}")
+                    if example.text is not None and example.id not in self.texts():
+                        topic = orjson.dumps({"id": example.id, "text": example.text}).decode()
+                        _replace(self._topics, [*_lines(self._topics), topic])
+                if view is not None and view != self.last_view():
+                    _replace(self._view, [orjson.dumps(view).decode()])
+                _replace(self.path, lines)
+        except OSError as error:
+            raise StorageError(
+                f"The mark is not saved, since {self.path} cannot be written ({error.strerror or error}). "
+                "Check the folder and the disk, or pass another --qrels."
+            ) from None
 
     def _judgements(self) -> Iterator[tuple[str, tuple[str, str, int]]]:
         for line in _lines(self.path):
@@ -83,17 +89,6 @@ class Marks:
                     "Correct it, or pass another --qrels."
                 )
             yield line, judgement
-
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            with FileLock(_hidden(self.path.resolve(), "lock"), timeout=_LOCK_WAIT):
-                yield
-        except OSError as error:
-            raise StorageError(
-                f"The mark is not saved, since {self.path} cannot be written ({error.strerror or error}). "
-                "Check the folder and the disk, or pass another --qrels."
-            ) from None
 
 
 def _lines(path: Path) -> list[str]:

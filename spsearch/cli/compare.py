@@ -9,6 +9,7 @@ import typer
 from spsearch.cli.findings import Report, Seed, check_report, present
 from spsearch.cli.options import AsJson, ConnectionOptions, Target
 from spsearch.cli.output import notify, progress_bar
+from spsearch.index.index import Index
 from spsearch.index.targets import is_server
 
 
@@ -44,22 +45,18 @@ def compare(
     if report:
         check_report(report)
     with ExitStack() as cleanup:
-        index = cleanup.enter_context(connection.open(url))
+
+        def open_index() -> Index:
+            return cleanup.enter_context(connection.open(url))
+
+        index = open_index()
         server = cluster_index.cluster_index_of(index, notify)
         if is_server(url) and not server_analyzes_alike(index.settings):
             notify(f"warning: The server has no {index.settings.analyzer} stemmer; only Sp has one.")
         if export:
             export.mkdir(parents=True, exist_ok=True)
         asked = questions.read(index.engine, judges, progress_bar, notify)
-        comparison = experiment.run(
-            index,
-            server,
-            lambda: cleanup.enter_context(connection.open(url)),
-            asked,
-            queries=queries,
-            seed=seed,
-            stage=progress_bar,
-        )
+        comparison = experiment.run(index, server, open_index, asked, queries, seed, progress_bar)
         findings = verdict.findings_of(comparison, illustrated=bool(report))
     present(findings, report, as_json=as_json, with_examples=comparison.relevance is None)
     if export:

@@ -99,9 +99,8 @@ class WholeText(BuiltinQuery):
 
     def _matching(self, text: str, vector: TermVector) -> Json:
         server, settings = self._server, self._server.settings
-        tokens = max(
-            sum(vector.values()), len(text.split()), len(words(text))
-        )  # The server counts markup too.
+        # The vector leaves out markup, which the server counts.
+        tokens = max(sum(vector.values()), len(text.split()), len(words(text)))
         if settings.binary:  # Its vectors hold only ones, and a `match` counts every repeat.
             analyzer = Analyzer(settings.analyzer or "standard", version=settings.analysis_version)
             counts = analyzer.vector([text])

@@ -39,9 +39,10 @@ class ClusterIndex(ABC):
             return None
         return float(docs["deleted"] / max(docs["count"] + docs["deleted"], 1))
 
-    @abstractmethod
     def text_paths(self) -> Sequence[str]:
         """Where a document holds its text. That of a sub-field, such as `body.english`, is in its parent."""
+        mapping = describe_all(self._location)[0].mapping
+        return list(dict.fromkeys(path for field in self.fields for path in mapping.source_paths(field)))
 
     @abstractmethod
     def address(self, id: str) -> Json:
@@ -81,9 +82,6 @@ class DirectIndex(ClusterIndex):
             if "_routing" in hit:
                 self._routings[hit["_id"]] = hit["_routing"]
 
-    def text_paths(self) -> Sequence[str]:
-        return self.stored.text_paths
-
     def address(self, id: str) -> Json:
         return _address(Place(self.name, id, self._routings.get(id)))
 
@@ -105,10 +103,6 @@ class MirroredIndex(ClusterIndex):
     def __init__(self, index: Index) -> None:
         super().__init__(index)
         self._mirror = cast(MirrorEngine, index.engine)
-
-    def text_paths(self) -> Sequence[str]:
-        mapping = describe_all(self._location)[0].mapping
-        return list(dict.fromkeys(path for field in self.fields for path in mapping.source_paths(field)))
 
     def address(self, id: str) -> Json:
         if (place := self._mirror.places([id]).get(id)) is None:

@@ -69,7 +69,6 @@ def run(
     server: ClusterIndex | None,
     open_again: Callable[[], Index],
     questions: Questions,
-    *,
     queries: int,
     seed: int,
     stage: Stage,

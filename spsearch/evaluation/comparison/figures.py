@@ -84,15 +84,10 @@ class Figures:
         return Table("Quality and latency", columns, rows, note)
 
     def _lead_table(self) -> Table:
-        rows = [
-            [
-                name,
-                f"{it.mean:+.1f}{ARROWS[it.sign]}",
-                p_value(it.p),
-                *map(str, (it.wins, it.ties, it.losses)),
-            ]
-            for name, it in self.against_winner.items()
-        ]
+        rows = []
+        for name, lead in self.against_winner.items():
+            outcomes = map(str, (lead.wins, lead.ties, lead.losses))
+            rows.append([name, f"{lead.mean:+.1f}{ARROWS[lead.sign]}", p_value(lead.p), *outcomes])
         return Table(
             f"{QUALITY[self.metric]} against the winner, {self.ranked[0]}",
             ["measure", "lead", "p", "wins", "ties", "losses"],

@@ -107,10 +107,8 @@ def _about_sp(figures: Figures) -> str:
 
 def _unjudged_verdict(figures: Figures, baseline: str) -> Iterator[str]:
     yield "Without labels, links or qrels, there is no telling which ranking is better. Read the examples."
-    yield (
-        f"Of Sp's top 10, related finds {figures.mean('related'):.0f}% "
-        f"and {_RIVALS[baseline]} {figures.mean(baseline):.0f}%."
-    )
+    related, rival = figures.mean("related"), figures.mean(baseline)
+    yield f"Of Sp's top 10, related finds {related:.0f}% and {_RIVALS[baseline]} {rival:.0f}%."
     yield _latency(figures, ["sp", "related", baseline])
 
 
@@ -177,11 +175,8 @@ def _deleted_copies(server: ClusterIndex) -> Iterator[str]:
 
 def _method(comparison: Comparison) -> Iterator[str]:
     index, relevance, systems = comparison.index, comparison.relevance, comparison.systems
-    queries = len(comparison.examples)
-    yield (
-        f"{queries:,} {'query' if queries == 1 else 'queries'} on {index.target}, "
-        f"which has {counted(len(index), 'document')}."
-    )
+    queries = "1 query" if len(comparison.examples) == 1 else f"{len(comparison.examples):,} queries"
+    yield f"{queries} on {index.target}, which has {counted(len(index), 'document')}."
     if isinstance(relevance, Labels):
         yield "A hit is relevant when it shares a label with the example, which is left out of its own hits."
     elif isinstance(relevance, Links):
@@ -202,9 +197,8 @@ def _method(comparison: Comparison) -> Iterator[str]:
         else:
             yield "With nothing to tune on, mlt-tuned uses all terms and no thresholds."
     if index.settings.weights:
-        plain = [
-            name for name, each in systems.items() if isinstance(each, BuiltinQuery) and not each.weighted
-        ]
+        builtin = {name: each for name, each in systems.items() if isinstance(each, BuiltinQuery)}
+        plain = [name for name, query in builtin.items() if not query.weighted]
         but = f", except {listing(plain)}, which did better without on the tuning queries" if plain else ""
         yield f"Every measure has the field weights {', '.join(index.settings.spelled_fields)}{but}."
     if "tf-idf" not in systems:

@@ -8,6 +8,7 @@ from spsearch.embedded.kernels.compiling import kernel
 from spsearch.relevance.metrics import Floats
 
 Positions = NDArray[np.intp]
+_Sparse = tuple[Positions, Positions, Floats]
 NO_HIT = -1
 
 
@@ -17,23 +18,9 @@ def shared_sums(queries: csr_array, postings: csc_array, *, minima: bool = False
     SciPy's product has no minima, and builds a sparse result that here is nearly full.
     """
     sums = np.zeros((queries.shape[0], postings.shape[0]))
-    _add(
-        (queries.indptr, queries.indices, queries.data),
-        (postings.indptr, postings.indices, postings.data),
-        minima,
-        sums,
-    )
+    by_query = queries.indptr, queries.indices, queries.data
+    _add(by_query, (postings.indptr, postings.indices, postings.data), minima, sums)
     return sums
-
-
-def best(scores: Floats, is_hit: NDArray[np.bool_], k: int) -> Positions:
-    """Return the columns of each row's `k` best hits, ties by column, padded with NO_HIT."""
-    top = np.full((len(scores), k), NO_HIT, dtype=np.intp)
-    _select(scores, is_hit, top)
-    return top
-
-
-_Sparse = tuple[Positions, Positions, Floats]
 
 
 @kernel
@@ -50,10 +37,11 @@ def _add(queries: _Sparse, postings: _Sparse, minima: bool, sums: Floats) -> Non
 
 
 @kernel
-def _select(scores: Floats, is_hit: NDArray[np.bool_], top: Positions) -> None:
-    last = top.shape[1] - 1
+def best(scores: Floats, is_hit: NDArray[np.bool_], k: int) -> Positions:
+    """Return the columns of each row's `k` best hits, ties by column, padded with NO_HIT."""
+    top, last = np.full((len(scores), k), NO_HIT, np.intp), k - 1
     for query in range(len(scores)):
-        top_scores = np.full(last + 1, -np.inf)
+        top_scores = np.full(k, -np.inf)
         for column in range(scores.shape[1]):
             score = scores[query, column]
             if score > top_scores[last] and is_hit[query, column]:
@@ -62,3 +50,4 @@ def _select(scores: Floats, is_hit: NDArray[np.bool_], top: Positions) -> None:
                     top_scores[rank], top[query, rank] = top_scores[rank - 1], top[query, rank - 1]
                     rank -= 1
                 top_scores[rank], top[query, rank] = score, column
+    return top

@@ -25,10 +25,9 @@ def _side_by_side(trial: Trial, rival: str, query: int, why: str) -> SideBySide:
     (other_rows,) = np.nonzero(trial.folds != trial.folds[row])
     collection, example = corpus.counts[other_rows], corpus.counts[[row]]
     rival_measure, postings = rivals(collection, corpus.classes[other_rows])[rival](), collection.tocsc()
-    cells = {corpus.terms[t]: Counter(postings[:, [t]].data.tolist()) for t in example.indices}
-    statistics = Statistics(
-        len(other_rows), collection.sum(), {t: Histogram(c) for t, c in cells.items() if c}
-    )
+    counts = {corpus.terms[t]: Counter(postings[:, [t]].data.tolist()) for t in example.indices}
+    histograms = {term: Histogram(each) for term, each in counts.items() if each}
+    statistics = Statistics(len(other_rows), collection.sum(), histograms)
 
     def terms(measure: str, hit: int) -> Sequence[str]:
         if measure == "sp":
