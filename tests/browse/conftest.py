@@ -14,13 +14,20 @@ def index(tmp_path_factory):
         yield made
 
 
-@pytest.fixture(scope="module")
-def site(index, tmp_path_factory):
-    """The page for the folder. Each module gets its own, with its own file of marks."""
+@pytest.fixture(scope="session")
+def browse_process(index, tmp_path_factory):
     qrels = tmp_path_factory.mktemp("marks") / "m.qrels"
     with browsing(index.target, "--qrels", qrels) as process:
         process.qrels = qrels
         yield process
+
+
+@pytest.fixture
+def site(browse_process):
+    """The page for the folder, with no marks."""
+    for file in browse_process.qrels.parent.iterdir():
+        file.unlink()
+    return browse_process
 
 
 @pytest.fixture

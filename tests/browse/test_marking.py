@@ -12,13 +12,6 @@ from tests.support.browser import browsing
 PHONE = {"viewport": {"width": 375, "height": 667}, "has_touch": True, "is_mobile": True}
 
 
-@pytest.fixture
-def site(site):
-    """A page with no marks."""
-    site.qrels.write_text("")
-    return site
-
-
 def saved(tab, site):
     """Each hit's grade in the file, once the page has no request under way."""
     expect(tab.page.locator("#waiting")).to_have_attribute("hidden", "")
