@@ -1,13 +1,13 @@
 """How a document is shown: its title, the rest of its text, and its short fields."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
 
 from spsearch.analysis.markup import visible
 from spsearch.model.documents import Document, texts_of, values_at
+from spsearch.model.where import as_text, filterable_values
 from spsearch.model.wording import snippet
 
 # The names that articles, news, mail, Jira and catalogues give a title, with the most reliable first.
@@ -50,16 +50,11 @@ class Display:
 
     def fields(self, document: Document) -> list[tuple[str, str]]:
         """The first few values that one might filter on."""
-        texts = (_stored_path(document, field) for field in self.text_fields)
-        shown = {*texts, self.id_field, self._title_from_field(document)[0]}
-        values = (
-            (path, str(value).lower() if isinstance(value, bool) else str(value))
-            for path, value in _leaves(document, "")
-            if path not in shown
-        )
-        return list(
-            islice(((path, text) for path, text in values if 0 < len(text) <= _LONGEST_VALUE), _MOST_VALUES)
-        )
+        shown = [_stored_path(document, field) for field in self.text_fields]
+        shown += [self.id_field, self._title_from_field(document)[0] or ""]
+        values = ((path, as_text(value)) for path, value in filterable_values(document, shown))
+        short = ((path, text) for path, text in values if 0 < len(text) <= _LONGEST_VALUE)
+        return list(islice(short, _MOST_VALUES))
 
     def _title_from_field(self, document: Document) -> tuple[str | None, str]:
         if self.title_field is not None:
@@ -82,8 +77,8 @@ class Display:
         paths = dict.fromkeys(_stored_path(document, field) for field in self.text_fields)
         texts = texts_of(document, [path for path in paths if path != skipped])
         if not texts:
-            leaves = (value for path, value in _leaves(document, "") if path not in (skipped, self.id_field))
-            texts = [value for value in leaves if isinstance(value, str) and len(value) > _LONGEST_VALUE]
+            values = filterable_values(document, [skipped or "", self.id_field])
+            texts = [value for _, value in values if isinstance(value, str) and len(value) > _LONGEST_VALUE]
         return texts
 
 
@@ -111,14 +106,3 @@ def _readable(value: object) -> str:
 
 def _unwrapped(text: str) -> str:
     return _WRAP.sub(" ", text.strip())
-
-
-def _leaves(value: Any, path: str) -> Iterator[tuple[str, Any]]:
-    if isinstance(value, dict):
-        for name, inner in value.items():
-            yield from _leaves(inner, f"{path}.{name}" if path else name)
-    elif isinstance(value, list):
-        for element in value:
-            yield from _leaves(element, path)
-    elif value is not None:
-        yield path, value

@@ -32,6 +32,11 @@ def test_a_title_is_a_field_or_the_start_of_the_text(document, title, rest):
     assert display.title_and_text(document) == (title, rest) and display.title(document) == title
 
 
+def test_neither_an_embedding_nor_ready_made_counts_are_offered_as_filters():
+    document = {"text": {"fox": 2}, "embedding": [0.5] * 384, "section": "sport"}
+    assert Display(["text"]).fields(document) == [("section", "sport")]
+
+
 def test_a_title_that_is_a_text_field_is_shown_once():
     document = {"key": 1, "page": {"title": "Foxes", "body": "They dig.", "tags": ["a", True]}}
     display = Display(["page.title", "page.body"], "key")
