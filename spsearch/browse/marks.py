@@ -1,7 +1,5 @@
 """The marks, in a qrels file, and the pasted texts that have any, in a file of topics beside it."""
 
-import os
-import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +10,7 @@ import xxhash
 from filelock import FileLock
 
 from spsearch.errors import InputError, StorageError
+from spsearch.model.replacing import replacing
 from spsearch.relevance import trec
 from spsearch.relevance.questions import Example
 
@@ -103,17 +102,8 @@ def _lines(path: Path) -> list[str]:
 
 
 def _replace(path: Path, lines: Iterable[str]) -> None:
-    """A crash leaves the old file or the new one, never a part of either."""
-    path = path.resolve()
-    partial = _hidden(path, "partial")
-    with partial.open("w", encoding="utf-8") as file:
-        if path.exists():
-            path.open("a").close()  # This fails on a read-only file, which the rename would replace.
-            shutil.copymode(path, partial)
+    with replacing(path) as file:
         file.writelines(line + "\n" for line in lines)
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(path)
 
 
 def _hidden(path: Path, ending: str) -> Path:

@@ -37,7 +37,7 @@ def compare(
 ) -> None:
     """Find out which measure ranks best on your index, folder or mirror. It changes no document."""
     from spsearch.evaluation.comparison import cluster_index, experiment, verdict
-    from spsearch.opensearch.writing.create import server_analyzes_alike
+    from spsearch.opensearch.writing.create import server_has_stemmer
     from spsearch.relevance import questions, trec
 
     judges = questions.Judges(label_field, links_field, qrels, topics)
@@ -51,7 +51,7 @@ def compare(
 
         index = open_index()
         server = cluster_index.cluster_index_of(index, notify)
-        if is_server(url) and not server_analyzes_alike(index.settings):
+        if is_server(url) and not server_has_stemmer(index.settings):
             notify(f"warning: The server has no {index.settings.analyzer} stemmer; only Sp has one.")
         if export:
             export.mkdir(parents=True, exist_ok=True)

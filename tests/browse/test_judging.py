@@ -4,6 +4,7 @@ import random
 import signal
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from unittest.mock import Mock
 
 import ir_measures
 import pytest
@@ -153,8 +154,8 @@ def test_a_folder_is_refused_as_the_file_of_marks():
         Marks(Path())
 
 
-def test_a_mark_that_cannot_be_written_says_so(tmp_path):
+def test_a_mark_that_cannot_be_written_says_so(tmp_path, monkeypatch):
     marks = Marks(tmp_path / "m.qrels")
-    (tmp_path / ".m.qrels.partial").mkdir()
+    monkeypatch.setattr("os.fsync", Mock(side_effect=OSError(28, "No space left on device")))
     with pytest.raises(StorageError, match="cannot be written"):
         marks.set(Example("a"), "b", True)

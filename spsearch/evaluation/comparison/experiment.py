@@ -3,7 +3,7 @@
 import random
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from spsearch.evaluation.comparison import tuning
 from spsearch.evaluation.comparison.builtin_queries import BuiltinQuery
@@ -85,7 +85,7 @@ def run(
         reported = [*reported, *practice][:queries]  # Nothing is tuned, so these can be reported too.
 
     # On a server each measure opens the index for itself, or one would fill the others' cache of histograms.
-    opened = (lambda: index) if is_local else open_again
+    opened: Callable[[], Index] = (lambda: index) if is_local else open_again
     own: dict[str, System] = {"sp": Like(opened(), measure="sp")}
     if not is_local:
         own["sp-fast"] = Like(opened(), measure="sp", fast=True)
@@ -151,9 +151,7 @@ def held_out_learned(
     if questions.relevance is None or len(examples) < learn.FEWEST_EXAMPLES:
         return None
     chosen = index.settings.learned or fields.read(index.engine, [], None, None, stage).chosen
-    kinds = {name: kind for name, kind in chosen.fields.items() if name != questions.field}
-    title = chosen.title_field if chosen.title_field != questions.field else None
-    chosen = replace(chosen, fields=kinds, title_field=title, links=questions.links, links_field=None)
+    chosen = fields.for_questions(chosen, questions)
     with stage("Learning", len(examples)) as progress:
         validation = CrossValidation(index.engine, chosen, examples, questions.relevance, progress)
     return HeldOutLearned(index, validation)
