@@ -66,9 +66,8 @@ class Description:
 
         They are sent wherever the server knows them, since an index can be given a pipeline at any time.
         """
-        return (
-            {"search_pipeline": "_none"} if self.has_search_pipeline or self.made_by_opensearch(2, 9) else {}
-        )
+        is_known = self.has_search_pipeline or self.made_by_opensearch(2, 9)
+        return {"search_pipeline": "_none"} if is_known else {}
 
     def made_by_opensearch(self, major: int, minor: int = 0) -> bool:
         """Whether that version or a later one made it. Its ids are 2**27 plus the version's digits."""

@@ -4,7 +4,6 @@ The ids depend only on which documents exist now, and not on the order in which 
 landmarks of `related` go by id, so a mirror would otherwise differ from a fresh build.
 """
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -25,16 +24,12 @@ class DocumentRef(NamedTuple):
         return cls(hit["_index"], hit["_id"], hit.get("_routing"))
 
 
-def suffixes(id: str, shards: Sequence[tuple[str, int]]) -> list[str]:
-    """Return what is added to an `_id`, for each index and shard number that has a document with it."""
-    if len(shards) == 1 and _MARK not in id:
-        return [""]
-    per_index = Counter(index for index, _ in shards)
+def suffix(id: str, index: str, shard: int, indices: Sequence[str]) -> str:
+    """Return what is added to an `_id`. `indices` has the index of each document with that `_id`."""
+    if len(indices) == 1 and _MARK not in id:
+        return ""
     # An @ in the name is escaped, so that `plain` finds the mark. No index's name has a #.
-    return [
-        _MARK + index.replace("@", "%40") + (f"#{number}" if per_index[index] > 1 else "")
-        for index, number in shards
-    ]
+    return _MARK + index.replace("@", "%40") + (f"#{shard}" if indices.count(index) > 1 else "")
 
 
 def plain(id: str) -> str:

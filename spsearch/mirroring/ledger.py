@@ -18,7 +18,7 @@ from spsearch.embedded.storage.tables import select_in
 from spsearch.errors import DamagedError, NotFoundError
 from spsearch.mirroring import filled, schema
 from spsearch.mirroring.extraction import Extracted
-from spsearch.mirroring.ids import DocumentRef, suffixes
+from spsearch.mirroring.ids import DocumentRef, suffix
 from spsearch.model.documents import Record
 from spsearch.model.settings import Settings
 
@@ -282,9 +282,9 @@ def _with_suffixes(entries: Iterable[Entry]) -> dict[Entry, Entry]:
     """Map each entry to itself with the right suffix. All the entries that share an `_id` must be given."""
     found = {}
     for id, sharing in _by_id(entries).items():
-        shards = [(entry.index_name, entry.shard_number) for entry in sharing]
-        for entry, suffix in zip(sharing, suffixes(id, shards), strict=True):
-            found[entry] = entry._replace(suffix=suffix)
+        indices = [entry.index_name for entry in sharing]
+        for entry in sharing:
+            found[entry] = entry._replace(suffix=suffix(id, entry.index_name, entry.shard_number, indices))
     return found
 
 
