@@ -13,6 +13,7 @@ from opensearchpy import OpenSearch, RequestsHttpConnection
 
 import spsearch
 from spsearch import Connection
+from spsearch.cluster import requests
 from tests.support.oracle import ids_of
 from tests.support.proxy import Proxy, Reply
 from tests.support.rest import run_cli
@@ -25,6 +26,11 @@ BASIC = "Basic " + base64.b64encode(f"reader:{SECRET}".encode()).decode()
 def fox(default):
     default.create({"a": "red fox", "b": "red den"})
     return default
+
+
+@pytest.fixture
+def short_retries(monkeypatch):
+    monkeypatch.setattr(requests, "READ_PATIENCE", 0.05)
 
 
 @pytest.fixture
@@ -59,7 +65,7 @@ def works(target, **options):
     return ids_of(spsearch.open(target, connection=Connection(**options)).like(id="a")) == ["b"]
 
 
-def test_tls_is_verified_unless_told_otherwise(fox, authority, tmp_path):
+def test_tls_is_verified_unless_told_otherwise(fox, authority, tmp_path, short_retries):
     ca_file = str(tmp_path / "ca.pem")
     with Proxy(fox.url, tls=tls(authority), prefix="/search/eu") as proxy:
         with pytest.raises(spsearch.UnreachableError, match="--ca-file"):
@@ -170,7 +176,7 @@ def test_a_timeout_names_its_flag(fox):
         works(fox.through(proxy), timeout=0.1)
 
 
-def test_a_closed_port_and_a_web_page_get_one_sentence(fox):
+def test_a_closed_port_and_a_web_page_get_one_sentence(fox, short_retries):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(spsearch.UnreachableError, match=r"Cannot reach .*Check the URL"):

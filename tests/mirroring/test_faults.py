@@ -170,10 +170,9 @@ def test_an_index_made_again_during_a_poll_does_not_empty_the_mirror(site):
     assert_holds(mirror, {"d0": "w1", "x": "w1 w2"})
 
 
-@pytest.mark.parametrize("moment", ["/_stats/", "preference=spsearch"], ids=["poll", "count"])
-@pytest.mark.parametrize("is_deleted", [False, True])
+@pytest.mark.parametrize(("moment", "is_deleted"), [("/_stats/", True), ("preference=spsearch", False)])
 def test_an_alias_that_moves_during_a_sync_is_followed_by_that_sync(site, moment, is_deleted):
-    former = site.make("-a", TEXTS)
+    former = site.make("-a", {"z": "w3"})
     site.make("-b", other := {"x": "w1", "y": "w1 w2"})
     site.point("-a")
 

@@ -8,6 +8,7 @@ import pytest
 from opensearchpy import OpenSearch
 
 import spsearch
+from spsearch.cluster import requests
 from tests.mirroring.support import BODY, assert_holds, cut
 from tests.support.oracle import random_texts
 from tests.support.proxy import Reply
@@ -97,7 +98,8 @@ def test_it_works_through_the_users_own_client(site):
             assert mirror.sync().deleted == 1
 
 
-def test_with_the_cluster_down_ids_work_and_a_text_says_why_not(site):
+def test_with_the_cluster_down_ids_work_and_a_text_says_why_not(site, monkeypatch):
+    monkeypatch.setattr(requests, "READ_PATIENCE", 0.05)
     site.make(texts=TEXTS)
     site.mirror()
     site.proxy.intercept = cut

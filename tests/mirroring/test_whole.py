@@ -40,11 +40,11 @@ def test_a_shrunk_index_is_copied_and_followed_whole(site, monkeypatch, page):
 
 
 def test_an_index_that_allows_only_small_pages_is_copied_and_followed(site):
-    site.make(texts=TEXTS, max_result_window=20)
+    site.make(texts=(texts := random_texts(40)), max_result_window=20)
     mirror = site.mirror()
-    site.delete(gone := list(TEXTS)[:30])
+    site.delete(gone := list(texts)[:30])
     assert mirror.sync().deleted == 30
-    assert_holds(mirror, {id: text for id, text in TEXTS.items() if id not in gone})
+    assert_holds(mirror, {id: text for id, text in texts.items() if id not in gone})
 
 
 def test_a_searchable_snapshot_is_copied_whole(site, snapshot_repository):
