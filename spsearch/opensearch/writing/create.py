@@ -55,9 +55,6 @@ def server_has_stemmer(settings: Settings) -> bool:
     return settings.analyzer in (None, "standard", "whitespace", *_SNOWBALL)
 
 
-server_analyzes_alike = server_has_stemmer
-
-
 def _definition(settings: Settings, shards: int, origin: str) -> Json:
     body = template("documents")
     body["settings"]["number_of_shards"] = shards
