@@ -10,7 +10,7 @@ from spsearch.cluster.names import describe_all
 from spsearch.cluster.wire import Json
 from spsearch.errors import Error, NotFoundError, UsageError
 from spsearch.index.index import Index
-from spsearch.mirroring import MirrorEngine, Place
+from spsearch.mirroring import DocumentRef, MirrorEngine
 from spsearch.model.documents import texts_of
 from spsearch.model.where import Condition, NoneOf, OneOf, tags_of
 from spsearch.opensearch.engine import OpenSearchEngine
@@ -83,7 +83,7 @@ class DirectIndex(ClusterIndex):
                 self._routings[hit["_id"]] = hit["_routing"]
 
     def address(self, id: str) -> Json:
-        return _address(Place(self.name, id, self._routings.get(id)))
+        return _address(DocumentRef(self.name, id, self._routings.get(id)))
 
     def ids(self, hits: Sequence[Json]) -> list[str]:
         return [hit["_id"] for hit in hits]
@@ -105,14 +105,14 @@ class MirroredIndex(ClusterIndex):
         self._mirror = cast(MirrorEngine, index.engine)
 
     def address(self, id: str) -> Json:
-        if (place := self._mirror.places([id]).get(id)) is None:
+        if (ref := self._mirror.refs([id]).get(id)) is None:
             raise NotFoundError(f"{self.index.target} has no document {id!r}. Check the id.")
-        return _address(place)
+        return _address(ref)
 
     def ids(self, hits: Sequence[Json]) -> list[str]:
-        places = [Place(hit["_index"], hit["_id"], hit.get("_routing")) for hit in hits]
-        known = self._mirror.ids(places)
-        return [known.get(place, place.id) for place in places]
+        refs = [DocumentRef.of(hit) for hit in hits]
+        known = self._mirror.ids(refs)
+        return [known.get(ref, ref.id) for ref in refs]
 
     def filters(self, where: Sequence[Condition]) -> list[Json]:
         mappings = [each.mapping for each in describe_all(self._location)] if where else []
@@ -153,6 +153,6 @@ def cluster_index_of(index: Index, notify: Callable[[str], None]) -> ClusterInde
     return mirrored
 
 
-def _address(place: Place) -> Json:
-    address = {"_index": place.index, "_id": place.id}
-    return address if place.routing is None else address | {"routing": place.routing}
+def _address(ref: DocumentRef) -> Json:
+    address = {"_index": ref.index, "_id": ref.id}
+    return address if ref.routing is None else address | {"routing": ref.routing}
