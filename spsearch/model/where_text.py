@@ -41,6 +41,8 @@ def _parsed(condition: str) -> tuple[str, str, Scalar]:
             f"The filter {condition!r:.80} is not one comparison. Give each as a filter of its own, with =, "
             "!=, <, <=, > or >=. If the value is meant as it stands, put it in quotes."
         )
+    if operator in _RANGES and not value.strip():  # As a shell leaves `date>$UNSET`, which would pass all.
+        raise UsageError(f"The filter {condition!r:.80} has no limit. Give one, as in year>=2020.")
     if operator in _RANGES:
         return field, operator, _limit(value.strip())
     # Spaces belong to the value, unless the comparison is itself set off by spaces.

@@ -42,6 +42,12 @@ def test_a_condition_needs_a_field_and_a_comparison(typed):
         parse_where([typed])
 
 
+def test_a_range_needs_its_limit_unless_that_is_in_quotes():
+    with pytest.raises(UsageError, match="has no limit"):
+        parse_where(["date>"])
+    assert parse_where(['date>=""']) == {"date": {"gte": ""}}
+
+
 @pytest.mark.parametrize(
     "typed", ["year<>2020", "year>>3", "year>=2020 AND tag=a", "year>2020,year<2025", "tag!=a or n >= 2"]
 )
