@@ -23,7 +23,7 @@ from spsearch.index.learning.learn import sample_examples
 from spsearch.model.engine import no_progress
 from spsearch.relevance import questions
 from spsearch.relevance.metrics import DEPTH, PAGE
-from spsearch.relevance.questions import Judges
+from spsearch.relevance.questions import RelevanceSource
 from spsearch.relevance.scoring import deciding_metric, scored
 
 # Each set's analyzer. The corpora of the Sp paper come as stems.
@@ -113,10 +113,12 @@ class Contest(ExitStack):
 
     @cached_property
     def _questions(self):
-        judges = (
-            Judges(qrels=self._data / f"{self._name}.qrels") if self._judged else Judges(label_field="label")
+        source = (
+            RelevanceSource(qrels=self._data / f"{self._name}.qrels")
+            if self._judged
+            else RelevanceSource(label_field="label")
         )
-        return questions.read(self._folder(self._judged).engine, judges, no_progress, print)
+        return questions.read(self._folder(self._judged).engine, source, no_progress, print)
 
     @cached_property
     def _validation(self):

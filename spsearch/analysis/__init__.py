@@ -1,5 +1,5 @@
 """Text to term counts."""
 
-from spsearch.analysis.analyzer import Analyzer, analyzer_of, bag, document_vector, storable
+from spsearch.analysis.analyzer import Analyzer, analyzer_of, combine_fields, document_vector, storable
 
-__all__ = ["Analyzer", "analyzer_of", "bag", "document_vector", "storable"]
+__all__ = ["Analyzer", "analyzer_of", "combine_fields", "document_vector", "storable"]

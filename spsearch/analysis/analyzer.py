@@ -10,7 +10,7 @@ import Stemmer
 import xxhash
 
 from spsearch.analysis.accents import with_accented_ending, without_accents
-from spsearch.analysis.markup import visible
+from spsearch.analysis.markup import visible_text
 from spsearch.analysis.words import spaced_terms, spaced_words
 from spsearch.errors import InputError, UsageError
 from spsearch.model.documents import MAX_TERMS, TermVector, as_count, texts_of
@@ -78,8 +78,8 @@ class Analyzer:
         if self._version == 1:
             return spaced_words(as_written(text), self._name)
         if self._version == 2:
-            return spaced_words(visible(text, self._version), self._name)
-        return spaced_terms(visible(text, self._version), self._name)
+            return spaced_words(visible_text(text, self._version), self._name)
+        return spaced_terms(visible_text(text, self._version), self._name)
 
 
 _shared_analyzer = lru_cache(16)(Analyzer)  # So that all indices and threads share one cache of stems.
@@ -98,10 +98,12 @@ def document_vector(document: Mapping[str, Any], settings: Settings) -> TermVect
         return {}
     if not settings.weights:
         return analyzer.vector(texts_of(document, settings.text_fields))
-    return bag({name: analyzer.vector(texts_of(document, [name])) for name in settings.text_fields}, settings)
+    return combine_fields(
+        {name: analyzer.vector(texts_of(document, [name])) for name in settings.text_fields}, settings
+    )
 
 
-def bag(counts_by_field: Mapping[str, TermVector], settings: Settings) -> TermVector:
+def combine_fields(counts_by_field: Mapping[str, TermVector], settings: Settings) -> TermVector:
     """Add up the fields' counts, each times its weight. A name that is no text field has the weight 1."""
     weights, counts = settings.field_weights, Counter[str]()
     for name, terms in counts_by_field.items():

@@ -29,7 +29,7 @@ _JSON = re.compile(r'\s*+(?:\[\s*+)?\{\s*+"')
 _PLACEHOLDER = re.compile("\0([0-9]+)\0")
 
 
-def visible(text: str, version: int = ANALYSIS_VERSION) -> str:
+def visible_text(text: str, version: int = ANALYSIS_VERSION) -> str:
     """Return the text without its markup, by the rules of an analysis version from 2 on."""
     if not _may_have_markup(text):
         return text

@@ -20,7 +20,7 @@ from spsearch.browse.rankings import Scope, rankings_of
 from spsearch.cluster.wire import Json
 from spsearch.errors import Error, UsageError
 from spsearch.index.index import Index
-from spsearch.index.learning.learn import FEWEST_EXAMPLES
+from spsearch.index.learning.learn import MIN_EXAMPLES
 from spsearch.index.learning.report import LearningReport
 from spsearch.index.targets import is_server
 from spsearch.model.documents import Document, as_id
@@ -139,7 +139,7 @@ class Api:
             "qrels": str(self._marks.path),
             "learning": {
                 "examples": with_related_hit,
-                "fewest": FEWEST_EXAMPLES,
+                "fewest": MIN_EXAMPLES,
                 "helpsFrom": _LEARNING_HELPS_FROM,
                 "hasWeights": self._index.settings.learned is not None,
                 "report": self._last_report and self._last_report.to_json(),

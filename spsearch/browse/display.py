@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from spsearch.analysis.markup import visible
+from spsearch.analysis.markup import visible_text
 from spsearch.model.documents import Document, texts_of, values_at
 from spsearch.model.where import as_text, filterable_values
 from spsearch.model.wording import snippet
@@ -100,7 +100,7 @@ def _readable(value: object) -> str:
     """A text that is written in markup is cut down to its words. One that only mentions a tag keeps it."""
     text = " ".join(value) if isinstance(value, Mapping) else str(value)
     if text.startswith(_FRONT_MATTER_OR_TREE) or _HTML.search(text):
-        return _BLANK_LINES.sub("\n\n", visible(text)).strip() or text
+        return _BLANK_LINES.sub("\n\n", visible_text(text)).strip() or text
     return text
 
 

@@ -40,8 +40,8 @@ def compare(
     from spsearch.opensearch.writing.create import server_has_stemmer
     from spsearch.relevance import questions, trec
 
-    judges = questions.Judges(label_field, links_field, qrels, topics)
-    judges.check(required=False)
+    source = questions.RelevanceSource(label_field, links_field, qrels, topics)
+    source.check(required=False)
     if report:
         check_report(report)
     with ExitStack() as cleanup:
@@ -55,7 +55,7 @@ def compare(
             notify(f"warning: The server has no {index.settings.analyzer} stemmer; only Sp has one.")
         if export:
             export.mkdir(parents=True, exist_ok=True)
-        asked = questions.read(index.engine, judges, progress_bar, notify)
+        asked = questions.read(index.engine, source, progress_bar, notify)
         comparison = experiment.run(index, server, open_index, asked, queries, seed, progress_bar)
         findings = verdict.findings_of(comparison, illustrated=bool(report))
     present(findings, report, as_json=as_json, with_examples=comparison.relevance is None)

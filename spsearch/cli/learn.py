@@ -42,12 +42,12 @@ def learn(
 ) -> None:
     """Learn what "similar" means from your links, labels or marks, and rank by it if it wins."""
     from spsearch.index.learning.learn import learn as run
-    from spsearch.relevance.questions import Judges
+    from spsearch.relevance.questions import RelevanceSource
 
-    judges = Judges(label_field, links_field, qrels)
+    source = RelevanceSource(label_field, links_field, qrels)
     with server.open(target) as index:
         report = run(
-            index.engine, judges, signal or [], vector_field, title_field, dry_run=dry_run, stage=progress_bar
+            index.engine, source, signal or [], vector_field, title_field, dry_run=dry_run, stage=progress_bar
         )
     for note in report.notes:
         notify(note)

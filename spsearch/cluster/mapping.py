@@ -1,4 +1,4 @@
-"""Questions about an index's mapping."""
+"""QuerySet about an index's mapping."""
 
 from collections.abc import Iterator
 from fnmatch import fnmatchcase

@@ -35,10 +35,10 @@ def run(
     connection: Connection, snapshot: Snapshot, searches: Sequence[Search], related: ScorerManager
 ) -> list[TopDocs]:
     compiled, jobs = _worth_compiling(searches), list[_Job]()
-    for (order, where, only, _), alike in groupby(
-        searches, lambda s: (s.order, tuple(map(tables.TagFilter.of, s.where)), s.only, s.min_similarity)
+    for (measure, where, only, _), alike in groupby(
+        searches, lambda s: (s.measure, tuple(map(tables.TagFilter.of, s.where)), s.only, s.min_similarity)
     ):
-        scorer = SpScorer(snapshot) if order == "sp" else related.scorer(connection, snapshot)
+        scorer = SpScorer(snapshot) if measure == "sp" else related.scorer(connection, snapshot)
         lengths = snapshot.filtered_lengths(connection, where, only)
         jobs += [(scorer, group, lengths) for group in batched(alike, _BATCH)]
 

@@ -124,13 +124,13 @@ class Index:
         `signals` are fields of dates, numbers or categories, and `vector_field` holds your own embeddings.
         """
         from spsearch.index.learning.learn import learn  # It loads SciPy's optimiser.
-        from spsearch.relevance.questions import Judges
+        from spsearch.relevance.questions import RelevanceSource
 
-        judges = Judges(label_field, links_field, None if qrels is None else Path(qrels))
+        source = RelevanceSource(label_field, links_field, None if qrels is None else Path(qrels))
         shown = nullcontext(progress or (lambda _: None))
         return learn(
             self.engine,
-            judges,
+            source,
             listed(signals),
             vector_field,
             title_field,

@@ -82,7 +82,7 @@ class Query:
             min_similarity=self.min_similarity,
             fast=self.fast,
             detailed=self.explain,
-            order=self.measure.retriever,
+            measure=self.measure.retriever,
             documents=self.fields != (),
             example_documents=examples.documents,
             example_ids=ids,

@@ -132,11 +132,13 @@ class _Verifier:
 
     def _check_top_hits(self, example: Record, best: list[float]) -> bool:
         """Check the score of each top hit, and return whether they are the hits of exhaustive search."""
-        order, query = self._measure.retriever, self._prepared(example.vector)
-        search = Search([example.vector], _K, exclude=frozenset([example.id]), detailed=True, order=order)
+        retriever, query = self._measure.retriever, self._prepared(example.vector)
+        search = Search(
+            [example.vector], _K, exclude=frozenset([example.id]), detailed=True, measure=retriever
+        )
         (top,) = self._engine.search([search])
         painless, scores = None, []
-        if order == "sp" and isinstance(self._engine, ServerEngine):
+        if retriever == "sp" and isinstance(self._engine, ServerEngine):
             painless = self._engine.script_scores(search, [match.id for match in top.matches])
         for match in top.matches:
             scores.append(self._score(query, match.id, self._prepared(match.vector or {})))

@@ -44,7 +44,7 @@ class Landmarks:
     def __init__(self, rows: Rows) -> None:
         from scipy.sparse import csc_array
 
-        self.size, units = len(rows.start) - 1, rows.weights * rows.inverse_lengths()[rows.owners()]
+        self.size, units = len(rows.start) - 1, rows.weights * rows.inverse_norms()[rows.owners()]
         # One more row at the end stands for every term that no landmark has.
         frequency = np.bincount(rows.terms, minlength=rows.terms.max(initial=0) + 2)
         common = np.flatnonzero(frequency > _COMMON)
@@ -56,7 +56,7 @@ class Landmarks:
 
     def crowding(self, rows: Rows, positions: Array) -> Array:
         """`positions` says which landmark each row is, or has -1. A row's cosine with itself is left out."""
-        sums, inverse = np.zeros(len(positions)), rows.inverse_lengths()
+        sums, inverse = np.zeros(len(positions)), rows.inverse_norms()
         for first in range(0, len(positions) if self.size else 0, _CHUNK):
             products = self._products(rows.part(first, first + _CHUNK))
             itself = positions[first : first + _CHUNK]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from spsearch.analysis import bag, document_vector
+from spsearch.analysis import combine_fields, document_vector
 from spsearch.cluster import termvectors
 from spsearch.cluster.mapping import Mapping
 from spsearch.cluster.names import Description, Location, describe_all
@@ -97,12 +97,12 @@ class TermExtractor:
         first = min(self.counted, key=lambda name: mapping.field(name)["type"] == "keyword")
         path = mapping.source_paths(first)[0]
         found = termvectors.analyze(self.description, [{path: text} for text in texts], [first])
-        return [bag(each, replace(self._settings, weights=())) for each in found]
+        return [combine_fields(each, replace(self._settings, weights=())) for each in found]
 
     def documents(self, given: Sequence[Document]) -> list[TermVector]:
         """Count documents that the cluster does not have, as it would if they were added."""
         found = termvectors.analyze(self.description, given, self.counted)
-        return [bag(each, self._settings) for each in found]
+        return [combine_fields(each, self._settings) for each in found]
 
     def _kept(self, document: Document) -> Document:
         if self._settings.keep_text:
@@ -112,7 +112,7 @@ class TermExtractor:
 
     def _by_cluster(self, id: str, document: Document, counts: termvectors.FieldCounts) -> Extracted:
         samples = {name: list(islice(terms, _SAMPLE)) for name, terms in counts.items() if terms}
-        return Extracted(Record(id, self._kept(document), bag(counts, self._settings)), samples)
+        return Extracted(Record(id, self._kept(document), combine_fields(counts, self._settings)), samples)
 
     def _by_own_analyzer(self, id: str, document: Document) -> Extracted:
         mapping, texts = self.description.mapping, {}

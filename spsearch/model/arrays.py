@@ -19,7 +19,7 @@ class Rows(NamedTuple):
         """Return the row of each entry."""
         return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
 
-    def inverse_lengths(self) -> Array:
+    def inverse_norms(self) -> Array:
         """A row with no weight gets 0, and so has a cosine of 0 with everything."""
         lengths = np.sqrt(np.bincount(self.owners(), self.weights**2, len(self.start) - 1))
         return np.divide(1, lengths, out=np.zeros(len(lengths)), where=lengths > 0)

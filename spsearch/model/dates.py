@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta, timezone
 from functools import cache
 from typing import Literal, NamedTuple
 
-Order = Literal["day", "month"]
+DateOrder = Literal["day", "month"]
 """Which comes first in a date such as 03/11/2025."""
 
 # How each month's name starts, in English, German, French, Spanish, Portuguese, Italian and Dutch.
@@ -52,7 +52,7 @@ class Period(NamedTuple):
         return Period(_shifted(self.start, -offset), _shifted(self.end, -offset), UTC)
 
 
-def period(text: str, order: Order) -> Period | None:
+def period(text: str, order: DateOrder) -> Period | None:
     text = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
     if since := _EPOCH_TIME.fullmatch(text):  # In seconds, or in milliseconds as from pandas.
         start = datetime(1970, 1, 1) + timedelta(seconds=float(text) / (1 if len(since[1]) == 10 else 1000))
@@ -76,7 +76,7 @@ def _compiled_forms() -> list[re.Pattern[str]]:
     return [re.compile(form + _TIME) for form in _FORMS]
 
 
-def _period(parts: dict[str, str], order: Order) -> Period:
+def _period(parts: dict[str, str], order: DateOrder) -> Period:
     if "first" in parts:
         parts |= {order: parts["first"], "month" if order == "day" else "day": parts["other"]}
     if name := parts.get("name"):

@@ -16,7 +16,7 @@ from typing import Generic, TypeVar
 from spsearch.errors import UsageError
 from spsearch.model.amounts import Amount, Mark, amount
 from spsearch.model.columns import Columns
-from spsearch.model.dates import Order, Period, period
+from spsearch.model.dates import DateOrder, Period, period
 from spsearch.model.where import NUMBER, THOUSANDS, Limits, as_text
 from spsearch.model.wording import counted
 
@@ -77,7 +77,7 @@ class _Notation(Generic[Convention, Value]):
         return {first: by_second | by_first, second: by_first | by_second}
 
 
-_DATES = _Notation[Order, Period](period, ("day", "month"))
+_DATES = _Notation[DateOrder, Period](period, ("day", "month"))
 _AMOUNTS = _Notation[Mark, Amount](amount, (".", ","))
 
 
@@ -192,7 +192,7 @@ def _passing_dates(field: str, limits: Mapping[str, str], values: Sequence[str])
     return sorted(outcomes[0])
 
 
-def _periods(limits: Mapping[str, str], order: Order) -> dict[str, Period]:
+def _periods(limits: Mapping[str, str], order: DateOrder) -> dict[str, Period]:
     return {name: _DATES.read(limit, order) for name, limit in limits.items()}
 
 

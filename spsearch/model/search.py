@@ -9,7 +9,7 @@ from spsearch.model.results import Part
 from spsearch.model.statistics import Statistics
 from spsearch.model.where import Condition
 
-Order = Literal["sp", "related"]
+RetrievalMeasure = Literal["sp", "related"]
 """The measures that an engine can search by. Any other reranks the best hits of one of these."""
 
 
@@ -27,7 +27,7 @@ class Search:
     fast: bool = False
     detailed: bool = False
     """Whether the caller needs the matches' vectors and the statistics behind their scores."""
-    order: Order = "sp"
+    measure: RetrievalMeasure = "sp"
     only: Collection[str] | None = None
     """The ids to rank among. Only a folder is given them."""
     boosts: Sequence[float] = ()

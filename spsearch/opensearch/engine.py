@@ -206,7 +206,7 @@ class OpenSearchEngine:
         self.location.cluster.close()
 
     def _top_docs(self, searcher: Searcher, search: Search) -> TopDocs:
-        if search.order == "sp":
+        if search.measure == "sp":
             top = Plan(searcher, search).run()
         else:
             top = RelatedQuery(searcher, search, self._samples.get(searcher)).run()

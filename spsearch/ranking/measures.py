@@ -10,7 +10,7 @@ from spsearch.measure.learned import reranker as learned
 from spsearch.model.documents import TermVector
 from spsearch.model.engine import Engine
 from spsearch.model.results import Part
-from spsearch.model.search import Match, Order, Search, TopDocs
+from spsearch.model.search import Match, RetrievalMeasure, Search, TopDocs
 from spsearch.model.settings import Settings
 from spsearch.model.statistics import Statistics
 
@@ -25,7 +25,7 @@ class Measure:
     name: str
     question: str
     """What it finds, in words that follow "It finds"."""
-    retriever: Order
+    retriever: RetrievalMeasure
     """What the engine finds the best documents by."""
     explain_terms: TermExplainer
     reranker: Reranker | None = None

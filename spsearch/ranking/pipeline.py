@@ -42,12 +42,12 @@ def rank(
 def _retrieval(engine: Engine, measure: Measure, search: Search) -> Search:
     """Return the search that finds a measure's candidates."""
     if not measure.reranker:
-        return search if search.order == measure.retriever else replace(search, order=measure.retriever)
+        return search if search.measure == measure.retriever else replace(search, measure=measure.retriever)
     return replace(
         search,
         examples=[dict(example.items()) for example in search.examples],
         k=max(search.k, measure.depth),
-        order=measure.retriever,
+        measure=measure.retriever,
         detailed=True,
         documents=search.documents or (measure.needs_weights and bool(engine.settings.signal_fields)),
     )

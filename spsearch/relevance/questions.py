@@ -32,7 +32,7 @@ class Example:
 
 
 @dataclass(frozen=True, slots=True)
-class Judges:
+class RelevanceSource:
     """What the user gave to say which hits are relevant."""
 
     label_field: str | None = None
@@ -51,7 +51,7 @@ class Judges:
 
 
 @dataclass(frozen=True, slots=True)
-class Questions:
+class QuerySet:
     """The examples that may serve as queries, and which hits are relevant to them, if that is known."""
 
     examples: Sequence[Example]
@@ -66,10 +66,10 @@ class Questions:
     """How to name that field, or the qrels, on the command line."""
 
 
-def read(engine: Engine, judges: Judges, stage: Stage, notify: Notify) -> Questions:
+def read(engine: Engine, source: RelevanceSource, stage: Stage, notify: Notify) -> QuerySet:
     """If the user gave no labels, links or qrels, the field `label` is used if there is one."""
-    qrels = trec.Qrels(judges.qrels) if judges.qrels else None
-    name = judges.links_field or judges.label_field or "label"
+    qrels = trec.Qrels(source.qrels) if source.qrels else None
+    name = source.links_field or source.label_field or "label"
     values = {}
     with stage("Reading the ids" if qrels else f"Reading {name}", engine.count()) as progress:
         for id, document in engine.scan_fields([] if qrels else [name]):
@@ -78,17 +78,17 @@ def read(engine: Engine, judges: Judges, stage: Stage, notify: Notify) -> Questi
     if not values:
         raise InputError(f"{engine.target} has no documents. Add some first.")
     if qrels:
-        return _by_qrels(engine, list(values), qrels, judges.topics, notify)
-    if judges.links_field is not None:
+        return _by_qrels(engine, list(values), qrels, source.topics, notify)
+    if source.links_field is not None:
         return _by_links(engine, name, values, notify)
-    return _by_labels(engine, name, values, required=judges.label_field is not None)
+    return _by_labels(engine, name, values, required=source.label_field is not None)
 
 
-def _by_labels(engine: Engine, field: str, values: Values, *, required: bool) -> Questions:
+def _by_labels(engine: Engine, field: str, values: Values, *, required: bool) -> QuerySet:
     """If no document has a label, and none is required, nothing is judged."""
     labels = Labels(values.items())
     if labels.distinct > 1 and (examples := labels.examples()):
-        return Questions(
+        return QuerySet(
             [Example(id) for id in examples], labels, list(values), field=field, flag=["--label-field", field]
         )
     if required and not labels.distinct:
@@ -98,10 +98,10 @@ def _by_labels(engine: Engine, field: str, values: Values, *, required: bool) ->
             f"{field!r} has {counted(labels.distinct, 'distinct value')} in the {len(values):,} "
             f"documents of {engine.target}. Pass a --label-field that puts them in two or more groups."
         )
-    return Questions([Example(id) for id in values], None, list(values))
+    return QuerySet([Example(id) for id in values], None, list(values))
 
 
-def _by_links(engine: Engine, field: str, values: Values, notify: Notify) -> Questions:
+def _by_links(engine: Engine, field: str, values: Values, notify: Notify) -> QuerySet:
     if field in engine.settings.text_fields:
         raise UsageError(
             f"{field!r} is a text field of {engine.target}, so the links would give the answer away. "
@@ -121,14 +121,14 @@ def _by_links(engine: Engine, field: str, values: Values, notify: Notify) -> Que
             f"Left out {counted(len(links.broken), 'link')} to no document of {engine.target}, "
             f"such as {min(links.broken)!r:.60}."
         )
-    return Questions(
+    return QuerySet(
         [Example(id) for id in examples], links, list(values), links.named, field, ["--links-field", field]
     )
 
 
 def _by_qrels(
     engine: Engine, ids: Sequence[str], qrels: trec.Qrels, topics_file: Path | None, notify: Notify
-) -> Questions:
+) -> QuerySet:
     """A query is the topic with its id. Unless the user gave the topics, any other may be a document."""
     beside = trec.topics_beside(qrels.path)
     file = topics_file or (beside if beside.is_file() and beside.stat().st_size else None)
@@ -155,4 +155,4 @@ def _by_qrels(
             f"The qrels have {counted(len(broken), 'link')} to no document of {engine.target}, such as "
             f"{min(broken)!r:.60}. No measure can find those."
         )
-    return Questions(examples, qrels, ids, links, flag=["--qrels", str(qrels.path)])
+    return QuerySet(examples, qrels, ids, links, flag=["--qrels", str(qrels.path)])

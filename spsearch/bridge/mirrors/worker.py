@@ -254,8 +254,8 @@ class MirrorWorker:
 
 
 def _warm_up(view: MirrorView, *, again: bool) -> None:
-    order = MEASURES[view.measure].retriever
+    retriever = MEASURES[view.measure].retriever
     for _ in range(1 if again else _WARM_UPS):
-        view.engine.search([Search([{"a": 1}], 1, order=order)])
+        view.engine.search([Search([{"a": 1}], 1, measure=retriever)])
     if not again:  # Several examples have a kernel of their own.
-        view.engine.search([Search([{"a": 1}] * 2, 1, order=order)])
+        view.engine.search([Search([{"a": 1}] * 2, 1, measure=retriever)])

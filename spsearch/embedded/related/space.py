@@ -60,7 +60,7 @@ class VectorSpace:
         terms = self.snapshot.number_terms(in_base, in_recent)
         examples = Rows(start, terms, related.weight(counts, self._idf[terms]))
         sizes = np.array([len(boosts) for boosts in batch.boosts])
-        search_of, inverse = np.repeat(np.arange(len(sizes)), sizes), examples.inverse_lengths()
+        search_of, inverse = np.repeat(np.arange(len(sizes)), sizes), examples.inverse_norms()
         owners, boosts = examples.owners(), list(chain.from_iterable(batch.boosts))
         weights = examples.weights * (inverse * boosts / sizes[search_of])[owners]
         own = np.bincount(search_of, inverse > 0) / sizes
@@ -75,7 +75,7 @@ class VectorSpace:
         rows, landmarks = self._rows(documents), self._landmark_numbers
         positions = np.minimum(np.searchsorted(landmarks, documents), len(landmarks) - 1)
         positions[landmarks[positions] != documents] = -1
-        return np.stack([rows.inverse_lengths(), related.damping(self.landmarks.crowding(rows, positions))])
+        return np.stack([rows.inverse_norms(), related.damping(self.landmarks.crowding(rows, positions))])
 
     def _rows(self, documents: Array) -> Rows:
         """Return the documents with these ascending numbers."""

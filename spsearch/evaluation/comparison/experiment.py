@@ -18,7 +18,7 @@ from spsearch.model.documents import texts_of
 from spsearch.model.engine import Progress, Stage
 from spsearch.model.results import Hit
 from spsearch.relevance.judgements import Relevance
-from spsearch.relevance.questions import Example, Questions
+from spsearch.relevance.questions import Example, QuerySet
 from spsearch.relevance.scoring import deciding_metric, scored
 
 MOST_DOWNLOADED = 500_000
@@ -68,7 +68,7 @@ def run(
     index: Index,
     server: ClusterIndex | None,
     open_again: Callable[[], Index],
-    questions: Questions,
+    questions: QuerySet,
     queries: int,
     seed: int,
     stage: Stage,
@@ -141,14 +141,14 @@ def run_each(
 
 
 def held_out_learned(
-    index: Index, questions: Questions, examples: Sequence[Example], stage: Stage
+    index: Index, questions: QuerySet, examples: Sequence[Example], stage: Stage
 ) -> System | None:
     """Learn afresh, in folds: the stored weights may have been fitted to these very examples.
 
     It has the signals that the last `learn` was given, except the field that says what is relevant.
     """
     examples = list(dict.fromkeys(examples))
-    if questions.relevance is None or len(examples) < learn.FEWEST_EXAMPLES:
+    if questions.relevance is None or len(examples) < learn.MIN_EXAMPLES:
         return None
     chosen = index.settings.learned or fields.read(index.engine, [], None, None, stage).chosen
     chosen = fields.for_questions(chosen, questions)

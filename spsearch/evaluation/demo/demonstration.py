@@ -19,7 +19,7 @@ from spsearch.model.documents import Document
 from spsearch.model.engine import Progress, no_progress
 from spsearch.relevance import questions
 from spsearch.relevance.judgements import Relevance
-from spsearch.relevance.questions import Judges
+from spsearch.relevance.questions import RelevanceSource
 from spsearch.relevance.scoring import deciding_metric, scored
 
 QUERIES = 200
@@ -62,15 +62,15 @@ def comparisons(index: Index, copy: Index, progress: Progress) -> tuple[Comparis
     rivals["whole-text BM25"] = WholeText(server) if server else InMemoryRival(vectors, lucene_bm25)
     rivals["TF-IDF cosine"] = InMemoryRival(vectors, tf_idf)
 
-    def judged_by(judges: Judges) -> Comparison:
-        asked = questions.read(index.engine, judges, no_progress, lambda _: None)
+    def judged_by(source: RelevanceSource) -> Comparison:
+        asked = questions.read(index.engine, source, no_progress, lambda _: None)
         examples, _ = split(asked.examples, QUERIES, seed=0)
         learned = held_out_learned(copy, asked, examples, no_progress)
         systems = own | ({"learned": learned} if learned else {}) | rivals
         runs = run_each(systems, examples, [], progress)
         return Comparison(index, server, systems, examples, asked.relevance, runs)
 
-    return judged_by(Judges(label_field="label")), judged_by(Judges(links_field="see_also"))
+    return judged_by(RelevanceSource(label_field="label")), judged_by(RelevanceSource(links_field="see_also"))
 
 
 def quality(comparison: Comparison) -> dict[str, float]:

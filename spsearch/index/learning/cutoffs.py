@@ -9,14 +9,14 @@ from spsearch.index.query import Query
 from spsearch.measure.similarity import similarity
 from spsearch.model.engine import Engine, ServerEngine, Stage
 from spsearch.ranking.measures import MEASURES
-from spsearch.relevance.questions import Example, Questions
+from spsearch.relevance.questions import Example, QuerySet
 
 SIMILARITIES = (0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3)
 _HITS = 50  # For each document. A linked document that ranks lower counts as not found.
 _SAMPLE, _SAMPLE_ON_A_SERVER = 3000, 500  # Documents used as examples. A server's searches are slower.
 
 
-def cutoffs(engine: Engine, asked: Questions, examples: Sequence[str], stage: Stage) -> tuple[CutOff, ...]:
+def cutoffs(engine: Engine, asked: QuerySet, examples: Sequence[str], stage: Stage) -> tuple[CutOff, ...]:
     """The links are those of the examples, and a link in both directions counts once."""
     ids, links = asked.ids, asked.links
     size = min(len(ids), _SAMPLE_ON_A_SERVER if isinstance(engine, ServerEngine) else _SAMPLE)

@@ -13,7 +13,7 @@ from spsearch.model.documents import Document, values_at
 from spsearch.model.engine import Engine, Stage
 from spsearch.model.learned import FieldKind, Learned
 from spsearch.model.settings import Settings
-from spsearch.relevance.questions import Questions
+from spsearch.relevance.questions import QuerySet
 
 _TITLES = ("title", "subject", "summary", "headline", "heading", "name")
 _SAMPLE = 2000  # Distinct values of a field that decide its kind.
@@ -79,7 +79,7 @@ def read(
     return SignalFields(Learned(title_field=title, vector_field=vector_field, fields=kinds), unkept)
 
 
-def for_questions(chosen: Learned, questions: Questions) -> Learned:
+def for_questions(chosen: Learned, questions: QuerySet) -> Learned:
     """Return what to cross-validate: the questions' links, and no signal that reads the field of answers."""
     return replace(
         chosen,

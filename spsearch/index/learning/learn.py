@@ -16,16 +16,16 @@ from spsearch.model.engine import Engine, Stage
 from spsearch.model.learned import Learned
 from spsearch.model.wording import counted
 from spsearch.relevance import questions
-from spsearch.relevance.questions import Example, Judges, Notify
+from spsearch.relevance.questions import Example, Notify, RelevanceSource
 
 MAX_EXAMPLES = 400  # On the judged sets, 25 examples already give three quarters of the gain.
-FEWEST_EXAMPLES = 10  # Fewer cannot fill the folds.
+MIN_EXAMPLES = 10  # Fewer cannot fill the folds.
 MAX_STORED_LINKS = 50_000  # Links from qrels are stored with the weights, and read with the settings.
 
 
 def learn(
     engine: Engine,
-    judges: Judges,
+    source: RelevanceSource,
     signals: Sequence[str],
     vector_field: str | None,
     title_field: str | None,
@@ -34,15 +34,15 @@ def learn(
     stage: Stage,
 ) -> LearningReport:
     """Nothing is stored before the last step, so an error changes nothing."""
-    judges.check(required=True)
-    answers = judges.links_field or judges.label_field
+    source.check(required=True)
+    answers = source.links_field or source.label_field
     fields.check_names(engine.settings, answers, [*signals, vector_field, title_field])
     notes: list[str] = []
-    asked = questions.read(engine, judges, stage, notes.append)
+    asked = questions.read(engine, source, stage, notes.append)
     relevance, examples = asked.relevance, sample_examples(asked.examples)
     assert relevance is not None
     _check_enough(len(examples), "a relevant document", notes)
-    if judges.qrels and (too_many := _too_many_to_store(asked.links)):
+    if source.qrels and (too_many := _too_many_to_store(asked.links)):
         if not dry_run:
             raise InputError(too_many)
         notes.append(too_many)
@@ -65,8 +65,8 @@ def learn(
     if stored:
         seen = sorted([*ids, *relevance.with_nothing_relevant(asked.ids)])
         learned = replace(validation.learned(weights), examples=seen, baseline=baseline)
-        if judges.links_field:  # These links are read from the documents, so later ones vote too.
-            learned = replace(learned, links={}, links_field=judges.links_field)
+        if source.links_field:  # These links are read from the documents, so later ones vote too.
+            learned = replace(learned, links={}, links_field=source.links_field)
         _store(engine, "learned" if wins else baseline, learned, stage, notes.append)
     return LearningReport(
         question=relevance.question,
@@ -89,9 +89,9 @@ def sample_examples(examples: Sequence[Example]) -> list[Example]:
 
 
 def _check_enough(found: int, having: str, notes: Sequence[str]) -> None:
-    if found < FEWEST_EXAMPLES:
+    if found < MIN_EXAMPLES:
         few = f"There are too few examples to learn from: {counted(found, 'example')} with {having}."
-        remedy = f"It takes {FEWEST_EXAMPLES}. Add links or labels, or mark more hits in spsearch browse."
+        remedy = f"It takes {MIN_EXAMPLES}. Add links or labels, or mark more hits in spsearch browse."
         raise InputError(" ".join([few, *notes, remedy]))
 
 

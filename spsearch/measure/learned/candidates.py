@@ -65,7 +65,7 @@ class Candidates:
     def unit_weights(self, term_weights: Array) -> Array:
         """Return the entries of ln(1 + count) times the term's weight, with each row scaled to length 1."""
         weights = related.weight(self.counts, term_weights[self.columns])
-        units: Array = weights * Rows(self.start, self.columns, weights).inverse_lengths()[self.rows]
+        units: Array = weights * Rows(self.start, self.columns, weights).inverse_norms()[self.rows]
         return units
 
     @cached_property

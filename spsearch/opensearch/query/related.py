@@ -50,7 +50,7 @@ class RelatedQuery(BaseQuery):
         super().__init__(searcher, search)
         self._sample, self._idf = sample, self._exact_idf(self._terms)
         rows = sample.rows(VectorBatch.of(search.examples), self._idf)
-        inverse, mean = rows.inverse_lengths(), defaultdict[str, float](float)
+        inverse, mean = rows.inverse_norms(), defaultdict[str, float](float)
         units = rows.weights * inverse[rows.owners()] / len(inverse)
         for name, weight in zip(chain.from_iterable(search.examples), units.tolist(), strict=True):
             mean[name] += weight
@@ -166,7 +166,7 @@ class RelatedQuery(BaseQuery):
         rows = self._sample.rows(batch, idf)
         weights = np.fromiter(map(self._weights.get, batch.names, repeat(0.0)), float, len(rows.terms))
         products = np.bincount(rows.owners(), weights * np.log1p(batch.counts), len(ids))
-        cosines = products * rows.inverse_lengths()
+        cosines = products * rows.inverse_norms()
         return round_score(cosines * self._sample.dampings(ids, rows)), round_score(cosines)
 
     def _exact_idf(self, names: Collection[str]) -> dict[str, float]:

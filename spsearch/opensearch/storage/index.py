@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Self
 
-from spsearch.analysis import analyzer_of, bag, document_vector
+from spsearch.analysis import analyzer_of, combine_fields, document_vector
 from spsearch.cluster import termvectors
 from spsearch.cluster.names import Description, Location, describe
 from spsearch.cluster.requests import WRITE_PATIENCE
@@ -104,7 +104,7 @@ class ServerIndex(Description):
         if not self.settings.attached:
             return [document_vector(document, self.settings) for document in documents]
         found = termvectors.analyze(self, documents, self.text_fields)
-        return [bag(each, self.settings) for each in found]
+        return [combine_fields(each, self.settings) for each in found]
 
     def analyze(self, texts: Sequence[str]) -> list[TermVector]:
         """Count by the first indexed text field's analyzer. A text is in no field, so it gets no weight."""
@@ -113,7 +113,7 @@ class ServerIndex(Description):
         field = next(filter(self.mapping.has_terms, self.text_fields), self.settings.text_fields[0])
         path = self.mapping.source_paths(field)[0]
         found = termvectors.analyze(self, [{path: text} for text in texts], [field])
-        return [bag(each, replace(self.settings, weights=())) for each in found]
+        return [combine_fields(each, replace(self.settings, weights=())) for each in found]
 
     @classmethod
     def of(cls, described: Description, state: State, *, has_state: bool = True) -> Self:

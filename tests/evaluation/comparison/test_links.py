@@ -13,7 +13,7 @@ from spsearch.evaluation.comparison.experiment import Comparison, held_out_learn
 from spsearch.evaluation.comparison.verdict import how_to_adopt
 from spsearch.model.engine import no_progress
 from spsearch.relevance.judgements import Links
-from spsearch.relevance.questions import Example, Questions
+from spsearch.relevance.questions import Example, QuerySet
 from spsearch.relevance.trec import Qrels
 from tests.evaluation.comparison.support import assert_matches_ir_measures, compared, fill_plain_index
 from tests.support import tickets as tracker
@@ -84,7 +84,7 @@ def test_the_learned_row_is_held_out_and_the_verdict_names_its_question(cli, tmp
 def test_the_advice_to_learn_says_where_learn_reads_topics(folder, tmp_path):
     (qrels := tmp_path / "judged.qrels").write_text("".join(f"{n} 0 {2 * n} 1\n" for n in range(10)))
     topics = [Example(str(n), f"bug{n}") for n in range(10)]
-    asked = Questions(topics, Qrels(qrels), [], flag=["--qrels", str(qrels)])
+    asked = QuerySet(topics, Qrels(qrels), [], flag=["--qrels", str(qrels)])
     with spsearch.open(folder) as index:
         systems = {"learned": held_out_learned(index, asked, topics, no_progress)}
         advice = how_to_adopt(Comparison(index, None, systems, topics, asked.relevance, {}), "learned")

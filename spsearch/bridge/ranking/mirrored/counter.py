@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from spsearch.analysis import analyzer_of, bag
+from spsearch.analysis import analyzer_of, combine_fields
 from spsearch.bridge.fallback import Fallback, Reason
 from spsearch.bridge.mirrors.view import MirrorView
 from spsearch.bridge.mlt.parameters import Clause
@@ -55,7 +55,7 @@ class MirrorCounter:
             analyzed = termvectors.analyze(described, documents, fields)
             for vector, counts in zip(vectors, analyzed, strict=True):
                 for terms in counts.values():
-                    vector |= Counter(bag({"": terms}, self.settings))
+                    vector |= Counter(combine_fields({"": terms}, self.settings))
         return list(vectors)
 
     def documents(self, hits: Sequence[Json]) -> list[TermVector]:

@@ -170,7 +170,7 @@ def test_a_listed_document_is_found_once_the_mirror_has_it(engine):
 
 @pytest.mark.parametrize("order", ["sp", "related"])
 def test_a_sum_of_clauses_on_one_or_two_mirrors_is_that_of_brute_force(engine, order, tmp_path):
-    rng, everything = random.Random(4), Search([], len(TEXTS), order=order, documents=False)
+    rng, everything = random.Random(4), Search([], len(TEXTS), measure=order, documents=False)
     with spsearch.create(tmp_path / "titles") as titles:
         titles.add(as_documents(random_texts(1500, seed=1)))
         for _ in range(16):
