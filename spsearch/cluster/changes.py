@@ -34,8 +34,6 @@ class Primary:
     """The `preference` that chooses the primary rather than a replica, in a request that has its shard."""
     has_replicas: bool
 
-    copy = property(lambda self: self.copy_preference)  # ALIAS
-
     @property
     def preference(self) -> str:
         return f"_shards:{self.number}|{self.copy_preference}"

@@ -36,8 +36,6 @@ class Mapping:
         rule = self.raw.get("_data_stream_timestamp", {})
         return rule.get("timestamp_field", {}).get("name", "@timestamp") if rule.get("enabled") else None
 
-    required = timestamp_field  # ALIAS
-
     def field(self, name: str) -> Json:
         """Return a field's options, or those of a field alias's target. An unmapped field has none."""
         return self.fields.get(self.resolved(name), {})

@@ -5,5 +5,4 @@ from spsearch.mirroring.engine import MirrorEngine
 from spsearch.mirroring.extraction import TermExtractor
 from spsearch.mirroring.ids import DocumentRef
 
-Place = DocumentRef  # ALIAS
 __all__ = ["DocumentRef", "MirrorEngine", "TermExtractor", "create"]

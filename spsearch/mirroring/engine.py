@@ -85,8 +85,6 @@ class MirrorEngine:
         by_id = self.read(lambda ledger: ledger.entries_by_id(map(plain, ids)))
         return {id: entry.ref for id in ids for entry in by_id.get(plain(id), ()) if entry.id == id}
 
-    places = refs  # ALIAS
-
     def entries(self, refs: Iterable[DocumentRef]) -> dict[DocumentRef, Entry]:
         """Return the version held of each document. Routing counts only if an index has the `_id` twice."""
         wanted, found = list(refs), {}

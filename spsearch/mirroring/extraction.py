@@ -33,7 +33,6 @@ class TermExtractor:
 
     def __init__(self, description: Description, settings: Settings) -> None:
         self.description, self._settings = description, settings
-        self.described = description  # ALIAS
         self.faults = {name: why for name in settings.text_fields if (why := self._fault(name))}
         """Why a text field adds no terms in this index."""
         self.counted = [name for name in settings.text_fields if name not in self.faults]

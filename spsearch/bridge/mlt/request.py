@@ -110,7 +110,7 @@ class SearchRequest:
         """Run a probe: a search of the bridge's own, on the documents that the caller's search can see."""
         shared = {key: self.body[key] for key in _SHARED_WITH_PROBES if key in self.body}
         reply = self.send_probe(body | shared)
-        if not is_complete(reply):
+        if not has_no_failures(reply):
             raise Fallback("Only some shards answered. Check the cluster's health.", Reason.CLUSTER)
         return reply
 
@@ -129,7 +129,8 @@ class SearchRequest:
         return second
 
 
-def is_complete(reply: Json) -> bool:
+def has_no_failures(reply: Json) -> bool:
+    """An unassigned shard is no failure. Its documents are missing from the caller's search too."""
     return not reply["timed_out"] and not reply["_shards"]["failed"]
 
 

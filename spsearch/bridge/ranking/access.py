@@ -135,13 +135,13 @@ class Access:
             for index in {index for index, _ in filled}
         )
 
-    def _is_unmasked(self, names: str, described: Description, fields: set[str]) -> bool:
-        mapping = described.mapping
-        kinds = {name: mapping.fields.get(mapping.resolved(name), {}).get("type") for name in fields}
+    def _is_unmasked(self, names: str, description: Description, fields: set[str]) -> bool:
+        mapping = description.mapping
+        kinds = {name: mapping.field(name).get("type") for name in fields}
         numeric = [name for name, kind in kinds.items() if kind in _NUMERIC]
         strings = {name for name, kind in kinds.items() if kind not in (*_NUMERIC, *_VECTORS)}
-        return termvectors.have_terms(self._cluster, described, strings) and all(
-            self._parses(names, described.index, name) for name in numeric
+        return termvectors.have_terms(self._cluster, description, strings) and all(
+            self._parses(names, description.index, name) for name in numeric
         )
 
     def _parses(self, names: str, index: str, field: str) -> bool:

@@ -10,7 +10,7 @@ import re
 from typing import NamedTuple
 
 from spsearch.bridge.mlt.ordering import is_unordered
-from spsearch.bridge.mlt.request import is_complete
+from spsearch.bridge.mlt.request import has_no_failures
 from spsearch.bridge.mlt.surroundings import Surroundings
 from spsearch.bridge.ranking.clause_ranking import ClauseRanking
 from spsearch.bridge.ranking.id_queries import MAX_RESULTS, Scored, constant_score, ids_query
@@ -59,7 +59,7 @@ class Pager:
         # Most searches end here, with no request about their filters: the search itself applies them.
         if head := self._guess(depth):
             reply = self._send(head)
-            if is_complete(reply) and self._is_from_head(head, reply):
+            if has_no_failures(reply) and self._is_from_head(head, reply):
                 return reply
         while True:
             reply = self._send(head := self._head(depth))

@@ -14,7 +14,7 @@ from spsearch.cluster import termvectors
 from spsearch.cluster.names import is_one_name
 from spsearch.cluster.requests import Cluster
 from spsearch.cluster.wire import Json, dumps
-from spsearch.mirroring import Place, TermExtractor
+from spsearch.mirroring import DocumentRef, TermExtractor
 from spsearch.model.documents import TermVector
 
 
@@ -29,9 +29,10 @@ class MirrorCounter:
         # The caller's own name keeps an alias's routing and privileges. A data stream cannot be read by id.
         by_name = len(visible.indices) == 1 and is_one_name(visible.names)
         for index in sorted(visible.indices & view.uuids.keys()):
-            described = view.extractors[index].described
-            self.indices[index] = visible.names if by_name and not described.mapping.required else index
-            as_caller = replace(described, cluster=cluster, index=self.indices[index])
+            description = view.extractors[index].description
+            in_data_stream = description.mapping.timestamp_field
+            self.indices[index] = visible.names if by_name and not in_data_stream else index
+            as_caller = replace(description, cluster=cluster, index=self.indices[index])
             self._extractors[index] = TermExtractor(as_caller, view.settings)
 
     def choose_fields(self, clause: Clause) -> Choice:
@@ -42,7 +43,7 @@ class MirrorCounter:
         return choice
 
     def ids(self, hits: Sequence[Json]) -> list[str]:
-        return list(self._view.engine.ids(map(_place, hits)).values()) if hits else []
+        return list(self._view.engine.ids(map(DocumentRef.of, hits)).values()) if hits else []
 
     def texts(self, texts: Sequence[str]) -> list[TermVector]:
         """A text belongs to no field, so it gets no weight, and the terms of each analyzer in use."""
@@ -50,9 +51,11 @@ class MirrorCounter:
             return [analyzer.vector([text]) for text in texts]
         vectors = [Counter[str]() for _ in texts]
         for index, fields in self._analyzers().items():
-            described = self._extractors[index].described
-            documents = [{described.mapping.source_paths(name)[0]: text for name in fields} for text in texts]
-            analyzed = termvectors.analyze(described, documents, fields)
+            description = self._extractors[index].description
+            documents = [
+                {description.mapping.source_paths(name)[0]: text for name in fields} for text in texts
+            ]
+            analyzed = termvectors.analyze(description, documents, fields)
             for vector, counts in zip(vectors, analyzed, strict=True):
                 for terms in counts.values():
                     vector |= Counter(combine_fields({"": terms}, self.settings))
@@ -81,17 +84,19 @@ class MirrorCounter:
     def _from_mirror(self, hits: Sequence[Json]) -> dict[int, TermVector]:
         """Return the mirror's own vectors, by position, where it has the version that the caller read."""
         engine = self._view.engine
-        places = {
-            at: _place(hit) for at, hit in enumerate(hits) if hit["_index"] in self.indices and "_id" in hit
+        refs = {
+            at: DocumentRef.of(hit)
+            for at, hit in enumerate(hits)
+            if hit["_index"] in self.indices and "_id" in hit
         }
-        entries = engine.entries(places.values()) if places else {}
+        entries = engine.entries(refs.values()) if refs else {}
         ids = {
             at: entry.id
-            for at, place in places.items()
-            if (entry := entries.get(place)) and entry.seq_no == hits[at].get("_seq_no")
+            for at, ref in refs.items()
+            if (entry := entries.get(ref)) and entry.seq_no == hits[at].get("_seq_no")
         }
         records = engine.get(list(ids.values())) if ids else {}
-        if ids and engine.entries(places.values()) != entries:  # A sync came between the two reads.
+        if ids and engine.entries(refs.values()) != entries:  # A sync came between the two reads.
             return {}
         return {at: records[id].vector for at, id in ids.items()}
 
@@ -99,9 +104,9 @@ class MirrorCounter:
         """Return one field for each analyzer in use, by index. Keywords count only if no field is text."""
         of_texts, of_keywords = dict[bytes, IndexField](), dict[bytes, IndexField]()
         for index, extractor in self._extractors.items():
-            mapping, analysis = extractor.described.mapping, extractor.described.options.get("analysis")
+            mapping, analysis = extractor.description.mapping, extractor.description.options.get("analysis")
             for name in extractor.counted:
-                field = mapping.fields[mapping.resolved(name)]
+                field = mapping.field(name)
                 analyzers = of_keywords if field["type"] == "keyword" else of_texts
                 analyzers.setdefault(dumps([field.get("analyzer"), analysis]), (index, name))
         fields = defaultdict(list)
@@ -111,7 +116,7 @@ class MirrorCounter:
 
 
 def choose_in_folder(view: MirrorView, clause: Clause) -> Choice:
-    mappings = [each.described.mapping.fields for each in view.extractors.values()]
+    mappings = [each.description.mapping.fields for each in view.extractors.values()]
     mapped = {name: field for each in mappings for name, field in each.items()}
     return choose(_counted(view), mapped, view.settings, clause)
 
@@ -120,9 +125,6 @@ def _counted(view: MirrorView) -> FieldPaths:
     found: FieldPaths = {}
     for each in view.extractors.values():
         for name in each.counted:
-            found[name] = list(dict.fromkeys(found.get(name, []) + each.described.mapping.source_paths(name)))
+            paths = each.description.mapping.source_paths(name)
+            found[name] = list(dict.fromkeys(found.get(name, []) + paths))
     return found
-
-
-def _place(hit: Json) -> Place:
-    return Place(hit["_index"], hit["_id"], hit.get("_routing"))

@@ -18,7 +18,7 @@ from spsearch.bridge.mirrors.view import MirrorView
 from spsearch.bridge.ranking.id_queries import Key
 from spsearch.bridge.ranking.mirrored.cluster_filter import ClusterFilter
 from spsearch.cluster.wire import Json, dumps
-from spsearch.mirroring import Place
+from spsearch.mirroring import DocumentRef
 from spsearch.mirroring.ids import plain
 from spsearch.model.search import Search, TopDocs
 from spsearch.ranking.pipeline import Retriever
@@ -49,12 +49,12 @@ class MirrorIds:
     def keys(self, ids: Sequence[str]) -> list[Key]:
         if not self.needs_index:
             return [("", plain(id)) for id in ids]
-        places = self.view.engine.places(ids)
-        return [(place.index, place.id) if (place := places.get(id)) else _DELETED for id in ids]
+        refs = self.view.engine.refs(ids)
+        return [(ref.index, ref.id) if (ref := refs.get(id)) else _DELETED for id in ids]
 
     def ids(self, keys: Collection[Key]) -> list[str]:
         only_index = next(iter(self.view.uuids))
-        return list(self.view.engine.ids(Place(index or only_index, id) for index, id in keys).values())
+        return list(self.view.engine.ids(DocumentRef(index or only_index, id) for index, id in keys).values())
 
 
 @dataclass(slots=True)

@@ -147,9 +147,9 @@ class Mirrors:
         if with_text - view.uuids.keys() or not visible.indices & view.uuids.keys():
             why = f"The mirror of {worker.name} does not hold every index that is searched."
             raise Fallback(why, Reason.NOT_READY)
-        described = {index: each.described for index, each in view.extractors.items()}
+        description = {index: each.description for index, each in view.extractors.items()}
         searched = frozenset((index, name) for index, name in used if index in visible.indices)
-        self._access.check(visible, described, searched, empty)
+        self._access.check(visible, description, searched, empty)
         if not view.searchable:
             why = "The fields have no terms, or they are masked for the mirror's credentials."
             raise Fallback(why, Reason.NOT_READY)
@@ -181,7 +181,7 @@ def _fields_used(
     for index, extractor in view.extractors.items():
         for name in settings.text_fields:
             # Our own analyzer reads `_source`, so what matters then is the fields that the text is in.
-            paths = extractor.described.mapping.source_paths(name) if settings.analyzer else [name]
+            paths = extractor.description.mapping.source_paths(name) if settings.analyzer else [name]
             if (index, name) in view.filled:
                 filled.update((index, path) for path in paths)
             elif name not in extractor.faults:
