@@ -40,7 +40,7 @@ def check_names(settings: Settings, answers: str | None, named: Sequence[str | N
         if name is not None and not (isinstance(name, str) and name.strip()):
             raise UsageError(f"{name!r} cannot name a field. Give a name such as created or meta.author.")
     for name in named:
-        if name and answers and (f"{name}.".startswith(f"{answers}.") or answers.startswith(f"{name}.")):
+        if _overlaps(name, answers):
             raise UsageError(
                 f"{answers!r} says what is relevant, so it cannot be a signal too. Leave {name!r} out."
             )
@@ -83,11 +83,16 @@ def for_questions(chosen: Learned, questions: QuerySet) -> Learned:
     """Return what to cross-validate: the questions' links, and no signal that reads the field of answers."""
     return replace(
         chosen,
-        title_field=None if chosen.title_field == questions.field else chosen.title_field,
-        fields={name: kind for name, kind in chosen.fields.items() if name != questions.field},
+        title_field=None if _overlaps(chosen.title_field, questions.field) else chosen.title_field,
+        fields={name: kind for name, kind in chosen.fields.items() if not _overlaps(name, questions.field)},
         links=questions.links,
         links_field=None,
     )
+
+
+def _overlaps(one: str | None, other: str | None) -> bool:
+    """Whether two fields are the same, or one lies inside the other."""
+    return bool(one and other and (f"{one}.".startswith(f"{other}.") or other.startswith(f"{one}.")))
 
 
 def _likely_titles(settings: Settings) -> list[str]:

@@ -9,7 +9,9 @@ import pytest
 
 import spsearch
 from spsearch import InputError, NotFoundError, UsageError
-from spsearch.index.learning.fields import _kind
+from spsearch.index.learning.fields import _kind, for_questions
+from spsearch.model.learned import Learned
+from spsearch.relevance.questions import QuerySet
 from tests.support.commands import run_in_process
 from tests.support.tickets import scores, tickets
 
@@ -60,6 +62,12 @@ def test_labels_in_a_field_called_title_are_not_taken_for_the_title(tmp_path):
         index.add(each | {"title": rng.choice(["alpha", "omega", "sigma"])} for each in tickets(20))
         assert not index.learn(label_field="title").wins
         assert index.settings.learned.title_field is None
+
+
+def test_a_stored_signal_inside_the_field_of_answers_is_left_out_of_a_comparison():
+    stored = Learned(title_field="category.name", fields={"category.id": "number", "category_size": "number"})
+    chosen = for_questions(stored, QuerySet([], None, [], field="category"))
+    assert (chosen.title_field, chosen.fields) == (None, {"category_size": "number"})
 
 
 def test_weights_in_use_give_way_only_to_a_win(folder_of):
