@@ -6,7 +6,7 @@ LOWEST ?= $(VENV)-lowest
 # `spsearch node` looks for Java in both places. Root runs servers as `nobody`, who cannot enter root's home.
 JDK ?= $(if $(filter 0,$(shell id -u)),/opt/java,$(HOME)/.jdks)/spsearch-21
 
-.PHONY: demo test test-lowest java tools check benchmark clean
+.PHONY: demo test test-lowest java tools kernels check benchmark clean
 
 demo: $(VENV)/.base
 	$(BIN)/spsearch demo
@@ -31,6 +31,9 @@ java: $(VENV)/.dev
 tools: $(VENV)/.dev
 	@$(BIN)/python -m tests.support.servers
 
+kernels: $(VENV)/.dev
+	$(BIN)/python -m tests.support.kernels
+
 check: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -52,8 +55,11 @@ $(VENV)/.base: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[serve]'
 	touch $@
 
+# uv installs these in under a third of pip's time. It does not read pip's settings, so pip is the fallback.
 $(VENV)/.dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(VENV) --compile-bytecode --editable '.[dev]' || \
+		$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ $(VENV)/.base
 
 # The test tools come second, and as new as the lowest versions allow.
