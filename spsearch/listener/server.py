@@ -10,14 +10,15 @@ from importlib.util import find_spec
 
 import uvicorn
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from uvicorn.importer import import_from_string
 
 _Address = tuple[str, int]
 
 _KEEP_ALIVE = 3600  # Seconds. Clients expect a cluster, which never closes an idle connection.
 _PAUSE = 0.05  # Seconds between tries while no connection can be accepted.
-_MIN_SILENCE = (
-    0.25  # Seconds. A newer connection is not closed, since its request may not have been read yet.
-)
+# Seconds. A newer connection is not closed, since its request may not have been read yet.
+_MIN_SILENCE = 0.25
+_PROTOCOL = "spsearch.listener.protocol:Protocol"  # Older uvicorns take a class here, and not its name.
 
 
 class Server(uvicorn.Server):
@@ -32,7 +33,7 @@ class Server(uvicorn.Server):
     ) -> None:
         config = uvicorn.Config(
             self._run_app,
-            http="spsearch.listener.protocol:Protocol" if find_spec("httptools") else "h11",
+            http=import_from_string(_PROTOCOL) if find_spec("httptools") else "h11",
             interface="asgi3",
             lifespan="off",
             ws="none",

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager, suppress
+from importlib.metadata import version
 
 import spsearch
 from tests.mirroring.support import cut, only_reads
@@ -46,7 +47,10 @@ def test_a_mirrors_watcher_outlives_a_lost_connection_a_shortage_and_a_lost_inde
         assert json.loads(watcher.stdout.readline()) == {"updated": 0, "recounted": False, "deleted": 1}
         usual = resource.prlimit(watcher.pid, resource.RLIMIT_NOFILE)
         resource.prlimit(watcher.pid, resource.RLIMIT_NOFILE, (3, usual[1]))
-        eventually(lambda: "Too many open files" in log.read_text())
+        # Before version 4, filelock leaves the opening to SQLite, which has words of its own.
+        is_old = version("filelock").startswith("3.")
+        said = ("Too many open files", *["unable to open database file"] * is_old)
+        eventually(lambda: any(words in log.read_text() for words in said))
         resource.prlimit(watcher.pid, resource.RLIMIT_NOFILE, usual)
         site.rest("DELETE", f"{site.name}-a")
         eventually(lambda: "There is no index" in log.read_text())
