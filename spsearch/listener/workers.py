@@ -22,6 +22,7 @@ _Report = Callable[[list[str] | Error], None]
 log = logging.getLogger("spsearch.bridge")
 
 _PAUSE = 0.5  # Seconds before a replacement starts, and between a worker's checks that its parent lives.
+_STOPS = (signal.SIGINT, signal.SIGTERM)
 
 
 def supervise(count: int, work: Work, on_start: OnStart, on_stop: Callable[[], None]) -> None:
@@ -35,7 +36,12 @@ def supervise(count: int, work: Work, on_start: OnStart, on_stop: Callable[[], N
 
     def start(report: _Report) -> None:
         worker = multiprocessing.get_context("fork").Process(target=_run, args=(work, report, os.getpid()))
-        worker.start()
+        # Python ignores what a signal raises in a fork's hooks, so the worker takes signals only after them.
+        signal.pthread_sigmask(signal.SIG_BLOCK, _STOPS)
+        try:
+            worker.start()
+        finally:
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPS)
         workers.append(worker)
 
     try:
@@ -86,6 +92,9 @@ def _run(work: Work, report: _Report, parent: int) -> None:
     with until_stopped():
         threading.Thread(target=end_with_the_parent, daemon=True).start()
         try:
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPS)
             work(report)
         except Error as error:
             report(error)
+        finally:
+            signal.pthread_sigmask(signal.SIG_BLOCK, _STOPS)  # It is ending already.

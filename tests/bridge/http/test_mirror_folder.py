@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import sys
 import threading
 import uuid
 from collections import Counter
@@ -159,6 +161,20 @@ def test_workers_stop_together(server_url):
         bridge.process.terminate()
         assert bridge.process.wait(60) == 0
         assert len(workers) == 2 and not any(each.is_running() for each in workers)
+
+
+STOPPED_WHILE_FORKING = """import os, signal, time
+from spsearch.listener import until_stopped
+from spsearch.listener.workers import supervise
+os.register_at_fork(after_in_child=lambda: (os.kill(os.getpid(), signal.SIGTERM), time.sleep(0.05)))
+with until_stopped():
+    supervise(1, lambda on_start: print("served", flush=True), print, list)"""
+
+
+def test_a_worker_that_is_told_to_stop_during_its_fork_stops():
+    done = subprocess.run([sys.executable, "-c", STOPPED_WHILE_FORKING], capture_output=True, text=True)
+    assert not done.stdout and "ended while it was starting" in done.stderr
+    assert "KeyboardInterrupt" not in done.stderr
 
 
 @pytest.mark.parametrize("workers", [1, 2])
